@@ -1,13 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/oldest
+TESTS ?= tests
 
-.PHONY: demo test lint browser benchmark
+.PHONY: demo test lint browser pandapower oldest benchmark installing
 
 demo: $(VENV)/.product
 	$(BIN)/emberline demo --out demo
 
-test: lint browser
+test: lint browser pandapower
 	$(BIN)/pytest -n 2
 
 lint: $(VENV)/.tests
@@ -23,8 +25,21 @@ browser: $(VENV)/.tests
 		|| $(BIN)/playwright install chromium \
 		|| echo "Chromium could not be installed."
 
+# pandapower needs pandas 2, so it has a folder of its own and the other tests keep the newest pandas.
+pandapower: $(VENV)/.tests $(VENV)/.pandapower
+	PYTHONPATH=$(VENV)/pandapower $(BIN)/python -c "import pandapower"
+	PYTHONPATH=$(VENV)/pandapower $(BIN)/pytest tests/inputs/grid/test_pandapower_flows.py tests/ac/test_pandapower.py
+
+# Every lower bound in pyproject.toml, at exactly that version.
+oldest: $(OLDEST)/.tests
+	$(OLDEST)/bin/pytest -n 2 $(TESTS)
+
 benchmark: $(VENV)/.product
 	$(BIN)/python -m benchmarks
+
+# A wheel and a git URL in new environments, with the demo and each optional extra.
+installing: $(VENV)/.product
+	$(BIN)/python -m benchmarks.installing
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -36,3 +51,13 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 $(VENV)/.tests: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
 	@touch $@ $(VENV)/.product
+
+$(VENV)/.pandapower: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --upgrade --no-warn-conflicts --target $(VENV)/pandapower 'pandapower~=3.5'
+	@touch $@
+
+$(OLDEST)/.tests: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '"[a-z][^" ]*>=[0-9.]+"' pyproject.toml | sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(OLDEST)/versions.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/versions.txt --editable '.[test]'
+	@touch $@

@@ -22,12 +22,14 @@ class Measurement:
     plans: dict[Path, dict[str, Any]]
 
 
-def measure(*arguments: object, out: Path) -> Measurement:
+def measure(*arguments: object, out: Path, source: Path | None = None) -> Measurement:
+    """`source` is the src folder of another commit, to run in place of this one."""
+    environment = None if source is None else os.environ | {"PYTHONPATH": str(source)}
     command = [sys.executable, "-m", "emberline", *map(str, arguments), "--out", str(out), "--overwrite"]
     out.parent.mkdir(parents=True, exist_ok=True)
     with out.with_name(f"{out.name}.log").open("w") as log:
         began = time.monotonic()
-        process = subprocess.Popen(command, stdout=log, stderr=log)
+        process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.monotonic() - began
     process.returncode = os.waitstatus_to_exitcode(status)

@@ -55,6 +55,10 @@ def with_note(study: Path, folder: Path) -> Path:
     return _variant(study, study.read_text(), folder / study.name)
 
 
+def with_keys(study: Path, keys: str, folder: Path) -> Path:
+    return _variant(study, f"{study.read_text()}\n{keys}\n", folder / study.name)
+
+
 def with_outlines(study: Path, folder: Path) -> Path:
     """The study with tract polygons for the report's map."""
     outlines = '[people]\noutlines = "../data/maps/texas_tracts_2010.geojson"'

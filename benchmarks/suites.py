@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
+from benchmarks import ac_check, planning
 from benchmarks.measuring import is_sound, measure
-from benchmarks.studies import GENERATED_START, generated, on_other_days, with_note, with_outlines
+from benchmarks.studies import GENERATED_START, generated, on_other_days, with_keys, with_note, with_outlines
+from benchmarks.utility import generated_utility
 from emberline.model.presets import PRESETS
 
 Row = dict[str, object]
@@ -25,16 +27,21 @@ _GRIDS = {
 
 @dataclass(frozen=True)
 class Bench:
-    """`limit` is the seconds allowed to a run that may not finish. `audit_every` of 0 skips the audit."""
+    """`limit` is the seconds allowed to a run that may not finish. `audit_every` of 0 skips the audit.
+
+    `before` is the src folder of an earlier commit, and `source` the one to run, if not this one.
+    """
 
     shared: Path
     work: Path
     limit: float
     audit_every: int
+    before: Path | None = None
+    source: Path | None = None
 
     def study(self, name: str) -> Path:
         path = self.shared / "studies" / f"{name}.toml"
-        return with_note(path, self.work / "studies") if name.startswith("texas7k") else path
+        return with_note(path, self.work / "studies") if name.startswith(("texas7k", "california")) else path
 
     def generated(self, grid: str, days: int) -> Path:
         case, coordinates = (self.shared / "data" / "grids" / name for name in _GRIDS[grid])
@@ -43,12 +50,12 @@ class Bench:
     def run(
         self, label: str, command: str, study: Path, *options: object, audit_as: Path | None = None
     ) -> Row:
-        """`audit_as` is the study in table form where `study` is not."""
-        found = measure(command, study, *options, out=self.work / label.replace(" ", "_"))
+        """`audit_as` is the study in table form where `study` is not. The audit knows no risk objective."""
+        found = measure(command, study, *options, out=self.work / label.replace(" ", "_"), source=self.source)
         plans = list(found.plans.values())
         closed = [plan["provenance"]["search_seconds"] for plan in plans if plan["status"] == "within_gap"]
         sound: object = ""
-        if self.audit_every and plans:
+        if self.audit_every and plans and "--risk-weight" not in options:
             auditor = self.shared / "tools" / "audit.py"
             sound = all(
                 is_sound(auditor, audit_as or study, folder, self.audit_every) for folder in found.plans
@@ -66,7 +73,7 @@ class Bench:
         }
 
     def solve(self, name: str, model: str, budget: int, *options: object) -> Row:
-        label = " ".join(map(str, (name, model, budget, *options[1::2])))
+        label = " ".join(map(str, (name, model, budget, *options[1::2], *["before"] * bool(self.source))))
         return self.run(label, "solve", self.study(name), "--model", model, "--budget", budget, *options)
 
 
@@ -93,16 +100,86 @@ def models(bench: Bench) -> Iterator[Row]:
         yield bench.solve("texas7k", model, 0 if model == "BL-M0" else 1000)
 
 
-def severe(bench: Bench) -> Iterator[Row]:
-    """The week in which the risk cap binds, to a 2% gap."""
+def side_by_side(bench: Bench) -> Iterator[Row]:
+    """Texas7k on this commit and on the one given by --before, in turn."""
+    for model, options in (("BL-M1", ()), ("E-M7", ()), ("BL-M1", ("--gap", 0.001))):
+        for source in dict.fromkeys([None, bench.before]):
+            yield replace(bench, source=source).solve("texas7k", model, 1000, *options)
+
+
+def california(bench: Bench) -> Iterator[Row]:
+    """California's grid to 3%, and its severe week to 10%."""
     for model in ("BL-M1", "E-M6"):
-        yield bench.solve("texas7k-severe", model, 1000, "--gap", 0.02)
+        yield bench.solve("california", model, 1000, "--gap", 0.03, "--time-limit", 590)
+    yield bench.solve("california-severe", "BL-M1", 1000, "--gap", 0.1, "--time-limit", 890)
+
+
+def unswitched(bench: Bench) -> Iterator[Row]:
+    """California's grid with no line switched off by choice."""
+    study = with_keys(bench.study("california"), "[lines]\nmost_switched = 0", bench.work / "unswitched")
+    for model in ("BL-M1", "E-M6"):
+        options = ("--model", model, "--budget", 1000, "--time-limit", 590)
+        yield bench.run(f"california unswitched {model}", "solve", study, *options)
+
+
+def california_sweep(bench: Bench) -> Iterator[Row]:
+    """All eleven models on California's grid to 5%, each within --limit, with their report."""
+    options = ("--budgets", 1000, "--gap", 0.05, "--time-limit", bench.limit)
+    yield bench.run("california sweep", "sweep", bench.study("california"), *options)
+
+
+def sites(bench: Bench) -> Iterator[Row]:
+    """Batteries, solar and backup generation: RTS by both methods, and Texas7k to 2%."""
+    for method in ("auto", "direct"):
+        yield bench.solve("rts-sites", "BL-M1", 300, "--method", method, "--time-limit", bench.limit)
+    for model, limit in (("BL-M1", 290), ("E-M6", 590)):
+        yield bench.solve("texas7k-sites", model, 1000, "--gap", 0.02, "--time-limit", limit)
+
+
+def trade_off(bench: Bench) -> Iterator[Row]:
+    """Risk as an objective, with no budget: RTS by both methods, and Texas7k to 5%."""
+    for weight in (0.1, 0.3, 0.5, 0.7, 0.9):
+        for method in ("auto", "direct"):
+            options = (
+                "--risk-weight",
+                weight,
+                "--budget",
+                0,
+                "--method",
+                method,
+                "--time-limit",
+                bench.limit,
+            )
+            yield bench.run(
+                f"rts-trade-off {weight} {method}", "solve", bench.study("rts-trade-off"), *options
+            )
+    options = ("--risk-weight", 0.5, "--budget", 0, "--gap", 0.05, "--time-limit", 590)
+    yield bench.run("texas7k trade-off 0.5", "solve", bench.study("texas7k"), *options)
+
+
+def distribution(bench: Bench) -> Iterator[Row]:
+    """PG&E's seven models to 0.01%, the feeders, and a generated utility of 20,000 segments."""
+    yield bench.run("pge sweep", "sweep", bench.study("pge"), "--budgets", 3690, "--gap", 0.0001)
+    # The audit reads neither feeders nor parents.
+    unaudited = replace(bench, audit_every=0)
+    yield unaudited.solve("feeder", "BL-M1", 30)
+    utility = generated_utility(20_000, 100, bench.work / "utility")
+    for model in ("BL-M1", "E-M6"):
+        yield unaudited.run(f"utility {model}", "solve", utility, "--model", model, "--budget", 5000)
+
+
+def severe(bench: Bench) -> Iterator[Row]:
+    """The Texas7k week in which the risk cap binds."""
+    for model in ("BL-M1", "E-M6"):
+        yield bench.solve("texas7k-severe", model, 1000, "--time-limit", 290)
 
 
 def sweep(bench: Bench) -> Iterator[Row]:
-    """The paper's 41 runs from rasters and tracts, with their report."""
+    """The paper's 41 runs from rasters and tracts, with their report; also on --before."""
     raw = with_outlines(bench.shared / "studies" / "texas7k-raw.toml", bench.work)
     yield bench.run("texas7k sweep", "sweep", raw, audit_as=bench.study("texas7k"))
+    if bench.before:
+        yield replace(bench, source=bench.before, audit_every=0).run("texas7k sweep before", "sweep", raw)
 
 
 def frontier(bench: Bench) -> Iterator[Row]:
@@ -139,15 +216,22 @@ def growth(bench: Bench) -> Iterator[Row]:
 
 
 def grids(bench: Bench) -> Iterator[Row]:
-    """Three other grids, with two days of generated risk and people."""
-    for name in ("wecc240", "cats", "activsg10k"):
-        study = bench.generated(name, 2)
-        for model in ("BL-M1", "E-M6"):
-            options = ("--model", model, "--budget", 1000, "--time-limit", bench.limit)
-            yield bench.run(f"{name} {model}", "solve", study, *options)
+    """BL-M1 on four other grids, with generated risk and people."""
+    for name, days, gap, limit in (
+        ("wecc240", 2, 0.01, 290),
+        ("texas2k", 50, 0.01, 290),
+        ("cats", 2, 0.1, 590),
+        ("activsg10k", 2, 0.1, 590),
+    ):
+        options = ("--model", "BL-M1", "--budget", 1000, "--gap", gap, "--time-limit", limit)
+        yield bench.run(f"generated {name}", "solve", bench.generated(name, days), *options)
 
 
 SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     suite.__name__: suite
-    for suite in (methods, small, models, severe, sweep, frontier, season, growth, grids)
+    for suite in (
+        *(methods, small, models, side_by_side, severe, sweep, frontier, season, growth, grids),
+        *(california, unswitched, california_sweep, *planning.SUITES, sites, trade_off, distribution),
+        ac_check.ac,
+    )
 }

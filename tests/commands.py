@@ -14,11 +14,14 @@ loses half its load. On 3 July only lines 2 and 4 are high-risk.
 
 import csv
 import json
+import runpy
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+
+from emberline.storage import RECORD_FILE
 
 ROOT = Path(__file__).resolve().parents[1]
 PATIENCE = 600  # seconds; only a hang reaches it
@@ -111,8 +114,16 @@ def rows(path):
 
 
 def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and path.name != ".lock")
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name not in (".lock", RECORD_FILE))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def audited(shared, study, folder):
+    """The faults that the independent checker finds in a plan."""
+    checker = runpy.run_path(str(shared / "tools/audit.py"))
+    if "[outages]" in study.read_text():
+        return checker["audit_recorded"](checker["Recorded"](study), folder)[1]
+    return checker["audit"](checker["Study"](study), folder)[1]
 
 
 def command(*arguments, module="emberline"):

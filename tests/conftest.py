@@ -4,7 +4,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import emberline
+from emberline.results.files import run_name
+from emberline.running import jobs
 from emberline.solving.backends.lp import new_highs
+from tests.commands import write_study
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -36,3 +40,26 @@ def single_threaded_highs():
     highs = new_highs()
     highs.addVar(0, 1)
     highs.run()
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The name of each run that reaches the solver."""
+    names, solve = [], jobs.solve_problem
+
+    def noted(problem, *options, **arguments):
+        names.append(run_name(problem.model.name, problem.budget))
+        return solve(problem, *options, **arguments)
+
+    monkeypatch.setattr(jobs, "solve_problem", noted)
+    return names
+
+
+@pytest.fixture
+def study_file(tmp_path):
+    return write_study(tmp_path / "study")
+
+
+@pytest.fixture(scope="session")
+def towns(tmp_path_factory):
+    return emberline.load_study(write_study(tmp_path_factory.mktemp("towns")))

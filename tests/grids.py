@@ -5,6 +5,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from emberline.model.investments import Investments
+from emberline.model.problem import Decisions
 from emberline.study import (
     Branches,
     Buses,
@@ -13,9 +15,13 @@ from emberline.study import (
     Grid,
     LineRules,
     Load,
+    Measure,
+    Outages,
     People,
     Profile,
     Risk,
+    Segments,
+    Site,
     Study,
 )
 
@@ -88,10 +94,99 @@ def tiny_study(
     return Study("Tiny", grid, periods, risk, people, LineRules.none(len(lines)), **rest)
 
 
+def switching(study, off):
+    """Decisions that buy nothing."""
+    return Decisions(Investments.burying(study, False), off)
+
+
+def site(study, kind, *, mw=10.0, cost=5.0, most=9, buses=None, availability=1.0, **storage):
+    allowed = study.grid.buses.load > 0 if buses is None else np.isin(np.arange(len(study.grid.buses)), buses)
+    sun = np.broadcast_to(np.array(availability, dtype=float), len(study.load.hours)).copy()
+    return Site(kind, kind, mw, cost, most * allowed, sun, **storage)
+
+
+def with_random_sites(study, seed):
+    """Two of the three kinds, each at two buses."""
+    rng, sites = np.random.default_rng([seed, 2]), []
+    for kind in rng.permutation(["generator", "solar", "battery", "battery"])[:2]:
+        storage = (
+            {"hours": rng.choice([4, 12, 30]), "efficiency": rng.choice([0.8, 1])}
+            if kind == "battery"
+            else {}
+        )
+        made = site(
+            study,
+            str(kind),
+            mw=rng.integers(5, 30),
+            cost=rng.integers(2, 7),
+            most=rng.choice([1, 2]),
+            buses=rng.choice(len(study.grid.buses) - (study.segments is not None), 2, replace=False),
+            availability=rng.choice([0, 0.4, 1], len(study.load.hours)) if kind == "solar" else 1,
+            **storage,
+        )
+        sites.append(replace(made, name=f"{kind}_{len(sites)}"))
+    return replace(study, sites=tuple(sites))
+
+
+def tree_study(parents, load, *, risk=0.0, cost=10.0, records=None, yearly_risk=None, **rest):
+    """Segments below these parents, or -1. `risk` is by segment, and `records` are (day, segment, hours)."""
+    count = len(parents)
+    risks = risk if isinstance(risk, list) else [risk] * count
+    ends = [count if parent < 0 else parent for parent in parents]
+    lines = [line(ends[k], k, risk=risks[k], cost=np.broadcast_to(cost, count)[k]) for k in range(count)]
+    study = tiny_study([*load, 0], {count: 1e6}, lines, **rest)
+    names, customers = tuple(f"S{k}" for k in range(count)), np.array(load, dtype=float)
+    segments = Segments(
+        names, np.array(parents), customers, records is not None, True, yearly_risk=yearly_risk
+    )
+    if records is None:
+        return replace(study, segments=segments)
+    day, segment, hours = map(np.array, zip(*sorted(records), strict=True))
+    outages = Outages(
+        day, segment, hours * customers[segment], study.risk.days, np.ones(len(study.risk.days))
+    )
+    return replace(study, segments=segments, outages=outages)
+
+
 def with_rules(study, **rules):
     """The study with these branch positions under each named rule."""
     positions = np.arange(len(study.grid.branches))
     return replace(study, rules=replace(study.rules, **{k: np.isin(positions, v) for k, v in rules.items()}))
+
+
+def with_measures(study, **measures):
+    """Each measure is (its part of burial's cost, the risk that it removes), and is allowed everywhere."""
+    cost = study.grid.branches.cost
+    made = (Measure(name, cost * part, removed, cost >= 0) for name, (part, removed) in measures.items())
+    return replace(study, measures=tuple(made))
+
+
+def with_weights(study, *weights):
+    return replace(study, load=replace(study.load, day_weights=np.array(weights, dtype=float)))
+
+
+def widened_study(seed, *, odd=False):
+    """A random study with measures, day weights and mostly a limit on switching.
+
+    Its risks are spread, so that a measure can leave a line in any class, and in another on each day.
+    """
+    study, rng = random_study(seed, odd=odd), np.random.default_rng([seed, 1])
+    cost, risk = study.grid.branches.cost, study.risk.values
+    measures = tuple(
+        Measure(name, np.round(cost * rng.uniform(*part, len(cost))), removed, rng.random(len(cost)) < 0.7)
+        for name, part, removed in (
+            ("covered", (0.3, 1.1), rng.choice([0.75, 0.875, 0.9921875])),
+            ("trimmed", (0.2, 0.6), rng.choice([0.25, 0.5])),
+        )
+    )
+    risk = np.where(risk >= HIGH, rng.choice([HIGH, 150, 300, 500], risk.shape), risk)
+    weights = rng.permutation([rng.choice([0.5, 1, 6]), rng.choice([0, 1, 3])][: len(risk)])
+    return replace(
+        with_weights(study, *weights),
+        risk=replace(study.risk, values=risk, cap=rng.choice([25, 45, 60, 90, 1000])),
+        measures=measures,
+        most_switched=rng.choice([None, 0, 1, 1]),
+    )
 
 
 def random_study(seed, *, odd=False):

@@ -15,9 +15,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from emberline.analysis import jobs
 from emberline.cli import main, process, solving
 from emberline.results.files import run_name
+from emberline.running import jobs
 
 
 def hold_solves():

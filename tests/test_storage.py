@@ -4,12 +4,12 @@ import pandas as pd
 import pytest
 
 from emberline.errors import InputError
-from emberline.storage import replacing, write_csv
+from emberline.storage import replacing, write_csv, write_text
 from tests.commands import contents, rows
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
-    (tmp_path / "kept").write_text("old")
+    write_text(tmp_path / "kept", "old")
     with pytest.raises(InputError, match="disk is full"), replacing(tmp_path / "kept") as partial:
         partial.write_text("half")
         raise OSError(errno.ENOSPC, "No space left on device")

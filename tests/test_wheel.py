@@ -2,7 +2,12 @@ import os
 import subprocess
 import sys
 
+from benchmarks.installing import EXTRAS, declared_extras
 from tests.commands import ROOT, rows
+
+
+def test_the_installing_script_covers_every_extra():
+    assert set(EXTRAS) == declared_extras()
 
 
 def test_the_demo_runs_from_the_wheel(tmp_path):

@@ -1,4 +1,4 @@
-"""Plan which power lines to bury and which to switch off on fire days.
+"""Plan what to bury, treat or build, and which power lines to switch off on fire days.
 
 The names here are the public interface. Each is imported when it is first used, so that the
 command starts at once.
@@ -7,36 +7,39 @@ command starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from emberline import display
+
 if TYPE_CHECKING:
-    from emberline.analysis.monitor import Monitor
     from emberline.errors import EmberlineError, InfeasibleError, InputError, NoPlanError, VerificationError
     from emberline.example import write_example
     from emberline.inputs.download import download_texas, download_wfpi
     from emberline.inputs.loader import load_study
     from emberline.inputs.prepare import prepare
-    from emberline.model.objectives import GroupNorm, TotalShed, WeightedGroups, WorstGroup
+    from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups, WorstGroup
     from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, ShedCeiling
     from emberline.model.presets import Model
     from emberline.reporting import report_tables, write_geojson
     from emberline.results.files import load_plan
     from emberline.results.folder import Results, load_results
     from emberline.results.plan import Plan
+    from emberline.running.monitor import Monitor
     from emberline.study import Study
+    from emberline.workflows.ac_check import ac_check
     from emberline.workflows.demo import demo
     from emberline.workflows.reports import report
-    from emberline.workflows.runs import evaluate, frontier, solve, sweep
+    from emberline.workflows.runs import backtest, evaluate, frontier, solve, sweep
     from emberline.workflows.studies import check, export_mps
 
     __version__: str
 
 _HOMES = {
-    "analysis.monitor": ("Monitor",),
+    "running.monitor": ("Monitor",),
     "errors": ("EmberlineError", "InfeasibleError", "InputError", "NoPlanError", "VerificationError"),
     "example": ("write_example",),
     "inputs.download": ("download_texas", "download_wfpi"),
     "inputs.loader": ("load_study",),
     "inputs.prepare": ("prepare",),
-    "model.objectives": ("GroupNorm", "TotalShed", "WeightedGroups", "WorstGroup"),
+    "model.objectives": ("GroupNorm", "RiskTradeOff", "TotalShed", "WeightedGroups", "WorstGroup"),
     "model.policies": ("BudgetShare", "RatioCeiling", "ReliefShare", "ShedCeiling"),
     "model.presets": ("Model",),
     "reporting": ("report_tables", "write_geojson"),
@@ -44,19 +47,22 @@ _HOMES = {
     "results.folder": ("Results", "load_results"),
     "results.plan": ("Plan",),
     "study": ("Study",),
+    "workflows.ac_check": ("ac_check",),
     "workflows.demo": ("demo",),
     "workflows.reports": ("report",),
-    "workflows.runs": ("evaluate", "frontier", "solve", "sweep"),
+    "workflows.runs": ("backtest", "evaluate", "frontier", "solve", "sweep"),
     "workflows.studies": ("check", "export_mps"),
 }
 
 __all__ = [
     "BudgetShare", "EmberlineError", "GroupNorm", "InfeasibleError", "InputError", "Model", "Monitor",
-    "NoPlanError", "Plan", "RatioCeiling", "ReliefShare", "Results", "ShedCeiling", "Study", "TotalShed",
-    "VerificationError", "WeightedGroups", "WorstGroup", "check", "demo", "download_texas", "download_wfpi",
-    "evaluate", "export_mps", "frontier", "load_plan", "load_results", "load_study", "prepare", "report",
-    "report_tables", "solve", "sweep", "write_example", "write_geojson",
+    "NoPlanError", "Plan", "RatioCeiling", "ReliefShare", "Results", "RiskTradeOff", "ShedCeiling", "Study",
+    "TotalShed", "VerificationError", "WeightedGroups", "WorstGroup", "ac_check", "backtest", "check", "demo",
+    "download_texas", "download_wfpi", "evaluate", "export_mps", "frontier", "load_plan", "load_results",
+    "load_study", "prepare", "report", "report_tables", "solve", "sweep", "write_example", "write_geojson",
 ]  # fmt: skip
+
+display.Displayed._html_of = lambda record: import_module(".reporting.notebook", __name__).html_of(record)
 
 if not TYPE_CHECKING:  # so that type checkers still flag a misspelt name
 

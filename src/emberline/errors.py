@@ -24,6 +24,14 @@ class InputError(EmberlineError):
         return "\n".join(self.problems)
 
 
+class FileInUseError(InputError):
+    """The system will not let a file be replaced, as Windows does while a spreadsheet has it open."""
+
+
+class NewerFormatError(InputError):
+    """Results that a later release saved. They are not damaged, so they are never passed over."""
+
+
 class InfeasibleError(EmberlineError):
     """It is proven that no plan meets the constraints."""
 

@@ -3,11 +3,12 @@ from dataclasses import replace
 import pytest
 
 import emberline
-from emberline.analysis import jobs
 from emberline.analysis.curve import points_of
 from emberline.model.objectives import TotalShed
 from emberline.model.policies import ShedCeiling
 from emberline.model.presets import Model
+from emberline.running import jobs
+from emberline.solving import Options
 from tests.commands import contents, plan_json, rows
 from tests.grids import HIGH, line, tiny_study
 
@@ -25,7 +26,7 @@ def test_points_that_the_even_ceilings_pass_over_are_found(steps, tmp_path, monk
     assert [plan.underground for plan in results.plans] == [[1], [2], [3], [4], [5]]
     assert not results.missing
     before = contents(tmp_path)
-    monkeypatch.delattr("emberline.analysis.jobs.solve_problem")
+    monkeypatch.delattr("emberline.running.jobs.solve_problem")
     emberline.frontier(steps, 10, out=tmp_path)
     assert contents(tmp_path) == before
 
@@ -33,7 +34,7 @@ def test_points_that_the_even_ceilings_pass_over_are_found(steps, tmp_path, monk
 def test_there_are_never_more_points_than_were_asked_for(steps):
     assert len(emberline.frontier(steps, 10, points=4).plans) == 4
     runs = {plan.model: plan for plan in emberline.frontier(steps, 10).plans}
-    assert [plan.underground for plan in points_of(runs, 0.01, 3)] == [[1], [2], [5]]
+    assert [plan.underground for plan in points_of(runs, Options(), 3)] == [[1], [2], [5]]
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +52,7 @@ def under_ceiling(study, limit):
 def test_the_first_point_has_the_tie_ranges_of_no_ceiling(shortage):
     least, capped = emberline.solve(shortage, "BL-M1", 0), under_ceiling(shortage, 0.25)
     assert capped.explanation.tie_range["small"] == pytest.approx((0.15, 0.25), abs=1e-4)
-    (point,) = points_of({"frontier-2": capped, "BL-M1": nudged(least)}, 0.01, 3)
+    (point,) = points_of({"frontier-2": capped, "BL-M1": nudged(least)}, Options(), 3)
     assert (point.model, point.provenance["found_by"]) == ("BL-M1", capped.model)
     assert point.explanation.tie_range["small"] == pytest.approx((0, 0.4), abs=1e-4)
 
@@ -66,7 +67,7 @@ def nudged(plan, factor=1 + 1e-6):
 )
 def test_an_end_keeps_a_better_plans_tie_ranges_only_if_they_hold_for_it(shortage, end, ceiling, expected):
     worse = nudged(emberline.solve(shortage, end, 0), 2)
-    (point,) = points_of({end: worse, "frontier-2": under_ceiling(shortage, ceiling)}, 0.01, 3)
+    (point,) = points_of({end: worse, "frontier-2": under_ceiling(shortage, ceiling)}, Options(), 3)
     assert point.model == end
     assert point.explanation.tie_range.get("small") == (expected and pytest.approx(expected, abs=1e-4))
 
@@ -108,7 +109,7 @@ def test_the_frontier_has_every_undominated_plan_and_its_price(towns, tmp_path):
 def test_the_same_frontier_again_solves_nothing(towns, tmp_path, monkeypatch):
     emberline.frontier(towns, 100, points=3, out=tmp_path)
     before = contents(tmp_path)
-    monkeypatch.delattr("emberline.analysis.jobs.solve_problem")
+    monkeypatch.delattr("emberline.running.jobs.solve_problem")
     emberline.frontier(towns, 100, points=3, out=tmp_path)
     assert contents(tmp_path) == before
     with pytest.raises(emberline.InputError, match="points was 3, not 5"):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import emberline
-from emberline.analysis import jobs
+from emberline.running import jobs
 from tests.commands import contents
 
 
@@ -16,7 +16,7 @@ def skip(monkeypatch):
     """Move the clock of the runs forward by some seconds."""
     skipped = []
     clock = SimpleNamespace(monotonic=lambda: time.monotonic() + sum(skipped))
-    for module in ("analysis.clock", "analysis.batch"):
+    for module in ("running.clock", "running.batch"):
         monkeypatch.setattr(f"emberline.{module}.time", clock)
     return skipped.append
 
@@ -85,7 +85,7 @@ def test_a_saved_bound_that_a_better_plan_disproves_is_dropped(towns, tmp_path, 
     for found, bound in ((nothing, 0.2), (best, 0.01)):
         outcome = replace(found, problem=best.problem, bound=bound, status="time_limit")
         monkeypatch.setattr(jobs, "solve_problem", lambda *_, outcome=outcome, **__: outcome)
-        monkeypatch.setattr("emberline.analysis.batch._PASSES", 1)
+        monkeypatch.setattr("emberline.running.batch._PASSES", 1)
         emberline.solve(towns, "BL-M1", 100, out=tmp_path)
     saved = emberline.load_plan(tmp_path)
     assert (saved.underground, saved.bound, saved.status) == ([1, 2], 0.01, "time_limit")
@@ -96,7 +96,7 @@ def test_the_solvers_warning_is_a_notice_and_stays_with_its_plan(
     towns, tmp_path, monkeypatch, caplog, recwarn
 ):
     monkeypatch.setattr(
-        "emberline.analysis.batch.bound_for", lambda problem, _: 0.9 if problem.budget else 0.0
+        "emberline.running.batch.bound_for", lambda problem, _: 0.9 if problem.budget else 0.0
     )
     for out in (tmp_path / "first", tmp_path / "second"):
         emberline.solve(towns, "BL-M1", 100, out=out)

@@ -3,10 +3,11 @@ from dataclasses import replace
 import pytest
 
 import emberline
-from emberline.analysis import jobs
-from emberline.analysis.shelf import Shelf
-from emberline.analysis.sweep import share_plans
 from emberline.model.problem import Problem
+from emberline.running import jobs
+from emberline.running.sharing import share_plans
+from emberline.running.store import RunStore
+from emberline.solving import Options
 from tests.commands import contents, edit, plan_json, rows
 
 
@@ -96,50 +97,50 @@ def test_a_larger_budget_takes_a_better_plan_only_if_it_could_use_it(towns):
         return replace(plan, problem=problem, bound=0.0, status="time_limit")
 
     nothing = emberline.solve(towns, "BL-M0")
-    shelf = Shelf(towns, lambda name: None)
-    shelf.plans = {f"{model}-50": emberline.solve(towns, model, 50) for model in ("BL-M1", "M2")}
-    shelf.plans |= {f"{model}-100": posing(nothing, model, 100) for model in ("BL-M1", "M2")}
-    share_plans(shelf, 0.01)
-    levelled = shelf.plans["BL-M1-100"]
+    store = RunStore(towns, lambda name: None)
+    store.plans = {f"{model}-50": emberline.solve(towns, model, 50) for model in ("BL-M1", "M2")}
+    store.plans |= {f"{model}-100": posing(nothing, model, 100) for model in ("BL-M1", "M2")}
+    share_plans(store, Options(gap=0.01))
+    levelled = store.plans["BL-M1-100"]
     assert (levelled.underground, levelled.budget, levelled.bound, levelled.status) == (
         [1],
         100,
         0,
         "time_limit",
     )
-    assert shelf.plans["M2-100"].underground == []  # one line is not 40% of $100M
+    assert store.plans["M2-100"].underground == []  # one line is not 40% of $100M
 
 
 def test_a_run_with_an_open_gap_takes_a_policy_models_better_plan(towns):
     nothing, least = emberline.solve(towns, "BL-M0"), emberline.solve(towns, "BL-M1", 50)
-    shelf = Shelf(towns, lambda name: None)
-    shelf.plans["BL-M1-50"] = replace(nothing, problem=least.problem, bound=least.bound, status="time_limit")
-    shelf.plans["M4-50"] = emberline.solve(towns, "M4", 50)
-    share_plans(shelf, 0.01)
-    shared = shelf.plans["BL-M1-50"]
+    store = RunStore(towns, lambda name: None)
+    store.plans["BL-M1-50"] = replace(nothing, problem=least.problem, bound=least.bound, status="time_limit")
+    store.plans["M4-50"] = emberline.solve(towns, "M4", 50)
+    share_plans(store, Options(gap=0.01))
+    shared = store.plans["BL-M1-50"]
     assert (shared.model, shared.underground, shared.status) == ("BL-M1", [1], "within_gap")
 
 
 def test_a_bound_that_another_runs_plan_disproves_is_dropped(towns):
     nothing, least = emberline.solve(towns, "BL-M0"), emberline.solve(towns, "BL-M1", 50)
-    shelf = Shelf(towns, lambda name: None)
-    shelf.plans = {
+    store = RunStore(towns, lambda name: None)
+    store.plans = {
         "BL-M1-50": replace(nothing, problem=least.problem),
         "M4-50": emberline.solve(towns, "M4", 50),
     }
-    share_plans(shelf, 0.01)
-    shared = shelf.plans["BL-M1-50"]
+    share_plans(store, Options(gap=0.01))
+    shared = store.plans["BL-M1-50"]
     assert (shared.underground, shared.bound, shared.status) == ([1], 0, "stalled")
     assert "was dropped" in shared.provenance["warnings"][0]
 
 
 def test_a_larger_budget_takes_the_plan_of_another_models_smaller_one(towns):
     nothing, least = emberline.solve(towns, "BL-M0"), emberline.solve(towns, "BL-M1", 60)
-    shelf = Shelf(towns, lambda name: None)
-    shelf.plans["BL-M1-60"] = replace(nothing, problem=least.problem, bound=0.14)
-    shelf.plans["M4-50"] = emberline.solve(towns, "M4", 50)
-    share_plans(shelf, 0.5)
-    assert shelf.plans["BL-M1-60"].underground == [1]
+    store = RunStore(towns, lambda name: None)
+    store.plans["BL-M1-60"] = replace(nothing, problem=least.problem, bound=0.14)
+    store.plans["M4-50"] = emberline.solve(towns, "M4", 50)
+    share_plans(store, Options(gap=0.5))
+    assert store.plans["BL-M1-60"].underground == [1]
 
 
 def test_an_infeasible_baseline_does_not_prove_the_sweep_infeasible(towns, monkeypatch):

@@ -30,7 +30,7 @@ def test_help_loads_no_heavy_library():
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
-    assert "Choose the lines to bury" in printed
+    assert "Choose what to bury" in printed
     assert not {"numpy", "pandas", "matplotlib", "highspy"} & set(printed.split())
 
 
@@ -80,8 +80,9 @@ def test_flags_change_the_model(cli, study, tmp_path, flags, name, lines):
         ("solve --budget 50 --budget-share cjest", 2, "cjest"),
         ("solve --budget 50 --norm 2 --weights ridge=1", 2, "two objectives"),
         ("solve --budget 50 --groups ridge", 2, "--groups needs"),
-        ("sweep --budgets 500,1,000", 2, "not 1,000"),
-        ("sweep --budgets $1B", 2, "not a number"),
+        ("sweep --budgets 1,000,1,500", 2, "one budget or two"),
+        ("solve --budget 00M", 2, "single quotes"),
+        ("solve --budget 50 --time-limit soon", 2, "not a span of time"),
         ("evaluate nowhere", 2, "There is no nowhere"),
     ],
 )
@@ -129,7 +130,7 @@ def test_frontier_evaluate_and_report(cli, study, tmp_path):
     assert cli("report", "later")[0] == 0
     assert cli("report", "curve", "--tables", "--geojson", "--note", "For the board")[0] == 0
     assert "For the board" in (tmp_path / "curve/report.html").read_text("utf-8")
-    assert len(list((tmp_path / "curve/geojson").iterdir())) == 3
+    assert len(list((tmp_path / "curve/geojson").glob("*.geojson"))) == 3
     assert "such as curve" in cli("evaluate", study, "curve", "--out", "other")[2]
     assert cli("report", "study")[0] == 2
 

@@ -35,6 +35,14 @@ def test_edited_files_are_never_overwritten(tmp_path):
     assert list(contents(tmp_path).values()) == [b"mine"]
 
 
+@pytest.mark.parametrize("name", ["study.toml", "people"])
+def test_a_link_that_leads_nowhere_is_kept_and_nothing_is_written(tmp_path, name):
+    (tmp_path / name).symlink_to(tmp_path / "unmounted")
+    with pytest.raises(InputError, match=name):
+        write_example(tmp_path)
+    assert [path.is_symlink() for path in tmp_path.iterdir()] == [True]
+
+
 def test_a_file_in_place_of_the_folder_is_an_input_error(tmp_path):
     (tmp_path / "taken").write_text("")
     with pytest.raises(InputError, match="cannot write there"):
@@ -49,3 +57,13 @@ def test_the_commented_rule_and_the_other_days_work(tmp_path):
     study = load_study(path)
     assert 0 < study.people.counts["poor_and_exposed"].sum() < study.people.population.sum() / 4
     assert str(study.risk.days[-1]) == "2030-08-18"
+
+
+def test_the_studies_of_sites_and_of_circuits_have_nothing_to_warn_of(tmp_path):
+    write_example(tmp_path)
+    sited, circuits = load_study(tmp_path / "sites.toml"), load_study(tmp_path / "distribution.toml")
+    assert [site.kind for site in sited.sites] == ["battery", "solar", "generator"]
+    assert {day.year for day in circuits.risk.days} == {2028, 2029, 2030}
+    assert circuits.people.indices == ("cejst", "svi")
+    for study in (sited, circuits):
+        assert study.warnings == () and "fictional" in study.name and "illustrative" in study.note

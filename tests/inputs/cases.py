@@ -1,5 +1,20 @@
 """The three-bus grid as PSS/E and PowerWorld files."""
 
+from emberline.inputs.grid import read_case
+
+
+def with_case(triangle, name, text):
+    return triangle.write(name, text).edit("study.toml", "case.m", name)
+
+
+def read(triangle, name, text):
+    return read_case(triangle.write(name, text).path / name)
+
+
+def said(case):
+    return "\n".join(case.warnings)
+
+
 RAW = """0, 100.0, 33, 0, 0, 60.0
 Three buses
 

@@ -21,8 +21,9 @@ def test_a_damaged_or_pickled_entry_is_computed_again(fetch, tmp_path):
     fetch()
     entry.write_bytes(entry.read_bytes()[:50])
     assert fetch() == 2
-    np.savez(entry, count=np.array(99, dtype=object))
+    np.savez(entry.with_stem("key-1"), count=np.array(99, dtype=object))
     assert [fetch(), fetch()] == [3, 3]
+    assert entry.stat().st_size == 50
 
 
 def test_an_unwritable_cache_costs_only_time(fetch, tmp_path):

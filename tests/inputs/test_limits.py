@@ -1,12 +1,15 @@
 import io
+import tracemalloc
 import zipfile
 from dataclasses import replace
 
+import openpyxl
 import pytest
 
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
+from emberline.inputs.table import read_table
 
 
 def zipped(members):
@@ -32,6 +35,48 @@ def test_a_huge_file_is_refused_unread(triangle, name):
 def test_each_limit_is_applied(triangle, monkeypatch, name):
     lower(monkeypatch, name, 2)
     assert f"{getattr(limits, name).unit} is above the limit of 2." in triangle.problems()[0]
+
+
+def sparse_workbook():
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for row in range(1, 301):
+        book.active.cell(row, 16_000, 1)
+    book.save(stream)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: b"a,b,c\n" + b"1,1,1\n" * 1_400_000,
+        lambda: b"," * 4_200_000,
+        lambda: b",".join(b"c%d" % k for k in range(300)) + b"\n" + b"1\n" * 20_000,
+        lambda: zipped({"a.csv": b"a,b,c\n" + b"1,1,1\n" * 1_400_000}),
+        sparse_workbook,
+    ],
+    ids=["csv", "one-row", "short-rows", "zip", "xlsx"],
+)
+def test_too_many_cells_are_refused_before_their_memory_is_taken(tmp_path, monkeypatch, make):
+    lower(monkeypatch, "TABLE_CELLS", 4_000_000)
+    (tmp_path / "table").write_bytes(make())
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="cells is above the limit"):
+            read_table(tmp_path / "table")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * 4_000_000  # a pointer for each cell allowed, which is half of what they would take
+
+
+def test_the_cell_limit_is_for_the_whole_file_and_not_for_quoted_text(tmp_path, monkeypatch):
+    lower(monkeypatch, "TABLE_CELLS", 6)
+    text = 'a,b\n1,"x,y,z,\n,,"\n'
+    (tmp_path / "one").write_text(text)
+    assert len(read_table(tmp_path / "one")) == 1
+    (tmp_path / "two").write_bytes(zipped({"a.csv": text, "b.csv": text}))
+    with pytest.raises(InputError, match="8 cells is above the limit"):
+        read_table(tmp_path / "two")
 
 
 def test_too_many_days(triangle):

@@ -22,14 +22,44 @@ def test_the_tables_load_back_to_the_same_study(triangle):
     np.testing.assert_array_equal(after.people.population, before.people.population)
 
 
-def test_nothing_is_replaced_unasked(triangle):
+@pytest.mark.parametrize("group", ["=1+1", "-65", "@home", "pct_north"])
+def test_any_group_loads_back(triangle, group):
+    before = triangle.edit("buses.csv", "north", group).edit("study.toml", "north", group)
+    before = before.edit("buses.csv", "1000,100", "1000,10").edit("buses.csv", "500,400", "500,40").load()
+    prepare(triangle.study_file, triangle.path / "out")
+    after = triangle.edit("study.toml", '"buses', '"out/buses').load()
+    name = before.people.groups[0]
+    np.testing.assert_allclose(after.people.counts[name], before.people.counts[name])
+
+
+def test_only_its_own_unedited_tables_are_replaced_and_only_when_asked(triangle):
     out = triangle.write("out/buses.csv", "mine").path / "out"
-    with pytest.raises(InputError, match="--overwrite"):
-        prepare(triangle.study_file, out)
+    with pytest.raises(InputError, match="no record of writing it"):
+        prepare(triangle.study_file, out, overwrite=True)
     assert [path.read_text() for path in out.iterdir()] == ["mine"]
-    assert prepare(triangle.study_file, out, overwrite=True) == prepare(triangle.study_file, out)
+    (out / "buses.csv").unlink()
+    risk, _ = prepare(triangle.study_file, out)
+    prepare(triangle.study_file, out)
+    with pytest.raises(InputError, match="--overwrite"):
+        prepare(triangle.edit("risk.csv", "600", "700").study_file, out)
+    prepare(triangle.study_file, out, overwrite=True)
+    assert "700" in risk.read_text()
+    with pytest.raises(InputError, match="was changed"):
+        prepare(triangle.append("out/risk.csv", "# mine").study_file, out, overwrite=True)
+
+
+@pytest.mark.parametrize("way", ["plain", "folder link", "symlink_to", "hardlink_to"])
+def test_an_input_is_no_output_though_emberline_wrote_it(triangle, way):
+    out = triangle.path / "out"
+    risk, _ = prepare(triangle.study_file, out)
+    before = risk.read_bytes()
+    (triangle.path / "alias").symlink_to(out)
+    name = {"plain": "out/../out/risk.csv", "folder link": "alias/risk.csv"}.get(way, "linked.csv")
+    if name == "linked.csv":
+        getattr(triangle.path / name, way)(risk)
     with pytest.raises(InputError, match="own inputs"):
-        prepare(triangle.study_file, triangle.path, overwrite=True)
+        prepare(triangle.edit("study.toml", "risk.csv", name).study_file, out, overwrite=True)
+    assert risk.read_bytes() == before
 
 
 def test_texas7k_from_rasters_and_tracts(shared, tmp_path):

@@ -7,7 +7,9 @@ import pytest
 from emberline.errors import InputError
 from emberline.inputs.load.section import AvailabilitySection
 from emberline.inputs.loader import load_study
-from emberline.inputs.study_file import StudyFile
+from emberline.inputs.measures import KINDS
+from emberline.inputs.study_file.sections import StudyFile
+from emberline.inputs.study_file.toml import read_toml
 from tests.inputs.studies import FILES, STUDY
 
 
@@ -40,6 +42,15 @@ def test_windows_paths(triangle, path):
     assert triangle.edit("study.toml", '"risk.csv"', path).load().risk.values[0, 0] == 700
 
 
+def test_a_pasted_path_is_read_as_typed_and_a_note_is_not_a_path(triangle):
+    triangle.write("in/new/risk", FILES["risk.csv"].replace("600", "700"))
+    triangle.edit("study.toml", '"risk.csv"', r'"in\new\risk"')
+    study = triangle.edit("study.toml", "[grid]", r'note = "See\nrisk.csv"' + "\n[grid]").load()
+    assert (study.risk.values[0, 0], study.note) == (700, "See\nrisk.csv")
+    pasted = triangle.write("b.toml", r'tracts = ["a.csv", "\\office\new\b.dat"]').path / "b.toml"
+    assert read_toml(pasted) == {"tracts": ["a.csv", "//office/new/b.dat"]}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -51,7 +62,7 @@ def test_windows_paths(triangle, path):
             "availability = { tabel = 'x' }\n[risk]",
             "load.availability[1]: unknown key 'tabel'. Did",
         ),
-        ('case = "case.m"', "", "grid.case: this key is required"),
+        ('case = "case.m"', "", "Give either `case` or `segments`"),
         ('[load]\ntable = "load.csv"', "", "there is no [load] table"),
         ("days = 2", "days = true", "horizon.days: this key does not take true or false"),
         ("cap = 1000", 'cap = "lots"', "risk.cap: 'lots' will not do"),
@@ -94,11 +105,18 @@ def test_other_files_are_checked_even_with_no_grid(triangle):
 
 def test_every_key_is_in_the_reference():
     pages = (
-        Path(__file__).parents[2] / "docs" / f"{name}.md" for name in ("study-file", "fire-risk", "people")
+        Path(__file__).parents[2] / "docs" / f"{name}.md"
+        for name in ("study-file", "fire-risk", "people", "distribution")
     )
     reference = "".join(page.read_text(encoding="utf-8") for page in pages)
-    sections = [get_args(hint)[0] for hint in get_type_hints(StudyFile).values()]
-    keys = [key for section in (*sections, AvailabilitySection) for key in section.model_fields]
+    sections = [
+        get_args(hint)[0]
+        for name, hint in get_type_hints(StudyFile).items()
+        if name not in {"measures", "given"}
+    ]
+    keys = [
+        key for section in (*sections, AvailabilitySection, *KINDS.values()) for key in section.model_fields
+    ]
     assert [key for key in keys if f"`{key}`" not in reference and f".{key}]" not in reference] == []
 
 

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import emberline
+from tests.grids import HIGH, site, tree_study
 from tests.reporting.valley import FORMULA, SCRIPT, valley
 
 expect.set_options(timeout=30_000)
@@ -161,3 +163,29 @@ def test_the_key_s_circles_are_scaled_with_the_printed_map(page, paper):
 def test_nothing_overflows_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.parametrize("placed", [True, False])
+def test_the_chosen_site_follows_its_menu_and_prints(browser, tmp_path, placed):
+    study = tree_study([-1, 0, 0], [0, 20, 10], risk=[HIGH, 0, 0], cost=99)
+    sites, segments = (site(study, "generator"),), replace(study.segments, placed=placed)
+    emberline.sweep(
+        replace(study, sites=sites, segments=segments), models=["BL-M1"], budgets=[15], out=tmp_path
+    )
+    page, errors = browser.new_page(), []
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.goto((tmp_path / "report.html").as_uri())
+    title, menu = page.locator("[data-name=site_supply] h3"), page.locator("[data-choose=site]")
+    expect(page.locator("#legend", has_text="Local supply")).to_have_count(int(placed))
+    expect(title).to_have_text(f"Load and supply at {study.grid.buses.name[1]}")
+    menu.select_option(index=1)
+    expect(title).to_have_text(f"Load and supply at {study.grid.buses.name[2]}")
+    page.select_option("#model", "BL-M0")
+    expect(title).to_have_count(0)
+    page.select_option("#model", "BL-M1")
+    expect(title).to_have_text(f"Load and supply at {menu.evaluate('menu => menu.selectedOptions[0].text')}")
+    page.emulate_media(media="print")
+    expect(menu).to_be_hidden()
+    expect(title).to_be_visible()
+    page.close()
+    assert errors == []

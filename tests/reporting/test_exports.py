@@ -13,6 +13,7 @@ from emberline.reporting import report_tables, write_figures, write_geojson, wri
 from emberline.reporting.figures.images import image_bytes
 from emberline.reporting.maps.still import study_maps
 from emberline.results.folder import results_of
+from emberline.storage import RECORD_FILE
 from tests.reporting.valley import FORMULA, SCRIPT, explained, floats, plan_of, sweep_of, valley
 
 STUDY = valley(note="All made up.")
@@ -57,7 +58,7 @@ def test_figures_are_painted(tmp_path, format, start):
 def test_every_svg_is_well_formed_stays_in_its_folder_and_carries_the_note(tmp_path):
     study = valley(groups=("../<a>\x07", "../<a>?"), note="All made up.")
     paths = write_figures(sweep_of(study), tmp_path, format="svg")
-    assert sorted(paths) == sorted(tmp_path.iterdir())
+    assert sorted(paths) == sorted(path for path in tmp_path.iterdir() if path.name != RECORD_FILE)
     for path in paths:
         assert {"All made up.", "2 days, 1 July to 2 July 2030"} <= set(
             ElementTree.parse(path).getroot().itertext()

@@ -22,7 +22,7 @@ def test_what_is_bought_and_saved():
     assert "With no budget 62.50% is lost, so the plan saves 960" in findings.what_it_saves(
         plan, plan_of(STUDY)
     )
-    assert "saving from burying is not known" in findings.what_it_saves(plan, None)
+    assert "the saving is not known" in findings.what_it_saves(plan, None)
     assert "would lose 50.00% of demand. This plan saves 720" in findings.against_rule_of_thumb(plan, None)
     assert "East group is worst off: it loses 34.62% of its demand, 2.77 times" in findings.who_is_worst_off(
         plan

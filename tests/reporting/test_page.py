@@ -38,11 +38,11 @@ def with_people(**changes):
 
 def evaluation(planning):
     plan = plan_of(SEASON, "BL-M1", 150, [3], planning=planning, no_budget=plan_of(SEASON))
-    return results_of(replace(plan, problem=replace(plan.problem, kept=plan.decisions.buried)))
+    return results_of(replace(plan, problem=replace(plan.problem, kept=plan.investments)))
 
 
 CASES = {
-    "one plan": (results_of(explained(STUDY)), "saving from burying is not known"),
+    "one plan": (results_of(explained(STUDY)), "the saving is not known"),
     "no budget": (results_of(plan_of(STUDY)), "With no budget, no lines are buried"),
     "no explanation": (sweep_of(STUDY), "Tie-break ranges were not worked out"),
     "no tie-break ranges": (results_of(explained(STUDY)), "Tie-break ranges were not worked out"),
@@ -91,6 +91,23 @@ def test_the_page_says_what_it_has_and_what_it_lacks(tmp_path, case):
     assert said in page.text
     assert not re.findall(r"\b(nan|inf)\b|<NA>", page.text)
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
+
+
+def test_a_mark_is_only_where_a_reader_should_act(tmp_path):
+    """M2 leaves West losing most, which BL-M1 would cure. Every loss is above the paper's 1%."""
+    page = write_report(sweep_of(STUDY), tmp_path).read_text("utf-8")
+    tables = dict(re.findall(r'(?s)<div class="table" data-name="(\w+_by_model)">(.*?)</table>', page))
+    assert "<mark>" not in tables["shed_by_model"]
+    assert tables["unfairness_by_model"].count("<mark>") == 1
+
+
+def test_the_first_screen_leads_with_hours_and_has_one_picture(tmp_path):
+    page = write_report(results_of(replace(explained(STUDY), no_budget=plan_of(STUDY))), tmp_path)
+    first = page.read_text("utf-8").split('<section id="summary">')[1].split("</section>")[0]
+    shown = first.split('<div class="shown"')[1]
+    assert shown.count("<img") == 1
+    assert "without power for 16 hours, against 32 hours with no budget" in shown
+    assert "1,000 people lose more than 8 hours in all." in shown
 
 
 def test_both_notes_come_before_any_figure(tmp_path):

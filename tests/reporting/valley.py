@@ -16,6 +16,7 @@ from datetime import date, timedelta
 import numpy as np
 from scipy import sparse
 
+from emberline.model.investments import Investments
 from emberline.model.presets import as_model
 from emberline.model.problem import Decisions, Problem
 from emberline.results.explanation import Explanation, RuleOfThumb
@@ -111,7 +112,7 @@ def plan_of(study, model="BL-M0", budget=0, bury=(), gap=0.0, **changes):
     buried = np.isin(np.arange(1, 5), bury)
     off = problem.classes.high & ~buried
     shed = sparse.csr_array(off[study.load.day] * study.grid.buses.load)
-    plan = Plan(problem, Decisions(buried, off), shed, 0.0, "within_gap")
+    plan = Plan(problem, Decisions(Investments.burying(study, buried), off), shed, 0.0, "within_gap")
     return replace(plan, bound=plan.objective * (1 - gap), **changes)
 
 

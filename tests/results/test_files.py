@@ -15,11 +15,6 @@ from tests.commands import contents, edit, plan_json, write_study
 
 
 @pytest.fixture(scope="module")
-def towns(tmp_path_factory):
-    return emberline.load_study(write_study(tmp_path_factory.mktemp("towns")))
-
-
-@pytest.fixture(scope="module")
 def plan(towns):
     policies = (emberline.ReliefShare("cejst", 0.3), emberline.RatioCeiling(9, ("ridge",)))
     return emberline.solve(
@@ -104,7 +99,7 @@ def test_a_save_that_dies_at_any_step_leaves_one_whole_plan(plan, tmp_path, monk
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
-        ("plan.json", lambda data: data.replace(b'"format": 1', b'"format": 2'), "Upgrade Emberline"),
+        ("plan.json", lambda data: data.replace(b'"format": 1', b'"format": 3'), "Upgrade Emberline"),
         ("plan.json", lambda data: data[:200], "damaged"),
         (
             "plan.json",

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from emberline.errors import VerificationError
+from emberline.model.investments import Investments
 from emberline.model.objectives import TotalShed
 from emberline.model.policies import BudgetShare, ShedCeiling
 from emberline.model.presets import PRESETS, Model
@@ -20,7 +21,9 @@ STUDY = tiny_study([0, 40, 10, 5], {0: 50}, LINES, cap=5, counts={"all": [100] *
 
 def check(buried=(0,), off=(1,), shed=(0, 10, 10, 0), supply=35, **changes):
     problem = replace(Problem(STUDY, PRESETS["BL-M1"], 10), **changes)
-    decisions = Decisions(np.isin(range(3), buried), np.isin(range(3), off)[np.newaxis])
+    decisions = Decisions(
+        Investments.burying(STUDY, np.isin(range(3), buried)), np.isin(range(3), off)[np.newaxis]
+    )
     dispatch = Dispatch(sparse.csr_array([shed]), sparse.csr_array([[supply, 0, 0, 0]]), np.zeros((1, 0)))
     verify(problem, decisions, dispatch)
 

@@ -1,4 +1,4 @@
-"""The true optimum of a tiny problem, from every burial and switching, with none of the product's model."""
+"""The true optimum of a tiny problem, from every measure and switching, with none of the product's model."""
 
 from functools import cache
 from itertools import chain, combinations, product
@@ -20,8 +20,11 @@ class Enumeration:
         self.study, self.lines = study, range(len(study.grid.branches))
         self.load = study.load.mw.series[:, study.load.mw.column] * study.load.mw.scale
         self.risk = study.risk.values * ~study.rules.already_buried
+        weights = study.load.day_weights
+        self.hours = study.load.hours * (1 if weights is None else weights[study.load.day])
         self.day_lp = cache(self._day_lp)
         self.least = cache(self._least)
+        self.shutoffs = cache(self._shutoffs)
 
     def share(self, name):
         people = self.study.people
@@ -29,31 +32,44 @@ class Enumeration:
 
     def fraction(self, name):
         """What a MWh of shed at each bus adds to this group's shed fraction."""
-        return self.share(name) / (self.study.load.hours @ self.load.clip(0) @ self.share(name))
+        return self.share(name) / (self.hours @ self.load.clip(0) @ self.share(name))
 
-    def burials(self, problem):
-        rules, branches = self.study.rules, self.study.grid.branches
-        at_risk = (self.risk >= self.study.risk.low).any(axis=0)
-        for buried in subsets(np.flatnonzero((at_risk & ~rules.never_bury) | rules.must_bury)):
-            paid = np.isin(self.lines, list(buried)) * branches.cost
-            allowed = paid.sum() <= problem.budget and set(np.flatnonzero(rules.must_bury)) <= buried
+    def options(self, k):
+        """The (cost, part of its risk left) of each thing that may be done to a line."""
+        rules, burial = self.study.rules, (self.study.grid.branches.cost[k], 0.0)
+        if rules.must_bury[k]:
+            return [burial]
+        others = [(m.cost[k], 1 - m.risk_removed) for m in self.study.measures if m.allowed[k]]
+        measures = others if rules.never_bury[k] else [burial, *others]
+        return [(0.0, 1.0), *(measures if (self.risk[:, k] >= self.study.risk.low).any() else [])]
+
+    def investments(self, problem):
+        """The part of its risk that each line keeps, for each way to spend the budget."""
+        branches = self.study.grid.branches
+        for chosen in product(*map(self.options, self.lines)):
+            paid, left = np.array(chosen).T
+            allowed = paid.sum() <= problem.budget
             for policy in problem.model.policies:
-                if isinstance(policy, BudgetShare):
+                if allowed and isinstance(policy, BudgetShare):
                     v = self.share(policy.index)
                     theirs = paid @ (v[branches.from_bus] + v[branches.to_bus]) / 2
                     allowed &= theirs >= self.study.policy_share * problem.budget - 1e-9
             if allowed:
-                yield buried
+                yield tuple(left)
 
-    def shutoffs(self, buried, day):
-        limits, risk = self.study.risk, self.risk[day]
-        overhead = [k for k in self.lines if k not in buried]
-        high = frozenset(k for k in overhead if risk[k] >= limits.high)
-        for chosen in subsets([k for k in overhead if limits.low <= risk[k] < limits.high]):
+    def _shutoffs(self, left, day):
+        limits, before, most = self.study.risk, self.risk[day], self.study.most_switched
+        risk, found = before * left, []
+        has_limit = most is not None and before[before < limits.high].sum() <= limits.cap
+        high = frozenset(k for k in self.lines if risk[k] >= limits.high)
+        for chosen in subsets([k for k in self.lines if limits.low <= risk[k] < limits.high]):
             off = high | chosen
-            exposed = sum(risk[k] for k in overhead if k not in off)
+            if has_limit and sum(before[k] < limits.high for k in chosen) > most:
+                continue
+            exposed = sum(risk[k] for k in self.lines if k not in off)
             if exposed <= limits.cap and not self.study.rules.never_off[list(off)].any():
-                yield off
+                found.append(off)
+        return found
 
     def _day_lp(self, day, off):
         """Equalities, inequalities and bounds over each period's shed, output, link flows and angles."""
@@ -74,7 +90,7 @@ class Enumeration:
             bounds += [*zip(units.minimum, units.maximum, strict=True)]
             bounds += [*zip(links.minimum, links.maximum, strict=True), *[(None, None)] * n]
         # Curtailing an injection is a negative "shed" that counts for nothing.
-        counted = [np.diag(self.study.load.hours[t] * (self.load[t] > 0)) for t in periods]
+        counted = [np.diag(self.hours[t] * (self.load[t] > 0)) for t in periods]
         return (
             block_diag(*[balance] * len(periods)),
             np.concatenate([self.load[t] - across.T @ offset for t in periods]),
@@ -148,8 +164,8 @@ class Enumeration:
         days, objective = range(len(self.risk)), problem.model.objective
         plans = {
             offs
-            for buried in self.burials(problem)
-            for offs in product(*(self.shutoffs(buried, d) for d in days))
+            for left in self.investments(problem)
+            for offs in product(*(self.shutoffs(left, d) for d in days))
         }
 
         def floor(offs):

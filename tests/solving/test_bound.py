@@ -1,11 +1,27 @@
 """The parts of the relaxation that tiny grids do not reach by themselves, against enumeration."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
+from emberline.model.constraints.decisions import always_on, switchable
+from emberline.model.goal import goal_of
+from emberline.model.investments import Investments
 from emberline.model.presets import PRESETS
-from emberline.solving.bound import branching, deepening, part
+from emberline.model.problem import Problem
+from emberline.solving import Options, solve_problem
+from emberline.solving.backends.control import Control
+from emberline.solving.backends.milp import Request, solve_milp
+from emberline.solving.bound import branching, ladder, subproblem
+from emberline.solving.bound.circulation import costly_cycles
+from emberline.solving.bound.congestion import congestion
 from emberline.solving.bound.cutsets import rounded
-from tests.grids import random_study
+from emberline.solving.bound.master import build_master
+from emberline.solving.bound.scenario import Resolution
+from emberline.solving.dispatch.day import Day
+from tests.grids import HIGH, line, random_study, tiny_study, with_random_sites
+from tests.solving.enumeration import Enumeration
 from tests.solving.test_enumeration import check_against_enumeration
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -13,11 +29,10 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    """Take the paths of a large grid: shortlists, split proofs, divisible lines and growing regions."""
-    monkeypatch.setattr(part, "_FEW_CHOICES", 0)
+    """Take the paths of a large grid: shortlists, split proofs, divisible lines and cycles."""
+    monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
     monkeypatch.setattr(branching, "_SHORTLIST", 1)
-    monkeypatch.setattr(deepening, "_BRANCHES_TO_TAKE_WHOLE", 0)
-    monkeypatch.setattr(deepening, "_FIRST_REGION", 2)
+    monkeypatch.setattr(ladder, "_BRANCHES_TO_TAKE_WHOLE", 0)
 
 
 @pytest.mark.parametrize("seed", range(500, 510))
@@ -31,3 +46,64 @@ def test_rounding_asks_for_whole_lines():
     assert rounded(250, 250, 100) == 150
     assert rounded(250, 250, 100) - 2 * rounded(100, 250, 100) == 50
     assert rounded(900, 250, 100) == 150
+
+
+def congested_study(seed):
+    """Five buses with many loops, weak lines, lines to buy, and a cap that one medium line fills."""
+    rng = np.random.default_rng(seed)
+    pairs = [(0, 1), (1, 2), (2, 3), (3, 4), (0, 2), *(rng.choice(5, 2, replace=False) for _ in range(4))]
+    risks = rng.permutation([0, 0, 0, 0, 10, 10, HIGH, HIGH, HIGH])
+    lines = [
+        line(
+            *ends,
+            x=rng.uniform(0.02, 0.5),
+            rating=rng.integers(10, 90),
+            risk=risk,
+            shift=rng.choice([0, 0, 0.02]),
+        )
+        for ends, risk in zip(pairs, risks, strict=True)
+    ]
+    load, links = [0, *rng.integers(10, 60, 4)], [(0, 4, -5, 5)] * (seed % 3 == 0)
+    small = rng.integers(1, 60, 5)
+    counts = {"small": small, "large": 100 - small}
+    factors, cap = [rng.uniform(0.6, 1.2, 2)], 15 if seed % 2 else 1000
+    study = tiny_study(load, {0: 300, 3: 15}, lines, counts=counts, factors=factors, cap=cap, links=links)
+    return replace(study, most_switched=0 if seed % 4 == 0 else None)
+
+
+def with_rows(problem, kind, rng):
+    """The rows that three random choices of lines suggest, paying or not, with some buses merged."""
+    study, cycles, rows = problem.study, [], []
+    day, branches = Day.of(study, 0), study.grid.branches
+    for _ in range(3):
+        on = ~Investments(problem.choices & (rng.random(len(branches)) < 0.6)).classes(study, 0).high
+        weights = rng.uniform(0.2, 1, len(study.grid.buses))
+        cycles += costly_cycles(study.grid, on, day.at_peak(~on, weights), switchable(problem, 0), 4)
+        for lawful in (always_on(problem, 0), on & ~switchable(problem, 0)):
+            rows.append(congestion(problem, 0, on, lawful, day.peak, weights))
+    flows = Resolution.coarsest(problem, 0, rng.random(len(branches)) < 0.8)
+    added = {"cycles": tuple(cycles), "congestion": tuple(filter(None, rows))}
+    return flows, replace(flows, **{kind: added[kind]})
+
+
+def relaxed(problem, resolution):
+    goal = goal_of(problem)
+    model = build_master(problem, goal, goal.pieces, {0: resolution}, False).formulation
+    return solve_milp(model.builder.build(), Request(gap=0), "highs", Control()).bound / model.unit
+
+
+@pytest.mark.parametrize("has_sites", [False, True])
+@pytest.mark.parametrize("kind", ["cycles", "congestion"])
+def test_rows_for_the_voltage_law_lift_the_bound_but_never_past_the_optimum(kind, has_sites):
+    lifted = 0
+    for seed in range(20):
+        study = with_random_sites(congested_study(seed), seed) if has_sites else congested_study(seed)
+        problem = Problem(study, PRESETS["E-M6" if seed % 5 == 0 else "BL-M1"], 20 if seed % 3 else 10)
+        flows, tighter = with_rows(problem, kind, np.random.default_rng(seed))
+        if has_sites:
+            optimum = solve_problem(problem, Options(gap=0, method="direct", explain=False)).objective
+        else:
+            optimum = Enumeration(study).optimum(problem)
+        assert relaxed(problem, tighter) <= optimum * (1 + 1e-6) + 1e-9, seed
+        lifted += relaxed(problem, tighter) > relaxed(problem, flows) + 1e-4
+    assert lifted >= 2

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from emberline.errors import InfeasibleError
+from emberline.model.investments import Investments
 from emberline.model.presets import as_model
 from emberline.model.problem import Decisions, Problem
 from emberline.results.plan import baseline_from
@@ -165,7 +166,9 @@ def test_among_many_lines_the_cheapest_way_to_a_town_is_buried():
     study = tiny_study([0, 0, 40] + [0] * 40, {0: 100}, [*ways, line(0, 1), *spurs])
     problem = Problem(study, as_model("BL-M1"), 9)
     dearest = np.arange(44) == 0
-    plan = solve_problem(problem, Options(), starts=[Decisions(dearest, problem.classes.high & ~dearest)])
+    plan = solve_problem(
+        problem, Options(), starts=[Decisions(Investments(dearest[None]), problem.classes.high & ~dearest)]
+    )
     assert (plan.underground, plan.objective) == ([2], 0)
 
 

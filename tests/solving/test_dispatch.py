@@ -8,12 +8,13 @@ import pytest
 from emberline.model.presets import PRESETS
 from emberline.model.problem import Problem
 from emberline.results.plan import baseline_from
-from emberline.solving import Options, solve_problem, tie_ranges
-from emberline.solving.control import Control
+from emberline.solving import Options, solve_problem
+from emberline.solving.backends.control import Control
 from emberline.solving.dispatch import quadratic
 from emberline.solving.dispatch.horizon import Dispatcher
+from emberline.solving.explaining import tie_ranges
 from emberline.study import Profile
-from tests.grids import line, random_study, tiny_study
+from tests.grids import line, random_study, switching, tiny_study
 from tests.solving.enumeration import Enumeration
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -50,7 +51,9 @@ def reordered(study, order):
 
 def least_shed(study):
     off, dispatcher = study.risk.values >= study.risk.high, Dispatcher(study)
-    return dispatcher.shed_mwh(dispatcher.dispatch(off, np.ones(len(study.grid.buses)), Control()))
+    return dispatcher.shed_mwh(
+        dispatcher.dispatch(switching(study, off), np.ones(len(study.grid.buses)), Control())
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

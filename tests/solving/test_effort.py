@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from emberline.model.investments import Investments
 from emberline.model.presets import PRESETS
 from emberline.model.problem import Decisions, Problem
 from emberline.model.program import Builder
-from emberline.solving import Memory, Options, fast, solve_problem
+from emberline.solving import Memory, Options, solve_problem
 from emberline.solving.backends import lp
-from emberline.solving.bound import part
-from emberline.solving.control import Control
+from emberline.solving.backends.control import Control
+from emberline.solving.bound import subproblem
 from emberline.solving.dispatch import ties
-from emberline.solving.run import Run
+from emberline.solving.methods import fast
 from emberline.solving.search.planning import plan_shutoffs
 from emberline.solving.search.switching import DaySearch
+from emberline.solving.state.run import Run
 from tests.grids import HIGH, line, tiny_study
 
 
@@ -32,16 +34,18 @@ def test_a_day_is_searched_again_only_when_its_lines_change(monkeypatch):
     )
 
     def watched(search, *args, **options):
-        searched.add(search._number)
+        searched.add(int(search._day.periods[0]))
         return trial(search, *args, **options)
 
     def days_searched(buried):
         searched.clear()
-        plan_shutoffs(run, Decisions(buried, run.problem.classes.high & ~buried), patience=5)
+        plan_shutoffs(
+            run, Decisions(Investments(buried[None]), run.problem.classes.high & ~buried), patience=5
+        )
         return searched
 
     monkeypatch.setattr(DaySearch, "trial", watched)
-    nothing = run.problem.must_bury
+    nothing = run.problem.required.treated
     assert days_searched(nothing) == {0, 1}
     assert days_searched(nothing) == set()
     assert days_searched(run.problem.classes.high[0].copy()) == {0}
@@ -60,10 +64,13 @@ def test_the_cap_is_restored_only_on_the_day_when_it_costs_shed():
     method.solve()
     assert run.closed
     assert run.best.value == pytest.approx(30 / (85 * 1.5))
-    assert [detail.switched.any() for detail in method._parts[0].details.values()] == [False, True]
+    assert [resolution.switched.any() for resolution in method._subproblems[0].resolutions.values()] == [
+        False,
+        True,
+    ]
 
 
-def test_lines_that_the_voltage_law_spoils_give_way_to_a_rival_with_no_deeper_proof():
+def test_lines_that_the_voltage_law_spoils_give_way_to_others_with_no_deeper_proof():
     # Beside the town's 20 MW line, the cheaper choice would draw only 2 MW. It leaves money for a spur.
     ways = [line(0, 1, x=1, risk=HIGH, cost=10), line(0, 1, x=0.01, risk=HIGH, cost=11)]
     spurs = [line(0, bus, risk=HIGH, cost=1) for bus in range(2, 202)]
@@ -73,14 +80,14 @@ def test_lines_that_the_voltage_law_spoils_give_way_to_a_rival_with_no_deeper_pr
     method.solve()
     assert run.closed
     assert np.flatnonzero(run.best.decisions.buried).tolist() == [1]
-    assert method._parts[0].is_flow_only
+    assert method._subproblems[0].is_light
 
 
 def test_a_slow_proof_that_gains_nothing_ends_only_a_run_with_no_time_limit(monkeypatch):
     # Restoring the cap gains nothing, since the shed comes from the voltage law on the two safe lines.
     lines = [line(0, 1, x=0.1, rating=20), line(0, 1, x=0.1, rating=100), *[line(0, 2, risk=10)] * 2]
     problem = Problem(tiny_study([0, 80, 5], {0: 100}, lines, cap=15), PRESETS["BL-M0"], 0)
-    monkeypatch.setattr(part, "_ROWS_OF_A_SLOW_PROOF", 0)
+    monkeypatch.setattr(subproblem, "_ROWS_OF_A_SLOW_PROOF", 0)
     unattended, limited = (solve_problem(problem, Options(time_limit=limit)) for limit in (None, 600))
     assert (unattended.status, limited.status) == ("stalled", "within_gap")
     assert unattended.objective == limited.objective == pytest.approx(40 / 85)

@@ -11,7 +11,8 @@ from emberline.model.objectives import GroupNorm, WeightedGroups, WorstGroup
 from emberline.model.policies import BudgetShare, ShedCeiling
 from emberline.model.presets import PRESETS, Model
 from emberline.model.problem import Problem
-from emberline.solving import Options, direct, solve_problem, supervisor, write_mps
+from emberline.solving import Options, solve_problem, write_mps
+from emberline.solving.methods import choosing, direct
 from tests.grids import line, random_study, tiny_study
 
 PROBLEM = Problem(random_study(3), PRESETS["E-M6"], 12)
@@ -20,8 +21,8 @@ PROBLEM = Problem(random_study(3), PRESETS["E-M6"], 12)
 @pytest.fixture
 def overrunning_solver(monkeypatch):
     """A search that finds a plan and then ignores every request to stop."""
-    search, released = supervisor.solve_fast, threading.Event()
-    monkeypatch.setattr(supervisor, "solve_fast", lambda run: (search(run), released.wait(60)))
+    search, released = choosing.solve_fast, threading.Event()
+    monkeypatch.setattr(choosing, "solve_fast", lambda run: (search(run), released.wait(60)))
     yield
     released.set()
 
@@ -72,7 +73,7 @@ def test_a_meaningless_objective_is_refused(objective):
 def test_the_direct_method_refuses_a_model_that_cannot_fit(monkeypatch):
     monkeypatch.setattr(direct, "_BYTES_TO_SOLVE", 1e12)
     with pytest.raises(InputError, match=r"GB.*--method auto"):
-        solve_problem(PROBLEM, Options(method="direct"))
+        solve_problem(Problem(PROBLEM.study, PRESETS["E-M6"], 0), Options(method="direct"))
 
 
 def test_with_no_valid_big_m_only_the_fast_method_answers():
@@ -93,4 +94,4 @@ def test_the_exported_milp_has_the_same_optimum_and_names_its_choices(tmp_path):
         solve_problem(PROBLEM, Options(gap=0)).objective, rel=1e-4
     )
     named = {name for name in highs.getLp().col_names_ if name.startswith("bury_")}
-    assert named == {f"bury_{branch + 1}" for branch in np.flatnonzero(PROBLEM.choosable)}
+    assert named == {f"bury_{branch + 1}" for branch in np.flatnonzero(PROBLEM.choices)}

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from emberline.model.program import Builder
 from emberline.solving.backends import tree
+from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Ending, Request
-from emberline.solving.control import Control
 
 LINES, TOWNS = 8, 14
 

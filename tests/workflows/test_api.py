@@ -5,12 +5,6 @@ import pytest
 
 import emberline
 from emberline import Model
-from tests.commands import write_study
-
-
-@pytest.fixture(scope="module")
-def towns(tmp_path_factory):
-    return emberline.load_study(write_study(tmp_path_factory.mktemp("towns")))
 
 
 def test_every_public_name_exists_and_is_documented():
@@ -87,3 +81,4 @@ def test_plans_and_results_display_in_a_notebook(towns):
     results = emberline.sweep(towns, models=["BL-M1"], budgets=[50])
     assert "North" in results.plans[1]._repr_html_()
     assert "BL-M1-50" in results._repr_html_()
+    assert "Four towns" in towns._repr_html_()

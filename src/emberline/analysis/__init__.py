@@ -1,1 +1,1 @@
-"""Work of several solves: sweeps, frontiers and evaluations, here or on a cluster."""
+"""The questions that users ask: one plan, a sweep, a frontier, or a plan on other days."""

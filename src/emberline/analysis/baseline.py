@@ -2,52 +2,88 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
-from emberline.analysis.batch import Batch
-from emberline.analysis.clock import Clock
-from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
-from emberline.model.problem import Problem
+from emberline.model.presets import BASELINE_MODEL, Model
+from emberline.model.problem import Baseline, Problem, baseline_problem
 from emberline.results.files import run_name
 from emberline.results.plan import Plan, baseline_from
+from emberline.running.batch import Batch
+from emberline.running.clock import Clock
+from emberline.running.invocation import Invocation
+from emberline.running.merging import is_proven
 from emberline.study import Study
 
 BASELINE_RUN = run_name(BASELINE_MODEL, 0)
-NEEDED_FOR_RELIEF = "A relief policy is measured against the no-budget plan, and there is none. "
+NEEDED_FOR_RELIEF = (
+    " A relief policy needs a baseline to be measured against. "
+    "To use another plan as that, give its folder with --baseline (baseline= in Python)."
+)
 
 
 def problem_for(study: Study, model: Model, budget: float) -> Problem:
     return baseline_problem(study) if model.name == BASELINE_MODEL else Problem(study, model, budget)
 
 
-def baseline_problem(study: Study) -> Problem:
-    """Nothing is buried, not even the lines that every plan with a budget must bury."""
-    nothing = np.zeros(len(study.grid.branches), dtype=bool)
-    return Problem(study, PRESETS[BASELINE_MODEL], 0.0, kept=nothing if study.rules.must_bury.any() else None)
+def measured_against(problem: Problem, baseline: Baseline | None) -> Problem:
+    return replace(problem, baseline=baseline) if problem.needs_baseline else problem
 
 
-def measured_against(problem: Problem, baseline: Plan) -> Problem:
-    return replace(problem, baseline=baseline_from(baseline)) if problem.needs_baseline else problem
+def relief_baseline(batch: Batch) -> Baseline | None:
+    """The figures that relief is measured against: those that were given, or else the no-budget plan's."""
+    if batch.invocation.baseline is not None:
+        return batch.invocation.baseline.figures
+    plan = batch.store.plans.get(BASELINE_RUN)
+    if plan is not None:
+        _note_open_baseline(batch, plan)
+    return None if plan is None else baseline_from(plan)
 
 
-def solve_baseline(batch: Batch, share: float) -> None:
+def check_baseline_is_used(invocation: Invocation, problems: Iterable[Problem]) -> None:
+    fixed = invocation.baseline
+    if fixed and fixed.plan is None and not any(problem.needs_baseline for problem in problems):
+        invocation.monitor.on_notice(
+            "The baseline changes nothing here: no model has a relief policy, and savings are only "
+            f"counted from this study's own {BASELINE_MODEL}."
+        )
+
+
+def _take_given_plan(batch: Batch) -> bool:
+    """A no-budget plan that the user fixed is kept as it is, and never solved further."""
+    fixed = batch.invocation.baseline
+    if fixed is None or fixed.plan is None:
+        return False
+    batch.store.put(BASELINE_RUN, fixed.plan)
+    batch.invocation.monitor.on_result(BASELINE_RUN, fixed.plan, "reused")
+    return True
+
+
+def solve_baseline(batch: Batch, share: float, *, explain: bool = True) -> None:
     """A baseline that saved plans are measured against is taken further only under a new time limit."""
-    invocation, plans = batch.invocation, batch.shelf.plans
-    measured = [name for name, plan in plans.items() if plan.problem.needs_baseline]
+    if _take_given_plan(batch):
+        return
+    invocation, plans = batch.invocation, batch.store.plans
+    measured = [
+        name for name, plan in plans.items() if plan.problem.needs_baseline and not invocation.baseline
+    ]
     saved = plans.get(BASELINE_RUN)
     if saved and measured and saved.status == "time_limit" and batch.had_this_limit(saved):
         invocation.monitor.on_result(BASELINE_RUN, saved, "reused")
     else:
-        batch.run({BASELINE_RUN: baseline_problem(invocation.study)}, share=share)
+        options = replace(invocation.options, explain=explain and invocation.options.explain)
+        batch.run({BASELINE_RUN: baseline_problem(invocation.study)}, share=share, options=options)
     for name in measured if BASELINE_RUN in plans else ():
-        if batch.held(name, measured_against(plans[name].problem, plans[BASELINE_RUN])) is None:
-            batch.shelf.put(name, replace(plans[name], status="interrupted"))
+        problem = measured_against(plans[name].problem, baseline_from(plans[BASELINE_RUN]))
+        if batch.incumbent(name, problem) is None:
+            batch.store.put(name, replace(plans[name], status="interrupted"))
 
 
-def note_open_baseline(batch: Batch, baseline: Plan) -> None:
-    if baseline.gap > batch.invocation.options.gap + 1e-4 and not batch.invocation.clock.stop.is_set():
+def _note_open_baseline(batch: Batch, baseline: Plan) -> None:
+    if (
+        not is_proven(baseline, batch.invocation.options, slack=1e-4)
+        and not batch.invocation.clock.stop.is_set()
+    ):
         batch.invocation.monitor.on_notice(
             f"Relief is measured against a no-budget plan that is only proven within {baseline.gap:.1%}. "
             "A better one could change the relief models' plans."
@@ -61,7 +97,9 @@ def leaving_time_for_comparison(clock: Clock) -> Clock:
 def solve_for_comparison(batch: Batch, seconds_spent: float) -> None:
     """Work out the baseline after the plans that were asked for, in a small part of the time they took."""
     invocation = batch.invocation
-    if BASELINE_RUN in batch.shelf.plans and batch.shelf.plans[BASELINE_RUN].status != "interrupted":
+    if _take_given_plan(batch):
+        return
+    if BASELINE_RUN in batch.store.plans and batch.store.plans[BASELINE_RUN].status != "interrupted":
         return
     if invocation.clock.remaining > 1:
         options = replace(

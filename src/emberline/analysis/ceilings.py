@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from emberline.analysis.curve import is_below, total, undominated, worst
-from emberline.analysis.reuse import bound_for
+from emberline.analysis.curve import is_below, total, undominated
 from emberline.model.objectives import TotalShed
 from emberline.model.policies import ShedCeiling
 from emberline.model.presets import Model
 from emberline.model.problem import Problem
+from emberline.results.metrics.runs import worst_group_shed as worst
 from emberline.results.plan import Plan, relative_gap
+from emberline.running.reuse import bound_for
 
 # A ceiling nearer than this to a point could give the same point again, within the solver's tolerances.
 _LEAST_STEP = 1e-4

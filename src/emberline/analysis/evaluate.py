@@ -1,4 +1,4 @@
-"""Keeping a plan's buried lines, and planning only the shutoffs for other days."""
+"""Keeping a plan's investments, and planning only the shutoffs for other days."""
 
 from __future__ import annotations
 
@@ -6,43 +6,80 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.analysis.invocation import Invocation
-from emberline.analysis.single import run_alone
+from emberline.analysis.further import keeping
+from emberline.analysis.single import solve_one
 from emberline.errors import InputError
+from emberline.inputs.lookup import segment_key
+from emberline.model.investments import Investments
 from emberline.model.presets import Model
-from emberline.model.problem import Problem
-from emberline.results.definition import definition_of
+from emberline.results.investments import investments_from, stated
+from emberline.results.linking import bare
 from emberline.results.plan import Plan
 from emberline.results.snapshot import snapshot_of
-from emberline.solving import check_problem
-from emberline.study import Grid, Mask
-
-_SUFFIX = "-evaluated"
+from emberline.running.invocation import Invocation
+from emberline.study import Grid, Study
 
 
-def run_evaluation(invocation: Invocation, lines: Plan | Mask, model: Model) -> Plan:
-    """Only the model's objective counts. Its policies were promises about the planning days."""
+def run_evaluation(invocation: Invocation, given: Plan | Investments, model: Model) -> Plan:
     study = invocation.study
-    planning = replace(lines, no_budget=None, planning=None) if isinstance(lines, Plan) else None
+    planning = bare(given) if isinstance(given, Plan) else None
     if planning is not None:
+        _check_same_segments(planning.study, study)
         _check_same_grid(planning.study.grid, study.grid)
         _note_other_lines(invocation, planning)
-    buried = lines.decisions.buried if isinstance(lines, Plan) else lines
-    kept = buried & ~study.rules.already_buried
-    cost = float(study.grid.branches.cost[kept].sum())
-    name = model.name.removesuffix(_SUFFIX) + _SUFFIX
-    budget = max(planning.budget, cost) if planning else cost
-    problem = Problem(study, Model(model.objective, (), name), budget, kept=kept)
-    check_problem(problem)
-    manifest = invocation.manifest(
-        "evaluation",
-        model=name,
-        definition=definition_of(problem.model),
-        budget=budget,
-        **{"list of buried lines": (np.flatnonzero(kept) + 1).tolist()},
-        **{"planning study": planning and snapshot_of(planning.study).fingerprint},
-    )
-    return run_alone(invocation, problem, manifest, planning)
+    bought = _carried_over(invocation, given) if isinstance(given, Plan) else given
+    kept = replace(bought, taken=bought.taken & ~study.rules.already_buried)
+    cost, listed = kept.cost(study), stated(kept, study)
+    problem = keeping(study, kept, model, max(planning.budget, cost) if planning else cost)
+    request = {
+        "list of buried lines": listed.pop("underground"),
+        "planning study": planning and snapshot_of(planning.study).fingerprint,
+    }
+    return solve_one(invocation, problem, "evaluation", planning, **request, **listed)
+
+
+def _carried_over(invocation: Invocation, plan: Plan) -> Investments:
+    """Each measure takes the cost and the effect that this study gives to its name."""
+    try:
+        bought = investments_from(stated(plan.investments, plan.study), invocation.study)
+    except ValueError as error:
+        raise InputError(f"The plan cannot be kept: {error}. Add it under [[measures]].") from error
+    now = {measure.name: measure.risk_removed for measure in invocation.study.measures}
+    for measure in plan.study.measures:
+        if plan.measures[measure.name] and now[measure.name] != measure.risk_removed:
+            invocation.monitor.on_notice(
+                f"{measure.name} removes {now[measure.name]:g} of a line's risk in this study. "
+                f"The plan was made with {measure.risk_removed:g}."
+            )
+    sizes = {
+        site.name: (site.kind, site.unit_mw, site.hours, site.efficiency) for site in invocation.study.sites
+    }
+    for site in plan.study.sites:
+        if plan.sites[site.name] and sizes[site.name] != (
+            site.kind,
+            site.unit_mw,
+            site.hours,
+            site.efficiency,
+        ):
+            invocation.monitor.on_notice(
+                f"A unit of {site.name} differs in this study from the one that the plan was made with. "
+                "The plan's numbers of units are kept."
+            )
+    return bought
+
+
+def _check_same_segments(before: Study, study: Study) -> None:
+    """A plan numbers segments by row, and circuits that have no parents differ in nothing but their names."""
+    planned, names = (each.segments.name if each.segments else None for each in (before, study))
+    if (planned is None) != (names is None):
+        raise InputError(
+            "The plan is for another grid: only one of the two studies is of a distribution network."
+        )
+    if planned and names and list(map(segment_key, planned)) != list(map(segment_key, names)):
+        raise InputError(
+            "The plan is for another network: its segments are not this study's, in the same order. To "
+            "keep its lines by name, give the treated_lines.csv that `emberline report --tables` writes."
+        )
 
 
 def _check_same_grid(planned: Grid, given: Grid) -> None:

@@ -3,100 +3,98 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emberline.analysis.baseline import (
     BASELINE_RUN,
     NEEDED_FOR_RELIEF,
-    baseline_problem,
+    check_baseline_is_used,
     measured_against,
-    note_open_baseline,
     problem_for,
+    relief_baseline,
     solve_baseline,
 )
-from emberline.analysis.batch import Batch, open_batch
-from emberline.analysis.invocation import Invocation
-from emberline.analysis.merging import adopt
-from emberline.analysis.reuse import may_bury_as, same_goal
-from emberline.analysis.shelf import Shelf
+from emberline.analysis.further import Further
 from emberline.errors import InputError
 from emberline.model.presets import PRESETS, Model
-from emberline.model.problem import Problem
-from emberline.results.claim import Claim
+from emberline.model.problem import Problem, baseline_problem
 from emberline.results.definition import definition_of
 from emberline.results.files import PlanFiles, run_name
 from emberline.results.folder import Results
 from emberline.results.manifest import Entry
-from emberline.results.plan import disproves
+from emberline.results.output import OutputFolder
 from emberline.results.summary import SUMMARY_FILE
+from emberline.running.batch import Batch, open_batch
+from emberline.running.invocation import Invocation
+from emberline.running.sharing import share_plans
+from emberline.running.store import RunStore
 from emberline.solving import check_problem
-from emberline.storage import write_csv
+from emberline.study import Study
 
 PAPER_BUDGETS = (250.0, 500.0, 750.0, 1000.0)
+_PARTS_OF_BURYING_ALL = (0.025, 0.05, 0.1, 0.2)
 _LEAST_BASELINE_SHARE = 0.15
-_ROUND_OFF = 1e-8  # a min-max plan that is better by less than this may shed far more in all
+
+
+def default_budgets(study: Study) -> Sequence[float]:
+    """The paper's, but for a distribution network, which may be a street's or a state's."""
+    everything = float(study.grid.branches.cost[~study.rules.already_buried].sum())
+    if study.segments is None or not everything:
+        return PAPER_BUDGETS
+    return [float(f"{part * everything:.2g}") for part in _PARTS_OF_BURYING_ALL]
 
 
 def run_sweep(invocation: Invocation, models: Sequence[Model], budgets: Sequence[float]) -> Results:
     problems = _problems(invocation, models, budgets)
-    out, manifest = invocation.out, invocation.manifest("sweep")
-    shelf = Shelf(invocation.study, lambda name: PlanFiles(out / name) if out else None)
-    with invocation.folder(manifest, list(problems)) as held:
-        entries = _entries(problems, held)
-        shelf.load(entries)
-        shelf.failures = {name: entry for name, entry in entries.items() if entry.status == "infeasible"}
-        _check_saved(shelf, problems)
+    check_baseline_is_used(invocation, problems.values())
+    manifest, store = invocation.manifest("sweep"), invocation.store(lambda out, run: PlanFiles(out / run))
+    further = Further(invocation, problems)
+    with invocation.folder(manifest, [SUMMARY_FILE], [*problems, *further.entries]) as output:
+        entries = _entries(problems, output)
+        store.load(entries)
+        store.failures = {name: entry for name, entry in entries.items() if entry.status == "infeasible"}
+        _check_saved(store, problems)
+        further.resume(output, store)
 
         def results() -> Results:
-            plans = tuple(shelf.plans[name] for name in entries if name in shelf.plans)
+            plans = tuple(store.plans[name] for name in entries if name in store.plans)
             missing = tuple(
-                shelf.failures.get(name, entries[name]) for name in entries if name not in shelf.plans
+                store.failures.get(name, entries[name]) for name in entries if name not in store.plans
             )
-            return Results("sweep", invocation.study, plans, missing, shelf.plans.get(BASELINE_RUN))
+            found = Results("sweep", invocation.study, plans, missing, store.plans.get(BASELINE_RUN))
+            return replace(found, further_missing=further.missing(store))
 
         def record(changed: str = "") -> None:
-            if held is not None:
-                if shelf.plans or any(entry.status == "infeasible" for entry in shelf.failures.values()):
-                    held.keep()
-                runs = tuple(shelf.failures.get(name, entry) for name, entry in entries.items())
-                manifest.model_copy(update={"runs": runs}).write(held.folder)
-                write_csv(results().table, held.folder / SUMMARY_FILE)
+            if output is not None:
+                if store.plans or any(entry.status == "infeasible" for entry in store.failures.values()):
+                    output.keep()
+                runs = (store.failures.get(name, entry) for name, entry in entries.items())
+                listing = further.listed_in(manifest, store)
+                store.save_runs(output.folder / SUMMARY_FILE, results().table, listing, runs)
 
-        shelf.on_change = record
+        store.on_change = record
         record()
-        invocation.monitor.on_runs(len(problems))
-        with open_batch(invocation, shelf) as batch:
-            solve_baseline(batch, max(_LEAST_BASELINE_SHARE, 1 / len(problems)))
-            batch.run(_with_baseline(batch, problems))
-            share_plans(shelf, invocation.options.gap)
-            if not shelf.plans:
-                batch.require(_least_settled(shelf, problems))
+        invocation.monitor.on_runs(len(problems) + further.count)
+        with open_batch(invocation, store) as batch:
+            solve_baseline(batch, max(_LEAST_BASELINE_SHARE, 1 / len(problems)) * further.own_share)
+            runs = _with_baseline(batch, problems)
+            unmeasured = problems.keys() - runs.keys() - {BASELINE_RUN}
+            batch.run(runs, share=further.own_share)
+            further.solve_alone(batch, runs)
+            share_plans(store, invocation.options)
+            if not store.plans:
+                name = _least_settled(store, [BASELINE_RUN, *runs])
+                batch.require(name, NEEDED_FOR_RELIEF if name == BASELINE_RUN and unmeasured else "")
+            further.evaluate_every_day(
+                batch, {name: store.plans[name] for name in entries if name in store.plans}
+            )
+            store.link()
         return results()
 
 
-def share_plans(shelf: Shelf, gap: float) -> None:
-    """Give each run a better plan that it could have used: a smaller budget's, or any if its gap is unproven.
-
-    Starts do not see to this where runs go side by side, are resumed, or come before the better plan.
-    """
-    for name in sorted(
-        shelf.plans.keys() - {BASELINE_RUN}, key=lambda name: (shelf.plans[name].budget, name)
-    ):
-        run = shelf.plans[name]
-        usable = [
-            plan
-            for plan in shelf.plans.values()
-            if run.status != "within_gap" or plan.budget < run.budget or disproves(plan.objective, run.bound)
-            if plan.objective < run.objective * (1 - _ROUND_OFF) and same_goal(plan.problem, run.problem)
-            if may_bury_as(run.problem, plan)
-        ]
-        if usable:
-            shelf.put(name, adopt(min(usable, key=lambda plan: plan.objective), run, gap))
-
-
-def _least_settled(shelf: Shelf, problems: dict[str, Problem]) -> str:
+def _least_settled(store: RunStore, startable: Sequence[str]) -> str:
     """The run that explains a sweep with no plans: it is infeasible only if every run that could start is."""
-    infeasible = {name for name, entry in shelf.failures.items() if entry.status == "infeasible"}
-    startable = (name for name, problem in problems.items() if not problem.needs_baseline)
+    infeasible = {name for name, entry in store.failures.items() if entry.status == "infeasible"}
     return next((name for name in startable if name not in infeasible), BASELINE_RUN)
 
 
@@ -126,9 +124,9 @@ def _problems(
     return problems
 
 
-def _entries(problems: dict[str, Problem], held: Claim | None) -> dict[str, Entry]:
+def _entries(problems: dict[str, Problem], output: OutputFolder | None) -> dict[str, Entry]:
     """The runs that the folder has already, and those that this sweep adds to it."""
-    entries = {entry.name: entry for entry in held.earlier.runs} if held and held.earlier else {}
+    entries = {entry.name: entry for entry in output.earlier.runs} if output and output.earlier else {}
     for name, problem in problems.items():
         # A proof of infeasibility stands only where the name is sure to mean the same problem.
         is_fixed = problem.model.name in PRESETS and not problem.needs_baseline
@@ -137,9 +135,9 @@ def _entries(problems: dict[str, Problem], held: Claim | None) -> dict[str, Entr
     return entries
 
 
-def _check_saved(shelf: Shelf, problems: dict[str, Problem]) -> None:
+def _check_saved(store: RunStore, problems: dict[str, Problem]) -> None:
     models = {problem.model.name: definition_of(problem.model) for problem in problems.values()}
-    for name, plan in shelf.plans.items():
+    for name, plan in store.plans.items():
         saved = definition_of(plan.problem.model)
         misplaced = run_name(plan.model, plan.budget) != name
         if misplaced or models.get(plan.model, saved) != saved:
@@ -151,17 +149,14 @@ def _check_saved(shelf: Shelf, problems: dict[str, Problem]) -> None:
 
 def _with_baseline(batch: Batch, problems: dict[str, Problem]) -> dict[str, Problem]:
     """The runs after the baseline, less the relief models if there is no baseline for them."""
-    baseline, failure = batch.shelf.plans.get(BASELINE_RUN), batch.shelf.failures.get(BASELINE_RUN)
-    if baseline and any(problem.needs_baseline for problem in problems.values()):
-        note_open_baseline(batch, baseline)
+    baseline = (
+        relief_baseline(batch) if any(problem.needs_baseline for problem in problems.values()) else None
+    )
+    failure = batch.store.failures.get(BASELINE_RUN)
     runs = {}
     for name, problem in problems.items():
         if name != BASELINE_RUN and (baseline or not problem.needs_baseline):
-            runs[name] = measured_against(problem, baseline) if baseline else problem
+            runs[name] = measured_against(problem, baseline)
         elif name != BASELINE_RUN and failure:
-            model, reason = problem.model.name, NEEDED_FOR_RELIEF + failure.reason
-            batch.shelf.fail(
-                Entry(name=name, model=model, budget=problem.budget, status="no_plan", reason=reason)
-            )
-            batch.invocation.monitor.on_result(name, None, "no_plan")
+            batch.fail(name, problem, "no_plan", failure.reason + NEEDED_FOR_RELIEF)
     return runs

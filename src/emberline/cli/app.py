@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated
 
 from typer import Exit, Option, Typer
 
 import emberline
-from emberline.cli import download, files, solving
+from emberline.cli import ac_check, download, files, flags, solving
 from emberline.cli.terminal import say
 
 app = Typer(
@@ -31,12 +32,17 @@ def main(
         bool, Option("--debug", help="Show an error's traceback; goes with any command.")
     ] = False,
 ) -> None:
-    """Plan which power lines to bury and which to switch off on fire days, with a proven gap."""
+    """Plan what to bury, treat or build, and which lines to switch off on fire days, with a proven gap."""
 
 
-for command in (
-    *(solving.demo, files.example, files.check, files.prepare),
-    *(solving.solve, solving.sweep, solving.frontier, solving.evaluate, files.report, solving.export),
-):
-    app.command()(command)
-app.add_typer(download.app, name="download")
+_TASKS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start with the fictional example": (solving.demo, files.example),
+    "Make plans": (solving.solve, solving.sweep, solving.frontier),
+    "Test a plan": (solving.evaluate, solving.backtest, ac_check.ac_check),
+    "Pass results on": (files.report, solving.export),
+    "Prepare your own study": (files.check, files.prepare),
+}
+for task, commands in _TASKS.items():
+    for command in commands:
+        app.command(rich_help_panel=task)(flags.with_groups(command))
+app.add_typer(download.app, name="download", rich_help_panel="Prepare your own study")

@@ -23,6 +23,7 @@ class FigureFormat(StrEnum):
 def example(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")]) -> None:
     """Write the built-in fictional region as a study that you can edit."""
     say(f"Wrote {emberline.write_example(folder)}. The region and its people are fictional.")
+    say("Beside it are measures.toml, sites.toml and distribution.toml, which show the other kinds of study.")
 
 
 def check(study: flags.StudyFile) -> None:
@@ -41,7 +42,7 @@ def prepare(
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A plan, sweep, frontier or evaluation.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A plan, sweep or other results.")],
     note: Annotated[str, Option(metavar="TEXT", help="A line of your own for the top of the page.")] = "",
     tables: Annotated[bool, Option("--tables", help="Also write each table to DIR/tables.")] = False,
     figures: Annotated[FigureFormat | None, Option(help="Also write each figure to DIR/figures.")] = None,

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import astuple, dataclass
+from functools import partial
+from typing import Annotated
 
+from emberline.cli.flags import modelling
+from emberline.cli.quantities import fraction
 from emberline.errors import InputError
-from emberline.model.objectives import GroupNorm, Objective, WeightedGroups, WorstGroup
+from emberline.model.objectives import GroupNorm, Objective, RiskTradeOff, WeightedGroups, WorstGroup
 from emberline.model.policies import BudgetShare, Policy, RatioCeiling, ReliefShare, ShedCeiling
 from emberline.model.presets import BASELINE_MODEL, Model, as_model
 
+_ceiling = partial(fraction, flag="--max-shed")
+_SHARE = "INDEX[=SHARE]"
+_weight = partial(fraction, flag="--risk-weight")
+RiskWeight = Annotated[
+    float | None,
+    modelling("Minimise (1 - W) x the shed fraction + W x the share of fire risk left live.", "W", _weight),
+]
+
 
 @dataclass(frozen=True)
-class Changes:
-    weights: str | None
-    norm: float | None
-    max_shed: float | None
-    max_ratio: float | None
-    groups: str | None
-    budget_share: list[str] | None
-    relief_share: list[str] | None
+class Policies:
+    max_shed: Annotated[
+        float | None, modelling("A ceiling on each group's shed fraction.", "FRACTION", _ceiling)
+    ] = None
+    max_ratio: Annotated[float | None, modelling("A ceiling on each group's unfairness ratio.", "RATIO")] = (
+        None
+    )
+    groups: Annotated[str | None, modelling("The groups for min-max, --norm and the ceilings.", "A,B")] = None
+    budget_share: Annotated[list[str] | None, modelling("A budget policy on this index.", _SHARE)] = None
+    relief_share: Annotated[list[str] | None, modelling("A relief policy on this index.", _SHARE)] = None
 
     def __bool__(self) -> bool:
         return any(flag not in (None, []) for flag in astuple(self))
-
-    @property
-    def replace_objective(self) -> bool:
-        return self.weights is not None or self.norm is not None
 
     def applied_to(self, name: str) -> Model:
         preset = as_model(name)
@@ -39,23 +49,12 @@ class Changes:
         objective, policies = self._objective(preset, groups), (*preset.policies, *self._policies(groups))
         if groups and not any(getattr(part, "groups", None) for part in (objective, *policies)):
             raise InputError("--groups needs an E- model, --norm, --max-shed or --max-ratio to apply to.")
-        label = f"{preset.name}-custom"
-        if self.replace_objective:
-            label = "weighted" if self.norm is None else f"L{self.norm:g}"
-            label += f"-{preset.name}" if preset.policies else ""
-        return Model(objective, policies, label)
+        return Model(objective, policies, self._label(preset))
+
+    def _label(self, preset: Model) -> str:
+        return f"{preset.name}-custom"
 
     def _objective(self, preset: Model, groups: tuple[str, ...] | None) -> Objective:
-        if self.weights is not None and self.norm is not None:
-            raise InputError("--weights and --norm are two objectives. Give one of them.")
-        if self.weights is not None:
-            pairs = [_named(item, "--weights") for item in items(self.weights, "--weights")]
-            weights = {group: 1.0 if weight is None else weight for group, weight in pairs}
-            if len(weights) < len(pairs):
-                raise InputError("--weights names a group twice. Give each one weight.")
-            return WeightedGroups(weights)
-        if self.norm is not None:
-            return GroupNorm(self.norm, groups)
         return WorstGroup(groups) if isinstance(preset.objective, WorstGroup) else preset.objective
 
     def _policies(self, groups: tuple[str, ...] | None) -> list[Policy]:
@@ -70,6 +69,47 @@ class Changes:
         return policies
 
 
+@dataclass(frozen=True)
+class Changes(Policies):
+    weights: Annotated[str | None, modelling("Minimise a weighted mean of groups' shed.", "GROUP=W,...")] = (
+        None
+    )
+    norm: Annotated[float | None, modelling("Minimise the Lp norm of the groups' shed fractions.", "P")] = (
+        None
+    )
+    risk_weight: RiskWeight = None
+
+    @property
+    def new_objectives(self) -> list[str]:
+        given = {"--weights": self.weights, "--norm": self.norm, "--risk-weight": self.risk_weight}
+        return [flag for flag, value in given.items() if value is not None]
+
+    def _label(self, preset: Model) -> str:
+        if not self.new_objectives:
+            return super()._label(preset)
+        label = "weighted" if self.norm is None else f"L{self.norm:g}"
+        label = label if self.risk_weight is None else f"risk-{self.risk_weight:.10g}"
+        return label + (f"-{preset.name}" if preset.policies else "")
+
+    def _objective(self, preset: Model, groups: tuple[str, ...] | None) -> Objective:
+        if len(self.new_objectives) > 1:
+            raise InputError(f"{' and '.join(self.new_objectives[:2])} are two objectives. Give one of them.")
+        if self.weights is not None:
+            pairs = [_named(item, "--weights") for item in items(self.weights, "--weights")]
+            weights = {group: 1.0 if weight is None else weight for group, weight in pairs}
+            if len(weights) < len(pairs):
+                raise InputError("--weights names a group twice. Give each one weight.")
+            return WeightedGroups(weights)
+        if self.risk_weight is not None:
+            if isinstance(preset.objective, WorstGroup):
+                raise InputError(
+                    f"--risk-weight weighs total shed, and {preset.name} the worst group's. Use BL-M1 or "
+                    "M2 to M5, and hold a group's shed down with --max-shed."
+                )
+            return RiskTradeOff(self.risk_weight)
+        return super()._objective(preset, groups) if self.norm is None else GroupNorm(self.norm, groups)
+
+
 def items(text: str, flag: str) -> list[str]:
     found = [item.strip() for item in text.split(",") if item.strip()]
     if not found:
@@ -77,20 +117,6 @@ def items(text: str, flag: str) -> list[str]:
     return found
 
 
-def number(text: str, flag: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{flag}: {text!r} is not a number. Write it as 250 or 0.4, with no unit.") from None
-
-
-def budgets_in(text: str) -> list[float]:
-    parts = items(text, "--budgets")
-    if any(len(part) >= 3 and part.startswith("0") and part[:3].isdigit() for part in parts):
-        raise InputError(f"--budgets is {text}. Commas separate the budgets, so write 1000 and not 1,000.")
-    return [number(part, "--budgets") for part in parts]
-
-
 def _named(text: str, flag: str) -> tuple[str, float | None]:
     name, equals, value = text.partition("=")
-    return name.strip(), number(value, flag) if equals else None
+    return name.strip(), fraction(value, flag) if equals else None

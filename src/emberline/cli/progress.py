@@ -13,13 +13,13 @@ from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 
-from emberline.analysis.monitor import Monitor
 from emberline.cli import process
 from emberline.cli.terminal import console, percent, plain
+from emberline.running.monitor import Monitor
 
 if TYPE_CHECKING:
     from emberline.results.plan import Plan
-    from emberline.solving.options import Progress
+    from emberline.solving import Progress
     from emberline.study import Study
 
 _SECONDS_BETWEEN_LINES = 2.0

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from emberline.cli.terminal import counted, money, percent, say, show_table
 
 if TYPE_CHECKING:
-    from emberline.inputs.describe import Description
+    from emberline.inputs.describe import Description, OutageSummary
 
-_MOST_ISLANDS = 10
+_MOST_ROWS = 10
 
 
 def show_description(study: Description) -> None:
@@ -17,7 +17,10 @@ def show_description(study: Description) -> None:
     if study.note:
         say(f"Note: {study.note}")
     _show_grid(study)
-    _show_days(study)
+    if study.outages:
+        _show_outages(study, study.outages)
+    else:
+        _show_days(study)
     _show_people(study)
     show_table("Assumptions", ["Matter", "Choice"], study.assumptions.items(), text=2)
     say()
@@ -26,9 +29,17 @@ def show_description(study: Description) -> None:
     say(f"The study is valid, with {counted(len(study.warnings), 'warning')}.")
 
 
-def _show_grid(study: Description) -> None:
-    grid = study.grid
-    rows = [
+def _sizes(study: Description) -> list[tuple[str, str]]:
+    grid, radial = study.grid, study.segments
+    if radial:
+        rows = [
+            (study.terms.buses.capitalize(), f"{radial.segments:,}"),
+            ("Fed directly by the source", f"{radial.circuits:,}"),
+            ("Customers", f"{radial.customers:,.0f}"),
+            ("Overhead miles", f"{grid.miles:,.1f}"),
+        ]
+        return rows + [("Peak load (MW)", f"{grid.peak_load_mw:,.2f}")] * (study.terms.unit == "MWh")
+    return [
         ("Buses", f"{grid.buses:,}"),
         ("Branches", f"{grid.branches:,}"),
         ("Branches out of service", f"{grid.branches_out_of_service:,}"),
@@ -38,10 +49,17 @@ def _show_grid(study: Description) -> None:
         ("Islands", f"{len(study.islands):,}"),
         ("Capacity (MW)", f"{grid.capacity_mw:,.0f}"),
         ("Peak load (MW)", f"{grid.peak_load_mw:,.0f}"),
-        ("Demand (MWh)", f"{study.demand_mwh:,.0f}"),
-        ("Lines that could be buried", f"{study.buriable:,}"),
+    ]
+
+
+def _show_grid(study: Description) -> None:
+    lines = f"{study.terms.line.capitalize()}s"
+    rows = [
+        *_sizes(study),
+        (f"Demand ({study.terms.unit})", f"{study.demand_mwh:,.0f}"),
+        (f"{lines} that could be buried", f"{study.buriable:,}"),
         ("Cost of burying them all", money(study.buriable_cost)),
-        *((f"Lines marked {rule}", f"{count:,}") for rule, count in study.rules.items() if count),
+        *((f"{lines} marked {rule}", f"{count:,}") for rule, count in study.rules.items() if count),
     ]
     show_table("Grid", ["", ""], rows)
     if len(study.islands) > 1:
@@ -52,7 +70,7 @@ def _show_grid(study: Description) -> None:
                 f"{island.peak_load_mw:,.0f}",
                 f"{island.capacity_mw:,.0f}",
             )
-            for island in study.islands[:_MOST_ISLANDS]
+            for island in study.islands[:_MOST_ROWS]
         ]
         title = f"Islands ({len(islands)} of {len(study.islands):,})"
         show_table(title, ["First bus", "Buses", "Peak load (MW)", "Capacity (MW)"], islands)
@@ -72,13 +90,34 @@ def _show_days(study: Description) -> None:
     title = (
         f"{counted(len(study.days), 'day')} in {counted(study.periods, 'period')}, risk cap {study.cap:.4g}"
     )
-    show_table(title, ["Day", "Total risk", "Against the cap", "High lines", "Medium lines"], rows)
+    lines = f"{study.terms.line}s"
+    show_table(title, ["Day", "Total risk", "Against the cap", f"High {lines}", f"Medium {lines}"], rows)
+
+
+def _show_outages(study: Description, outages: OutageSummary) -> None:
+    rows = [
+        ("Days in the horizon", f"{outages.days:,}"),
+        ("Days with a shutoff", f"{outages.dates:,}"),
+        (f"{study.terms.line.capitalize()}s ever off", f"{outages.segments:,}"),
+        ("Customer-hours lost", f"{outages.customer_hours:,.0f}"),
+    ]
+    show_table("Recorded shutoffs", ["", ""], rows)
+    if largest := outages.unmatched[:_MOST_ROWS]:
+        show_table(
+            f"Circuits of the record that are left out ({len(largest)} of {len(outages.unmatched):,})",
+            ["Circuit", "Rows", "Customer-hours", "Share"],
+            [
+                (each.name, f"{len(each.rows):,}", f"{each.customer_hours:,.0f}", percent(each.share, 2))
+                for each in largest
+            ],
+        )
 
 
 def _show_people(study: Description) -> None:
     rows = [
         (count.name, count.kind, f"{count.people:,.0f}", percent(count.share, 1)) for count in study.counts
     ]
-    title = f"{study.population:,.0f} people at {study.buses_with_people:,} buses"
+    people, at = study.terms.people, "on" if study.segments else "at"
+    title = f"{study.population:,.0f} {people} {at} {study.buses_with_people:,} {study.terms.buses}"
     title += "" if study.tracts is None else f", from {counted(study.tracts, 'tract')}"
-    show_table(title, ["Name", "Kind", "People", "Share"], rows, text=2)
+    show_table(title, ["Name", "Kind", people.capitalize(), "Share"], rows, text=2)

@@ -10,36 +10,29 @@ from typer import Argument, Option
 
 import emberline
 from emberline.cli import flags
-from emberline.cli.flags import Method, Solver, run_options
-from emberline.cli.models import Changes, budgets_in, items
+from emberline.cli.models import Changes, Policies, RiskWeight, items
 from emberline.cli.progress import watching
+from emberline.cli.quantities import budget_list, fraction
 from emberline.cli.show_plan import show_evaluation, show_plan
-from emberline.cli.show_runs import show_frontier, show_sweep
+from emberline.cli.show_runs import show_backtest, show_frontier, show_sweep
 from emberline.cli.terminal import say
+from emberline.model.presets import BASELINE_MODEL
 
 
 def solve(
     study: flags.StudyFile,
     out: flags.Out,
     model: flags.ModelName = "BL-M1",
-    budget: Annotated[float | None, Option(metavar="MILLIONS", help="In millions of dollars.")] = None,
-    overwrite: flags.Overwrite = False,
-    gap: flags.Gap = 0.01,
-    time_limit: flags.TimeLimit = None,
-    method: flags.MethodName = Method.auto,
-    solver: flags.SolverName = Solver.highs,
-    workers: flags.Workers = None,
-    weights: flags.Weights = None,
-    norm: flags.Norm = None,
-    max_shed: flags.MaxShed = None,
-    max_ratio: flags.MaxRatio = None,
-    groups: flags.Groups = None,
-    budget_share: flags.BudgetShares = None,
-    relief_share: flags.ReliefShares = None,
+    budget: flags.BudgetIfAny = None,
+    each_measure: flags.EachMeasure = False,
+    *,
+    run: flags.RunFlags,
+    changes: Changes,
 ) -> None:
-    """Choose the lines to bury and each day's shutoffs."""
-    chosen = Changes(weights, norm, max_shed, max_ratio, groups, budget_share, relief_share).applied_to(model)
-    options = run_options(gap, time_limit, method, solver, workers, overwrite)
+    """Choose what to bury, treat or build, and each day's shutoffs."""
+    if model.upper() == BASELINE_MODEL and changes.risk_weight is not None and not budget:
+        model = "BL-M1"  # the same problem, but no longer the baseline
+    chosen, options = changes.applied_to(model), run.options(each_measure=each_measure)
     with watching() as display:
         plan = emberline.solve(study, chosen, budget, out=out, monitor=display, **options)
     show_plan(plan, out)
@@ -49,60 +42,67 @@ def sweep(
     study: flags.StudyFile,
     out: flags.Out,
     models: Annotated[str | None, Option(metavar="A,B", help="By default the paper's ten.")] = None,
-    budgets: Annotated[str, Option(metavar="A,B", help="In millions of dollars.")] = "250,500,750,1000",
-    report: Annotated[bool, Option(help="Write report.html at the end.")] = True,
-    overwrite: flags.Overwrite = False,
-    gap: flags.Gap = 0.01,
-    time_limit: flags.TimeLimit = None,
-    method: flags.MethodName = Method.auto,
-    solver: flags.SolverName = Solver.highs,
-    workers: flags.Workers = None,
+    budgets: Annotated[
+        str | None,
+        Option(
+            metavar="A,B",
+            help="In millions of dollars. By default 250,500,750,1000, or for a distribution network "
+            "2.5% to 20% of the cost of burying it all.",
+        ),
+    ] = None,
+    report: flags.Report = True,
+    each_measure: flags.EachMeasure = False,
+    *,
+    run: flags.RunFlags,
     scheduler: flags.Scheduler = None,
-    weights: flags.Weights = None,
-    norm: flags.Norm = None,
-    max_shed: flags.MaxShed = None,
-    max_ratio: flags.MaxRatio = None,
-    groups: flags.Groups = None,
-    budget_share: flags.BudgetShares = None,
-    relief_share: flags.ReliefShares = None,
+    changes: Changes,
 ) -> None:
     """Solve BL-M0, then each model at each budget, and write the report."""
-    changes = Changes(weights, norm, max_shed, max_ratio, groups, budget_share, relief_share)
     if models is None and changes:
-        models = "BL-M1" if changes.replace_objective else "BL-M1,E-M6"
+        models = "BL-M1" if changes.new_objectives else "BL-M1,E-M6"
     chosen = None if models is None else [changes.applied_to(name) for name in items(models, "--models")]
-    options = run_options(gap, time_limit, method, solver, workers, overwrite)
-    options |= {"budgets": budgets_in(budgets), "scheduler": scheduler, "report": report}
+    amounts, doubt = (None, None) if budgets is None else budget_list(budgets)
+    options = run.options(budgets=amounts, scheduler=scheduler, report=report, each_measure=each_measure)
     with watching() as display:
+        if doubt:
+            display.on_notice(doubt)
         results = emberline.sweep(study, models=chosen, out=out, monitor=display, **options)
     show_sweep(results, out)
 
 
 def frontier(
     study: flags.StudyFile,
-    budget: flags.Budget,
     out: flags.Out,
+    budget: flags.BudgetIfAny = None,
     points: Annotated[int, Option(metavar="N", help="The most points, both ends included.")] = 7,
-    overwrite: flags.Overwrite = False,
-    gap: flags.Gap = 0.01,
-    time_limit: flags.TimeLimit = None,
-    method: flags.MethodName = Method.auto,
-    solver: flags.SolverName = Solver.highs,
-    workers: flags.Workers = None,
+    risk: Annotated[
+        bool, Option("--risk", help="Trace shed against live fire risk. It needs no budget.")
+    ] = False,
+    risk_weights: Annotated[
+        str | None, Option(metavar="A,B", help="As --risk, but at these weights and no others.")
+    ] = None,
+    model: Annotated[
+        str | None, Option(metavar="NAME", help="With --risk, keep this model's policies.")
+    ] = None,
+    *,
+    run: flags.RunFlags,
     scheduler: flags.Scheduler = None,
+    policies: Policies,
 ) -> None:
-    """Trace total shed against worst-group shed, from BL-M1 to E-M6."""
-    options = run_options(gap, time_limit, method, solver, workers, overwrite)
-    options |= {"scheduler": scheduler}
+    """Trace total shed against worst-group shed, or against live fire risk."""
+    flag = "--risk-weights"
+    weights = None if risk_weights is None else [fraction(each, flag) for each in items(risk_weights, flag)]
+    chosen = policies.applied_to(model or "BL-M1") if policies else model
+    options = run.options(scheduler=scheduler, risk=weights or risk, model=chosen)
     with watching() as display:
         results = emberline.frontier(study, budget, points=points, out=out, monitor=display, **options)
-    show_frontier(results, points, out)
+    show_frontier(results, len(set(weights)) if weights else points, out)
 
 
 def evaluate(
     study: flags.StudyFile,
     plan: Annotated[
-        Path, Argument(metavar="PLAN_DIR", help="A plan's folder, or a table of branch numbers.")
+        Path, Argument(metavar="PLAN_DIR", help="A plan's folder, or a table of the lines to treat.")
     ],
     out: flags.Out,
     start: Annotated[
@@ -110,20 +110,36 @@ def evaluate(
     ] = None,
     days: Annotated[int | None, Option(metavar="N", help="The number of days.")] = None,
     model: Annotated[str | None, Option(metavar="NAME", help="Use its objective, not the plan's.")] = None,
-    overwrite: flags.Overwrite = False,
-    gap: flags.Gap = 0.01,
-    time_limit: flags.TimeLimit = None,
-    method: flags.MethodName = Method.auto,
-    solver: flags.SolverName = Solver.highs,
-    workers: flags.Workers = None,
+    risk_weight: RiskWeight = None,
+    *,
+    run: flags.RunFlags,
     scheduler: flags.Scheduler = None,
 ) -> None:
-    """Keep a plan's buried lines, and plan the shutoffs for other days."""
-    options = run_options(gap, time_limit, method, solver, workers, overwrite)
-    options |= {"start": start and start.date(), "days": days, "scheduler": scheduler}
+    """Keep a plan's investments, and plan the shutoffs for other days."""
+    options = run.options(start=start and start.date(), days=days, scheduler=scheduler)
+    chosen = model if risk_weight is None else Changes(risk_weight=risk_weight).applied_to(model or "BL-M1")
     with watching() as display:
-        evaluated = emberline.evaluate(study, plan, model=model, out=out, monitor=display, **options)
+        evaluated = emberline.evaluate(study, plan, model=chosen, out=out, monitor=display, **options)
     show_evaluation(evaluated, out)
+
+
+def backtest(
+    study: flags.StudyFile,
+    budget: flags.Budget,
+    out: flags.Out,
+    model: flags.ModelName = "BL-M1",
+    by: Annotated[flags.Block, Option(help="The blocks of days to leave out.")] = flags.Block.year,
+    report: flags.Report = True,
+    *,
+    run: flags.RunFlags,
+    scheduler: flags.Scheduler = None,
+    changes: Changes,
+) -> None:
+    """Leave each block of days out in turn, plan on the rest, and evaluate on the block."""
+    chosen, options = changes.applied_to(model), run.options(by=by.value, scheduler=scheduler, report=report)
+    with watching() as display:
+        results = emberline.backtest(study, chosen, budget, out=out, monitor=display, **options)
+    show_backtest(results, out)
 
 
 def demo(out: flags.Out = Path("demo"), overwrite: flags.Overwrite = False) -> None:
@@ -136,23 +152,19 @@ def demo(out: flags.Out = Path("demo"), overwrite: flags.Overwrite = False) -> N
 
 def export(
     study: flags.StudyFile,
-    budget: flags.Budget,
     out: Annotated[Path, Option(metavar="FILE", help="The MPS file to write.")],
+    budget: flags.BudgetIfAny = None,
     model: flags.ModelName = "BL-M1",
+    baseline: flags.Baseline = None,
     overwrite: flags.Overwrite = False,
     gap: flags.Gap = 0.01,
-    weights: flags.Weights = None,
-    norm: flags.Norm = None,
-    max_shed: flags.MaxShed = None,
-    max_ratio: flags.MaxRatio = None,
-    groups: flags.Groups = None,
-    budget_share: flags.BudgetShares = None,
-    relief_share: flags.ReliefShares = None,
+    *,
+    changes: Changes,
 ) -> None:
     """Write the whole MILP as an MPS file, for any solver."""
-    chosen = Changes(weights, norm, max_shed, max_ratio, groups, budget_share, relief_share).applied_to(model)
+    chosen = changes.applied_to(model)
     with watching() as display:
         path = emberline.export_mps(
-            study, chosen, budget, out=out, overwrite=overwrite, gap=gap, monitor=display
+            study, chosen, budget, out=out, overwrite=overwrite, gap=gap, baseline=baseline, monitor=display
         )
     say(f"Wrote {path}")

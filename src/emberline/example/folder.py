@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import os
+import re
 from importlib.resources import files
 from pathlib import Path
 
 from emberline.errors import InputError
-from emberline.storage import StrPath, write_bytes, writing
+from emberline.storage import StrPath, check_outputs, holds, write_bytes, writing
 
 SEED = 7
 STUDY_FILE = "study.toml"
+_ADDITIONS = {
+    "measures.toml": "with covered conductor and vegetation work",
+    "sites.toml": "with local supply",
+}
+_DISTRIBUTION = "distribution.toml"
 
 
 def write_example(folder: StrPath) -> Path:
@@ -19,18 +26,31 @@ def write_example(folder: StrPath) -> Path:
     """
     root, contents = Path(folder), _generate()
     with writing(root):
-        absent = [name for name in contents if not (root / name).exists()]
-        changed = [
-            name for name in contents if name not in absent and (root / name).read_bytes() != contents[name]
-        ]
+        absent = [name for name in contents if not os.path.lexists(root / name)]
+        changed = [name for name in contents if name not in absent and not holds(root / name, contents[name])]
     if changed:
         raise InputError(
             f"{root}: the example would overwrite {', '.join(changed)}, whose content is not the example's. "
             "Nothing was written. Choose another folder, or move those files away."
         )
+    check_outputs(root / name for name in absent)
     for name in absent:
         write_bytes(root / name, contents[name])
     return root / STUDY_FILE
+
+
+def _study_files() -> dict[str, str]:
+    """Each of the additions is the first study with more tables at its end."""
+
+    def text(name: str) -> str:
+        return (files(__package__) / name).read_text(encoding="utf-8")
+
+    first = text(STUDY_FILE)
+    further = {
+        name: re.sub(r'(?m)^(name = ".*)"', rf'\1, {title}"', first.replace(STUDY_FILE, name)) + text(name)
+        for name, title in _ADDITIONS.items()
+    }
+    return further | {_DISTRIBUTION: text(_DISTRIBUTION), STUDY_FILE: first}
 
 
 def _generate() -> dict[str, bytes]:
@@ -38,7 +58,7 @@ def _generate() -> dict[str, bytes]:
     # RandomState, since NumPy promises that its numbers stay the same in every release.
     from numpy.random import RandomState
 
-    from emberline.example import census, network, weather
+    from emberline.example import census, circuits, network, weather
     from emberline.example.towns import settle
 
     towns = settle(RandomState([SEED, 0]))
@@ -46,14 +66,16 @@ def _generate() -> dict[str, bytes]:
     tables = {
         "grid/coordinates.csv": network.coordinate_table(towns),
         "load.csv": weather.load_table(),
+        "solar.csv": weather.solar_table(),
         "people/tracts.csv": census.tract_table(people, towns, RandomState([SEED, 2])),
         "people/cejst.csv": census.cejst_table(people, RandomState([SEED, 3])),
         "people/svi.csv": census.svi_table(people, RandomState([SEED, 4])),
     }
+    tables |= {f"circuits/{name}": t for name, t in circuits.circuit_tables(RandomState([SEED, 7])).items()}
     texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     texts["grid/orvane.m"] = network.matpower_case(towns, people, RandomState([SEED, 5]))
     texts["people/tracts.geojson"] = census.outlines_geojson(people)
-    texts[STUDY_FILE] = (files(__package__) / STUDY_FILE).read_text(encoding="utf-8")
+    texts |= _study_files()
     rasters = weather.fire_rasters(RandomState([SEED, 6]))
     contents = {f"fire/wfpi_{day:%Y%m%d}.tif": raster for day, raster in rasters.items()}
     return contents | {name: text.encode() for name, text in texts.items()}

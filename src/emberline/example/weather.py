@@ -77,3 +77,11 @@ def load_table() -> pd.DataFrame:
         for start, city, country in _DAILY_LOAD:
             rows.append((f"{FIRST_DAY + timedelta(offset)} {start}", heat * city, heat * country))
     return pd.DataFrame(rows, columns=["time", "1", "2"]).round(3)
+
+
+def solar_table() -> pd.DataFrame:
+    """The part of its capacity that a solar farm gives in each hour. Haze dims the driest days."""
+    sun = np.sin((np.arange(24) - 5.5) / 14 * np.pi).clip(min=0)
+    solar = np.outer(0.95 - 0.2 * np.mean(_DRYNESS, axis=1), sun).ravel().round(3)
+    times = pd.date_range(FIRST_DAY, periods=len(solar), freq="h").strftime("%Y-%m-%d %H:%M")
+    return pd.DataFrame({"time": times, "solar": solar})

@@ -7,24 +7,20 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from emberline.errors import InputError
 from emberline.inputs import limits
+from emberline.inputs.problems import refusing
 
 # zipfile lets each of these out for one kind of damage or another.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 
 
-@contextmanager
-def _reporting_damage(label: str) -> Iterator[None]:
-    try:
-        yield
-    except (*_DAMAGE, OverflowError) as error:
-        raise InputError(
-            f"{label}: this zip file cannot be read ({error}). Download or save it again, with no password."
-        ) from error
+def _reporting_damage(label: str) -> AbstractContextManager[None]:
+    fault = "this zip file cannot be read ({error}). Download or save it again, with no password."
+    return refusing(label, fault, *_DAMAGE, OverflowError)
 
 
 class Archive:
@@ -55,6 +51,10 @@ class Archive:
                 )
         return tuple(member.filename for member in members if _is_content(member.filename))
 
+    def ending(self, *suffixes: str) -> list[str]:
+        """The names that end in one of these, in any case."""
+        return [name for name in self.names if name.lower().endswith(suffixes)]
+
     def size(self, name: str) -> int:
         """A member's size in bytes, unzipped."""
         return self._zip.getinfo(name).file_size
@@ -63,6 +63,12 @@ class Archive:
         """A member's bytes: never more than it declares, and checked against its CRC."""
         with _reporting_damage(f"{self.label}: {name}"), self._zip.open(name) as stream:
             return stream.read(self.size(name) + 1)
+
+    def blocks(self, name: str, size: int) -> Iterator[bytes]:
+        """A member's bytes, `size` at a time."""
+        with _reporting_damage(f"{self.label}: {name}"), self._zip.open(name) as stream:
+            while block := stream.read(size):
+                yield block
 
     def nested(self, name: str) -> Archive:
         """A member that is itself a zip file."""

@@ -7,6 +7,7 @@ import os
 import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,11 @@ def cache_dir() -> Path:
     return Path(chosen).expanduser() if chosen else user_cache_path("emberline", appauthor=False)
 
 
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def content_key(*parts: NDArray[Any] | bytes | str | float | None) -> str:
     """A digest of everything that a result depends on. Include a version of the method."""
     digest = hashlib.sha256()
@@ -38,10 +44,13 @@ def content_key(*parts: NDArray[Any] | bytes | str | float | None) -> str:
 
 def cached(kind: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
     """The arrays stored under this key, or else those of `compute`, which are then stored."""
-    path = cache_dir() / kind / f"{key}.npz"
-    # Whatever is wrong with an entry, the remedy is to compute it again.
-    with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
-        return {name: stored[name] for name in stored.files}
+    # What cannot be read is left alone, as nothing shows it to be ours, and the entry takes the next name.
+    for attempt in count():
+        path = cache_dir() / kind / (f"{key}-{attempt}.npz" if attempt else f"{key}.npz")
+        if not os.path.lexists(path):
+            break
+        with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+            return {name: stored[name] for name in stored.files}
     arrays = compute()
     with suppress(OSError):
         _store(path, arrays)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from emberline.inputs.text import listing
-from emberline.study import Grid, LineRules, Mask, Risk
-from emberline.study.classes import RiskClasses
+from emberline.study import Grid, LineRules, Mask, Study
+from emberline.study.classes import classes_under, classify
 
 
 def name_branches(grid: Grid, branches: Mask) -> str:
     found = np.flatnonzero(branches)
+    if grid.is_of_segments:
+        return f"segment{'s' * (len(found) != 1)} {listing(grid.branch_name(k) for k in found.tolist())}"
     names = (f"{branch + 1} ({grid.branch_name(branch)})" for branch in found.tolist())
     return f"{'branch' if len(found) == 1 else 'branches'} {listing(names)}"
 
@@ -26,17 +28,29 @@ def among_rules(grid: Grid, rules: LineRules) -> list[str]:
     return [f"{name_branches(grid, bad)}: {fault}" for bad, fault in clashes if bad.any()]
 
 
-def with_risk(grid: Grid, rules: LineRules, risk: Risk, classes: RiskClasses) -> list[str]:
-    found, days = [], np.array(risk.days)
-    stuck = classes.high & rules.never_off & rules.never_bury
+def with_outages(study: Study) -> list[str]:
+    if not study.rules.never_off.any():
+        return []
+    named = name_branches(study.grid, study.rules.never_off)
+    return [f"{named}: in never_off, but no plan chooses a recorded shutoff. Use must_bury, or no rule."]
+
+
+def with_risk(study: Study) -> list[str]:
+    grid, rules, risk, classes = study.grid, study.rules, study.risk, classify(study)
+    found, days, least_left = [], np.array(risk.days), np.ones(len(grid.branches))
+    for measure in study.measures:
+        least_left = np.minimum(least_left, 1 - measure.risk_removed * (measure.allowed & classes.at_risk))
+    treated = classes_under(study, least_left) if study.measures else classes
+    stuck = treated.high & rules.never_off & rules.never_bury
     if stuck.any():
         found.append(
             f"{name_branches(grid, np.asarray(stuck.any(axis=0)))}: in both never_off and never_bury, but "
             f"at high risk on {listing(days[stuck.any(axis=1)])}, when a line must be off or buried. "
-            "Drop one of the two rules."
+            + "No measure that it may take removes enough. " * bool(study.measures)
+            + "Drop one of the two rules."
         )
     # Risk that stays whatever is decided. The rules are to blame only if the cap holds without them.
-    fixed = classes.exposure * (~classes.high & ~classes.medium & ~classes.buriable)
+    fixed = treated.exposure * ((classes.stays_on | rules.never_off) & ~treated.high & ~classes.buriable)
     by_rule = fixed * (rules.never_off & (classes.exposure >= risk.low))
     total, cap = fixed.sum(axis=1), risk.cap * (1 + 1e-9)
     over = (total > cap) & (total - by_rule.sum(axis=1) <= cap)

@@ -10,8 +10,10 @@ import numpy as np
 
 from emberline.inputs.islands import Island, find_islands, peak_load
 from emberline.inputs.lines import RULES
-from emberline.study import People, Study
-from emberline.study.classes import RiskClasses, classify
+from emberline.inputs.remarks import buriable
+from emberline.study import People, Study, Unmatched
+from emberline.study.classes import classify
+from emberline.study.terms import TRANSMISSION, Terms
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,31 @@ class CountSummary:
 
 
 @dataclass(frozen=True)
+class SegmentSummary:
+    """`circuits` counts the segments that the source feeds directly."""
+
+    segments: int
+    circuits: int
+    customers: float
+
+
+@dataclass(frozen=True)
+class OutageSummary:
+    """Of the horizon's `days`, `dates` had a shutoff. Customer-hours are before any weights."""
+
+    days: int
+    dates: int
+    segments: int
+    customer_hours: float
+    unmatched: tuple[Unmatched, ...]
+
+
+@dataclass(frozen=True)
 class Description:
-    """`buriable` counts the lines that a plan could bury, and `rules` the lines under each rule."""
+    """`buriable` counts the lines that a plan could bury, and `rules` the lines under each rule.
+
+    A study of recorded `outages` has no fire risk, and so no `days`.
+    """
 
     name: str
     note: str
@@ -70,11 +95,14 @@ class Description:
     counts: tuple[CountSummary, ...]
     assumptions: Mapping[str, str]
     warnings: tuple[str, ...]
+    terms: Terms = TRANSMISSION
+    segments: SegmentSummary | None = None
+    outages: OutageSummary | None = None
 
 
 def describe(study: Study) -> Description:
     """Sum up a study's grid, days and people."""
-    classes, people = classify(study), study.people
+    could_bury, people = buriable(study), study.people
     return Description(
         name=study.name,
         note=study.note,
@@ -83,9 +111,9 @@ def describe(study: Study) -> Description:
         periods=len(study.load.times),
         demand_mwh=float(study.demand_mwh.sum()),
         cap=study.risk.cap,
-        days=_days(study, classes),
-        buriable=int(classes.buriable.sum()),
-        buriable_cost=float(study.grid.branches.cost[classes.buriable].sum()),
+        days=() if study.outages else _days(study),
+        buriable=int(could_bury.sum()),
+        buriable_cost=float(study.grid.branches.cost[could_bury].sum()),
         rules={rule: int(getattr(study.rules, rule).sum()) for rule in RULES},
         population=float(people.population.sum()),
         buses_with_people=int(np.count_nonzero(people.population)),
@@ -93,7 +121,25 @@ def describe(study: Study) -> Description:
         counts=tuple(_count(people, name) for name in people.counts),
         assumptions=study.assumptions,
         warnings=study.warnings,
+        terms=study.terms,
+        segments=_segments(study),
+        outages=_outages(study),
     )
+
+
+def _segments(study: Study) -> SegmentSummary | None:
+    if (segments := study.segments) is None:
+        return None
+    circuits, customers = int((segments.parent < 0).sum()), float(segments.customers.sum())
+    return SegmentSummary(len(segments), circuits, customers)
+
+
+def _outages(study: Study) -> OutageSummary | None:
+    if (outages := study.outages) is None:
+        return None
+    dates, segments = len(np.unique(outages.day)), len(np.unique(outages.segment))
+    lost = float(outages.customer_hours.sum())
+    return OutageSummary(len(outages.horizon), dates, segments, lost, outages.unmatched)
 
 
 def _grid(study: Study) -> GridSummary:
@@ -110,7 +156,8 @@ def _grid(study: Study) -> GridSummary:
     )
 
 
-def _days(study: Study, classes: RiskClasses) -> tuple[DaySummary, ...]:
+def _days(study: Study) -> tuple[DaySummary, ...]:
+    classes = classify(study)
     rows = zip(
         study.risk.days, classes.exposure.sum(axis=1).tolist(), classes.high, classes.medium, strict=True
     )

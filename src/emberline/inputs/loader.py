@@ -3,43 +3,70 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
+from emberline.errors import InputError
 from emberline.inputs import contradictions
+from emberline.inputs.distribution.opendss.feeder import read_feeder
+from emberline.inputs.distribution.outages import read_outages
+from emberline.inputs.distribution.radial import with_ample_supply
+from emberline.inputs.distribution.segment_table import read_segment_table
 from emberline.inputs.fire import read_risk, read_routes
-from emberline.inputs.grid import Case, GridSection, build_grid, read_case, read_coordinates
+from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
 from emberline.inputs.lines import LinesSection, UndergroundingSection, read_lines
 from emberline.inputs.load import buses_with_demand, read_load, with_availability
+from emberline.inputs.lookup import Names, SegmentNames
+from emberline.inputs.measures import MeasureSection, SiteSection
 from emberline.inputs.people import read_people
-from emberline.inputs.problems import Problems
+from emberline.inputs.problems import Problems, gather
 from emberline.inputs.remarks import assumptions_of, warnings_of
+from emberline.inputs.sites import read_site
 from emberline.inputs.sources import Sources
-from emberline.inputs.study_file import StudyFile, read_study_file
+from emberline.inputs.study_file.fit import misfits
+from emberline.inputs.study_file.in_memory import as_document
+from emberline.inputs.study_file.sections import StudyFile, read_study_file
+from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.table import read_table
-from emberline.study import Grid, Study
-from emberline.study.classes import classify
+from emberline.inputs.weights import read_weights
+from emberline.study import Economics, Grid, Load, Measure, Outages, Risk, Site, Study
+from emberline.study.recorded import on_dates_with_shutoffs, steady_load
 
 
 @dataclass(frozen=True)
 class _Network:
-    """Without `placed`, the coordinates were faulty and the grid serves only to check other files."""
+    """Without `placed`, the coordinates are faulty or absent. A distribution network has no `case`."""
 
-    case: Case
+    case: Case | None
     grid: Grid
     placed: bool
 
 
-def load_study(path: str | os.PathLike[str], *, start: date | None = None, days: int | None = None) -> Study:
+def load_study(
+    path: str | os.PathLike[str] | Mapping[str, Any], *, start: date | None = None, days: int | None = None
+) -> Study:
     """Read a study file, or a folder's `study.toml`, and every file that it names.
+
+    `path` may instead be a mapping with the study file's tables and keys. There a table may be a
+    DataFrame, the case a pandapower or PyPSA network, and file names are relative to the working folder.
 
     `start` and `days` each take the place of the file's own. Bad input raises one InputError
     that lists every problem found.
     """
-    return read_study(path, start, days)[0]
+    if not isinstance(path, Mapping):
+        return read_study(path, start, days)[0]
+    with TemporaryDirectory() as scratch:
+        sources = Sources(Path("study"))
+        try:
+            return _read(as_document(path, sources, Path(scratch)), sources, start, days)[0]
+        except InputError as error:
+            raise InputError(*(_without_scratch(fault, sources) for fault in error.problems)) from None
 
 
 def read_study(
@@ -47,25 +74,49 @@ def read_study(
 ) -> tuple[Study, StudyFile, Sources]:
     """The study, with the study file's tables and the record of what was read."""
     path = Path(path) / "study.toml" if os.path.isdir(path) else Path(path)
-    problems, sources = Problems(), Sources(path)
-    file = read_study_file(path, problems, start, days)
+    tables, sources = read_toml(path), Sources(path)
     sources.file(path.name, "the study file")
-    network = _read_network(file.grid, sources, problems) if file.grid else None
+    return *_read(tables, sources, start, days), sources
+
+
+def _read(
+    tables: Mapping[str, Any], sources: Sources, start: date | None, days: int | None
+) -> tuple[Study, StudyFile]:
+    problems = Problems()
+    file = read_study_file(tables, sources.study_file, problems, start, days)
+    network = None
+    if file.grid and (file.grid.feeder or file.grid.segments is not None):
+        network = problems.attempt(_read_radial, file.grid, "outages" in file.given, sources)
+    elif file.grid:
+        network = _read_network(file.grid, sources, problems)
     if network is None:
         _check_tables_alone(file, sources, problems)
     study = _read_onto(network, file, sources, problems) if network else None
     problems.raise_any()
     assert study is not None
-    return _with_record(study, sources), file, sources
+    return _with_record(study, sources), file
+
+
+def _read_radial(section: GridSection, recorded: bool, sources: Sources) -> _Network:
+    if section.feeder:
+        grid, segments = read_feeder(section.feeder, section.underground, recorded, sources)
+    else:
+        grid, segments = read_segment_table(section.segments or "", recorded, sources)
+    sources.segments = segments
+    sources.bus_names = sources.branch_names = SegmentNames.among(segments.name)
+    return _Network(None, grid, segments.placed)
 
 
 def _read_network(section: GridSection, sources: Sources, problems: Problems) -> _Network | None:
     case = places = grid = None
     with problems.gathering():
-        case = read_case(sources.file(section.case, "grid.case"))
+        case = open_case(section.case or "", sources)
+        buses, branches = case.buses["id"].astype(int).tolist(), range(1, len(case.branch_names) + 1)
+        sources.bus_names = Names.of("bus", case.names, buses, sources.warnings)
+        sources.branch_names = Names.of("branch", case.branch_names, branches, sources.warnings)
     with problems.gathering():
         table = None if section.coordinates is None else sources.file(section.coordinates, "grid.coordinates")
-        places = read_coordinates(table, case) if case else None
+        places = read_coordinates(table, case, sources.warnings, sources.bus_names) if case else None
     if case is not None:
         anywhere = np.zeros((len(case.names), 2))
         grid = problems.attempt(build_grid, case, anywhere if places is None else places, section, sources)
@@ -87,6 +138,8 @@ def _check_tables_alone(file: StudyFile, sources: Sources, problems: Problems) -
         ("load.bus_mw", file.load and file.load.bus_mw),
         ("risk.table", file.risk and file.risk.table),
         ("people.table", file.people and file.people.table),
+        ("horizon.weights", file.horizon and file.horizon.weights),
+        ("outages.table", file.outages and file.outages.table),
         ("lines.table", file.lines and file.lines.table),
         *(("people.tracts", name) for name in (file.people.tracts if file.people else ())),
     ]
@@ -98,30 +151,99 @@ def _check_tables_alone(file: StudyFile, sources: Sources, problems: Problems) -
 
 def _read_onto(network: _Network, file: StudyFile, sources: Sources, problems: Problems) -> Study | None:
     """Read each part whose own inputs are sound. None if any part is missing."""
-    grid, rules, risk, load, people = network.grid, None, None, None, None
+    for misfit in misfits(file, sources.segments):
+        problems.add(f"{sources.study_file}: {misfit}")
+    grid, rules, people, lines = network.grid, None, None, file.lines or LinesSection()
+    measures: tuple[Measure, ...] = ()
     with problems.gathering():
         cost_per_mile = (file.undergrounding or UndergroundingSection()).cost_per_mile
-        grid, rules = read_lines(file.lines or LinesSection(), cost_per_mile, grid, sources)
-    if file.risk and file.horizon and (network.placed or file.risk.table):
-        risk = problems.attempt(read_risk, file.risk, file.horizon, grid, sources)
-    days = risk.days if risk else file.horizon and file.horizon.fixed_days()
-    if file.load and days:
-        load = problems.attempt(read_load, file.load, days, grid.buses, sources)
-        if load:
-            with problems.gathering():
-                load, grid = with_availability(file.load, days, load, grid, network.case, sources)
+        if file.measures is not None:  # the table's columns depend on them
+            on_lines = file.measures_of(MeasureSection)
+            grid, rules, measures = read_lines(lines, cost_per_mile, on_lines, grid, sources)
+    grid, load, risk, outages = _read_days(replace(network, grid=grid), file, sources, problems)
     if file.people and (network.placed or file.people.table):
         has_load = buses_with_demand(load.mw) if load else grid.buses.load > 0
         people = problems.attempt(read_people, file.people, grid, has_load, sources)
+    sites = problems.attempt(_read_sites, file, load, grid, sources) if load else None
 
     study, clashes = None, contradictions.among_rules(grid, rules) if rules else []
     if rules and risk and load and people and file.heading and file.policy:
-        name = file.heading.name.strip() or sources.study_file.stem
-        study = Study(name, grid, load, risk, people, rules, file.policy.share, file.heading.note.strip())
-        clashes += contradictions.with_risk(grid, rules, risk, classify(study))
+        study = Study(
+            file.heading.name.strip() or sources.study_file.stem,
+            grid,
+            load,
+            risk,
+            people,
+            rules,
+            policy_share=file.policy.share,
+            note=file.heading.note.strip(),
+            measures=measures,
+            most_switched=lines.most_switched,
+            representative=_representative(file, risk, sources),
+            economics=Economics(**file.economics.model_dump()) if file.economics else None,
+            segments=sources.segments,
+            outages=outages,
+            sites=tuple(sites or ()),
+            default_limits=file.risk.default_limits if file.risk else (),
+        )
+        clashes += contradictions.with_outages(study) if outages else contradictions.with_risk(study)
     for clash in clashes:
         problems.add(f"{sources.study_file}: lines: {clash}")
     return study
+
+
+def _read_days(
+    network: _Network, file: StudyFile, sources: Sources, problems: Problems
+) -> tuple[Grid, Load | None, Risk | None, Outages | None]:
+    """All that changes from day to day, and the grid with the supply that goes with it."""
+    grid, segments, horizon = network.grid, sources.segments, file.horizon
+    load = risk = outages = weights = None
+    traceable = network.placed and (segments is None or sources.overhead is not None)
+    if file.risk and horizon and (traceable or file.risk.table):
+        risk = problems.attempt(read_risk, file.risk, horizon, grid, sources, network.case)
+    if horizon is None or not (days := risk.days if risk else horizon.fixed_days()):
+        return grid, None, None, None
+    if segments and segments.in_customer_hours:
+        load = steady_load(days, grid.buses.load)
+    elif file.load:
+        load = problems.attempt(read_load, file.load, days, grid.buses, sources)
+        if load and network.case:
+            with problems.gathering():
+                load, grid = with_availability(file.load, days, load, grid, network.case, sources)
+    if horizon.weights is not None:
+        weights = problems.attempt(read_weights, horizon.weights, days, sources)
+        load = load and replace(load, day_weights=weights)
+    if file.outages and segments:
+        with problems.gathering():
+            counted = np.ones(len(days)) if weights is None else weights
+            outages = read_outages(file.outages, days, counted, segments, sources)
+            outages, load, risk = on_dates_with_shutoffs(outages, grid.buses.load)
+    return with_ample_supply(grid, load) if segments and load else grid, load, risk, outages
+
+
+def _read_sites(file: StudyFile, load: Load, grid: Grid, sources: Sources) -> list[Site]:
+    if (timing := file.load) is None:
+        return []
+    days = sorted({date.fromisoformat(time[:10]) for time in load.times})
+    return gather(
+        lambda site: read_site(site, timing, days, load, grid, sources), file.measures_of(SiteSection)
+    )
+
+
+def _representative(file: StudyFile, risk: Risk, sources: Sources) -> int | None:
+    count = file.horizon.representative if file.horizon else None
+    if count and count >= len(risk.days):
+        sources.warnings.append(
+            f"horizon.representative = {count} leaves out none of the horizon's days, so all are planned."
+        )
+        return None
+    return count
+
+
+def _without_scratch(text: str, sources: Sources) -> str:
+    for name, path in sources.staged.items():
+        text = text.replace(str(path), name)
+    return text
 
 
 def _with_record(study: Study, sources: Sources) -> Study:
@@ -129,6 +251,7 @@ def _with_record(study: Study, sources: Sources) -> Study:
     folder = sources.study_file.parent
 
     def portable(text: str) -> str:
+        text = _without_scratch(text, sources)
         return text.replace(f"{folder}{os.sep}", "") if folder.name else text
 
     assumptions = sources.assumptions | assumptions_of(study)

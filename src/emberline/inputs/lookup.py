@@ -1,12 +1,29 @@
-"""Finding buses by the numbers that users know them by."""
+"""Finding buses and branches by the numbers and names that users know them by."""
 
 from __future__ import annotations
 
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
 import numpy as np
 
-from emberline.study import Floats, Ints
+from emberline.errors import InputError
+from emberline.inputs.table import Table, column_key
+from emberline.inputs.table.numbers import readings
+from emberline.inputs.text import listing, nearest, quoted
+from emberline.study import Floats, Grid, Ints, Mask
 
 BUS_COLUMNS = ("bus", "bus_id", "busid", "bus_i", "bus_number", "busnum", "bus_num", "bus_no", "id")
+BRANCH_COLUMNS = ("branch", "branch_id")
+SEGMENT_COLUMNS = ("segment", "circuit")
+_FORMS = ("{}_bus", "{}bus", "bus_{}", "{}_bus_id", "{}_bus_number", "{}_number", "{}_node", "{}")
+_FROM = (*(form.format("from") for form in _FORMS), "f_bus", "fbus", "fr_bus", "bus0", "from_name")
+_TO = (*(form.format("to") for form in _FORMS), "t_bus", "tbus", "bus1", "to_name")
+_AMBIGUOUS = -1
 
 
 def positions(known: Ints | Floats, wanted: Ints | Floats) -> Ints:
@@ -14,3 +31,213 @@ def positions(known: Ints | Floats, wanted: Ints | Floats) -> Ints:
     order = np.argsort(known)
     found = order[np.searchsorted(known, wanted, sorter=order).clip(max=len(known) - 1)]
     return np.where(known[found] == wanted, found, -1)
+
+
+@dataclass(frozen=True)
+class Names:
+    """The case's own names for its buses or its branches, which a table may give in place of numbers."""
+
+    kind: str
+    number: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, kind: str, names: Sequence[str], numbers: Iterable[int], warnings: list[str]) -> Names:
+        uses = Counter(names)
+        pairs = zip(names, numbers, strict=True)
+        return cls(kind, {name: k if uses[name] == 1 else _AMBIGUOUS for name, k in pairs if name}, warnings)
+
+    def numbered(self, table: Table, *columns: str) -> Table:
+        """The table with numbers for names, in the first of these columns that it has.
+
+        A number there stays a number. Without such a column, one headed `bus_name` or the like, in
+        which every cell is a name, takes its place.
+        """
+        if not self.number or not len(table):
+            return table
+        named, column = table.find(f"{self.kind}_name", "name"), table.find(*columns)
+        if column and column_key(column) != f"{self.kind}_name":
+            return self._with_numbers(table, column, None if named == column else named)
+        if named is None or self.number.keys().isdisjoint(table.text(named)):
+            return table
+        table = self._replaced(table, named, np.ones(len(table), dtype=bool))
+        return replace(table, header=tuple(columns[0] if name == named else name for name in table.header))
+
+    def ends_numbered(self, table: Table, columns: Iterable[str]) -> Table:
+        """The table with numbers in those columns of end buses that hold the case's names and no others."""
+        for column in columns:
+            with suppress(InputError):
+                table = self._with_numbers(table, column, None)
+        return table
+
+    def headed(self, table: Table, others: Iterable[str]) -> Table:
+        """The table with numbers for the names in its header. The columns `others` are not names."""
+        kept = set(map(column_key, others))
+        header = []
+        taken = {value for name in table.header for value in readings(name).values()}
+        for name in table.header:
+            is_name = name in self.number and not readings(name) and column_key(name) not in kept
+            is_name = is_name and self.number[name] not in taken
+            if is_name and self.number[name] == _AMBIGUOUS:
+                table.refuse(np.arange(len(table)) == 0, name, self._shared)
+            header.append(str(self.number[name]) if is_name else name)
+        return replace(table, header=tuple(header))
+
+    def listed(self, item: int | str) -> int:
+        """The number of one that the study file lists, or -1 if it is unknown."""
+        if isinstance(item, int) or item.strip().isdecimal():
+            return int(item)
+        return self.number.get(" ".join(item.split()), -1)
+
+    @property
+    def _shared(self) -> str:
+        return f"the case has this name for more than one {self.kind}. Give the {self.kind}'s number."
+
+    def _with_numbers(self, table: Table, column: str, named: str | None) -> Table:
+        cells = table.text(column)
+        words = {cell for cell in set(cells) if cell and not readings(cell)}
+        clashes = sorted(
+            cell for cell in set(cells) - words if cell in self.number and cell != str(self.number[cell])
+        )
+        if clashes and named is None:
+            self.warnings.append(
+                f"{table.where}: column {quoted(column)} is read as {self.kind} numbers, but the case "
+                f"also has {listing(map(quoted, clashes))} as the name of another {self.kind}. "
+                f"If the column holds names, head it '{self.kind}_name'."
+            )
+        if words:
+            table = self._replaced(table, column, np.array([cell in words for cell in cells]))
+        if named is not None:
+            pairs = dict.fromkeys(zip(table.text(column), table.text(named), strict=True))
+            if others := [
+                quoted(name)
+                for cell, name in pairs
+                if self.number.get(name, _AMBIGUOUS) not in {_AMBIGUOUS, *readings(cell).values()}
+            ]:
+                self.warnings.append(
+                    f"{table.where}: columns {quoted(column)} and {quoted(named)} disagree, since the "
+                    f"case gives {listing(others)} another number. The numbers are used; "
+                    "to use the names, remove the numbers."
+                )
+        return table
+
+    def _replaced(self, table: Table, column: str, rows: Mask) -> Table:
+        found = [self.number.get(" ".join(cell.split())) for cell in table.text(column)]
+        unknown = f"not a number, nor the name of a {self.kind} in the case. Correct it."
+        table.refuse(rows & np.array([each is None for each in found]), column, unknown)
+        table.refuse(rows & np.array([each == _AMBIGUOUS for each in found]), column, self._shared)
+        cells = table.cells.copy()
+        cells[rows, table.header.index(column)] = [str(found[k]) for k in np.flatnonzero(rows)]
+        return replace(table, cells=cells)
+
+
+def segment_key(name: str) -> str:
+    """Case and spacing make no difference, nor what a spreadsheet does to a name such as 0401 or -A."""
+    key = " ".join(unicodedata.normalize("NFKC", name).removeprefix("'").casefold().split())
+    return re.sub(r"^0*(\d+)(?:\.0)?$", r"\1", key)
+
+
+@dataclass(frozen=True)
+class SegmentNames(Names):
+    """Tables give segments by name alone, since many a circuit's name is a number."""
+
+    @classmethod
+    def among(cls, names: Sequence[str]) -> SegmentNames:
+        return cls("segment", {segment_key(name): k for k, name in enumerate(names, 1)})
+
+    def with_others(self, others: Mapping[str, int]) -> SegmentNames:
+        """With more names, each for the segment at a position."""
+        return replace(self, number=self.number | {segment_key(name): k + 1 for name, k in others.items()})
+
+    def find(self, names: Sequence[str]) -> Ints:
+        """The position of each, or -1."""
+        found = {name: self.number.get(segment_key(name), 0) - 1 for name in set(names)}
+        return np.array([found[name] for name in names], dtype=np.int64)
+
+    def of_rows(self, table: Table, column: str) -> Ints:
+        found = self.find(cells := table.text(column))
+        if (unknown := found < 0).any():
+            guess = nearest(cells[unknown.argmax()], self.number, cutoff=0.8)
+            remedy = f"Did you mean {guess!r}?" if guess else "Correct or remove the row."
+            table.refuse(unknown, column, f"no segment has this name. {remedy}")
+        return found
+
+    def numbered(self, table: Table, *columns: str) -> Table:
+        column = table.find(*SEGMENT_COLUMNS, *columns)
+        if column is None:
+            return table
+        cells = table.cells.copy()
+        cells[:, table.header.index(column)] = (self.of_rows(table, column) + 1).astype(str)
+        header = tuple(columns[0] if name == column else name for name in table.header)
+        return replace(table, cells=cells, header=header)
+
+    def ends_numbered(self, table: Table, columns: Iterable[str]) -> Table:
+        return table
+
+    def headed(self, table: Table, others: Iterable[str]) -> Table:
+        found = dict(zip(table.header, self.find(table.header).tolist(), strict=True))
+        if unknown := [quoted(name) for name, k in found.items() if k < 0 and readings(name)]:
+            raise InputError(f"{table.where}: no segment is named {listing(unknown)}. Correct the header.")
+        return replace(table, header=tuple(n if found[n] < 0 else str(found[n] + 1) for n in table.header))
+
+    def listed(self, item: int | str) -> int:
+        """Text is a name. A number is a row, unless that could be taken for the name of another."""
+        named = self.number.get(segment_key(str(item)), -1)
+        return named if isinstance(item, str) else item if named in {-1, item} else -1
+
+
+def bus_column(table: Table) -> str:
+    """A column `id` beside one for the bus numbers the rows, and need not agree with it."""
+    named = [name for name in BUS_COLUMNS if name != "id" and name in table]
+    return table.agreed(*(named or BUS_COLUMNS))
+
+
+def end_columns(table: Table) -> tuple[str, ...]:
+    """The columns of a branch's two buses, if the table has both."""
+    start, end = table.find(*_FROM), table.find(*_TO)
+    return (start, end) if start and end else ()
+
+
+def branch_range(grid: Grid) -> str:
+    return f"Give the row of the case's branch table, from 1 to {len(grid.branches):,}."
+
+
+def branch_positions(table: Table, name: str, grid: Grid) -> Ints:
+    """The branch that each row gives in the column `name`, checked against the columns that say so too."""
+    branches = table.integers(table.agreed(name, *BRANCH_COLUMNS)) - 1
+    unknown = (branches < 0) | (branches >= len(grid.branches))
+    table.refuse(unknown, name, f"unknown branch: the case has no such branch. {branch_range(grid)}")
+    _refuse_other_ends(table, name, branches, grid)
+    return branches
+
+
+def _refuse_other_ends(table: Table, name: str, branches: Ints, grid: Grid) -> None:
+    """Refuse the rows whose end buses, by number or name and in either order, are not their branch's."""
+    if not (columns := end_columns(table)):
+        return
+    start, end = grid.branches.from_bus[branches], grid.branches.to_bus[branches]
+    ids, names = grid.buses.id, np.array([bus.strip().casefold() for bus in grid.buses.name])
+
+    def fits(column: str) -> tuple[Mask, Mask, Mask]:
+        """Whether each cell can be the branch's first bus, its second, and any bus of the grid."""
+        cells, code = np.unique([cell.casefold() for cell in table.text(column)], return_inverse=True)
+        number = np.array([readings(cell).get(".", np.nan) for cell in cells.tolist()])
+        known = np.isin(number, ids) | np.isin(cells, names)
+        silent = (np.isnan(number) & ~known)[code]
+        first, second = (
+            silent | (number[code] == ids[bus]) | (cells[code] == names[bus]) for bus in (start, end)
+        )
+        return first, second, known[code]
+
+    (a_start, a_end, a_known), (b_start, b_end, b_known) = map(fits, columns)
+    # A branch to a bus that the case isolates has lost that end.
+    checked = grid.branches.in_service[branches] | (a_known & b_known)
+    if (wrong := checked & ~(a_start & b_end) & ~(a_end & b_start)).any():
+        k = int(wrong.argmax())
+        table.refuse(
+            wrong,
+            name,
+            f"the buses in {quoted(columns[0])} and {quoted(columns[1])} are not this branch's. In the case, "
+            f"branch {branches[k] + 1} joins buses {ids[start[k]]} and {ids[end[k]]}. Number the branches "
+            "by their rows in the case, from 1, or correct the buses.",
+        )

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from emberline import storage
 from emberline.errors import InputError
+from emberline.inputs.distribution.outages import read_records
+from emberline.inputs.distribution.records import Records
 from emberline.inputs.fire import read_season
 from emberline.inputs.loader import read_study
-from emberline.study import Risk, Study
+from emberline.inputs.people.names import unit_of
+from emberline.study import Outages, Risk, Segments, Study
 
 
 def prepare(
@@ -19,22 +24,30 @@ def prepare(
 ) -> tuple[Path, Path]:
     """Write `risk.csv`, for every day that the study's risk data has, and `buses.csv`. Return their paths.
 
-    A different file of either name is replaced only with `overwrite`, and an input of the study never.
+    For recorded shutoffs, `outages.csv` has those of the horizon in place of `risk.csv`, and
+    `unmatched.csv` beside it lists any circuits of a roll-up that are not among the segments.
+    `overwrite` replaces tables that Emberline wrote. An edited table, an input or any other file never is.
     """
     study, file, sources = read_study(study_file)
-    assert file.risk is not None
-    risk, buses = Path(out) / "risk.csv", Path(out) / "buses.csv"
-    contents = {risk: _risk_table(read_season(file.risk, study.grid, sources)), buses: _bus_table(study)}
-    inputs = {sources.path(name).resolve() for name in sources.hashes}
-    with storage.writing(Path(out)):
-        for path, content in contents.items():
-            if path.exists() and not storage.holds(path, content):
-                if path.resolve() in inputs:
-                    raise InputError(f"{path}: this is one of the study's own inputs. Choose another folder.")
-                if not overwrite:
-                    raise InputError(
-                        f"{path}: a different file is there. Choose another folder, or pass --overwrite."
-                    )
+    if file.outages and study.outages and study.segments:
+        days = study.outages.horizon
+        records = read_records(file.outages, days, study.segments, sources)
+        risk, table = Path(out) / "outages.csv", _outage_table(records, days, study.segments)
+    else:
+        assert file.risk is not None
+        season = read_season(file.risk, study.grid, sources, study.risk.days)
+        risk, table = Path(out) / "risk.csv", _risk_table(season, study.segments)
+    buses = Path(out) / "buses.csv"
+    contents = {risk: table, buses: _bus_table(study)}
+    if study.outages and study.outages.unmatched:
+        contents[Path(out) / "unmatched.csv"] = _unmatched_table(study.outages)
+    for path in contents:
+        if any(storage.same_file(path, sources.path(name)) for name in sources.hashes):
+            raise InputError(f"{path}: this is one of the study's own inputs. Choose another folder.")
+    changing = [path for path, content in contents.items() if not storage.holds(path, content)]
+    storage.check_outputs(changing)
+    if not overwrite and (earlier := next(filter(storage.is_own, changing), None)):
+        raise InputError(f"{earlier}: an earlier table is there. Choose another folder, or pass --overwrite.")
     for path, content in contents.items():
         storage.write_bytes(path, content)
     return risk, buses
@@ -45,7 +58,35 @@ def _number(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
-def _risk_table(risk: Risk) -> bytes:
+def _outage_table(records: Records, days: Sequence[date], segments: Segments) -> bytes:
+    import pandas as pd
+
+    keys = {"date": np.array(days)[records.day], "segment": np.array(segments.name)[records.segment]}
+    frame = pd.DataFrame(keys | {"customers": records.customers, "hours": records.hours})
+    # Two shutoffs alike on one day would be read back as a row given twice.
+    summed = frame.groupby([*keys, "customers"], as_index=False).sum()
+    return storage.csv_text(summed).encode()
+
+
+def _unmatched_table(outages: Outages) -> bytes:
+    import pandas as pd
+
+    rows = [
+        (each.name, each.customer_hours, each.share, " ".join(map(str, each.rows)))
+        for each in outages.unmatched
+    ]
+    return storage.csv_text(
+        pd.DataFrame(rows, columns=["circuit", "customer_hours", "share", "rows"])
+    ).encode()
+
+
+def _risk_table(risk: Risk, segments: Segments | None) -> bytes:
+    if segments:
+        import pandas as pd
+
+        on, segment = np.nonzero((risk.values > 0) | (np.arange(len(segments)) == 0))
+        keys = {"date": np.array(risk.days)[on], "segment": np.array(segments.name)[segment]}
+        return storage.csv_text(pd.DataFrame(keys | {"risk": risk.values[on, segment]})).encode()
     blocks = ["date,branch,risk\n"]
     for day, values in zip(risk.days, risk.values, strict=True):
         at_risk = np.flatnonzero(values)
@@ -60,6 +101,9 @@ def _risk_table(risk: Risk) -> bytes:
 def _bus_table(study: Study) -> bytes:
     import pandas as pd
 
-    people = study.people
-    frame = pd.DataFrame({"bus": study.grid.buses.id, "population": people.population, **people.counts})
+    people, buses = study.people, study.grid.buses
+    key = {"segment": buses.name} if study.segments else {"bus": buses.id}
+    frame = pd.DataFrame({**key, "population": people.population, **people.counts})
+    for name in filter(unit_of, people.counts):  # such a header is read back as what it says
+        frame[name] = [f"{100 * share!r}%" for share in people.share(name).tolist()]
     return storage.csv_text(frame[people.population > 0]).encode()

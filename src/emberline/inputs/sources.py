@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from emberline.errors import InputError
 from emberline.inputs import limits
+from emberline.inputs.cache import file_sha256
+from emberline.inputs.lookup import Names
 from emberline.inputs.text import listing, nearest, quoted
+from emberline.study import Segments
+
+if TYPE_CHECKING:
+    from emberline.inputs.fire.rasters.tracing import Lines
 
 
 def _as_list(value: object) -> object:
@@ -23,6 +37,14 @@ def _as_list(value: object) -> object:
 
 _Item = TypeVar("_Item")
 OneOrMore = Annotated[tuple[_Item, ...], BeforeValidator(_as_list)]
+
+
+def _number_or_name(value: object, as_number: ValidatorFunctionWrapHandler) -> object:
+    return value if isinstance(value, str) else as_number(value)
+
+
+Listed = OneOrMore[Annotated[int, WrapValidator(_number_or_name)]]
+"""Buses, branches or segments, for `Names.listed`. A name is let through as it is."""
 
 
 def unknown_key(key: str, known: Collection[str]) -> str:
@@ -55,18 +77,29 @@ class Section(BaseModel):
 
 @dataclass
 class Sources:
-    """`isolated_buses` holds the ids of the case's type 4 buses, which a table may name to no effect."""
+    """`isolated_buses` holds the ids of the case's type 4 buses, which a table may name to no effect.
+
+    In a study given in Python, `staged` has the file that each DataFrame was written to, and
+    `networks` the case that is in memory. `segments` is set for a distribution network, and
+    `overhead` for a feeder whose lines have places.
+    """
 
     study_file: Path
     warnings: list[str] = field(default_factory=list)
     assumptions: dict[str, str] = field(default_factory=dict)
     hashes: dict[str, str] = field(default_factory=dict)
     isolated_buses: set[int] = field(default_factory=set)
+    bus_names: Names = field(default_factory=lambda: Names("bus"))
+    branch_names: Names = field(default_factory=lambda: Names("branch"))
+    staged: dict[str, Path] = field(default_factory=dict)
+    networks: dict[str, object] = field(default_factory=dict)
+    segments: Segments | None = None
+    overhead: Lines | None = None
 
     def path(self, name: str) -> Path:
         """Where a name or a pattern in the study file points, with either kind of slash."""
         portable = name.strip().replace("\\", "/").replace("\0", "")
-        return self.study_file.parent / os.path.expanduser(portable)
+        return self.staged.get(name) or self.study_file.parent / os.path.expanduser(portable)
 
     def file(self, name: str, key: str) -> Path:
         """The file that the study file names under `key`, with its hash put on record."""
@@ -75,8 +108,7 @@ class Sources:
             if not path.is_file():
                 raise InputError(f"{where}: there is no file {path}. {_remedy(path)}")
             limits.FILE_BYTES.check(path.stat().st_size, path)
-            with path.open("rb") as stream:
-                self.hashes[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+            self.hashes[name] = file_sha256(path)
         except OSError as error:
             raise InputError(
                 f"{where}: {path} cannot be read ({error.strerror}). Check the path and its permissions."

@@ -5,13 +5,16 @@ from __future__ import annotations
 import codecs
 import difflib
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from emberline.errors import InputError
 from emberline.inputs.limits import Limit
 
+_T = TypeVar("_T")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,6 +34,10 @@ def read_bytes(path: Path, limit: Limit) -> bytes:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
         ) from error
+
+
+def read_text(path: Path, limit: Limit) -> str:
+    return decode(read_bytes(path, limit), path)
 
 
 def decode(content: bytes, where: object) -> str:
@@ -67,6 +74,21 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def quoted(cell: str) -> str:
     """A user's text for a message: short, and with no control characters."""
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
+
+
+def printable(text: object) -> str:
+    """On one line, with single spaces."""
+    return " ".join("".join(char if char.isprintable() else " " for char in str(text)).split())
+
+
+def remark(kind: str, found: Iterable[object], finding: str) -> list[str]:
+    """One warning for all the items found, or none."""
+    items = dict.fromkeys(found)
+    return [f"{kind} {printable(listing(items))}: {finding}."] if items else []
+
+
+def repeated(items: Iterable[_T]) -> list[_T]:
+    return [item for item, count in Counter(items).items() if count > 1]
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

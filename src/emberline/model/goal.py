@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emberline.model.objectives import GroupNorm, TotalShed, WeightedGroups
+from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups
 from emberline.model.policies import Policy, RatioCeiling, ReliefShare, ShedCeiling
 from emberline.model.problem import OVERALL, Problem, bus_shares
 from emberline.study import Floats, Study
@@ -20,7 +20,7 @@ class Goal:
 
     `x = weights @ (each bus's MWh of shed)`, and `names[0]` is `OVERALL`. The objective is
     `max(pieces @ x)`, or the power mean of `pieces @ x` where `power` is set. The policies are
-    `rows @ x <= limits`.
+    `rows @ x <= limits`. The objective's term for live risk is apart, as no dispatch changes it.
     """
 
     names: tuple[str, ...]
@@ -70,8 +70,8 @@ class Goal:
 
 def goal_of(problem: Problem) -> Goal:
     objective, study = problem.model.objective, problem.study
-    if isinstance(objective, TotalShed):
-        pieces = [{OVERALL: 1.0}]
+    if isinstance(objective, TotalShed | RiskTradeOff):
+        pieces = [{OVERALL: 1.0 - problem.risk_weight}]
     elif isinstance(objective, WeightedGroups):
         total = sum(objective.weights.values())
         pieces = [{name: weight / total for name, weight in objective.weights.items()}]

@@ -36,4 +36,14 @@ class GroupNorm:
     groups: tuple[str, ...] | None = None
 
 
-Objective = TotalShed | WorstGroup | WeightedGroups | GroupNorm
+@dataclass(frozen=True)
+class RiskTradeOff:
+    """`(1 - weight) * the shed fraction of all load + weight * live risk / all risk`.
+
+    Risk is summed over the weighted days, and all risk is taken before any measure.
+    """
+
+    weight: float
+
+
+Objective = TotalShed | WorstGroup | WeightedGroups | GroupNorm | RiskTradeOff

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from emberline.model.investments import (
+    BURIAL,
+    BURIAL_NAME,
+    Investments,
+    classes_by_measure,
+    measure_costs,
+    risk_removed,
+)
+from emberline.model.objectives import RiskTradeOff
 from emberline.model.policies import BudgetShare, ReliefShare
-from emberline.model.presets import Model
-from emberline.study import Floats, Mask, Study
+from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
+from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.arrays import Frozen
-from emberline.study.classes import RiskClasses, classify
+from emberline.study.classes import ROUNDING, RiskClasses, classify
 
 OVERALL = "overall"
-ROUNDING = 5e-10
-"""The relative excess over a budget or a cap that is put down to floating-point sums."""
 
 
 @dataclass(frozen=True)
@@ -29,51 +36,115 @@ class Baseline:
 
 @dataclass(frozen=True, eq=False)
 class Decisions(Frozen):
-    """The branches that a plan pays to bury, and those in service that are off (days x branches)."""
+    """What a plan buys, and the branches in service that are off (days x branches)."""
 
-    buried: Mask
+    investments: Investments
     off: Mask
+
+    @property
+    def buried(self) -> Mask:
+        return np.asarray(self.investments.taken[BURIAL])
+
+    def under(self, study: Study, investments: Investments) -> Decisions:
+        """Other investments, with the branches that are still medium switched as they were."""
+        classes = investments.classes(study)
+        return Decisions(investments, classes.high | (self.off & classes.medium))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(Frozen):
     """`budget` is in millions of dollars. A relief policy needs `baseline`.
 
-    With `kept`, exactly those branches are buried, at risk or not, and only the shutoffs are planned.
+    With `kept`, exactly those investments are made, at risk or not, and only the shutoffs are planned.
+    With `only`, nothing but the measure of that name is bought, beside the lines that must be buried.
     """
 
     study: Study
     model: Model
     budget: float
     baseline: Baseline | None = None
-    kept: Mask | None = None
+    kept: Investments | None = None
+    only: str | None = None
 
     @cached_property
     def classes(self) -> RiskClasses:
         return classify(self.study)
 
     @cached_property
-    def must_bury(self) -> Mask:
-        """The branches that every plan buries."""
-        if self.kept is not None:
-            return self.kept
-        rules = self.study.rules
-        cannot_stay_overhead = rules.never_off & self.classes.high.any(axis=0)
-        return np.asarray((rules.must_bury & self.classes.buriable) | cannot_stay_overhead)
+    def owed(self) -> Mask:
+        """The branches that must take a measure: by rule, or to stay on when they would be high."""
+        rules, classes = self.study.rules, self.classes
+        owed = (rules.must_bury & classes.buriable) | (rules.never_off & classes.high.any(axis=0))
+        return np.asarray(owed & (self.kept is None))
 
     @cached_property
-    def may_bury(self) -> Mask:
-        """The branches that some plan could bury."""
-        if self.kept is not None:
-            return self.kept
-        cost = self.study.grid.branches.cost
-        spare = self.budget * (1 + ROUNDING) - cost[self.must_bury].sum()
-        return np.asarray(self.must_bury | (self.classes.buriable & (cost <= spare)))
+    def eligible(self) -> Mask:
+        """Measures x branches: what the line rules let a plan buy, whatever its budget."""
+        study, classes = self.study, self.classes
+        rules, at_risk, buriable = study.rules, classes.at_risk, classes.buriable
+        if study.outages is not None:
+            at_risk = ~rules.already_buried
+            buriable = at_risk & ~rules.never_bury
+        treatable = at_risk & ~rules.must_bury
+        eligible = np.array([buriable, *(each.allowed & treatable for each in study.measures)])
+        if self.only is not None:
+            named = np.array([BURIAL_NAME, *(each.name for each in study.measures)]) == self.only
+            eligible &= named[:, np.newaxis] | rules.must_bury
+        too_weak = np.array([under.high.any(axis=0) for under in classes_by_measure(study)])
+        return np.asarray(eligible & ~(too_weak & rules.never_off))
+
+    @cached_property
+    def required(self) -> Investments:
+        """What every plan buys. An owed branch with several measures to choose from is not among it."""
+        return self.kept or Investments(self.eligible & self.owed & (self.eligible.sum(axis=0) == 1))
 
     @property
-    def choosable(self) -> Mask:
-        """The branches whose burial is left to the optimisation."""
-        return self.may_bury & ~self.must_bury
+    def cheapest(self) -> Investments:
+        """The least that meets the line rules."""
+        return self.kept or Investments.least(self.eligible & self.owed, measure_costs(self.study))
+
+    @cached_property
+    def choices(self) -> Mask:
+        """Measures x branches: what is left to the optimisation."""
+        spare = self.budget * (1 + ROUNDING) - self.required.cost(self.study)
+        is_open = self.eligible & ~self.required.treated & (self.kept is None)
+        return np.asarray(is_open & (measure_costs(self.study) <= spare))
+
+    @cached_property
+    def unit_choices(self) -> Ints:
+        """Sites x buses: the most units that the optimisation may build."""
+        study = self.study
+        spare = max(self.budget * (1 + ROUNDING) - self.cheapest.cost(study), 0.0) * (self.kept is None)
+        most = [site.most_within(spare * (self.only in (None, site.name))) for site in study.sites]
+        return np.array(most, dtype=np.int64).reshape(-1, len(study.grid.buses))
+
+    @cached_property
+    def most_units(self) -> Ints:
+        """Sites x buses: the most that some plan has."""
+        return np.asarray(self.required.units_in(self.study) + self.unit_choices)
+
+    @property
+    def has_choices(self) -> bool:
+        return bool(self.choices.any() or self.unit_choices.any())
+
+    @property
+    def risk_weight(self) -> float:
+        objective = self.model.objective
+        return objective.weight if isinstance(objective, RiskTradeOff) else 0.0
+
+    @property
+    def allowed(self) -> Mask:
+        """Measures x branches: what some plan could buy."""
+        return self.required.taken | self.choices
+
+    @cached_property
+    def utmost(self) -> Investments:
+        """The least risk that each branch could be left with, whatever is spent on the others."""
+        return Investments.least(self.allowed, -risk_removed(self.study)[:, np.newaxis])
+
+    @property
+    def budget_policies(self) -> list[BudgetShare]:
+        return [policy for policy in self.model.policies if isinstance(policy, BudgetShare)]
 
     @property
     def needs_baseline(self) -> bool:
@@ -86,15 +157,16 @@ class Problem(Frozen):
         return self.study.policy_share if policy.share is None else policy.share
 
 
+def baseline_problem(study: Study) -> Problem:
+    """BL-M0 invests in nothing: not in a line that is free, nor in one that other plans must bury."""
+    problem = Problem(study, PRESETS[BASELINE_MODEL], 0.0)
+    tempted = study.rules.must_bury.any() or (problem.allowed & (measure_costs(study) == 0)).any()
+    return replace(problem, kept=Investments.burying(study, False)) if tempted else problem
+
+
 def bus_shares(study: Study, name: str) -> Floats:
     """The part of each bus's load and shed that belongs to a group, an index or `OVERALL`."""
     return np.ones(len(study.grid.buses)) if name == OVERALL else study.people.share(name)
-
-
-def branch_shares(study: Study, name: str) -> Floats:
-    """The part of each branch's cost and risk that belongs to them: half from each end."""
-    share, branches = bus_shares(study, name), study.grid.branches
-    return (share[branches.from_bus] + share[branches.to_bus]) / 2
 
 
 def shed_fractions(study: Study, shed_mwh: Floats) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,11 @@ class Program:
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
+
+    def priced(self, variables: Ints, cost: Floats) -> Program:
+        """With only these variables in the objective."""
+        real = variables != ABSENT
+        return replace(self, cost=np.bincount(variables[real], cost[real], len(self.cost)).astype(float))
 
 
 class Builder:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-if TYPE_CHECKING:
-    import pandas as pd
+import pandas as pd
 
-    from emberline.reporting.figures.picture import Picture
+from emberline.reporting.figures.picture import Picture
 
 Row = Mapping[str, Any]
 Tags = Mapping[str, str | float]
+
+_MOST_SHOWN, _MOST_LINKED = 250, 2000
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,10 @@ def text_column(heading: str, key: str, form: Callable[[Any], str] = str) -> Col
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`frame` is what is exported. The page shows its rows, or `rows` where they are given."""
+    """`frame` is what is exported. The page shows its rows, or `rows` where they are given.
+
+    To keep the page small, it shows only the first rows of a long table, and holds no file of a huge one.
+    """
 
     name: str
     title: str
@@ -58,8 +62,16 @@ class Table:
 
     @property
     def cells(self) -> list[list[Cell]]:
-        rows = self.frame.to_dict("records") if self.rows is None else self.rows
-        return [[each.cell(row) for each in self.columns] for row in rows]
+        rows = self.frame.head(_MOST_SHOWN).to_dict("records") if self.rows is None else self.rows
+        return [[each.cell(row) for each in self.columns] for row in rows[:_MOST_SHOWN]]
+
+    @property
+    def length(self) -> int:
+        return len(self.frame if self.rows is None else self.rows)
+
+    @property
+    def is_linked(self) -> bool:
+        return len(self.frame) <= _MOST_LINKED
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +96,7 @@ class Facts:
 
     items: Sequence[tuple[str, str]]
     title: str = ""
-    style: Literal["findings", "terms"] = "terms"
+    style: Literal["opening", "findings", "terms"] = "terms"
 
 
 @dataclass(frozen=True)
@@ -106,13 +118,17 @@ class Option:
     key: str
     tags: Tags
     blocks: Sequence[Block]
+    title: str = ""
 
 
 @dataclass(frozen=True)
 class Switch:
-    """Shows the option that the reader has chosen, or `otherwise` where there is none."""
+    """Shows the option that the reader has chosen, or `otherwise` where there is none.
 
-    by: Literal["plan", "model", "budget", "group"]
+    One by group or site has a menu of its own, of its options' titles.
+    """
+
+    by: Literal["plan", "model", "budget", "group", "site"]
     options: Sequence[Option]
     otherwise: str = ""
 

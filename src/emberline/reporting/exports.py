@@ -17,11 +17,13 @@ from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
 from emberline.reporting.figures.images import ImageFormat, image_bytes
 from emberline.reporting.figures.picture import Picture
 from emberline.reporting.geojson import plan_geojson
+from emberline.reporting.maps.layers import is_placed
 from emberline.reporting.maps.still import plan_map, study_maps
-from emberline.reporting.page import page_html
+from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import sections_of
 from emberline.results.folder import Results
+from emberline.results.metrics.naming import in_own_terms
 from emberline.results.plan import Plan
 from emberline.storage import StrPath
 
@@ -41,7 +43,8 @@ def report_tables(results: Results) -> dict[str, pd.DataFrame]:
             added = {name: value for name, value in tags.items() if name not in block.frame}
             parts[block.name].append(block.frame.assign(**added)[[*added, *block.frame]])
     # The no-budget plan stands in the comparison at every budget, and is wanted once.
-    return {name: pd.concat(frames).drop_duplicates(ignore_index=True) for name, frames in parts.items()}
+    tables = {name: pd.concat(frames).drop_duplicates(ignore_index=True) for name, frames in parts.items()}
+    return {name: in_own_terms(table, results.study) for name, table in tables.items()}
 
 
 def write_tables(results: Results, folder: StrPath) -> list[Path]:
@@ -58,7 +61,7 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
         raise InputError(f"Figures cannot be saved as {format!r}. Choose png, svg or pdf.")
     scope, paths, taken = Scope(results), [], Counter[str]()
     maps: list[Block] = [*study_maps(scope.study), scope.by_plan(lambda plan: [plan_map(plan)])]
-    for block, tags in (*_blocks(scope), *leaves(maps)):
+    for block, tags in (*_blocks(scope), *leaves(maps if is_placed(scope.study) else [])):
         if isinstance(block, Chart):
             stem = _file_stem(block.name, tags)
             taken[stem.lower()] += 1
@@ -69,7 +72,7 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
 
 
 def write_geojson(plan: Plan, path: StrPath) -> Path:
-    """Write the lines, each with its state under the plan, and the buses that lose power."""
+    """Write the lines, each with its state under the plan, the buses that lose power, and the sites."""
     storage.write_text(Path(path), plan_geojson(plan))
     return Path(path)
 
@@ -89,5 +92,5 @@ def _captioned(scope: Scope, chart: Chart, tags: Tags) -> Picture:
         f" ({tags['model']}, {fmt.money(float(tags['budget']))})" if {"model", "budget"} <= set(tags) else ""
     )
     picture, study = chart.draw(), scope.study
-    picture.add_lines([chart.title + plan, study.name, fmt.span(study.risk.days), study.note])
+    picture.add_lines([chart.title + plan, study.name, dates_of(scope), study.note])
     return picture

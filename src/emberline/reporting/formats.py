@@ -24,6 +24,11 @@ def number(value: float) -> str:
     return fixed(value, min(3, max(0, 2 - math.floor(math.log10(abs(value))))))
 
 
+def tenths(value: float) -> str:
+    """One decimal, or two figures where that is too coarse: a segment can cost $40,000."""
+    return fixed(value, min(4, 1 - math.floor(math.log10(abs(value)))) if 5e-5 < abs(value) < 1 else 1)
+
+
 def compact(value: float) -> str:
     """`1.25 million` or `0.00002`: for risk, which comes on any scale. No zeros trail the point."""
     for size, word in ((1e12, " trillion"), (1e9, " billion"), (1e6, " million")):
@@ -82,13 +87,26 @@ def times(ratio: float) -> str:
 def money(millions: float) -> str:
     if not math.isfinite(millions):
         return MISSING
-    if abs(millions) < 1:
+    if millions < 0:
+        return MINUS + money(-millions)
+    if millions < 1:
         return f"${fixed(1e6 * millions)}"
     return f"${_trimmed(fixed(millions, 1 if millions >= 10 else 2))} million"
 
 
-def energy(mwh: float) -> str:
-    return f"{number(mwh)} MWh"
+def dollars(amount: float) -> str:
+    if not math.isfinite(amount):
+        return MISSING
+    return MINUS + dollars(-amount) if amount < 0 else f"${fixed(amount, 0 if amount >= 100 else 2)}"
+
+
+def hours(amount: float) -> str:
+    """`3.2 hours`, or `40 minutes` where it is less than one."""
+    if 0 < amount < 0.5 / 60:
+        return "under a minute"
+    size, unit = (round(60 * amount), "minute") if 0 < amount < 0.99 else (amount, "hour")
+    digits = _trimmed(fixed(size, 1 if size < 100 else 0))
+    return f"{digits} {unit}{'s' * (digits != '1')}"
 
 
 def between(least: str, most: str) -> str:
@@ -115,8 +133,8 @@ def span(days: Sequence[date]) -> str:
         return day(first)
     start = day(first).removesuffix(f" {last.year}")
     if (last - first).days + 1 == len(days):
-        return f"{len(days)} days, {start} to {day(last)}"
-    return f"{len(days)} days between {start} and {day(last)}"
+        return f"{len(days):,} days, {start} to {day(last)}"
+    return f"{len(days):,} days between {start} and {day(last)}"
 
 
 def _percent_places(fraction: float) -> int:

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 from emberline.reporting.blocks import Block, Facts, Text
-from emberline.reporting.maps.still import risk_map
+from emberline.reporting.maps.layers import is_placed
+from emberline.reporting.maps.still import study_maps
 from emberline.reporting.page import fragment_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.assumptions import study_facts
+from emberline.reporting.sections.investments import investment_tables
 from emberline.reporting.sections.losses import group_table
-from emberline.reporting.sections.spending import line_table
-from emberline.reporting.sections.summary import plan_in_brief
+from emberline.reporting.sections.summary import first_screen, plan_in_detail
 from emberline.results.folder import results_of
-from emberline.results.measures import shed_by_group
 from emberline.results.plan import Plan
 from emberline.study import Study
 
 
+def html_of(record: Plan | Study) -> str:
+    return plan_html(record) if isinstance(record, Plan) else study_html(record)
+
+
 def plan_html(plan: Plan) -> str:
     scope = Scope(results_of(plan))
-    lines = [line_table(plan, scope.baseline)] if plan.underground else []
-    blocks = [*_note(plan.study), *plan_in_brief(scope, plan), group_table(plan, shed_by_group(plan)), *lines]
+    said = [*_note(plan.study), *first_screen(scope, plan), *plan_in_detail(scope, plan)]
+    blocks = [*said, group_table(plan, scope.baseline), *investment_tables(plan, scope.baseline)]
     return fragment_html(plan.study.name, blocks)
 
 
 def study_html(study: Study) -> str:
     warnings = [Text(warning, "absent") for warning in study.warnings]
-    return fragment_html(study.name, [*_note(study), Facts(study_facts(study)), *warnings, risk_map(study)])
+    maps = study_maps(study)[:1] if is_placed(study) else []
+    return fragment_html(study.name, [*_note(study), Facts(study_facts(study)), *warnings, *maps])
 
 
 def _note(study: Study) -> list[Block]:

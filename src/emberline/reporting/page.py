@@ -11,34 +11,41 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
 from emberline.reporting.blocks import Block, Table
 from emberline.reporting.figures.images import image_bytes
 from emberline.reporting.figures.picture import Picture
-from emberline.reporting.maps.payload import plan_payload, study_payload
+from emberline.reporting.maps.layers import colourings, is_placed
+from emberline.reporting.maps.payload import is_by_day, plan_payload, study_payload
 from emberline.reporting.scope import Scope, budget_key, run_key
 from emberline.reporting.sections import sections_of
-from emberline.results.measures.aggregation import population_groups
-from emberline.results.measures.runs import worst_off
-from emberline.storage import csv_text
+from emberline.results.metrics.aggregation import population_groups
+from emberline.results.metrics.naming import in_own_terms
+from emberline.results.metrics.runs import worst_off
+from emberline.storage import csv_bytes
+from emberline.study import Study
+from emberline.study.days import horizon_of
 
 
 def page_html(scope: Scope, note: str) -> str:
     study, planning = scope.study, scope.results.planning
+    mapped = bool(scope.plans) and is_placed(study)
     notes = (note, study.note, planning.study.note if planning else "")
     return (
         _templates()
         .get_template("page.html")
         .render(
             study=study,
-            dates=fmt.span(study.risk.days),
-            days=[fmt.day(day) for day in study.risk.days],
+            dates=dates_of(scope),
+            days=[fmt.day(day) for day in study.risk.days if is_by_day(study)],
+            colourings=colourings(study),
             notes=list(dict.fromkeys(text for text in notes if text)),
             sections=sections_of(scope),
             chosen=_opening_choice(scope),
             models=_models(scope),
-            map_data=study_payload(study, scope.plans) if scope.plans else "",
-            plan_data={run_key(plan.model, plan.budget): plan_payload(plan) for plan in scope.plans},
+            map_data=study_payload(study, scope.plans) if mapped else "",
+            plan_data={
+                run_key(plan.model, plan.budget): plan_payload(plan) for plan in scope.plans if mapped
+            },
             version=version("emberline"),
         )
     )
@@ -47,6 +54,11 @@ def page_html(scope: Scope, note: str) -> str:
 def fragment_html(title: str, blocks: Sequence[Block]) -> str:
     """Blocks with no script, styled so that they leave the page around them alone."""
     return _templates().get_template("fragment.html").render(title=title, blocks=blocks)
+
+
+def dates_of(scope: Scope) -> str:
+    days, season = horizon_of(scope.study)[0], scope.opening and scope.opening.every_day
+    return f"{fmt.span(season.study.risk.days)}, planned on {len(days)}" if season else fmt.span(days)
 
 
 def _opening_choice(scope: Scope) -> dict[str, str]:
@@ -76,12 +88,8 @@ def _image(picture: Picture) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image_bytes(picture, "svg")).decode()
 
 
-def _csv(table: Table) -> str:
-    text = csv_text(table.frame)
-    return (
-        "data:text/csv;base64,"
-        + base64.b64encode(text.encode("utf-8" if text.isascii() else "utf-8-sig")).decode()
-    )
+def _csv(table: Table, study: Study) -> str:
+    return "data:text/csv;base64," + base64.b64encode(csv_bytes(in_own_terms(table.frame, study))).decode()
 
 
 @cache
@@ -93,7 +101,5 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        image=_image, csv=_csv, label=words.label, kind=lambda block: type(block).__name__
-    )
+    environment.filters.update(image=_image, csv=_csv, kind=lambda block: type(block).__name__)
     return environment

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from emberline.model.objectives import GroupNorm, TotalShed, WeightedGroups
+from emberline.model.investments import BURIAL_NAME
+from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups
 from emberline.model.policies import BudgetShare, Policy, RatioCeiling, ReliefShare
 from emberline.model.presets import BASELINE_MODEL
 from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import formats as fmt
-from emberline.results.measures.shares import UNATTRIBUTED
+from emberline.results.metrics.shares import UNATTRIBUTED
 from emberline.study import Study
+from emberline.study.days import horizon_of
 
 _SPECIAL = {OVERALL: "Everyone", UNATTRIBUTED: "Unattributed"}
 _ACRONYMS = re.compile(r"\b(cejst|svi)\b", re.IGNORECASE)
@@ -40,6 +43,84 @@ def label(name: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def shed(study: Study, amount: float) -> str:
+    return f"{fmt.number(amount)} {study.terms.unit}"
+
+
+def power(mw: float) -> str:
+    return f"{fmt.compact(1000 * mw)} kW" if 0 < mw < 1 else f"{fmt.compact(mw)} MW"
+
+
+def demand(study: Study) -> str:
+    """What a shed fraction is a share of."""
+    return "service time" if study.in_customer_hours else "demand"
+
+
+def lost(study: Study) -> str:
+    return f"{demand(study).capitalize()} lost"
+
+
+def share_lost(study: Study) -> str:
+    return f"Share of {demand(study)} lost"
+
+
+def worded(study: Study, text: str) -> str:
+    """Our own text, never a user's, with `{line}`, `{bus}`, `{demand}` and the like in the study's terms."""
+    return text.format(demand=demand(study), **vars(study.terms))
+
+
+def buses(study: Study, count: int) -> str:
+    return f"{count:,} {study.terms.bus if count == 1 else study.terms.buses}"
+
+
+def no_budget(problem: Problem) -> str:
+    """How the plan that others are set against differs from this problem's."""
+    return "with no budget" + " and no weight on risk" * (problem.risk_weight > 0)
+
+
+def lines(study: Study, count: int, kind: str = "") -> str:
+    """`3 buried lines`, in the study's own word for them."""
+    return fmt.counted(count, f"{kind} {study.terms.line}".strip())
+
+
+def measure(name: str) -> str:
+    return "Burial" if name == BURIAL_NAME else label(name)
+
+
+def days(study: Study) -> str:
+    """`2 days`, and how many they stand for if they have weights."""
+    dates, weights = horizon_of(study)
+    own = fmt.counted(len(dates), "day")
+    return own if (weights == 1).all() else f"{own}, weighted to stand for {fmt.compact(weights.sum())}"
+
+
+def spending(study: Study) -> str:
+    """What a plan does with its money, in a word."""
+    return "treated" if study.measures else "buried"
+
+
+def investments(study: Study) -> str:
+    """`buried lines`, or a wider word where sites may be built."""
+    return "investments" if study.sites else f"{spending(study)} {study.terms.line}s"
+
+
+def by_rule_of_thumb(study: Study) -> str:
+    """What the rule of thumb buries."""
+    which = "the {line}s with the most recorded customer-hours" if study.outages else "the riskiest {line}s"
+    return worded(study, f"{which} per dollar")
+
+
+def branch_title(study: Study, at: int) -> str:
+    """A segment's name is enough, as no other has it."""
+    return study.grid.branch_name(at) + ("" if study.segments else f" ({study.terms.line} {at + 1})")
+
+
+def named_lines(study: Study, branches: Sequence[int], most: int) -> str:
+    """The first `most` of the branches at these positions by name, and a count of the rest."""
+    names = [branch_title(study, at) for at in branches[:most]]
+    return fmt.listed(names + [lines(study, len(branches) - most, "other")] * (len(branches) > most))
+
+
 def status(code: str) -> str:
     return _STATUSES[code]
 
@@ -51,20 +132,27 @@ def model_title(problem: Problem) -> str:
         return "No budget"
     if isinstance(objective, TotalShed):
         aim = "Least total loss"
+    elif isinstance(objective, RiskTradeOff):
+        aim = f"Weigh loss against fire risk (weight {objective.weight:g})"
     elif isinstance(objective, WeightedGroups):
         aim = "Least weighted loss"
     elif isinstance(objective, GroupNorm):
         aim = f"Balance the groups (p = {objective.p:g})"
     else:
         aim = "Protect the worst-off group"
-    return ", ".join([aim, *(_policy_title(problem, policy) for policy in model.policies)])
+    alone = [f"{measure(problem.only).lower()} alone"] if problem.only else []
+    return ", ".join([aim, *(_policy_title(problem, policy) for policy in model.policies), *alone])
 
 
 def aim(problem: Problem) -> str:
     """What the objective measures, as a noun phrase."""
-    objective = problem.model.objective
+    objective, whole = problem.model.objective, demand(problem.study)
     if isinstance(objective, TotalShed):
-        return "the share of all demand that is lost"
+        return f"the share of all {whole} that is lost"
+    if isinstance(objective, RiskTradeOff):
+        risk = f"the share of fire risk that stays live ({fmt.setting(objective.weight)})"
+        loss = f"the share of {whole} that is lost ({fmt.setting(1 - objective.weight)})"
+        return f"a weighted average of {loss} and {risk}"
     if isinstance(objective, WeightedGroups):
         total = sum(objective.weights.values())
         parts = (f"{label(name)} {fmt.setting(part / total)}" for name, part in objective.weights.items())
@@ -90,12 +178,8 @@ def line_rules(study: Study) -> list[str]:
         (rules.never_bury, "May not be buried"),
         (rules.never_off, "May never be switched off"),
     ):
-        branches = np.flatnonzero(mask).tolist()
-        names = [f"{study.grid.branch_name(at)} (line {at + 1})" for at in branches[:_NAMED_LINES]]
-        if len(branches) > _NAMED_LINES:
-            names.append(fmt.counted(len(branches) - _NAMED_LINES, "other line"))
-        if names:
-            sentences.append(f"{rule}: {fmt.listed(names)}.")
+        if mask.any():
+            sentences.append(f"{rule}: {named_lines(study, np.flatnonzero(mask).tolist(), _NAMED_LINES)}.")
     return sentences
 
 
@@ -117,11 +201,13 @@ def _policy_title(problem: Problem, policy: Policy) -> str:
 def _policy_sentence(problem: Problem, policy: Policy) -> str:
     if isinstance(policy, BudgetShare | ReliefShare):
         least = f"At least {fmt.setting(problem.share_of(policy))} of the"
-        whom = f"the people whom {label(policy.index)} counts as vulnerable"
+        whom = f"the {problem.study.terms.people} whom {label(policy.index)} counts as vulnerable"
         if isinstance(policy, BudgetShare):
             return f"{least} budget must be spent on {whom}."
         return f"{least} power saved, against having no budget, must go to {whom}."
     groups = _groups(problem, policy.groups)
     if isinstance(policy, RatioCeiling):
         return f"The loss of {groups} may not exceed {policy.limit:g} times the overall loss."
-    return f"The loss of {groups} may not exceed {fmt.ceiling(policy.limit)} of their demand."
+    return (
+        f"The loss of {groups} may not exceed {fmt.ceiling(policy.limit)} of their {demand(problem.study)}."
+    )

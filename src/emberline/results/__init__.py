@@ -1,1 +1,1 @@
-"""A Plan, its files, its verification and its measures by group."""
+"""A Plan, its files, its verification and its metrics by group."""

@@ -6,7 +6,14 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from emberline.model.objectives import GroupNorm, Objective, TotalShed, WeightedGroups, WorstGroup
+from emberline.model.objectives import (
+    GroupNorm,
+    Objective,
+    RiskTradeOff,
+    TotalShed,
+    WeightedGroups,
+    WorstGroup,
+)
 from emberline.model.policies import BudgetShare, Policy, RatioCeiling, ReliefShare, ShedCeiling
 from emberline.model.presets import Model
 
@@ -15,6 +22,7 @@ _OBJECTIVES: dict[str, type[Objective]] = {
     "worst_group": WorstGroup,
     "weighted_groups": WeightedGroups,
     "group_norm": GroupNorm,
+    "risk_trade_off": RiskTradeOff,
 }
 _POLICIES: dict[str, type[Policy]] = {
     "budget_share": BudgetShare,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,17 @@ class RuleOfThumb:
 class Explanation:
     """`avoidable_shed_mwh` is the plan's shed minus the least possible on the same daily topologies.
 
-    `returning_shed_mwh` gives, for each buried branch number, the least shed with that line left
-    above ground minus the least shed with it buried. The line is then off on days when it is high
+    `returning_shed_mwh` gives, for each treated branch number, the least shed with that line left
+    untreated minus the least shed with its measure. The line is then off on days when it is high
     or does not fit under the cap, and all other switching stays. It is None where that is infeasible.
 
-    `useless` lists buried branch numbers that can all be dropped together with no more shed, and
+    `useless` lists treated branch numbers that can all be dropped together with no more shed, and
     `useless_spending` is their cost.
 
     `tie_range` gives each count's least and most shed fraction over all the dispatches of this
     plan that are equally good.
+
+    `site_shed_mwh` gives, for each site's name and bus id, the shed that returns without all its units there.
     """
 
     avoidable_shed_mwh: float
@@ -39,3 +41,4 @@ class Explanation:
     useless_spending: float
     tie_range: Mapping[str, tuple[float, float]]
     rule_of_thumb: RuleOfThumb | None
+    site_shed_mwh: Mapping[str, Mapping[int, Mapping[str, float] | None]] = field(default_factory=dict)

@@ -12,7 +12,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import MISSING, Field, dataclass, fields, is_dataclass, replace
 from datetime import date
 from math import prod
 from pathlib import PureWindowsPath
@@ -28,6 +28,16 @@ from emberline.study import Study
 
 _RECORDS: dict[str, Any] = {name: kind for name, kind in vars(records).items() if is_dataclass(kind)}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError)
+# The fields of format 1 that have a default. Any other is left out while it has its default, so that
+# a study that uses nothing new keeps its fingerprint. Never add to this, and never change a default.
+_ALWAYS_WRITTEN = {
+    "Branches": {"routes"},
+    "Load": {"availability"},
+    "People": {"indices", "income_bands", "tracts"},
+    "Risk": {"skip_calm_days"},
+    "Study": {"policy_share", "note", "warnings", "assumptions", "inputs"},
+    "Tracts": {"outlines"},
+}
 
 
 @dataclass(frozen=True)
@@ -79,13 +89,17 @@ def input_hashes(study: Study) -> dict[str, str]:
 def _take(study: Study) -> Snapshot:
     pools = _Pools()
     tree = _encode(replace(study, inputs=input_hashes(study)), pools)
+    # Format 1 left out the names that a case gives its branches. They change no figure.
+    unnamed = replace(study.grid, branches=replace(study.grid.branches, name=()))
     arrays = {f"{dtype}.npy": pools.file(dtype) for dtype in sorted(pools.parts)}
     # Warnings and assumptions may quote a path, which depends on where the command was run.
     content = tree["fields"] | {
+        "grid": _encode(unnamed, _Pools()),  # it comes first, so its arrays start where they do in the file
         "warnings": None,
         "assumptions": None,
         "inputs": sorted(study.inputs.values()),
     }
+    content.pop("default_limits", None)  # format 1 did not note which limits were left out
     digest = hashlib.sha256(json.dumps(content).encode())
     for data in arrays.values():
         digest.update(data)
@@ -121,7 +135,8 @@ def _encode(value: Any, pools: _Pools) -> Any:
     if isinstance(value, np.ndarray):
         return pools.add(value)
     if is_dataclass(value):
-        parts = {field.name: _encode(getattr(value, field.name), pools) for field in fields(value)}
+        written = (field.name for field in fields(value) if not _is_new_and_unused(value, field))
+        parts = {name: _encode(getattr(value, name), pools) for name in written}
         return {"record": type(value).__name__, "fields": parts}
     if isinstance(value, Mapping):
         return {"items": [_encode(pair, pools) for pair in value.items()]}
@@ -130,6 +145,16 @@ def _encode(value: Any, pools: _Pools) -> Any:
     if isinstance(value, date):
         return {"date": value.isoformat()}
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _is_new_and_unused(record: object, field: Field[Any]) -> bool:
+    default = field.default if field.default_factory is MISSING else field.default_factory()
+    if default is MISSING or field.name in _ALWAYS_WRITTEN.get(type(record).__name__, ()):
+        return False
+    ours, theirs = _Pools(), _Pools()
+    return _encode(getattr(record, field.name), ours) == _encode(default, theirs) and all(
+        ours.file(dtype) == theirs.file(dtype) for dtype in ours.parts
+    )
 
 
 def _decode(node: Any, pools: Mapping[str, NDArray[Any]]) -> Any:

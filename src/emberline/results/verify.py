@@ -10,41 +10,65 @@ from scipy import sparse
 from emberline.errors import VerificationError
 from emberline.model.goal import goal_of
 from emberline.model.problem import Decisions, Problem
-from emberline.model.rules import burial_faults, switching_faults
-from emberline.study import Floats
-from emberline.study.conditions import conditions_of
-from emberline.study.network import Network
+from emberline.model.rules import investment_faults, switching_faults
+from emberline.model.sites import SiteOutput, output_faults
+from emberline.study import Floats, Ints, Mask, Study
+from emberline.study.conditions import Conditions, conditions_of
+from emberline.study.network import Network, islands
 
 TOLERANCE_MW = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """MW of shed and supply (periods x buses), and on each DC link (periods x links)."""
+    """MW of shed and supply (periods x buses), and on each DC link (periods x links).
+
+    The supply includes the net output of the `sites`.
+    """
 
     shed: sparse.csr_array
     supply: sparse.csr_array
     links: Floats
     ties_unbroken: bool = False
+    sites: SiteOutput | None = None
 
 
 def verify(problem: Problem, decisions: Decisions, dispatch: Dispatch) -> None:
     """Raise unless the decisions are allowed, and the dispatch can flow and meets the policies."""
     study, goal = problem.study, goal_of(problem)
-    faults = burial_faults(problem, decisions.buried) + switching_faults(problem, decisions)
-    if not goal.allows(goal.weights @ (dispatch.shed.T @ study.load.hours), tolerance=1e-6):
+    faults = investment_faults(problem, decisions.investments) + switching_faults(problem, decisions)
+    if not goal.allows(goal.weights @ (dispatch.shed.T @ study.load.counted_hours), tolerance=1e-6):
         faults.append("its shed breaks a policy")
-    for day, off in enumerate(decisions.off):
-        network = Network(study.grid, study.grid.branches.in_service & ~off)
-        faults += _power_flow_faults(problem, day, network, dispatch)
+    if dispatch.sites is not None:
+        faults += output_faults(study, decisions.investments, dispatch.sites, TOLERANCE_MW)
+    for day in range(len(decisions.off) if study.outages is None else 0):
+        periods, local = study.load.periods_of(day), np.zeros(1)
+        if dispatch.sites is not None:
+            local = dispatch.sites.net(decisions.investments, len(study.grid.buses), periods)
+        check = _power_flow_faults if study.segments is None else _radial_faults
+        faults += check(study, periods, decisions.off[day], local, dispatch)
     if faults:
         raise VerificationError(f"A plan failed verification and was not kept: {'; '.join(faults[:5])}.")
 
 
-def _power_flow_faults(problem: Problem, day: int, network: Network, dispatch: Dispatch) -> list[str]:
-    study, grid = problem.study, problem.study.grid
-    periods, buses = study.load.periods_of(day), len(grid.buses)
-    conditions = conditions_of(study, periods)
+def _radial_faults(study: Study, periods: Ints, off: Mask, local: Floats, dispatch: Dispatch) -> list[str]:
+    """A segment is served whole from the source, or else by its own sites alone unless it is off itself."""
+    island, demand = islands(study.grid, ~off), study.load.mw.at(periods).clip(min=0)
+    is_fed, served = island == island[-1], demand - dispatch.shed[periods].toarray()
+    wrong = np.abs(served - np.where(is_fed, demand, local)) > TOLERANCE_MW
+    wrong |= (np.abs(served - served.clip(0, demand * np.append(~off, True))) > TOLERANCE_MW).any(axis=0)
+    times = (study.load.times[period] for period in periods[wrong.any(axis=1)])
+    return [f"{time}: a segment's shed does not follow from what feeds it" for time in times]
+
+
+def _power_flow_faults(
+    study: Study, periods: Ints, off: Mask, local: Floats, dispatch: Dispatch
+) -> list[str]:
+    grid, buses = study.grid, len(study.grid.buses)
+    network, conditions = Network(grid, grid.branches.in_service & ~off), conditions_of(study, periods)
+    conditions = Conditions(
+        conditions.demand, conditions.least_supply + local, conditions.most_supply + local
+    )
     least, most = (limit[network.on] for limit in grid.branches.flow_limits)
     sheds, supplies = dispatch.shed[periods].toarray(), dispatch.supply[periods].toarray()
     faults = []

@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from emberline.errors import NoPlanError
+from emberline.model.presets import BASELINE_MODEL
 from emberline.model.problem import Decisions, Problem
 from emberline.results.explanation import Explanation
-from emberline.results.plan import Plan, Status, relative_gap
+from emberline.results.plan import Doubt, Plan, Status, relative_gap
+from emberline.solving.backends.control import Control, Stopped, cores
 from emberline.solving.backends.milp import solver_version
-from emberline.solving.checks import check_options, check_problem
-from emberline.solving.control import Control, Stopped
-from emberline.solving.direct import solve_directly
-from emberline.solving.explaining import explain
-from emberline.solving.fast import solve_fast
-from emberline.solving.infeasibility import require_consistent_rules
-from emberline.solving.memory import Memory
-from emberline.solving.options import Options, Progress
-from emberline.solving.run import Run
+from emberline.solving.checks.arguments import check_options, check_problem
+from emberline.solving.checks.infeasibility import require_consistent_rules
+from emberline.solving.explaining.doubts import doubts
+from emberline.solving.explaining.explanation import explain
+from emberline.solving.methods import choosing
+from emberline.solving.methods.ordering import in_standard_order
 from emberline.solving.search.polishing import polish
-from emberline.solving.search.spending import complete
+from emberline.solving.state.memory import Memory
+from emberline.solving.state.options import Options, Progress
+from emberline.solving.state.run import Run
 
-_POLL_SECONDS = 0.1
-_GRACE_SECONDS = 0.5
-_MOST_RESERVE = 0.3
+_POLL_SECONDS = 0.1  # soon enough for a person at the keyboard
+_GRACE_SECONDS = 0.5  # for the solver to stop, before its plan is taken without it
+_MOST_RESERVE = 0.3  # of the time limit, for explaining: the plan itself matters more
+_RESERVE_MARGIN = 1.5  # on the slowest dispatch so far, as each new topology starts cold
 
 
 def solve_problem(
@@ -51,11 +54,20 @@ def solve_problem(
     check_options(options)
     check_problem(problem)
     require_consistent_rules(problem)
-    solve = _Solve(problem, options, memory or Memory(), on_plan)
+    starts = [replace(start, investments=start.investments.widened(problem.study)) for start in starts]
+    restore: Callable[[Plan], Plan] = replace
+    if problem.model.name == BASELINE_MODEL and not (
+        problem.allowed.any() or problem.most_units.any() or problem.study.outages
+    ):
+        # Relief is measured against this plan, so the order of the case's rows must not choose it.
+        ordered = in_standard_order(problem.study)
+        starts, restore = [ordered.decisions(start) for start in starts], partial(ordered.restored, problem)
+        problem, memory = replace(problem, study=ordered.study), None
+    solve = _Solve(problem, options, memory or Memory(), on_plan and (lambda plan: on_plan(restore(plan))))
     solve.run.raise_bound(known_bound)
     # The arrays are small, and idle BLAS threads spin on the cores that the solvers need.
     with threadpool_limits(limits=1, user_api="blas"):
-        return solve.supervise(starts, on_progress, interrupt or threading.Event())
+        return restore(solve.supervise(starts, on_progress, interrupt or threading.Event()))
 
 
 class _Solve:
@@ -64,9 +76,8 @@ class _Solve:
     ) -> None:
         self._began = time.monotonic()
         self._limit = float("inf") if options.time_limit is None else options.time_limit
-        self._control = Control(
-            options.workers or _cores(), self._began + self._limit, len(problem.study.grid.buses)
-        )
+        deadline, buses = self._began + self._limit, len(problem.study.grid.buses)
+        self._control = Control(options.workers or cores(), deadline, buses)
         self.run = Run(problem, options, self._control, memory.of(problem.study), self._found_plan)
         self._on_plan = on_plan
         self._handing_over = threading.Lock()
@@ -74,6 +85,7 @@ class _Solve:
         self._stalled = False
         self._search_seconds: float | None = None
         self._explanation: Explanation | None = None
+        self._doubts: tuple[Doubt, ...] = ()
         self._failure: BaseException | None = None
 
     def supervise(
@@ -111,14 +123,14 @@ class _Solve:
             self._searching, self._search_seconds = False, self._seconds
             if run.best is None:
                 return
-            control.deadline = time.monotonic() + max(deadline - time.monotonic(), 0) / (
-                2 if run.options.explain else 1
-            )
+            left = max(deadline - time.monotonic(), 0)
+            control.deadline = time.monotonic() + (left / 2 if run.options.explain else left)
             with suppress(Stopped):
                 polish(run)
             run.finish()
             control.deadline = deadline
             with suppress(Stopped):
+                self._doubts = () if run.closed else doubts(run, run.best)
                 self._explanation = explain(run, run.best) if run.options.explain else None
         except BaseException as error:
             self._failure = error
@@ -130,19 +142,17 @@ class _Solve:
         run.stage = "trying earlier plans"
         for start in starts:
             run.offer(start)
-        if run.options.method == "direct":
-            complete(run, run.problem.must_bury, prove=True)
-            solve_directly(run)
-        else:
-            solve_fast(run)
+        choosing.solve(run)
         self._stalled = not run.closed
 
     def _found_plan(self) -> None:
         run = self.run
         if self._searching and run.best is not None and run.options.explain:
-            # Stop searching early enough to explain the plan: a dispatch per line and two per group.
-            dispatches = run.best.decisions.buried.sum() + 2 * len(run.problem.study.people.counts) + 6
-            reserve = min(_MOST_RESERVE * self._limit, 1.5 * dispatches * run.dispatch_seconds)
+            # Stop searching early enough to explain the plan: a line or a group costs part of a
+            # dispatch, but a group several where shed may be rewarded.
+            lines, counts = run.best.decisions.investments.taken.sum(), len(run.problem.study.people.counts)
+            dispatches = lines / 3 + counts * (2 if run.goal.may_reward_shed else 0.25) + 5
+            reserve = min(_MOST_RESERVE * self._limit, _RESERVE_MARGIN * dispatches * run.dispatch_seconds)
             self._control.deadline = self._began + self._limit - reserve
         with self._handing_over:
             if self._on_plan is not None:
@@ -163,7 +173,7 @@ class _Solve:
         if best is None:
             raise NoPlanError(_NO_PLAN[status])
         bound = run.bound_for(best)
-        if status != "interrupted" and relative_gap(best.value, bound) <= run.gap:
+        if status != "interrupted" and relative_gap(best.value, bound) <= run.allowed_gap:
             status = "within_gap"
         provenance = {
             "method": options.method,
@@ -171,9 +181,10 @@ class _Solve:
             "seconds": round(self._seconds, 3),
             "search_seconds": round(self._search_seconds or self._seconds, 3),
         }
-        return Plan(
+        plan = Plan(
             run.problem, best.decisions, best.dispatch.shed, bound, status, self._explanation, provenance
         )
+        return replace(plan, doubts=self._doubts, site_output=best.dispatch.sites)
 
 
 _NO_PLAN = {
@@ -181,7 +192,3 @@ _NO_PLAN = {
     "time_limit": "No plan was found within the time limit. Allow more time, or use --method auto.",
     "stalled": "No plan was found, though one may exist. Give a --time-limit to search further.",
 }
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

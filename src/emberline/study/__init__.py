@@ -1,16 +1,21 @@
 """What a study is: frozen, typed arrays, with no file access."""
 
 from emberline.study.arrays import Floats, Ints, Mask
+from emberline.study.economics import Economics
 from emberline.study.grid import Branches, Buses, DcLinks, Generators, Grid
 from emberline.study.load import Load, Profile
+from emberline.study.measures import Measure
 from emberline.study.people import People, Tracts
 from emberline.study.risk import LineRules, Risk
+from emberline.study.segments import Outages, Segments, Unmatched
+from emberline.study.sites import Site
 from emberline.study.study import Study
 
 __all__ = [
     "Branches",
     "Buses",
     "DcLinks",
+    "Economics",
     "Floats",
     "Generators",
     "Grid",
@@ -18,9 +23,14 @@ __all__ = [
     "LineRules",
     "Load",
     "Mask",
+    "Measure",
+    "Outages",
     "People",
     "Profile",
     "Risk",
+    "Segments",
+    "Site",
     "Study",
     "Tracts",
+    "Unmatched",
 ]

@@ -21,7 +21,7 @@ class Conditions:
     least_supply: Floats
     most_supply: Floats
 
-    def __getitem__(self, period: int) -> Conditions:
+    def __getitem__(self, period: int | Ints) -> Conditions:
         return Conditions(self.demand[period], self.least_supply[period], self.most_supply[period])
 
     def mean(self, hours: Floats) -> Conditions:

@@ -33,7 +33,8 @@ class Branches(Frozen):
     A branch that is on carries `susceptance * (angle[from] - angle[to] - shift)`. The susceptance
     is finite and may be negative or zero; an absent limit is infinite. The ends of a row that is
     out of service are valid positions but need not mean anything. `routes` holds the
-    (longitude, latitude) vertices of the branches that do not run straight.
+    (longitude, latitude) vertices of the branches that do not run straight. `name` has the source's own
+    name for each branch, or is empty.
     """
 
     from_bus: Ints
@@ -47,6 +48,7 @@ class Branches(Frozen):
     miles: Floats
     cost: Floats
     routes: Mapping[int, Floats] = field(default_factory=dict)
+    name: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -89,7 +91,16 @@ class Grid(Frozen):
     generators: Generators
     links: DcLinks
 
+    @cached_property
+    def is_of_segments(self) -> bool:
+        """Whether each branch has the name of the bus that it feeds, as `Segments` lays them out."""
+        return bool(self.branches.name) and self.branches.name == self.buses.name[:-1]
+
     def branch_name(self, branch: int) -> str:
-        """The names of the two buses of the branch at this position."""
+        """The names of the two buses of the branch at this position, after its own if it has one."""
+        if self.is_of_segments:
+            return self.branches.name[branch]
         ends = self.branches.from_bus[branch], self.branches.to_bus[branch]
-        return " to ".join(self.buses.name[end] for end in ends)
+        between = " to ".join(self.buses.name[end] for end in ends)
+        own = self.branches.name[branch] if self.branches.name else ""
+        return f"{own}: {between}" if own else between

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,8 @@ class Load(Frozen):
     `times` holds each period's local start as `YYYY-MM-DD HH:MM`, all different: the repeated hour
     of a 25-hour day is `YYYY-MM-DD HH:MM (2)`. `day` is the position of its day in the study.
     `mw` is the load of each bus, negative for an injection. `availability` is the fraction of each
-    generator's maximum that can run, where the study gives it.
+    generator's maximum that can run, where the study gives it. `day_weights` says how many days each
+    day stands for, and is None where each stands for itself.
     """
 
     times: tuple[str, ...]
@@ -37,6 +39,15 @@ class Load(Frozen):
     day: Ints
     mw: Profile
     availability: Profile | None = None
+    day_weights: Floats | None = None
+
+    @cached_property
+    def counted_hours(self) -> Floats:
+        """The hours that each period stands for. Every sum over the horizon uses these, not `hours`."""
+        return self.hours if self.day_weights is None else self.hours * self.day_weights[self.day]
+
+    def weight_of(self, day: int) -> float:
+        return 1.0 if self.day_weights is None else float(self.day_weights[day])
 
     def periods_of(self, day: int) -> Ints:
         return np.flatnonzero(self.day == day)

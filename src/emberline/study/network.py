@@ -22,6 +22,15 @@ def islands(grid: Grid, joined: Mask) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
+def regions(grid: Grid, island: Ints) -> Ints:
+    """Number each bus by its island, where those that DC links join count as one."""
+    ends = island[grid.links.from_bus], island[grid.links.to_bus]
+    if not len(ends[0]):
+        return island
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(island.max() + 1,) * 2)
+    return np.asarray(connected_components(graph, directed=False)[1][island], dtype=np.int64)
+
+
 class Network:
     """One factorisation that turns injections into flows. Each island's reference takes up its imbalance."""
 
@@ -68,10 +77,11 @@ class Network:
         self._shift_injection = np.bincount(ends.ravel(), (signs.T * self._shift_flow).T.ravel(), buses)
 
     def angles(self, injection: Floats) -> Floats:
-        return self._solve(injection - self._shift_injection)
+        return self._solve((injection - self._shift_injection).T).T
 
     def flows(self, injection: Floats) -> Floats:
-        return np.asarray(self._flow_per_angle @ self.angles(injection) + self._shift_flow)
+        """The injections may have a leading axis of periods."""
+        return np.asarray((self._flow_per_angle @ self.angles(injection).T).T + self._shift_flow)
 
     def transfers(self, change: Floats) -> Floats:
         """The change in each flow for a change in the injections."""
@@ -80,6 +90,14 @@ class Network:
     def sensitivities(self, lines: Ints) -> Floats:
         """Lines x buses: the MW on each line for 1 MW injected at each bus."""
         return self._solve(self._flow_per_angle[lines].toarray().T).T
+
+    def pulls(self, lines: Ints) -> Floats:
+        """As `sensitivities`, but a line that is off gets what it would carry at the same angles."""
+        branches, column = self.grid.branches, np.arange(len(lines))
+        ends = np.zeros((len(self.island), len(lines)), order="F")
+        ends[branches.from_bus[lines], column] = branches.susceptance[lines]
+        ends[branches.to_bus[lines], column] -= branches.susceptance[lines]
+        return self._solve(ends).T
 
     def _solve(self, right: Floats) -> Floats:
         return np.asarray(self._factors.solve((right.T * self._free).T))

@@ -3,24 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from emberline.display import Displayed
 from emberline.study.arrays import Floats, Frozen
+from emberline.study.economics import Economics
 from emberline.study.grid import Grid
 from emberline.study.load import Load
+from emberline.study.measures import Measure
 from emberline.study.people import People
 from emberline.study.risk import LineRules, Risk
+from emberline.study.segments import Outages, Segments
+from emberline.study.sites import Site
+from emberline.study.terms import TRANSMISSION, Terms, radial_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(Frozen):
+class Study(Frozen, Displayed):
     """A grid with its load, fire risk and people. Make one with `load_study`.
 
     `note` is the author's caveat about the data, shown wherever results are. `warnings` is what
     the readers noticed, `assumptions` the choices in force, and `inputs` each file's SHA-256.
+    `measures` are the alternatives to burial. `most_switched` limits the medium branches that are off
+    on a day whose medium and low ones fit under the cap untreated. `representative` asks for a plan
+    from that many of the days; the study itself holds them all. With `segments` the grid is a radial
+    distribution network. With `outages` too, its shutoffs are the recorded ones and it has no fire risk.
+    `sites` are the measures at buses. `default_limits` names those of `cap` and `high` that the study left
+    out, which `risk` has at the paper's values.
     """
 
     name: str
@@ -34,20 +46,49 @@ class Study(Frozen):
     warnings: tuple[str, ...] = ()
     assumptions: Mapping[str, str] = field(default_factory=dict)
     inputs: Mapping[str, str] = field(default_factory=dict)
+    measures: tuple[Measure, ...] = ()
+    most_switched: int | None = None
+    representative: int | None = None
+    economics: Economics | None = None
+    segments: Segments | None = None
+    outages: Outages | None = None
+    sites: tuple[Site, ...] = ()
+    default_limits: tuple[str, ...] = ()
+
+    @property
+    def in_customer_hours(self) -> bool:
+        """Whether demand and shed are in customer-hours, wherever a name says MWh."""
+        return self.segments is not None and self.segments.in_customer_hours
+
+    @cached_property
+    def terms(self) -> Terms:
+        if self.segments is None:
+            return TRANSMISSION
+        return radial_terms(self.segments, self.people.population, recorded=self.outages is not None)
+
+    def with_stated_limits(self) -> Study:
+        """The study as an objective that weighs risk sees it: a limit that was left out is infinite."""
+        if not self.default_limits:
+            return self
+        cap, high = (
+            np.inf if key in self.default_limits else getattr(self.risk, key) for key in ("cap", "high")
+        )
+        risk = replace(
+            self.risk, cap=cap, high=high, skip_calm_days=self.risk.skip_calm_days and cap < np.inf
+        )
+        return replace(self, risk=risk, default_limits=())
+
+    def daily_demand_mwh(self) -> Floats:
+        """Days x buses. A negative load is no demand."""
+        days = (self.load.periods_of(day) for day in range(len(self.risk.days)))
+        return np.array(
+            [self.load.counted_hours[periods] @ self.load.mw.at(periods).clip(min=0) for periods in days]
+        )
 
     @cached_property
     def demand_mwh(self) -> Floats:
-        """Each bus's demand over the horizon. A negative load is no demand."""
-        total = np.zeros(len(self.grid.buses))
-        for day in range(len(self.risk.days)):
-            periods = self.load.periods_of(day)
-            total += self.load.hours[periods] @ self.load.mw.at(periods).clip(min=0)
-        return total
-
-    def _repr_html_(self) -> str:
-        from emberline.reporting.notebook import study_html
-
-        return study_html(self)
+        """Each bus's demand over the horizon."""
+        return np.asarray(self.daily_demand_mwh().sum(axis=0))
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.grid.buses)} buses, {len(self.risk.days)} days>"

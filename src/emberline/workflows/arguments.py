@@ -3,42 +3,57 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
-from emberline.analysis.clock import Clock
-from emberline.analysis.invocation import Invocation
-from emberline.analysis.monitor import Monitor
-from emberline.errors import InputError, NoPlanError
+from emberline.analysis.representative import representative_study
+from emberline.analysis.risk_weights import at_weight
+from emberline.errors import InputError
+from emberline.inputs.fire.thresholds import scale_warnings
 from emberline.inputs.loader import load_study
-from emberline.model.objectives import WorstGroup
-from emberline.model.presets import PRESETS, Model, as_model
+from emberline.model.objectives import RiskTradeOff, WorstGroup
+from emberline.model.presets import BASELINE_MODEL, PRESETS, Model, as_model
 from emberline.results.definition import definition_of, model_from
+from emberline.results.files import PLAN_FILE
 from emberline.results.manifest import NAME_PATTERN
+from emberline.results.plan import Plan
+from emberline.running.batch import USER_OPTIONS
+from emberline.running.clock import Clock
+from emberline.running.invocation import Invocation
+from emberline.running.monitor import Monitor
 from emberline.solving import Options, check_options
 from emberline.storage import StrPath
 from emberline.study import Study
+from emberline.workflows.baselines import read_baseline
+
+_FAR_ABOVE = 10  # times the cost of burying every line
 
 
 class RunOptions(TypedDict, total=False):
     """The keyword options of every call that solves.
 
-    `gap` is the relative gap at which a solve stops, 0.01 by default. `time_limit` is in seconds, for
-    the whole call. `overwrite` lets it replace other results in its folder.
+    `gap` is the relative gap at which a solve stops, 0.01 by default. It also stops at `absolute_gap`, in
+    the study's unit of shed. `time_limit` is in seconds, for the whole call. `overwrite` lets it replace
+    other results in its folder. `baseline` is a plan, or its folder, to measure relief against in place
+    of a new BL-M0.
     """
 
     gap: float
+    absolute_gap: float
     time_limit: float | None
     method: Literal["auto", "direct"]
     solver: Literal["highs", "gurobi"]
     workers: int | None
     overwrite: bool
+    baseline: Plan | StrPath | None
     monitor: Monitor | None
 
 
@@ -47,25 +62,84 @@ def open_invocation(
     out: StrPath | None,
     given: RunOptions,
     *,
+    models: Iterable[Model] = (),
+    budgets: Iterable[float] = (),
     scheduler: str | None = None,
     load: Callable[[StrPath], Study] = load_study,
+    pick_days: bool = True,
 ) -> Invocation:
-    """Start the clock, then load the study within it."""
+    """Start the clock, then load the study within it, and pick any representative days that it asks for."""
     options, monitor = _options(given), given.get("monitor") or Monitor()
     limit = math.inf if options.time_limit is None else options.time_limit
     clock = Clock(time.monotonic() + limit - monitor.seconds_used(), monitor.stop)
     if not isinstance(study, Study):
         monitor.on_stage("Reading the study")
-        path = study
-        loaded = clock.wait_for(lambda: load(path))
-        if loaded is None and clock.stop.is_set():
-            raise KeyboardInterrupt
-        if loaded is None:
-            raise NoPlanError("The time ran out while the study was being read. Raise --time-limit.")
-        study = loaded
+        too_late = "The time ran out while the study was being read. Raise --time-limit."
+        study = clock.wait_for(partial(load, study), too_late)
+    study = as_posed(study, models)
     monitor.on_study(study)
-    folder = None if out is None else Path(out)
-    return Invocation(study, options, clock, monitor, folder, given.get("overwrite", False), scheduler)
+    season = None
+    if pick_days and study.representative is not None and study.representative < len(study.risk.days):
+        monitor.on_stage(f"Picking {study.representative} representative days")
+        too_late = "The time ran out while the days were being picked. Raise --time-limit."
+        season, asked = replace(study, representative=None), study.representative
+        study = clock.wait_for(partial(representative_study, study), too_late)
+        if study.representative != asked:
+            monitor.on_notice(
+                f"The plan is made on {study.representative} days, not {asked}: batteries must last through "
+                "runs of days with shutoffs, so those are kept whole."
+            )
+        if study.risk.days == season.risk.days:
+            assumptions = {
+                key: text for key, text in season.assumptions.items() if key != "Representative days"
+            }
+            study, season = replace(season, assumptions=assumptions), None
+    _note_vast_budget(max(budgets, default=0.0), study, monitor)
+    folder, overwrite = None if out is None else Path(out), given.get("overwrite", False)
+    invocation = Invocation(study, options, clock, monitor, folder, overwrite, scheduler, season=season)
+    return with_baseline(invocation, given.get("baseline"))
+
+
+def with_baseline(invocation: Invocation, plan: Plan | StrPath | None) -> Invocation:
+    if plan is None:
+        return invocation
+    baseline = read_baseline(plan, invocation.study, invocation.monitor)
+    return replace(invocation, baseline=baseline, given=(*invocation.given, *files_of(plan)))
+
+
+def as_posed(study: Study, models: Iterable[Model]) -> Study:
+    """Where risk is in the objective, a limit that the study leaves out is none, for the baseline too."""
+    weighs_risk = {
+        isinstance(model.objective, RiskTradeOff) for model in models if model.name != BASELINE_MODEL
+    }
+    keys = [f"risk.{key}" for key in study.default_limits]
+    if True not in weighs_risk or not keys:
+        return study
+    if False in weighs_risk:
+        raise InputError(
+            f"The study leaves out {' and '.join(keys)}, which is no limit under a risk weight and the "
+            "paper's under any other objective. State it, or sweep the two kinds of model apart."
+        )
+    stale = [text for text in scale_warnings(study.risk) if any(key in text for key in keys)]
+    warnings = tuple(text for text in study.warnings if text not in stale)
+    return replace(study.with_stated_limits(), warnings=warnings)
+
+
+def _note_vast_budget(budget: float, study: Study, monitor: Monitor) -> None:
+    branches = study.grid.branches
+    everything = float(branches.cost[branches.in_service].sum())
+    if budget > _FAR_ABOVE * everything > 0:
+        monitor.on_notice(
+            f"The budget of ${budget:,.0f}M is far above the ${everything:,.1f}M that would bury every "
+            f"{study.terms.line}. Budgets are in millions of dollars, so 500 is $500M."
+        )
+
+
+def files_of(plan: object) -> list[Path]:
+    """What a command reads, if it was given a plan or a list of lines by its path."""
+    if not isinstance(plan, str | os.PathLike):
+        return []
+    return [Path(plan) / PLAN_FILE if os.path.isdir(plan) else Path(plan)]
 
 
 def checked_model(model: str | Model) -> Model:
@@ -77,6 +151,8 @@ def checked_model(model: str | Model) -> Model:
         raise InputError(
             f"{model} is not a model. Give one objective, such as TotalShed(), and a tuple of policies."
         ) from error
+    if model.name == "custom" and isinstance(model.objective, RiskTradeOff):
+        return at_weight(model, model.objective.weight)
     if model.name == "custom" and isinstance(model.objective, WorstGroup):
         return replace(model, name="E-custom")
     if not re.fullmatch(NAME_PATTERN, model.name) or len(model.name) > 80:
@@ -88,6 +164,13 @@ def checked_model(model: str | Model) -> Model:
             f"{model.name} is the name of one of the paper's models. Give this one another name."
         )
     return model
+
+
+def budget_for(model: Model, budget: float | None) -> float:
+    """Only the baseline, and a model that weighs risk, have anything to decide with no budget."""
+    if budget is None and model.name != BASELINE_MODEL and not isinstance(model.objective, RiskTradeOff):
+        raise InputError(f"{model.name} needs a budget. Give --budget, in millions of dollars.")
+    return checked_budget(0 if budget is None else budget)
 
 
 def checked_budget(budget: object) -> float:
@@ -102,13 +185,8 @@ def _options(given: RunOptions) -> Options:
             f" Did you mean {near!r}?" for near in get_close_matches(key, RunOptions.__annotations__, 1)
         )
         raise TypeError(f"There is no option {key!r}.{hint}")
-    limit = given.get("time_limit")
-    options = Options(
-        gap=given.get("gap", Options.gap),
-        time_limit=None if limit == math.inf else limit,
-        method=given.get("method", Options.method),
-        solver=given.get("solver", Options.solver),
-        workers=given.get("workers"),
-    )
+    chosen: dict[str, Any] = {key: value for key, value in given.items() if key in USER_OPTIONS}
+    options = Options(**chosen)
+    options = replace(options, time_limit=None) if options.time_limit == math.inf else options
     check_options(options)
     return options

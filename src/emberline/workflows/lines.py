@@ -1,41 +1,55 @@
-"""The lines that an evaluation keeps, from whichever form the user gave."""
+"""The investments that an evaluation keeps, from whichever form the user gave."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
-from emberline.analysis.invocation import Invocation
 from emberline.errors import InputError
 from emberline.inputs.lines import read_line_list
+from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, SegmentNames
+from emberline.inputs.table import column_key, read_table
+from emberline.model.investments import BURIAL_NAME, Investments
 from emberline.model.presets import PRESETS, Model
 from emberline.results.definition import model_from
 from emberline.results.files import PLAN_FILE, STUDY_FILE, PlanFiles, load_plan, plan_folder, read_file
-from emberline.results.formats import branch_mask, parse_json, reading
+from emberline.results.formats import parse_json, reading
+from emberline.results.investments import investments_from, measure_names
 from emberline.results.plan import Plan
+from emberline.running.invocation import Invocation
 from emberline.storage import StrPath
-from emberline.study import Mask
+from emberline.study import Study
 
 _FOR_A_LIST = Model(name="lines")
+_TO_KEEP_SITES = "To keep a plan's sites too, give its folder or its plan.json."
+_BRANCH = (*BRANCH_COLUMNS, "line")
+
+
+Listed = Iterable[int] | Mapping[str, Iterable[int] | Mapping[int, int]]
 
 
 def read_kept_lines(
-    given: Plan | StrPath | Iterable[int], invocation: Invocation
-) -> tuple[Plan | Mask, Model]:
-    """The plan or its lines, and the model whose objective the shutoffs serve by default."""
+    given: Plan | StrPath | Listed, invocation: Invocation
+) -> tuple[Plan | Investments, Model]:
+    """The plan or its investments, and the model whose objective the shutoffs serve by default."""
+    study = invocation.study
     if isinstance(given, Plan):
         return given, given.problem.model
     if not isinstance(given, str | os.PathLike):
         try:
-            return branch_mask(given, invocation.study), _FOR_A_LIST
-        except (TypeError, ValueError, IndexError) as error:
+            listed = _by_measure(given if isinstance(given, Mapping) else {BURIAL_NAME: given}, study)
+        except (TypeError, ValueError, IndexError, AttributeError) as error:
+            sites = ", and for a site a mapping from bus to units" * bool(study.sites)
             raise InputError(
-                f"The list of lines: {error}. Give 1-based rows of the case's branches."
+                f"The list of lines: {error}. Give 1-based rows of the case's branches{sites}."
             ) from error
+        return _noting_sites(listed, invocation), _FOR_A_LIST
     path = Path(given)
     if path.is_file() and path.name != PLAN_FILE:
-        return read_line_list(path, invocation.study.grid), _FOR_A_LIST
+        return _noting_sites(_read_list(path, study), invocation), _FOR_A_LIST
     if not path.exists():
         raise InputError(f"There is no {path}. Give a plan's folder, or a table with a `branch` column.")
     files = PlanFiles(plan_folder(path))
@@ -49,15 +63,74 @@ def read_kept_lines(
     return plan, plan.problem.model
 
 
-def _read_bare_plan(path: Path, invocation: Invocation) -> tuple[Mask, Model]:
+def _by_measure(listed: Mapping[str, Any], study: Study) -> Investments:
+    site_names = {site.name for site in study.sites}
+    sites = {name: part for name, part in listed.items() if name in site_names or isinstance(part, Mapping)}
+    lines = {name: part for name, part in listed.items() if name not in sites}
+    return investments_from(
+        {BURIAL_NAME: lines.get(BURIAL_NAME, ()), "measures": lines, "sites": sites}, study
+    )
+
+
+def _noting_sites(listed: Investments, invocation: Invocation) -> Investments:
+    if invocation.study.sites and not listed.units.any():
+        invocation.monitor.on_notice(f"The list has only lines, so no site is built. {_TO_KEEP_SITES}")
+    return listed
+
+
+def _read_list(path: Path, study: Study) -> Investments:
+    """Every line is buried, unless a `measure` column says otherwise."""
+    table = read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS))
+    column, sites = (
+        table.find("measure", "measures", "treatment"),
+        {column_key(site.name) for site in study.sites},
+    )
+    if column is not None:
+        table.refuse_cells(
+            column, lambda cell: column_key(cell) in sites, f"a list holds only lines. {_TO_KEEP_SITES}"
+        )
+    listed = read_line_list(path, study.grid)
+    if column is None:
+        return Investments.burying(study, listed)
+    names = dict.fromkeys(("buried", "burial", "bury"), BURIAL_NAME)
+    names |= {column_key(name): name for name in measure_names(study)}
+    known = f"not a measure of this study. Give one of: {', '.join(measure_names(study))}."
+    table.refuse_cells(column, lambda cell: column_key(cell) not in names, known)
+    if study.segments and not table.find(*_BRANCH):
+        table = SegmentNames.among(study.segments.name).numbered(table, *_BRANCH)
+    lines: dict[str, list[int]] = {}
+    for cell, number in zip(table.text(column), table.integers(table.column(*_BRANCH)).tolist(), strict=True):
+        lines.setdefault(names[column_key(cell)], []).append(number)
+    try:
+        return _by_measure(lines, study)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. Keep one row for each branch.") from error
+
+
+def _read_bare_plan(path: Path, invocation: Invocation) -> tuple[Investments, Model]:
     """A plan.json that was passed on without the rest of its folder."""
     document = parse_json(read_file(path), path)
     with reading(path):
-        lines, name = branch_mask(document["underground"], invocation.study), str(document.get("model"))
+        lines, name = investments_from(document, invocation.study), str(document.get("model"))
+        named = document.get("names", {})
+        is_misplaced = bool(named) and not _has_names(lines, invocation.study, named)
         defined = "definition" in document
         model = model_from(name, document["definition"]) if defined else PRESETS.get(name, _FOR_A_LIST)
+    if is_misplaced:
+        raise InputError(f"{path} is for another network: its rows have other names in this study.")
     invocation.monitor.on_notice(
         f"{path} has no {STUDY_FILE} beside it, so its lines are taken as a list, with no check that "
         "they are this grid's and no planning days to compare with."
     )
     return lines, model
+
+
+def _has_names(bought: Investments, study: Study, named: Mapping[str, Any]) -> bool:
+    if study.segments is None:
+        return False
+    lines = chain(named[BURIAL_NAME], *named["measures"].values())
+    rows = SegmentNames.among(study.segments.name).find
+    sites = list(chain(*named.get("sites", {}).values()))
+    return set(rows(list(lines))) == set(bought.treated.nonzero()[0]) and set(rows(sites)) == set(
+        bought.units.nonzero()[1]
+    )

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from tempfile import TemporaryDirectory
+from typing import Literal
 
-from emberline.errors import InputError
+from emberline import storage
+from emberline.errors import FileInUseError, InputError, NoPlanError
 from emberline.results.files import point_name, run_name
 from emberline.results.folder import Results, load_results
+from emberline.results.unrecorded import REPORT_FILE, unrecorded_report
+from emberline.running.invocation import Invocation
 from emberline.storage import StrPath
-
-if TYPE_CHECKING:
-    from emberline.analysis.invocation import Invocation
+from emberline.workflows.unrecorded import earlier_export, is_unrecorded
 
 
 def report(
@@ -27,17 +30,42 @@ def report(
 
     folder = Path(folder)
     results = load_results(folder)
-    if not results.plans:
+    if not results.plans and not any(fold.plans for fold in results.folds):
         raise InputError(f"{folder} holds no plan yet, so there is nothing to report.")
-    page = write_report(results, folder, note=note)
-    if tables:
-        write_tables(results, folder / "tables")
-    if figures is not None:
-        write_figures(results, folder / "figures", format=figures)
-    for position, plan in enumerate(results.plans if geojson else ()):
-        name = point_name(position) if results.kind == "frontier" else run_name(plan.model, plan.budget)
-        write_geojson(plan, folder / "geojson" / f"{name}.geojson")
-    return page
+    with TemporaryDirectory() as scratch:  # so that nothing is replaced unless all can be
+        drafts = Path(scratch)
+        written = [write_report(results, drafts, note=_legible(note))]
+        if tables:
+            written += write_tables(results, drafts / "tables")
+        if figures is not None:
+            written += write_figures(results, drafts / "figures", format=figures)
+        for position, plan in enumerate(results.plans if geojson else ()):
+            name = point_name(position) if results.kind == "frontier" else run_name(plan.model, plan.budget)
+            written.append(write_geojson(plan, drafts / "geojson" / f"{name}.geojson"))
+        _put_in_place({folder / draft.relative_to(drafts): draft for draft in written}, folder, results)
+    return folder / REPORT_FILE
+
+
+def _legible(note: str) -> str:
+    """Python hands on a byte of the command line that is not UTF-8 as a lone surrogate."""
+
+    def as_latin(found: re.Match[str]) -> str:
+        return bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace")
+
+    return re.sub("[\ud800-\udfff]", "\ufffd", re.sub("[\udc80-\udcff]", as_latin, note))
+
+
+def _put_in_place(drafts: dict[Path, Path], folder: Path, results: Results) -> None:
+    earlier = unrecorded_report(folder)
+    for path in filter(is_unrecorded, drafts):
+        if (replaceable := earlier_export(path, drafts[path].read_bytes())) is not None:
+            earlier[path] = replaceable
+    storage.check_not_inputs(drafts, results.study.inputs)
+    storage.check_outputs(path for path in drafts if path not in earlier)
+    storage.adopt(earlier)
+    for path, draft in drafts.items():
+        storage.keep_if_edited(path)
+        storage.write_bytes(path, draft.read_bytes())
 
 
 def time_for_report(invocation: Invocation) -> float:
@@ -57,5 +85,9 @@ def report_in_time(invocation: Invocation, results: Results, folder: Path) -> No
         return
     invocation.monitor.on_stage("Writing the report")
     allowance = max(3.0, 0.05 * (invocation.options.time_limit or 0.0))
-    if invocation.clock.shifted(allowance).wait_for(write) is None:
+    try:
+        invocation.clock.shifted(allowance).wait_for(write)
+    except (FileInUseError, NoPlanError, KeyboardInterrupt) as error:
+        if isinstance(error, FileInUseError):
+            invocation.monitor.on_notice(str(error))
         invocation.monitor.on_notice(f"The report was not finished. Write it with: emberline report {folder}")

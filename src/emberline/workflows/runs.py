@@ -2,28 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from typing import Unpack
+from numbers import Real
+from typing import Literal, Unpack
 
+from emberline.analysis.backtest import run_backtest
 from emberline.analysis.baseline import problem_for
 from emberline.analysis.evaluate import run_evaluation
-from emberline.analysis.frontier import run_frontier
-from emberline.analysis.invocation import Invocation
+from emberline.analysis.frontier import run_frontier, run_risk_frontier
 from emberline.analysis.single import solve_one
-from emberline.analysis.sweep import PAPER_BUDGETS, run_sweep
+from emberline.analysis.sweep import default_budgets, run_sweep
 from emberline.errors import InputError
 from emberline.inputs.loader import load_study
+from emberline.model.objectives import RiskTradeOff, TotalShed, WorstGroup
 from emberline.model.policies import BudgetShare, ReliefShare
 from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
 from emberline.results.folder import Results
 from emberline.results.plan import Plan
+from emberline.results.unrecorded import REPORT_FILE
+from emberline.running.invocation import Invocation
 from emberline.storage import StrPath
 from emberline.study import Study
-from emberline.workflows.arguments import RunOptions, checked_budget, checked_model, open_invocation
-from emberline.workflows.lines import read_kept_lines
+from emberline.workflows.arguments import (
+    RunOptions,
+    as_posed,
+    budget_for,
+    checked_budget,
+    checked_model,
+    files_of,
+    open_invocation,
+    with_baseline,
+)
+from emberline.workflows.lines import Listed, read_kept_lines
 from emberline.workflows.reports import report_in_time, time_for_report
 
 
@@ -33,14 +46,17 @@ def solve(
     budget: float | None = None,
     *,
     out: StrPath | None = None,
+    each_measure: bool = False,
     **options: Unpack[RunOptions],
 ) -> Plan:
-    """Choose the lines to bury, within `budget` millions of dollars, and each day's shutoffs."""
+    """Choose what to bury, treat or build, within `budget` millions of dollars, and each day's shutoffs.
+
+    `each_measure` also solves the same model and budget with each of the study's measures alone.
+    """
     model = checked_model(model)
-    if budget is None and model.name != BASELINE_MODEL:
-        raise InputError(f"{model.name} needs a budget. Give --budget, in millions of dollars.")
-    budget = checked_budget(0 if budget is None else budget)
-    invocation = open_invocation(study, out, options)
+    budget = budget_for(model, budget)
+    invocation = open_invocation(study, out, options, models=[model], budgets=[budget])
+    invocation = replace(invocation, each_measure=each_measure)
     if model.name == BASELINE_MODEL and budget > 0:
         invocation.monitor.on_notice(
             f"{BASELINE_MODEL} has a budget of 0. For a budget of {budget:g}, use BL-M1."
@@ -52,47 +68,111 @@ def sweep(
     study: Study | StrPath,
     *,
     models: Iterable[str | Model] | None = None,
-    budgets: Iterable[float] = PAPER_BUDGETS,
+    budgets: Iterable[float] | None = None,
+    out: StrPath | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    each_measure: bool = False,
+    **options: Unpack[RunOptions],
+) -> Results:
+    """Solve BL-M0, then each model at each budget, and write the report into `out`.
+
+    The default models are those of the paper's ten that the study's people allow. The default budgets are
+    the paper's, or for a distribution network from 2.5% to 20% of the cost of burying it all.
+    """
+    models = [models] if isinstance(models, str | Model) else models
+    chosen = None if models is None else [checked_model(model) for model in models]
+    amounts = None if budgets is None else [checked_budget(budget) for budget in budgets]
+    invocation = open_invocation(
+        study, out, options, models=chosen or (), budgets=amounts or (), scheduler=scheduler
+    )
+    chosen = _paper_models(invocation) if chosen is None else chosen
+    run = partial(
+        run_sweep, models=chosen, budgets=default_budgets(invocation.study) if amounts is None else amounts
+    )
+    return _reported(replace(invocation, each_measure=each_measure), run, report)
+
+
+def backtest(
+    study: Study | StrPath,
+    model: str | Model,
+    budget: float,
+    *,
+    by: Literal["year", "month", "week"] = "year",
     out: StrPath | None = None,
     scheduler: str | None = None,
     report: bool = True,
     **options: Unpack[RunOptions],
 ) -> Results:
-    """Solve BL-M0, then each model at each budget, and write the report into `out`.
-
-    The default models are those of the paper's ten whose index the study has.
-    """
-    models = [models] if isinstance(models, str | Model) else models
-    chosen = None if models is None else [checked_model(model) for model in models]
-    amounts = [checked_budget(budget) for budget in budgets]
-    invocation = open_invocation(study, out, options, scheduler=scheduler)
-    chosen = _paper_models(invocation) if chosen is None else chosen
-    if not report or invocation.out is None:
-        return run_sweep(invocation, chosen, amounts)
-    results = run_sweep(
-        replace(invocation, clock=invocation.clock.shifted(-time_for_report(invocation))), chosen, amounts
+    """Leave each block of the horizon out in turn, plan on the rest, and evaluate on the block."""
+    model, budget = checked_model(model), checked_budget(budget)
+    if options.get("baseline") is not None:
+        raise InputError("A backtest solves a baseline for each block's own days. Leave --baseline out.")
+    invocation = open_invocation(
+        study, out, options, models=[model], budgets=[budget], scheduler=scheduler, pick_days=False
     )
+    unexplained = replace(invocation, options=replace(invocation.options, explain=False))
+    return _reported(unexplained, partial(run_backtest, model=model, budget=budget, by=by), report)
+
+
+def _reported(invocation: Invocation, run: Callable[[Invocation], Results], report: bool) -> Results:
+    if not report or invocation.out is None:
+        return run(invocation)
+    clock = invocation.clock.shifted(-time_for_report(invocation))
+    results = run(replace(invocation, clock=clock, later=(REPORT_FILE,)))
     report_in_time(invocation, results, invocation.out)
     return results
 
 
 def frontier(
     study: Study | StrPath,
-    budget: float,
+    budget: float | None = None,
     *,
     points: int = 7,
+    risk: bool | Iterable[float] = False,
+    model: str | Model | None = None,
     out: StrPath | None = None,
     scheduler: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Results:
-    """Trace total shed against worst-group shed, in at most `points` plans of which none is dominated."""
-    budget = checked_budget(budget)
-    return run_frontier(open_invocation(study, out, options, scheduler=scheduler), budget, points)
+    """Trace total shed against worst-group shed, in at most `points` plans of which none is dominated.
+
+    With `risk`, trace it against live risk instead, under the policies of `model`. `risk` is True, or the
+    risk weights to solve at.
+    """
+    if risk is False:
+        if model is not None:
+            raise InputError(
+                "Only a frontier with --risk takes a model or policies. Add it, or leave them out."
+            )
+        if budget is None:
+            raise InputError("A frontier needs a budget. Give --budget, in millions of dollars.")
+        budget = checked_budget(budget)
+        invocation = open_invocation(study, out, options, budgets=[budget], scheduler=scheduler)
+        return run_frontier(invocation, budget, points)
+    policies, weighing = checked_model(model or "BL-M1"), Model(RiskTradeOff(0.5))
+    if policies.name == BASELINE_MODEL or not isinstance(policies.objective, TotalShed | RiskTradeOff):
+        raise InputError(
+            f"A frontier with --risk weighs total shed, and takes only a model's policies, so "
+            f"{policies.name} does not suit it. Use BL-M1 or M2 to M5, and limit groups with --max-shed."
+        )
+    budget, weights = budget_for(weighing, budget), None if risk is True else _weights(risk)
+    invocation = open_invocation(
+        study, out, options, models=[weighing], budgets=[budget], scheduler=scheduler
+    )
+    return run_risk_frontier(invocation, policies, budget, points, weights)
+
+
+def _weights(risk: Iterable[float]) -> list[float]:
+    weights = list(risk) if isinstance(risk, Iterable) else []
+    if not weights or not all(isinstance(weight, Real) and 0 <= weight <= 1 for weight in weights):
+        raise InputError(f"The risk weights are {weights or risk!r}. Give two or more fractions from 0 to 1.")
+    return sorted(set(map(float, weights)))
 
 
 def evaluate(
     study: Study | StrPath,
-    plan: Plan | StrPath | Iterable[int],
+    plan: Plan | StrPath | Listed,
     *,
     model: str | Model | None = None,
     start: date | None = None,
@@ -101,10 +181,11 @@ def evaluate(
     scheduler: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Plan:
-    """Keep the buried lines of `plan`, and plan the shutoffs for the study's days.
+    """Keep the investments of `plan`, and plan the shutoffs for every one of the study's days.
 
-    `plan` is a Plan, its folder, a table of branch numbers or the numbers themselves. The shutoffs serve
-    the objective of `model`, by default the plan's own. `start` and `days` replace a study file's horizon.
+    `plan` is a Plan, its folder, a table of branch numbers, the numbers of the lines to bury, or the
+    numbers for each measure's name and the units by bus for each site's. The shutoffs serve the objective
+    of `model`, by default the plan's own. `start` and `days` replace a study file's horizon.
     """
     if isinstance(study, Study) and (start is not None or days is not None):
         raise InputError(
@@ -112,19 +193,40 @@ def evaluate(
         )
     chosen = None if model is None else checked_model(model)
     load = partial(load_study, start=start, days=days)
-    invocation = open_invocation(study, out, options, scheduler=scheduler, load=load)
+    baseline = options.pop("baseline", None)  # it is read once the objective, and so the limits, are known
+    invocation = open_invocation(
+        study,
+        out,
+        options,
+        models=[chosen] if chosen else (),
+        scheduler=scheduler,
+        load=load,
+        pick_days=False,
+    )
+    if invocation.study.representative is not None:
+        invocation = replace(invocation, study=replace(invocation.study, representative=None))
     lines, own_model = read_kept_lines(plan, invocation)
-    return run_evaluation(invocation, lines, chosen or own_model)
+    chosen = chosen or own_model
+    invocation = replace(invocation, study=as_posed(invocation.study, [chosen]), given=tuple(files_of(plan)))
+    return run_evaluation(with_baseline(invocation, baseline), lines, chosen)
 
 
 def _paper_models(invocation: Invocation) -> list[Model]:
+    people = invocation.study.people
+
     def lacks_index(model: Model) -> bool:
         indices = (policy.index for policy in model.policies if isinstance(policy, BudgetShare | ReliefShare))
-        return any(index not in invocation.study.people.counts for index in indices)
+        return any(index not in people.counts or not people.counts[index].any() for index in indices)
 
-    left_out = [name for name, model in PRESETS.items() if lacks_index(model)]
-    if left_out:
-        invocation.monitor.on_notice(
-            f"Left out, as the study's people lack their index: {', '.join(left_out)}."
-        )
-    return [model for name, model in PRESETS.items() if name not in left_out]
+    models = list(PRESETS.values())
+    for reason, is_barred in (
+        (
+            "the study names no groups",
+            lambda model: isinstance(model.objective, WorstGroup) and not people.groups,
+        ),
+        ("the study's people lack their index", lacks_index),
+    ):
+        if left_out := [model.name for model in models if is_barred(model)]:
+            invocation.monitor.on_notice(f"Left out, as {reason}: {', '.join(left_out)}.")
+            models = [model for model in models if model.name not in left_out]
+    return models

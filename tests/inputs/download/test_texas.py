@@ -43,7 +43,7 @@ def published(shared, monkeypatch):
     served = {
         address(files["cejst"]): flags,
         address(files["planning"]): zipped("pdb2019trv6_us.csv", planning.to_csv(index_label="GIDTR")),
-        address(texas_files.LOAD[2021]): zipped(
+        address(texas_files.ercot_load(2021)): zipped(
             "load.xlsx", (data / "load/Native_Load_2021.xlsx").read_bytes()
         ),
     }

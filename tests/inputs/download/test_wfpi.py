@@ -29,15 +29,25 @@ def test_the_downloads_are_ready_for_a_study(tmp_path, capfd):
     assert risk.values[:, 0] == pytest.approx([20_000, 20_000])
 
 
-def test_only_what_is_absent_or_damaged_is_fetched_again():
+def test_a_file_that_is_there_is_neither_fetched_nor_replaced():
     with serving({ADDRESS: CONTENT}) as server:
         (path,) = download_wfpi(DAY, DAY, mirror=server.url).files
         download_wfpi(DAY, DAY, mirror=server.url)
         assert len(server.requests) == 1
-        path.write_bytes(CONTENT[:50])
-        download_wfpi(DAY, DAY, mirror=server.url)
-    assert path.read_bytes() == CONTENT
+        path.write_bytes(b"mine")
+        with pytest.raises(DownloadError, match="Move or delete it"):
+            download_wfpi(DAY, DAY, mirror=server.url)
+    assert path.read_bytes() == b"mine"
     assert path.is_relative_to(cache_dir())
+    path.unlink()
+
+
+@pytest.mark.parametrize("fault", [403, 503, CUT_SHORT, b"<html>"], ids=["403", "503", "cut-short", "page"])
+def test_any_fault_leads_to_the_next_source(tmp_path, fault):
+    with serving({ADDRESS: fault} | wfpi_day(DAY, prefix="emodis-")) as server:
+        (path,) = download_wfpi(DAY, DAY, out=tmp_path, mirror=server.url).files
+        assert path.read_bytes() == server.files[server.requests[1]]
+    assert len(server.requests) == 2
 
 
 @pytest.mark.parametrize(
@@ -49,7 +59,7 @@ def test_a_fault_is_tried_three_times_and_leaves_nothing(tmp_path, fault, messag
     with serving({ADDRESS: [fault] * 5 + [CONTENT]}) as server:
         with pytest.raises(DownloadError, match=message):
             download_wfpi(DAY, DAY, out=tmp_path, mirror=server.url)
-        assert (len(server.requests), list(tmp_path.iterdir())) == (3, [])
+        assert (server.requests.count(ADDRESS), list(tmp_path.iterdir())) == (3, [])
         assert download_wfpi(DAY, DAY, out=tmp_path, mirror=server.url).files[0].read_bytes() == CONTENT
 
 

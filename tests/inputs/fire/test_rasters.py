@@ -11,7 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emberline.errors import InputError
-from emberline.inputs.fire import RiskSection, rasters, read_season, sampling
+from emberline.inputs.fire import RiskSection, read_season
+from emberline.inputs.fire.rasters import reader as rasters
+from emberline.inputs.fire.rasters import sampling
 from emberline.inputs.sources import Sources
 from emberline.study.geometry import haversine_km
 from tests.inputs.download.mirror import serving

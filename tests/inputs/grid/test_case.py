@@ -5,11 +5,7 @@ import pytest
 
 from emberline.inputs.grid import GridSection, build_grid, read_case, read_coordinates
 from emberline.inputs.sources import Sources
-from tests.inputs.cases import AUX, AUX_TRANSFORMER, RAW, RAW_35
-
-
-def with_case(triangle, name, text):
-    return triangle.write(name, text).edit("study.toml", "case.m", name)
+from tests.inputs.cases import AUX, AUX_TRANSFORMER, RAW, RAW_35, read, said, with_case
 
 
 def test_raw_with_a_three_winding_transformer(triangle):
@@ -180,4 +176,45 @@ def test_the_shared_raw_agrees_with_the_aux(shared):
     assert (len(raw.names), len(raw.branches["x"]), raw.loads["p"][0]) == (200, 245, 7.385)
     assert raw.branches["x"][0] == pytest.approx(aux.branches["x"][0], rel=1e-5)
     assert raw.generators["pmax"][0] == pytest.approx(aux.generators["pmax"][0])
-    assert raw.warnings == aux.warnings == ()
+    assert raw.warnings == ()
+    [warning] = aux.warnings
+    assert "Contingency (245)" in warning
+
+
+AUX_LOAD = 'Load (BusNum,ID,Status,{})\n{{\n1 "1" "Closed" {}\n}}\n'
+
+
+@pytest.mark.parametrize(
+    ("fields", "values", "mw"),
+    [
+        ("SMW,DistStatus,DistMWInput", '40 "Closed" 15', 25),
+        ("SMW,DistStatus,DistMWInput", '40 "Open" 15', 40),
+        ("LoadSMW,LoadIMW,DistMWInput", "40 2 15", 27),
+        ("MW", "40", 40),
+    ],
+)
+def test_an_aux_load_is_net_of_its_own_generation(triangle, fields, values, mw):
+    grid = with_case(triangle, "case.aux", AUX + AUX_LOAD.format(fields, values)).load().grid
+    assert grid.buses.load.tolist() == [mw, 50, 30]
+
+
+def test_aux_buses_take_their_status_and_their_substations_place(triangle):
+    text = AUX + "Substation (Number,Latitude,Longitude)\n{\n7 33 -101\n}\n"
+    text += 'Bus (Number,Status,SubNumber)\n{\n4 "Connected" 7\n5 "Disconnected" 7\n}\n'
+    case = read(triangle, "case.aux", text)
+    assert case.buses["in_service"].tolist() == [1, 1, 1, 1, 0]
+    assert case.buses["latitude"].tolist() == [30, 31, 32, 33, 33]
+    assert case.branch_names == ("1-2 circuit 1", "2-3 circuit 1", "1-3 circuit 1")
+    assert not case.warnings
+
+
+def test_all_that_an_aux_leaves_out_is_named(triangle):
+    kinds = [f"Novelty{k}" for k in range(15)]
+    text = AUX + "".join(f"{kind} (Name)\n{{\n1\n}}\n" for kind in kinds)
+    text += (
+        aux_record("Branch", "LineX,XFTableNum", "0.1 3")
+        + "SCRIPT\n{\nScale(LOAD, FACTOR, [2], SYSTEM);\n}\n"
+    )
+    warnings = said(read(triangle, "case.aux", text + 'Gen (BusNum,ID,MWSetPoint)\n{\n3 "1" 5\n}\n'))
+    for named in (*kinds, "SCRIPT (Scale)", "1-3 circuit 2: its impedance correction", "Bus 3: a generator"):
+        assert named in warnings

@@ -1,6 +1,10 @@
+import io
+
 import numpy as np
 import pytest
+from scipy.io import savemat
 
+from tests.inputs.cases import read, said, with_case
 from tests.inputs.studies import CASE
 
 FIRST_BRANCH = "1 2 0 0.1 0 90 0 0 0 0 1 0 0;"
@@ -35,10 +39,14 @@ def test_a_case_is_read_as_matlab_would(triangle, spelling):
         "k = 2; mpc.bus(:, [3 4]) = mpc.bus(:, [3 4]) * k;",
         "define_constants;\nmpc.bus(:, PD) = mpc.bus(:, PD) / 0.5;",
         "mpc.bus(2, 3) = 100; mpc.bus(3, 3) = 60;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * 4; mpc.bus(2:end, 3) = [100 60];",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) + [0, 50, 30]';",
+        "[~, ~, ~, ~, ~, ~, P, Q] = idx_bus; pf = 0.6; mpc.bus(:, Q) = mpc.bus(:, P) * sin(acos(pf));\n"
+        "mpc.bus(:, P) = mpc.bus(:, Q) ./ 0.4;",
     ],
 )
 def test_simple_changes_are_applied(triangle, change):
-    assert triangle.append("case.m", change).load().grid.buses.load.tolist() == [0, 100, 60]
+    assert triangle.append("case.m", change).load().grid.buses.load == pytest.approx([0, 100, 60])
 
 
 def test_the_last_of_two_assignments_holds(triangle):
@@ -54,10 +62,13 @@ def test_the_last_of_two_assignments_holds(triangle):
         "if 0, mpc.baseMVA = 1; end",
         "mpc.branch(2, :) = [];",
         "mpc.branch(9, 11) = 0;",
-        "mpc.branch = [mpc.branch; 1 2 0 0.1 0 90 0 0 0 0 1 0 0];",
-        "mpc.gen = [1 0 0 0 0 1 100 1 200 20] * 2;",
+        "mpc.branch = [mpc.branch; 1 2 0 0.1];",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4);",
+        "mpc.bus(:, 3) = sqrt(-1);",
+        "mpc.bus(1:1e12, 3) = 0;",
+        "k = 2; k = rand(); mpc.bus(:, 3) = mpc.bus(:, 3) * k;",
+        "k = [1 2]; k(2) = 5; mpc.bus(2, 3) = k(1, 2);",
         "mpc.bus(:, 3) = mpc.bus(:, 3) * unknown;",
-        "mpc.bus(:, 3) = mpc.bus(:, 3) * 2; mpc.bus(2, 3) = 1;",
         "[mpc, ok] = runpf(mpc);",
         "run('changes.m');",
     ],
@@ -110,3 +121,122 @@ def test_infinite_limits(triangle):
     grid = triangle.edit("case.m", "0 90", "0 Inf").edit("case.m", "1 200", "1 Inf").load().grid
     assert grid.branches.rating[0] == np.inf
     assert grid.generators.maximum[0] == 1e6
+
+
+@pytest.mark.parametrize(
+    "entry",
+    ["150/3", "2*25", "60 - 10", "60-10", "sqrt(2500)", "(2 + 3) * 1d1", "-2^2+54", "2^-1*100", "2^3^2-14"],
+)
+def test_arithmetic_in_a_matrix(triangle, entry):
+    case = read(triangle, "case.m", CASE.replace("2 1 50 0", f"2 1 {entry} -7"))
+    assert case.loads["p"].tolist() == [50, 30]
+
+
+def test_ohms_are_converted_by_the_cases_own_statements(triangle):
+    change = "define_constants; z = mpc.bus(1, BASE_KV)^2 / mpc.baseMVA;\n"
+    change += "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / z; mpc.branch(1, ANGMAX) = 30;"
+    branches = read(triangle, "case.m", CASE + change).branches
+    assert branches["x"] * 529 == pytest.approx([0.1, 0.2, 0.4])
+    assert branches["angmax"].tolist() == [30, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("addition", "named"),
+    [
+        ("mpc.if.map = [1 1; 1 -2];", "mpc.if"),
+        ("mpc.A = sparse(1, 2, 3);", "mpc.A"),
+        ("mpc.ne_branch = [1 2 0 0.1];", "mpc.ne_branch"),
+        ("%column_names% c_rating_a\nmpc.branch_limit = [1; 2; 3];", "mpc.branch_limit (c_rating_a)"),
+        ("%column_names% power_risk base_risk\nmpc.bus_risk = [1 0; 2 0; 3 0];", "mpc.bus_risk (power_risk)"),
+        ("mpc.branch(2, [6 7]) = [0 95];", "Branch 2: it has no first rating"),
+        ("mpc.gen = [1 0 0 0 0 1 100 1 200 20 0 0 0 0 0 0 0 0 30 0 0];", "Generator 1: its ramp limit"),
+    ],
+)
+def test_what_is_not_modelled_is_named(triangle, addition, named):
+    assert named in said(read(triangle, "case.m", CASE + addition))
+
+
+def test_switches_and_branch_names(triangle):
+    addition = "mpc.switch = [1 2 0 0 1 25 1; 2 3 0 0 0 25 1];\nmpc.branch_name = {'North'; 'East'; 'West'};"
+    case = read(triangle, "case.m", CASE + addition)
+    assert case.branches["in_service"].tolist() == [1, 1, 1, 1, 0]
+    assert case.branches["rate_a"][3] == 25
+    assert case.branch_names == ("North", "East", "West", "Branch 4", "Branch 5")
+
+
+def dc_grid(converters, lines, names=("dcbus", "dcconv", "dcbranch")):
+    return (
+        f"{CASE}mpc.{names[0]} = [1 1 0; 2 1 0; 3 1 0];\n"
+        f"%column_names% busdc_i busac_i status Pacmin Pacmax\nmpc.{names[1]} = [{converters}];\n"
+        f"%column_names% fbusdc tbusdc rateA status\nmpc.{names[2]} = [{lines}];\n"
+    )
+
+
+@pytest.mark.parametrize("names", [("dcbus", "dcconv", "dcbranch"), ("busdc", "convdc", "branchdc")])
+@pytest.mark.parametrize(
+    ("converters", "lines", "links"),
+    [
+        ("1 1 1 -10 60; 2 3 1 -50 50", "1 2 40 1", [[1, 3, -10, 40]]),
+        ("1 1 1 -10 60; 1 3 1 -50 5", "", [[1, 3, -5, 50]]),
+        ("1 1 1 -10 60; 2 3 0 -50 50", "1 2 40 1", []),
+        ("1 1 1 -10 60; 2 3 1 -50 50", "1 2 40 0", []),
+    ],
+    ids=["point to point", "back to back", "converter off", "line off"],
+)
+def test_dc_tables_become_a_link(triangle, names, converters, lines, links):
+    case = read(triangle, "case.m", dc_grid(converters, lines, names))
+    assert np.column_stack([case.links[key] for key in ("from", "to", "pmin", "pmax")]).tolist() == links
+    assert not case.warnings
+
+
+def test_a_meshed_dc_grid_keeps_every_limit(triangle):
+    text = dc_grid("1 1 1 -9 9; 2 2 1 -8 8; 3 3 1 -7 7", "1 2 6 1; 2 3 5 1; 3 1 4 1")
+    study = triangle.write("case.m", text).load()
+    assert study.grid.buses.name[3:] == ("DC bus 1", "DC bus 2", "DC bus 3")
+    assert study.grid.links.maximum.tolist() == [9, 8, 7, 6, 5, 4]
+    assert study.grid.links.to_bus.tolist() == [3, 4, 5, 4, 5, 3]
+    assert any("closes a loop" in warning for warning in study.warnings)
+
+
+def test_a_converter_at_an_unknown_bus_is_refused(triangle):
+    assert "unknown busac_i 8" in triangle.write("case.m", dc_grid("1 8 1 -9 9", "")).refusal()
+
+
+def mat_file(variables):
+    savemat(buffer := io.BytesIO(), variables)
+    return buffer.getvalue()
+
+
+MPC = {
+    "version": "2",
+    "baseMVA": 100,
+    "bus": [[k, 1, 10 * k, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9] for k in (1, 2, 3)],
+    "gen": [[1, 0, 0, 0, 0, 1, 100, 1, 200, 0]],
+    "branch": [[1, k, 0, 0.1, 0, 30 * k, 0, 0, 0, 0, 1, 0, 0] for k in (2, 3)],
+    "bus_name": np.array([["Ash"], ["Birch"], ["Peña"]], dtype=object),
+    "reserves": {"req": 5},
+}
+
+
+@pytest.mark.parametrize("variables", [{"mpc": MPC}, {"grid": MPC, "note": "x"}, MPC])
+def test_a_mat_file(triangle, variables):
+    case = read(triangle, "case.mat", mat_file(variables))
+    assert case.names == ("Ash", "Birch", "Peña")
+    assert case.loads["p"].tolist() == [10, 20, 30]
+    assert case.branches["rate_a"].tolist() == [60, 90]
+    assert case.generators["pmax"].tolist() == [200]
+    assert case.warnings == ("The case's mpc.reserves is not modelled, and is left out.",)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (mat_file({"a": MPC, "b": MPC}), "several cases, a, b"),
+        (mat_file({"mpc": MPC | {"order": {"state": "i"}}}), "int2ext"),
+        (mat_file({"mpc": MPC})[:300], "damaged"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "-v7"),
+    ],
+    ids=["two cases", "internal", "cut short", "HDF5"],
+)
+def test_a_mat_file_that_cannot_be_used(triangle, content, message):
+    assert message in with_case(triangle, "case.mat", content).refusal()

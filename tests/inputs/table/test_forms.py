@@ -74,6 +74,12 @@ def test_a_zip_of_tables_and_notes(tmp_path):
     assert_clean(tmp_path / "t.zip")
 
 
+def test_a_zip_whose_table_is_a_txt(tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.writestr("tracts.TXT", CLEAN.replace(",", "\t"))
+    assert_clean(tmp_path / "t.zip")
+
+
 def test_columns_can_be_skipped(tmp_path):
     (tmp_path / "t.csv").write_bytes(FORMS["titles"])
     table = read_table(tmp_path / "t.csv", expect=["date"], skip=lambda key: key != "risk")

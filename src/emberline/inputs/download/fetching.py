@@ -1,19 +1,25 @@
-"""Fetching one file whole or not at all, with checksums, retries and progress."""
+"""Fetching one file whole or not at all, from any of its sources, with checksums, retries and progress."""
 
 from __future__ import annotations
 
-import logging
+import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from http import HTTPStatus
+from itertools import islice
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from urllib.parse import urljoin
 
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
+from emberline.inputs.cache import file_sha256
 from emberline.storage import writing
 
 RETRY_SECONDS: tuple[float, ...] = (1, 3)
@@ -48,15 +54,45 @@ class Download:
 
 
 @dataclass(frozen=True)
+class Original:
+    """The publisher's own form of a file, which no checksum fixes. It serves in the file's place.
+
+    It is saved as `name`, by hand or from `urls`. What comes from there must have `header` in its first line.
+    """
+
+    name: str
+    urls: tuple[str, ...] = ()
+    header: bytes = b""
+
+
+@dataclass(frozen=True)
 class Resource:
-    """One file, at the first of `urls` that has it."""
+    """One file, from the first of `urls` that gives it, else by a link on the page `index`, else `original`.
+
+    `by_hand` says what to get, and where, if none of them does.
+    """
 
     urls: tuple[str, ...]
     sha256: str | None = None
+    by_hand: str = "the file from its publisher"
+    original: Original | None = None
+    index: str | None = None
+    saved_as: str | None = None
 
     @property
     def name(self) -> str:
-        return self.urls[0].rpartition("/")[2]
+        return self.saved_as or self.urls[0].rpartition("/")[2]
+
+    def remedy(self, folder: Path) -> str:
+        return f"Or get {self.by_hand}, and save it as {folder / (self.original or self).name}. {_RESUME}"
+
+
+@dataclass(frozen=True)
+class _Source:
+    url: str
+    path: Path
+    sha256: str | None = None
+    header: bytes = b""
 
 
 class Fetcher:
@@ -75,112 +111,140 @@ class Fetcher:
         if path := self.fetch(resource, folder):
             return path
         raise DownloadError(
-            f"{self._address(resource.urls[0])}: the server no longer has this file. "
-            f"Get it from its publisher and save it as {folder / resource.name}. {_RESUME}"
+            f"{self._address(resource.index or resource.urls[0])}: the server no longer has this file. "
+            f"Use a mirror. {resource.remedy(folder)}"
         )
 
     def fetch(self, resource: Resource, folder: Path) -> Path | None:
-        """The file in `folder`, fetched unless it is there. None if the server says that it has none."""
+        """The file in `folder`, fetched unless it is there. None if every server says that it has none."""
         self._transfer = Transfer(resource.name, self._transfer.position + 1, self._transfer.count)
         self._report(self._transfer)
-        path = folder / resource.name
-        with writing(path):
+        with writing(folder / resource.name):
             folder.mkdir(parents=True, exist_ok=True)
-            if _is_there(path, resource.sha256):
-                return path
-            found = (self._retrieve(self._address(url), path, resource.sha256) for url in resource.urls)
-            return path if any(found) else None
+            return _already_there(resource, folder) or self._retrieve(resource, folder)
 
     def _address(self, url: str) -> str:
         return self._prefix + url.removeprefix("https://")
 
-    def _retrieve(self, address: str, path: Path, sha256: str | None) -> bool:
-        import requests
-
+    def _retrieve(self, resource: Resource, folder: Path) -> Path | None:
+        """Every source has its turn before any is tried again."""
+        absent: set[str] = set()
         waits = list(RETRY_SECONDS)
         while True:
-            try:
-                self._attempt(address, path, sha256)
-                return True
-            except requests.HTTPError as error:
-                status = error.response.status_code
-                if status in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
-                    return False
-                fault = f"the server answered with status {status}. Try again later, or use a mirror."
-            except requests.exceptions.SSLError:
-                fault = "no secure connection could be made. Behind a proxy, set REQUESTS_CA_BUNDLE."
-            except requests.RequestException:
-                fault = "no connection, or it broke off. Check that you are online, and any HTTPS_PROXY."
-            except ValueError:
-                fault = (
-                    "what came is not the expected file (its checksum is wrong), so it was not kept. "
-                    "Check for a proxy or a sign-in page in between, or use a mirror."
-                )
+            faults: dict[str, str] = {}
+            for source in self._sources(resource, folder, absent, faults):
+                if source.url not in absent and source.url not in faults:
+                    with _noting(source.url, absent, faults):
+                        self._attempt(source)
+                        return source.path
+            if not faults:
+                return None
             if not waits:
-                raise DownloadError(f"{address}: after {len(RETRY_SECONDS) + 1} tries, {fault} {_RESUME}")
+                tries = f"after {len(RETRY_SECONDS) + 1} tries"
+                each = (f"{self._address(url)}: {tries}, {fault}" for url, fault in faults.items())
+                raise DownloadError(" ".join([*each, resource.remedy(folder)]))
             time.sleep(waits.pop(0))
 
-    def _attempt(self, address: str, path: Path, sha256: str | None) -> None:
-        import pooch
+    def _sources(
+        self, resource: Resource, folder: Path, absent: set[str], faults: dict[str, str]
+    ) -> Iterator[_Source]:
+        path = folder / resource.name
+        yield from (_Source(url, path, resource.sha256) for url in resource.urls)
+        if resource.index and resource.index not in absent:
+            links: list[str] = []
+            with _noting(resource.index, absent, faults):
+                links = self._links(resource.index, resource.name)
+            yield from (_Source(url, path, resource.sha256) for url in links)
+        if original := resource.original:
+            yield from (_Source(url, folder / original.name, None, original.header) for url in original.urls)
 
-        meter = _Meter(self._transfer, self._report)
-        get = pooch.HTTPDownloader(progressbar=meter, chunk_size=2**16, timeout=TIMEOUT_SECONDS)
+    def _links(self, index: str, name: str) -> list[str]:
+        """The page's links to a file of this name, on the page's own host."""
+        with self._get(index) as reply:
+            page = b"".join(islice(reply.iter_content(2**16), 160)).decode(errors="replace")
+        found = re.findall(r"""href=["']([^"']+)""", page)
+        links = (urljoin(index, link) for link in found if link.lower().endswith(f"/{name.lower()}"))
+        return [link for link in links if link.startswith(urljoin(index, "/"))]
 
-        def get_and_check(url: str, draft: str, registry: object) -> None:
-            Path(draft).unlink()  # pooch made it private; made anew, it has the usual permissions
-            get(url, draft, registry)
-            if path.suffix == ".zip" and not _is_whole_zip(Path(draft)):
-                raise ValueError(url)
+    def _attempt(self, source: _Source) -> None:
+        """The file gets its name only once it is whole and as expected."""
+        with TemporaryDirectory(dir=source.path.parent) as scratch:
+            draft = Path(scratch, source.path.name)
+            with self._get(source.url) as reply, draft.open("w+b") as stream:
+                size = int(reply.headers.get("content-length", 0)) or None
+                for block in reply.iter_content(2**16):
+                    stream.write(block)
+                    limits.FILE_BYTES.check(received := stream.tell(), self._transfer.name)
+                    # A compressed reply is longer than the size that the server states.
+                    self._report(replace(self._transfer, received=min(received, size or received), size=size))
+                stream.seek(0)
+                headed = source.header in stream.readline(2**16)
+            if not (headed and _is_whole(draft) and _has_checksum(draft, source.sha256)):
+                raise ValueError(source.url)
+            draft.replace(source.path)
 
-        logger = pooch.get_logger()
-        level = logger.level
-        logger.setLevel(logging.WARNING)
-        try:
-            pooch.retrieve(address, sha256, fname=path.name, path=path.parent, downloader=get_and_check)
-        finally:
-            logger.setLevel(level)
+    @contextmanager
+    def _get(self, url: str) -> Iterator[Any]:
+        import requests
 
-
-class _Meter:
-    """The part of a progress bar that pooch calls."""
-
-    def __init__(self, transfer: Transfer, report: Callable[[Transfer], None]) -> None:
-        self.total = self._received = 0
-        self._transfer, self._report = transfer, report
-
-    def update(self, size: int) -> None:
-        self._received += size
-        limits.FILE_BYTES.check(self._received, self._transfer.name)
-        # pooch counts every chunk as a full one, the last too.
-        received = min(self._received, self.total or self._received)
-        self._report(replace(self._transfer, received=received, size=self.total or None))
-
-    def reset(self) -> None:
-        if self.total:
-            self._received = 0
-
-    def close(self) -> None:
-        pass
+        with requests.get(self._address(url), timeout=TIMEOUT_SECONDS, stream=True) as reply:
+            reply.raise_for_status()
+            yield reply
 
 
-def _is_there(path: Path, sha256: str | None) -> bool:
-    import pooch
+@contextmanager
+def _noting(url: str, absent: set[str], faults: dict[str, str]) -> Iterator[None]:
+    """Note that the server says it has no such file, or else what went wrong, and carry on."""
+    import requests
 
-    if not path.exists():
-        return False
-    if sha256 and pooch.file_hash(str(path)) != sha256:
-        raise DownloadError(
-            f"{path}: this differs from the published file, and may hold changes of yours. "
-            "Move or delete it, then run the same command again."
+    try:
+        yield
+    except requests.HTTPError as error:
+        if (status := error.response.status_code) in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
+            absent.add(url)
+        else:
+            faults[url] = f"the server answered with status {status}. Try again later, or use a mirror."
+    except requests.exceptions.SSLError:
+        faults[url] = "no secure connection could be made. Behind a proxy, set REQUESTS_CA_BUNDLE."
+    except requests.RequestException:
+        faults[url] = "no connection, or it broke off. Check that you are online, and any HTTPS_PROXY."
+    except (ValueError, InputError):
+        faults[url] = (
+            "what came is not the expected file (its checksum is wrong), so it was not kept. "
+            "Check for a proxy or a sign-in page in between, or use a mirror."
         )
-    if path.suffix == ".zip" and not _is_whole_zip(path):
-        path.unlink()
-        return False
-    return True
 
 
-def _is_whole_zip(path: Path) -> bool:
+def _already_there(resource: Resource, folder: Path) -> Path | None:
+    """A download gets its name only once it is whole, so a faulty file there is not ours to replace."""
+    path, original = folder / resource.name, resource.original and folder / resource.original.name
+    if original and os.path.lexists(original):
+        path, sha256 = original, None
+    elif os.path.lexists(path):
+        sha256 = resource.sha256
+    else:
+        return None
+    if not path.is_file() or not _is_whole(path):
+        raise DownloadError(
+            f"{path}: this is damaged, or is something else. Move or delete it, then run the command again."
+        )
+    if not _has_checksum(path, sha256):
+        raise DownloadError(
+            f"{path}: this differs from the published file, and may hold changes of yours. Move or delete it"
+            + (f", or rename it {original.name} to use it as it is" if original else "")
+            + ". Then run the same command again."
+        )
+    return path
+
+
+def _has_checksum(path: Path, sha256: str | None) -> bool:
+    return sha256 is None or sha256 == file_sha256(path)
+
+
+def _is_whole(path: Path) -> bool:
     """Where no checksum is known, a zip's own CRCs still show a cut transfer or an error page."""
+    if path.suffix != ".zip":
+        return True
     try:
         with Archive(path) as archive:
             return sum(len(archive.read(name)) for name in archive.names) > 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from datetime import date
 from itertools import count
@@ -15,7 +16,9 @@ from emberline.inputs.download.fetching import Download, DownloadError, Fetcher,
 from emberline.inputs.download.wfpi import as_day, fetch_days, lacking
 from emberline.inputs.fire.dates import days_from, spans
 from emberline.inputs.fire.sections import Period
-from emberline.storage import StrPath, write_bytes, writing
+from emberline.inputs.load.periods import find_periods
+from emberline.inputs.table import read_table
+from emberline.storage import StrPath, holds, write_bytes, writing
 
 PAPER_START = date(2021, 6, 11)
 PAPER_SEASONS = tuple(Period(start=date(year, 6, 1), end=date(year, 10, 31)) for year in (2019, 2020, 2021))
@@ -58,7 +61,8 @@ groups = ["hispanic", "white", "black", "indigenous", "asian"]
 [undergrounding]
 cost_per_mile = 7
 """
-_ZONES = "zones = { FWEST = 1, NORTH = 2, WEST = 3, SOUTH = 4, NCENT = 5, SCENT = 6, COAST = 7, EAST = 8 }"
+_ZONES = ("FWEST", "NORTH", "WEST", "SOUTH", "NCENT", "SCENT", "COAST", "EAST")  # the case's areas, from 1
+_STANDARD_LOAD = "so the load is the IEEE RTS-96 profile."
 _CONVERSIONS = {
     "planning": ("pdb2019_texas.csv", texas_files.texas_planning_rows),
     "cejst": ("cejst_texas.csv", texas_files.texas_cejst_flags),
@@ -84,19 +88,22 @@ def download_texas(
     folder, horizon = Path(out), _horizon(as_day(start), days)
     periods = _periods(calibration, horizon)
     other_days = [day for period in periods for day in period.days() if day not in horizon]
-    resources, warnings = dict(texas_files.FILES), []
-    if horizon[0].year == horizon[-1].year and horizon[0].year in texas_files.LOAD:
-        resources["load"] = texas_files.LOAD[horizon[0].year]
-    else:
-        warnings.append("No one known ERCOT file covers these days, so the load is the IEEE RTS-96 profile.")
-    fetcher = Fetcher(len(horizon) + len(resources) + len(other_days), mirror, on_transfer)
+    resources = texas_files.FILES
+    one_year = horizon[0].year == horizon[-1].year
+    fetcher = Fetcher(len(horizon) + len(resources) + one_year + len(other_days), mirror, on_transfer)
 
     # What the study cannot do without comes first, and the long haul last.
     needed, missing = fetch_days(horizon, folder / "wfpi", fetcher)
     if missing:
         raise DownloadError(f"{lacking(missing)} Choose other days for the study.")
     fetched = {key: fetcher.require(resource, folder / "data") for key, resource in resources.items()}
-    tables = {key: _as_table(key, path) for key, path in fetched.items()}
+    originals = {key: path for key, path in fetched.items() if path.name != resources[key].name}
+    warnings = [f"{path} is used as it is, with no checksum to test it." for path in originals.values()]
+    tables = {key: originals.get(key) or _as_table(key, path) for key, path in fetched.items()}
+    if not one_year:
+        warnings.append(f"No one ERCOT file covers these days, {_STANDARD_LOAD}")
+    elif load := _fetch_load(horizon, folder / "data", fetcher, warnings):
+        fetched["load"], tables["load"] = load, _as_table("load", load)
     others, missing = fetch_days(other_days, folder / "wfpi", fetcher)
     if missing:
         warnings.append(f"{lacking(missing)} The calibration does without those days.")
@@ -122,19 +129,38 @@ def _periods(calibration: str, horizon: Sequence[date]) -> Sequence[Period]:
     return choices[calibration]
 
 
+def _fetch_load(horizon: Sequence[date], folder: Path, fetcher: Fetcher, warnings: list[str]) -> Path | None:
+    """ERCOT's file of the year. The study does without one that is not known to exist, or to fit."""
+    resource = texas_files.ercot_load(horizon[0].year)
+    if resource.urls:
+        return fetcher.require(resource, folder)
+    try:
+        if path := fetcher.fetch(resource, folder):
+            table = read_table(_as_table("load", path), expect=_ZONES)
+            table.require(*_ZONES)
+            find_periods(table, horizon, "America/Chicago")
+            return path
+        reason = f"Its index has no {resource.name}. Try again later. {resource.remedy(folder)}"
+    except InputError as error:
+        reason = str(error)
+    warnings.append(f"ERCOT's load for these days could not be had, {_STANDARD_LOAD} {reason}")
+    return None
+
+
 def _as_table(key: str, path: Path) -> Path:
     """The file itself, or the table that is made from it unless that is there already."""
     if key not in _CONVERSIONS:
         return path
     name, convert = _CONVERSIONS[key]
     table = path.with_name(name.format(stem=path.stem))
-    if not table.exists():
+    if not os.path.lexists(table):
         write_bytes(table, convert(path))
     return table
 
 
 def _study_text(names: dict[str, str], horizon: Sequence[date], periods: Sequence[Period]) -> str:
-    load = f'table = "{names["load"]}"\n{_ZONES}' if "load" in names else 'profile = "rts96"'
+    zones = ", ".join(f"{zone} = {area}" for area, zone in enumerate(_ZONES, 1))
+    load = f'table = "{names["load"]}"\nzones = {{ {zones} }}' if "load" in names else 'profile = "rts96"'
     return _STUDY.format(
         **names | {"load": load},
         span=spans(horizon),
@@ -149,6 +175,7 @@ def _write_study(folder: Path, text: bytes) -> Path:
     """Under the first name that no other study has, since the user may have edited one."""
     paths = (folder / ("study.toml" if k == 1 else f"study-{k}.toml") for k in count(1))
     with writing(folder):
-        path = next(path for path in paths if not path.exists() or path.read_bytes() == text)
-    write_bytes(path, text)
+        path = next(path for path in paths if not os.path.lexists(path) or holds(path, text))
+    if not path.exists():
+        write_bytes(path, text)
     return path

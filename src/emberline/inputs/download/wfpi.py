@@ -65,4 +65,7 @@ def lacking(days: Iterable[date]) -> str:
 
 def _resource(day: date) -> Resource:
     name = f"wfpi-forecast-1_data_{day:%Y%m%d}_{day:%Y%m%d}.zip"
-    return Resource((BASE + name, f"{BASE}emodis-{name}"))  # older files carry the prefix
+    urls = BASE + name, f"{BASE}emodis-{name}"  # older files carry the prefix
+    return Resource(
+        urls, by_hand=f"the zip of the day-1 WFPI forecast for {day} from USGS's Fire Danger Forecast"
+    )

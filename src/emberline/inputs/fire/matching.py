@@ -7,9 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from emberline.study.arrays import Floats, Ints
-from emberline.study.geometry import KM_PER_MILE, haversine_km
-from emberline.study.grid import Grid
+from emberline.inputs.grid.network import miles_between
+from emberline.study import Floats, Grid, Ints
 
 UNMATCHED = -1
 LENGTH_TOLERANCE = 0.01  # a sphere and an ellipsoid differ by up to 0.6%
@@ -39,12 +38,9 @@ def by_order_and_length(miles: Floats, grid: Grid) -> Ints | None:
     Each row takes a later branch than the row before it, with its length between the end buses.
     None unless there is exactly one way to do that.
     """
-    buses, start, end = grid.buses, grid.branches.from_bus, grid.branches.to_bus
-    km = haversine_km(
-        buses.latitude[start], buses.longitude[start], buses.latitude[end], buses.longitude[end]
-    )
-    earliest = _earliest(miles, km / KM_PER_MILE)
-    latest = len(km) - 1 - _earliest(miles[::-1], km[::-1] / KM_PER_MILE)[::-1]
+    lengths = miles_between(grid.buses, grid.branches.from_bus, grid.branches.to_bus)
+    earliest = _earliest(miles, lengths)
+    latest = len(lengths) - 1 - _earliest(miles[::-1], lengths[::-1])[::-1]
     return earliest if len(earliest) == len(miles) and np.array_equal(earliest, latest) else None
 
 

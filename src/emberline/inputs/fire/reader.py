@@ -10,15 +10,15 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import limits
+from emberline.inputs.fire.case_risk import CASE_SUFFIXES, CaseRisk
 from emberline.inputs.fire.dates import days_from, spans
-from emberline.inputs.fire.rasters import RasterRisk
+from emberline.inputs.fire.rasters.reader import RasterRisk
 from emberline.inputs.fire.sections import HorizonSection, RiskSection
 from emberline.inputs.fire.tables import TableRisk
 from emberline.inputs.fire.thresholds import scale_warnings
+from emberline.inputs.grid import Case, read_case
 from emberline.inputs.sources import Sources
-from emberline.study.arrays import Floats
-from emberline.study.grid import Grid
-from emberline.study.risk import Risk
+from emberline.study import Floats, Grid, Risk
 
 
 class RiskSource(Protocol):
@@ -31,9 +31,11 @@ class RiskSource(Protocol):
         """The risk of every branch on each of these days."""
 
 
-def read_risk(section: RiskSection, horizon: HorizonSection, grid: Grid, sources: Sources) -> Risk:
-    """The risk on the horizon's days."""
-    source = _open(section, grid, sources)
+def read_risk(
+    section: RiskSection, horizon: HorizonSection, grid: Grid, sources: Sources, case: Case | None = None
+) -> Risk:
+    """The risk on the horizon's days. `case` is the one that the grid came from."""
+    source = _open(section, grid, sources, horizon.fixed_days() or (), case)
     if days := horizon.fixed_days():
         _require(source, days)
         values = _values(source, days, grid)
@@ -49,17 +51,24 @@ def read_risk(section: RiskSection, horizon: HorizonSection, grid: Grid, sources
     return risk
 
 
-def read_season(section: RiskSection, grid: Grid, sources: Sources) -> Risk:
-    """The risk on every day that the table or the rasters have."""
-    source = _open(section, grid, sources)
+def read_season(section: RiskSection, grid: Grid, sources: Sources, days: Sequence[date] = ()) -> Risk:
+    """The risk on every day that the table or the rasters have. A case's own risk is given for `days`."""
+    source = _open(section, grid, sources, days)
     values = _values(source, source.days, grid)
     return Risk(source.days, values, section.cap, section.high, section.low, section.skip_calm_days)
 
 
-def _open(section: RiskSection, grid: Grid, sources: Sources) -> RiskSource:
+def _open(
+    section: RiskSection, grid: Grid, sources: Sources, days: Sequence[date], case: Case | None = None
+) -> RiskSource:
     if section.table is None:
         return RasterRisk(section, grid, sources)
-    return TableRisk(sources.file(section.table, "risk.table"), section.column, grid, sources)
+    path = sources.file(section.table, "risk.table")
+    if path.suffix.lower() not in CASE_SUFFIXES:
+        return TableRisk(path, section.column, grid, sources)
+    if section.column is not None:
+        raise InputError(f"{path}: a case's risk is its power_risk. Leave out risk.column.")
+    return CaseRisk(case if case and case.where == str(path) else read_case(path), days, grid, sources)
 
 
 def _values(source: RiskSource, days: Sequence[date], grid: Grid) -> Floats:

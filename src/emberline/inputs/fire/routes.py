@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.fire.features import Features, in_degrees, read_features, record_sidecars
 from emberline.inputs.fire.matching import UNMATCHED, by_end_buses
+from emberline.inputs.gis.features import Features, in_degrees, read_features, record_sidecars
+from emberline.inputs.lookup import BRANCH_COLUMNS, branch_range
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
 from emberline.inputs.text import listing, quoted
-from emberline.study.arrays import Floats, Ints
+from emberline.study import Floats, Grid, Ints
 from emberline.study.geometry import haversine_km
-from emberline.study.grid import Grid
 
 DOUBTFUL_KM = 2
 WRONG_KM = 25
@@ -46,14 +46,14 @@ def read_routes(path: Path, grid: Grid, *, id_field: str | None, sources: Source
 
 def _branches(features: Features, id_field: str | None, grid: Grid, path: Path) -> Ints:
     fields = {column_key(name): values for name, values in features.fields.items()}
-    wanted = [column_key(id_field)] if id_field else ["branch", "branch_id"]
+    wanted = [column_key(id_field)] if id_field else BRANCH_COLUMNS
     ends = next((pair for pair in _END_FIELDS if set(pair) <= set(fields)), None)
     if name := next((name for name in wanted if name in fields), None):
         count = len(grid.branches)
         numbers = map(_number, fields[name])
         found = np.array([int(n) - 1 if 1 <= n <= count and n % 1 == 0 else UNMATCHED for n in numbers])
         labels = [f"{name} {quoted(str(value))}" for value in fields[name]]
-        fault = f"unknown branch. Give the row of the case's branch table, from 1 to {count:,}."
+        fault = f"unknown branch. {branch_range(grid)}"
     elif ends and not id_field:
         pairs = list(zip(*(map(_number, fields[end]) for end in ends), strict=True))
         found = by_end_buses(pairs, grid)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from datetime import date
 from typing import Annotated, Self
 
@@ -10,50 +9,19 @@ from pydantic import Field, model_validator
 
 from emberline.inputs import limits
 from emberline.inputs.fire.dates import days_from, spans
-from emberline.inputs.fire.metrics import Metric
+from emberline.inputs.fire.rasters.metrics import Metric
 from emberline.inputs.sources import OneOrMore, Section
+from emberline.inputs.text import repeated
 
 DayCount = Annotated[int, Field(ge=1, le=limits.DAYS.most)]
 Level = Annotated[float, Field(ge=0)]
+OF_ANY_DAYS = ("weights", "representative")
+"""The keys of `[horizon]` that do not choose its days."""
 
 
 def _check_order(start: date | None, end: date | None) -> None:
     if start and end and end < start:
         raise ValueError(f"end ({end}) is before start ({start}). Correct one of them.")
-
-
-class HorizonSection(Section):
-    start: date | None = None
-    days: DayCount | None = None
-    end: date | None = None
-    dates: OneOrMore[date] = ()
-    worst: DayCount | None = None
-
-    @model_validator(mode="after")
-    def _has_one_form(self) -> Self:
-        given = {key for key, value in self if value}
-        fixed = given in ({"start", "days"}, {"start", "end"}, {"dates"})
-        if not (fixed or ("worst" in given and given <= {"worst", "start", "end"})):
-            raise ValueError(
-                "the days are unclear. Give `start` with `days` or `end`, or a list of `dates`, "
-                "or `worst` (a number of days, to be found between an optional `start` and `end`)."
-            )
-        _check_order(self.start, self.end)
-        if self.start and self.days and (date.max - self.start).days < self.days - 1:
-            raise ValueError("the days run past the end of the calendar. Correct `start`.")
-        if len(self.fixed_days() or ()) > limits.DAYS.most:
-            raise ValueError(f"the limit is {limits.DAYS.most:,} days. {limits.DAYS.remedy}")
-        if repeated := [day for day, count in Counter(self.dates).items() if count > 1]:
-            raise ValueError(f"dates has {spans(repeated)} more than once. List each day once.")
-        return self
-
-    def fixed_days(self) -> tuple[date, ...] | None:
-        """The days in order, or None where they depend on the risk."""
-        if self.worst:
-            return None
-        if self.start and self.end:
-            return days_from(self.start, (self.end - self.start).days + 1)
-        return days_from(self.start, self.days) if self.start and self.days else tuple(sorted(self.dates))
 
 
 class Period(Section):
@@ -69,6 +37,46 @@ class Period(Section):
 
     def days(self) -> tuple[date, ...]:
         return days_from(self.start, (self.end - self.start).days + 1)
+
+
+class HorizonSection(Section):
+    start: date | None = None
+    days: DayCount | None = None
+    end: date | None = None
+    dates: OneOrMore[date] = ()
+    seasons: OneOrMore[Period] = ()
+    worst: DayCount | None = None
+    weights: str | None = None
+    representative: DayCount | None = None
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        given = {key for key, value in self if value} - set(OF_ANY_DAYS)
+        fixed = given in ({"start", "days"}, {"start", "end"}, {"dates"}, {"seasons"})
+        if not (fixed or ("worst" in given and given <= {"worst", "start", "end"})):
+            raise ValueError(
+                "the days are unclear. Give `start` with `days` or `end`, or a list of `dates` or of "
+                "`seasons`, or `worst` (a number of days, to be found between an optional `start` and `end`)."
+            )
+        _check_order(self.start, self.end)
+        if self.start and self.days and (date.max - self.start).days < self.days - 1:
+            raise ValueError("the days run past the end of the calendar. Correct `start`.")
+        days = self.fixed_days() or ()
+        if len(days) > limits.DAYS.most:
+            raise ValueError(f"the limit is {limits.DAYS.most:,} days. {limits.DAYS.remedy}")
+        if twice := repeated(days):
+            raise ValueError(f"{given.pop()} has {spans(twice)} more than once. List each day once.")
+        return self
+
+    def fixed_days(self) -> tuple[date, ...] | None:
+        """The days in order, or None where they depend on the risk."""
+        if self.worst:
+            return None
+        if self.start and self.end:
+            return days_from(self.start, (self.end - self.start).days + 1)
+        if self.start and self.days:
+            return days_from(self.start, self.days)
+        return tuple(sorted(self.dates or (day for season in self.seasons for day in season.days())))
 
 
 class RiskSection(Section):
@@ -100,6 +108,10 @@ class RiskSection(Section):
         if self.metric != "high_risk_integral":
             self._refuse(f"with the metric {self.metric}", "calibration", "threshold")
         return self
+
+    @property
+    def default_limits(self) -> tuple[str, ...]:
+        return tuple(key for key in ("cap", "high") if key not in self.model_fields_set)
 
     def _refuse(self, setting: str, *keys: str) -> None:
         if given := [f"`{key}`" for key in keys if key in self.model_fields_set]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import re
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +13,14 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.fire.dates import date_in, spans
 from emberline.inputs.fire.matching import UNMATCHED, by_end_buses, by_order_and_length
-from emberline.inputs.problems import Problems
+from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, branch_positions, end_columns
+from emberline.inputs.problems import Problems, both, gather
 from emberline.inputs.sources import Sources
-from emberline.inputs.table import Table, read_table
-from emberline.inputs.text import listing, quoted
-from emberline.study.arrays import Floats, Ints
-from emberline.study.grid import Grid
+from emberline.inputs.table import Table, column_key, read_table
+from emberline.inputs.text import listing, quoted, repeated
+from emberline.study import Floats, Grid, Ints
 
 DATE = ("date", "date_of_risk")
-BRANCH = ("branch", "branch_id")
 RISK = ("risk", "hr_cum_wfpi")
 ISSUED = "date_of_forecast"
 MAX_RISK = 1e18
@@ -31,10 +31,25 @@ Entries = tuple[Ints, Ints, Floats]  # the day's ordinal, the branch's position 
 class TableRisk:
     def __init__(self, path: Path, column: str | None, grid: Grid, sources: Sources) -> None:
         table = read_table(
-            path, expect=[*DATE, *BRANCH, *RISK, ISSUED, "uid", "length", "from_bus", "to_bus"]
+            path,
+            expect=[
+                *DATE,
+                *BRANCH_COLUMNS,
+                *SEGMENT_COLUMNS,
+                *RISK,
+                ISSUED,
+                "uid",
+                "length",
+                "from_bus",
+                "to_bus",
+            ],
         )
         if not len(table):
             raise InputError(f"{table.where}: the table has no rows. Add each day's risk.")
+        if sources.segments:
+            table.column(*SEGMENT_COLUMNS, *BRANCH_COLUMNS)
+        table = sources.branch_names.numbered(table, *BRANCH_COLUMNS)
+        table = sources.bus_names.ends_numbered(table, end_columns(table))
         wide = table.find(*DATE) is None and bool(_days_of_columns(table))
         read = _column_per_day if wide else _row_per_day
         self._day, self._branch, self._risk = read(table, column, grid, sources)
@@ -53,12 +68,15 @@ class TableRisk:
 def _row_per_day(table: Table, column: str | None, grid: Grid, sources: Sources) -> Entries:
     problems = Problems()
     day = problems.attempt(_ordinals, table, *DATE)
-    branch = problems.attempt(_numbered_branches, table, grid)
+    branch = problems.attempt(lambda: branch_positions(table, table.column(*BRANCH_COLUMNS), grid))
     name = problems.attempt(table.column, *([column] if column else RISK))
     risk = problems.attempt(table.numbers, name, low=0, high=MAX_RISK) if name else None
     issued = problems.attempt(_ordinals, table, ISSUED) if ISSUED in table else day
+    if day is not None and all(name in table for name in DATE):
+        fault = f"this disagrees with the column {DATE[0]!r}. Remove or rename the wrong one."
+        problems.attempt(table.refuse, _ordinals(table, DATE[1]) != day, DATE[1], fault)
     if day is not None and branch is not None and issued is not None:
-        problems.attempt(table.refuse_duplicates, table.column(*BRANCH), day, branch, issued)
+        problems.attempt(table.refuse_duplicates, table.column(*BRANCH_COLUMNS), day, branch, issued)
     if problems.found or day is None or branch is None or risk is None or issued is None:
         raise InputError(*problems.found)
 
@@ -69,19 +87,20 @@ def _row_per_day(table: Table, column: str | None, grid: Grid, sources: Sources)
     sources.assumptions["Line risk"] = f"As given in the risk table's column {name}." + (
         "" if used.all() else " Each day has the last forecast that was issued for it."
     )
+    if column is None and ISSUED not in table:
+        named = (other for other in table.columns if other != name and re.search("(?i)risk|wfpi", other))
+        if unread := [
+            other for other in named if column_key(other) not in DATE and table.holds_numbers(other)
+        ]:
+            sources.warnings.append(
+                f"{table.where}: the risk is read from {quoted(name or '')}, and not from "
+                f"{listing(map(quoted, unread))}. Set risk.column to choose."
+            )
     return day[used], branch[used], risk[used]
 
 
 def _ordinals(table: Table, *names: str) -> Ints:
     return (table.dates(table.column(*names)) - np.datetime64(date.min)).astype(np.int64) + 1
-
-
-def _numbered_branches(table: Table, grid: Grid) -> Ints:
-    name, count = table.column(*BRANCH), len(grid.branches)
-    number = table.integers(name)
-    fault = f"unknown branch. Give the row of the case's branch table, from 1 to {count:,}."
-    table.refuse((number < 1) | (number > count), name, fault)
-    return number - 1
 
 
 def _days_of_columns(table: Table) -> dict[str, date]:
@@ -94,16 +113,13 @@ def _column_per_day(table: Table, prefix: str | None, grid: Grid, sources: Sourc
     days = {name: day for name, day in _days_of_columns(table).items() if name.lower().startswith(start)}
     if not days:
         raise InputError(f"{table.where}: no day's column starts with {prefix!r}. Correct risk.column.")
-    if repeated := [day for day, count in Counter(days.values()).items() if count > 1]:
+    if twice := repeated(days.values()):
         raise InputError(
-            f"{table.where}: several columns hold the risk of {spans(repeated)}. "
+            f"{table.where}: several columns hold the risk of {spans(twice)}. "
             "Set risk.column to the start of the names of those that you want."
         )
-    problems = Problems()
-    columns = [problems.attempt(table.numbers, name, low=0, high=MAX_RISK) for name in days]
-    branch = problems.attempt(_branches_of_lines, table, grid, sources)
-    if problems.found or branch is None:
-        raise InputError(*problems.found)
+    read = partial(table.numbers, low=0, high=MAX_RISK)
+    columns, branch = both(lambda: gather(read, days), lambda: _branches_of_lines(table, grid, sources))
     sources.assumptions["Line risk"] = (
         f"As given in the risk table's columns {listing(map(quoted, days), 1)}."
     )
@@ -113,19 +129,19 @@ def _column_per_day(table: Table, prefix: str | None, grid: Grid, sources: Sourc
 
 def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
     """A line's UID is no branch number, and the published files leave the transformers out."""
-    if name := table.find(*BRANCH):
-        numbered = _numbered_branches(table, grid)
+    if name := table.find(*BRANCH_COLUMNS):
+        numbered = branch_positions(table, name, grid)
         table.refuse_duplicates(name, numbered)
         return numbered
     if "uid" in table:
-        counts = Counter(names := table.text("uid"))
+        segments = set(repeated(table.text("uid"))) - {""}
         fault = "a line has several rows. Use a file of whole lines, not of segments."
-        table.refuse(np.array([name != "" and counts[name] > 1 for name in names]), "uid", fault)
+        table.refuse_cells("uid", lambda name: name in segments, fault)
     remedy = "Add a column `branch`, with each line's row in the case's branch table."
-    if "from_bus" in table and "to_bus" in table:
-        matched = by_end_buses(zip(table.integers("from_bus"), table.integers("to_bus"), strict=True), grid)
+    if (ends := end_columns(table)) and all(map(table.holds_numbers, ends)):
+        matched = by_end_buses(zip(*map(table.integers, ends), strict=True), grid)
         fault = f"the case does not have as many circuits between these buses as there are rows. {remedy}"
-        table.refuse(matched == UNMATCHED, "from_bus", fault)
+        table.refuse(matched == UNMATCHED, ends[0], fault)
         return matched
     ordered = by_order_and_length(table.numbers("length", low=0), grid) if "length" in table else None
     if ordered is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from emberline.study.risk import Risk
+from emberline.study import Risk
 
 FAR = 100  # a ratio that no choice of policy explains, only a change of units
 NEARLY_ALL = 0.95

@@ -2,31 +2,41 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.grid.case import Case
-from emberline.inputs.lookup import BUS_COLUMNS, positions
-from emberline.inputs.problems import Problems
+from emberline.inputs.lookup import BUS_COLUMNS, Names, positions
+from emberline.inputs.problems import Problems, both, gather
 from emberline.inputs.table import Table, read_table
 from emberline.inputs.text import listing
-from emberline.study import Floats
+from emberline.study import Floats, Ints
 from emberline.study.geometry import haversine_km
 
 _LATITUDE = ("latitude", "lat", "y")
 _LONGITUDE = ("longitude", "lon", "lng", "long", "x")
 _ANTARCTIC = -60.0
 _LONGEST_BRANCH_KM = 3000.0
+# A place is suspect if even its shortest branch is this long, and this many times the median.
+_REMOTE_KM, _REMOTE_TIMES = 300.0, 20.0
 
 
-def read_coordinates(path: Path | None, case: Case) -> Floats:
-    """(latitude, longitude) for each bus of the case, from the table or else from the case itself."""
+def read_coordinates(
+    path: Path | None, case: Case, warnings: list[str] | None = None, names: Names | None = None
+) -> Floats:
+    """(latitude, longitude) for each bus of the case, from the table or else from the case itself.
+
+    Places that are possible but unlikely are added to `warnings`.
+    """
     places = np.column_stack([case.buses["latitude"], case.buses["longitude"]])
     problems, where = Problems(), str(path or case.where)
     if path is not None:
-        places = _from_table(read_table(path, expect=(*BUS_COLUMNS, *_LATITUDE, *_LONGITUDE)), case, problems)
+        table = read_table(path, expect=(*BUS_COLUMNS, *_LATITUDE, *_LONGITUDE))
+        places = _from_table(table, case, names or Names("bus"), problems)
     elif np.isnan(places).all():
         raise InputError(
             f"{where}: the case has no coordinates. "
@@ -36,20 +46,22 @@ def read_coordinates(path: Path | None, case: Case) -> Floats:
     _check_places(places, case, where, problems)
     problems.raise_any()
     _check_lengths(places, case, where)
+    if warnings is not None:
+        warnings += _unlikely_units(places, case, where) + _remote_buses(places, case, where)
     return places
 
 
-def _from_table(table: Table, case: Case, problems: Problems) -> Floats:
-    table = table.named_if_bare("bus", "latitude", "longitude")
+def _from_table(table: Table, case: Case, bus_names: Names, problems: Problems) -> Floats:
+    table = _with_named_index(table.named_if_bare("bus", "latitude", "longitude"))
+    table = bus_names.numbered(table, *BUS_COLUMNS, table.columns[0])
     bus = table.find(*BUS_COLUMNS) or table.columns[0]
     if len(table.columns) == 3 and not any(name in table for name in (*_LATITUDE, *_LONGITUDE)):
         names = _by_position(table)
     else:
-        names = [table.column(*_LATITUDE), table.column(*_LONGITUDE)]
-    ids = problems.attempt(table.integers, bus)
-    degrees = [problems.attempt(table.numbers, name, blank=np.nan) for name in names]
-    problems.raise_any()
-    assert ids is not None
+        names = [_column(table, spellings) for spellings in (_LATITUDE, _LONGITUDE)]
+    ids, degrees = both(
+        lambda: table.integers(bus), lambda: gather(partial(table.numbers, blank=np.nan), names)
+    )
     rows = positions(case.buses["id"], ids)
     problems.attempt(table.refuse, rows < 0, bus, "the case has no such bus. Remove or correct the row.")
     problems.attempt(table.refuse_duplicates, bus, ids)
@@ -57,6 +69,23 @@ def _from_table(table: Table, case: Case, problems: Problems) -> Floats:
     places[rows[rows >= 0]] = np.array(degrees).T[rows >= 0]
     places[:, 1] -= 360 * ((places[:, 1] > 180) & (places[:, 1] <= 360))
     return places
+
+
+def _column(table: Table, spellings: tuple[str, ...]) -> str:
+    """Beside degrees, `x` and `y` are often a projection's, so they need not agree."""
+    *degrees, _ = spellings
+    return table.agreed(*degrees, within=0.01) if table.find(*degrees) else table.column(*spellings)
+
+
+def _with_named_index(table: Table) -> Table:
+    """pandas saves an index with no name. It is the bus, unless the next column can be."""
+    if table.header[0] or table.find(*BUS_COLUMNS):
+        return table
+    first = table.columns[0]
+    is_place = len(table.columns) == 2 or first in (table.find(*_LATITUDE), table.find(*_LONGITUDE))
+    if is_place or Problems().attempt(table.integers, first) is None:
+        return replace(table, header=("bus", *table.header[1:]))
+    return table
 
 
 def _by_position(table: Table) -> list[str]:
@@ -80,15 +109,58 @@ def _check_places(places: Floats, case: Case, where: str, problems: Problems) ->
             problems.add(f"{where}: bus {listing(case.buses['id'][bad & needed].astype(int))}: {fault}")
 
 
-def _check_lengths(places: Floats, case: Case, where: str) -> None:
+def _live_branches(places: Floats, case: Case) -> tuple[Ints, Ints, Floats]:
+    """The positions of their two buses, and their lengths in km."""
     ids = case.buses["id"]
     start, end = (positions(ids, case.branches[side]) for side in ("from_id", "to_id"))
     live = (case.branches["in_service"] * case.buses["in_service"][start] * case.buses["in_service"][end]) > 0
     start, end = start[live], end[live]
-    km = haversine_km(places[start, 0], places[start, 1], places[end, 0], places[end, 1])
+    return start, end, haversine_km(places[start, 0], places[start, 1], places[end, 0], places[end, 1])
+
+
+def _check_lengths(places: Floats, case: Case, where: str) -> None:
+    ids, (start, end, km) = case.buses["id"], _live_branches(places, case)
     if (far := np.flatnonzero(km > _LONGEST_BRANCH_KM)).size:
         pairs = dict.fromkeys(f"{ids[start[k]]:.0f} and {ids[end[k]]:.0f} ({km[k]:,.0f} km)" for k in far)
         raise InputError(
             f"{where}: buses {listing(pairs)} are too far apart for the branch between them. "
             "Look for coordinates of 0, a lost minus sign, or latitude and longitude swapped."
         )
+
+
+def _unlikely_units(places: Floats, case: Case, where: str) -> list[str]:
+    latitude, longitude = np.abs(places[case.buses["in_service"] > 0]).T
+    if not latitude.size:
+        return []
+    if latitude.max() <= np.pi / 2 and longitude.max() <= 2 * np.pi:
+        return [
+            f"{where}: every bus lies in the sea near latitude 0, longitude 0. The coordinates look like "
+            "radians or a diagram's own units, which makes lengths and costs wrong. Give degrees."
+        ]
+    # PyPSA fills a missing x or y with 0.
+    return [
+        f"{where}: every {axis} is 0, which makes lengths and costs wrong. Give each bus's {axis}."
+        for axis, degrees in (("latitude", latitude), ("longitude", longitude))
+        if not degrees.any()
+    ]
+
+
+def _remote_buses(places: Floats, case: Case, where: str) -> list[str]:
+    """The buses of one substation share a place, and so share any mistake in it."""
+    start, end, km = _live_branches(places, case)
+    if not (apart := km > 0).any():
+        return []
+    site = np.unique(np.nan_to_num(places), axis=0, return_inverse=True)[1].ravel()
+    shortest = np.full(len(places), np.nan)
+    for side in (start, end):
+        np.fmin.at(shortest, site[side[apart]], km[apart])
+    # The median is over places, since one wrong place can lengthen most branches of a small grid.
+    usual = np.nanpercentile(shortest, 50, method="lower")
+    remote = np.flatnonzero(shortest[site] > max(_REMOTE_KM, _REMOTE_TIMES * usual))
+    if not remote.size:
+        return []
+    buses = listing(f"{case.buses['id'][bus]:.0f} ({shortest[site[bus]]:,.0f} km)" for bus in remote)
+    return [
+        f"{where}: bus {buses} is far from every bus that it is joined to, where {usual:,.1f} km is usual. "
+        "Look for a typo in its latitude or longitude, such as a misplaced decimal point."
+    ]

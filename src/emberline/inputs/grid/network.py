@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.grid.case import Case, Columns
+from emberline.inputs.grid.case import Case, Columns, Susceptance
 from emberline.inputs.grid.section import GridSection
 from emberline.inputs.lookup import positions
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
-from emberline.inputs.text import listing
+from emberline.inputs.text import listing, remark
 from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, Ints, Mask
 from emberline.study.geometry import KM_PER_MILE, haversine_km
 
@@ -30,17 +30,17 @@ _MINIMUMS = {
 def build_grid(case: Case, places: Floats, section: GridSection, sources: Sources) -> Grid:
     """The grid with straight branches, whose cost is still 0."""
     _check_values(case)
-    buses = _buses(case, places)
+    buses, susceptance = _buses(case, places), section.susceptance or case.susceptance
     grid = Grid(
         buses=buses,
-        branches=_branches(case, buses, section),
+        branches=_branches(case, buses, susceptance),
         generators=_generators(case, buses, section),
         links=_links(case, buses),
     )
     _check_flow_limits(grid.branches, case.where)
     sources.isolated_buses.update(np.setdiff1d(case.buses["id"], buses.id).astype(int).tolist())
-    sources.warnings += [*case.warnings, *_oddities(case, grid)]
-    sources.assumptions["Power flow"] = f"DC, with no losses. {_SUSCEPTANCE[section.susceptance]}"
+    sources.warnings += [*case.warnings, *_oddities(case, grid), *_other_lengths(case, grid)]
+    sources.assumptions["Power flow"] = f"DC, with no losses. {_SUSCEPTANCE[susceptance]}"
     sources.assumptions["Generators"] = _MINIMUMS[section.generator_minimums]
     if len(grid.links.from_bus):
         sources.assumptions["DC lines"] = (
@@ -56,6 +56,12 @@ def build_grid(case: Case, places: Floats, section: GridSection, sources: Source
 def generator_rows(case: Case) -> Ints:
     """The position in the case's generator table of each unit that the grid keeps."""
     return np.flatnonzero(_live(case, case.generators, "bus"))
+
+
+def miles_between(buses: Buses, start: Ints, end: Ints) -> Floats:
+    """The great circle between the buses at these positions."""
+    latitude, longitude = buses.latitude, buses.longitude
+    return haversine_km(latitude[start], longitude[start], latitude[end], longitude[end]) / KM_PER_MILE
 
 
 def _live(case: Case, table: Columns, *ends: str) -> Mask:
@@ -116,7 +122,7 @@ def _buses(case: Case, places: Floats) -> Buses:
     )
 
 
-def _branches(case: Case, buses: Buses, section: GridSection) -> Branches:
+def _branches(case: Case, buses: Buses, susceptance: Susceptance) -> Branches:
     live = _live(case, case.branches, "from_id", "to_id")
     start, end = (positions(buses.id, case.branches[side]) for side in ("from_id", "to_id"))
     start, end = np.where(start < 0, end, start).clip(min=0), np.where(end < 0, start, end).clip(min=0)
@@ -124,28 +130,26 @@ def _branches(case: Case, buses: Buses, section: GridSection) -> Branches:
     rows = {name: np.where(live | (np.abs(row) < 1e12), row, 0.0) for name, row in case.branches.items()}
     low, high = rows["angmin"], rows["angmax"]
     unlimited = (low == 0) & (high == 0)
-    km = haversine_km(
-        buses.latitude[start], buses.longitude[start], buses.latitude[end], buses.longitude[end]
-    )
     return Branches(
         from_bus=start,
         to_bus=end,
         in_service=live,
-        susceptance=case.base_mva * _susceptance(rows, section) * (start != end),
-        shift=np.radians(rows["shift"]) if section.susceptance == "matpower" else np.zeros(len(live)),
+        susceptance=case.base_mva * _susceptance(rows, susceptance) * (start != end),
+        shift=np.radians(rows["shift"]) if susceptance == "matpower" else np.zeros(len(live)),
         rating=np.where(rows["rate_a"] > 0, rows["rate_a"], np.inf),
         angle_min=np.where(unlimited | (np.abs(low) >= 360), -np.inf, np.radians(low)),
         angle_max=np.where(unlimited | (np.abs(high) >= 360), np.inf, np.radians(high)),
-        miles=km / KM_PER_MILE,
+        miles=miles_between(buses, start, end),
         cost=np.zeros(len(live)),
+        name=case.branch_names,
     )
 
 
-def _susceptance(rows: Columns, section: GridSection) -> Floats:
+def _susceptance(rows: Columns, susceptance: Susceptance) -> Floats:
     """In per unit."""
     r, x = rows["r"], rows["x"]
     with np.errstate(all="ignore"):
-        if section.susceptance == "matpower":
+        if susceptance == "matpower":
             value = 1 / (x * np.where(rows["tap"] == 0, 1.0, rows["tap"]))
         else:
             value = x / (r**2 + x**2)
@@ -169,35 +173,40 @@ def _links(case: Case, buses: Buses) -> DcLinks:
     )
 
 
+def _other_lengths(case: Case, grid: Grid) -> list[str]:
+    """The positions in a network are often those of a diagram, which would pass for degrees."""
+    stated = case.branches["km"]
+    known = grid.branches.in_service & (stated > 0)
+    km, between = stated[known].sum(), grid.branches.miles[known].sum() * KM_PER_MILE
+    if between == 0 or 0.8 * between <= km <= 1.5 * between:
+        return []
+    return [
+        f"{case.where}: its lines are {km:,.0f} km long in all, but their buses are {between:,.0f} km apart. "
+        "Costs follow the distances, unless the study gives routes or lengths. Check that the coordinates "
+        "are not those of a diagram, or give the lengths in lines.table."
+    ]
+
+
 def _oddities(case: Case, grid: Grid) -> list[str]:
     branches, units, rows = grid.branches, case.generators, generator_rows(case)
     loops = branches.from_bus == branches.to_bus
     least, most = branches.flow_limits
-    findings = (
-        (
-            "Branch",
-            np.flatnonzero(branches.in_service & ~loops & (branches.susceptance == 0)),
-            "with resistance but no reactance, it carries nothing. Give it a reactance",
+
+    def of_branches(odd: Mask, finding: str) -> list[str]:
+        return remark("Branch", np.flatnonzero(branches.in_service & odd) + 1, finding)
+
+    dead, jumper = branches.susceptance == 0, case.branches["x"] == 0
+    pumps = rows[np.minimum(units["pmin"], units["pmax"])[rows] < 0] + 1
+    return [
+        *of_branches(
+            dead & ~loops, "with resistance but no reactance, it carries nothing. Give it a reactance"
         ),
-        (
-            "Branch",
-            np.flatnonzero(branches.in_service & (branches.susceptance != 0) & (case.branches["x"] == 0)),
-            f"with no reactance, it is given one of {JUMPER_REACTANCE:g} per unit",
-        ),
-        (
-            "Branch",
-            np.flatnonzero(branches.in_service & loops),
-            "it joins a bus to itself, and carries nothing",
-        ),
-        (
-            "Branch",
-            np.flatnonzero(branches.in_service & ((least > 0) | (most < 0))),
-            "its angle limits force power through it whenever it is on",
-        ),
-        (
+        *of_branches(jumper & ~dead, f"with no reactance, it is given one of {JUMPER_REACTANCE:g} per unit"),
+        *of_branches(loops, "it joins a bus to itself, and carries nothing"),
+        *of_branches((least > 0) | (most < 0), "its angle limits force power through it whenever it is on"),
+        *remark(
             "Generator",
-            rows[np.minimum(units["pmin"], units["pmax"])[rows] < 0],
+            pumps,
             "a negative limit is taken as 0, since no generator is modelled as drawing power",
         ),
-    )
-    return [f"{kind} {listing(found + 1)}: {finding}." for kind, found, finding in findings if found.size]
+    ]

@@ -2,7 +2,8 @@
 
 powerio overlooks the case's base MVA, takes a transformer's values on its own base as if they were
 on the system's, and reads no transformer that has only a `Transformer` record. It also drops a tap
-that is named `Tap` or has no `BranchDeviceType`, and keeps the impedance of a bypassed branch.
+that is named `Tap` or has no `BranchDeviceType`, keeps the impedance of a bypassed branch, and overlooks
+distributed generation, a bus's status and its substation's place.
 """
 
 from __future__ import annotations
@@ -10,7 +11,9 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from emberline.errors import InputError
+from emberline.inputs.grid.adapter import parse
+from emberline.inputs.grid.equipment import Equipment, circuit_name
+from emberline.inputs.problems import refusing
 
 Record = dict[str, str]
 
@@ -39,7 +42,25 @@ _NEWER_NAMES = {
     "xffixedtap:1": "tapfixedto",
     "xfnominalkv": "xfnomkvbasefrom",
     "xfnominalkv:1": "xfnomkvbaseto",
+    "xftablenum": "impcorrtable",
+    "linemonele": "monitor",
+    "busstatus": "status",
+    "subnum": "subnumber",
+    "loadid": "id",
+    "genid": "id",
+    "loadmw": "mw",
+    "loadsmw": "smw",
+    "loadimw": "imw",
+    "loadzmw": "zmw",
+    "genmwmax": "mwmax",
 }
+# They hold labels, or what is taken from them here.
+_NOT_FOR_POWERIO = {
+    *("pwcaseinformation", "owner", "zone", "balancingauthority", "datamaintainer", "gicxformer"),
+    *("ratingsetnamebus", "ratingsetnamebranch", "ratingsetnameinterface"),
+    *("substation", "sim_solution_options_value", "sim_solution_options"),
+}
+_SCRIPT = re.compile(r"(?im)^[ \t]*SCRIPT\b[^{(]*\{([^}]*)\}")
 
 
 class _Block(NamedTuple):
@@ -48,52 +69,104 @@ class _Block(NamedTuple):
     records: list[Record]
 
 
-def plain_aux(text: str, where: str) -> str:
-    # powerio's own files state the base in a comment.
-    stated = re.search(r"(?m)^// *baseMVA +(\S+)", text)
-    text = _NOT_DATA.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
-    blocks = {found.start(): _block(found) for found in _BLOCK.finditer(text)}
+def read_aux(text: str, where: str) -> Equipment:
+    fault = (
+        "a base MVA, a voltage, a load, a place or a transformer's value cannot be used ({error}). "
+        "Correct that, or export the case again."
+    )
+    with refusing(where, fault, ValueError, ArithmeticError):
+        file = _File(text)
+        equipment = parse(file.plain_text(), "powerworld", where, with_names=True)
+        _complete_buses(equipment, file)
+    _name_branches(equipment, file)
+    equipment.warn(
+        "Bus",
+        (key[0] for key, unit in file.merged("gen").items() if "mwmax" not in unit),
+        "a generator there has no MWMax, so it supplies nothing",
+    )
+    if commands := re.findall(r"(?:^|;)\s*(\w+)", ";".join(_SCRIPT.findall(file.text))):
+        equipment.unread.append(f"SCRIPT ({', '.join(dict.fromkeys(commands))})")
+    return equipment
 
-    def records(*kinds: str) -> list[Record]:
-        return [record for block in blocks.values() if block.kind in kinds for record in block.records]
 
-    # One branch's fields may be spread over several records.
-    whole: dict[tuple[str, ...], Record] = {}
-    for record in records("branch", "transformer"):
-        whole.setdefault(_key(record), {}).update(
-            {name: value for name, value in record.items() if _word(record, name)}
-        )
+class _File:
+    def __init__(self, text: str) -> None:
+        # powerio's own files state the base in a comment.
+        stated = re.search(r"(?m)^// *baseMVA +(\S+)", text)
+        self.text = _NOT_DATA.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
+        self.blocks = {found.start(): _block(found) for found in _BLOCK.finditer(self.text)}
+        self.branches, self.loads = self.merged("branch", "transformer"), self.merged("load")
+        self.buses = {key[0]: bus for key, bus in self.merged("bus").items()}
+        self.bus_kv = {number: _number(bus, "nomkv", 0) for number, bus in self.buses.items()}
+        self.base_mva = float(stated[1]) if stated else 100.0
+        for record in self.records("sim_solution_options_value", "sim_solution_options"):
+            is_base = record.get("option", "").lower() == '"mvabase"'
+            self.base_mva = _number(record, "value" if is_base else "mvabase", self.base_mva)
 
-    def on_system_base(found: re.Match[str]) -> str:
-        kind, fields, rows = blocks[found.start()]
-        if not rows or not (
-            kind == "branch" or (kind == "transformer" and rows[0].keys() & {"x", "xxfbase"})
-        ):
+    def records(self, *kinds: str) -> list[Record]:
+        return [record for block in self.blocks.values() if block.kind in kinds for record in block.records]
+
+    def merged(self, *kinds: str) -> dict[tuple[str, ...], Record]:
+        """One object's fields may be spread over several records."""
+        whole: dict[tuple[str, ...], Record] = {}
+        for record in self.records(*kinds):
+            whole.setdefault(_key(record), {}).update(
+                {name: value for name, value in record.items() if _word(record, name)}
+            )
+        return whole
+
+    def plain_text(self) -> str:
+        return f"{_BLOCK.sub(self._plain_block, self.text)}\n// baseMVA {self.base_mva!r}\n"
+
+    def _plain_block(self, found: re.Match[str]) -> str:
+        kind, fields, rows = self.blocks[found.start()]
+        if rows and kind in _NOT_FOR_POWERIO:
+            return "\n" * found[0].count("\n")
+        if rows and kind == "load":
+            plain = [row | {"smw": repr(_net_load(self.loads[_key(row)]))} for row in rows]
+            fields = fields if "smw" in rows[0] else [*fields, "LoadSMW"]
+        elif rows and (kind == "branch" or (kind == "transformer" and rows[0].keys() & {"x", "xxfbase"})):
+            plain = [_plain_branch(row, self.branches[_key(row)], self.base_mva, self.bus_kv) for row in rows]
+            kind, fields = "branch", ["LineTap" if name.lower() == "tap" else name for name in fields]
+            fields = fields if "branchdevicetype" in rows[0] else [*fields, "BranchDeviceType"]
+        else:
             return found[0]
-        plain = [_plain_branch(row, whole[_key(row)], base_mva, bus_kv) for row in rows]
-        fields = ["LineTap" if name.lower() == "tap" else name for name in fields]
-        if "branchdevicetype" not in rows[0]:
-            fields.append("BranchDeviceType")
         lines = [" ".join(row.values()) for row in plain]
         padding = [""] * (found[0].count("\n") - len(lines) - 2)  # so that errors keep their line numbers
-        return "\n".join([f"Branch ({','.join(fields)})", *padding, "{", *lines, "}"])
+        return "\n".join([f"{kind.title()} ({','.join(fields)})", *padding, "{", *lines, "}"])
 
-    try:
-        base_mva = float(stated[1]) if stated else 100.0
-        for record in records("sim_solution_options_value", "sim_solution_options"):
-            is_base = record.get("option", "").lower() == '"mvabase"'
-            base_mva = _number(record, "value" if is_base else "mvabase", base_mva)
-        bus_kv = {
-            bus.get("number") or bus.get("busnum", ""): _number(bus, "nomkv", 0)
-            for bus in records("bus")
-            if "nomkv" in bus
-        }
-        return f"{_BLOCK.sub(on_system_base, text)}\n// baseMVA {base_mva!r}\n"
-    except (ValueError, ArithmeticError) as error:
-        raise InputError(
-            f"{where}: a base MVA, a voltage or a transformer's value cannot be used ({str(error)[:100]}). "
-            "Correct that, or export the case again."
-        ) from error
+
+def _net_load(load: Record) -> float:
+    """The constant-power part, less the generation behind the meter. `mw` is the total of all parts."""
+    rest = _number(load, "mw", 0) - _number(load, "imw", 0) - _number(load, "zmw", 0) if "mw" in load else 0
+    generated = _number(load, "distmwinput", _number(load, "distmw", 0))
+    return _number(load, "smw", rest) - (0 if _word(load, "diststatus") == "open" else generated)
+
+
+def _complete_buses(equipment: Equipment, file: _File) -> None:
+    stations = {_word(row, "number") or _word(row, "subnumber"): row for row in file.records("substation")}
+    for bus in equipment.buses:
+        record = file.buses.get(str(bus["id"]), {})
+        bus["in_service"] &= _word(record, "status") not in {"disconnected", "open"}
+        station = stations.get(_word(record, "subnumber"), {})
+        if bus.get("latitude") is None and _word(station, "latitude") and _word(station, "longitude"):
+            bus.update(latitude=_number(station, "latitude", 0), longitude=_number(station, "longitude", 0))
+
+
+def _name_branches(equipment: Equipment, file: _File) -> None:
+    circuits: dict[tuple[str, ...], list[str]] = {}
+    for (start, end, _), record in file.branches.items():
+        circuits.setdefault((start, end), []).append(record.get("circuit", "").strip('"'))
+    for branch in equipment.branches:
+        ends = (str(branch["from_id"]), str(branch["to_id"]))
+        if circuits.get(ends):
+            branch["name"] = circuit_name(ends, circuits[ends].pop(0))
+    for key, ordinary, finding in (
+        ("impcorrtable", {"", "0"}, "its impedance correction table is not applied"),
+        ("monitor", {"", "yes"}, "its rating is enforced, though the case does not monitor it"),
+    ):
+        odd = (ends for ends, record in file.branches.items() if _word(record, key) not in ordinary)
+        equipment.warn("Branch", (circuit_name(ends[:2], ends[2]) for ends in odd), finding)
 
 
 def _block(found: re.Match[str]) -> _Block:
@@ -110,9 +183,14 @@ def _word(record: Record, key: str) -> str:
     return record.get(key, "").strip('" ').lower()
 
 
-def _key(branch: Record) -> tuple[str, ...]:
-    start = _word(branch, "busnumfrom") or _word(branch, "busnum") or _word(branch, "busname_nomvolt")
-    return start, _word(branch, "busnumto") or _word(branch, "busname_nomvolt:1"), _word(branch, "circuit")
+def _key(record: Record) -> tuple[str, ...]:
+    """The bus, any second bus, and the circuit or id."""
+    fields = (
+        ("busnumfrom", "busnum", "number", "busname_nomvolt"),
+        ("busnumto", "busname_nomvolt:1"),
+        ("circuit", "id"),
+    )
+    return tuple(next(filter(None, (_word(record, name) for name in names)), "") for names in fields)
 
 
 def _number(record: Record, key: str, default: float) -> float:
@@ -134,7 +212,7 @@ def _on_system_base(record: Record, base_mva: float, bus_kv: dict[str, float]) -
     """A transformer's impedance and tap: as the file gives them on that base, or else converted."""
 
     def winding_over_bus_kv(end: str) -> float:
-        kv = bus_kv.get(record.get(f"busnum{end}") or record.get("busnum", ""), 0)
+        kv = bus_kv.get(_word(record, f"busnum{end}") or _word(record, "busnum"), 0)
         return (_number(record, f"xfnomkvbase{end}", 0) or kv) / kv if kv else 1.0
 
     tap = _number(record, "tapxfbase", 1) + _number(record, "tapfixedfrom", 1) - 1

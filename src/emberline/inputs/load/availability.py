@@ -12,12 +12,11 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.grid import Case, generator_rows
-from emberline.inputs.load.factors import numbered_columns
-from emberline.inputs.load.periods import DAY, Periods, find_periods
+from emberline.inputs.load.periods import Periods, find_periods
 from emberline.inputs.load.section import AvailabilitySection, LoadSection
-from emberline.inputs.load.times import TIME_COLUMNS
-from emberline.inputs.load.values import read_series
-from emberline.inputs.problems import Problems
+from emberline.inputs.load.series import numbered_columns, read_series
+from emberline.inputs.load.times import DAY, TIME_COLUMNS, tells_time
+from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_sheets
 from emberline.inputs.text import listing, quoted
@@ -68,6 +67,17 @@ def with_availability(
     return replace(load, availability=profile), replace(grid, generators=generators)
 
 
+def read_availability(
+    path: Path, entry: AvailabilitySection, zone: str, days: Sequence[date], load: Load
+) -> Floats:
+    """The mean of the entry's one column over each period of the load."""
+    table = _sheet(read_sheets(path, expect=TIME_COLUMNS), entry, path)
+    periods, name = both(
+        lambda: find_periods(table, days, zone, entry.year), lambda: table.column(*_column_names(entry))
+    )
+    return _mean_over_load_periods(_fractions(table, name, periods), periods, load)
+
+
 def _column_names(entry: AvailabilitySection) -> tuple[str, ...]:
     if entry.column is not None:
         return (entry.column,)
@@ -83,7 +93,7 @@ def _sheet(sheets: dict[str, Table], entry: AvailabilitySection, path: Path) -> 
     if len(fitting) != 1:
         raise InputError(
             f"{path}: cannot tell which sheet holds {quoted(names[0])}. "
-            f"Set load.availability.sheet to one of: {listing(sheets)}."
+            f"Set `sheet` to one of: {listing(sheets)}."
         )
     return fitting[0]
 
@@ -107,7 +117,7 @@ def _columns(table: Table, entry: AvailabilitySection, case: Case, where: str) -
         yield table.column(*_column_names(entry)), np.flatnonzero(fuels == column_key(entry.fuel))
     else:
         numbers = numbered_columns(table, "generator")
-        names = [name for name in table.columns if column_key(name) not in (*TIME_COLUMNS, "hours")]
+        names = [name for name in table.columns if not tells_time(name)]
         stray = [name for name in names if name not in numbers and column_key(name) not in fuels]
         if stray or not names:
             raise InputError(

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.load.values import read_series
-from emberline.inputs.problems import Problems
-from emberline.inputs.table import Table, column_key
+from emberline.inputs.load.series import (
+    AREA_SPIKE,
+    DIP,
+    numbered_columns,
+    outliers,
+    read_series,
+    unread_columns,
+)
+from emberline.inputs.problems import Problems, both
+from emberline.inputs.table import Table
 from emberline.inputs.text import listing, quoted
 from emberline.study import Buses, Floats, Ints, Profile
 
@@ -22,7 +28,7 @@ def system_profile(factors: Floats, buses: Buses) -> Profile:
     return Profile(factors.reshape(-1, 1), np.zeros(len(buses), dtype=np.int64), buses.load)
 
 
-def factor_profile(table: Table, rows: Ints, buses: Buses) -> Profile:
+def factor_profile(table: Table, rows: Ints, buses: Buses, warnings: list[str]) -> Profile:
     areas = {name: (number,) for name, number in numbered_columns(table, "area").items()}
     if "factor" in table:
         if areas:
@@ -30,46 +36,40 @@ def factor_profile(table: Table, rows: Ints, buses: Buses) -> Profile:
                 f"{table.where}: there is a column 'factor' for the whole system, and also columns for "
                 f"areas ({listing(map(quoted, areas))}). Keep one or the other."
             )
-        return system_profile(_factors(table, ["factor"], rows), buses)
+        return system_profile(_factors(table, ["factor"], rows, warnings), buses)
     if not areas:
         raise InputError(
             f"{table.where}: there is no column 'factor', nor one for each area; the header has "
             f"{listing(map(quoted, table.columns), 12)}. For zones in MW, map them to the case's areas "
             f"({listing(np.unique(buses.area))}) as in load.zones = {{ COAST = 7, EAST = 8 }}."
         )
-    problems = Problems()
-    column = problems.attempt(_column_of_each_bus, areas, buses, table.where, "column")
-    series = problems.attempt(_factors, table, list(areas), rows)
-    problems.raise_any()
-    assert column is not None and series is not None
+    column, series = both(
+        lambda: _column_of_each_bus(areas, buses, table.where, "column"),
+        lambda: _factors(table, list(areas), rows, warnings),
+    )
     return Profile(series, column, buses.load)
 
 
-def zone_profile(table: Table, rows: Ints, buses: Buses, zones: Mapping[str, Sequence[int]]) -> Profile:
+def zone_profile(
+    table: Table, rows: Ints, buses: Buses, zones: Mapping[str, Sequence[int]], warnings: list[str]
+) -> Profile:
     """Each zone's factor is its MW over its peak in the whole table."""
-    problems = Problems()
-    column = problems.attempt(_column_of_each_bus, zones, buses, f"{table.where} and load.zones", "zone")
-    mw = problems.attempt(read_series, table, list(zones), rows, within=(0, 1e9), remedy="Give MW.")
-    problems.raise_any()
-    assert column is not None and mw is not None
+    column, mw = both(
+        lambda: _column_of_each_bus(zones, buses, f"{table.where} and load.zones", "zone"),
+        lambda: read_series(table, list(zones), rows, within=(0, 1e9), remedy="Give MW."),
+    )
+    # A spike on any day would set the peak, but a dip matters only on the study's days.
+    warnings += outliers(table, list(zones), mw, np.arange(len(table)), AREA_SPIKE) or outliers(
+        table, list(zones), mw[rows], rows, np.inf, DIP
+    )
     peak = np.nanmax(mw, axis=0)
     return Profile(mw[rows] / np.where(peak > 0, peak, 1.0), column, buses.load)
 
 
-def numbered_columns(table: Table, kind: str) -> dict[str, int]:
-    """The columns headed by a number, as `7`, `7.0` or `Area 7` are for the kind `area`."""
-    found = (
-        (name, re.fullmatch(rf"(?:{kind})?_?([0-9]{{1,15}})(?:\.0)?", column_key(name)))
-        for name in table.columns
-    )
-    numbers = {name: int(match[1]) for name, match in found if match}
-    if len(set(numbers.values())) < len(numbers):
-        raise InputError(f"{table.where}: two columns are for the same {kind}. Keep one for each.")
-    return numbers
-
-
-def _factors(table: Table, names: Sequence[str], rows: Ints) -> Floats:
-    return read_series(table, names, rows, within=_FACTORS, remedy=_FACTOR_REMEDY, percent=0.01)[rows]
+def _factors(table: Table, names: Sequence[str], rows: Ints, warnings: list[str]) -> Floats:
+    factors = read_series(table, names, rows, within=_FACTORS, remedy=_FACTOR_REMEDY, percent=0.01)[rows]
+    warnings += outliers(table, names, factors, rows, AREA_SPIKE, DIP) + unread_columns(table, names)
+    return factors
 
 
 def _column_of_each_bus(areas: Mapping[str, Sequence[int]], buses: Buses, where: str, kind: str) -> Ints:

@@ -5,19 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import date
 
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.load.times import ENDINGS, TIME_COLUMNS, period_starts
+from emberline.inputs.load.times import DAY, clock_minutes, gives_hours_ending, period_starts, time_column
 from emberline.inputs.problems import Problems
 from emberline.inputs.table import Table
 from emberline.inputs.text import listing
 from emberline.study import Floats, Ints
-
-DAY = 24 * 60
 
 
 @dataclass(frozen=True)
@@ -46,9 +43,9 @@ def _label(day: date, minute: int) -> str:
 
 def find_periods(table: Table, days: Sequence[date], zone: str, year: int | None = None) -> Periods:
     """The rows for these days, or for the same dates in `year`. Each day must be covered exactly once."""
-    starts = period_starts(table)
+    starts = period_starts(table, zone)
     step, order = _step(starts), np.argsort(starts, kind="stable")
-    if table.find(*ENDINGS):
+    if gives_hours_ending(table):
         step = 60
     given = table.numbers("hours", low=1 / 60, high=25) if "hours" in table else None
     problems, absent, in_order = Problems(), [], starts[order]
@@ -92,14 +89,6 @@ def _step(starts: Ints) -> int:
     return int(gaps[np.argmax(counts * within_a_day)]) if within_a_day.any() else DAY
 
 
-def _clock(day: date, step: int, zone: str) -> list[int]:
-    """What the clock shows at each step of a day, which is 23 or 25 hours long when the clocks change."""
-    local = ZoneInfo(zone)
-    midnight = datetime.combine(day, time(), local).astimezone(UTC)
-    shown = ((midnight + timedelta(minutes=k)).astimezone(local) for k in range(0, DAY + 120, step))
-    return sorted(moment.hour * 60 + moment.minute for moment in shown if moment.date() == day)
-
-
 def _check_even_day(rows: Table, day: date, minutes: list[int], step: int, zone: str) -> None:
     plain = list(range(0, DAY, step))
     if DAY % step:
@@ -109,7 +98,7 @@ def _check_even_day(rows: Table, day: date, minutes: list[int], step: int, zone:
         )
     if minutes == plain:
         return
-    expected = _clock(day, step, zone) if 60 % step == 0 else plain
+    expected = clock_minutes(day, step, zone) if 60 % step == 0 else plain
     problems = Problems()
     if missing := Counter(expected) - Counter(minutes):
         problems.add(
@@ -118,14 +107,14 @@ def _check_even_day(rows: Table, day: date, minutes: list[int], step: int, zone:
         )
     surplus = np.isin(minutes, list(Counter(minutes) - Counter(expected)))
     fault = f"duplicate rows, or a time between the steps of {step / 60:g} h. Keep one row for each period."
-    problems.attempt(rows.refuse, surplus, rows.column(*TIME_COLUMNS), fault)
+    problems.attempt(rows.refuse, surplus, time_column(rows), fault)
     problems.raise_any()
 
 
 def _check_stated_day(where: str, day: date, minutes: list[int], hours: Floats, zone: str) -> None:
     """Each period must end where the next starts, but for the hour by which the clocks change."""
     slips = np.diff([0, *minutes, DAY]) - np.append(0, np.round(hours * 60))
-    change = DAY - 60 * len(_clock(day, 60, zone))
+    change = DAY - 60 * len(clock_minutes(day, 60, zone))
     if slips[slips != 0].tolist() not in ([], [change]):
         raise InputError(
             f"{where}: the periods of {day} leave a gap or overlap. Start the first at 00:00, "

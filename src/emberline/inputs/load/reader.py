@@ -15,6 +15,7 @@ from emberline.inputs.load.factors import factor_profile, system_profile, zone_p
 from emberline.inputs.load.periods import Periods, find_periods
 from emberline.inputs.load.rts96 import rts96_factors
 from emberline.inputs.load.section import LoadSection
+from emberline.inputs.load.series import wrong_unit
 from emberline.inputs.load.times import TIME_COLUMNS
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import read_table
@@ -23,6 +24,8 @@ from emberline.study import Buses, Load, Mask, Profile
 
 def read_load(section: LoadSection, days: Sequence[date], buses: Buses, sources: Sources) -> Load:
     periods, mw, method = _read(section, days, buses, sources)
+    if named := section.bus_mw or section.table:
+        sources.warnings += wrong_unit(mw, section.scale, buses, named, by_zone=bool(section.zones))
     mw = replace(mw, scale=mw.scale * section.scale)
     if not buses_with_demand(mw).any():
         raise InputError(
@@ -50,7 +53,7 @@ def _read(
     if section.bus_mw is not None:
         path = sources.file(section.bus_mw, "load.bus_mw")
         table = read_table(path, expect=(*TIME_COLUMNS, "bus", *MW_COLUMNS), sheet=section.sheet)
-        periods, mw = bus_profile(table, periods_in, buses, sources.isolated_buses)
+        periods, mw = bus_profile(table, periods_in, section.timezone, buses, sources)
         return periods, mw, f"Each bus's load in MW is from {path.name}."
     if section.table is None:
         hour = np.arange(24 * len(days))
@@ -64,6 +67,6 @@ def _read(
         method = (
             f"The case's load in each area follows its zone's MW in {path.name}, over the peak in that file."
         )
-        return periods, zone_profile(table, periods.row, buses, section.zones), method
+        return periods, zone_profile(table, periods.row, buses, section.zones, sources.warnings), method
     method = f"The case's load is multiplied by the factors in {path.name}."
-    return periods, factor_profile(table, periods.row, buses), method
+    return periods, factor_profile(table, periods.row, buses, sources.warnings), method

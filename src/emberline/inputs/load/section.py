@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
 from emberline.inputs.sources import OneOrMore, Section
-from emberline.inputs.text import listing, quoted
+from emberline.inputs.text import listing, quoted, repeated
 
 
 def _known_zone(name: str) -> str:
@@ -60,7 +59,6 @@ class LoadSection(Section):
             raise ValueError("`zones` maps the columns of `table` to areas. Give `table`, or remove it.")
         if self.profile and (self.sheet is not None or self.year is not None):
             raise ValueError("`sheet` and `year` choose from a table, and `profile` has none. Remove them.")
-        uses = Counter(area for areas in self.zones.values() for area in areas)
-        if repeated := [area for area, count in uses.items() if count > 1]:
-            raise ValueError(f"`zones` lists area {listing(repeated)} twice. Give each area one zone.")
+        if twice := repeated(area for areas in self.zones.values() for area in areas):
+            raise ValueError(f"`zones` lists area {listing(twice)} twice. Give each area one zone.")
         return self

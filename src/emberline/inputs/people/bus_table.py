@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.lookup import BUS_COLUMNS, positions
-from emberline.inputs.people import mapping, names
+from emberline.inputs.lookup import BUS_COLUMNS, SEGMENT_COLUMNS, bus_column, positions
+from emberline.inputs.people import mapping, names, units
 from emberline.inputs.people.section import Column, PeopleSection
-from emberline.inputs.problems import Problems
+from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import listing
@@ -20,19 +20,24 @@ def read_bus_table(
 ) -> tuple[Floats, dict[str, Floats]]:
     """Each bus's population, and its count of each group and index."""
     path = sources.file(name, "people.table")
-    table = read_table(path, expect=[*BUS_COLUMNS, names.POPULATION, *section.headers])
+    table = read_table(path, expect=[*BUS_COLUMNS, *SEGMENT_COLUMNS, names.POPULATION, *section.headers])
     columns = mapping.mapped_columns(table, section)
     mapping.refuse_unfound(section, columns, table.columns, table.where)
+    bus_columns = columns["bus"].parts if "bus" in columns else BUS_COLUMNS
+    if sources.segments:
+        table.column(*SEGMENT_COLUMNS, *bus_columns)
+    table = sources.bus_names.numbered(table, *bus_columns)
+
+    totals = columns[names.POPULATION].parts if names.POPULATION in columns else (names.POPULATION,)
+    bus, _ = both(
+        lambda: table.column(*bus_columns) if "bus" in columns else bus_column(table),
+        lambda: table.require(*totals),
+    )
+    every = columns.keys() <= names.ROLES
+    columns |= mapping.named_columns(table, section, every=every, skip=(*BUS_COLUMNS[:-1], bus, *totals))
+    columns = units.as_headed(table, columns, section)
 
     problems = Problems()
-    bus = problems.attempt(table.column, *(columns["bus"].parts if "bus" in columns else BUS_COLUMNS))
-    totals = columns[names.POPULATION].parts if names.POPULATION in columns else (names.POPULATION,)
-    problems.attempt(table.require, *totals)
-    problems.raise_any()
-    assert bus is not None
-    every = columns.keys() <= names.ROLES
-    columns |= mapping.named_columns(table, section, every=every, skip=(bus, *totals))
-
     at = problems.attempt(_positions, table, bus, grid, sources)
     population = problems.attempt(_population, table, totals)
     counts = {}
@@ -43,15 +48,23 @@ def read_bus_table(
             and not mapping.is_value(group, column, section)
         ):
             with problems.gathering():
+                if mapping.is_guessed(group, section) and mapping.outnumbers(
+                    mapping.read_value(table, column.parts), population
+                ):
+                    continue
                 counts[group] = _count(table, column, population, totals[0], sources)
     problems.raise_any()
     assert at is not None and population is not None
+    plain = {group: count for group, count in counts.items() if columns[group].count}
+    sources.warnings += units.check_counts(plain, population, section, table.where)
 
     def by_bus(values: Floats) -> Floats:
         return np.bincount(at[at >= 0], values[at >= 0], minlength=len(grid.buses)).astype(float)
 
     read = [bus, *totals, *(header for group in counts for header in columns[group].headers)]
-    sources.assumptions["People"] = f"Counts per bus are as given in {name}.{_unread(table, read)}"
+    sources.assumptions["People"] = (
+        f"Counts per {sources.bus_names.kind} are as given in {name}.{_unread(table, read)}"
+    )
     return by_bus(population), {group: by_bus(count) for group, count in counts.items()}
 
 
@@ -91,7 +104,9 @@ def _count(table: Table, column: Column, population: Floats, total_header: str, 
     header = column.parts[0]
     if column.count and column.of is None:
         count = mapping.read_count(table, column.count)
-        mapping.refuse_excess(table, header, count, population, total_header)
+        units.refuse_other_share(
+            table, header, mapping.share_of(table, header, count, population, total_header)
+        )
         if 0 < np.nan_to_num(count).max(initial=0) <= 1 and population.max() > 100:
             sources.warnings.append(
                 f"{table.where}: column {header!r} is read as a number of people, but is never above 1. "

@@ -40,15 +40,20 @@ def named_columns(
         name = column_key(header)
         if name in skipped or name in section.columns:
             continue
-        if name in wanted or (every and not names.is_label(name) and _holds_numbers(table, header)):
+        if name in wanted or (every and not names.is_label(name) and table.holds_numbers(header)):
             columns[name] = Column(count=(header,))
     return columns
 
 
-def _holds_numbers(table: Table, header: str) -> bool:
-    """Whether most of the filled cells start like a number. A stray word among them is then refused."""
-    cells = [cell.lstrip("+-$.") for cell in table.text(header)[:1000] if cell]
-    return 2 * sum(cell[:1].isdigit() for cell in cells) > len(cells)
+def outnumbers(count: Floats, population: Floats) -> bool:
+    """Whether most rows have more of this than people. A few such rows are slips in a count of people."""
+    lived_in = (population > 0) & ~np.isnan(count)
+    return bool(2 * (count > population + ROUNDING_PEOPLE)[lived_in].sum() > max(lived_in.sum(), 2))
+
+
+def is_guessed(name: str, section: PeopleSection) -> bool:
+    """Whether a column of this name is read only because it holds numbers."""
+    return name not in {*names.STANDARD, *names.ROLES, *section.groups, *section.indices, *section.columns}
 
 
 def is_value(name: str, column: Column, section: PeopleSection) -> bool:
@@ -79,22 +84,24 @@ def _refuse_points_for_thousands(table: Table, header: str) -> None:
     """Coordinates can have a decimal point in a file whose counts have a point for thousands."""
     cells = table.text(header)
     if all(_POINT_FOR_THOUSANDS.fullmatch(cell) for cell in cells if "." in cell.strip(".")):
-        table.refuse(
-            np.array(["." in cell.strip(".") for cell in cells], dtype=bool),
+        table.refuse_cells(
             header,
+            lambda cell: "." in cell.strip("."),
             "ambiguous, since the point could be for decimals or thousands of people. Write 1234 or 1.2340.",
         )
 
 
 def read_value(table: Table, headers: Collection[str]) -> Floats:
     """The sum of these columns of any numbers, NaN where one is missing. True is 1, and `45%` is 45."""
-    parts = [
-        table.flags(header, blank=np.nan)
-        if holds_words_for_flags(table, header)
-        else table.numbers(header, blank=np.nan, missing=MISSING_CODES, low=-1e15, high=1e15, percent=1.0)
-        for header in headers
-    ]
+    parts = [_numbers(table, header, low=-1e15, high=1e15, percent=1.0) for header in headers]
     return np.asarray(np.sum(parts, axis=0))
+
+
+def _numbers(table: Table, header: str, true: float = 1.0, **within: float) -> Floats:
+    """NaN where missing. In a column of words for flags, each yes is worth `true`."""
+    if {"true", "false", "yes", "no", "t", "f", "y"}.isdisjoint(map(str.lower, set(table.text(header)))):
+        return table.numbers(header, blank=np.nan, missing=MISSING_CODES, **within)
+    return table.flags(header, blank=np.nan) * true
 
 
 def runs_to_100(values: Floats) -> bool:
@@ -102,25 +109,13 @@ def runs_to_100(values: Floats) -> bool:
     return bool((values > 1).sum() > ((values > 0) & (values < 1)).sum())
 
 
-def holds_words_for_flags(table: Table, header: str) -> bool:
-    return not {"true", "false", "yes", "no", "t", "f", "y"}.isdisjoint(
-        map(str.lower, set(table.text(header)))
-    )
-
-
 def read_share(table: Table, column: Column) -> Floats:
     """The fraction of each row's people that a `share`, a `percent` or a `count` with `of` states."""
     if column.of is not None:
         count, total = read_count(table, column.count), read_count(table, [column.of])
-        refuse_excess(table, column.count[0], count, total, column.of)
-        return np.minimum(count / np.where(total > 0, total, np.nan), 1.0)
+        return share_of(table, column.count[0], count, total, column.of)
     whole = 1.0 if column.share else 100.0
-    parts = [
-        table.flags(header, blank=np.nan) * whole
-        if holds_words_for_flags(table, header)
-        else table.numbers(header, blank=np.nan, missing=MISSING_CODES, low=0, percent=whole / 100)
-        for header in column.parts
-    ]
+    parts = [_numbers(table, header, whole, low=0, percent=whole / 100) for header in column.parts]
     if column.percent and not table.delimiter and 0 < np.nanmax(parts, initial=0) <= 1 + ROUNDING_SHARE:
         _refuse_workbook_fractions(table, column.parts)
     share = np.sum(parts, axis=0) / whole
@@ -141,12 +136,11 @@ def _refuse_workbook_fractions(table: Table, headers: Sequence[str]) -> None:
         )
 
 
-def refuse_excess(table: Table, header: str, count: Floats, total: Floats, total_header: str) -> None:
-    table.refuse(
-        count > total + ROUNDING_PEOPLE,
-        header,
-        f"the group is larger than its population ({total_header!r}). {_IF_NO_COUNT}",
-    )
+def share_of(table: Table, header: str, count: Floats, total: Floats, total_header: str) -> Floats:
+    """The count in the column `header` over its total, which it may exceed only by rounding."""
+    fault = f"the group is larger than its population ({total_header!r}). {_IF_NO_COUNT}"
+    table.refuse(count > total + ROUNDING_PEOPLE, header, fault)
+    return np.minimum(count / np.where(total > 0, total, np.nan), 1.0)
 
 
 def refuse_unfound(

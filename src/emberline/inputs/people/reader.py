@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
 from emberline.errors import InputError
 from emberline.inputs.people import names
 from emberline.inputs.people.bus_table import read_bus_table
@@ -9,7 +13,7 @@ from emberline.inputs.people.section import PeopleSection
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing
-from emberline.study import Floats, Grid, Mask, People
+from emberline.study import Floats, Grid, Mask, People, Segments, Tracts
 
 
 def read_people(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sources) -> People:
@@ -18,9 +22,11 @@ def read_people(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sou
         tracts = None
         population, counts = read_bus_table(section.table, section, grid, sources)
     else:
-        from emberline.inputs.people.tracts import at_buses, read_tracts
+        from emberline.inputs.people.tracts.reader import at_buses, read_tracts
 
         tracts = read_tracts(section, grid, has_load, sources)
+        if sources.segments:
+            tracts = _as_customers(tracts, sources.segments, grid, sources)
         population = at_buses(tracts, tracts.population, grid)
         counts = {name: at_buses(tracts, count, grid) for name, count in tracts.counts.items()}
     _refuse_unusable(section, counts, has_load, sources)
@@ -37,6 +43,14 @@ def read_people(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sou
     )
     _warn_of_gaps(people, grid, has_load, sources)
     return people
+
+
+def _as_customers(tracts: Tracts, segments: Segments, grid: Grid, sources: Sources) -> Tracts:
+    """A feeder serves only some of a tract's people, and it knows where they are better than the tract."""
+    bus = tracts.link_bus
+    people = np.bincount(bus, tracts.population[tracts.link_tract] * tracts.link_weight, len(grid.buses))
+    sources.assumptions["People"] += " Each segment then counts its customers, in the same proportions."
+    return replace(tracts, link_weight=tracts.link_weight * segments.customers[bus] / people[bus])
 
 
 def _refuse_unusable(
@@ -69,13 +83,14 @@ def _warn_of_gaps(people: People, grid: Grid, has_load: Mask, sources: Sources) 
         sources.warnings.append(
             f"No people at a bus with load are in {listing(empty)}, so its shed shows as 0."
         )
+    kind, known_as = ("Segments", np.array(grid.buses.name)) if sources.segments else ("Buses", grid.buses.id)
     if (unpeopled := has_load & (people.population == 0)).any():
         sources.warnings.append(
-            f"Buses with load but no people: {listing(grid.buses.id[unpeopled])}. "
+            f"{kind} with load but no people: {listing(known_as[unpeopled])}. "
             "Their shed counts overall, and for no group."
         )
     if (unserved := ~has_load & (people.population > 0)).any():
         sources.warnings.append(
-            f"Buses with people but no load: {listing(grid.buses.id[unserved])}. "
+            f"{kind} with people but no load: {listing(known_as[unserved])}. "
             f"Their {people.population[unserved].sum():,.0f} people can never lose power in this study."
         )

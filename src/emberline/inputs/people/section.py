@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from emberline.inputs.people.names import ROLES
 from emberline.inputs.sources import OneOrMore, Section
 from emberline.inputs.table import Table, column_key
+from emberline.inputs.text import repeated
 
 
 def _as_count(value: object) -> object:
@@ -123,8 +124,8 @@ class PeopleSection(Section):
 
     @model_validator(mode="after")
     def _has_usable_names(self) -> Self:
-        if repeated := sorted({name for name in self.groups if self.groups.count(name) > 1}):
-            raise ValueError(f"groups lists {', '.join(repeated)} twice; list each group once")
+        if twice := sorted(repeated(self.groups)):
+            raise ValueError(f"groups lists {', '.join(twice)} twice; list each group once")
         if taken := sorted({*self.groups, *self.indices, *self.rules} & ROLES):
             raise ValueError(f"{', '.join(taken)} cannot be a group or an index; choose another name")
         if list(self.income_bands) != sorted(set(self.income_bands)):

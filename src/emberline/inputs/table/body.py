@@ -22,20 +22,26 @@ _NOTE = re.compile(r"[#*]|[^\W\d]+:? ")
 _BLOCK_CELLS = 500_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Wanted:
-    """The column keys that the caller expects, and its test for those that it has no use for."""
+    """The column keys that the caller expects, and its test for those that it has no use for.
+
+    `cells` counts those of the file's tables so far, which share one limit.
+    """
 
     expected: frozenset[str]
     skip: Callable[[str], bool] | None
+    cells: int = 0
 
     def keeps(self, name: str) -> bool:
         key = column_key(name)
         return not (self.skip and key and key not in self.expected and self.skip(key))
 
 
-def build_table(rows: Iterator[Row], where: str, wanted: Wanted, delimiter: str = "") -> Table | None:
-    """None if every row is blank. A sheet of a workbook has no delimiter."""
+def build_table(
+    rows: Iterator[Row], count: int, where: str, wanted: Wanted, delimiter: str = ""
+) -> Table | None:
+    """None if all the `count` rows are blank. A sheet of a workbook has no delimiter."""
     head = list(islice(rows, HEAD_ROWS))
     start = find_header(head, wanted.expected)
     if start is None:
@@ -43,6 +49,8 @@ def build_table(rows: Iterator[Row], where: str, wanted: Wanted, delimiter: str 
     names = [" ".join(name.split()) for name in head[start]]
     kept = [k for k, name in enumerate(names) if wanted.keeps(name)] or [0]
     header = tuple(names[k] for k in kept)
+    wanted.cells += (count - start) * len(kept)  # short rows are filled out
+    limits.TABLE_CELLS.check(wanted.cells, where)
     body = _evened(chain(head[start + 1 :], rows), names, start + 2, where, delimiter)
     if len(kept) < len(names):
         body = ([row[k] for k in kept] for row in body)

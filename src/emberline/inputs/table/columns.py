@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emberline.errors import InputError
-from emberline.inputs.problems import Problems
+from emberline.inputs.problems import Problems, gather
 from emberline.inputs.table import dates, numbers
 from emberline.inputs.table.header import column_key
 from emberline.inputs.text import listing, nearest, quoted
@@ -71,12 +71,24 @@ class Table:
             + (f"Rename {quoted(guess)} if that is the one." if guess else "Add it, or rename one.")
         )
 
+    def agreed(self, *names: str, within: float = 0.0) -> str:
+        """As `column`, for names of one quantity. Any others that hold numbers must agree with the first."""
+        first = self.column(*names)
+        for other in {self.column(name) for name in names if name in self} - {first}:
+            if self.holds_numbers(other):
+                ours, theirs = (self.numbers(name, blank=np.nan) for name in (first, other))
+                fault = f"this disagrees with the column {quoted(first)}. Remove or rename the wrong one."
+                self.refuse(np.abs(ours - theirs) > within, other, fault)
+        return first
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether most of the filled cells start like a number."""
+        cells = [cell.lstrip("+-$.") for cell in self.text(name)[:1000] if cell]
+        return 2 * sum(cell[:1].isdigit() for cell in cells) > len(cells)
+
     def require(self, *names: str) -> None:
         """Refuse the table unless it has every one of these columns."""
-        problems = Problems()
-        for name in names:
-            problems.attempt(self.column, name)
-        problems.raise_any()
+        gather(self.column, names)
 
     def select(self, rows: Mask | Ints) -> Table:
         return replace(self, cells=self.cells[rows], rows=self.rows[rows])
@@ -183,7 +195,7 @@ class Table:
         as_column = replace(self, header=("dates",), cells=cells, rows=np.full(len(names), self.header_row))
         return dict(zip(names, as_column.dates("dates").tolist(), strict=True))
 
-    def refuse(self, bad: Mask, name: str, fault: str) -> None:
+    def refuse(self, bad: Mask | Sequence[bool], name: str, fault: str) -> None:
         """Raise an InputError if any row is `bad`. `fault` says what is wrong, then what to do."""
         if (found := np.flatnonzero(bad)).size:
             column = self.column(name)
@@ -191,6 +203,9 @@ class Table:
             places = ", ".join(f"row {self.rows[k]} ({quoted(cells[k])})" for k in found[:8])
             more = f" and {found.size - 8:,} more" if found.size > 8 else ""
             raise InputError(f"{self.where}, column {quoted(column)}, {places}{more}: {fault}")
+
+    def refuse_cells(self, name: str, is_bad: Callable[[str], object], fault: str) -> None:
+        self.refuse([bool(is_bad(cell)) for cell in self.text(name)], name, fault)
 
     def refuse_duplicates(self, name: str, *keys: NDArray[Any] | Sequence[str]) -> None:
         """Refuse rows that agree in all of `keys`, showing their cells in the column `name`."""

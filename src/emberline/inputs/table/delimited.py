@@ -10,9 +10,12 @@ from contextlib import suppress
 from itertools import islice
 
 from emberline.errors import InputError
+from emberline.inputs import limits
 from emberline.inputs.table.header import HEAD_ROWS, Row, matches
 
 _DELIMITERS = "\t;|,"
+_HEAD_CHARACTERS = 2**21
+_BLOCK = 2**20
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -32,13 +35,25 @@ def find_delimiter(text: str, expected: Collection[str]) -> str:
     def merit(delimiter: str) -> tuple[int, int]:
         rows: list[Row] = []
         with suppress(csv.Error):
-            rows.extend(islice(csv.reader(_lines(text), delimiter=delimiter), HEAD_ROWS))
+            rows.extend(islice(csv.reader(_lines(text[:_HEAD_CHARACTERS]), delimiter=delimiter), HEAD_ROWS))
         split = [row for row in rows if len(row) > 1]
         widths = Counter(len(row) for row in split)
         return max((matches(row, expected) for row in split), default=0), max(widths.values(), default=0)
 
     best = max(_DELIMITERS, key=merit)
     return best if merit(best)[1] else ","
+
+
+def count_rows(text: str, delimiter: str, where: str) -> int:
+    """The rows of delimited text, once its cells are known to be within the limit. No cell is made."""
+    rows, separators, quoted = int(not text.endswith("\n")), 0, 0
+    for start in range(0, len(text), _BLOCK):
+        parts = text[start : start + _BLOCK].split('"')
+        bare = "".join(parts[quoted::2])
+        quoted = (quoted + len(parts) - 1) % 2
+        rows, separators = rows + bare.count("\n"), separators + bare.count(delimiter)
+    limits.TABLE_CELLS.check(rows + separators, where)
+    return rows
 
 
 def split_rows(text: str, delimiter: str, where: str) -> Iterator[Row]:

@@ -13,6 +13,7 @@ Row = Sequence[str]
 
 def column_key(name: str) -> str:
     """What is left of a column's name when case, spaces, hyphens and underscores make no difference."""
+    name = re.sub(r"^'(?=\s*[=+@-])", "", name)  # what keeps a spreadsheet from running it as a formula
     return re.sub(r"[\s_\-\ufeff\u200b]+", "_", name.casefold()).strip("_")
 
 

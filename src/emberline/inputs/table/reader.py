@@ -10,7 +10,7 @@ from emberline.inputs import limits
 from emberline.inputs.archive import Archive
 from emberline.inputs.table.body import Wanted, build_table
 from emberline.inputs.table.columns import Table
-from emberline.inputs.table.delimited import find_delimiter, split_rows
+from emberline.inputs.table.delimited import count_rows, find_delimiter, split_rows
 from emberline.inputs.table.header import column_key, matches
 from emberline.inputs.table.workbook import sheet_rows
 from emberline.inputs.text import decode, listing, read_bytes
@@ -73,16 +73,19 @@ def read_sheets(
 def _from_text(content: bytes, where: str, wanted: Wanted) -> Table | None:
     text = decode(content, where)
     delimiter = find_delimiter(text, wanted.expected)
-    return build_table(split_rows(text, delimiter, where), where, wanted, delimiter)
+    count = count_rows(text, delimiter, where)
+    return build_table(split_rows(text, delimiter, where), count, where, wanted, delimiter)
 
 
 def _from_zip(content: bytes, where: str, wanted: Wanted) -> Iterator[tuple[str, Table | None]]:
     with Archive(content, where) as archive:
         limits.TABLE_BYTES.check(sum(map(archive.size, archive.names)), f"{where}, unzipped")
-        if members := [name for name in archive.names if name.lower().endswith((".csv", ".tsv"))]:
+        # Beside CSV files a .txt is a note, but the Census Gazetteer's is the table.
+        if members := archive.ending(".csv", ".tsv") or archive.ending(".txt"):
             for name in members:
                 yield name, _from_text(archive.read(name), f"{where}: {name}", wanted)
             return
         sheets = sheet_rows(content, archive)
     for name, rows in sheets.items():
-        yield name, build_table(iter(rows), f"{where}, sheet {name!r}" if len(sheets) > 1 else where, wanted)
+        place = f"{where}, sheet {name!r}" if len(sheets) > 1 else where
+        yield name, build_table(iter(rows), len(rows), place, wanted)

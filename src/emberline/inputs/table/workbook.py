@@ -10,10 +10,13 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
+from emberline.inputs.problems import refusing
 
+_BLOCK = 2**20
+_ROW_END = re.compile(rb"</(?:\w+:)?row>")
+_CELL = re.compile(rb"""<(?:\w+:)?c(?=[\s/>])(?:[^>]*?\sr=["']([A-Z]{1,3}))?""")
 _UNCALCULATED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _FORMAT_LITERAL = re.compile(r'"[^"]*"|\\.')
 _FORMAT_UNSHOWN = re.compile(r"[_*].|\[[^\]]*\]")
@@ -22,21 +25,28 @@ _FORMAT_UNSHOWN = re.compile(r"[_*].|\[[^\]]*\]")
 def sheet_rows(content: bytes, archive: Archive) -> dict[str, list[list[str]]]:
     """The rows of each visible sheet. A formula gives the value that was saved with it."""
     where = archive.label
-    uncalculated = any(
-        _UNCALCULATED.search(archive.read(name)) for name in archive.names if "worksheets/" in name
-    )
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and other things that are not data
-            sheets = _sheets(content, where, data_only=True)
-            if uncalculated:
-                _mark_formulas(sheets, _sheets(content, where, data_only=False))
-            return sheets
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
-        raise InputError(
-            f"{where}: this is not a readable .xlsx workbook ({error}). Save the table as .xlsx or CSV."
-        ) from error
+    parts = [name for name in archive.names if "worksheets/" in name]
+    _check_size(archive, parts)
+    uncalculated = any(_UNCALCULATED.search(archive.read(name)) for name in parts)
+    fault = "this is not a readable .xlsx workbook ({error}). Save the table as .xlsx or CSV."
+    # openpyxl passes on whatever its XML and zip readers raise, and warns of styles and the like.
+    with refusing(where, fault, Exception), warnings.catch_warnings(action="ignore"):
+        sheets = _sheets(content, where, data_only=True)
+        if uncalculated:
+            _mark_formulas(sheets, _sheets(content, where, data_only=False))
+    return sheets
+
+
+def _check_size(archive: Archive, parts: list[str]) -> None:
+    """A row is as wide as its last cell, though the workbook stores none of the blanks before it."""
+    cells = 0
+    for name in parts:
+        for block in archive.blocks(name, _BLOCK):
+            for row in _ROW_END.split(block):
+                if found := _CELL.findall(row):
+                    last = sum((letter - ord("@")) * 26**k for k, letter in enumerate(found[-1][::-1]))
+                    cells += max(len(found), last)
+            limits.TABLE_CELLS.check(cells, archive.label)
 
 
 def _sheets(content: bytes, where: str, *, data_only: bool) -> dict[str, list[list[str]]]:

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from emberline.errors import InputError
 from emberline.model.constraints.decisions import always_on, possibly_on
+from emberline.model.constraints.sites import most_charge
 from emberline.model.problem import Problem
 from emberline.study import Floats, Grid, Mask
 from emberline.study.conditions import conditions_of
@@ -17,7 +19,7 @@ from emberline.study.network import Network
 _SOURCES_AT_ONCE = 256
 
 
-class UnboundedFlowError(ArithmeticError):
+class UnboundedFlowError(InputError):
     """Unrated negative reactances could drive loop flows of any size."""
 
 
@@ -47,6 +49,14 @@ def big_m(problem: Problem, day: int, wanted: Mask) -> BigM:
     angle = np.full(len(branches), np.sort(span)[::-1][: len(grid.buses) - 1].sum())
     angle[wanted] = np.minimum(angle[wanted], _detours(grid, span, usable & always_on(problem, day), wanted))
     return BigM(least, most, angle)
+
+
+def has_big_m(problem: Problem, day: int) -> bool:
+    try:
+        big_m(problem, day, np.zeros_like(problem.classes.buriable))
+    except UnboundedFlowError:
+        return False
+    return True
 
 
 def _detours(grid: Grid, span: Floats, joined: Mask, wanted: Mask) -> Floats:
@@ -82,6 +92,7 @@ def _flow_ceiling(problem: Problem, day: int, usable: Mask) -> float:
     shifted = np.abs(branches.susceptance * branches.shift)[usable].sum()
     injected = (
         (now.demand - now.least_supply.clip(max=0)).sum(axis=1).max()
+        + most_charge(problem)
         + np.maximum(-links.minimum, links.maximum).sum()
         + rated[negative & np.isfinite(rated)].sum()
         + shifted
@@ -99,6 +110,9 @@ def _resonance(grid: Grid, on: Mask, negative: Mask) -> float:
     transfer = mirrored.sensitivities(lines) @ mirrored.incidence[lines].T
     around_the_loop = float(np.linalg.eigvals(np.eye(len(lines)) - transfer).real.max())
     if around_the_loop >= 0.5 - 1e-6:
-        raise UnboundedFlowError
+        raise UnboundedFlowError(
+            "The case has negative reactances with no rating that could drive loop flows of any size, "
+            "so the whole MILP has no valid big-M. Give those branches a rating, or use --method auto."
+        )
     reactance = 1 / susceptance[lines]
     return float(np.sqrt(reactance.sum() / reactance).sum() / (1 - 2 * around_the_loop))

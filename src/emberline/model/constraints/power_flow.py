@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from emberline.model.constraints.big_m import BigM
-from emberline.model.program import ABSENT, Builder, spread
+from emberline.model.program import ABSENT, Builder, Term, spread
 from emberline.study import Grid, Ints, Mask
 from emberline.study.conditions import Conditions
 
 # Angles are in hundredths of a radian, so that a typical branch's coefficient is near 1.
 _ANGLE_UNITS = 100.0
+
+Cycle = tuple[tuple[int, int], ...]
+"""Branches, each with +1 where the cycle runs from its first bus to its second, or else -1."""
 
 
 def add_branch_flows(builder: Builder, lines: Mask, on: Ints, limits: BigM) -> Ints:
@@ -46,8 +49,27 @@ def add_voltage_law(builder: Builder, grid: Grid, flow: Ints, on: Ints, limits: 
     builder.each("voltage_law_lower", *mismatch(gated), (on[gated], -slack), lower=-slack - shift[gated])
 
 
-def add_bus_balance(builder: Builder, grid: Grid, now: Conditions, flow: Ints) -> Ints:
-    """`supply + shed + flow in - flow out = demand`, with `0 <= shed <= demand`. Returns the shed."""
+def add_cycle(builder: Builder, grid: Grid, cycle: Cycle, flow: Ints, on: Ints, limits: BigM) -> None:
+    """The voltage law with no angles: `|sum of +-(flow / b + shift)| <= sum of M[k] * (1 - z[k])`."""
+    lines, sign = np.array(cycle).T
+    susceptance = grid.branches.susceptance[lines]
+    unit = np.abs(susceptance).min()
+    for way in (sign * unit, -sign * unit):
+        reactance, shift = way / susceptance, float(way @ grid.branches.shift[lines])
+        most = np.maximum(reactance * limits.least_flow[lines], reactance * limits.most_flow[lines]).clip(
+            min=0
+        )
+        slack = (most.sum() - most + shift).clip(min=0) * (on[lines] != ABSENT)
+        builder.rows(
+            "cycle", 1, (0, flow[lines], reactance), (0, on[lines], slack), upper=slack.sum() - shift
+        )
+
+
+def add_bus_balance(builder: Builder, grid: Grid, now: Conditions, flow: Ints, *local: Term) -> Ints:
+    """`supply + shed + flow in - flow out = demand`, with `0 <= shed <= demand`. Returns the shed.
+
+    `local` are further injections, by bus.
+    """
     loaded, supplied = now.demand > 0, (now.most_supply != 0) | (now.least_supply != 0)
     shed = spread(builder.variables("shed", int(loaded.sum()), 0, now.demand[loaded]), loaded)
     supply = builder.variables(
@@ -63,6 +85,7 @@ def add_bus_balance(builder: Builder, grid: Grid, now: Conditions, flow: Ints) -
         (grid.branches.from_bus, flow, -1),
         (grid.links.to_bus, link, 1),
         (grid.links.from_bus, link, -1),
+        *local,
         lower=now.demand,
         upper=now.demand,
     )

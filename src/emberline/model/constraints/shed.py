@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emberline.model.constraints.decisions import RISK_UNITS
 from emberline.model.goal import Goal
 from emberline.model.program import Builder
 from emberline.study import Floats, Ints, Study
@@ -14,16 +15,21 @@ from emberline.study import Floats, Ints, Study
 
 @dataclass(frozen=True, eq=False)
 class ShedTerm:
-    """Variables for MW of shed that last `hours`, each belonging to people as its `bus` does."""
+    """Variables for MW of shed that stand for `hours`, each belonging to people as its `bus` does."""
 
     variables: Ints
     bus: Ints
-    hours: float
+    hours: float | Floats
 
 
-def fraction_unit(study: Study) -> float:
-    """A shed fraction of 1 in the solver's units: the mean load in MW, far above its tolerances."""
-    return max(float(study.demand_mwh.sum() / study.load.hours.sum()), 100.0)
+def add_goal(
+    builder: Builder, study: Study, goal: Goal, pieces: Floats, terms: Sequence[ShedTerm], live: Ints
+) -> tuple[Ints, int, float]:
+    """Returns the fractions, the objective and their unit: the mean load in MW, far above any tolerance."""
+    unit = max(float(study.demand_mwh.sum() / study.load.counted_hours.sum()), 100.0)
+    fractions = add_shed_fractions(builder, goal, terms, unit)
+    add_shed_policies(builder, goal, fractions, unit)
+    return fractions, add_objective(builder, fractions, pieces, live, unit / RISK_UNITS), unit
 
 
 def add_shed_fractions(builder: Builder, goal: Goal, terms: Sequence[ShedTerm], unit: float) -> Ints:
@@ -41,11 +47,15 @@ def add_shed_fractions(builder: Builder, goal: Goal, terms: Sequence[ShedTerm], 
     return fractions
 
 
-def add_objective(builder: Builder, fractions: Ints, pieces: Floats) -> int:
-    """Minimise `t >= piece @ x` for each piece: total shed (7), the worst group (12) or a norm's tangents."""
+def add_objective(builder: Builder, fractions: Ints, pieces: Floats, live: Ints, price: float) -> int:
+    """Minimise `t >= piece @ x + price * sum of live risk` for each piece.
+
+    The pieces are total shed (7), the worst group (12) or a norm's tangents.
+    """
     level = builder.variables("objective", 1, cost=1.0)
     row = np.arange(len(pieces))
-    builder.rows("objective", len(row), (row[:, np.newaxis], fractions, pieces), (row, level, -1), upper=0)
+    terms = (row[:, np.newaxis], fractions, pieces), (row[:, np.newaxis], live, price), (row, level, -1)
+    builder.rows("objective", len(row), *terms, upper=0)
     return int(level[0])
 
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from emberline.reporting.figures.picture import (
@@ -39,6 +38,8 @@ class Axis:
 
     @classmethod
     def over(cls, values: ArrayLike, start: float, end: float, *, percent: bool, zero: bool = True) -> Axis:
+        from matplotlib.ticker import MaxNLocator  # slow to import, and the terminal draws nothing
+
         known = np.ravel(values)[np.isfinite(np.ravel(values))]
         known = np.append(known, [0.0] if zero or not len(known) else [])
         low, high = known.min(), known.max()
@@ -57,8 +58,12 @@ class Axis:
 
     @property
     def labelled(self) -> list[tuple[float, str]]:
-        scale, suffix = (100, "%") if self.percent else (1, "")
-        texts = (f"{scale * tick:z,.10g}{suffix}".replace("-", MINUS) for tick in self.ticks)
+        scale, suffix = (100.0, "%") if self.percent else (1.0, "")
+        for size, letter in ((1e6, "M"), (1e9, "B")):
+            if not self.percent and np.abs(self.ticks).max() >= size:
+                scale, suffix = 1 / size, letter
+        digits = (f"{scale * tick:z,.10f}".rstrip("0").rstrip(".") for tick in self.ticks)
+        texts = (f"{each}{suffix}".replace("-", MINUS) for each in digits)
         return list(zip(self.at(self.ticks).tolist(), texts, strict=True))
 
 

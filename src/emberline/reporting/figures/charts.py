@@ -85,7 +85,7 @@ def bars(
         colour = _PALE if each.slot is None else each.colour
         ends = _known(axis.at(each.values), tops + at * thick)
         picture.add(*(box(zero, top, end, top + thick - 1, colour) for end, top in ends))
-        keys.append(_swatch(each.label, colour))
+        keys.append(swatch(each.label, colour))
     spans = _known(axis.at(ranges[0]), axis.at(ranges[1]), tops + (thick - 1) / 2) if ranges else []
     if whiskers := [_whisker(least, most, y) for least, most, y in spans if most - least > 1]:
         picture.add(*whiskers)
@@ -137,7 +137,7 @@ def by_day(*, days: Sequence[str], values: ArrayLike, unit: str, planning: Seque
         if at % every == 0:
             picture.add(Label(days[at], middle, BOTTOM + 18, "middle"))
     picture.height += 26
-    picture.add_legend([_swatch("Planning days", ORANGE), _swatch("Other days", BLUE)] if planning else [])
+    picture.add_legend([swatch("Planning days", ORANGE), swatch("Other days", BLUE)] if planning else [])
     return picture
 
 
@@ -187,7 +187,7 @@ def _joined(parts: Sequence[ArrayLike]) -> Floats:
     return np.concatenate([np.asarray(part, dtype=float) for part in parts])
 
 
-def _swatch(text: str, colour: str) -> Key:
+def swatch(text: str, colour: str) -> Key:
     return Key(text, [box(-8, -5, 8, 5, colour)])
 
 

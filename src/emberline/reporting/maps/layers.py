@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import cycle, islice, pairwise
 
 import numpy as np
 
+from emberline.model.live_risk import all_risk, risk_by_day
 from emberline.reporting import formats as fmt
 from emberline.reporting.figures.picture import BLUE, VERMILION
 from emberline.reporting.words import label
-from emberline.results.measures.aggregation import INCOME, population_groups, tract_risk, tract_share
+from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
+from emberline.results.metrics.lines import off_by_day
+from emberline.results.plan import Plan
 from emberline.study import Floats, Ints, Study
 
 SHED_COLOUR = "#6a2c91"
+SITE_COLOUR = "#f0c808"
 LAND = "#f0ede3"
+TREATED = 2
+_MEASURES = ("#009e73", "#cc79a7", "#1d2733", "#56b4e9", "#b8a100")
 _QUIET = "#8f98a3"
 _HEAT = ("#f2c14e", "#ea8f33", "#c9502a", "#6e1423")
 _SHADES = (LAND, "#dce4d8", "#c0d5ca", "#a0c2ba", "#7caaa7")
@@ -44,7 +50,40 @@ class Shading:
     form: str
 
 
-STATE = Scale("Lines", (1, 2), ("On", "Switched off", "Buried"), (_QUIET, VERMILION, BLUE), (0.6, 1.4, 3.4))
+def is_placed(study: Study) -> bool:
+    return study.segments is None or study.segments.placed
+
+
+def colourings(study: Study) -> dict[str, str]:
+    """The ways to colour the lines, each with its name in the page's menu."""
+    state = f"{'Measure' if study.measures else 'Buried'}, off or on"
+    risk = {"risk": "Fire risk"} if study.outages is None or all_risk(study) else {}
+    return {"state": state, **risk, "cost": "Cost to bury"}
+
+
+def state_scale(study: Study) -> Scale:
+    """On, off, and then each measure from `TREATED` up, burial first."""
+    count = len(study.measures)
+    labels = (
+        *(("No shutoff", "Shut off") if study.outages else ("On", "Switched off")),
+        "Buried",
+        *(label(measure.name) for measure in study.measures),
+    )
+    colours = (_QUIET, VERMILION, BLUE, *islice(cycle(_MEASURES), count))
+    title = f"{study.terms.line.capitalize()}s"
+    return Scale(title, tuple(range(1, len(labels))), labels, colours, (0.6, 1.4, 3.4, *[3.0] * count))
+
+
+def states(plan: Plan) -> Ints:
+    """Each branch's class of `state_scale` over all the days. A measure shows though its line be off."""
+    taken, study = plan.investments.taken, plan.study
+    untreated = np.where(study.rules.already_buried, TREATED, off_by_day(plan).any(axis=0))
+    return np.asarray(np.where(taken.any(axis=0), TREATED + taken.argmax(axis=0), untreated))
+
+
+def largest_bubble(study: Study) -> float:
+    """Its radius in pixels. Most segments can lose power at once, so theirs are smaller."""
+    return 26.0 if study.segments is None else float(np.clip(330 / len(study.segments) ** 0.5, 6, 26))
 
 
 def narrowing(study: Study) -> float:
@@ -61,9 +100,21 @@ def line_shape(study: Study, branch: int) -> Floats:
     return np.column_stack([buses.longitude[ends], buses.latitude[ends]])
 
 
+def is_point(shape: Floats) -> bool:
+    """A circuit or segment that a table places, with nothing above it to be joined to."""
+    return bool((shape == shape[0]).all())
+
+
+def risks(study: Study) -> Floats:
+    """Days x branches, or with recorded shutoffs one row of yearly risk."""
+    return risk_by_day(study).sum(axis=0, keepdims=True) if study.outages else study.risk.values
+
+
 def risk_scale(study: Study) -> Scale:
     """Grey for low risk, the darkest colour for high, and medium risk in up to three steps."""
     risk = study.risk
+    if study.outages or np.isinf(risk.high):
+        return _heat("Yearly fire risk" if study.outages else "Fire risk", risks(study), fmt.compact)
     medium = risk.values[(risk.values >= risk.low) & (risk.values < risk.high) & (risk.values > 0)]
     inner = [edge for edge in _quantiles(medium, 3) if risk.low < edge < risk.high]
     breaks = [risk.low, *inner, risk.high] if risk.low < risk.high else [risk.high]
@@ -74,13 +125,13 @@ def risk_scale(study: Study) -> Scale:
 
 
 def cost_scale(study: Study) -> Scale:
-    cost = study.grid.branches.cost[study.grid.branches.in_service]
-    breaks = _quantiles(cost[cost > 0], 5)
-    widths = (0.6, 0.9, 1.0, 1.2, 1.4)
-    labels = _ranges(breaks, fmt.money)
-    return Scale(
-        "Cost to bury", breaks, labels, _spread((_QUIET, *_HEAT), len(labels)), widths[: len(labels)]
-    )
+    return _heat("Cost to bury", study.grid.branches.cost[study.grid.branches.in_service], fmt.money)
+
+
+def _heat(title: str, values: Floats, write: Callable[[float], str]) -> Scale:
+    breaks = _quantiles(values[values > 0], 5)
+    labels, widths = _ranges(breaks, write), (0.6, 0.9, 1.0, 1.2, 1.4)
+    return Scale(title, breaks, labels, _spread((_QUIET, *_HEAT), len(labels)), widths[: len(labels)])
 
 
 def shadings(study: Study) -> list[Shading]:

@@ -5,47 +5,68 @@ from __future__ import annotations
 import base64
 import gzip
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from emberline.reporting import formats as fmt
+from emberline.reporting import words
 from emberline.reporting.maps import layers
-from emberline.results.measures.days import daily_shed_mwh
-from emberline.results.measures.shares import sites
+from emberline.results.metrics.lines import off_by_day, treated_lines
+from emberline.results.metrics.shares import substations
+from emberline.results.metrics.sites import built_sites
 from emberline.results.plan import Plan
 from emberline.study import Floats, Ints, Mask, Study
 
-# Positions are whole numbers of this many parts of a degree: about 11 m.
-_PER_DEGREE = 10_000
+_MOST_SHUTOFFS_BY_DAY = 50_000
+
+
+def is_by_day(study: Study) -> bool:
+    """A record that is longer than this would make the page slow, so its map is of all days together."""
+    return study.outages is None or len(study.outages.day) <= _MOST_SHUTOFFS_BY_DAY
 
 
 def study_payload(study: Study, plans: Sequence[Plan]) -> str:
     buses, branches = study.grid.buses, study.grid.branches
-    scales = {"state": layers.STATE, "risk": layers.risk_scale(study), "cost": layers.cost_scale(study)}
+    scales = {
+        "state": layers.state_scale(study),
+        "risk": layers.risk_scale(study),
+        "cost": layers.cost_scale(study),
+    }
     live = np.flatnonzero(branches.in_service)
-    risk = study.risk.values[:, live]
+    risk, per_degree = layers.risks(study)[:, live], _per_degree(study)
+    steps = partial(_steps, per_degree)
     return _packed(
         {
-            "perDegree": _PER_DEGREE,
+            "perDegree": per_degree,
+            "radial": study.segments is not None,
+            "recorded": study.outages is not None,
+            "hasRisk": "risk" in layers.colourings(study),
             "narrowing": layers.narrowing(study),
             "largestShed": _largest_shed(study, plans),
+            "largestBubble": layers.largest_bubble(study),
+            "terms": {key: getattr(study.terms, key) for key in ("unit", "line", "bus", "buses")},
             "land": layers.LAND,
             "shedColour": layers.SHED_COLOUR,
+            "siteColour": layers.SITE_COLOUR,
             "scales": {name: asdict(scale) for name, scale in scales.items()},
             "buses": {
                 "id": buses.id.tolist(),
                 "name": buses.name,
-                "at": _steps(buses.longitude, buses.latitude),
+                "at": steps(buses.longitude, buses.latitude),
             },
             "lines": {
                 "number": (live + 1).tolist(),
+                "name": [branches.name[branch] for branch in live]
+                if branches.name and not study.segments
+                else [],
                 "from": branches.from_bus[live].tolist(),
                 "to": branches.to_bus[live].tolist(),
-                "shape": [_steps(*layers.line_shape(study, int(branch)).T) for branch in live],
+                "shape": [steps(*layers.line_shape(study, int(branch)).T) for branch in live],
                 "miles": _rounded(branches.miles[live]),
                 "cost": _rounded(branches.cost[live], 4),
                 "costClass": _digits(scales["cost"].classes(branches.cost[live])),
@@ -61,30 +82,66 @@ def study_payload(study: Study, plans: Sequence[Plan]) -> str:
 def plan_payload(plan: Plan) -> str:
     """Lines are positions among those in service, and `off` has a digit per line for each day.
 
-    `status` has a sentence for all the days and then one for each.
+    `status` has a sentence for all the days and then one for each. On a map that is not by day, `off` and
+    `shed` have one entry, which is for all the days.
     """
-    live, shed = plan.study.grid.branches.in_service, daily_shed_mwh(plan)
-    off = plan.decisions.off
+    study, live = plan.study, plan.study.grid.branches.in_service
+    off, shed = off_by_day(plan), plan.daily_shed_mwh()
+    if not is_by_day(study):
+        off, shed = np.array([off.any(axis=0)]), sparse.csr_array([plan.bus_shed_mwh])
     totals = [(off.any(axis=0).sum(), shed.sum()), *zip(off.sum(axis=1), shed.sum(axis=1), strict=True)]
-    buried = fmt.counted(len(plan.underground), "line")
+    sites = _sites(plan)
+    bought = f"{words.lines(study, len(plan.underground))} buried"
+    bought += "".join(f", {len(numbers):,} {name}" for name, numbers in plan.measures.items())
+    bought += f", {fmt.counted(len(sites), 'site')}" if study.sites else ""
+    weights = map(study.load.weight_of, range(len(off)))
+    counts = ["", *("" if weight == 1 else f", counted {weight:g} times" for weight in weights)]
+    position, state = np.cumsum(live) - 1, layers.states(plan)
     days = (shed[[day]] for day in range(shed.shape[0]))
+    verb = "shut" if study.outages else "switched"
     return _packed(
         {
             "status": [
-                f"{buried} buried, {lines:,} switched off, {fmt.energy(mwh)} lost." for lines, mwh in totals
+                f"{bought}, {lines:,} {verb} off, {words.shed(study, mwh)} lost{count}."
+                for (lines, mwh), count in zip(totals, counts, strict=True)
             ],
-            "buried": np.flatnonzero(plan.decisions.buried[live]).tolist(),
+            "treated": [
+                {"line": int(position[at]), "state": int(state[at]), "worth": _worth(study, row)}
+                for row in treated_lines(plan).to_dict("records")
+                if live[at := row["branch"] - 1]
+            ],
+            "sites": sites,
             "off": [_digits(day[live]) for day in off],
             "shed": [{"bus": day.indices.tolist(), "mwh": _rounded(day.data, 6)} for day in days],
         }
     )
 
 
+def _sites(plan: Plan) -> list[dict[str, Any]]:
+    """For each bus that has any units, its position and a sentence for each measure."""
+    built, at = built_sites(plan), np.nonzero(plan.investments.units)[1]
+    said = [f"{words.power(row['mw'])} of {_worth(plan.study, row)}" for row in built.to_dict("records")]
+    return [
+        {"bus": bus, "said": [said[row] for row in np.flatnonzero(at == bus)]}
+        for bus in np.unique(at).tolist()
+    ]
+
+
+def _worth(study: Study, row: Mapping[str, Any]) -> str:
+    name = row["measure"] if "units" in row else words.measure(row["measure"])
+    parts = [f"{name} costs {fmt.money(row['cost'])}"]
+    if not np.isnan(row["returning_shed_mwh"]):
+        parts.append(f"{words.shed(study, row['returning_shed_mwh'])} would be lost without it")
+    if not np.isnan(row.get("ratio", np.nan)):
+        parts.append(f"benefit-cost ratio {fmt.fixed(row['ratio'], 2)}")
+    return "; ".join(parts)
+
+
 def _largest_shed(study: Study, plans: Sequence[Plan]) -> list[float]:
-    """The most that any plan sheds at one site, over all days and on one day, to scale the bubbles."""
-    site = sites(study)
-    gather = sparse.csr_array((np.ones(len(site)), (np.arange(len(site)), site)))
-    sheds = [daily_shed_mwh(plan) @ gather for plan in plans]
+    """The most that any plan sheds at one substation, over all days and on one day, to scale the bubbles."""
+    substation = substations(study)
+    gather = sparse.csr_array((np.ones(len(substation)), (np.arange(len(substation)), substation)))
+    sheds = [plan.daily_shed_mwh() @ gather for plan in plans]
     return [float(max(shed.sum(axis=0).max() for shed in sheds)), float(max(shed.max() for shed in sheds))]
 
 
@@ -92,11 +149,12 @@ def _tracts(study: Study) -> dict[str, Any] | None:
     tracts = study.people.tracts
     if tracts is None:
         return None
+    steps = partial(_steps, _per_degree(study))
     return {
         "id": tracts.id,
         "people": np.rint(tracts.population).astype(int).tolist(),
-        "at": _steps(tracts.longitude, tracts.latitude),
-        "rings": [[_steps(*ring.T) for ring in tracts.outlines.get(tract, ())] for tract in tracts.id],
+        "at": steps(tracts.longitude, tracts.latitude),
+        "rings": [[steps(*ring.T) for ring in tracts.outlines.get(tract, ())] for tract in tracts.id],
         "shadings": [
             asdict(each.scale)
             | {
@@ -109,9 +167,15 @@ def _tracts(study: Study) -> dict[str, Any] | None:
     }
 
 
-def _steps(longitude: Floats, latitude: Floats) -> list[int]:
+def _per_degree(study: Study) -> int:
+    """Positions are whole numbers of this many parts of a degree: about 11 m, or 1 m for a town."""
+    buses = study.grid.buses
+    return 10_000 if max(np.ptp(buses.longitude), np.ptp(buses.latitude)) > 1 else 100_000
+
+
+def _steps(per_degree: int, longitude: Floats, latitude: Floats) -> list[int]:
     """The first point and then each step to the next, which compresses far better than positions."""
-    points = np.rint(np.column_stack([longitude, latitude]) * _PER_DEGREE).astype(np.int64)
+    points = np.rint(np.column_stack([longitude, latitude]) * per_degree).astype(np.int64)
     return [int(step) for step in np.diff(points, axis=0, prepend=0).ravel()]
 
 

@@ -7,32 +7,34 @@ from functools import partial
 import numpy as np
 import shapely
 
-from emberline.reporting import formats as fmt
+from emberline.reporting import words
 from emberline.reporting.blocks import Chart
-from emberline.reporting.figures.picture import GREY, Key, Picture, Shape, box, moved, polygon
+from emberline.reporting.figures.picture import GREY, INK, Key, Picture, Shape, box, moved, polygon
 from emberline.reporting.maps import layers
-from emberline.results.measures.shares import sites
+from emberline.results.metrics.shares import substations
 from emberline.results.plan import Plan
 from emberline.study import Floats, Study
 
 _SIDE, _MARGIN = 640, 20
-_LARGEST_BUBBLE = 16
+_DOT = polygon(8, 1.0)[[*range(8), 0]]
+_SITE = Shape([polygon(4, 7)], layers.SITE_COLOUR, INK, 1.2)
 
 
 def plan_map(plan: Plan) -> Chart:
-    title = "Lines buried, lines off on any day, and where power is lost"
+    study = plan.study
+    bought = words.investments(study).capitalize()
+    title = f"{bought}, {study.terms.line}s off on any day, and where power is lost"
     return Chart("map", title, "", partial(_plan, plan))
 
 
-def risk_map(study: Study) -> Chart:
-    draw = partial(_lines, study, layers.risk_scale(study), study.risk.values.max(axis=0))
-    return Chart("map_risk", "Each line's fire risk on its worst day", "", draw)
-
-
 def study_maps(study: Study) -> list[Chart]:
-    """Risk, cost, and each shading of the tracts."""
+    """Any risk, then cost, and each shading of the tracts."""
+    noun, when = study.terms.line, "over a year" if study.outages else "on its worst day"
+    risk = partial(_lines, study, layers.risk_scale(study), layers.risks(study).max(axis=0))
     cost = partial(_lines, study, layers.cost_scale(study), study.grid.branches.cost)
-    charts = [risk_map(study), Chart("map_cost", "The cost of burying each line", "", cost)]
+    charts = [Chart("map_risk", f"Each {noun}'s fire risk {when}", "", risk)]
+    charts = charts if "risk" in layers.colourings(study) else []
+    charts.append(Chart("map_cost", f"The cost of burying each {noun}", "", cost))
     for each in layers.shadings(study):
         title = each.scale.title
         charts.append(Chart(f"map_{title.lower()}", f"{title} by tract", "", partial(_tracts, study, each)))
@@ -61,22 +63,27 @@ class _Sheet:
 
 def _plan(plan: Plan) -> Picture:
     study, sheet = plan.study, _Sheet(plan.study)
-    state = np.where(plan.decisions.buried | study.rules.already_buried, 2.0, plan.decisions.off.any(axis=0))
-    (*overhead, buried), keys = _line_layers(sheet, study, layers.STATE, state)
-    site = sites(study)
-    shed = np.bincount(site, plan.bus_shed_mwh)
-    first = np.unique(site, return_index=True)[1]
+    shapes, keys = _line_layers(sheet, study, layers.state_scale(study), layers.states(plan).astype(float))
+    substation = substations(study)
+    shed = np.bincount(substation, plan.bus_shed_mwh)
+    first = np.unique(substation, return_index=True)[1]
     centres = sheet.place(np.column_stack([study.grid.buses.longitude, study.grid.buses.latitude])[first])
-    bubbles = [moved(_bubble(shed[at] / shed.max()), centres[at]) for at in np.flatnonzero(shed > 0)]
+    largest = layers.largest_bubble(study) * _SIDE / 1000
+    bubbles = [moved(_bubble(largest, shed[at] / shed.max()), centres[at]) for at in np.flatnonzero(shed > 0)]
     if bubbles:
-        keys.append(Key(f"{fmt.energy(float(shed.max()))} lost", [_bubble(1)], 2 * _LARGEST_BUBBLE + 2))
-    sheet.picture.add(*overhead, *bubbles, buried)
+        keys.append(
+            Key(f"{words.shed(study, float(shed.max()))} lost", [_bubble(largest, 1)], 2 * largest + 2)
+        )
+    sheet.picture.add(*shapes[: layers.TREATED], *bubbles, *shapes[layers.TREATED :])
+    if len(built := np.unique(substation[np.nonzero(plan.investments.units)[1]])):
+        sheet.picture.add(*(moved(_SITE, centre) for centre in centres[built]))
+        keys.append(Key("Local supply", [_SITE]))
     sheet.picture.add_legend(keys)
     return sheet.picture
 
 
-def _bubble(part: float) -> Shape:
-    outline = polygon(32, _LARGEST_BUBBLE * part**0.5)
+def _bubble(largest: float, part: float) -> Shape:
+    outline = polygon(32, largest * part**0.5)
     return Shape([outline], layers.SHED_COLOUR, layers.SHED_COLOUR, 0.6, opacity=0.3)
 
 
@@ -95,6 +102,9 @@ def _line_layers(
     for at, (text, colour, width) in enumerate(zip(scale.labels, scale.colours, scale.widths, strict=True)):
         chosen = np.flatnonzero((classes == at) & study.grid.branches.in_service).tolist()
         paths = [sheet.place(layers.line_shape(study, branch)) for branch in chosen]
+        if study.segments:  # a point is drawn as a ring so small that its stroke fills it
+            paths = [path[0] + _DOT if layers.is_point(path) else path for path in paths]
+            width = max(width, 2.5) if study.terms.line == "circuit" else width
         shapes.append(Shape(paths, stroke=colour, width=0.8 * width))
         keys.append(Key(text, [Shape([[(-8, 0), (8, 0)]], stroke=colour, width=1 + width)]))
     return shapes, keys

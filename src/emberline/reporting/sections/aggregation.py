@@ -21,12 +21,13 @@ from emberline.reporting.blocks import (
 )
 from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
-from emberline.results.measures.aggregation import (
+from emberline.results.metrics.aggregation import (
     HIGH_POVERTY,
     HIGH_RISK,
     HIGH_SHARE,
     index_correlations,
     index_coverage,
+    index_reach,
     missed_tracts,
     population_groups,
     tract_poverty,
@@ -47,16 +48,31 @@ def aggregation(scope: Scope) -> Section:
     if not study.people.indices:
         blocks.append(Text("This study has no vulnerability index, so there is none to examine.", "absent"))
     elif study.people.tracts is None:
-        blocks.append(
-            Text("This analysis needs census tracts, and this study gives people only by bus.", "absent")
-        )
+        absent = "Which tracts are missed cannot be shown, as this study gives {people} only by {bus}."
+        blocks += [scope.by_plan(_reach), Text(words.worded(study, absent), "absent")]
     else:
         groups = population_groups(study)
-        missed = [Option(name, {"group": name}, _missed(study, name)) for name in groups]
+        missed = [Option(name, {"group": name}, _missed(study, name), words.label(name)) for name in groups]
         blocks += [*_correlations(study), scope.by_plan(_coverage)]
         if missed:
             blocks.append(Switch("group", missed))
     return Section("indices", "Indices", "Whom the indices miss", blocks)
+
+
+def _reach(plan: Plan) -> list[Block]:
+    columns = [
+        text_column("Index", "index", words.label),
+        column(f"Of all {plan.study.terms.people}", "people_share", fmt.share),
+        column("Of the hardest hit", "hardest_hit_share", fmt.share),
+        column("Of the loss", "shed_share", fmt.share),
+        column("Of the spending", "spending_share", fmt.share),
+    ]
+    caption = words.worded(
+        plan.study,
+        "The hardest hit are the tenth of all {people} who lose most hours under the chosen plan, or all who "
+        "lose any if those are fewer. An index that finds them flags a larger part of them than of everyone.",
+    )
+    return [Table("index_reach", "The part that each index flags", caption, index_reach(plan), columns)]
 
 
 def _correlations(study: Study) -> list[Block]:
@@ -125,7 +141,7 @@ def _missed(study: Study, group: str) -> list[Block]:
     caption = (
         f"These are in {fmt.listed(high)}, yet no index flags them. They are home to "
         f"{fmt.fixed(table['group_people'].sum())} people of this group. A tract's ignition risk is that of "
-        f"the lines into the substations that supply it.{unknown}"
+        f"the {'segments' if study.segments else 'lines into the substations'} that supply it.{unknown}"
     )
     title = f"{name}: {fmt.counted(len(table), 'tract')} that every index misses"
     return [Table("missed_tracts", title, caption, table, columns)]

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
 
+from emberline.model.live_risk import all_risk
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Facts, Section, Table, Text, text_column
 from emberline.reporting.scope import Scope
-from emberline.study import Study
+from emberline.study import Measure, Outages, Study
+from emberline.study.days import horizon_of
 
 _CAUTION = (
     "Some jurisdictions restrict the use of race or ethnicity in public decisions; California's "
@@ -19,44 +22,36 @@ _CAUTION = (
     "does not make it."
 )
 _TERMS = (
-    (
-        "Demand lost",
-        "Electricity that is asked for and not delivered, also called load shed. One MWh is 1,000 kWh.",
-    ),
-    ("Bus", "A point of the grid where lines meet and customers are supplied, usually in a substation."),
-    (
-        "A group's loss",
-        "A bus's demand and loss are split among groups by their share of its people.",
-    ),
-    (
-        "Protected group",
-        "A group that fairness looks at, unless a model names others.",
-    ),
+    ("A group's loss", "A {bus}'s {demand} and loss are split among groups by their share of its {people}."),
+    ("Protected group", "A group that fairness looks at, unless a model names others."),
     ("Relief", "The loss that a plan saves against having no budget."),
-    ("DC power flow", "The usual simplified model of a grid, which leaves out voltage and heat losses."),
+    ("Live risk", "The fire risk that the measures leave on the {line}s that are on."),
 )
 _INDICES = {
     "cejst": "The Climate and Economic Justice Screening Tool, made for the US Justice40 initiative.",
     "svi": "The Social Vulnerability Index of the CDC and ATSDR.",
 }
 _METHOD = (
-    "The models and the flags on losses and ratios follow Pollack, Piansky, Gupta and Molzahn, Applied "
+    "The models and the limits on unfairness ratios follow Pollack, Piansky, Gupta and Molzahn, Applied "
     "Energy 388 (2025)."
 )
 
 
 def assumptions(scope: Scope) -> Section:
-    study = scope.study
+    study, terms = scope.study, scope.study.terms
+    whole = " Service time is every hour of the horizon, for every customer." * study.in_customer_hours
+    own = [(words.lost(study), terms.unit_meaning + whole), (terms.bus.capitalize(), terms.bus_meaning)]
+    own += [(heading, words.worded(study, text)) for heading, text in _TERMS]
     models = {plan.model: words.model_description(plan.problem) for plan in scope.plans}
     indices = [(words.label(name), _INDICES[name]) for name in study.people.indices if name in _INDICES]
     lists = [
-        Facts(study_facts(study), "The study"),
+        Facts(study_facts(scope.opening.study if scope.opening else study), "The study"),
         Facts(list(models.items()), "The models"),
         Facts([(words.label(name), text) for name, text in study.assumptions.items()], "Choices in force"),
         Facts(
             [(f"Warning {at}", text) for at, text in enumerate(study.warnings, 1)], "Warnings about the data"
         ),
-        Facts([*_TERMS, *indices, ("Source", _METHOD)], "Terms"),
+        Facts([*own, terms.source, *indices, ("Source", _METHOD)], "Terms"),
     ]
     blocks: list[Block] = [
         Text(_CAUTION, "caution"),
@@ -67,24 +62,59 @@ def assumptions(scope: Scope) -> Section:
 
 
 def study_facts(study: Study) -> list[tuple[str, str]]:
-    grid, risk, people = study.grid, study.risk, study.people
-    live = grid.branches.in_service
+    people, (days, weights) = study.people, horizon_of(study)
     tracts = f" from {fmt.counted(len(people.tracts.id), 'census tract')}" if people.tracts else ""
-    calm = " On a day whose total is below the cap, every line stays on." if risk.skip_calm_days else ""
+    weighted = "" if (weights == 1).all() else f", weighted to stand for {fmt.compact(weights.sum())}"
+    periods = "" if study.in_customer_hours else f", in {fmt.counted(len(study.load.times), 'period')}"
     facts = {
-        "Grid": f"{len(grid.buses):,} buses and {fmt.counted(int(live.sum()), 'line')} in service, counting "
-        f"transformers; {fmt.number(grid.branches.miles[live].sum())} miles in all.",
-        "Days": f"{fmt.span(risk.days)}, in {fmt.counted(len(study.load.times), 'period')}, "
-        f"with {fmt.energy(study.demand_mwh.sum())} of demand.",
-        "People": f"{fmt.fixed(people.population.sum())}{tracts}.",
+        "Grid": _grid(study),
+        "Days": f"{fmt.span(days)}{weighted}{periods}, "
+        f"with {words.shed(study, study.demand_mwh.sum())} of {words.demand(study)}.",
+        study.terms.people.capitalize(): f"{fmt.fixed(people.population.sum())}{tracts}.",
         "Protected groups": fmt.listed(map(words.label, people.groups)),
         "Indices": fmt.listed(map(words.label, people.indices)),
-        "Fire risk": f"A line with a risk of {fmt.compact(risk.high)} or more must be off or buried; "
-        f"one below {fmt.compact(risk.low)} stays on. The lines left on above ground may total at most "
-        f"{fmt.compact(risk.cap)} a day.{calm}",
-        "Rules for single lines": " ".join(words.line_rules(study)),
+        **(_record(study, study.outages) if study.outages else {"Fire risk": _limits(study)}),
+        "Measures beside burial": " ".join(_effect(study, each) for each in study.measures),
+        f"Rules for single {study.terms.line}s": " ".join(words.line_rules(study)),
     }
     return [(heading, text) for heading, text in facts.items() if text]
+
+
+def _grid(study: Study) -> str:
+    branches = study.grid.branches
+    lines = words.lines(study, branches.in_service.sum())
+    miles = fmt.number(branches.miles[branches.in_service].sum())
+    if study.segments:
+        return f"{lines}, with {miles} miles of overhead line."
+    buses = words.buses(study, len(study.grid.buses))
+    return f"{buses} and {lines} in service, counting transformers; {miles} miles in all."
+
+
+def _record(study: Study, outages: Outages) -> dict[str, str]:
+    dates, risk = fmt.counted(len(set(outages.day.tolist())), "date"), all_risk(study)
+    return {
+        "Shutoffs": f"{len(outages.day):,} on {dates}, counting each {study.terms.line} and date apart.",
+        "Fire risk": f"{fmt.compact(risk)} a year, in the study's units." if risk else "None is given.",
+    }
+
+
+def _limits(study: Study) -> str:
+    risk, line = study.risk, study.terms.line
+    high = f"A {line} with a risk of {fmt.compact(risk.high)} or more must be off or {words.spending(study)}."
+    cap = f"The {line}s left on above ground may total at most {fmt.compact(risk.cap)} a day."
+    sentences = [
+        high if math.isfinite(risk.high) else f"No risk is so high that a {line} must be off.",
+        f"One below {fmt.compact(risk.low)} stays on.",
+        cap if math.isfinite(risk.cap) else "A day's total has no cap.",
+        f"On a day whose total is below the cap, every {line} stays on." * risk.skip_calm_days,
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _effect(study: Study, measure: Measure) -> str:
+    parts = [f"{fmt.setting(measure.outages_removed)} of the customer-hours"] if study.outages else []
+    parts += [f"{fmt.setting(measure.risk_removed)} of the risk"] if all_risk(study) or not parts else []
+    return f"{words.label(measure.name)} is assumed to remove {fmt.listed(parts)}."
 
 
 def _provenance(scope: Scope) -> Table:

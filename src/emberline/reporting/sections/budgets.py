@@ -6,38 +6,43 @@ from functools import partial
 
 import pandas as pd
 
+from emberline.model.live_risk import all_risk
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Option, Section, Switch, Table, Text, column
 from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
-from emberline.reporting.sections.columns import GROUP, by_income, of_kinds
-from emberline.reporting.sections.losses import LOST
-from emberline.results.measures import benefits_by_group, shed_by_group
-from emberline.results.measures.aggregation import population_groups
-from emberline.results.measures.runs import stacked
+from emberline.reporting.sections.columns import GROUP, by_income, lost_column, of_kinds
+from emberline.results.metrics.aggregation import population_groups
+from emberline.results.metrics.groups import benefits_by_group, shed_by_group
+from emberline.results.metrics.runs import stacked
 from emberline.results.plan import Plan
 
 _CURVES = (
-    ("shed_fraction", "Loss", LOST, "A line that stays high is a group that the money does not reach."),
+    (
+        "shed_fraction",
+        "Loss",
+        "Share of {demand} lost",
+        "A curve that stays high is a group that the money does not reach.",
+    ),
     (
         "shed_kwh_per_person",
-        "Loss per person",
-        "kWh",
-        "The energy cut off for the average member of each group.",
+        "Loss per {person}",
+        "{small_unit}",
+        "The loss of the average member of each group.",
     ),
     (
         "dollars_per_person",
-        "Spending per person",
+        "Spending per {person}",
         "Dollars",
         "More spending near a group need not mean less loss. What falls where no one is served is left out.",
     ),
     (
         "risk_reduction_per_person",
-        "Risk removed per person",
+        "Risk removed per {person}",
         "Units of risk",
-        "The fire risk that the buried lines would carry above ground, where people are served.",
+        "The fire risk that the investments take off the {line}s, where {people} are served.",
     ),
 )
 
@@ -52,13 +57,16 @@ def budgets(scope: Scope) -> Section:
         blocks.append(Switch("model", by_model, "Choose a model that has plans at several budgets."))
     if len(models) > 1:
         each = partial(_under_each_model, scope, "budget_by_model", caption="Lower is better for this group.")
-        options = [Option(name, {"group": name}, [each(name)]) for name in population_groups(scope.study)]
+        options = [
+            Option(name, {"group": name}, [each(name)], words.label(name))
+            for name in population_groups(scope.study)
+        ]
         blocks += [Switch("group", options)] if options else []
         blocks.append(
             _under_each_model(scope, "budget_overall", OVERALL, "What the same plans do to the total.")
         )
     if models and scope.baseline:
-        blocks.append(Text(f"Every line starts from the no-budget plan, {scope.baseline.model}.", "absent"))
+        blocks.append(Text(f"Every curve starts from the no-budget plan, {scope.baseline.model}.", "absent"))
     return Section("budgets", "Budgets", "What a larger budget does", blocks)
 
 
@@ -77,25 +85,33 @@ def _per_person(plan: Plan) -> pd.DataFrame:
 
 def _one_model(model: str, plans: list[Plan]) -> list[Block]:
     table = stacked(plans, _per_person).drop(columns="model")
-    groups, bands = of_kinds(table, "overall", "protected"), by_income(table, plans[0].study)
-    blocks: list[Block] = [
-        against_budget(
-            f"budget_{key}", f"{title}, {model}", caption, _series(groups, key), unit, unit == LOST
-        )
-        for key, title, unit, caption in _CURVES
-    ]
-    if plans[0].study.people.income_bands:
+    study = plans[0].study
+    person, has_risk = study.terms.person, all_risk(study) > 0
+    groups, bands = of_kinds(table, "overall", "protected"), by_income(table, study)
+    blocks: list[Block] = []
+    for key, *texts in _CURVES if has_risk else _CURVES[:-1]:
+        title, unit, caption = (words.worded(study, text) for text in texts)
+        series, percent = _series(groups, key), key == "shed_fraction"
+        blocks.append(against_budget(f"budget_{key}", f"{title}, {model}", caption, series, unit, percent))
+    if study.people.income_bands:
         title, caption = f"Loss by income, {model}", "By the median household income of each census tract."
         blocks.append(
-            against_budget("budget_income", title, caption, _series(bands, "shed_fraction"), LOST, True)
+            against_budget(
+                "budget_income",
+                title,
+                caption,
+                _series(bands, "shed_fraction"),
+                words.share_lost(study),
+                True,
+            )
         )
     columns = [
         GROUP,
         column("Budget", "budget", fmt.compact, "$ million"),
-        column("Demand lost", "shed_fraction", fmt.percent),
-        column("Lost per person", "shed_kwh_per_person", fmt.number, "kWh"),
-        column("Spent per person", "dollars_per_person", fmt.number, "dollars"),
-        column("Risk removed per person", "risk_reduction_per_person", fmt.compact),
+        lost_column(study),
+        column(f"Lost per {person}", "shed_kwh_per_person", fmt.number, study.terms.small_unit),
+        column(f"Spent per {person}", "dollars_per_person", fmt.number, "dollars"),
+        *[column(f"Risk removed per {person}", "risk_reduction_per_person", fmt.compact)] * has_risk,
     ]
     rows = [row for _, part in table.groupby("group", sort=False) for row in part.to_dict("records")]
     title = f"The figures behind these charts, {model}"
@@ -115,4 +131,5 @@ def _under_each_model(scope: Scope, name: str, group: str, caption: str) -> Char
         plans = scope.of_model(model)
         losses = [plan.shed_fraction[group] for plan in plans]
         series.append(charts.Series(model, losses, slot, [plan.budget for plan in plans]))
-    return against_budget(name, f"{words.label(group)}: loss under each model", caption, series, LOST, True)
+    title = f"{words.label(group)}: loss under each model"
+    return against_budget(name, title, caption, series, words.share_lost(scope.study), True)

@@ -8,12 +8,25 @@ import pandas as pd
 
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import Block, Cell, Column, Facts, Row, Section, Table, Text, column
+from emberline.reporting.blocks import (
+    Block,
+    Cell,
+    Column,
+    Facts,
+    Row,
+    Section,
+    Table,
+    Text,
+    column,
+    text_column,
+)
 from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.budgets import against_budget
-from emberline.reporting.sections.columns import model_column
-from emberline.results.measures.runs import run_summary
+from emberline.reporting.sections.columns import lost_column, model_column, risk_columns, shed_column
+from emberline.results.metrics.days import doubts
+from emberline.results.metrics.runs import run_summary
+from emberline.results.plan import Plan
 
 _PROOF = (
     "Each plan comes with a bound: a proof that no plan under the same rules does better than that on the "
@@ -29,7 +42,7 @@ _CURVES = (
     (
         "objective",
         "What each model minimises",
-        "Share of demand",
+        "Objective",
         "Models with different aims are not comparable here.",
     ),
     ("gap", "Proven gap", "Gap", "Smaller is surer."),
@@ -49,18 +62,28 @@ def certainty(scope: Scope) -> Section:
     columns = [model_column(scope), column("Budget", "budget", fmt.compact, "$ million")]
     if scope.plans:
         columns += [
+            lost_column(scope.study, "total_shed_fraction"),
+            *risk_columns(scope.study),
             column("Objective", "objective", fmt.precise_percent),
             column("Bound", "bound", fmt.precise_percent),
             column("Gap", "gap", lambda gap: fmt.gap(gap) if math.isfinite(gap) else fmt.MISSING),
+            shed_column(scope.study, "Absolute gap", "absolute_gap"),
             column("Time", "seconds", fmt.number, "seconds"),
         ]
     columns.append(Column("Outcome", _outcome, numeric=False))
-    caption = (
-        "The objective is the figure that the model minimises, as a share of demand. Runs that fell short "
-        "come first."
+    caption = words.worded(
+        scope.study,
+        "The objective is the figure that the model minimises. Runs that fell short come first. Under an aim "
+        "of fairness, the absolute gap is in the worst-off group's {demand}, or in the groups' average. A "
+        "run has reached the requested gap once it is within either.",
     )
+    if any(plan.problem.risk_weight for plan in scope.plans):
+        caption += (
+            " With a weight on risk, the objective, bound and gap are of the weighted sum, and the absolute "
+            "gap is the loss that would count for as much."
+        )
     table = Table("runs", "All runs", caption, runs, columns, rows)
-    blocks = [Text(_PROOF), *_solver_warnings(scope), *_charts(scope), table]
+    blocks = [Text(_PROOF), *_solver_warnings(scope), *_doubts(scope), *_charts(scope), table]
     return Section("certainty", "Certainty", "How sure the figures are", blocks)
 
 
@@ -71,6 +94,25 @@ def _solver_warnings(scope: Scope) -> list[Block]:
         if plan.provenance.get("warnings")
     ]
     return [Text(_TROUBLE, "caution"), Facts(warned)] if warned else []
+
+
+def _doubts(scope: Scope) -> list[Block]:
+    def of_plan(plan: Plan) -> list[Block]:
+        if not plan.doubts:
+            return []
+        nouns = f"{scope.study.terms.line}s"
+        columns = [
+            text_column("Day", "date"),
+            shed_column(scope.study, "At stake", "at_stake_mwh"),
+            Column(nouns.capitalize(), lambda row: Cell(row["branch_names"], row["branches"]), numeric=False),
+        ]
+        caption = (
+            f"The plan is verified, but on these days it is not proven that no other choice of {nouns} "
+            "would lose less. The loss at stake may be real, or may only be beyond the proof."
+        )
+        return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, doubts(plan), columns)]
+
+    return [scope.by_plan(of_plan)] if any(plan.doubts for plan in scope.plans) else []
 
 
 def _outcome(row: Row) -> Cell:

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import math
+
 import pandas as pd
 
+from emberline.model.live_risk import all_risk
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
-from emberline.reporting.blocks import Cell, Column, Row
+from emberline.reporting import words
+from emberline.reporting.blocks import Cell, Column, Row, column
 from emberline.reporting.scope import Scope
-from emberline.reporting.words import label
+from emberline.results.metrics.groups import shed_by_group
+from emberline.results.metrics.runs import clearly_less, shed_span, worst_off
+from emberline.results.plan import Plan
 from emberline.study import Study
 
+FLAG = "\N{BLACK UP-POINTING TRIANGLE}"
 _KINDS = {
     "protected": "protected",
     "index": "flagged areas",
@@ -20,7 +27,7 @@ _KINDS = {
 
 
 def _group(row: Row) -> Cell:
-    return Cell(label(row["group"]), _KINDS.get(row["kind"], ""))
+    return Cell(words.label(row["group"]), _KINDS.get(row["kind"], ""))
 
 
 GROUP = Column("Group", _group, numeric=False)
@@ -28,6 +35,39 @@ GROUP = Column("Group", _group, numeric=False)
 
 def model_column(scope: Scope) -> Column:
     return Column("Model", lambda row: Cell(row["model"], scope.titles[row["model"]]), numeric=False)
+
+
+def shed_column(study: Study, heading: str, key: str = "shed_mwh") -> Column:
+    return column(heading, key, fmt.number, study.terms.unit)
+
+
+def bus_column(study: Study) -> Column:
+    def cell(row: Row) -> Cell:
+        return Cell(row["name"], "" if study.segments else f"{study.terms.bus} {row['bus']}")
+
+    return Column(study.terms.bus.capitalize(), cell, numeric=False)
+
+
+def cost_column(heading: str = "Cost", key: str = "cost") -> Column:
+    return column(heading, key, fmt.tenths, "$ million")
+
+
+def lost_column(study: Study, key: str = "shed_fraction") -> Column:
+    return column(words.lost(study), key, fmt.percent)
+
+
+def risk_columns(study: Study) -> list[Column]:
+    """The live risk, if the study has any risk."""
+
+    def cell(row: Row) -> Cell:
+        live = row["live_risk"]
+        return Cell(fmt.share(row["live_risk_fraction"]), fmt.compact(live) if math.isfinite(live) else "")
+
+    return [Column("Live risk", cell, "of all risk")] if all_risk(study) > 0 else []
+
+
+def unit_columns(study: Study) -> list[Column]:
+    return [column("Local supply", "units", fmt.fixed, "units")] if study.sites else []
 
 
 def of_kinds(table: pd.DataFrame, *kinds: str) -> pd.DataFrame:
@@ -43,9 +83,26 @@ def without_bands(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["kind"] != "income band"]
 
 
+def marked_groups(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
+    """`shed_by_group`, with the two things that call for a decision.
+
+    A group is `harmed` if it clearly loses more than with no budget. It is `left_behind` if it is the
+    protected group that is worst off, clearly above everyone, and by more than the paper's ratio.
+    """
+    table, worst = shed_by_group(plan), worst_off(plan)[:1]
+    funded = plan is not baseline
+    behind = [name for name in worst if funded and shed_span(plan, name)[0] > shed_span(plan)[1]]
+    if plan.problem.risk_weight:  # it gives up power for safety by design
+        baseline = None
+    return table.assign(
+        harmed=[baseline is not None and clearly_less(baseline, plan, name) for name in table["group"]],
+        left_behind=table["unfair"] & table["group"].isin(behind),
+    )
+
+
 def loss_cell(row: Row) -> Cell:
-    return Cell(fmt.percent(row["shed_fraction"]), flagged=row["high_shed"])
+    return Cell(fmt.percent(row["shed_fraction"]), flagged=row["harmed"])
 
 
 def ratio_cell(row: Row) -> Cell:
-    return Cell(fmt.times(row["unfairness_ratio"]), flagged=row["unfair"])
+    return Cell(fmt.times(row["unfairness_ratio"]), flagged=row["left_behind"])

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import pandas as pd
 
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import Block, Cell, Chart, Column, Row, Section, Table, Text, column
+from emberline.reporting.blocks import Block, Cell, Chart, Column, Row, Section, Table, Text
 from emberline.reporting.figures import charts
 from emberline.reporting.findings import sheds
 from emberline.reporting.scope import Scope
-from emberline.reporting.sections.columns import loss_cell, model_column, of_kinds, ratio_cell
-from emberline.reporting.sections.losses import LOST
-from emberline.results.measures import shed_by_group
-from emberline.results.measures.groups import HIGH_SHED, unfair_above
-from emberline.results.measures.runs import (
+from emberline.reporting.sections.columns import (
+    FLAG,
+    cost_column,
+    loss_cell,
+    marked_groups,
+    model_column,
+    of_kinds,
+    ratio_cell,
+    risk_columns,
+    shed_column,
+)
+from emberline.results.metrics.groups import unfair_above
+from emberline.results.metrics.runs import (
     PROVEN,
     THESE_PLANS,
     WITHIN_GAPS,
+    clearly_less,
     least_shed_plan,
     policy_prices,
     run_summary,
@@ -29,7 +38,6 @@ from emberline.results.measures.runs import (
 )
 from emberline.results.plan import Plan
 
-_FLAG = "\N{BLACK UP-POINTING TRIANGLE}"
 _VERDICTS = {PROVEN: "Yes, proven", THESE_PLANS: "For these two plans", WITHIN_GAPS: "None shown"}
 
 
@@ -40,7 +48,7 @@ def comparison(scope: Scope) -> Section:
         beside = _side_by_side(scope, plans) if several else []
         return [*_left_out(scope, plans[0].budget), *beside, _price_table(scope, plans)]
 
-    switch = scope.by_budget(blocks, "Choose a model and a budget that have a plan with buried lines.")
+    switch = scope.by_budget(blocks, "Choose a model and a budget that have a plan with money to spend.")
     names = (
         ("Models", "The models side by side")
         if several
@@ -57,43 +65,46 @@ def _left_out(scope: Scope, budget: float) -> list[Block]:
 
 def _side_by_side(scope: Scope, plans: list[Plan]) -> list[Block]:
     budget, first = plans[0].budget, [scope.baseline] if scope.baseline else []
-    groups = of_kinds(stacked([*first, *plans], shed_by_group), "overall", "protected", "other")
-    at, limit = f"at {fmt.money(budget)}", unfair_above(budget)
+    marked = partial(_marked, scope.baseline, plans)
+    groups = of_kinds(stacked([*first, *plans], marked), "overall", "protected", "other")
+    at = f"at {fmt.money(budget)}"
     losses = (
-        f"Read down a column to see what each model does for one group. {_FLAG} marks a loss above "
-        f"{fmt.setting(HIGH_SHED)}. A difference smaller than the gaps or the tie-break ranges means nothing."
+        "Read down a column to see what each model does for one group. A difference smaller than the gaps "
+        f"{'' if scope.study.segments else 'or the tie-break ranges '}means nothing."
     )
-    ratios = f"A group's loss over everyone's. {_FLAG} marks a ratio above {limit:g}"
-    ratios += f" (above {unfair_above(0):g} with no budget)." if first and limit != unfair_above(0) else "."
+    losses += f" {FLAG} marks a loss that is more than with no budget." if groups["harmed"].any() else ""
+    ratios = "A group's loss over everyone's."
+    if groups["left_behind"].any():
+        ratios += (
+            f" {FLAG} marks a model's worst-off protected group where its ratio is above "
+            f"{unfair_above(budget):g} and another model here at least halves its loss."
+        )
     shared = groups[groups["kind"] != "overall"]
     drawn = _charts(plans, of_kinds(groups, "protected"), at) if any(map(sheds, plans)) else []
+    lost = _wide(scope, groups, "shed_fraction", loss_cell)
+    unfairness = _wide(scope, shared, "unfairness_ratio", ratio_cell)
     return [
-        _wide(
-            scope, "shed_by_model", f"Share of demand lost {at}", losses, groups, "shed_fraction", loss_cell
-        ),
+        Table("shed_by_model", f"{words.share_lost(scope.study)} {at}", losses, *lost),
         *drawn,
-        _wide(
-            scope,
-            "unfairness_by_model",
-            f"Unfairness ratios {at}",
-            ratios,
-            shared,
-            "unfairness_ratio",
-            ratio_cell,
-        ),
+        Table("unfairness_by_model", f"Unfairness ratios {at}", ratios, *unfairness),
     ]
 
 
+def _marked(baseline: Plan | None, plans: list[Plan], plan: Plan) -> pd.DataFrame:
+    """Beside other models, a group that is left behind matters where one of them would do much for it."""
+
+    def has_remedy(name: str) -> bool:
+        halving = (each for each in plans if each.shed_fraction[name] <= plan.shed_fraction[name] / 2)
+        return any(clearly_less(each, plan, name) for each in halving)
+
+    table = marked_groups(plan, baseline)
+    return table.assign(left_behind=table["left_behind"] & table["group"].map(has_remedy))
+
+
 def _wide(
-    scope: Scope,
-    name: str,
-    title: str,
-    caption: str,
-    groups: pd.DataFrame,
-    key: str,
-    cell: Callable[[Row], Cell],
-) -> Table:
-    """A row per model and a column per group."""
+    scope: Scope, groups: pd.DataFrame, key: str, cell: Callable[[Row], Cell]
+) -> tuple[pd.DataFrame, list[Column], Sequence[Row]]:
+    """A table's frame, columns and rows, with a row per model and a column per group."""
     rows = [
         {"model": model, "cells": [cell(row) for row in part.to_dict("records")]}
         for model, part in groups.groupby("model", sort=False)
@@ -101,7 +112,7 @@ def _wide(
     names = enumerate(groups["group"].unique())
     columns = [Column(words.label(group), partial(_cell_at, at)) for at, group in names]
     frame = groups[["model", "budget", "group", key]].reset_index(drop=True)
-    return Table(name, title, caption, frame, [model_column(scope), *columns], rows)
+    return frame, [model_column(scope), *columns], rows
 
 
 def _cell_at(at: int, row: Row) -> Cell:
@@ -128,35 +139,28 @@ def _charts(plans: list[Plan], protected: pd.DataFrame, at: str) -> list[Block]:
         charts.Series("Worst-off protected group", runs["worst_group_shed_fraction"], 0),
         charts.Series("Everyone", runs["total_shed_fraction"], None),
     ]
-    bars = partial(charts.bars, labels=list(runs["model"]), series=pairs, unit=LOST)
+    bars = partial(
+        charts.bars, labels=list(runs["model"]), series=pairs, unit=words.share_lost(plans[0].study)
+    )
     reading = "A mark to the right of 1 is a group hit harder than average."
     if unfair_above(first := protected["budget"].iloc[0]) != unfair_above(plans[0].budget):
         reading += f" {models[0]} has no budget, so it is flagged only above {unfair_above(first):g}."
+    lengths = "Shorter bars are better. Bars of like length are fairer."
     return [
-        Chart(
-            "shed_by_model",
-            f"The worst-off group {at}",
-            "Shorter bars are better. Bars of like length are fairer.",
-            bars,
-        ),
-        Chart(
-            "unfairness_by_model",
-            f"Unfairness {at}",
-            reading,
-            dots,
-        ),
+        Chart("shed_by_model", f"The worst-off group {at}", lengths, bars),
+        Chart("unfairness_by_model", f"Unfairness {at}", reading, dots),
     ]
 
 
 def _price_table(scope: Scope, plans: list[Plan]) -> Table:
     prices, reference = policy_prices(plans), least_shed_plan(plans, plans[0].budget)
-    columns = [model_column(scope), column("Lost in all", "shed_mwh", fmt.number, "MWh")]
+    columns = [model_column(scope), shed_column(scope.study, "Lost in all"), *risk_columns(scope.study)]
     title, caption = "What could be avoided", ""
     if reference is not None and len(plans) > 1:
         title = "The price of each policy"
         columns += [
-            Column("Extra loss", _extra, "MWh"),
-            Column("A real difference?", _verdict),
+            Column("Extra loss", _extra, scope.study.terms.unit),
+            Column("A real difference?", partial(_verdict, scope.study.terms.unit)),
         ]
         caption = (
             f"Extra loss is measured against {reference.model}, which seeks only the least total. It is "
@@ -164,14 +168,16 @@ def _price_table(scope: Scope, plans: list[Plan]) -> Table:
             "where the true price lies. Where the aim is fairness, nothing bounds the total, and an equally "
             "fair plan might lose less. "
         )
-    columns += [
-        column("Avoidable loss", "avoidable_shed_mwh", fmt.number, "MWh"),
-        column("Useless spending", "useless_spending", partial(fmt.fixed, places=1), "$ million"),
-    ]
-    caption += (
-        "Avoidable loss is power cut only to meet a policy or a fairness aim, which the same lines could "
-        "have carried. Useless spending buries lines that can all be dropped with no more loss."
-    )
+    nouns = f"{scope.study.terms.line}s"
+    if scope.study.segments is None or (prices["avoidable_shed_mwh"] > 0).any():
+        columns.append(shed_column(scope.study, "Avoidable loss", "avoidable_shed_mwh"))
+        caption += (
+            f"Avoidable loss is power cut only to meet a policy or a fairness aim, which the same {nouns} "
+            "could have carried. "
+        )
+    columns.append(cost_column("Useless spending", "useless_spending"))
+    risk = " or risk" * any(plan.problem.risk_weight for plan in plans)
+    caption += f"Useless spending is on {nouns} that can all be dropped with no more loss{risk}."
     if any(plan.explanation is None for plan in plans):
         caption += " A dash there means that it was not worked out for that plan."
     return Table("policy_prices", f"{title} at {fmt.money(plans[0].budget)}", caption, prices, columns)
@@ -182,10 +188,10 @@ def _extra(row: Row) -> Cell:
     return Cell(fmt.number(row["extra_shed_mwh"]), fmt.share(relative) if math.isfinite(relative) else "")
 
 
-def _verdict(row: Row) -> Cell:
+def _verdict(unit: str, row: Row) -> Cell:
     """A price that is within the gaps can still be large, so its bounds are shown too."""
     least, most = row["least_price_mwh"], row["most_price_mwh"]
     detail = "within the gaps" if row["verdict"] == WITHIN_GAPS else ""
     if math.isfinite(most):
-        detail = f"{fmt.between(fmt.number(least), fmt.number(most))} MWh"
+        detail = f"{fmt.between(fmt.number(least), fmt.number(most))} {unit}"
     return Cell(_VERDICTS.get(row["verdict"], fmt.MISSING), detail)

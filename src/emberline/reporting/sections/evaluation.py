@@ -13,16 +13,13 @@ from emberline.reporting.blocks import Block, Chart, Section, Table, Text, colum
 from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import GROUP, without_bands
-from emberline.reporting.sections.losses import LOST
-from emberline.results.measures import planned_and_evaluated
-from emberline.results.measures.runs import clearly_less
+from emberline.results.metrics.evaluation import planned_and_evaluated
+from emberline.results.metrics.runs import clearly_less
 from emberline.results.plan import Plan
+from emberline.study.days import horizon_of
 
 _SAVED = {"Planning days": "saved_on_planning_days", "Other days": "saved_on_other_days"}
-_NO_POLICIES = (
-    "The plan's policies held on its planning days. They are not applied here: the shutoffs follow the "
-    "model's aim alone."
-)
+_NO_POLICIES = "The plan's policies held on its planning days. They are not applied here."
 
 
 def evaluation(scope: Scope) -> Section:
@@ -30,7 +27,7 @@ def evaluation(scope: Scope) -> Section:
     blocks: list[Block] = []
     if results.kind == "evaluation" and results.planning is None:
         blocks = [
-            Text("The buried lines came from a list, so there are no planning days to compare.", "absent")
+            Text("The investments came from a list, so there are no planning days to compare.", "absent")
         ]
     elif results.kind == "evaluation" and results.planning is not None:
         blocks = _blocks(results.planning, results.plans[0], scope.baseline)
@@ -39,10 +36,11 @@ def evaluation(scope: Scope) -> Section:
 
 def how_it_holds_up(planned: Plan, evaluated: Plan, baseline: Plan | None) -> str:
     overall = planned_and_evaluated(planned, evaluated, baseline).iloc[0]
-    new_days = len(set(evaluated.study.risk.days) - set(planned.study.risk.days))
+    study, days = evaluated.study, horizon_of(planned.study)[0]
+    new_days = len(set(horizon_of(study)[0]) - set(days))
     start = (
-        f"On the days that the lines were chosen for ({fmt.span(planned.study.risk.days)}), "
-        f"{fmt.percent(overall['planned_shed_fraction'])} of demand was lost."
+        f"On the days that the {words.investments(study)} were chosen for ({fmt.span(days)}), "
+        f"{fmt.percent(overall['planned_shed_fraction'])} of {words.demand(study)} was lost."
     )
     if math.isnan(overall["unseen_shed_fraction"]):
         return (
@@ -57,7 +55,9 @@ def how_it_holds_up(planned: Plan, evaluated: Plan, baseline: Plan | None) -> st
         for name, key in _SAVED.items()
         if math.isfinite(overall[key])
     ]
-    return f"{sentences} Of the loss with no budget, the buried lines save {fmt.listed(savings)}."
+    return (
+        f"{sentences} Of the loss with no budget, the {words.investments(study)} save {fmt.listed(savings)}."
+    )
 
 
 def _blocks(planned: Plan, evaluated: Plan, baseline: Plan | None) -> list[Block]:
@@ -67,7 +67,8 @@ def _blocks(planned: Plan, evaluated: Plan, baseline: Plan | None) -> list[Block
         del periods["Other days"]
     columns = [GROUP]
     columns += [
-        column(name, f"{key}shed_fraction", fmt.percent, "demand lost") for name, key in periods.items()
+        column(name, f"{key}shed_fraction", fmt.percent, words.lost(evaluated.study).lower())
+        for name, key in periods.items()
     ]
     columns += [
         column(name, f"{key}unfairness_ratio", fmt.times, "unfairness") for name, key in periods.items()
@@ -82,7 +83,7 @@ def _blocks(planned: Plan, evaluated: Plan, baseline: Plan | None) -> list[Block
             "Days differ in fire danger, so a different level need not mean a poor plan.",
             table,
             {name: f"{key}shed_fraction" for name, key in shown.items()},
-            LOST,
+            words.share_lost(evaluated.study),
         ),
     ]
     if baseline is not None and "Other days" in periods:
@@ -94,10 +95,11 @@ def _blocks(planned: Plan, evaluated: Plan, baseline: Plan | None) -> list[Block
         )
         if saved:
             unit = "Share of the no-budget loss that is saved"
-            blocks.append(_chart("evaluation_saved", "What burying saves", caption, table, saved, unit))
-    caption = (
-        "Other days are the evaluated days that were not planning days. Shutoffs are planned afresh for each."
-    )
+            blocks.append(
+                _chart("evaluation_saved", "What the investments save", caption, table, saved, unit)
+            )
+    caption = "Other days are the evaluated days that were not planning days."
+    caption += "" if evaluated.study.outages else " Shutoffs are planned afresh for each."
     return [*blocks, Table("evaluation", "Planning days beside other days", caption, table, columns)]
 
 

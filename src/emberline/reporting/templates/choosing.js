@@ -1,4 +1,4 @@
-// The reader's choice of model, budget and group, and the parts of the page that follow it.
+// The reader's choice of model, budget, group and site, and the parts of the page that follow it.
 
 const modelMenu = document.getElementById("model");
 const budgetMenu = document.getElementById("budget");
@@ -8,6 +8,7 @@ const groupMenus = document.querySelectorAll("[data-choose=group]");
 let wantedBudget = budgetMenu.value;
 
 const chosenPlan = () => `${modelMenu.value}@${budgetMenu.value}`;
+const planName = () => `${modelMenu.value}, ${budgetMenu.selectedOptions[0].text}`;
 
 function offerBudgets() {
   const budgets = JSON.parse(modelMenu.selectedOptions[0].dataset.budgets);
@@ -30,16 +31,19 @@ function showOption(holder, key) {
 
 function showChoice() {
   const keys = { model: modelMenu.value, budget: budgetMenu.value, plan: chosenPlan(), group: groupMenus[0]?.value };
-  for (const holder of document.querySelectorAll(".switch")) showOption(holder, keys[holder.dataset.by]);
+  for (const holder of document.querySelectorAll(".switch:not([data-by=site])")) showOption(holder, keys[holder.dataset.by]);
+  // Each plan has its own sites, so their menu comes and goes with it.
+  for (const menu of document.querySelectorAll("[data-choose=site]")) showOption(menu.parentNode.nextElementSibling, menu.value);
 }
 
-const mapView = new MapView(document.querySelector(".map"), await loadGrid());
+const mapFigure = document.querySelector(".map");
+const mapView = mapFigure && new MapView(mapFigure, await loadGrid());
 
 async function showPlan() {
   showChoice();
   const key = chosenPlan();
   const plan = await loadPlan(key);
-  if (key === chosenPlan()) mapView.show(plan, `${modelMenu.value}, ${budgetMenu.selectedOptions[0].text}`);
+  if (key === chosenPlan()) mapView?.show(plan, planName());
 }
 
 modelMenu.addEventListener("change", () => {
@@ -56,7 +60,8 @@ for (const menu of groupMenus) {
     showChoice();
   });
 }
+document.addEventListener("change", ({ target }) => target.dataset.choose === "site" && showChoice());
 
 offerBudgets();
-offerSaving(mapView);
+offerSaving(mapView, planName);
 await showPlan();

@@ -1,5 +1,7 @@
 // Unpacking the map's data. Positions become x (east) and y (south), in degrees of latitude.
 
+const TREATED = 2; // the first state of a line that has a measure: buried
+
 const fromBase64 = (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
 
 function unpack(holder) {
@@ -29,6 +31,7 @@ async function loadGrid() {
   buses.at = place(buses.at);
   lines.shape = lines.shape.map(place);
   lines.box = lines.shape.map((shape) => boxOf([shape]));
+  lines.isPoint = lines.box.map(([west, north, east, south]) => grid.radial && west === east && north === south);
   if (tracts) {
     tracts.at = place(tracts.at);
     tracts.rings = tracts.rings.map((rings) => rings.map(place));
@@ -49,9 +52,10 @@ function situation(grid, plan, day) {
   const count = lines.number.length;
   const [risk, riskClass, daysOff] = [new Float64Array(count), new Uint8Array(count), new Uint16Array(count)];
   const shed = new Map();
-  const days = day === null ? [...lines.risk.keys()] : [day];
+  const days = day === null ? [...(plan?.off ?? lines.risk).keys()] : [day];
   for (const each of days) {
-    const [risks, classes, off] = [lines.risk[each], lines.riskClass[each], plan?.off[each]];
+    const row = grid.recorded ? 0 : each; // a record has one row, of yearly risk
+    const [risks, classes, off] = [lines.risk[row], lines.riskClass[row], plan?.off[each]];
     for (let line = 0; line < count; line++) {
       risk[line] = Math.max(risk[line], risks[line]);
       riskClass[line] = Math.max(riskClass[line], Number(classes[line]));
@@ -60,17 +64,21 @@ function situation(grid, plan, day) {
     plan?.shed[each].bus.forEach((bus, at) => shed.set(bus, (shed.get(bus) ?? 0) + plan.shed[each].mwh[at]));
   }
   const state = Uint8Array.from(daysOff, (off) => (off ? 1 : 0));
-  for (const line of [...lines.alreadyBuried, ...(plan?.buried ?? [])]) state[line] = 2;
+  for (const line of lines.alreadyBuried) state[line] = TREATED;
+  const treated = new Map((plan?.treated ?? []).map((each) => [each.line, each]));
+  // A measure short of burial can leave its line off. On such a day, that is what the map shows.
+  for (const [line, each] of treated) if (day === null || !daysOff[line]) state[line] = each.state;
   const classes = { state, risk: riskClass, cost: lines.costClass };
-  return { day, days: days.length, risk, daysOff, classes, places: byPlace(grid.buses, shed) };
+  const sites = (plan?.sites ?? []).map((site) => ({ ...site, x: grid.buses.at[2 * site.bus], y: grid.buses.at[2 * site.bus + 1] }));
+  return { day, days: days.length, risk, daysOff, treated, classes, sites, places: byPlace(grid, shed) };
 }
 
 // The buses of one substation share a position, so they share a bubble. The largest comes first.
-function byPlace(buses, shed) {
+function byPlace({ buses, radial }, shed) {
   const places = new Map();
   for (const [bus, mwh] of shed) {
     const [x, y] = buses.at.subarray(2 * bus, 2 * bus + 2);
-    const key = `${x.toFixed(5)} ${y.toFixed(5)}`;
+    const key = radial ? bus : `${x.toFixed(5)} ${y.toFixed(5)}`;
     if (!places.has(key)) places.set(key, { x, y, mwh: 0, buses: [] });
     places.get(key).mwh += mwh;
     places.get(key).buses.push(bus);

@@ -39,8 +39,15 @@ function placeAt(map, x, y, reachOf) {
   const [place] = map.now.places.filter((each) => away(each) <= reachOf(each)).sort((a, b) => away(a) - away(b));
   if (!place) return null;
   const { name, id } = map.grid.buses;
-  const buses = `${place.buses.length > 1 ? "Buses" : "Bus"} ${place.buses.map((bus) => id[bus]).join(", ")}`;
-  return [name[place.buses[0]], buses, `${figures(place.mwh)} MWh lost`];
+  const { terms } = map.grid;
+  const noun = (place.buses.length > 1 ? terms.buses : terms.bus).replace(/./, (first) => first.toUpperCase());
+  const buses = map.grid.radial ? [] : [`${noun} ${place.buses.map((bus) => id[bus]).join(", ")}`];
+  return [name[place.buses[0]], ...buses, `${figures(place.mwh)} ${terms.unit} lost`];
+}
+
+function siteAt({ grid, now, view }, x, y) {
+  const here = now.sites.filter((site) => Math.hypot(site.x - x, site.y - y) * view.scale <= 8);
+  return here.length ? here.flatMap((site) => [grid.buses.name[site.bus], ...site.said]) : null;
 }
 
 function lineAt({ grid, now, view }, x, y) {
@@ -49,17 +56,25 @@ function lineAt({ grid, now, view }, x, y) {
   lines.box.forEach((box, at) => {
     if (!near(box, x, y, REACH / view.scale)) return;
     const pixels = distanceTo(lines.shape[at], x, y) * view.scale;
-    const rank = pixels - now.classes.state[at]; // of two side by side, the buried or dark one matters more
+    const rank = pixels - Math.min(now.classes.state[at], TREATED); // of two side by side, the buried or dark one matters more
     if (pixels <= REACH && rank < best) [line, best] = [at, rank];
   });
   if (line === null) return null;
-  const off = now.days > 1 ? `Switched off on ${now.daysOff[line]} of ${now.days} days` : "Switched off";
+  const [on, shut] = grid.scales.state.labels;
+  const off = now.days > 1 ? `${shut} on ${now.daysOff[line]} of ${now.days} ${grid.recorded ? "dates" : "days"}` : shut;
   const buried = lines.alreadyBuried.includes(line) ? "Already underground" : "Buried";
+  const state = now.classes.state[line] === TREATED ? buried : now.daysOff[line] ? off : on;
+  const own = lines.name[line] ? `${lines.name[line]}, ` : "";
+  const lost = now.places.find((place) => place.buses[0] === lines.to[line])?.mwh ?? 0;
+  const heading = grid.radial
+    ? [buses.name[lines.to[line]], `${state}; ${figures(lost)} ${grid.terms.unit} lost`]
+    : [`${buses.name[lines.from[line]]} to ${buses.name[lines.to[line]]}`, `${state} (${own}${grid.terms.line} ${lines.number[line]})`];
+  const when = grid.recorded ? " a year" : now.days > 1 ? " on its worst day" : "";
   return [
-    `${buses.name[lines.from[line]]} to ${buses.name[lines.to[line]]}`,
-    `${["On", off, buried][now.classes.state[line]]} (line ${lines.number[line]})`,
+    ...heading,
     `${figures(lines.miles[line])} miles, $${figures(lines.cost[line])} million to bury`,
-    `Fire risk${now.days > 1 ? " on its worst day" : ""}: ${now.risk[line] ? "about " : ""}${figures(now.risk[line])}`,
+    ...(now.treated.has(line) ? [now.treated.get(line).worth] : []),
+    ...(grid.hasRisk ? [`Fire risk${when}: ${now.risk[line] ? "about " : ""}${figures(now.risk[line])}`] : []),
   ];
 }
 
@@ -74,11 +89,12 @@ function tractAt({ grid, shading, view }, x, y) {
   return shading ? [...said, `${shading.title}: ${value === null ? "not known" : VALUE_FORMS[shading.form](value)}`] : said;
 }
 
-// A bubble's centre wins over a line, and a line over the rest of the bubble.
+// A site wins, then a bubble's centre, a line, and the rest of the bubble. A segment tells of its own loss.
 function describePoint(map, px, py) {
   const [x, y] = [(px - map.view.x) / map.view.scale, (py - map.view.y) / map.view.scale];
   return (
-    placeAt(map, x, y, () => REACH) ??
+    siteAt(map, x, y) ??
+    placeAt(map, x, y, () => (map.grid.radial ? -1 : REACH)) ??
     lineAt(map, x, y) ??
     placeAt(map, x, y, (place) => bubbleRadius(map, place.mwh)) ??
     tractAt(map, x, y)

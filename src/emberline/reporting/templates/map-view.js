@@ -87,8 +87,9 @@ class MapView {
   drawLegend() {
     const keyed = (key) => {
       const span = element("span");
-      const box = `${-key.size / 2} ${-key.size / 2} ${key.size} ${key.size}`;
-      span.innerHTML = `<svg width="${key.size}" height="${key.size}" viewBox="${box}">${svgMark(key)}</svg>`;
+      const tall = key.tall ?? key.size;
+      const box = `${-key.size / 2} ${-tall / 2} ${key.size} ${tall}`;
+      span.innerHTML = `<svg width="${key.size}" height="${tall}" viewBox="${box}">${svgMark(key)}</svg>`;
       if (key.toScale) span.style.setProperty("--size", key.size);
       span.append(key.text);
       return span;

@@ -43,12 +43,12 @@ async function saveFigure(svg, name, format) {
   canvas.toBlob((png) => download(URL.createObjectURL(png), `${name}.png`));
 }
 
-function offerSaving(map) {
+function offerSaving(map, planName) {
   document.addEventListener("click", ({ target }) => {
     if (!target.dataset?.save) return;
     const figure = target.closest("figure");
     const isMap = figure.matches(".map");
-    const plan = figure.closest("[data-by=plan]") ? ` (${map.planName})` : "";
+    const plan = figure.closest("[data-by=plan]") ? ` (${planName()})` : "";
     const title = figure.querySelector(isMap ? "#map-status" : "h3").textContent + plan;
     const picture = isMap ? map.picture() : chartPicture(figure);
     saveFigure(standAlone(title, picture), figure.dataset.name, target.dataset.save);

@@ -10,9 +10,9 @@ from gurobipy import GRB
 
 from emberline.errors import InputError
 from emberline.model.program import Program
+from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.backends.milp import Ending, MilpResult, Request
-from emberline.solving.control import Control
 
 
 def solve(program: Program, request: Request, control: Control) -> MilpResult:
@@ -36,6 +36,7 @@ def _run(model: Any, program: Program, request: Request, control: Control) -> Mi
             model.addMConstr(program.matrix[rows], x, sense, limit[rows])
     model.Params.MIPGap = request.gap
     model.Params.Cutoff = request.cutoff
+    model.Params.BestObjStop = request.target
     model.Params.IntFeasTol = 1e-8 if request.strict else 1e-6
     if request.nodes is not None:
         model.Params.NodeLimit = request.nodes
@@ -60,7 +61,7 @@ def _run(model: Any, program: Program, request: Request, control: Control) -> Mi
         raise failures[0]
     if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF):
         return request.nothing_found()
-    if model.Status not in (GRB.OPTIMAL, GRB.INTERRUPTED, GRB.NODE_LIMIT):
+    if model.Status not in (GRB.OPTIMAL, GRB.INTERRUPTED, GRB.NODE_LIMIT, GRB.USER_OBJ_LIMIT):
         raise SolverFailure(f"Gurobi ended with status {model.Status}.")
     solved = model.Status == GRB.OPTIMAL
     bound = model.ObjBound if model.IsMIP else model.ObjVal if solved else -np.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -9,12 +10,19 @@ import numpy as np
 
 from emberline.model.program import Program
 from emberline.solving.backends import tree
+from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import SolverFailure, new_highs, pass_program
 from emberline.solving.backends.milp import Ending, MilpResult, Request
-from emberline.solving.control import Control
+from emberline.study import Floats, Ints
 
 _Status = highspy.HighsModelStatus
-_CUT_SHORT = (_Status.kInterrupt, _Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit)
+_CUT_SHORT = (
+    _Status.kInterrupt,
+    _Status.kTimeLimit,
+    _Status.kSolutionLimit,
+    _Status.kIterationLimit,
+    _Status.kObjectiveTarget,
+)
 _LEAN = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -45,6 +53,7 @@ def _run(program: Program, request: Request, control: Control, *, presolve: bool
     highs.setOptionValue("presolve", "choose" if presolve else "off")
     highs.setOptionValue("mip_rel_gap", request.gap)
     highs.setOptionValue("mip_abs_gap", 1e-8)
+    highs.setOptionValue("objective_target", request.target)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-8 if request.strict else 1e-6)
     if request.nodes is not None:
         highs.setOptionValue("mip_max_nodes", request.nodes)
@@ -52,9 +61,9 @@ def _run(program: Program, request: Request, control: Control, *, presolve: bool
         highs.setOptionValue(name, value)
     pass_program(highs, program, integer=True)
     is_mip = bool(program.integer.any())
-    if request.start is not None and is_mip:
-        variables, values = request.start
-        highs.setSolution(len(variables), variables.astype(np.int32), values)
+    start = _completed(program, *request.start, control) if request.start is not None and is_mip else None
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     failures = _watch(highs, request, control, is_mip=is_mip)
     highs.run()
     if failures:
@@ -73,6 +82,21 @@ def _run(program: Program, request: Request, control: Control, *, presolve: bool
     return MilpResult(
         Ending.REACHED_GAP if solved else Ending.CUT_SHORT, x, min(float(bound), request.cutoff)
     )
+
+
+def _completed(program: Program, variables: Ints, values: Floats, control: Control) -> Floats | None:
+    """A whole solution with these values, if an LP finds one.
+
+    HiGHS would complete a partial start by a smaller MILP, and report that one's bound as the program's.
+    """
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[variables] = upper[variables] = values.clip(lower[variables], upper[variables])
+    fixed = replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer))
+    result = _run(fixed, Request(gap=0.0), control, presolve=True)
+    if result is None or result.x is None:
+        return None
+    x = np.where(program.integer, result.x.round(), result.x)
+    return x if np.abs(x - result.x).max() <= 1e-9 else None
 
 
 def _watch(highs: highspy.Highs, request: Request, control: Control, *, is_mip: bool) -> list[Exception]:

@@ -42,6 +42,12 @@ class Vectors:
     places: Ints
     values: Floats
 
+    @classmethod
+    def of(cls, matrix: Floats) -> Vectors:
+        """The rows of the matrix, less the entries that HiGHS would drop itself."""
+        row, place = np.nonzero(np.abs(matrix) > 1e-9)
+        return cls(np.searchsorted(row, np.arange(len(matrix))), place, matrix[row, place])
+
 
 def new_highs() -> highspy.Highs:
     """Never run it on a caller's thread: it fails where HiGHS has run before with more `threads`."""
@@ -83,6 +89,13 @@ class Lp:
             self._highs.setOptionValue(name, value)
         if program is not None:
             pass_program(self._highs, program, integer=False)
+
+    def copy(self) -> Lp:
+        """Another with the same program and basis, and no presolve."""
+        twin = Lp(presolve="off")
+        twin._highs.passModel(self._highs.getLp())
+        twin.start_from(self.basis())
+        return twin
 
     def add_columns(self, columns: Vectors) -> None:
         """New columns cost nothing and are fixed at 0, until their costs and bounds are set."""

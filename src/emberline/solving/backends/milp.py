@@ -9,7 +9,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 from emberline.model.program import Program
-from emberline.solving.control import Control
+from emberline.solving.backends.control import Control
 from emberline.study import Floats, Ints
 
 
@@ -23,6 +23,7 @@ class Ending(Enum):
 class Request:
     """The solver stops at `gap`, or once its bound reaches `enough`, or after `nodes` nodes.
 
+    It may also stop at a solution as low as `target`.
     It need not look at solutions above `cutoff`; if there are no others, the bound is the cutoff.
     `strict` tightens the integrality tolerance, through which a big-M can leak flow. `lean` marks
     a program that plain branching settles quickly, with no need of the solver's heuristics or cuts.
@@ -33,9 +34,10 @@ class Request:
     nodes: int | None = None
     start: tuple[Ints, Floats] | None = None
     cutoff: float = float("inf")
+    target: float = -float("inf")
     strict: bool = False
     lean: bool = False
-    on_solution: Callable[[Floats], None] = lambda x: None
+    on_solution: Callable[[Floats], object] = lambda x: None
     on_bound: Callable[[float], None] = lambda bound: None
 
     def nothing_found(self) -> MilpResult:
@@ -55,9 +57,8 @@ class MilpResult:
 
 def solve_milp(program: Program, request: Request, solver: str, control: Control) -> MilpResult:
     control.check()
-    result: MilpResult = import_module(f"emberline.solving.backends.{solver}").solve(
-        program, request, control
-    )
+    backend = import_module(f"emberline.solving.backends.{solver}")
+    result: MilpResult = backend.solve(program, request, control)
     return result
 
 

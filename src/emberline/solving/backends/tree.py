@@ -9,17 +9,18 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
 
+import highspy
 import numpy as np
+from scipy import sparse
 
 from emberline.model.program import Program
-from emberline.solving.backends.lp import Basis, Lp, LpSolution
+from emberline.solving.backends.control import Control
+from emberline.solving.backends.lp import Basis, Lp, LpSolution, new_highs, pass_program
 from emberline.solving.backends.milp import Ending, MilpResult, Request
-from emberline.solving.backends.presolve import Presolved, presolved
-from emberline.solving.control import Control
 from emberline.study import Floats, Mask
 
-_WHOLE = 1e-6
-_BYTES_OF_BASES = 200e6
+_WHOLE = 1e-6  # HiGHS's own integrality tolerance
+_BYTES_OF_BASES = 200e6  # beyond this, waiting nodes start from whatever basis is there
 _DOWN, _UP = 0, 1
 
 
@@ -33,6 +34,46 @@ def search(program: Program, request: Request, control: Control) -> MilpResult |
     if not smaller.integer.any() or not binary[smaller.integer].all():
         return None
     return _Tree(reduced, request).search(control)
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    """The original objective is that of `program` plus `offset`."""
+
+    program: Program
+    offset: float
+    _highs: highspy.Highs
+
+    def original(self, x: Floats) -> Floats:
+        solution = highspy.HighsSolution()
+        solution.col_value, solution.value_valid = x.tolist(), True
+        self._highs.postsolve(solution)
+        return np.array(self._highs.getSolution().col_value)
+
+
+def presolved(program: Program) -> Presolved | None:
+    """None where presolve changes nothing, or leaves nothing to solve."""
+    highs = new_highs()
+    pass_program(highs, program, integer=True)
+    highs.presolve()
+    if highs.getModelPresolveStatus() != highspy.HighsPresolveStatus.kReduced:
+        return None
+    lp = highs.getPresolvedLp()
+    matrix, integer = lp.a_matrix_, np.zeros(lp.num_col_, dtype=bool)
+    assert matrix.format_ == highspy.MatrixFormat.kColwise
+    integer[[k for k, kind in enumerate(lp.integrality_) if kind == highspy.HighsVarType.kInteger]] = True
+    smaller = Program(
+        cost=np.array(lp.col_cost_),
+        lower=np.array(lp.col_lower_),
+        upper=np.array(lp.col_upper_),
+        integer=integer,
+        matrix=sparse.csc_array(
+            (matrix.value_, matrix.index_, matrix.start_), shape=(lp.num_row_, lp.num_col_)
+        ).tocsr(),
+        row_lower=np.array(lp.row_lower_),
+        row_upper=np.array(lp.row_upper_),
+    )
+    return Presolved(smaller, lp.offset_, highs)
 
 
 @dataclass(frozen=True, eq=False)

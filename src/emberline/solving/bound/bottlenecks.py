@@ -29,7 +29,7 @@ def bottleneck(
     """
     branches, links = grid.branches, grid.links
     node = np.arange(len(grid.buses)) if node is None else node
-    total = float(demand.sum()) + 1.0
+    total = float(demand.clip(min=0).sum()) + 1.0
     least, most = (limit.clip(-total, total) * on for limit in branches.flow_limits)
     source, sink = node.max() + 1, node.max() + 2
     start = node[np.concatenate([branches.from_bus, links.from_bus])]

@@ -1,7 +1,7 @@
 """Cut-set rows, which stop the LP from serving a town through a sliver of a large line.
 
 Take a set of nodes, and some of its loads that exceed all its supply and fixed imports by `D`. Then
-`shed of those loads + sum of min(capacity, D) * (arc in use) over the other arcs into it >= D`.
+`shed of those loads + what its sites give + sum of min(capacity, D) * (arc in use) into it >= D`.
 Where one line is not enough for `D`, mixed-integer rounding of that row says more.
 """
 
@@ -19,10 +19,10 @@ from emberline.solving.bound.master import Block
 from emberline.solving.bound.scenario import SOURCE
 from emberline.study import Floats
 
-_SETS_PER_SEED = 80
-_SETS_PER_ROUND = 2500
-_IN_USE = 1e-6
-_WORTH_ADDING = 2e-3
+_SETS_PER_SEED, _SETS_PER_ROUND = 80, 2500  # the sets are grown in Python, which must not outlast the LP
+_ROWS_PER_SEED = 2  # further ones mostly repeat these
+_IN_USE = 1e-6  # the LP's tolerance
+_WORTH_ADDING = 2e-3  # of the shortage: a row that is violated by less only slows the LP
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class Separator:
         self._made: set[_Choice] = set()
         self._use: list[float] = []
         self._served: list[float] = []
+        self._local: list[float] = []
 
     def single_nodes(self) -> Iterator[CutSet]:
         for node in range(1, len(self._supply)):
@@ -80,11 +81,14 @@ class Separator:
         served = loads.demand - x[block.shed]
         importing = np.bincount(loads.node, served, len(self._supply)) > block.scenario.most_supply + _IN_USE
         self._use, self._served = use.tolist(), served.tolist()
+        self._local = np.where(block.local == ABSENT, 0.0, x[block.local]).tolist()
         visited: set[frozenset[int]] = set()
         seeds = np.flatnonzero(importing).tolist()
         sets = min(_SETS_PER_SEED, 1 + _SETS_PER_ROUND // max(len(seeds), 1))
         for seed in seeds:
-            for _, choice in sorted(self._grow(seed, sets, visited), key=lambda found: -found[0])[:2]:
+            for _, choice in sorted(self._grow(seed, sets, visited), key=lambda found: -found[0])[
+                :_ROWS_PER_SEED
+            ]:
                 yield from self._row(choice)
 
     def _grow(self, seed: int, sets: int, visited: set[frozenset[int]]) -> Iterator[tuple[float, _Choice]]:
@@ -124,7 +128,8 @@ class Separator:
         taken = frozenset(arc for arc in inward if use[arc] >= 1 - _IN_USE)
         partial = [(most[arc], use[arc]) for arc in inward if arc not in taken]
         steps = {mw for mw, _ in partial}
-        short, shed = -sum(self._supply[node] for node in nodes) - sum(most[arc] for arc in taken), 0.0
+        short = -sum(self._supply[node] for node in nodes) - sum(most[arc] for arc in taken)
+        shed = sum(self._local[node] for node in nodes)
         for number, load in enumerate(loads, 1):
             short, shed = short + self._demand[load], shed + self._demand[load] - self._served[load]
             following = loads[number] if number < len(loads) else None
@@ -153,9 +158,11 @@ class Separator:
         short = sum(self._demand[load] for load in loads) - sum(self._supply[node] for node in nodes)
         short -= sum(self._most[arc] for arc in inward if arc not in gated)
         if short > _IN_USE and (choice.step or any(self._most[arc] > short for arc in gated)):
+            local = self._block.local[nodes]
+            instead = [*self._block.shed[loads].tolist(), *local[local != ABSENT].tolist()]
             yield CutSet(
-                (*(int(self._block.shed[load]) for load in loads), *(self._gate[arc] for arc in gated)),
-                (*[1.0] * len(loads), *(rounded(self._most[arc], short, choice.step) for arc in gated)),
+                (*instead, *(self._gate[arc] for arc in gated)),
+                (*[1.0] * len(instead), *(rounded(self._most[arc], short, choice.step) for arc in gated)),
                 rounded(short, short, choice.step),
             )
 

@@ -7,24 +7,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emberline.model.constraints import decisions, power_flow, shed
+from emberline.model.constraints import decisions, power_flow, shed, sites
 from emberline.model.constraints.big_m import BigM, big_m
 from emberline.model.goal import Goal
 from emberline.model.problem import Problem
-from emberline.model.program import ABSENT, Builder
+from emberline.model.program import ABSENT, Builder, Term, spread
 from emberline.model.whole import Formulation
-from emberline.solving.bound.detail import Detail
-from emberline.solving.bound.scenario import SOURCE, Scenario, scenario_of
+from emberline.solving.bound.congestion import Congestion
+from emberline.solving.bound.scenario import SOURCE, Arcs, Resolution, Scenario, scenario_of
 from emberline.study import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A scenario's variables: each load's shed, and whether each arc is in use (`ABSENT` if always)."""
+    """A scenario's variables: each load's shed, and whether each arc is in use (`ABSENT` if always).
+
+    `flow` is by branch, for those that the voltage law binds. `local` is what sites give at each node,
+    and `output` all that they do, as sites x zones.
+    """
 
     scenario: Scenario
     shed: Ints
     gate: Ints
+    flow: Ints
+    local: Ints
+    output: sites.Output
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,38 +41,88 @@ class Master:
 
 
 def build_master(
-    problem: Problem, goal: Goal, pieces: Floats, details: Mapping[int, Detail], divisible: Mask
+    problem: Problem,
+    goal: Goal,
+    pieces: Floats,
+    resolutions: Mapping[int, Resolution],
+    divisible: Mask | bool,
+    offered: Mask | bool = True,
+    *,
+    whole_units: bool = True,
 ) -> Master:
-    """The relaxation over the days of `details`."""
+    """The relaxation over the days of `resolutions`, with the `offered` choices."""
     study, builder = problem.study, Builder()
     likeness = np.unique(goal.weights, axis=1, return_inverse=True)[1].ravel()
-    bury = decisions.add_burial(builder, problem, divisible)
-    decisions.add_budget(builder, problem, bury)
-    decisions.add_budget_policies(builder, problem, bury)
+    units = sites.add_choice_of_units(builder, problem, _zones(problem, resolutions), whole=whole_units)
+    purchases = decisions.add_investments(builder, problem, divisible, offered, units)
+    decisions.add_budget_policies(builder, purchases)
+    live = decisions.add_live_risk(builder, problem)
 
-    on, blocks = np.full(problem.classes.high.shape, ABSENT), []
-    for day, detail in details.items():
-        on[day] = decisions.add_switching(builder, problem, day, bury, detail.switched)
-        decisions.add_risk_cap(builder, problem, day, bury, on[day], detail.switched)
-        limits = big_m(problem, day, detail.physical & (on[day] != ABSENT)) if detail.physical.any() else None
-        for periods in detail.clusters:
-            scenario = scenario_of(problem, day, detail, periods, likeness, limits)
-            block, flow = _add_transport(builder, scenario, on[day])
-            if limits is not None:
-                _add_physics(builder, problem, scenario, flow, detail.physical, on[day], limits)
-            blocks.append(block)
+    on, scenarios, limits = np.full(problem.classes.high.shape, ABSENT), [], {}
+    switched = np.zeros(on.shape, dtype=bool)
+    for day, resolution in resolutions.items():
+        physical = resolution.physical(problem, day)
+        switched[day] = (resolution.switched | physical) & decisions.switchable(problem, day)
+        on[day] = decisions.add_switching(builder, problem, day, purchases.lines, switched[day], live[day])
+        if physical.any() or resolution.congestion:
+            limits[day] = big_m(problem, day, physical & (on[day] != ABSENT) & resolution.exact)
+        scenarios += [
+            scenario_of(problem, day, resolution, periods, likeness, limits.get(day))
+            for periods in resolution.clusters
+        ]
+
+    steps = [periods for resolution in resolutions.values() for periods in resolution.clusters]
+    useful = np.array([scenario.node[units.bus] != SOURCE for scenario in scenarios])
+    output, blocks = sites.add_output(builder, study, units, steps, useful, spill=True), []
+    for scenario, given, taken in zip(scenarios, output.given, output.taken, strict=True):
+        day, own, row = scenario.day, sites.Output(given, taken), _balance_rows(scenario.node[units.bus])
+        local = _add_local_supply(builder, scenario.node[units.bus], given, len(scenario.most_supply))
+        injected = (_balance_rows(np.arange(len(local))), local, 1), (row, taken, -1)
+        lost, gate, arc_flow = _add_transport(builder, scenario, on[day], *injected)
+        flow = np.full(len(study.grid.branches), ABSENT)
+        if day in limits:
+            flow = power_flow.add_branch_flows(
+                builder, resolutions[day].physical(problem, day), on[day], limits[day]
+            )
+            _tie_to_arcs(builder, scenario.arcs, arc_flow, flow)
+            if resolutions[day].exact:
+                power_flow.add_voltage_law(builder, study.grid, flow, on[day], limits[day])
+            for cycle in resolutions[day].cycles:
+                power_flow.add_cycle(builder, study.grid, cycle, flow, on[day], limits[day])
+        blocks.append(Block(scenario, lost, gate, flow, local, own))
+        for each in resolutions[day].congestion:
+            _add_congestion(builder, problem, blocks[-1], each, on[day], limits[day], units.bus)
 
     terms = [shed.ShedTerm(block.shed, block.scenario.loads.bus, block.scenario.hours) for block in blocks]
     if goal.may_reward_shed:
-        terms.append(_add_shed_in_source(builder, blocks, likeness, float(study.load.hours.sum())))
-    unit = shed.fraction_unit(study)
-    fractions = shed.add_shed_fractions(builder, goal, terms, unit)
-    shed.add_shed_policies(builder, goal, fractions, unit)
-    level = shed.add_objective(builder, fractions, pieces)
-    return Master(Formulation(problem, builder, bury, on, fractions, level, unit), blocks)
+        terms.append(_add_shed_in_source(builder, blocks, likeness, float(study.load.counted_hours.sum())))
+    aims = shed.add_goal(builder, study, goal, pieces, terms, live)
+    days = list(resolutions)
+    return Master(Formulation(builder, purchases, days, on[days], switched[days], *aims), blocks)
 
 
-def _add_transport(builder: Builder, scenario: Scenario, on: Ints) -> tuple[Block, Ints]:
+def _zones(problem: Problem, resolutions: Mapping[int, Resolution]) -> Ints:
+    """Buses that are merged on every day, and alike under any budget policy, are one place for a site."""
+    if not problem.most_units.any():
+        return np.zeros(len(problem.study.grid.buses), dtype=np.int64)
+    marks = [resolution.merged(problem, day) for day, resolution in resolutions.items()]
+    shares = [problem.study.people.share(policy.index) for policy in problem.budget_policies]
+    return np.asarray(np.unique([*marks, *shares], axis=1, return_inverse=True)[1].ravel())
+
+
+def _add_local_supply(builder: Builder, node: Ints, given: Ints, nodes: int) -> Ints:
+    """All that the sites give at each node. `node` is by zone."""
+    supplied = np.bincount(node, (given != ABSENT).any(axis=0), nodes) > 0
+    local, row = spread(builder.variables("local", int(supplied.sum())), supplied), np.cumsum(supplied) - 1
+    builder.rows("local", int(supplied.sum()), (row, local, -1), (row[node], given, 1), lower=0, upper=0)
+    return local
+
+
+def _balance_rows(node: Ints) -> Ints:
+    return np.where(node == SOURCE, ABSENT, node - 1)
+
+
+def _add_transport(builder: Builder, scenario: Scenario, on: Ints, *local: Term) -> tuple[Ints, Ints, Ints]:
     """Balance at each node but the source, with flow along an arc only if its branch is on."""
     arcs, loads = scenario.arcs, scenario.loads
     flow = builder.variables("arc_flow", len(arcs.tail), arcs.least, arcs.most)
@@ -87,28 +144,49 @@ def _add_transport(builder: Builder, scenario: Scenario, on: Ints) -> tuple[Bloc
         "balance",
         len(demand) - 1,
         (loads.node - 1, lost, 1),
-        (np.where(arcs.head == SOURCE, ABSENT, arcs.head - 1), flow, 1),
-        (np.where(arcs.tail == SOURCE, ABSENT, arcs.tail - 1), flow, -1),
+        (_balance_rows(arcs.head), flow, 1),
+        (_balance_rows(arcs.tail), flow, -1),
+        *local,
         lower=(demand - scenario.most_supply)[1:],
         upper=(demand - scenario.least_supply)[1:],
     )
-    return Block(scenario, lost, gate), flow
+    return lost, gate, flow
 
 
-def _add_physics(
-    builder: Builder,
-    problem: Problem,
-    scenario: Scenario,
-    arc_flow: Ints,
-    lines: Mask,
-    on: Ints,
-    limits: BigM,
+def _add_congestion(
+    builder: Builder, problem: Problem, block: Block, row: Congestion, on: Ints, limits: BigM, zones: Ints
 ) -> None:
-    """The voltage law on these lines, tied to the arcs of those that join two nodes."""
-    flow = power_flow.add_branch_flows(builder, lines, on, limits)
-    power_flow.add_voltage_law(builder, problem.study.grid, flow, on, limits)
-    arcs = scenario.arcs
-    tied = (arcs.branch != ABSENT) & lines[arcs.branch]
+    """All that has no variable here is taken at its best for the row. `zones` has a bus of each."""
+    scenario, links, price = block.scenario, problem.study.grid.links, row.price
+    now, loads, node = scenario.conditions, scenario.loads, scenario.node
+    along = price[links.to_bus] - price[links.from_bus]
+    short = (price - (price - row.weight).clip(min=0)) @ now.demand + row.floor - row.relief.sum()
+    short -= np.maximum(price * now.least_supply, price * now.most_supply).sum()
+    short -= np.maximum(along * links.minimum, along * links.maximum).sum()
+    best_flow = np.maximum(row.rise * limits.least_flow, row.rise * limits.most_flow).clip(min=0)
+    if_on = best_flow * (block.flow == ABSENT) - row.relief
+    short -= if_on @ ((on == ABSENT) & decisions.possibly_on(problem, scenario.day))
+
+    def most(values: Floats, among: Ints, count: int) -> Floats:
+        largest = np.zeros(count + 1)
+        np.maximum.at(largest, among, values)
+        return largest[:count]
+
+    builder.rows(
+        "congestion",
+        1,
+        (0, block.shed, most(row.weight, loads.of_bus, len(block.shed))),
+        (0, block.local, most(price, node, len(block.local))),
+        (0, block.output.taken, most(-price, node, len(block.local))[node[zones]]),
+        (0, block.flow, row.rise),
+        (0, on, if_on),
+        lower=short,
+    )
+
+
+def _tie_to_arcs(builder: Builder, arcs: Arcs, arc_flow: Ints, flow: Ints) -> None:
+    """The flow of a branch that joins two nodes is that of its arcs."""
+    tied = (arcs.branch != ABSENT) & (flow[arcs.branch] != ABSENT)
     joining, row = np.unique(arcs.branch[tied], return_inverse=True)
     net_flow = (row, arc_flow[tied], arcs.sign[tied]), (np.arange(len(joining)), flow[joining], -1)
     builder.rows("net_flow", len(joining), *net_flow, lower=0, upper=0)

@@ -10,41 +10,47 @@ from emberline.model.constraints.decisions import possibly_on
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
 from emberline.solving.bound.bottlenecks import bottleneck
-from emberline.solving.bound.detail import Detail
 from emberline.solving.bound.master import Block, Master
+from emberline.solving.bound.scenario import SOURCE, Resolution
 from emberline.study import Floats, Ints, Mask
 from emberline.study.conditions import conditions_of
 from emberline.study.network import islands
 
 
-def unmerge(problem: Problem, master: Master, x: Floats, day: int, detail: Detail, slack_mw: float) -> Detail:
+def unmerge(
+    problem: Problem, master: Master, x: Floats, day: int, old: Resolution, slack_mw: float
+) -> Resolution:
     """Cut the day's grid wherever the load that solution `x` serves could not really reach it."""
-    on, cut = _state(problem, master, x, day), detail.cut
+    on, cut, branches = _state(problem, master, x, day), old.cut, problem.study.grid.branches
     for block in master.blocks:
         if block.scenario.day == day:
-            now = block.scenario.conditions
-            found = bottleneck(problem.study.grid, on, now.most_supply, now.demand - _shed_by_bus(block, x))
+            now, bound = block.scenario.conditions, block.flow != ABSENT
+            # The flows that the voltage law binds are kept as they are.
+            flow, buses = np.where(bound, x[block.flow], 0.0), len(now.demand)
+            sent = np.bincount(branches.from_bus, flow, buses) - np.bincount(branches.to_bus, flow, buses)
+            need = now.demand - _shed_by_bus(block, x) + sent - _local_by_bus(master, block, x)
+            found = bottleneck(problem.study.grid, on * ~bound, now.most_supply - need.clip(max=0), need)
             if found.short_mw > slack_mw:
                 cut = cut | found.branches
-    return _with_cut(problem, day, detail, cut)
+    return _with_cut(problem, day, old, cut)
 
 
-def _with_cut(problem: Problem, day: int, detail: Detail, cut: Mask) -> Detail:
-    new = cut & ~detail.apart(problem, day)
-    return replace(detail, cut=detail.cut | new) if new.any() else detail
+def _with_cut(problem: Problem, day: int, old: Resolution, cut: Mask) -> Resolution:
+    new = cut & ~old.apart(problem, day)
+    return replace(old, cut=old.cut | new) if new.any() else old
 
 
 def split_clusters(
-    problem: Problem, master: Master, x: Floats, day: int, detail: Detail, slack_mw: float
-) -> Detail:
+    problem: Problem, master: Master, x: Floats, day: int, old: Resolution, slack_mw: float
+) -> Resolution:
     """Split the day's clusters until averaging hides at most `slack_mw` of mean shed under `x`'s lines."""
     study, on, today = problem.study, _state(problem, master, x, day), problem.study.load.periods_of(day)
-    if len(detail.clusters) == len(today):
-        return detail
-    peak = conditions_of(study, np.array([periods[-1] for periods in detail.clusters]))
+    if len(old.clusters) == len(today):
+        return old
+    peak = conditions_of(study, np.array([periods[-1] for periods in old.clusters]))
     peak = peak[int(np.argmax(peak.demand.sum(axis=1)))]
     at_peak = bottleneck(study.grid, on, peak.most_supply, peak.demand).branches
-    finer = _with_cut(problem, day, detail, at_peak)
+    finer = _with_cut(problem, day, old, at_peak)
     node = islands(study.grid, (on > 0) & ~finer.apart(problem, day))
 
     def shortage_mwh(periods: Ints) -> float:
@@ -57,22 +63,39 @@ def split_clusters(
     def hidden(periods: Ints) -> float:
         return sum(exact[period] for period in periods) - shortage_mwh(periods) if len(periods) > 1 else 0.0
 
-    clusters = [(hidden(periods), periods) for periods in detail.clusters]
+    clusters = [(hidden(periods), periods) for periods in old.clusters]
     while sum(loss for loss, _ in clusters) > slack_mw * study.load.hours[today].sum():
         _, worst = clusters.pop(int(np.argmax([loss for loss, _ in clusters])))
         places = sorted({max(1, len(worst) * quarter // 4) for quarter in (1, 2, 3)})
         options = [[(hidden(part), part) for part in (worst[:place], worst[place:])] for place in places]
         clusters += min(options, key=lambda halves: halves[0][0] + halves[1][0])
-    if len(clusters) == len(detail.clusters):
-        return detail
+    if len(clusters) == len(old.clusters):
+        return old
     return replace(finer, clusters=tuple(periods for _, periods in clusters))
 
 
 def _state(problem: Problem, master: Master, x: Floats, day: int) -> Floats:
     """How far each branch is on."""
-    on = master.formulation.on[day]
+    on = master.formulation.on[master.formulation.days.index(day)]
     state = np.where(on == ABSENT, possibly_on(problem, day), x[on].clip(0, 1))
     return np.where(state > 1e-5, state, 0.0)
+
+
+def _local_by_bus(master: Master, block: Block, x: Floats) -> Floats:
+    """What the sites inject, where a plan would put their units. Parts of units go where they may."""
+    purchases = master.formulation.purchases
+    units, study = purchases.units, purchases.problem.study
+    given, taken = (
+        np.where(each == ABSENT, 0.0, x[each]) for each in (block.output.given, block.output.taken)
+    )
+    # In the source a battery takes what it likes, with no balance to say from where.
+    net = (given - taken) * (block.scenario.node[units.bus] != SOURCE)
+    local = np.zeros(len(units.zone))
+    if net.any():
+        claims = purchases.chosen(x).units_in(study) + 1e-9 * (units.most > 0) * (study.demand_mwh + 1e-9)
+        for mw, claim in zip(net, claims, strict=True):
+            local += claim * (mw / np.bincount(units.zone, claim).clip(min=1e-30))[units.zone]
+    return local
 
 
 def _shed_by_bus(block: Block, x: Floats) -> Floats:

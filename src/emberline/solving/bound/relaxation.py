@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from emberline.model.investments import BURIAL
 from emberline.model.problem import Decisions
-from emberline.model.program import Program
+from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp, LpSolution, Vectors
 from emberline.solving.bound.cutsets import CutSet, Separator
-from emberline.solving.bound.detail import Detail
-from emberline.solving.bound.master import Master, build_master
-from emberline.solving.run import Run
-from emberline.study import Floats, Mask
+from emberline.solving.bound.master import Master
+from emberline.solving.state.run import Run
+from emberline.study import Floats
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 60  # a backstop: the LP's value nearly always levels off first
+_LEVEL_ROUNDS, _LEVEL_RISE = 6, 1 / 50  # level is a rise of this part of the gap in so many rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +29,21 @@ class Relaxation:
     program: Program
     root: LpSolution | None
 
+    @property
+    def suits_plain_branching(self) -> bool:
+        """Cheap measures buy long chains of lines, which need the solver's own cuts and heuristics."""
+        purchases = self.master.formulation.purchases
+        others = np.r_[purchases.lines[BURIAL + 1 :].ravel(), purchases.units.count.ravel()]
+        return not self.program.integer[others[others != ABSENT]].any()
+
     def decisions(self, x: Floats) -> Decisions:
-        """A solution's decisions, less the lines that it may have buried only in part."""
-        return self.master.formulation.decisions(x * self.program.integer)
+        """A solution's decisions, less the lines that it may have treated only in part."""
+        formulation = self.master.formulation
+        is_part = ~self.program.integer & np.isin(np.arange(len(x)), formulation.invest)
+        return formulation.decisions(x * ~is_part)
 
 
-def relax(run: Run, details: Mapping[int, Detail], pieces: Floats, divisible: Mask) -> Relaxation:
-    master = build_master(run.problem, run.goal, pieces, details, divisible)
+def relax(run: Run, master: Master) -> Relaxation:
     separators = [Separator(block) for block in master.blocks]
     program = master.formulation.builder.build()
     program = _with_rows(program, [cut for separator in separators for cut in separator.single_nodes()])
@@ -45,7 +54,8 @@ def relax(run: Run, details: Mapping[int, Detail], pieces: Floats, divisible: Ma
         if root is None:
             return Relaxation(master, program, None)
         values.append(root.objective)
-        level = len(values) > 6 and values[-1] - values[-7] <= run.gap / 50 * abs(values[-1])
+        rise = values[-1] - values[-1 - _LEVEL_ROUNDS] if len(values) > _LEVEL_ROUNDS else np.inf
+        level = rise <= run.working_gap * _LEVEL_RISE * abs(values[-1])
         if level or len(values) > _MOST_ROUNDS:
             return Relaxation(master, program, root)
         cuts = [cut for separator in separators for cut in separator.violated(root.x)]

@@ -5,18 +5,73 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from emberline.model.constraints.big_m import BigM
-from emberline.model.constraints.decisions import possibly_on
+from emberline.model.constraints.decisions import possibly_on, switchable
+from emberline.model.constraints.power_flow import Cycle
+from emberline.model.constraints.sites import most_charge
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
-from emberline.solving.bound.detail import Detail
-from emberline.study import Floats, Ints, Mask
+from emberline.solving.bound.congestion import Congestion
+from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.conditions import Conditions, conditions_of
 from emberline.study.network import islands
 
 SOURCE = 0
 """The node of all the buses whose balance is dropped: it gives and takes any amount of power."""
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """`clusters` are the sets of periods that are averaged, each in order of load.
+
+    The ends of a `cut` branch are not merged, so its rating counts. A `switched` one has its own
+    on-off variable and counts against the cap. The voltage law holds round the `cycles`, and everywhere
+    if the day is `exact`. Each `congestion` is a row in every cluster.
+    """
+
+    clusters: tuple[Ints, ...]
+    cut: Mask
+    switched: Mask
+    cycles: tuple[Cycle, ...] = ()
+    congestion: tuple[Congestion, ...] = ()
+    exact: bool = False
+
+    @classmethod
+    def coarsest(cls, problem: Problem, day: int, cut: Mask | None = None) -> Resolution:
+        """Where the objective counts risk, no branch is left on for free."""
+        study = problem.study
+        nothing = np.zeros(len(study.grid.branches), dtype=bool)
+        switched = switchable(problem, day) if problem.risk_weight else nothing
+        return cls((by_load(study, study.load.periods_of(day)),), nothing if cut is None else cut, switched)
+
+    def physical(self, problem: Problem, day: int) -> Mask:
+        """The branches whose flows the voltage law binds."""
+        if self.exact:
+            return _usable(problem, day)
+        on_cycles = np.isin(np.arange(len(self.cut)), [line for cycle in self.cycles for line, _ in cycle])
+        return np.asarray(
+            np.any([on_cycles, *(each.flows for each in self.congestion)], axis=0) & _usable(problem, day)
+        )
+
+    def apart(self, problem: Problem, day: int) -> Mask:
+        """The branches whose ends are not merged: these, and those that are on only if treated."""
+        freed = problem.required.classes(problem.study, day).high & problem.choices.any(axis=0)
+        return np.asarray(self.cut | self.switched | self.physical(problem, day) | freed)
+
+    def merged(self, problem: Problem, day: int) -> Ints:
+        """Each bus's number among the sets of merged buses."""
+        return islands(problem.study.grid, _usable(problem, day) & ~self.apart(problem, day))
+
+
+def by_load(study: Study, periods: Ints) -> Ints:
+    return periods[np.argsort(study.load.mw.at(periods).clip(min=0).sum(axis=1), kind="stable")]
+
+
+def _usable(problem: Problem, day: int) -> Mask:
+    return np.asarray(possibly_on(problem, day) & (problem.study.grid.branches.susceptance != 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +98,10 @@ class Loads:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """`hours` are those that its periods stand for, and `node` is by bus."""
+
     day: int
+    node: Ints
     hours: float
     conditions: Conditions
     least_supply: Floats
@@ -53,21 +111,21 @@ class Scenario:
 
 
 def scenario_of(
-    problem: Problem, day: int, detail: Detail, periods: Ints, likeness: Ints, limits: BigM | None
+    problem: Problem, day: int, resolution: Resolution, periods: Ints, likeness: Ints, limits: BigM | None
 ) -> Scenario:
     """`likeness` is equal for buses that the goal cannot tell apart. A voltage law needs `limits`."""
     study = problem.study
     hours = study.load.hours[periods]
     now = conditions_of(study, periods).mean(hours)
-    usable = possibly_on(problem, day) & (study.grid.branches.susceptance != 0)
-    apart = detail.apart(problem, day)
-    merged = islands(study.grid, usable & ~apart)
-    arcs = _arcs(problem, np.flatnonzero(usable & apart), now, limits)
+    merged = resolution.merged(problem, day)
+    arcs = _arcs(problem, np.flatnonzero(_usable(problem, day) & resolution.apart(problem, day)), now, limits)
 
+    # The voltage law needs the balance of every bus that it reaches.
+    physical, branches = resolution.physical(problem, day), study.grid.branches
+    priced = (np.flatnonzero(each.price) for each in resolution.congestion)
+    reached = np.concatenate([branches.from_bus[physical], branches.to_bus[physical], *priced])
     plenty = _has_plenty(merged, now, arcs)
-    if limits is not None:
-        # The voltage law needs the balance of every bus that it reaches, so only the bulk is let off.
-        plenty &= np.bincount(merged) > max(len(merged) / 2, 1)
+    plenty[merged[reached]] = False
     node = np.where(plenty, SOURCE, np.cumsum(~plenty))[merged]
     nodes = int(node.max()) + 1
     least, most, demand = (
@@ -76,16 +134,21 @@ def scenario_of(
 
     tail, head = node[arcs.tail], node[arcs.head]
     useful = tail != head
-    if limits is None and not (least[1:] > 0).any() and not (arcs.least > 0).any():
-        useful &= _can_serve_load(tail, head, most, demand - most.clip(max=0))
+    if not (least[1:] > 0).any() and not (arcs.least > 0).any():
+        stores = problem.most_units[[site.kind == "battery" for site in study.sites]].any(axis=0)
+        gives = (most > 0) | (np.bincount(node, problem.most_units.any(axis=0), nodes) > 0)
+        takes = (demand - most.clip(max=0) > 0) | (np.bincount(node, stores, nodes) > 0)
+        useful &= _can_serve_load(tail, head, gives, takes, node[reached])
     kept = Arcs(*(part[useful] for part in (tail, head, arcs.least, arcs.most, arcs.branch, arcs.sign)))
-    return Scenario(day, float(hours.sum()), now, least, most, kept, _loads(node, now.demand, likeness))
+    counted = float(study.load.counted_hours[periods].sum())
+    return Scenario(day, node, counted, now, least, most, kept, _loads(node, now.demand, likeness))
 
 
 def _arcs(problem: Problem, lines: Ints, now: Conditions, limits: BigM | None) -> Arcs:
     """Between buses. With no voltage law, no flow need go round a loop, so none exceeds all the load."""
     branches, links = problem.study.grid.branches, problem.study.grid.links
     ceiling = (now.demand - now.least_supply.clip(max=0)).sum() + np.abs([links.minimum, links.maximum]).sum()
+    ceiling += most_charge(problem)
     if limits is None:
         least, most = (limit[lines].clip(-ceiling, ceiling) for limit in branches.flow_limits)
     else:
@@ -113,16 +176,26 @@ def _has_plenty(merged: Ints, now: Conditions, arcs: Arcs) -> Mask:
     return np.asarray((surplus >= np.minimum(exports, -surplus.clip(max=0).sum())) & absorbs_its_minimum)
 
 
-def _can_serve_load(tail: Ints, head: Ints, supply: Floats, need: Floats) -> Mask:
-    """Where no output is forced, flow need not enter the source, leave a dead end or enter an empty one."""
-    useful = (head != SOURCE) & (tail != head)
-    gives, nodes = (supply > 0) | (np.arange(len(supply)) == SOURCE), len(supply)
+def _can_serve_load(tail: Ints, head: Ints, gives: Mask, takes: Mask, forced: Ints) -> Mask:
+    """Where no output is forced, flow need not enter the source, leave a dead end or enter an empty one.
+
+    The voltage law may push flow out of the `forced` nodes, and on to the source.
+    """
+    nodes = len(gives)
+    graph = sparse.coo_array(
+        ((tail != SOURCE) & (head != SOURCE), (tail, head)), shape=(nodes, nodes)
+    ).tocsr()
+    graph.eliminate_zeros()
+    part = connected_components(graph, directed=False)[1]
+    is_forced, is_source = np.isin(np.arange(nodes), forced), np.arange(nodes) == SOURCE
+    useful = ((head != SOURCE) | np.isin(part[tail], part[forced])) & (tail != head)
+    gives, takes = gives | is_forced | is_source, takes | is_forced | is_source
     while True:
         pair = np.unique(tail[useful] * nodes + head[useful])
         has_reverse = np.isin(head * nodes + tail, pair)
         fed = np.bincount(pair % nodes, minlength=nodes)[tail] > has_reverse
         drained = np.bincount(pair // nodes, minlength=nodes)[head] > has_reverse
-        still = useful & (gives[tail] | fed) & ((need[head] > 0) | drained)
+        still = useful & (gives[tail] | fed) & (takes[head] | drained)
         if still.sum() == useful.sum():
             return np.asarray(useful)
         useful = still

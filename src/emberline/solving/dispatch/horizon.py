@@ -5,55 +5,28 @@ from __future__ import annotations
 import hashlib
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
 
+from emberline.model.investments import Investments
+from emberline.model.problem import Decisions
+from emberline.model.sites import SiteOutput
 from emberline.results.verify import Dispatch
-from emberline.solving.control import Control
-from emberline.solving.dispatch.period import Hint, Operation, PeriodLp
-from emberline.solving.dispatch.ties import break_ties
-from emberline.study import Floats, Ints, Mask, Study
-from emberline.study.conditions import Conditions, conditions_of
-from emberline.study.network import Network, SingularNetworkError
+from emberline.solving.backends.control import Control
+from emberline.solving.dispatch.day import Day, Solved, Topology
+from emberline.solving.dispatch.schedule import best_schedule
+from emberline.study import Floats, Mask, Study
 
-_REMEMBERED_BYTES = 200e6
+__all__ = ["Day", "Dispatcher", "normalised"]
 
+_REMEMBERED_BYTES = 200e6  # many plans' days, and still a small part of a laptop's memory
+_TOPOLOGIES = 7  # a week's factorisations, for the passes of one blend
+_SCHEDULES = 8  # each plan is dispatched several times at the same weights
 
-@dataclass(frozen=True, eq=False)
-class Day:
-    """A day's periods, ready to be dispatched on any topology."""
-
-    study: Study
-    periods: Ints
-    hours: Floats
-    conditions: Conditions
-    supplied: Mask
-
-    @classmethod
-    def of(cls, study: Study, day: int) -> Day:
-        periods = study.load.periods_of(day)
-        conditions = conditions_of(study, periods)
-        supplied = ((conditions.most_supply != 0) | (conditions.least_supply != 0)).any(axis=0)
-        return cls(study, periods, study.load.hours[periods], conditions, np.asarray(supplied))
-
-    @property
-    def by_load(self) -> Ints:
-        """The day's periods, as positions within it, from the highest load to the lowest."""
-        return np.argsort(-self.conditions.demand.sum(axis=1), kind="stable")
-
-    @property
-    def peak(self) -> Conditions:
-        return self.conditions[int(self.by_load[0])]
-
-    def lp(self, off: Mask, hint: Hint | None = None) -> PeriodLp | None:
-        """None where the topology has no determined power flow."""
-        try:
-            network = Network(self.study.grid, self.study.grid.branches.in_service & ~off)
-        except SingularNetworkError:
-            return None
-        return PeriodLp(network, self.supplied, hint)
+_Key = tuple[int, bytes, bytes, bytes]
 
 
 class Dispatcher:
@@ -61,19 +34,24 @@ class Dispatcher:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self._known: OrderedDict[tuple[int, bytes, bytes], Dispatch | None] = OrderedDict()
+        self._known: OrderedDict[_Key, Solved | None] = OrderedDict()
+        self._topology = lru_cache(_TOPOLOGIES)(partial(_topology, study))
+        self._schedules: dict[bytes, SiteOutput | None] = {}
         self._bytes = 0
         self._lock = threading.Lock()
 
-    def dispatch(self, off: Mask, weights: Floats, control: Control) -> Dispatch | None:
+    def dispatch(self, decisions: Decisions, weights: Floats, control: Control) -> Dispatch | None:
         """The least weighted shed with its ties broken, or None where a period is infeasible."""
-        weights = normalised(weights)
+        weights, sites = normalised(weights), None
+        if decisions.investments.units.any() and not (sites := self.schedule(decisions, weights, control)):
+            return None
 
-        def one(day: int) -> Dispatch | None:
-            return self._day(day, off[day], weights, control)
+        def solved(day: int) -> Solved | None:
+            local = self.local(day, decisions.investments, sites)
+            return self.day(day, decisions.off[day], control, weights, local)
 
-        found = control.map(one, range(len(off)))
-        days = [day for day in found if day is not None]
+        found = control.map(solved, range(len(decisions.off)))
+        days = [day.dispatch for day in found if day is not None]
         if len(days) < len(found):
             return None
         return Dispatch(
@@ -81,24 +59,92 @@ class Dispatcher:
             sparse.vstack([day.supply for day in days], format="csr"),
             np.vstack([day.links for day in days]),
             any(day.ties_unbroken for day in days),
+            sites,
         )
 
-    def shed_mwh(self, dispatch: Dispatch) -> Floats:
-        return np.asarray(dispatch.shed.T @ self.study.load.hours)
+    def schedule(self, decisions: Decisions, weights: Floats, control: Control) -> SiteOutput | None:
+        """What the sites do. Once that is settled, each period can be dispatched alone."""
+        if not decisions.investments.units.any():
+            return None
+        off = decisions.off
+        key = _digest(decisions.investments.units_key + np.packbits(off).tobytes() + weights.tobytes())
+        known = self._schedules
+        if key not in known:
+            bare = control.map(lambda day: self.day(day, off[day], control, weights), range(len(off)))
+            found = best_schedule(self.study, decisions, weights, bare, control)
+            known = self._schedules = dict([*known.items(), (key, found)][-_SCHEDULES:])
+        return known[key]
 
-    def _day(self, day: int, off: Mask, weights: Floats, control: Control) -> Dispatch | None:
-        topology = (day, np.packbits(off).tobytes())
-        key = (*topology, hashlib.blake2b(weights.tobytes()).digest())
-        # Where only the buses cut off from all supply lose power, any positive weights give that answer.
-        any_weights = (*topology, b"") if (weights > 0).all() else key
+    def local(self, day: int, investments: Investments, sites: SiteOutput | None) -> Floats | None:
+        """The day's periods x buses: what the sites inject."""
+        periods, buses = self.study.load.periods_of(day), len(self.study.grid.buses)
+        return None if sites is None else sites.net(investments, buses, periods)
+
+    def shed_mwh(self, dispatch: Dispatch) -> Floats:
+        return np.asarray(dispatch.shed.T @ self.study.load.counted_hours)
+
+    def added_shed_mwh(
+        self, plan: Decisions, others: Sequence[Decisions], control: Control
+    ) -> list[Floats | None]:
+        """What each of `others` adds to each bus's least shed under `plan`; None where it is infeasible."""
+        off = plan.off
+        if plan.investments.units.any():
+            ones = np.ones(len(self.study.grid.buses))
+
+            def least(decisions: Decisions) -> Floats | None:
+                found = self.dispatch(decisions, ones, control)
+                return None if found is None else self.shed_mwh(found)
+
+            before = least(plan)
+            return [
+                None if shed is None or before is None else shed - before
+                for shed in control.map(least, others)
+            ]
+
+        def on_day(number: int) -> dict[int, Floats | None]:
+            day, least = Day.of(self.study, number), self.day(number, off[number], control)
+            assert least is not None
+            added: dict[int, Floats | None] = {}
+            for place, other in enumerate(each.off[number] for each in others):
+                if (other != off[number]).any():
+                    found = Topology(day, other, control).least_shed((off[number], least))
+                    change = None if found is None else found.dispatch.shed - least.dispatch.shed
+                    added[place] = None if change is None else change.T @ day.counted_hours
+            return added
+
+        sums: list[Floats | None] = [np.zeros(len(self.study.grid.buses)) for _ in others]
+        for added in control.map(on_day, range(len(off))):
+            for place, shed in added.items():
+                so_far = sums[place]
+                sums[place] = None if shed is None or so_far is None else so_far + shed
+        return sums
+
+    def day(
+        self,
+        day: int,
+        off: Mask,
+        control: Control,
+        weights: Floats | None = None,
+        local: Floats | None = None,
+    ) -> Solved | None:
+        """Any weights start from the least total shed, so that no answer depends on what was asked before."""
+        cells = b"" if local is None else np.array([np.flatnonzero(local), local[local != 0]]).tobytes()
+        key = (day, np.packbits(off).tobytes(), cells)
+        topology = partial(self._topology, *key, control)
+        least = self._remembered((*key, b""), lambda: topology().least_shed())
+        if least is None or weights is None or (weights == 1).all():
+            return least
+        digest = _digest(weights.tobytes())
+        return self._remembered((*key, digest), lambda: topology().reweighted(least, weights))
+
+    def _remembered(self, key: _Key, solve: Callable[[], Solved | None]) -> Solved | None:
         with self._lock:
-            for known in (key, any_weights):
-                if known in self._known:
-                    self._known.move_to_end(known)
-                    return self._known[known]
-        found, only_stranded = _dispatch_day(Day.of(self.study, day), off, weights, control)
+            if key in self._known:
+                self._known.move_to_end(key)
+                return self._known[key]
+        found = solve()
         with self._lock:
-            self._known[any_weights if only_stranded else key] = found
+            self._known[key] = found
             self._bytes += _bytes(found)
             while self._bytes > _REMEMBERED_BYTES and self._known:
                 self._bytes -= _bytes(self._known.popitem(last=False)[1])
@@ -109,27 +155,22 @@ def normalised(weights: Floats) -> Floats:
     return np.asarray(weights / (np.abs(weights).max() or 1.0))
 
 
-def _dispatch_day(day: Day, off: Mask, weights: Floats, control: Control) -> tuple[Dispatch | None, bool]:
-    """The dispatch, and whether all its shed is at buses cut off from supply."""
-    lp = day.lp(off)
-    if lp is None:
-        return None, False
-    operations: list[Operation] = []
-    for period in range(len(day.periods)):
-        control.check()
-        now = day.conditions[period]
-        best = lp.solve(now, weights)
-        if best.violation:
-            return None, False
-        operations.append(break_ties(lp, now, weights, best))
-    shed = np.array([operation.shed for operation in operations])
-    supply = np.array([operation.supply for operation in operations])
-    links = np.array([operation.links for operation in operations])
-    unbroken = any(operation.ties_unbroken for operation in operations)
-    dispatch = Dispatch(sparse.csr_array(shed), sparse.csr_array(supply), links, unbroken)
-    return dispatch, not shed[:, lp.live].any()
+def _digest(content: bytes) -> bytes:
+    return hashlib.blake2b(content).digest()
 
 
-def _bytes(dispatch: Dispatch | None) -> int:
+def _topology(study: Study, day: int, packed_off: bytes, cells: bytes, control: Control) -> Topology:
+    off = np.unpackbits(np.frombuffer(packed_off, dtype=np.uint8), count=len(study.grid.branches))
+    local = None
+    if cells:
+        places, mw = np.frombuffer(cells).reshape(2, -1)
+        local = np.zeros((len(study.load.periods_of(day)), len(study.grid.buses)))
+        local.flat[places.astype(np.int64)] = mw
+    return Topology(Day.of(study, day, local, local), off.astype(bool), control)
+
+
+def _bytes(day: Solved | None) -> int:
     overhead = 10_000
-    return overhead + (0 if dispatch is None else 16 * (dispatch.shed.nnz + dispatch.supply.nnz))
+    if day is None:
+        return overhead
+    return overhead + len(day.tight) + 16 * int(day.dispatch.shed.nnz + day.dispatch.supply.nnz)

@@ -14,6 +14,7 @@ import numpy as np
 
 from emberline.model.goal import Goal
 from emberline.model.program import Builder
+from emberline.model.sites import SiteOutput
 from emberline.results.verify import Dispatch
 from emberline.solving.backends.lp import Lp, SolverFailure
 from emberline.study import Floats
@@ -21,10 +22,11 @@ from emberline.study import Floats
 TOTAL_SHED_WEIGHT = 1e-4
 """Total shed counts this much beside the objective, which makes it the second aim."""
 
-_POLICY_TOLERANCE = 1e-7
-_ABOVE_ANY_OBJECTIVE = 2.0
-_MOST_PENALTY = 1e8
-_PULL = 0.9
+_POLICY_TOLERANCE = 1e-7  # a tenth of what verification allows
+_ABOVE_ANY_OBJECTIVE = 2.0  # a shed fraction is at most 1, so such a floor proves that no blend is feasible
+_PENALTY_RISE, _MOST_PENALTY = 4, 1e8  # beyond which the LP's prices are noise
+_PULL, _EASING = 0.9, 0.3  # towards the best prices so far, and gone after three passes that teach nothing
+_PASSES, _FORESEEING_PASSES, _TANGENTS = 120, 80, 200  # backstops for loops that converge far sooner
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ def foresee(goal: Goal, needed_mwh: Floats, demand_mwh: Floats, prices: Prices, 
     They are right if the shed that is needed stays put, and any bus can shed the rest of its load.
     """
     blender = Blender(goal, lambda weights: np.where(weights < 0, demand_mwh, needed_mwh))
-    found = blender.best(prices, extra, tolerance=1e-10, passes=80)
+    found = blender.best(prices, extra, tolerance=1e-10, passes=_FORESEEING_PASSES)
     return prices if found.parts is None else found.prices
 
 
@@ -104,7 +106,7 @@ class Blender:
         *,
         tolerance: float,
         cutoff: float = np.inf,
-        passes: int = 120,
+        passes: int = _PASSES,
         nearby: bool = False,
     ) -> Blend:
         """Minimise the objective plus `extra @ fractions`, unless that is proven to exceed `cutoff`.
@@ -133,10 +135,10 @@ class Blender:
                 return Blend(parts, fractions, centre, converged=True)
             if not allowed and penalty.max() > _MOST_PENALTY:
                 break
-            penalty = np.where(suggested.policies >= penalty * (1 - 1e-9), 4 * penalty, penalty)
+            penalty = np.where(suggested.policies >= penalty * (1 - 1e-9), _PENALTY_RISE * penalty, penalty)
             # The LP's prices swing wildly, so pull them towards the best so far, while that teaches it.
             if _same(suggested.on_fractions(goal, extra), before.on_fractions(goal, extra)):
-                pull = max(pull - 0.3, 0.0)
+                pull = max(pull - _EASING, 0.0)
             prices = suggested.towards(centre, pull)
             pull = most_pull if bound < floor else pull
         return Blend(parts if allowed else None, fractions, centre)
@@ -145,7 +147,7 @@ class Blender:
         goal, made = self._goal, np.array(self._fractions)
         if len(made) == 1 and not len(goal.rows):
             return np.ones(1), Prices(goal.tangent(made[0]), np.zeros(0))
-        for _ in range(200):
+        for _ in range(_TANGENTS):
             parts, prices = self._solve_blend(made, extra, penalty)
             fractions = parts @ made
             if goal.value(fractions) <= (self._pieces @ fractions).max() * (1 + 1e-9) + 1e-15:
@@ -179,9 +181,11 @@ class Blender:
 
 def blended(parts: Floats, dispatches: Sequence[Dispatch]) -> Dispatch:
     used = [(part, made) for part, made in zip(parts, dispatches, strict=True) if part > 0]
+    sites = [part * np.array([made.sites.given, made.sites.taken]) for part, made in used if made.sites]
     return Dispatch(
         sum(part * made.shed for part, made in used),
         sum(part * made.supply for part, made in used),
         np.sum([part * made.links for part, made in used], axis=0),
         any(made.ties_unbroken for _, made in used),
+        SiteOutput(*np.sum(sites, axis=0)) if sites else None,
     )

@@ -16,13 +16,15 @@ from emberline.study import Floats, Ints, Mask
 from emberline.study.conditions import Conditions
 from emberline.study.network import Network
 
-OVERLOAD_MW = 1e-6
+OVERLOAD_MW = 1e-6  # the solver's tolerance
 # Weights near 1 are scaled up, so that differences of a millionth stay above the solver's tolerance.
 _COST_UNITS = 1e3
-_PENALTIES = (1e3, 1e5, 1e7)
-_NEGLIGIBLE = 1e-9
-_SMALL_ISLAND = 150
-_BATCH = 32
+_PENALTIES = (1e3, 1e5, 1e7)  # on a missed limit: a larger one is less accurate, so it comes later
+NEGLIGIBLE = 1e-9  # HiGHS drops smaller entries itself
+SMALL_ISLAND = 150  # buses, whose shed columns cost less to add than to price
+_BATCH = 32  # mending the worst overloads usually mends the rest
+_SPARE, _SPARE_PENALTY = 0.1, 1e-3  # of each limit: enough for the next period, and never worth shed
+_NEARLY_FULL = 0.98
 _SUPPLY, _SHED, _LINK, _SLACK = range(4)
 
 
@@ -67,7 +69,7 @@ class PeriodLp:
         self._islands = int(live.sum())
         self._balance_row = (np.cumsum(live) - 1).clip(min=0)[island]
         self.lines = np.zeros(0, dtype=np.int64)
-        self._sensitivities = np.zeros((0, len(island)))
+        self._sensitivities = self._store = np.zeros((0, len(island)))
         self._idle_flow = network.flows(np.zeros(len(island)))
         self._kind = np.zeros(0, dtype=np.int64)
         self._item = np.zeros(0, dtype=np.int64)
@@ -76,11 +78,11 @@ class PeriodLp:
         self._may_shed = np.zeros(len(island), dtype=bool)
         self._lp = Lp(presolve="off")
         zeros = np.zeros(self._islands)
-        self._lp.add_rows(zeros, zeros, _compressed(np.zeros((self._islands, 0))))
+        self._lp.add_rows(zeros, zeros, Vectors.of(np.zeros((self._islands, 0))))
         self._add_slacks(0, self._islands)
         self._add_columns(_SUPPLY, np.flatnonzero(supplied))
         self._add_columns(_LINK, np.arange(len(grid.links.minimum)))
-        likely = np.bincount(island)[island] <= _SMALL_ISLAND
+        likely = np.bincount(island)[island] <= SMALL_ISLAND
         self._add_columns(
             _SHED, np.flatnonzero(self.live & (likely if hint is None else likely | hint.buses))
         )
@@ -101,22 +103,42 @@ class PeriodLp:
             raise SolverFailure("A period's dispatch is too ill-conditioned. Check the case's reactances.")
         return operation
 
+    def roomy(self, now: Conditions, weights: Floats) -> Floats:
+        """A supply that keeps clear of the limits where it can. It is a guess, and may break them."""
+        return self._optimise(now, np.where(weights < -NEGLIGIBLE, -1.0, 1.0), _SPARE_PENALTY, _SPARE).supply
+
+    def nearly_full(self, flow: Floats) -> Ints:
+        """Those of the LP's lines that are at their limits, or close."""
+        lines = self.lines
+        flow = flow[lines] / _NEARLY_FULL
+        return np.asarray(lines[(flow >= self.most[lines]) | (flow <= self.least[lines])])
+
+    def sensitivities(self, lines: Ints) -> Floats:
+        """The network's, with no new solve for the lines that the LP has."""
+        row = np.full(len(self.least), -1)
+        row[self.lines] = np.arange(len(self.lines))
+        found, known = np.empty((len(lines), len(self.live))), row[lines] >= 0
+        found[known] = self._sensitivities[row[lines[known]]]
+        if not known.all():
+            found[~known] = self.network.sensitivities(lines[~known])
+        return found
+
     def overloaded(self, flow: Floats) -> Ints:
         """The lines beyond their limits, worst first."""
         excess = np.maximum(flow - self.most, self.least - flow)
         lines = np.flatnonzero(excess > OVERLOAD_MW)
         return lines[np.argsort(-excess[lines] / (np.abs(flow[lines]) + 1.0), kind="stable")]
 
-    def _optimise(self, now: Conditions, weights: Floats, penalty: float) -> Operation:
+    def _optimise(self, now: Conditions, weights: Floats, penalty: float, spare: float = 0.0) -> Operation:
         served = now.demand * self.live
         balance = np.bincount(self._balance_row, served, self._islands)[: self._islands].astype(float)
         batch = _BATCH
         while True:
-            found = self._solve_lp(now, weights, penalty, balance, served)
+            found = self._solve_lp(now, weights, penalty, spare, balance, served)
             flow = self.network.flows(self._injection(found.x) - served)
             price, line_price = self._prices(found, weights)
             saving = np.where((served > 0) & ~self._may_shed, price - weights, 0.0)
-            buses = np.flatnonzero(saving > _NEGLIGIBLE)
+            buses = np.flatnonzero(saving > NEGLIGIBLE)
             lines = self.overloaded(flow)
             lines = lines[~np.isin(lines, self.lines)] if len(lines) else lines
             if not len(buses) and not len(lines):
@@ -137,12 +159,11 @@ class PeriodLp:
         return Operation(shed, supply, links, flow, price, line_price, cost, violation)
 
     def _injection(self, x: Floats) -> Floats:
-        return np.bincount(self._entry_bus, self._entry_sign * x[self._entry_column], len(self.live)).astype(
-            float
-        )
+        injected = self._entry_sign * x[self._entry_column]
+        return np.bincount(self._entry_bus, injected, len(self.live)).astype(float)
 
     def _solve_lp(
-        self, now: Conditions, weights: Floats, penalty: float, balance: Floats, served: Floats
+        self, now: Conditions, weights: Floats, penalty: float, spare: float, balance: Floats, served: Floats
     ) -> LpSolution:
         links, kind, item = self.network.grid.links, self._kind, self._item
         supply, shed, link = kind == _SUPPLY, kind == _SHED, kind == _LINK
@@ -154,8 +175,8 @@ class PeriodLp:
         self._lp.set_costs(cost * _COST_UNITS)
         self._lp.set_bounds(lower, upper)
         self._lp.set_row_limits(
-            np.concatenate([balance, self.least[self.lines] - base_flow]),
-            np.concatenate([balance, self.most[self.lines] - base_flow]),
+            np.concatenate([balance, (1 - spare) * self.least[self.lines] - base_flow]),
+            np.concatenate([balance, (1 - spare) * self.most[self.lines] - base_flow]),
         )
         found = self._lp.solve()
         if found is None:
@@ -187,18 +208,23 @@ class PeriodLp:
         self._entry_column = np.concatenate([self._entry_column, len(self._kind) + column])
         self._entry_bus = np.concatenate([self._entry_bus, buses])
         self._entry_sign = np.concatenate([self._entry_sign, signs])
-        self._append(kind, items, _compressed(matrix.T))
+        self._append(kind, items, Vectors.of(matrix.T))
 
     def _add_lines(self, lines: Ints) -> None:
         if not len(lines):
             return
         zeros, entries = np.zeros(len(lines)), (self._entry_bus, self._entry_sign, self._entry_column)
         sensitivities = self.network.sensitivities(lines)
-        self._sensitivities = np.vstack([self._sensitivities, sensitivities])
+        before, after = len(self.lines), len(self.lines) + len(lines)
+        if after > len(self._store):
+            self._store = np.empty((2 * after, len(self.live)))
+            self._store[:before] = self._sensitivities
+        self._store[before:after] = sensitivities
+        self._sensitivities = self._store[:after]
         effects = _effects(sensitivities, *entries, len(self._kind))
-        self._lp.add_rows(zeros, zeros, _compressed(effects))
+        self._lp.add_rows(zeros, zeros, Vectors.of(effects))
         self.lines = np.concatenate([self.lines, lines])
-        self._add_slacks(self._islands + len(self.lines) - len(lines), len(lines))
+        self._add_slacks(self._islands + before, len(lines))
 
     def _add_slacks(self, first_row: int, rows: int) -> None:
         """Let each of the last rows be missed at a penalty, so that the LP always has prices."""
@@ -217,9 +243,3 @@ def _effects(sensitivities: Floats, buses: Ints, signs: Floats, column: Ints, co
     for sign in (1.0, -1.0):
         effects[:, column[signs == sign]] += sign * sensitivities[:, buses[signs == sign]]
     return effects
-
-
-def _compressed(matrix: Floats) -> Vectors:
-    """The rows of the matrix, less its negligible entries."""
-    row, place = np.nonzero(np.abs(matrix) > _NEGLIGIBLE)
-    return Vectors(np.searchsorted(row, np.arange(len(matrix))), place, matrix[row, place])

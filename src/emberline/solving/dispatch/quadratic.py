@@ -13,9 +13,11 @@ from emberline.model.program import Program
 from emberline.solving.backends.lp import Lp, SolverFailure
 from emberline.study import Floats
 
-_EXACT, _NEAR = 1e-13, 1e-6
-_INDEPENDENT = 1e-5
-_COST_UNITS = 1e3
+_EXACT, _NEAR = 1e-13, 1e-6  # relative gaps: to skip the interior point, and to stand in for it
+_INDEPENDENT = 1e-5  # a smaller singular value may be rounding
+_FEW_LOADS = 25  # linear steps take about one move for each, and beyond this an interior point is quicker
+_FEW_MOVES, _MOST_MOVES = 3, 1000  # a sliver is crossed in a few, and hundreds of loads in hundreds
+_COST_UNITS = 1e3  # keeps small slopes above the solver's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,11 @@ def best_step(step: Step) -> Floats | None:
     if _is_pinned(step):
         return np.zeros(len(step.start))
     program = _limits(step)
-    found = _by_linear_steps(step, program, tolerance=_EXACT, moves=3)
+    loads = int(np.count_nonzero(step.curvature))
+    moves = _FEW_MOVES + (2 * loads if loads <= _FEW_LOADS else 0)
+    found = _by_linear_steps(step, program, tolerance=_EXACT, moves=moves)
     found = _by_interior_point(step, program) if found is None else found
-    return _by_linear_steps(step, program, tolerance=_NEAR, moves=30) if found is None else found
+    return _by_linear_steps(step, program, tolerance=_NEAR, moves=_MOST_MOVES) if found is None else found
 
 
 def _is_pinned(step: Step) -> bool:
@@ -94,8 +98,11 @@ def _by_interior_point(step: Step, program: Program) -> Floats | None:
 
 
 def _by_linear_steps(step: Step, program: Program, *, tolerance: float, moves: int) -> Floats | None:
-    """Frank and Wolfe's method, which crosses a sliver in a move or two."""
+    """Wolfe's method: the best blend of the corners so far, whose slope then leads to a new corner."""
+    from scipy.optimize import nnls  # slow to import, and many runs never get here
+
     lp, x = Lp(program, presolve="off"), np.zeros(len(step.start))
+    corners, curved = [x], step.curvature > 0
     for _ in range(moves):
         slope = step.curvature * (step.start + x)
         lp.set_costs(_COST_UNITS * slope)
@@ -105,8 +112,15 @@ def _by_linear_steps(step: Step, program: Program, *, tolerance: float, moves: i
             return None
         if corner is None:
             return None
-        way = corner.x - x
-        if -slope @ way <= tolerance * (slope @ (step.start + x)):
+        size = slope @ (step.start + x)
+        if slope @ (x - corner.x) <= tolerance * size:
             return x
-        x = x + way * min(1.0, float(-(slope @ way) / (step.curvature @ way**2)))
+        corners.append(corner.x)
+        points = ((step.start + corners) * np.sqrt(step.curvature / size))[:, curved]
+        # Least squares asks only that the parts sum to about 1, but their proportions are the best blend's.
+        try:
+            parts = nnls(np.vstack([points.T, np.ones(len(points))]), np.r_[np.zeros(curved.sum()), 1.0])[0]
+        except (RuntimeError, np.linalg.LinAlgError):
+            return None
+        x = parts @ corners / parts.sum()
     return None

@@ -9,30 +9,28 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from emberline.solving.dispatch.period import Operation, PeriodLp
 from emberline.solving.dispatch.quadratic import Step, best_step
 from emberline.study import Floats, Ints, Mask
 from emberline.study.conditions import Conditions
+from emberline.study.network import regions
 
-_SAME_PRICE = 1e-8
-_NOISE_MW = 1e-8
+_SAME_PRICE = 1e-8  # above the noise in the duals, and below any weight
+_NOISE_MW = 1e-8  # what an interior point leaves in place of 0
 
 
 def break_ties(lp: PeriodLp, now: Conditions, weights: Floats, best: Operation) -> Operation:
     """By complementary slackness, the best dispatches differ only where cost equals price."""
     tied = lp.live & (now.demand > 0) & (np.abs(weights - best.price) <= _SAME_PRICE)
-    links, island = lp.network.grid.links, lp.network.island
-    linked = np.isin(island, island[np.concatenate([links.from_bus, links.to_bus])])
-    region = np.where(linked, island.max() + 1, island)
+    region = regions(lp.network.grid, lp.network.island)
     tied &= np.bincount(region, tied * best.shed)[region] > 0
     if not tied.any():
         return best
     shared, settled = _share_in_proportion(lp, now, weights, best, tied, region)
-    if not (tied & ~settled).any():
-        return shared
-    return _least_squares(lp, now, shared, tied & ~settled, np.isin(region, region[tied & ~settled]))
+    for number in np.unique(region[tied & ~settled]):
+        shared = _least_squares(lp, now, shared, tied & (region == number), region == number)
+    return shared
 
 
 def _share_in_proportion(
@@ -67,30 +65,30 @@ def _least_squares(lp: PeriodLp, now: Conditions, best: Operation, tied: Mask, a
     start = np.concatenate([best.shed[loads], best.supply[units], best.links[free]])
     lower = np.concatenate([np.zeros(len(loads)), now.least_supply[units], links.minimum[free]])
     upper = np.concatenate([now.demand[loads], now.most_supply[units], links.maximum[free]])
-    column = np.arange(len(start))
-    injects = sparse.csc_array(
-        (
-            np.concatenate([np.ones(len(start)), -np.ones(len(free))]),
-            (
-                np.concatenate([loads, units, links.to_bus[free], links.from_bus[free]]),
-                np.concatenate([column, column[len(start) - len(free) :]]),
-            ),
-        ),
-        shape=(len(area), len(start)),
-    )
-    balances = (network.island == np.unique(network.island[area])[:, np.newaxis]) @ injects
+    into, out_of = np.concatenate([loads, units, links.to_bus[free]]), links.from_bus[free]
+    first_link = len(start) - len(free)
+
+    def effects(per_bus: Floats) -> Floats:
+        found = per_bus[:, into]
+        found[:, first_link:] -= per_bus[:, out_of]
+        return found
+
+    balances = effects(1.0 * (network.island == np.unique(network.island[area])[:, np.newaxis]))
     curvature = np.concatenate([1 / now.demand[loads], np.zeros(len(start) - len(loads))])
-    lines = lp.lines[np.abs(best.line_price[lp.lines]) > _SAME_PRICE]
+    lines = np.union1d(np.flatnonzero(np.abs(best.line_price) > _SAME_PRICE), lp.nearly_full(best.flow))
     lines = lines[area[network.grid.branches.from_bus[lines]]]
     while True:
-        effect = network.sensitivities(lines) @ injects
+        effect = effects(lp.sensitivities(lines))
         held = np.abs(best.line_price[lines]) > _SAME_PRICE
         room = (lp.least - best.flow)[lines[~held]], (lp.most - best.flow)[lines[~held]]
         fixed = np.vstack([balances, effect[held]])
         step = best_step(Step(curvature, start, (lower - start, upper - start), fixed, effect[~held], room))
         if step is None:
             return replace(best, ties_unbroken=True)
-        flow = best.flow + network.transfers(injects @ step)
+        if not step.any():
+            return best
+        moved = np.bincount(into, step, len(area)) - np.bincount(out_of, step[first_link:], len(area))
+        flow = best.flow + network.transfers(moved.astype(float))
         missed = np.setdiff1d(lp.overloaded(flow), lines)
         missed = missed[area[network.grid.branches.from_bus[missed]]]
         if not len(missed):
@@ -98,6 +96,6 @@ def _least_squares(lp: PeriodLp, now: Conditions, best: Operation, tied: Mask, a
         lines = np.concatenate([lines, missed])
     x = (start + step).clip(lower, upper)
     shed, supply, carried = best.shed.copy(), best.supply.copy(), best.links.copy()
-    shed[loads], supply[units], carried[free] = np.split(x, [len(loads), len(loads) + len(units)])
+    shed[loads], supply[units], carried[free] = np.split(x, [len(loads), first_link])
     shed[shed < _NOISE_MW] = 0.0
     return replace(best, shed=shed, supply=supply, links=carried, flow=flow)

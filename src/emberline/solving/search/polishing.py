@@ -6,45 +6,63 @@ from dataclasses import replace
 
 import numpy as np
 
+from emberline.model.investments import Investments, measure_costs
+from emberline.model.live_risk import risk_term
 from emberline.model.problem import Decisions, Problem
-from emberline.model.program import ABSENT
-from emberline.model.rules import burial_faults, exposed_risk, within_cap
+from emberline.model.radial import Chains, outages_removed
+from emberline.model.rules import investment_faults
+from emberline.model.sites import drawn_mwh, ratings
 from emberline.solving.backends.milp import Request, solve_milp
-from emberline.solving.bound.detail import Detail
+from emberline.solving.bound.dominance import freed_days
 from emberline.solving.bound.master import build_master
+from emberline.solving.bound.scenario import Resolution
 from emberline.solving.dispatch.horizon import Day, normalised
-from emberline.solving.run import Run
+from emberline.solving.search.capping import filled
 from emberline.solving.search.planning import STEADY, plan_shutoffs
-from emberline.solving.search.switching import DaySearch, Trial
+from emberline.solving.search.switching import DaySearch
+from emberline.solving.state.run import Run
 from emberline.study import Ints, Mask
 from emberline.study.network import islands
 
-_FEW_LINES = 30
-_STAND_INS = 3
-_CHEAPER_TRIES = 12
-_RESTORING_TRIES = 40
+_FEW_LINES = 30  # among so few choices, a MILP finds the cheaper sets at once
+# Tidying proves nothing, so each kind of try is limited to a small part of the solve's time.
+_STAND_INS, _CHEAPER_TRIES, _CHEAPER_NODES, _CHEAPER_PATIENCE, _RESTORING_TRIES = 3, 12, 200, 8, 40
 
 
 def polish(run: Run) -> None:
     run.stage = "tidying the plan"
-    if run.is_small:
+    study = run.problem.study
+    if study.outages is not None:
+        _take_only_what_is_needed(run)
+        return
+    if run.is_small and study.segments is None:
         # A solver's switching may be careless of all but the objective.
         plan_shutoffs(run, _plan(run), STEADY)
+    _drop_idle_units(run)
     _drop_idle_lines(run)
-    if run.problem.choosable.sum() <= _FEW_LINES:
+    _take_cheaper_measures(run)
+    if run.problem.risk_weight:
+        return
+    if study.segments is not None:
+        _restore_segments(run)
+        return
+    if run.problem.choices.sum() <= _FEW_LINES:
         _find_cheaper_lines(run)
     else:
         _swap_for_cheaper_lines(run)
     _restore_branches(run)
 
 
-def unburied(problem: Problem, decisions: Decisions, line: int) -> Decisions:
-    """The plan with this line left above ground, and off on the days when it is high or over the cap."""
-    buried, off = decisions.buried.copy(), decisions.off.copy()
-    buried[line] = False
-    for day, (high, medium) in enumerate(zip(problem.classes.high, problem.classes.medium, strict=True)):
-        off[day, line] = high[line] or (medium[line] and not within_cap(problem, day, buried, off[day]))
-    return Decisions(buried, off)
+def with_measure(problem: Problem, decisions: Decisions, line: int, measure: int | None = None) -> Decisions:
+    """The plan with this measure on the line, or none. It is off if high, over the cap or off by choice."""
+    investments, off = decisions.investments.changed(line, measure), decisions.off.copy()
+    for day in np.flatnonzero(problem.classes.high[:, line] | problem.classes.medium[:, line]).tolist():
+        today = investments.classes(problem.study, day)
+        by_choice = off[day, line] and decisions.investments.classes(problem.study, day).medium[line]
+        off[day, line] = False
+        opened = today.medium[line] and (by_choice or not today.within_cap(off[day]))
+        off[day, line] = today.high[line] or opened
+    return Decisions(investments, off)
 
 
 def _plan(run: Run) -> Decisions:
@@ -53,32 +71,81 @@ def _plan(run: Run) -> Decisions:
 
 
 def _dearest_first(run: Run) -> list[int]:
-    lines = np.flatnonzero(_plan(run).buried & run.problem.choosable)
-    return list(lines[np.argsort(-run.problem.study.grid.branches.cost[lines], kind="stable")].tolist())
+    investments = _plan(run).investments
+    lines = np.flatnonzero(investments.treated & ~run.problem.required.treated)
+    return list(lines[np.argsort(-investments.costs(run.problem.study)[lines], kind="stable")].tolist())
+
+
+def _take_only_what_is_needed(run: Run) -> None:
+    """With recorded shutoffs, a measure that removes more than one above it does adds nothing."""
+    problem, study, plan, chains = run.problem, run.problem.study, _plan(run), Chains.of(run.problem.study)
+    saved = np.where(chains.counted(study) > 0, 1 - chains.dark(study, plan), 0.0)
+    needed = np.zeros(len(study.grid.branches))
+    np.maximum.at(needed, chains.segment, chains.upwards(saved, np.maximum))
+    enough = problem.choices & (outages_removed(study)[:, np.newaxis] >= needed - 1e-12) & (needed > 0)
+    cheapest, leaner = Investments.least(enough, measure_costs(study)), plan.investments
+    is_cheaper = cheapest.costs(study) < leaner.costs(study)
+    for line in _dearest_first(run):
+        if is_cheaper[line]:
+            swapped = leaner.changed(line, int(cheapest.taken[:, line].argmax()) if needed[line] else None)
+            leaner = leaner if investment_faults(problem, swapped) else swapped
+    run.offer(replace(plan, investments=leaner), if_equal=True)
+
+
+def _drop_idle_units(run: Run) -> None:
+    """First all that the schedule leaves unused, and then one unit at a time."""
+    assert run.best is not None
+    study, plan, output = run.problem.study, _plan(run), run.best.dispatch.sites
+    if output is None or run.problem.kept is not None:
+        return
+    units, rated = plan.investments.units.copy(), ratings(study, plan.investments)
+    hours = np.array([study.sites[site].hours or np.inf for site in np.nonzero(units)[0]])
+    power = ((output.given + output.taken) / rated.clip(min=1e-12)).max(axis=0)
+    energy = drawn_mwh(study, plan.investments, output).max(axis=0) / (rated.max(axis=0) + 1e-12) / hours
+    units[units > 0] = np.ceil(units[units > 0] * np.maximum(power, energy) - 1e-6)
+    if (units != plan.investments.units).any():
+        run.offer(replace(plan, investments=plan.investments.with_units(units)), if_equal=True)
+    for site, bus in np.argwhere(_plan(run).investments.units)[: None if run.is_small else 0]:
+        while (units := _plan(run).investments.units_in(study).copy())[site, bus]:
+            units[site, bus] -= 1
+            fewer = replace(_plan(run), investments=_plan(run).investments.with_units(units))
+            if not run.offer(fewer, if_equal=True):
+                break
 
 
 def _drop_idle_lines(run: Run) -> None:
     def may_be_idle(line: int) -> bool:
-        return _may_be_as_good(run, unburied(run.problem, _plan(run), line))
+        return _may_be_as_good(run, with_measure(run.problem, _plan(run), line))
 
     lines = _dearest_first(run)
     for line, worth_trying in zip(lines, run.control.map(may_be_idle, lines), strict=True):
         if worth_trying:
-            run.offer(unburied(run.problem, _plan(run), line), if_equal=True)
+            run.offer(with_measure(run.problem, _plan(run), line), if_equal=True)
+
+
+def _take_cheaper_measures(run: Run) -> None:
+    problem, costs = run.problem, measure_costs(run.problem.study)
+    for line in _dearest_first(run):
+        paid = _plan(run).investments.costs(problem.study)[line]
+        for measure in np.argsort(costs[:, line], kind="stable").tolist():
+            if problem.choices[measure, line] and costs[measure, line] < paid:
+                swapped = with_measure(problem, _plan(run), line, measure)
+                if _may_be_as_good(run, swapped) and run.offer(swapped, if_equal=True):
+                    break
 
 
 def _swap_for_cheaper_lines(run: Run) -> None:
     for line in _dearest_first(run):
-        without = unburied(run.problem, _plan(run), line)
-        for other in _stand_ins(run.problem, without, line)[:_STAND_INS]:
-            added = np.arange(len(without.buried)) == other
-            swapped = Decisions(without.buried | added, without.off & ~added)
+        without = with_measure(run.problem, _plan(run), line)
+        cost = _plan(run).investments.costs(run.problem.study)[line]
+        for measure, other in _stand_ins(run.problem, without, line, cost)[:_STAND_INS]:
+            swapped = with_measure(run.problem, without, other, measure)
             if _may_be_as_good(run, swapped) and run.offer(swapped, if_equal=True):
                 break
 
 
-def _stand_ins(problem: Problem, without: Decisions, line: int) -> Ints:
-    """The cheaper lines that join the same two islands whenever this one is off, cheapest first."""
+def _stand_ins(problem: Problem, without: Decisions, line: int, cost: float) -> Ints:
+    """The cheaper (measure, line) that join the same two islands whenever this one is off, cheapest first."""
     grid, branches = problem.study.grid, problem.study.grid.branches
     ends = np.column_stack([branches.from_bus, branches.to_bus])
     days = without.off[without.off[:, line]]
@@ -86,107 +153,118 @@ def _stand_ins(problem: Problem, without: Decisions, line: int) -> Ints:
     bridges = [(pairs == pairs[line]).all(axis=1) for pairs in joined if pairs[line, 0] != pairs[line, 1]]
     # A line that joins no islands adds capacity, as only its neighbours are likely to.
     alike = np.all(bridges, axis=0) if bridges else np.isin(ends, ends[line]).any(axis=1)
-    cheaper = problem.choosable & (branches.cost < branches.cost[line])
-    lines = np.flatnonzero(alike & cheaper & days.any(axis=0))
-    return lines[np.argsort(branches.cost[lines], kind="stable")]
+    costs = measure_costs(problem.study)
+    still_high = problem.classes.high & ~freed_days(problem)
+    brought_on = (days & ~still_high[:, without.off[:, line]]).any(axis=1)
+    cheaper = problem.choices & (costs < cost) & alike & brought_on & ~without.investments.treated
+    return np.argwhere(cheaper)[np.argsort(costs[cheaper], kind="stable")]
 
 
 def _may_be_as_good(run: Run, decisions: Decisions) -> bool:
-    return not burial_faults(run.problem, decisions.buried) and not _sheds_more_at_a_peak(run, decisions.off)
+    return not investment_faults(run.problem, decisions.investments) and not _sheds_more(run, decisions)
 
 
-def _sheds_more_at_a_peak(run: Run, off: Mask) -> bool:
-    """A quick test that spares most lines a dispatch of the whole horizon."""
-    weights, before = normalised(run.search_weights), _plan(run).off
+def _sheds_more(run: Run, decisions: Decisions) -> bool:
+    """A quick test at each day's peak, which spares most lines a dispatch of the whole horizon."""
+    weights, before, off = normalised(run.search_weights), _plan(run).off, decisions.off
+    if risk_term(run.problem, decisions) > risk_term(run.problem, _plan(run)):
+        return True
+    if run.problem.study.segments is not None:
+        return False
     for day in np.flatnonzero((off != before).any(axis=1)):
         run.control.check()
-        today = Day.of(run.problem.study, int(day))
-        peak = today.peak
-        old, new = (today.lp(topology[day]) for topology in (before, off))
-        if old is None or new is None:
-            return True
-        if (
-            new.solve(peak, weights, prove=False).cost
-            > old.solve(peak, weights, prove=False).cost * 1.0001 + 1e-6
-        ):
+        if not run.problem.study.load.weight_of(int(day)):
+            continue
+        today = Day.roughly_with(run.problem.study, int(day), decisions.investments)
+        old, new = (today.at_peak(topology[day], weights) for topology in (before, off))
+        if old is None or new is None or new.cost > old.cost * 1.0001 + 1e-6:
             return True
     return False
 
 
 def _find_cheaper_lines(run: Run) -> None:
     """Try the sets of lines that the flow relaxation finds as good for less, cheapest first."""
-    problem, best, cost = run.problem, run.best, run.problem.study.grid.branches.cost
-    if best is None or not (best.decisions.buried & problem.choosable).any():
+    problem, best = run.problem, run.best
+    if best is None or not (best.decisions.investments.taken & problem.choices).any():
         return
-    apart = problem.study.grid.branches.in_service & (len(cost) <= 10 * _FEW_LINES)
-    details = {
-        day: replace(Detail.coarsest(problem.study, day), cut=apart) for day in range(len(best.decisions.off))
-    }
-    model = build_master(
-        problem, run.goal, run.goal.first_pieces(), details, np.zeros_like(apart)
-    ).formulation
-    builder, bury = model.builder, model.bury
+    apart = problem.study.grid.branches.in_service & (len(problem.study.grid.branches) <= 10 * _FEW_LINES)
+    resolutions = {day: Resolution.coarsest(problem, day, apart) for day in range(len(best.decisions.off))}
+    model = build_master(problem, run.goal, run.goal.first_pieces(), resolutions, False).formulation
+    builder, invest = model.builder, model.invest
     as_good = np.array([best.value, best.fractions[0]]) * model.unit * (1 + 1e-7) + 1e-7
     builder.each("as_good", (np.array([model.level, model.fractions[0]]), 1), upper=as_good)
-    builder.rows(
-        "cheaper", 1, (0, bury, cost), upper=cost[best.decisions.buried & problem.choosable].sum() - 1e-4
-    )
+    spent = best.decisions.investments.cost(problem.study) - problem.required.cost(problem.study)
+    builder.rows("cheaper", 1, (0, *model.purchases.spending()), upper=spent - 1e-4)
     for _ in range(_CHEAPER_TRIES):
-        program = builder.build()
-        price = np.bincount(bury[bury != ABSENT], cost[bury != ABSENT], len(program.cost)).astype(float)
-        request = Request(gap=1e-6, nodes=200, cutoff=float(price.sum()), lean=True)
-        x = solve_milp(replace(program, cost=price), request, run.options.solver, run.control).x
+        program = builder.build().priced(*model.purchases.spending())
+        request = Request(gap=1e-6, nodes=_CHEAPER_NODES, cutoff=spent + 1, lean=True)
+        x = solve_milp(program, request, run.options.solver, run.control).x
         if x is None:
             return
-        buried = model.decisions(x).buried
-        if run.offer(_searched(run, buried), if_equal=True):
+        investments = model.decisions(x).investments
+        if run.offer(_searched(run, investments), if_equal=True):
             return
-        chosen = buried & problem.choosable
-        builder.rows("not_again", 1, (0, bury, np.where(chosen, -1, 1)), lower=1 - chosen.sum())
+        chosen = investments.taken & problem.choices
+        builder.rows("not_again", 1, (0, invest, np.where(chosen, -1, 1)), lower=1 - chosen.sum())
 
 
-def _searched(run: Run, buried: Mask) -> Decisions:
+def _searched(run: Run, investments: Investments) -> Decisions:
     off = []
     for day, before in enumerate(_plan(run).off):
-        search = DaySearch(run.problem, day, buried, run.search_weights, run.control)
-        start = search.best_of([search.adapted(before), search.high, search.high | search.optional])
-        off.append(search.high if start is None else search.improve(start, patience=8, precision=1e-9).off)
-    return Decisions(buried, np.array(off))
+        search = DaySearch(run, day, investments, run.search_weights)
+        start = search.best_of([search.adapted(before), search.high, search.most_off])
+        found = start and search.improved(start, _CHEAPER_PATIENCE)
+        off.append(found.off if found else search.high)
+    return Decisions(investments, np.array(off))
+
+
+def _restore_segments(run: Run) -> None:
+    """On a radial network one more segment on adds no shed, so all go on that fit under the cap."""
+    plan, days = _plan(run), range(len(_plan(run).off))
+    classes = (plan.investments.classes(run.problem.study, day) for day in days)
+    off = [filled(today, off, -today.exposure) for today, off in zip(classes, plan.off, strict=True)]
+    run.offer(replace(plan, off=np.array(off)), if_equal=True)
 
 
 def _restore_branches(run: Run) -> None:
     plan = _plan(run)
     off = np.array(run.control.map(lambda day: _restored_day(run, plan, day), range(len(plan.off))))
     changed = np.flatnonzero((off != plan.off).any(axis=1))
-    if len(changed) and not run.offer(Decisions(plan.buried, off), if_equal=True) and len(changed) > 1:
+    if len(changed) and not run.offer(replace(plan, off=off), if_equal=True) and len(changed) > 1:
         for day in changed:
             one_day = np.where(np.arange(len(off))[:, np.newaxis] == day, off, _plan(run).off)
-            run.offer(Decisions(plan.buried, one_day), if_equal=True)
+            run.offer(replace(plan, off=one_day), if_equal=True)
 
 
 def _restored_day(run: Run, plan: Decisions, day: int) -> Mask:
     """Switch on as many as fit under the cap, least risky first, halving any batch that adds shed."""
-    problem, risk = run.problem, run.problem.classes.exposure[day]
-    lines = np.flatnonzero(plan.off[day] & problem.classes.medium[day])
+    today = plan.investments.classes(run.problem.study, day)
+    risk, lines = today.exposure, np.flatnonzero(plan.off[day] & today.medium)
     if not len(lines):
         return np.asarray(plan.off[day])
-    search = DaySearch(problem, day, plan.buried, run.search_weights, run.control, sample=False)
-    current: Trial | None = search.trial(plan.off[day])
+    weights, load, dispatcher = normalised(run.search_weights), run.problem.study.load, run.memory.dispatcher
+    local = dispatcher.local(day, plan.investments, run.best.dispatch.sites if run.best else None)
+
+    def cost(off: Mask) -> float:
+        found = dispatcher.day(day, off, run.control, weights, local)
+        return (
+            np.inf
+            if found is None
+            else float(load.hours[load.periods_of(day)] @ (found.dispatch.shed @ weights))
+        )
+
+    current, before, tries = np.asarray(plan.off[day]), cost(plan.off[day]), 0
     batches: list[Ints] = [lines[np.argsort(risk[lines], kind="stable")]]
-    tries = 0
-    while batches and current is not None and tries < _RESTORING_TRIES:
+    while batches and tries < _RESTORING_TRIES:
         whole = batches.pop()
-        room = problem.study.risk.cap - exposed_risk(problem, day, plan.buried, current.off)
-        batch = whole[np.cumsum(risk[whole]) <= room]
+        batch = whole[np.cumsum(risk[whole]) <= today.room(current)]
         if not len(batch):
             continue
-        off = current.off.copy()
-        off[batch] = False
-        found, tries = search.trial(off, current), tries + 1
-        if found is not None and found.cost <= current.cost * (1 + 1e-9) + 1e-9:
-            current = found
+        off, tries = current & ~np.isin(np.arange(len(current)), batch), tries + 1
+        if cost(off) <= before * (1 + 1e-9) + 1e-9:
+            current = off
         elif len(batch) > 1:
             batches += [whole[len(batch) // 2 :], whole[: len(batch) // 2]]
         else:
             batches.append(whole[1:])
-    return np.asarray(plan.off[day] if current is None else current.off)
+    return current

@@ -1,0 +1,116 @@
+"""The runs that follow a question's own: each measure alone, and every day of a season."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from emberline.analysis.baseline import BASELINE_RUN
+from emberline.errors import InputError
+from emberline.model.investments import Investments
+from emberline.model.presets import BASELINE_MODEL, Model
+from emberline.model.problem import Problem, baseline_problem
+from emberline.results.files import EVERY_DAY, PLANNING, STUDY_FILE, PlanFiles, name_of
+from emberline.results.investments import choice_names
+from emberline.results.linking import EVALUATED, bare
+from emberline.results.manifest import Entry, Manifest
+from emberline.results.output import OutputFolder
+from emberline.results.plan import Plan
+from emberline.running.batch import Batch
+from emberline.running.invocation import Invocation
+from emberline.running.store import RunStore
+from emberline.study import Study
+
+_SEASON_SHARE = 0.6  # of the time: there are far more days to evaluate than were planned on
+
+
+def keeping(study: Study, investments: Investments, model: Model, budget: float) -> Problem:
+    """Only the model's objective counts. Its policies were promises about the planning days."""
+    name = model.name.removesuffix(EVALUATED) + EVALUATED
+    return Problem(study, Model(model.objective, (), name), budget, kept=investments)
+
+
+class Further:
+    """`problems` are the question's own, by the names of their runs. `entries` lists the further ones."""
+
+    def __init__(self, invocation: Invocation, problems: Mapping[str, Problem]) -> None:
+        if invocation.each_measure and len(choice_names(invocation.study)) == 1:
+            raise InputError(
+                "--each-measure: this study has no measure but burial. Add [[measures]] to the study file."
+            )
+        self._invocation = invocation
+        runs = self._alone(problems)
+        if invocation.season is not None:
+            every = {**problems, BASELINE_RUN: baseline_problem(invocation.study)}
+            runs |= {name + EVERY_DAY: problem for name, problem in every.items()}
+        self.entries = {
+            name: Entry(name=name, model=problem.model.name, budget=problem.budget, only=problem.only)
+            for name, problem in runs.items()
+        }
+        self.count = len(runs)
+
+    @property
+    def own_share(self) -> float:
+        """The part of the time that is for the question's own runs. The mix counts as two."""
+        measures = len(choice_names(self._invocation.study)) if self._invocation.each_measure else 0
+        return self._before_the_season * 2 / (2 + measures)
+
+    @property
+    def _before_the_season(self) -> float:
+        return 1.0 if self._invocation.season is None else 1 - _SEASON_SHARE
+
+    def resume(self, output: OutputFolder | None, store: RunStore) -> None:
+        earlier = output.earlier.further if output and output.earlier else ()
+        self.entries = {entry.name: entry for entry in earlier} | self.entries
+        for name, entry in self.entries.items():
+            store.load([name], None if entry.only else self._invocation.season)
+
+    def listed_in(self, manifest: Manifest, store: RunStore) -> Manifest:
+        further = tuple(store.failures.get(name, entry) for name, entry in self.entries.items())
+        return manifest.model_copy(update={"further": further})
+
+    def missing(self, store: RunStore) -> tuple[Entry, ...]:
+        absent = (name for name in self.entries if name not in store.plans)
+        return tuple(store.failures.get(name, self.entries[name]) for name in absent)
+
+    def solve_alone(self, batch: Batch, runs: Mapping[str, Problem]) -> None:
+        """A mix that ran out of time then carries on, from the best of these."""
+        plans = batch.store.plans
+        solved = {name: problem for name, problem in runs.items() if name in plans}
+        if alone := self._alone(solved):
+            cut_short = {
+                name: problem for name, problem in solved.items() if plans[name].status == "time_limit"
+            }
+            batch.run(alone | cut_short, share=self._before_the_season)
+
+    def evaluate_every_day(self, batch: Batch, plans: Mapping[str, Plan]) -> None:
+        """These are left unexplained, which would take a power flow of the season for each line and group."""
+        invocation, season = self._invocation, self._invocation.season
+        if season is None:
+            return
+        runs = {
+            name + EVERY_DAY: keeping(season, plan.investments, plan.problem.model, plan.budget)
+            for name, plan in plans.items()
+            if plan.model != BASELINE_MODEL
+        }
+        runs[BASELINE_RUN + EVERY_DAY] = baseline_problem(season)
+        for name, problem in runs.items():
+            self.entries.setdefault(name, Entry(name=name, model=problem.model.name, budget=problem.budget))
+        batch.run(runs, options=replace(invocation.options, explain=False))
+        for name, plan in plans.items():
+            if batch.incumbent(name + EVERY_DAY, runs[name + EVERY_DAY]) is None:
+                failure = batch.store.failures.get(name + EVERY_DAY)
+                reason = failure.reason if failure else "The same command carries on from here."
+                invocation.monitor.on_notice(f"{name} has not been evaluated on every day. {reason}")
+            elif invocation.out is not None and plan.model != BASELINE_MODEL:
+                files = PlanFiles(invocation.out / (name + EVERY_DAY), PLANNING)
+                batch.store.save(
+                    files.path(), partial(files.write, bare(plan), twin=invocation.out / STUDY_FILE)
+                )
+
+    def _alone(self, problems: Mapping[str, Problem]) -> dict[str, Problem]:
+        names = choice_names(self._invocation.study) if self._invocation.each_measure else []
+        funded = (problem for problem in problems.values() if problem.model.name != BASELINE_MODEL)
+        alone = (replace(problem, only=name) for problem in funded for name in names)
+        return {name_of(problem): problem for problem in alone}

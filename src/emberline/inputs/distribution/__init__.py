@@ -1,0 +1,1 @@
+"""Radial networks, from a table of segments or an OpenDSS feeder, and their recorded shutoffs."""

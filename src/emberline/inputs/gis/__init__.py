@@ -1,0 +1,1 @@
+"""Map files, opened so that they can lead to no other file or host."""

@@ -1,0 +1,170 @@
+"""A case's equipment as rows, which every format's reader fills in, and the Case that they make."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from emberline.errors import InputError
+from emberline.inputs import limits
+from emberline.inputs.grid.case import Case, Columns, Susceptance
+from emberline.inputs.text import listing, printable, quoted, remark
+
+Row = dict[str, Any]
+
+BASE_MVA = 100.0
+
+# The columns of a Case, and what a row that leaves one out means.
+_BUS = {"id": np.nan, "in_service": 1, "area": 1, "site": np.nan, "latitude": np.nan, "longitude": np.nan}
+_LOAD = {"bus": np.nan, "in_service": 1, "p": 0}
+_BRANCH = {"from_id": np.nan, "to_id": np.nan, "in_service": 1, "r": 0, "x": 0, "rate_a": 0, "km": np.nan}
+_BRANCH |= {"tap": 1, "shift": 0, "angmin": -360, "angmax": 360}
+_GENERATOR = {"bus": np.nan, "in_service": 1, "pmin": 0, "pmax": 0}
+_LINK = {"from": np.nan, "to": np.nan, "in_service": 1, "pmin": 0, "pmax": 0}
+
+
+@dataclass
+class Equipment:
+    """Rows under powerio's names. Buses and branches may have a `name`, and generators a `fuel`.
+
+    `transformers` are those with three windings. `unread` names each table that is not modelled.
+    """
+
+    where: str
+    base_mva: float = BASE_MVA
+    susceptance: Susceptance = "series"
+    buses: list[Row] = field(default_factory=list)
+    loads: list[Row] = field(default_factory=list)
+    generators: list[Row] = field(default_factory=list)
+    branches: list[Row] = field(default_factory=list)
+    transformers: list[Row] = field(default_factory=list)
+    switches: list[Row] = field(default_factory=list)
+    links: list[Row] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    findings: dict[tuple[str, str], list[object]] = field(default_factory=dict)
+
+    def warn(self, kind: str, found: Iterable[object], finding: str) -> None:
+        """Say one thing of these elements, together with the others of which it is said."""
+        self.findings.setdefault((kind, finding), []).extend(found)
+
+    def warn_by_name(self, kind: str, names: Iterable[object], finding: str) -> None:
+        self.warn(f"{self.where}: {kind}", (quoted(str(name)) for name in names), finding)
+
+    def add_link(self, start: float, end: float, least: float, most: float, in_service: bool = True) -> None:
+        self.links.append({"from": start, "to": end, "in_service": in_service, "pmin": least, "pmax": most})
+
+    def as_case(self) -> Case:
+        self._check_ends()
+        buses = [{"site": bus["id"]} | bus for bus in self.buses]
+        stars, windings = _star_equivalents(self.transformers, buses)
+        buses, branches = buses + stars, self.branches + windings + list(map(_as_branch, self.switches))
+        if not buses or not branches:
+            lacking = "branches" if buses else "buses"
+            raise InputError(f"{self.where}: the network has no {lacking}. Give the whole network.")
+        limits.BUSES.check(len(self.buses), self.where)
+        limits.BRANCHES.check(len(self.branches), self.where)
+        self.warn(
+            "Branch",
+            (k for k, branch in enumerate(branches, 1) if _has_only_other_ratings(branch)),
+            "it has no first rating in MVA, so it has no thermal limit. Its other ratings are not used",
+        )
+        for (kind, finding), found in self.findings.items():
+            self.warnings += remark(kind, found, finding)
+        if self.unread:
+            tables = printable(", ".join(self.unread))
+            self.warnings.append(f"These parts of the case are not modelled, and are left out: {tables}.")
+        names = tuple(name or f"Branch {k}" for k, name in enumerate(_texts(branches, "name"), 1))
+        has_risk = any("risk" in branch for branch in branches)
+        return Case(
+            where=self.where,
+            base_mva=self.base_mva,
+            buses=_columns(buses, _BUS),
+            names=tuple(printable(bus.get("name") or "") or f"Bus {bus['id']}" for bus in buses),
+            loads=_columns(self.loads, _LOAD),
+            branches=_columns(branches, _BRANCH),
+            generators=_columns(self.generators, _GENERATOR),
+            fuels=_texts(self.generators, "fuel"),
+            links=_columns(self.links, _LINK),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+            branch_names=names,
+            risk=np.array([branch.get("risk") for branch in branches], dtype=float) if has_risk else None,
+            susceptance=self.susceptance,
+        )
+
+    def _check_ends(self) -> None:
+        ends = {row[end] for row in self.branches + self.switches for end in ("from_id", "to_id")}
+        ends.update(winding["bus"] for row in self.transformers for winding in row["windings"])
+        if unknown := ends - {bus["id"] for bus in self.buses}:
+            raise InputError(
+                f"{self.where}: a transformer or a switch names unknown bus {listing(sorted(unknown))}. "
+                "Correct that, or export the case again."
+            )
+
+
+def circuit_name(ends: Iterable[object], circuit: str) -> str:
+    """For a branch that has no name of its own."""
+    return f"{'-'.join(map(str, ends))} circuit {circuit.strip() or 1}"
+
+
+def numbers_for(names: Sequence[str]) -> dict[str, int]:
+    """A name that is a whole number keeps it. The others count on from the highest, so none can clash."""
+    numbers = {name: int(name) for name in names if re.fullmatch(r"0|[1-9][0-9]{0,14}", name)}
+    others = dict.fromkeys(name for name in names if name not in numbers)
+    return numbers | {name: k for k, name in enumerate(others, max(numbers.values(), default=0) + 1)}
+
+
+def corrected(impedance: Row, factor: complex) -> Row:
+    """The resistance and reactance, times a factor."""
+    value = complex(impedance["r"], impedance["x"])
+    value = value if factor == 1 else value * factor
+    return {"r": value.real, "x": value.imag}
+
+
+def _star_equivalents(transformers: list[Row], buses: list[Row]) -> tuple[list[Row], list[Row]]:
+    """A new bus at the centre of each three-winding transformer, and a branch for each winding.
+
+    A winding's `correction` multiplies its own impedance.
+    """
+    by_id = {bus["id"]: bus for bus in buses}
+    stars, branches = [], []
+    for star, transformer in enumerate(transformers, max(by_id, default=0) + 1):
+        windings, pairs = transformer["windings"], transformer["z"]
+        # The other two windings can stay in service when the first one's bus is isolated.
+        site = max((by_id[winding["bus"]] for winding in windings), key=lambda bus: bus["in_service"])
+        stars.append(site | {"id": star, "name": f"{site['name'] or site['id']} star point"})
+        live = transformer.get("extras", {}).get("winding_in_service", [True] * 3)
+        for k, winding in enumerate(windings):
+            # The impedances are measured between windings 1-2, 2-3 and 3-1.
+            own = {part: (pairs[k][part] + pairs[k - 1][part] - pairs[k - 2][part]) / 2 for part in "rx"}
+            own = corrected(own, winding.get("correction", 1))
+            name = transformer.get("name") and f"{transformer['name']} winding {k + 1}"
+            ends = {"from_id": winding["bus"], "to_id": star, "name": name}
+            branches.append(winding | own | ends | {"in_service": transformer["in_service"] and live[k]})
+    return stars, branches
+
+
+def _as_branch(switch: Row) -> Row:
+    return switch | {"in_service": switch["closed"], "rate_a": switch["thermal_rating"] or 0.0}
+
+
+def _has_only_other_ratings(branch: Row) -> bool:
+    others = ("rate_b", "rate_c", "c_rating_a", "current_rating")
+    return bool(any(map(branch.get, others)) and branch["in_service"] and not branch["rate_a"])
+
+
+def _texts(rows: Sequence[Row], key: str) -> tuple[str, ...]:
+    """Each row's text under this key, or nothing if no row has any."""
+    texts = tuple(printable(row.get(key) or "") for row in rows)
+    return texts if any(texts) else ()
+
+
+def _columns(rows: Sequence[Row], defaults: dict[str, float]) -> Columns:
+    return {
+        name: np.array([row.get(name, default) for row in rows], dtype=float)
+        for name, default in defaults.items()
+    }

@@ -1,0 +1,133 @@
+"""A PowerModels.jl network in JSON, and the columns that its extensions add to buses and branches."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from emberline.errors import InputError
+from emberline.inputs.grid.adapter import parse
+from emberline.inputs.grid.equipment import Equipment, Row
+from emberline.inputs.problems import MISSHAPEN, refusing
+from emberline.inputs.text import listing, quoted
+
+# The fields that powerio reads, or that cannot change a DC power flow.
+_KNOWN = {
+    "bus": "bus_i bus_type area zone base_kv vm va vmin vmax lam_p lam_q mu_vmax mu_vmin",
+    "load": "load_bus pd qd status",
+    "gen": (
+        "gen_bus gen_status pg qg pmin pmax qmin qmax vg mbase model ncost cost startup shutdown apf "
+        "pc1 pc2 qc1min qc1max qc2min qc2max ramp_q mu_pmax mu_pmin mu_qmax mu_qmin"
+    ),
+    "branch": (
+        "f_bus t_bus br_r br_x br_status g_fr b_fr g_to b_to rate_a rate_b rate_c tap shift transformer "
+        "angmin angmax pf qf pt qt mu_sf mu_st mu_angmin mu_angmax"
+    ),
+}
+_NEEDED = {"load": ("pd",), "gen": ("pmax",), "branch": ("br_x",)}
+_NUMBERS = (
+    "bus_i bus_type area load_bus pd status gen_bus gen_status pmin pmax f_bus t_bus br_r br_x br_status "
+    "rate_a tap shift angmin angmax pminf pmaxf pmint pmaxt state thermal_rating shunt_bus gs"
+)
+_TABLES = (*_KNOWN, "shunt", "dcline", "switch", "storage")
+_PLACES = {"lat": "latitude", "latitude": "latitude"}
+_PLACES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "longitude")
+_TAKEN = {"bus": _PLACES, "branch": {"power_risk": "risk"}}
+
+
+def read_powermodels(document: dict[str, Any], where: str) -> Equipment:
+    if "nw" in document:
+        raise InputError(
+            f"{where}: this is a multinetwork. Export one network, and give the load as a table."
+        )
+    if not isinstance(document.get("per_unit"), bool):
+        raise InputError(f"{where}: nothing says whether power is in MW. Set per_unit to true or false.")
+    tables = {name: _in_order(document, name, where) for name in _TABLES}
+    for row in tables["branch"]:  # PowerModels applies a tap whatever this flag says
+        row["transformer"] = bool(row.get("transformer")) or row.get("tap", 1) != 1
+    plain: dict[str, Any] = {key: document[key] for key in ("baseMVA", "per_unit") if key in document}
+    plain |= {name: {str(row["index"]): row for row in rows} for name, rows in tables.items()}
+    equipment = parse(json.dumps(plain), "powermodels-json", where)
+    for name, known in _KNOWN.items():
+        passed = {*known.split(), "index", "source_id"}
+        added = [{key: row[key] for key in row if key not in passed} for row in tables[name]]
+        take_added_columns(equipment, name, added, name)
+    for bus, row in zip(equipment.buses, tables["bus"], strict=True):
+        bus["in_service"] &= row.get("status", 1) != 0
+    for switch, row in zip(equipment.switches, tables["switch"], strict=True):
+        switch["closed"] &= row.get("status", 1) != 0
+    _limit_receiving_ends(equipment, tables["dcline"], document["per_unit"])
+    if any(row["index"] != k for k, row in enumerate(tables["branch"], 1)):
+        equipment.warnings.append(
+            "The case's branch indices do not run 1, 2, 3. Tables must number branches in order from 1."
+        )
+        for branch, row in zip(equipment.branches, tables["branch"], strict=True):
+            branch["name"] = branch["name"] or f"Index {row['index']}"
+    equipment.unread += [
+        f"{name} ({len(table)})"
+        for name, table in document.items()
+        if name not in {*_TABLES, "areas"} and isinstance(table, dict | list) and table
+    ]
+    return equipment
+
+
+def take_added_columns(equipment: Equipment, component: str, added: list[Row], table: str) -> None:
+    """Names, places and the branches' risk are used. Any other column with a number in it is named."""
+    lists = {"bus": equipment.buses, "branch": equipment.branches, "gen": equipment.generators}
+    rows, taken = lists.get(component, equipment.loads), _TAKEN.get(component, {})
+    if len(added) != len(rows):
+        raise InputError(
+            f"{equipment.where}: {table} has {len(added)} rows, not {len(rows)}. "
+            f"Give one for each {component}."
+        )
+    unread: dict[str, None] = {}
+    for number, (row, columns) in enumerate(zip(rows, added, strict=True), 1):
+        if fuel := columns.get("fuel") or columns.get("genfuel"):
+            row["fuel"] = fuel
+        for name, value in columns.items():
+            if name.lower() in taken and value is not None:
+                row[taken[name.lower()]] = _number(value, f"{equipment.where}: {table}, row {number}: {name}")
+            elif name in {"name", f"{component}_name"}:
+                row["name"] = str(value or "")
+            elif value and not (isinstance(value, str) and (value[0].isalpha() or not value.strip("0."))):
+                unread[name] = None
+    if unread:
+        equipment.unread.append(f"{table} ({', '.join(unread)})")
+
+
+def _number(value: Any, where: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{where} is {quoted(str(value))}, not a number. Correct it.") from error
+
+
+def _in_order(document: dict[str, Any], name: str, where: str) -> list[Row]:
+    table = document.get(name) or {}
+    fault = f"{name} is not a table of numbered rows. Export the case again."
+    with refusing(where, fault, *MISSHAPEN):
+        rows = [row | {"index": int(row.get("index", key))} for key, row in table.items()]
+    if len({row["index"] for row in rows}) < len(rows):
+        raise InputError(f"{where}: two rows of {name} have the same index. Give each its own.")
+    numbers = set(_NUMBERS.split())
+    for row in rows:  # powerio would take text for 0
+        for key in numbers.intersection(row):
+            if row[key] is not None:
+                value = _number(row[key], f"{where}: {name} {row['index']}: {key}")
+                row[key] = int(value) if value.is_integer() and abs(value) < 1e15 else value
+    for key in _NEEDED.get(name, ()):
+        # JSON has no infinity, so an unlimited generator is written with null.
+        if absent := [row["index"] for row in rows if key not in row or (row[key] is None and name != "gen")]:
+            raise InputError(f"{where}: {name} {listing(absent)}: there is no {key}. Give it.")
+    return sorted(rows, key=lambda row: row["index"])
+
+
+def _limit_receiving_ends(equipment: Equipment, lines: list[Row], per_unit: bool) -> None:
+    """powerio reads only the limits at a DC line's first end. With losses, the other end's repeat them."""
+    scale = equipment.base_mva if per_unit else 1.0
+    for link, row in zip(equipment.links, lines, strict=True):
+        if not (link["loss0"] or link["loss1"]):
+            if isinstance(row.get("pmaxt"), int | float):
+                link["pmin"] = max(link["pmin"], -row["pmaxt"] * scale)
+            if isinstance(row.get("pmint"), int | float):
+                link["pmax"] = min(link["pmax"], -row["pmint"] * scale)

@@ -1,0 +1,1 @@
+"""A PSS/E case, as RAW or RAWX."""

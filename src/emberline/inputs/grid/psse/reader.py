@@ -1,0 +1,172 @@
+"""A PSS/E case, from a RAW or a RAWX file.
+
+powerio reads only some revisions, takes 0 for a field that is left out, and applies neither impedance
+correction tables nor substation switches. So it is given complete records, as RAWX.
+"""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from emberline.errors import InputError
+from emberline.inputs.grid.adapter import parse
+from emberline.inputs.grid.equipment import Equipment, Row, circuit_name, corrected
+from emberline.inputs.grid.psse.raw import raw_records
+from emberline.inputs.grid.psse.records import Records, rawx_records
+from emberline.inputs.grid.psse.substations import apply_substations
+
+_PAIRS = ("1_2", "2_3", "3_1")
+_ENDS = ("ibus", "jbus", "kbus")
+# powerio shifts a record's fields if one is missing, so some that are not used are given too.
+_FOR_POWERIO = {
+    "bus": "ibus baskv ide area",
+    "load": "ibus stat pl ip yp",
+    "fixshunt": "ibus stat gl",
+    "generator": "ibus stat pt pb",
+    "acline": "ibus jbus rpu xpu rate1 rate2 rate3 stat",
+    "transformer": "ibus jbus kbus ckt cw cz cm mag1 mag2 nmet stat "
+    + "".join(f"r{pair} x{pair} sbase{pair} " for pair in _PAIRS)
+    + "".join(f"windv{k} nomv{k} ang{k} wdg{k}rate1 wdg{k}rate2 wdg{k}rate3 " for k in "123"),
+    "twotermdc": "name mdc rdc setvl vschd ipr ipi",
+}
+_UNUSED = {"cm": 1, "mag1": 0, "mag2": 0, "nmet": 2, "ckt": "1", "name": "DC"}
+_MEGAWATT_CONTROL = {3, 5}
+
+
+def read_raw(text: str, where: str) -> Equipment:
+    return _read(raw_records(text, where))
+
+
+def read_rawx(document: dict[str, Any], where: str) -> Equipment:
+    return _read(rawx_records(document, where))
+
+
+def _read(records: Records) -> Equipment:
+    tables = records.tables
+    heading = (tables["caseid"] or [records.add("caseid", {}, "caseid")])[0]
+    for row in tables["acline"] + tables["sysswd"] + tables["transformer"]:
+        row["name"] = row["name"] or circuit_name(filter(None, map(row.get, _ENDS)), row["ckt"])
+    warnings = apply_substations(records)
+    _complete(records, heading["sbase"])
+    equipment = parse(_plain_rawx(records, heading["sbase"]), "psse-rawx", records.where)
+    for bus, row in zip(equipment.buses, tables["bus"], strict=True):
+        bus.update({key: row[key] for key in ("name", "site", "latitude", "longitude") if key in row})
+    for load, row in zip(equipment.loads, tables["load"], strict=True):
+        load["p"] -= row["dgenp"] if row["dgenm"] else 0
+    two_windings = [row for row in tables["transformer"] if not row["kbus"]]
+    three_windings = [row for row in tables["transformer"] if row["kbus"]]
+    rows = tables["acline"] + two_windings + three_windings
+    for element, row in zip(equipment.branches + equipment.transformers, rows, strict=True):
+        element["name"] = row["name"]
+    _correct_impedances(equipment, records, two_windings + three_windings)
+    equipment.switches = _switches(records)
+    equipment.unread += records.unread
+    equipment.warnings += warnings
+    if heading["ic"]:
+        equipment.warnings.append("The case has IC = 1, so it may hold only changes to another case.")
+    _warn_of_controls(equipment, tables)
+    return equipment
+
+
+def _complete(records: Records, base_mva: float) -> None:
+    """Fill in the defaults that depend on other data."""
+    tables = records.tables
+    bus_kv = {bus["ibus"]: bus["baskv"] for bus in tables["bus"]}
+    tables["fixshunt"] += [
+        {"ibus": bus["ibus"], "stat": 1, "gl": bus["gl"]} for bus in tables["bus"] if bus["gl"]
+    ]
+    for line in tables["acline"]:
+        if line["bp"]:
+            line.update(rpu=0.0, xpu=0.0)
+    for row in tables["transformer"]:
+        for k, (pair, end) in enumerate(zip(_PAIRS, _ENDS, strict=True), 1):
+            kv = bus_kv.get(row[end]) or 1.0
+            row[f"sbase{pair}"] = row[f"sbase{pair}"] or base_mva
+            row[f"windv{k}"] = row[f"windv{k}"] or (kv if row["cw"] == 2 else 1.0)
+            unit = {2: 1 / kv, 3: (row[f"nomv{k}"] or kv) / kv}.get(row["cw"], 1.0)
+            row[f"ratio{k}"] = row[f"windv{k}"] * unit
+
+
+def _plain_rawx(records: Records, base_mva: float) -> str:
+    network = {"caseid": {"fields": ["ic", "sbase", "rev"], "data": [0, base_mva, 35]}}
+    for kind, names in _FOR_POWERIO.items():
+        fields = names.split()
+        data = [
+            [_UNUSED[name] if name in _UNUSED else row[name] for name in fields]
+            for row in records.tables[kind]
+        ]
+        network[kind] = {"fields": fields, "data": data}
+    return json.dumps({"network": network})
+
+
+def _correct_impedances(equipment: Equipment, records: Records, transformers: list[Row]) -> None:
+    """Scale each impedance by its table's factor at the winding's present ratio or angle."""
+    points: dict[int, list[tuple[float, complex]]] = defaultdict(list)
+    for point in records.tables["impcor"]:
+        if factor := complex(point["refact"], point["imfact"]):  # zeros end a table
+            points[point["itable"]].append((point["tap"], factor))
+    elements = equipment.branches[len(records.tables["acline"]) :] + equipment.transformers
+    for element, row in zip(elements, transformers, strict=True):
+        for k in (1, 2, 3) if row["kbus"] else (1,):
+            if not (table := row[f"tab{k}"]):
+                continue
+            if table not in points:
+                equipment.warn("Transformer", [row["name"]], f"the case has no correction table {table}")
+                continue
+            taps, factors = zip(*sorted(points[table], key=lambda point: point[0]), strict=True)
+            is_by_angle = taps[0] < 0.5 or taps[-1] > 1.5
+            factor = complex(np.interp(row[f"ang{k}" if is_by_angle else f"ratio{k}"], taps, factors))
+            if row["kbus"] and not row["zcod"]:
+                element["windings"][k - 1]["correction"] = factor
+            else:
+                impedance = element["z"][k - 1] if row["kbus"] else element
+                impedance.update(corrected(impedance, factor))
+
+
+def _switches(records: Records) -> list[Row]:
+    ratings = {row["rsetnam"]: row["rate1"] for row in records.tables["swdratset"]} | {"": 0.0}
+    switches = []
+    for row in records.tables["sysswd"]:
+        if row["rsetnam"] not in ratings:
+            records.unread.append(f"the missing rating set {row['rsetnam']!r}")
+        if row["stat"] not in {0, 1, 2}:
+            raise InputError(
+                f"{records.where}: switch {row['name']!r} has status {row['stat']}. Give 0 or 1."
+            )
+        switches.append(
+            {"from_id": row["ibus"], "to_id": row["jbus"], "name": row["name"], "closed": row["stat"] > 0}
+            | {"thermal_rating": row["rate1"] or ratings.get(row["rsetnam"])}
+        )
+    return switches
+
+
+def _warn_of_controls(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
+    load_buses = {bus["ibus"] for bus in tables["bus"] if bus["ide"] == 1}
+    equipment.warn(
+        "Bus",
+        (unit["ibus"] for unit in tables["generator"] if unit["stat"] and unit["ibus"] in load_buses),
+        "its generators are used, though PSS/E runs none at a bus of type 1. Give any that is off status 0",
+    )
+    equipment.warn(
+        "Bus",
+        (load["ibus"] for load in tables["load"] if load["stat"] and not load["scale"]),
+        "a load that the case marks as fixed is scaled like any other",
+    )
+    equipment.warn(
+        "Transformer",
+        (
+            row["name"]
+            for row in tables["transformer"]
+            if row["stat"] and any(row[f"cod{k}"] in _MEGAWATT_CONTROL for k in "123")
+        ),
+        "its control of the flow by phase shift is not modelled",
+    )
+    equipment.warn(
+        "Area",
+        (area["iarea"] for area in tables["area"] if area["pdes"]),
+        "its interchange is not held to schedule",
+    )

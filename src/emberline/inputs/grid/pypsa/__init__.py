@@ -1,0 +1,1 @@
+"""A PyPSA network, saved or in memory."""

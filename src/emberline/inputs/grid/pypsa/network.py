@@ -1,0 +1,258 @@
+"""A PyPSA network into a Case. PyPSA itself opens the files, and works out each branch's impedance."""
+
+from __future__ import annotations
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from emberline.errors import InputError
+from emberline.inputs.grid.case import Case
+from emberline.inputs.grid.equipment import BASE_MVA, Equipment, Row, numbers_for
+from emberline.inputs.grid.pypsa.folder import write_plain_folder
+from emberline.inputs.problems import refusing
+from emberline.inputs.table import column_key
+from emberline.inputs.text import listing, quoted
+
+_ELECTRIC = re.compile(r"|ac|dc|hv[ad]c|el|.*electric.*|.*voltage.*", re.IGNORECASE)
+_SHEDDING = re.compile(r"load|voll|.*(load.?shed|lost.?load|unserved).*|shed(ding)?", re.IGNORECASE)
+_UNREADABLE = (
+    "PyPSA cannot read this network ({error}). Save it again with export_to_netcdf or export_to_csv_folder."
+)
+_READ = ("Line", "Transformer", "Load", "Generator", "Link")
+_NO_POWER = ("Bus", "Carrier", "LineType", "TransformerType", "Shape", "SubNetwork")
+_UNAPPLIED = (
+    "ramp_limit_up", "ramp_limit_down", "e_sum_min", "e_sum_max", "committable", "maintainable",
+    "efficiency", "delay", "phase_shift_min", "phase_shift_max",
+)  # fmt: skip
+_SERIES = ("p_min_pu", "p_max_pu", "s_max_pu", "phase_shift", "efficiency")
+
+
+def read_pypsa(source: Any, where: str) -> Case:
+    """`source` is a netCDF file, a folder of CSV files, or a network, which is left as it is."""
+    try:
+        import pypsa
+    except ImportError as error:
+        raise InputError(
+            f"{where}: a PyPSA network needs PyPSA. Install it with: pip install 'emberline[pypsa]'"
+        ) from error
+    # PyPSA would otherwise ask the internet for its latest version whenever it opens a file.
+    offline = pypsa.option_context("general.allow_network_requests", False)
+    # It passes on whatever pandas, xarray and netCDF raise.
+    with refusing(where, _UNREADABLE, Exception), _quiet(), offline:
+        own, equipment = pypsa.Network(), Equipment(where, susceptance="matpower")
+        if isinstance(source, Path) and source.is_dir():
+            with TemporaryDirectory() as copy:
+                components = (own.components[kind] for kind in ("Bus", *_READ))
+                write_plain_folder(source, Path(copy), components, equipment)
+                source = pypsa.Network(copy)
+        given = pypsa.Network(source) if isinstance(source, Path) else source
+        _check(given, where)
+        for kind in ("Bus", "Line", "Transformer", "LineType", "TransformerType"):
+            own.components[kind].static = given.components[kind].static.copy()
+        own.calculate_dependent_values()
+        return _Network(given, own, equipment).case()
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    log = logging.getLogger("pypsa")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        log.setLevel(level)
+
+
+def _check(network: Any, where: str) -> None:
+    if network.has_scenarios or network.has_periods:
+        raise InputError(
+            f"{where}: the network has several scenarios or investment periods. Give one of them by itself."
+        )
+    buses = network.components["Bus"].static.index
+    for kind in ("Bus", *_READ):
+        table, known = network.components[kind].static, network.components[kind].defaults.index
+        if near := [name for name in table if name not in known and column_key(str(name)) in known]:
+            raise InputError(
+                f"{where}: {kind}: PyPSA does not know the column {listing(map(quoted, near))}. "
+                "Write it in lower case, with no spaces."
+            )
+        for end in {"bus", "bus0", "bus1"}.intersection(table):
+            if len(stray := table.index[~table[end].isin(buses)]):
+                raise InputError(
+                    f"{where}: {kind} {listing(map(quoted, stray))}: its {end} is not one of the network's "
+                    "buses. Correct it."
+                )
+
+
+class _Network:
+    def __init__(self, network: Any, impedances: Any, equipment: Equipment) -> None:
+        self.network, self.impedances, self.equipment = network, impedances, equipment
+        self.buses = network.components["Bus"].static
+        self.number = numbers_for(list(self.buses.index))
+        self.optimised = any(
+            (network.components[kind].static[f"{power}_nom_opt"] > 0).any()
+            for kind, power in (("Generator", "p"), ("Link", "p"), ("Line", "s"))
+        )
+        wired = [row[end] for kind in _READ[:2] for row in self.rows(kind) for end in ("bus0", "bus1")]
+        carriers = set(self.buses["carrier"][wired]) | set(filter(_ELECTRIC.fullmatch, self.buses["carrier"]))
+        self.electric = set(self.buses.index[self.buses["carrier"].isin(carriers)])
+
+    def case(self) -> Case:
+        self._add_buses()
+        self._add_branches()
+        self._add_loads()
+        self._add_generators()
+        self._add_links()
+        self._name_what_is_left_out()
+        return self.equipment.as_case()
+
+    def rows(self, kind: str) -> list[Row]:
+        table = (self.impedances if kind in _READ[:2] else self.network).components[kind].static
+        return [row | {"name": name, "kind": kind} for name, row in table.to_dict("index").items()]
+
+    def warn(self, row: Row, finding: str) -> None:
+        if row.get("active", True):
+            self.equipment.warn_by_name(row["kind"], [row["name"]], finding)
+
+    def capacity(self, row: Row, key: str) -> float:
+        if row[f"{key}_extendable"]:
+            key += "_opt" * self.optimised
+            self.warn(row, f"it is extendable, and is taken at its {key}")
+        return float(row[key])
+
+    def _add_buses(self) -> None:
+        from pyproj import Transformer
+
+        x, y = (self.buses[axis].to_numpy(float) for axis in "xy")
+        unset = (x == 0) & (y == 0)
+        places = np.where(
+            unset, np.nan, Transformer.from_crs(self.network.crs, 4326, always_xy=True).transform(x, y)
+        )
+        for bus, (longitude, latitude) in zip(self.rows("Bus"), places.T, strict=True):
+            if not (electric := bus["name"] in self.electric):
+                self.warn(
+                    bus, "its carrier is not electricity, so it is left out with all that is joined to it"
+                )
+            self.equipment.buses.append(
+                {"id": self.number[bus["name"]], "name": bus["name"], "in_service": electric}
+                | {"latitude": latitude, "longitude": longitude}
+            )
+
+    def _add_branches(self) -> None:
+        for row in self.rows("Line") + self.rows("Transformer"):
+            size = self.capacity(row, "s_nom")
+            absent = row["s_max_pu"] == 0 or (size == 0 and row["s_nom_extendable"])
+            if absent:
+                self.warn(row, "it has no capacity, and is left out")
+            elif size == 0 and row["kind"] == "Transformer" and row["active"]:
+                raise InputError(
+                    f"{self.equipment.where}: Transformer {quoted(row['name'])}: s_nom is 0, "
+                    "and it is the base of the impedance. Give it."
+                )
+            elif size == 0:
+                self.warn(row, "s_nom is 0, which is taken as no limit")
+            if row["v_ang_min"] > -360 and row["v_ang_min"] != -row["v_ang_max"]:
+                self.warn(row, "v_ang_min is not applied; v_ang_max holds in both directions")
+            # Between DC buses, power divides by resistance.
+            direct = self.buses.at[row["bus0"], "carrier"] == "DC"
+            r, x = (0, row["r_pu_eff"]) if direct else (row["r_pu_eff"], row["x_pu_eff"])
+            tap = row.get("tap_ratio", 1) or np.nan
+            self.equipment.branches.append(
+                {"name": row["name"], "from_id": self.number[row["bus0"]], "to_id": self.number[row["bus1"]]}
+                | {
+                    "r": r * BASE_MVA / tap,
+                    "x": x * BASE_MVA / tap,
+                    "tap": tap,
+                    "shift": row.get("phase_shift", 0),
+                }
+                | {"angmin": -row["v_ang_max"], "angmax": row["v_ang_max"], "km": row.get("length") or np.nan}
+                | {"in_service": row["active"] and not absent, "rate_a": size * row["s_max_pu"]}
+            )
+
+    def _add_loads(self) -> None:
+        loads, series = self.rows("Load"), self.network.components["Load"].dynamic["p_set"]
+        counted = [row["name"] for row in loads if row["active"] and row["bus"] in self.electric]
+        series = series.loc[:, series.columns.isin(counted)]
+        peak = series.sum(axis=1).idxmax() if series.size else None
+        for row in loads:
+            if row["name"] in series:
+                row["p_set"] = series.at[peak, row["name"]]
+                if len(series) > 1:
+                    self.warn(
+                        row, f"p_set is taken at the peak, {peak}. To use the series, give it as load.bus_mw"
+                    )
+            at = {"bus": self.number[row["bus"]], "in_service": row["active"]}
+            self.equipment.loads.append(at | {"p": -row["sign"] * row["p_set"]})
+
+    def _add_generators(self) -> None:
+        for row in self.rows("Generator"):
+            if shedding := _SHEDDING.fullmatch(row["carrier"]) or _SHEDDING.fullmatch(row["name"]):
+                self.warn(row, "it stands for lost load, which it would hide, so it is left out")
+            if not (size := self.capacity(row, "p_nom")):
+                self.warn(row, "p_nom is 0, so it supplies nothing, whatever its p_set")
+            least, most = sorted(_share(size, row["sign"] * row[key]) for key in ("p_min_pu", "p_max_pu"))
+            self.equipment.generators.append(
+                {"bus": self.number[row["bus"]], "in_service": row["active"] and not shedding}
+                | {"pmin": least, "pmax": most, "fuel": row["carrier"]}
+            )
+
+    def _add_links(self) -> None:
+        for row in self.rows("Link"):
+            ends = [bus for key, bus in row.items() if re.fullmatch(r"bus\d+", key) and bus in self.number]
+            if not {row["bus0"], row["bus1"]} <= self.electric and self.electric.intersection(ends):
+                self.warn(row, "it converts another carrier, so the power that it gives or takes is left out")
+            elif len(ends) > 2:
+                self.warn(row, "only its bus0 and bus1 are joined")
+            size = self.capacity(row, "p_nom")
+            least, most = (_share(size, row[key]) for key in ("p_min_pu", "p_max_pu"))
+            self.equipment.add_link(
+                self.number[row["bus0"]], self.number[row["bus1"]], least, most, row["active"]
+            )
+
+    def _name_what_is_left_out(self) -> None:
+        for component in self.network.components.values():
+            kind, table = component.name, component.static
+            live = table[table["active"].astype(bool)] if "active" in table else table
+            if kind == "ShuntImpedance":
+                self.equipment.warn_by_name(
+                    kind, live.index[live["g"] != 0], "what it draws is left out, like other losses"
+                )
+            elif kind in _READ:
+                self._name_unapplied_fields(component, live)
+            elif kind not in _NO_POWER:
+                self.equipment.warn_by_name(
+                    kind, live.index, "this kind of component is not modelled, and is left out"
+                )
+
+    def _name_unapplied_fields(self, component: Any, live: Any) -> None:
+        kind = component.name
+        dispatched = ("p_set",) if kind in {"Generator", "Link"} else ()
+        # A generator's efficiency bears only on its fuel.
+        unused = {"efficiency"} if kind == "Generator" else set()
+        for key in (key for key in (*_UNAPPLIED, *dispatched) if key in live and key not in unused):
+            default = component.defaults["default"].get(key)
+            self.equipment.warn_by_name(
+                kind, live.index[live[key].notna() & (live[key] != default)], f"{key} is not applied"
+            )
+        for key in (key for key in (*_SERIES, *dispatched) if key in component.dynamic and key not in unused):
+            finding = f"its series of {key} is not applied"
+            if (kind, key) == ("Generator", "p_max_pu"):
+                finding += ". To use it, give it as load.availability"
+            self.equipment.warn_by_name(
+                kind, component.dynamic[key].columns.intersection(live.index), finding
+            )
+
+
+def _share(size: float, per_unit: float) -> float:
+    """No share of an infinite capacity is 0."""
+    return size * per_unit if per_unit else 0.0

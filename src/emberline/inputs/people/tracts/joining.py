@@ -1,0 +1,124 @@
+"""Several files of tracts into one table, joined on the tract id."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+import pandas as pd
+
+from emberline.errors import InputError
+from emberline.inputs.people import names
+from emberline.inputs.people.mapping import ROUNDING_PEOPLE, outnumbers
+from emberline.inputs.people.tracts.file import Field, TractFile
+from emberline.inputs.people.tracts.ids import refuse_lookalikes, state_of
+from emberline.inputs.problems import Problems
+from emberline.inputs.text import listing
+from emberline.study import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Every tract that any file has, in order of id. A number is NaN where it is missing.
+
+    `used` holds the fields that each name came from: several where files cover different states.
+    """
+
+    id: pd.Index
+    latitude: Floats
+    longitude: Floats
+    population: Floats
+    counts: dict[str, Floats]
+    values: dict[str, Floats]
+    used: dict[str, list[Field]]
+
+    @cached_property
+    def state(self) -> np.typing.NDArray[np.str_]:
+        return np.array([state_of(tract) for tract in self.id])
+
+    @cached_property
+    def coverage(self) -> dict[str, Mask]:
+        """For each file or set of like files that the study draws on, the tracts that it has a row for."""
+        covered: dict[str, Mask] = {}
+        for name, fields in self.used.items():
+            files = " with ".join(dict.fromkeys(field.file for field in fields))
+            if files not in covered and name != names.POPULATION:
+                covered[files] = np.logical_or.reduce([self.id.isin(f.by_tract.index) for f in fields])
+        return covered
+
+
+def join(files: Sequence[TractFile], where: str) -> Joined:
+    offered: dict[str, list[Field]] = {}
+    for field in (field for file in files for field in file.fields):
+        offered.setdefault(field.name, []).append(field)
+    if absent := [role for role in ("latitude", "longitude", names.POPULATION) if role not in offered]:
+        raise InputError(
+            f"{where}: no file gives the tracts' {listing(absent)}. Add the Census's centres of population "
+            "to the list, or name the columns in people.columns."
+        )
+    used = {name: _best(fields) for name, fields in offered.items()}
+    ids = pd.Index(
+        sorted({tract for file in files for f in file.fields[:1] for tract in f.by_tract.index}), dtype=object
+    )
+
+    def aligned(field: Field) -> Floats:
+        return np.asarray(field.by_tract.reindex(ids), dtype=float)
+
+    # A lesser source fills the gaps, so that people whom the best one lacks are known to be unmatched.
+    by_rank = sorted(offered[names.POPULATION], key=lambda field: field.rank)
+    population = _first_given([aligned(field) for field in by_rank])
+    problems, columns = Problems(), {}
+    for name, fields in used.items():
+        numbers = [aligned(f) * population if f.kind == "share" else aligned(f) for f in fields]
+        columns[name] = _first_given(numbers)
+        if name not in names.ROLES:
+            problems.attempt(_refuse_conflict, ids, fields, numbers, columns[name], where)
+        if fields[0].guessed and outnumbers(columns[name], population):
+            used[name] = [replace(field, kind="value") for field in fields]
+        elif fields[0].kind != "value":
+            problems.attempt(_refuse_excess, ids, fields[0], columns[name], population, where)
+    centres = listing(dict.fromkeys(field.file for field in used["latitude"]))
+    places = columns["latitude"], columns["longitude"]
+    problems.attempt(refuse_lookalikes, ids.tolist(), *places, f"{where}: {centres}")
+    problems.raise_any()
+    kinds = {name: fields[0].kind for name, fields in used.items() if name not in names.ROLES}
+    return Joined(
+        id=ids,
+        latitude=columns["latitude"],
+        longitude=columns["longitude"],
+        population=population,
+        counts={name: np.minimum(columns[name], population) for name in kinds if kinds[name] != "value"},
+        values={name: columns[name] for name in kinds if kinds[name] == "value"},
+        used=used,
+    )
+
+
+def _best(fields: list[Field]) -> list[Field]:
+    best = min(field.rank for field in fields)
+    return [field for field in fields if field.rank == best]
+
+
+def _first_given(columns: list[Floats]) -> Floats:
+    return reduce(lambda first, second: np.where(np.isnan(first), second, first), columns)
+
+
+def _refuse_conflict(
+    ids: pd.Index, fields: list[Field], numbers: list[Floats], kept: Floats, where: str
+) -> None:
+    for field, own in zip(fields, numbers, strict=True):
+        if (differs := ~np.isnan(own) & ~np.isclose(own, kept)).any():
+            raise InputError(
+                f"{where}: {listing(f.file for f in fields)} give different values of {field.name} for tract "
+                f"{listing(ids[differs], 3)}. Keep one of the files, or rename the column in the other."
+            )
+
+
+def _refuse_excess(ids: pd.Index, field: Field, count: Floats, population: Floats, where: str) -> None:
+    if (excess := (count > population + ROUNDING_PEOPLE) & (population > 0)).any():
+        raise InputError(
+            f"{where}: {field.name} ({field.origin} in {field.file}) is larger than the population in tract "
+            f"{listing(ids[excess])}. If it was counted in another year, give its own total in "
+            f'people.columns, as {field.name} = {{ count = "...", of = "..." }}.'
+        )

@@ -1,0 +1,124 @@
+"""What a plan buys: at most one measure for each branch, and whole units of local supply at buses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emberline.study import Floats, Ints, Mask, Study
+from emberline.study.arrays import Frozen
+from emberline.study.classes import EVERY_DAY, Classes, classes_under
+
+BURIAL = 0
+"""The row of burial in every array of measures x branches. The study's own measures follow, in order."""
+BURIAL_NAME = "underground"
+
+
+def measure_costs(study: Study) -> Floats:
+    """Measures x branches, in millions of dollars."""
+    return np.array([study.grid.branches.cost, *(measure.cost for measure in study.measures)])
+
+
+def risk_removed(study: Study) -> Floats:
+    """The part of a branch's risk that each measure removes."""
+    return np.array([1.0, *(measure.risk_removed for measure in study.measures)])
+
+
+def classes_by_measure(study: Study, days: int | slice = EVERY_DAY) -> list[Classes]:
+    """For each measure, the classes if every branch took it."""
+    return [classes_under(study, 1 - removed, days) for removed in risk_removed(study)]
+
+
+def spending_on(study: Study, index: str) -> Floats:
+    """Measures x branches: the cost that counts for an index, by the mean of its share at the two ends.
+
+    A segment's counts by its own people.
+    """
+    share, branches = study.people.share(index), study.grid.branches
+    start = branches.from_bus if study.segments is None else branches.to_bus
+    return measure_costs(study) * ((share[start] + share[branches.to_bus]) / 2)
+
+
+def unit_costs(study: Study) -> Floats:
+    """Sites x 1, in millions of dollars."""
+    return np.array([site.cost for site in study.sites]).reshape(-1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Investments(Frozen):
+    """`taken` is measures x branches, and `units` sites x buses, or empty where none are built.
+
+    It holds no study, so it is light to send to a worker.
+    """
+
+    taken: Mask
+    units: Ints = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
+
+    @classmethod
+    def burying(cls, study: Study, buried: Mask | bool) -> Investments:
+        taken = np.zeros(measure_costs(study).shape, dtype=bool)
+        taken[BURIAL] = buried
+        return cls(taken)
+
+    @classmethod
+    def least(cls, among: Mask, score: Floats) -> Investments:
+        """On each branch, the measure of least score among these, if it has any."""
+        best = np.where(among, score, np.inf).argmin(axis=0)
+        return cls(among & (np.arange(len(among))[:, np.newaxis] == best))
+
+    def widened(self, study: Study) -> Investments:
+        """For a study with measures, where these were made for the same study without them."""
+        is_narrow = len(self.taken) == 1
+        return (
+            replace(self, taken=Investments.burying(study, self.taken[BURIAL]).taken) if is_narrow else self
+        )
+
+    def with_units(self, units: Ints) -> Investments:
+        return Investments(self.taken, units.astype(np.int64)) if units.any() else Investments(self.taken)
+
+    def units_in(self, study: Study) -> Ints:
+        """Sites x buses, even where none are built."""
+        shape = len(study.sites), len(study.grid.buses)
+        return self.units if self.units.any() else np.zeros(shape, dtype=np.int64)
+
+    @property
+    def key(self) -> bytes:
+        """Equal for equal investments."""
+        return np.packbits(self.taken).tobytes() + self.units_key
+
+    @property
+    def units_key(self) -> bytes:
+        return np.array([np.flatnonzero(self.units), self.units[self.units != 0]]).tobytes()
+
+    @property
+    def treated(self) -> Mask:
+        return np.asarray(self.taken.any(axis=0))
+
+    def changed(self, line: int, measure: int | None) -> Investments:
+        """With this measure on the line, or none, in place of what it had."""
+        taken = self.taken.copy()
+        taken[:, line] = np.arange(len(taken)) == measure
+        return replace(self, taken=taken)
+
+    def costs(self, study: Study) -> Floats:
+        """What is spent on each branch."""
+        return np.asarray((measure_costs(study) * self.taken).sum(axis=0))
+
+    def site_costs(self, study: Study) -> Floats:
+        """What is spent on each site at each bus."""
+        return np.asarray(unit_costs(study) * self.units_in(study))
+
+    def cost(self, study: Study) -> float:
+        return float(measure_costs(study)[self.taken].sum() + self.site_costs(study).sum())
+
+    def spending(self, study: Study, index: str) -> float:
+        at_buses = self.site_costs(study).sum(axis=0) @ study.people.share(index)
+        return float(spending_on(study, index)[self.taken].sum() + at_buses)
+
+    def risk_left(self, study: Study) -> Floats:
+        """The part of its risk that each branch keeps."""
+        return np.asarray(1 - risk_removed(study) @ self.taken)
+
+    def classes(self, study: Study, days: int | slice = EVERY_DAY) -> Classes:
+        return classes_under(study, self.risk_left(study), days)

@@ -1,0 +1,133 @@
+"""Checking a saved plan that has no seal, such as one of release 0.1.0, against its own study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from math import isclose
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from emberline.model.goal import goal_of
+from emberline.model.presets import BASELINE_MODEL, PRESETS
+from emberline.model.rules import investment_faults, switching_faults
+from emberline.results.definition import definition_of
+from emberline.results.investments import branch_numbers
+from emberline.results.plan import Plan, disproves
+from emberline.results.verify import TOLERANCE_MW
+from emberline.study import Floats, Ints
+from emberline.study.conditions import conditions_of
+from emberline.study.network import islands
+
+_BUS_PERIODS = 2000  # the most that are dispatched again, so that a whole sweep still opens in seconds
+_GAP_TOLERANCE = 1e-4
+
+
+def audit(plan: Plan, document: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
+    """Raise ValueError at the first fault. `asked` is what the folder's run.json says of this plan."""
+    for faults in (_figure_faults(plan, document, asked), _rule_faults(plan), _shed_faults(plan)):
+        for fault in faults:
+            raise ValueError(fault)
+
+
+def _figure_faults(plan: Plan, document: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterator[str]:
+    problem = plan.problem
+    for key in ("model", "budget", "definition"):
+        if key in asked and asked[key] != document[key]:
+            yield f"its {key} is not the one in run.json"
+    if plan.model in PRESETS and definition_of(problem.model) != definition_of(PRESETS[plan.model]):
+        yield f"its definition is not that of {plan.model}"
+    if plan.model == BASELINE_MODEL and plan.budget != 0:
+        yield f"{BASELINE_MODEL} has no budget"
+    if problem.needs_baseline != (problem.baseline is not None):
+        yield "it must have a baseline if, and only if, it has a relief policy"
+    if disproves(plan.objective, plan.bound):
+        yield "its bound is above its own objective"
+    if not isclose(plan.gap, document["gap"], abs_tol=1e-6):
+        yield "its gap does not follow from its objective and its bound"
+    if not isclose(plan.shed_mwh, document["shed_mwh"], rel_tol=1e-6, abs_tol=1e-9):
+        yield "its figures do not agree with shed.csv"
+    wanted = min(asked.get("gap", 1.0), plan.provenance.get("options", {}).get("gap", 1.0))
+    is_close = plan.absolute_gap <= asked.get("absolute gap", 0.0) * (1 + _GAP_TOLERANCE)
+    if plan.status == "within_gap" and plan.gap > wanted + _GAP_TOLERANCE and not is_close:
+        yield f"its status is within_gap, but its gap is above the {wanted:g} that was asked for"
+    treated = branch_numbers(plan.investments.treated)
+    if plan.explanation and set(plan.explanation.returning_shed_mwh) - set(treated):
+        yield "its explanation is of other buried lines"
+
+
+def _rule_faults(plan: Plan) -> Iterator[str]:
+    yield from investment_faults(plan.problem, plan.investments)
+    yield from switching_faults(plan.problem, plan.decisions)
+    goal = goal_of(plan.problem)
+    if not goal.allows(goal.weights @ plan.bus_shed_mwh, tolerance=1e-5):
+        yield "its shed breaks a policy"
+
+
+def _shed_faults(plan: Plan) -> Iterator[str]:
+    """Every period's islands must balance, and the busiest periods are dispatched again."""
+    study, grid = plan.study, plan.study.grid
+    each_day = _BUS_PERIODS // len(grid.buses) // len(study.risk.days)
+    spare, avoidable, hours_seen = _BUS_PERIODS // len(grid.buses), 0.0, 0.0
+    for day, date in enumerate(study.risk.days):
+        periods = study.load.periods_of(day)
+        now, shed = conditions_of(study, periods), plan.shed_mw[periods].toarray()
+        if (shed < -TOLERANCE_MW).any() or (shed > now.demand + TOLERANCE_MW).any():
+            yield f"on {date} a bus sheds less than nothing, or more than its load"
+        fault = f"on {date} the lines that it leaves on cannot carry the load that it serves"
+        island = islands(grid, grid.branches.in_service & ~plan.decisions.off[day])
+        linked = np.isin(island, island[np.r_[grid.links.from_bus, grid.links.to_bus]])
+        short = np.where(linked, 0.0, now.demand - shed - now.most_supply - 2 * TOLERANCE_MW)
+        if any(np.bincount(island, row).max() > 0 for row in short):
+            yield fault
+        busiest = np.argsort(-now.demand.sum(axis=1), kind="stable")[: min(max(each_day, 1), spare)]
+        spare -= len(busiest)
+        if len(busiest):
+            chosen, stated = periods[busiest], shed[busiest]
+            if _least_shed(plan, day, chosen, stated - TOLERANCE_MW, stated + TOLERANCE_MW) == np.inf:
+                yield fault
+            least = _least_shed(plan, day, chosen, 0 * stated, now.demand[busiest])
+            avoidable += study.load.counted_hours[chosen] @ stated.sum(axis=1) - least
+            hours_seen += study.load.counted_hours[chosen].sum()
+    tolerance = 1e-4 * plan.shed_mwh + 10 * TOLERANCE_MW * hours_seen
+    if plan.explanation and avoidable > plan.explanation.avoidable_shed_mwh + tolerance:
+        yield "it sheds more than its shutoffs call for"
+
+
+def _least_shed(plan: Plan, day: int, periods: Ints, least: Floats, most: Floats) -> float:
+    """The least MWh of shed within those limits: infinite if there is none, and NaN if that is unsettled."""
+    from scipy.optimize import linprog
+
+    grid, now = plan.study.grid, conditions_of(plan.study, periods)
+    branches, links, buses = grid.branches, grid.links, len(grid.buses)
+    on = branches.in_service & ~plan.decisions.off[day] & (branches.susceptance != 0)
+    one = sparse.csr_array(sparse.identity(buses))
+    leaving = one[branches.from_bus[on]] - one[branches.to_bus[on]]
+    delivered = one[links.to_bus] - one[links.from_bus]
+    slope = branches.susceptance[on]
+    # The columns are shed, supply, links, flows and angles.
+    rows = sparse.bmat(
+        [
+            [one, one, delivered.T, -leaving.T, None],
+            [None, None, None, sparse.identity(len(slope)), -sparse.diags(slope) @ leaving],
+        ]
+    )
+    slowest, fastest = (limit[on] for limit in branches.flow_limits)
+    free = np.full(buses, np.inf)
+
+    def by_period(*parts: Floats) -> Floats:
+        return np.hstack([np.broadcast_to(part, (len(periods), part.shape[-1])) for part in parts]).ravel()
+
+    found = linprog(
+        by_period(
+            np.outer(plan.study.load.counted_hours[periods], np.ones(buses)), np.zeros(rows.shape[1] - buses)
+        ),
+        A_eq=sparse.block_diag([rows] * len(periods)),
+        b_eq=by_period(now.demand, -slope * branches.shift[on]),
+        bounds=np.c_[
+            by_period(least, now.least_supply, links.minimum, slowest - TOLERANCE_MW, -free),
+            by_period(most, now.most_supply, links.maximum, fastest + TOLERANCE_MW, free),
+        ],
+    )
+    return float(found.fun) if found.success else np.inf if found.status == 2 else np.nan

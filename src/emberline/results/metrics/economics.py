@@ -1,0 +1,175 @@
+"""A plan's yearly cost beside its yearly benefit, on the terms that the study gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from emberline.model.investments import measure_costs
+from emberline.model.live_risk import live_risk, risk_by_day
+from emberline.results.metrics.shares import NO_SHED, ratio
+from emberline.study import Economics, Floats, Measure, Site, Study
+from emberline.study.classes import ROUNDING
+from emberline.study.days import horizon_of
+
+if TYPE_CHECKING:
+    from emberline.results.plan import Plan
+
+MILLION = 1e6
+_RATE_STEP, _VALUE_FACTORS = 0.03, (0.25, 0.5, 1, 2, 4)
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """Money is in millions of dollars a year, and `break_even` in dollars for a unit of shed.
+
+    A figure is NaN where it does not exist: with no no-budget plan, no value, no cost or no shed removed.
+    """
+
+    yearly_cost: float
+    yearly_shed_removed: float
+    yearly_risk_removed: float
+    break_even: float
+    yearly_benefit: float
+    ratio: float
+    net_benefit: float
+
+
+def appraise(plan: Plan, baseline: Plan | None, terms: Economics | None = None) -> Appraisal:
+    """`terms` take the place of the study's own."""
+    terms = terms or terms_of(plan.study)
+    cost = float(yearly_costs(plan, terms).sum() + yearly_site_costs(plan, terms).sum())
+    shed = risk = math.nan
+    if baseline is not None:
+        shed = (baseline.shed_mwh - plan.shed_mwh) / terms.horizon_years
+        risk = live_risk(baseline.study, baseline.decisions) - live_risk(plan.study, plan.decisions)
+        risk /= _years_of_risk(plan.study, terms)
+    removes_shed = shed * terms.horizon_years > NO_SHED * plan.study.demand_mwh.sum()
+    to_repay = MILLION * cost - risk * (terms.value_of_risk or 0.0)
+    benefit = float(_value_of(terms, shed, risk))
+    break_even = to_repay / shed if removes_shed else math.nan
+    return Appraisal(cost, shed, risk, break_even, benefit, float(ratio(benefit, cost)), benefit - cost)
+
+
+def stated(plan: Plan, baseline: Plan | None) -> dict[str, float | None]:
+    """As in plan.json, where the figures that need a value are left out unless the study gives one."""
+    unvalued = () if has_values(terms_of(plan.study)) else ("yearly_benefit", "ratio", "net_benefit")
+    figures = asdict(appraise(plan, baseline)).items()
+    return {key: None if math.isnan(value) else value for key, value in figures if key not in unvalued}
+
+
+def terms_of(study: Study) -> Economics:
+    if study.economics is None:
+        raise ValueError("the study has no [economics]")
+    return study.economics
+
+
+def has_values(terms: Economics) -> bool:
+    return terms.value_of_shed is not None or terms.value_of_risk is not None
+
+
+def recovery_factor(rate: float, years: float) -> float:
+    """The equal yearly payment that repays 1 over these years."""
+    return rate / -math.expm1(-years * math.log1p(rate)) if rate > 0 else 1 / years
+
+
+def yearly_costs(plan: Plan, terms: Economics) -> Floats:
+    """For each branch."""
+    parts = [_yearly_part(terms, measure) for measure in (None, *plan.study.measures)]
+    return np.asarray(parts @ (measure_costs(plan.study) * plan.investments.taken))
+
+
+def yearly_site_costs(plan: Plan, terms: Economics) -> Floats:
+    """Sites x buses."""
+    parts = np.array([_yearly_part(terms, site) for site in plan.study.sites])
+    return np.asarray(parts[:, np.newaxis] * plan.investments.site_costs(plan.study))
+
+
+def _yearly_part(terms: Economics, measure: Measure | Site | None) -> float:
+    """The part of its cost that is paid each year, with the measure's own life and upkeep if it has them."""
+    life, upkeep = (measure.life_years, measure.upkeep) if measure else (None, None)
+    repaid = recovery_factor(terms.discount_rate, life or terms.life_years)
+    return repaid + (terms.upkeep if upkeep is None else upkeep)
+
+
+def _years_of_risk(study: Study, terms: Economics) -> float:
+    """With recorded shutoffs, the risk is yearly already."""
+    return 1.0 if study.outages else terms.horizon_years
+
+
+def risk_reduction(plan: Plan) -> Floats:
+    """The risk that the plan's investments take off each branch, summed over the weighted days."""
+    return np.asarray(risk_by_day(plan.study).sum(axis=0) * (1 - plan.investments.risk_left(plan.study)))
+
+
+def line_ratios(plan: Plan, returning_shed: Floats) -> pd.DataFrame:
+    """For each treated line, its yearly cost against the shed and the live risk that return without it."""
+    terms = terms_of(plan.study)
+    risk = _returning_risk(plan) / _years_of_risk(plan.study, terms)
+    return _ratios(terms, yearly_costs(plan, terms)[plan.investments.treated], returning_shed, risk)
+
+
+def site_ratios(plan: Plan, returning_shed: Floats) -> pd.DataFrame:
+    """The same for each installation. With the switching as it is, none changes the live risk."""
+    terms, built = terms_of(plan.study), plan.investments.units_in(plan.study) > 0
+    return _ratios(terms, yearly_site_costs(plan, terms)[built], returning_shed, 0.0)
+
+
+def _ratios(terms: Economics, cost: Floats, returning_shed: Floats, risk: Floats | float) -> pd.DataFrame:
+    shed = returning_shed / terms.horizon_years
+    table = pd.DataFrame({"yearly_cost": cost})
+    table["break_even"] = ratio(MILLION * cost - risk * (terms.value_of_risk or 0.0), shed)
+    if has_values(terms):
+        table["yearly_benefit"] = _value_of(terms, shed, risk)
+        table["ratio"] = ratio(table["yearly_benefit"], cost)
+    return table
+
+
+def sensitivity(plan: Plan, baseline: Plan) -> pd.DataFrame:
+    """The same plan at rates and values around the study's. With no value of shed, only the rate moves."""
+    terms = terms_of(plan.study)
+    rate, value = terms.discount_rate, terms.value_of_shed
+    field = "value_of_customer_hour" if terms.value_of_lost_load is None else "value_of_lost_load"
+    rows = []
+    for other in sorted({max(round(rate - _RATE_STEP, 10), 0.0), rate, round(rate + _RATE_STEP, 10)}):
+        for worth in sorted({value * factor for factor in _VALUE_FACTORS}) if value is not None else [None]:
+            changed = replace(terms, discount_rate=other, **{field: worth})  # type: ignore[arg-type]
+            figures = asdict(appraise(plan, baseline, changed))
+            rows.append({"discount_rate": other, "value_of_shed": worth, **figures})
+    return pd.DataFrame(rows, dtype=float)
+
+
+def best_budgets(plans: Sequence[Plan]) -> list[Plan]:
+    """For each model, the plan with the most net benefit, if any has some. Of equals, the least budget."""
+    best: dict[str, tuple[float, Plan]] = {}
+    for plan in sorted(plans, key=lambda plan: plan.budget):
+        net = ((plan.every_day or plan).economics or {}).get("net_benefit")
+        if net is not None and plan.budget > 0 and net > best.get(plan.model, (0.0, plan))[0] + 1e-9:
+            best[plan.model] = net, plan
+    return [plan for _, plan in best.values()]
+
+
+def _value_of(terms: Economics, shed: Floats | float, risk: Floats | float) -> Floats:
+    dollars = shed * (terms.value_of_shed or 0.0) + risk * (terms.value_of_risk or 0.0)
+    return np.asarray(dollars / MILLION if has_values(terms) else dollars * math.nan)
+
+
+def _returning_risk(plan: Plan) -> Floats:
+    """What each treated line adds to the live risk if left untreated, as for its returning shed.
+
+    It is then off where it is high, does not fit under the cap, or was off already.
+    """
+    treated, untreated = plan.investments.treated, plan.problem.classes
+    if plan.study.outages:
+        return risk_reduction(plan)[treated]
+    live = plan.investments.classes(plan.study).exposure * ~plan.decisions.off
+    room = plan.study.risk.cap * (1 + ROUNDING) - live.sum(axis=1, keepdims=True) + live[:, treated]
+    exposure = untreated.exposure[:, treated]
+    opened = untreated.high[:, treated] | plan.decisions.off[:, treated]
+    opened |= untreated.medium[:, treated] & (exposure > room)
+    return np.asarray(horizon_of(plan.study)[1] @ (exposure * ~opened - live[:, treated]))

@@ -1,0 +1,110 @@
+"""What one plan does for each group of people."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from emberline.model.problem import OVERALL
+from emberline.results.metrics.economics import risk_reduction
+from emberline.results.metrics.shares import (
+    NO_SHED,
+    UNATTRIBUTED,
+    group_kinds,
+    head_counts,
+    per_person,
+    ratio,
+    share_matrix,
+    to_ends,
+)
+from emberline.study import Floats
+
+if TYPE_CHECKING:
+    from emberline.results.plan import Plan
+
+HIGH_SHED = 0.01
+
+
+def unfair_above(budget: float) -> float:
+    """The unfairness ratio above which the paper flags a group, at a budget in millions."""
+    return 1.1 if budget >= 1000 else 1.3
+
+
+def shed_by_group(plan: Plan) -> pd.DataFrame:
+    """Each group's shed, its unfairness ratio, the paper's two flags and its tie-break range.
+
+    The ratio is NaN where nothing is shed or the group has no load, and the range where the plan
+    has no explanation.
+    """
+    study, kinds = plan.study, group_kinds(plan.study)
+    shares = share_matrix(study)
+    demand = shares @ study.demand_mwh
+    fraction = np.array([plan.shed_fraction[name] for name in kinds])
+    overall = plan.shed_fraction[OVERALL]
+    unfairness = ratio(fraction, np.where((demand > 0) & (overall >= NO_SHED), overall, 0))
+    ranges = plan.explanation.tie_range if plan.explanation else {}
+    least, most = np.array([ranges.get(name, (np.nan, np.nan)) for name in kinds]).T
+    return pd.DataFrame(
+        {
+            "group": list(kinds),
+            "kind": list(kinds.values()),
+            "people": head_counts(study),
+            "demand_mwh": demand,
+            "shed_mwh": shares @ plan.bus_shed_mwh,
+            "shed_fraction": fraction,
+            "shed_kwh_per_person": study.terms.small_per_unit * per_person(study, plan.bus_shed_mwh),
+            "unfairness_ratio": unfairness,
+            "high_shed": fraction > HIGH_SHED + NO_SHED,
+            "unfair": unfairness > unfair_above(plan.budget) + NO_SHED,
+            "least_shed_fraction": least,
+            "most_shed_fraction": most,
+        }
+    )
+
+
+def spent_at_buses(plan: Plan) -> Floats:
+    study, bought = plan.study, plan.investments
+    return np.asarray(to_ends(study, bought.costs(study)) + bought.site_costs(study).sum(axis=0))
+
+
+def benefits_by_group(plan: Plan) -> pd.DataFrame:
+    """Spending (millions of dollars) and risk reduction by group, then the unattributed part.
+
+    Both go half to each end of a line, then to groups by their share of that bus's people.
+    What is spent on a segment or a site counts where it is.
+    """
+    study, kinds = plan.study, group_kinds(plan.study)
+    shares = np.vstack([share_matrix(study), study.people.population <= 0])
+    spent = spent_at_buses(plan)
+    removed = to_ends(study, risk_reduction(plan))
+    people = shares @ study.people.population
+    return pd.DataFrame(
+        {
+            "group": [*kinds, UNATTRIBUTED],
+            "kind": [*kinds.values(), UNATTRIBUTED],
+            "people_share": ratio(people, people[0]),
+            "spending": shares @ spent,
+            "spending_share": ratio(shares @ spent, spent.sum()),
+            "budget_share": ratio(shares @ spent, plan.budget),
+            "dollars_per_person": [*(1e6 * per_person(study, spent)), np.nan],
+            "risk_reduction": shares @ removed,
+            "risk_reduction_share": ratio(shares @ removed, removed.sum()),
+            "risk_reduction_per_person": [*per_person(study, removed), np.nan],
+        }
+    )
+
+
+def rule_of_thumb(plan: Plan) -> pd.DataFrame:
+    """Each group's shed under the plan and under the rule of thumb. Empty where that was not run."""
+    rule = plan.explanation.rule_of_thumb if plan.explanation else None
+    theirs = rule.shed_mwh if rule else {}
+    table = shed_by_group(plan)
+    table = table[table["group"].isin(list(theirs))].reset_index(drop=True)
+    by_rule = np.array([theirs[name] for name in table["group"]], dtype=float)
+    return table[["group", "kind", "shed_mwh", "shed_fraction"]].assign(
+        rule_shed_mwh=by_rule,
+        rule_shed_fraction=ratio(by_rule, table["demand_mwh"]),
+        saved_mwh=by_rule - table["shed_mwh"],
+    )

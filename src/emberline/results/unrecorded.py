@@ -1,0 +1,110 @@
+"""Knowing Emberline's files by their content, in a folder that has no record of them.
+
+Release 0.1.0 kept no record, and a copy of a folder may leave its hidden files behind.
+"""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from emberline.errors import InputError
+from emberline.results.files import MANIFEST_FILE, PLAN_FILE, STUDY_FILE, PlanFiles, plans_in
+from emberline.results.manifest import Manifest, read_manifest
+from emberline.results.series import COLUMNS, SHED_FILE, SITE_FILES
+from emberline.results.summary import TABLES, is_as_written
+from emberline.storage import is_recorded, recorded_in
+
+REPORT_FILE = "report.html"
+Evidence = dict[Path, bool]
+"""Files that Emberline wrote, each with whether it still has the form that it was written in."""
+
+
+def unrecorded_results(folder: Path, names: Iterable[str]) -> Evidence:
+    """In `folder`, and in the plan folders in it that `names` or its manifest give."""
+    manifest = _manifest_in(folder)
+    runs = manifest.names if manifest else []
+    found: Evidence = {}
+    if not _has_record(folder):
+        found |= _plan_files(folder, expected=manifest is not None and not manifest.runs)
+        if manifest is not None:
+            found[folder / MANIFEST_FILE] = True
+            table = TABLES.get(manifest.kind)
+            found |= {folder / table: is_as_written(_content(folder / table))} if table else {}
+    for name in {*names, *runs}:
+        if not _has_record(folder / name):
+            found |= _plan_files(folder / name, expected=name in runs)
+    if found or _has_record(folder):
+        found |= unrecorded_report(folder)
+    return {path: intact for path, intact in found.items() if path.is_file() and not path.is_symlink()}
+
+
+def unrecorded_report(folder: Path) -> Evidence:
+    path = folder / REPORT_FILE
+    if is_recorded(path) or path.is_symlink():
+        return {}
+    page = _content(path)
+    marks = (b"content=\"default-src 'none'; img-src data: blob:;", b"who still loses power?</title>")
+    return {path: True} if all(mark in page[:4096] for mark in marks) and b"Emberline" in page else {}
+
+
+def _has_record(folder: Path) -> bool:
+    return any(path.name.endswith((PLAN_FILE, MANIFEST_FILE)) for path in recorded_in(folder))
+
+
+def _manifest_in(folder: Path) -> Manifest | None:
+    with suppress(InputError):
+        return read_manifest(folder)
+    return None
+
+
+def _plan_files(folder: Path, *, expected: bool) -> Evidence:
+    """`expected` says that a manifest puts a plan here, which vouches even for a damaged plan.json."""
+    found: Evidence = {}
+    for files in plans_in(folder):
+        if _is_plan(files.path()) or (expected and files == PlanFiles(folder) and files.path().is_file()):
+            found[files.path()] = _is_plan(files.path())
+            found[files.path(SHED_FILE)] = _is_series(files.path(SHED_FILE))
+            found[files.path(STUDY_FILE)] = _is_study(files.path(STUDY_FILE))
+            if _builds_sites(files.path()):
+                found |= {files.path(name): _is_series(files.path(name)) for name in SITE_FILES}
+        tests = [(files.staged(PLAN_FILE), _is_plan), *((files.staged(name), _is_series) for name in COLUMNS)]
+        tests += [(files.staged(STUDY_FILE), _is_study), (files.path(STUDY_FILE), _is_study)]
+        if _is_plan(files.staged(PLAN_FILE)):  # a save that was killed half way
+            tests += [(files.path(name), _is_series) for name in COLUMNS]
+        found |= {path: True for path, test in tests if test(path)}
+    return found
+
+
+def _is_plan(path: Path) -> bool:
+    with suppress(ValueError, LookupError, TypeError, RecursionError):
+        document = json.loads(_content(path))
+        return bool(document["study"]["fingerprint"] and document["provenance"]["versions"]["emberline"])
+    return False
+
+
+def _builds_sites(path: Path) -> bool:
+    return _is_plan(path) and "sites" in json.loads(_content(path))
+
+
+def _is_series(path: Path) -> bool:
+    header = next(",".join(columns) for name, columns in COLUMNS.items() if path.name.endswith(name))
+    return _content(path).startswith((f"{header}\n".encode(), f"{header},customer_hours\n".encode()))
+
+
+def _is_study(path: Path) -> bool:
+    with (
+        suppress(OSError, zipfile.BadZipFile, NotImplementedError, ValueError),
+        zipfile.ZipFile(path) as archive,
+    ):
+        return "study.json" in archive.namelist()
+    return False
+
+
+def _content(path: Path) -> bytes:
+    with suppress(OSError):
+        return path.read_bytes() if path.is_file() else b""
+    return b""

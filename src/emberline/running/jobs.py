@@ -1,0 +1,115 @@
+"""One solve as a piece of work, and the runner that does such work on this machine."""
+
+from __future__ import annotations
+
+import queue
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from emberline.model.problem import Decisions, Problem
+from emberline.results.plan import Plan
+from emberline.running.merging import with_warnings
+from emberline.solving import Memory, Options, Progress, solve_problem
+from emberline.study import Study
+
+
+@dataclass(frozen=True)
+class Job:
+    """A solve. `problem` holds the fields of its Problem but the study, which a worker has already.
+
+    `study` is there only where the job is on other days than the runner's own study.
+    """
+
+    name: str
+    problem: Mapping[str, Any]
+    options: Options
+    starts: tuple[Decisions, ...]
+    known_bound: float
+    study: Study | None = None
+
+
+@dataclass(frozen=True)
+class Message:
+    """News of a job. The last one holds its plan or its error."""
+
+    name: str
+    news: Progress | Plan | Exception
+    is_last: bool = False
+
+
+class Runner(Protocol):
+    def slots(self) -> int:
+        """How many jobs can run at once."""
+
+    def start(self, job: Job) -> None: ...
+
+    def poll(self) -> list[Message]:
+        """The news since the last call, after a short wait if there is none."""
+
+    def interrupt(self) -> None:
+        """Ask every running job to end."""
+
+
+def perform(
+    job: Job,
+    study: Study,
+    memory: Memory,
+    heard: list[str],
+    send: Callable[[Message], None],
+    interrupt: threading.Event,
+) -> None:
+    """`heard` is the list that `solver_warnings` fills."""
+    heard.clear()
+    outcome: Plan | Exception
+    try:
+        plan = solve_problem(
+            Problem(job.study or study, **job.problem),
+            job.options,
+            starts=job.starts,
+            known_bound=job.known_bound,
+            memory=memory,
+            on_progress=lambda progress: send(Message(job.name, progress)),
+            on_plan=lambda plan: send(Message(job.name, with_warnings(plan, heard))),
+            interrupt=interrupt,
+        )
+        outcome = with_warnings(plan, heard)
+    except Exception as error:
+        outcome = error
+    send(Message(job.name, outcome, is_last=True))
+
+
+class LocalRunner:
+    """One job at a time, since a solve uses every core.
+
+    The job has a thread of its own, which leaves the caller free to save plans and to take Ctrl-C.
+    """
+
+    def __init__(self, study: Study, memory: Memory, heard: list[str]) -> None:
+        self._study, self._memory, self._heard = study, memory, heard
+        self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._interrupt = threading.Event()
+
+    def slots(self) -> int:
+        return 1
+
+    def start(self, job: Job) -> None:
+        self._interrupt = threading.Event()
+        arguments = job, self._study, self._memory, self._heard, self._messages.put, self._interrupt
+        threading.Thread(target=perform, args=arguments, daemon=True).start()
+
+    def poll(self, seconds: float = 0.1) -> list[Message]:
+        """Wait that long for news, and return all of it but what later news has made stale."""
+        latest: dict[tuple[str, type], Message] = {}
+        with suppress(queue.Empty):
+            message = self._messages.get(timeout=seconds)
+            while True:
+                kind = Message if message.is_last else type(message.news)
+                latest[message.name, kind] = message
+                message = self._messages.get_nowait()
+        return sorted(latest.values(), key=lambda message: message.is_last)
+
+    def interrupt(self) -> None:
+        self._interrupt.set()

@@ -1,0 +1,234 @@
+"""The relaxation of a set of days that can be solved apart from the others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from emberline.model.problem import Decisions
+from emberline.solving.backends.milp import Ending, Request
+from emberline.solving.bound.branching import prove, rounded_solution, same_lines_solution, shortlist_solution
+from emberline.solving.bound.dominance import freed_days, undominated
+from emberline.solving.bound.ladder import LADDER, Rung, climb
+from emberline.solving.bound.master import build_master
+from emberline.solving.bound.refining import split_clusters, unmerge
+from emberline.solving.bound.relaxation import Relaxation, relax
+from emberline.solving.bound.scenario import Resolution
+from emberline.solving.state.run import Run
+from emberline.study import Floats, Mask
+
+_FEW_CHOICES = 40  # up to this many, the solver needs no shortlist to start from
+_MANY_SWITCHES = 300  # on a day: with more, the solver is long in finding any solution
+_NODES_WITHOUT_TIME_LIMIT = 10_000  # an unattended run must end
+_NODE_ROWS_WITHOUT_TIME_LIMIT = 30_000_000  # likewise, where a node's time grows with the rows
+_ROWS_OF_A_SLOW_PROOF = 10_000  # with switching, so large a MILP is not worth repeating for little
+
+# These are parts of the run's gap.
+_SPOILED = 1 / 2  # a rise at which the last choice of lines is no longer good enough
+_BETTER = 1 / 10  # what a new choice must gain to be worth planning
+_HIDDEN_BY_DETAIL = 1 / 30  # what a merged bottleneck or a missing piece may hide: both are cheap to mend
+_HIDDEN_BY_AVERAGING = 0.3  # more, since each cluster is another copy of the grid
+
+
+class Subproblem:
+    """`bound` is proven for these days. The latest solution may be of a coarser relaxation than now."""
+
+    def __init__(self, run: Run, days: list[int], on_bound: Callable[[], None]) -> None:
+        self._run, self._on_bound = run, on_bound
+        cuts = run.memory.cut_branches
+        self.resolutions = {day: Resolution.coarsest(run.problem, day, cuts.get(day)) for day in days}
+        self.bound = 0.0
+        self._pieces = self._first_pieces()
+        self._relaxation: Relaxation | None = None
+        self._solved: tuple[Relaxation, Floats] | None = None
+        self._proven: tuple[Relaxation, float] | None = None
+        self._strict = False
+        self._whole_lines = False
+
+    @property
+    def relaxation(self) -> Relaxation:
+        """Rebuilt when the resolution has changed, and refined until its LP meets no hidden bottleneck."""
+        while self._relaxation is None:
+            run = self._run
+            offered = undominated(run.problem) if self._ignores_switching else run.problem.choices
+            terms = self._pieces, self.resolutions, self._divisible, offered
+            master = build_master(run.problem, run.goal, *terms, whole_units=not self._has_parts_of_units)
+            found = self._relaxation = relax(run, master)
+            if found.root is None:
+                self._raise_bound(np.inf)
+            else:
+                self._raise_bound(found.root.objective / found.master.formulation.unit)
+                self._refine(found, found.root.x, split=False)
+        return self._relaxation
+
+    @property
+    def proposal(self) -> Decisions | None:
+        """The latest solution's decisions."""
+        return None if self._solved is None else self._solved[0].decisions(self._solved[1])
+
+    @property
+    def value(self) -> float:
+        """What the relaxation makes of its latest solution."""
+        if self._solved is None:
+            return np.inf
+        formulation = self._solved[0].master.formulation
+        return float(self._solved[1][formulation.level]) / formulation.unit
+
+    @property
+    def is_light(self) -> bool:
+        """Whether it has little more than flows in it, and so few on-off variables."""
+        return not any(day.switched.any() or day.exact for day in self.resolutions.values())
+
+    @property
+    def _ignores_switching(self) -> bool:
+        return self.is_light and not any(day.cycles or day.congestion for day in self.resolutions.values())
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the latest solution took a large MILP with switching in it."""
+        rows = 0 if self._solved is None else len(self._solved[0].program.row_lower)
+        return not self.is_light and rows > _ROWS_OF_A_SLOW_PROOF
+
+    @property
+    def needs_shortlist(self) -> bool:
+        return self.is_light and self.relaxation.program.integer.sum() > _FEW_CHOICES
+
+    @property
+    def has_many_switches(self) -> bool:
+        return max(int(day.switched.sum()) for day in self.resolutions.values()) > _MANY_SWITCHES
+
+    def round(self) -> None:
+        """Choose lines and switching quickly, from the LP alone."""
+        relaxation = self.relaxation
+        if self._solved is None or self._solved[0] is not relaxation:
+            x = rounded_solution(self._run, relaxation)
+            self._solved = self._solved if x is None else (relaxation, x)
+
+    def guess(self) -> None:
+        """Choose lines quickly. The last choice stays, unless refining has spoiled it."""
+        run, relaxation, before = self._run, self.relaxation, self.value
+        earlier = self.proposal or (run.best.decisions if run.best else None)
+        x, below = None if earlier is None else same_lines_solution(run, relaxation, earlier), np.inf
+        if x is not None:
+            self._solved = relaxation, x
+            # The solver's own search guesses no sooner than it proves, so the proof makes any second choice.
+            spoiled = self.value > before * (1 + run.gap * _SPOILED) and relaxation.suits_plain_branching
+            if before < np.inf and not spoiled:
+                return
+            below = self.value * (1 - run.gap * _BETTER)
+        x = shortlist_solution(run, relaxation, earlier, below, rough=not self._ignores_switching)
+        self._solved = self._solved if x is None else (relaxation, x)
+
+    def prove(self, gap: float, cutoff: float, nodes: int | None = None) -> None:
+        """Solve the relaxation to this gap, or show that nothing is below `cutoff`, in so many `nodes`."""
+        relaxation, run = self.relaxation, self._run
+        if self._proven is not None and self._proven[0] is relaxation and self._proven[1] <= gap:
+            return
+        formulation = relaxation.master.formulation
+        whole_horizon = len(self.resolutions) == len(run.problem.study.risk.days)
+        lean = self.is_light and relaxation.suits_plain_branching
+        plannable = whole_horizon and not self.is_light
+        if self._solved is not None and self._solved[0] is relaxation and self.value <= cutoff:
+            cutoff = self.value * (1 - gap)
+        request = Request(
+            gap=gap,
+            cutoff=cutoff * formulation.unit,
+            enough=lambda: run.enough * formulation.unit if whole_horizon else np.inf,
+            nodes=nodes or self._most_nodes,
+            start=None if run.best is None or lean else formulation.start(run.best.decisions),
+            strict=self._strict,
+            lean=lean,
+            on_solution=lambda x: plannable and run.offer(formulation.decisions(x)),
+            on_bound=lambda bound: self._raise_bound(bound / formulation.unit),
+        )
+        proof = prove(run, relaxation, request)
+        self._raise_bound(proof.bound / formulation.unit)
+        self._solved = self._solved if proof.x is None else (relaxation, proof.x)
+        run.control.check()
+        self._proven = relaxation, 0.0 if proof.ending is Ending.CUT_SHORT and not nodes else gap
+
+    def refine(self, *, split: bool = True) -> bool:
+        """Tighten the flow relaxation where the latest solution exploits it. Says whether it did."""
+        return self._solved is not None and self._refine(*self._solved, split=split)
+
+    def climb(self, plan: Decisions | None, rungs: Sequence[Rung]) -> bool:
+        """Take a step up, given the plan that was made of the latest solution. Says whether it did."""
+        if self._solved is None:
+            return False
+        relaxation, x = self._solved
+        deeper = climb(
+            self._run, relaxation.master, x, self.resolutions, plan or relaxation.decisions(x), rungs
+        )
+        if deeper is None and (self._strict or self.is_light or rungs is not LADDER):
+            return False
+        self._strict = deeper is None
+        self.resolutions, self._relaxation = deeper or self.resolutions, None
+        return True
+
+    def insist_on_whole_lines(self) -> bool:
+        """Stop buying parts of lines and of units. Says whether that changed anything."""
+        changed, self._whole_lines = bool(self._divisible.any()) or self._has_parts_of_units, True
+        self._relaxation = None if changed else self._relaxation
+        return changed
+
+    @property
+    def _most_nodes(self) -> int | None:
+        if self._run.options.time_limit is not None:
+            return None
+        if self.is_light:
+            return _NODES_WITHOUT_TIME_LIMIT
+        return 1 + _NODE_ROWS_WITHOUT_TIME_LIMIT // len(self.relaxation.program.row_lower)
+
+    @property
+    def _has_parts_of_units(self) -> bool:
+        """On a large grid a unit is a small part of the budget, so little is lost by rounding."""
+        return bool(self._run.problem.unit_choices.any()) and not (self._run.is_small or self._whole_lines)
+
+    @property
+    def _divisible(self) -> Mask:
+        """A measure that frees its line on no day changes no flow here, so little is lost by taking part."""
+        problem = self._run.problem
+        exact = (
+            problem.risk_weight
+            or not self.is_light
+            or (problem.budget_policies and problem.choices.sum() <= _FEW_CHOICES)
+        )
+        return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._whole_lines)
+
+    def _first_pieces(self) -> Floats:
+        """A large relaxation gains a group's row only once that group is the worst off."""
+        run = self._run
+        if run.best is None or run.problem.choices.sum() <= _FEW_CHOICES:
+            return run.goal.first_pieces()
+        return run.goal.tangent(run.best.fractions)[np.newaxis]
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self._on_bound()
+
+    def _refine(self, relaxation: Relaxation, x: Floats, *, split: bool) -> bool:
+        run, master, before = self._run, relaxation.master, self.resolutions
+        formulation = master.formulation
+        fractions = x[formulation.fractions] / formulation.unit
+        # The shed that may stay hidden on a day: a part of the gap, in mean MW.
+        at_stake = x[formulation.level] if run.problem.risk_weight else fractions[0] * formulation.unit
+        allowed = run.working_gap * at_stake * len(run.problem.study.risk.days) / len(before) + 1e-6
+
+        def refined(day: int) -> Resolution:
+            run.control.check()
+            if not run.problem.study.load.weight_of(day):
+                return before[day]
+            finer = unmerge(run.problem, master, x, day, before[day], allowed * _HIDDEN_BY_DETAIL)
+            if split and finer is before[day]:
+                finer = split_clusters(run.problem, master, x, day, finer, allowed * _HIDDEN_BY_AVERAGING)
+            run.memory.cut_branches[day] = finer.cut
+            return finer
+
+        self.resolutions = dict(zip(before, run.control.map(refined, before), strict=True))
+        changed = any(self.resolutions[day] is not before[day] for day in before)
+        modelled = (self._pieces @ fractions).max()
+        if run.goal.value(fractions) > modelled * (1 + run.gap * _HIDDEN_BY_DETAIL) + 1e-12:
+            self._pieces, changed = np.vstack([self._pieces, run.goal.tangent(fractions)]), True
+        self._relaxation = None if changed else self._relaxation
+        return changed

@@ -1,0 +1,1 @@
+"""Why a problem cannot be solved as it was asked."""

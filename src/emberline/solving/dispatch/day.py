@@ -1,0 +1,271 @@
+"""One day's periods on one topology.
+
+Islands are independent unless a DC link joins them into a region, and most regions shed nothing in most
+periods. A power flow that serves them within every limit proves that, so only the rest need an LP.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from emberline.model.investments import Investments
+from emberline.model.sites import by_bus, ratings
+from emberline.results.verify import Dispatch
+from emberline.solving.backends.control import Control
+from emberline.solving.dispatch.period import NEGLIGIBLE, SMALL_ISLAND, Hint, Operation, PeriodLp
+from emberline.solving.dispatch.pieces import Piece
+from emberline.solving.dispatch.ties import break_ties
+from emberline.study import Floats, Ints, Mask, Study
+from emberline.study.conditions import Conditions, conditions_of
+from emberline.study.network import Network, SingularNetworkError, islands, regions
+
+_STACKED_BUSES = 1500  # small regions share an LP up to this size, beyond which its dense rows cost more
+_REWARDED_SETS = 3  # remembered, as prices that converge swing between a few sets of rewarded buses
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """A day's periods, ready to be dispatched on any topology."""
+
+    study: Study
+    periods: Ints
+    hours: Floats
+    conditions: Conditions
+    supplied: Mask
+
+    @classmethod
+    def of(cls, study: Study, day: int, least: Floats | None = None, most: Floats | None = None) -> Day:
+        """`least` and `most` are further supply, as the day's periods x buses."""
+        periods = study.load.periods_of(day)
+        conditions = conditions_of(study, periods)
+        if least is not None and most is not None:
+            supply = conditions.least_supply + least, conditions.most_supply + most
+            conditions = Conditions(conditions.demand, *supply)
+        supplied = ((conditions.most_supply != 0) | (conditions.least_supply != 0)).any(axis=0)
+        return cls(study, periods, study.load.hours[periods], conditions, np.asarray(supplied))
+
+    @classmethod
+    def roughly_with(cls, study: Study, day: int, investments: Investments) -> Day:
+        """For a search. Each battery counts as a generator that empties it evenly through the day."""
+        if not investments.units.any():
+            return cls.of(study, day)
+        sites = [study.sites[site] for site in np.nonzero(investments.units)[0]]
+        part = [min(site.hours * site.efficiency / 24, 1) if site.kind == "battery" else 1 for site in sites]
+        rated = ratings(study, investments)[study.load.periods_of(day)] * part
+        most = by_bus(rated, investments, len(study.grid.buses))
+        return cls.of(study, day, 0 * most, most)
+
+    @property
+    def counted_hours(self) -> Floats:
+        return np.asarray(self.study.load.counted_hours[self.periods])
+
+    @property
+    def by_load(self) -> Ints:
+        """The day's periods, as positions within it, from the highest load to the lowest."""
+        return np.argsort(-self.conditions.demand.sum(axis=1), kind="stable")
+
+    @property
+    def peak(self) -> Conditions:
+        return self.conditions[int(self.by_load[0])]
+
+    def at_peak(self, off: Mask, weights: Floats) -> Operation | None:
+        lp = self.lp(off)
+        return None if lp is None else lp.solve(self.peak, weights, prove=False)
+
+    def lp(self, off: Mask, hint: Hint | None = None) -> PeriodLp | None:
+        """None where the topology has no determined power flow."""
+        try:
+            network = Network(self.study.grid, self.study.grid.branches.in_service & ~off)
+        except SingularNetworkError:
+            return None
+        return PeriodLp(network, self.supplied, hint)
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A day's dispatch, and the lines that were nearly full in its LPs."""
+
+    dispatch: Dispatch
+    tight: Mask
+
+
+class _Infeasible(Exception):
+    """No dispatch of some period meets the limits."""
+
+
+@dataclass(eq=False)
+class _Draft:
+    """A dispatch in the making, as dense tables."""
+
+    shed: Floats
+    supply: Floats
+    links: Floats
+    tight: Mask
+    ties_unbroken: bool
+
+    @classmethod
+    def of(cls, solved: Solved) -> _Draft:
+        made = solved.dispatch
+        tables = made.shed.toarray(), made.supply.toarray(), made.links.copy()
+        return cls(*tables, solved.tight.copy(), made.ties_unbroken)
+
+    def finished(self) -> Solved:
+        shed, supply = _sparse(self.shed), _sparse(self.supply)
+        return Solved(Dispatch(shed, supply, self.links, self.ties_unbroken), self.tight)
+
+
+class Topology:
+    """A day with some branches off. Each method returns None where a period is infeasible.
+
+    A `rough` one leaves ties as they fall and keeps its LPs warm, so its answers depend on the earlier ones.
+    """
+
+    def __init__(self, day: Day, off: Mask, control: Control, *, rough: bool = False) -> None:
+        self.day, self._off, self._control, self._rough = day, off, control, rough
+        self._grid = grid = day.study.grid
+        self._on = grid.branches.in_service & ~off & (grid.branches.susceptance != 0)
+        self._region = region = regions(grid, islands(grid, self._on))
+        self._live = np.isin(region, region[np.r_[np.flatnonzero(day.supplied), grid.links.from_bus]])
+        self._large = np.bincount(region)[region] > SMALL_ISLAND
+        self._pieces: dict[bytes, Piece] = {}
+        self._lps: dict[Piece, PeriodLp] = {}
+        self._served: dict[bytes, tuple[Solved, Mask]] = {}
+
+    def least_shed(self, near: tuple[Mask, Solved] | None = None) -> Solved | None:
+        """The least total shed. `near` is other branches off and their answer, of which most will stand."""
+        branches, shape = self._grid.branches, self.day.conditions.demand.shape
+        weights = np.ones(shape[1])
+        with suppress(SingularNetworkError, _Infeasible):
+            if near is None:
+                links, tight = np.zeros((shape[0], len(self._grid.links.minimum))), np.zeros_like(self._on)
+                draft = _Draft(np.zeros(shape), np.zeros(shape), links, tight, False)
+                # A large region is not served without an LP's supply to go by.
+                short = self._serve_all(draft, ~self._large, weights) | self._large
+            else:
+                draft, changed = _Draft.of(near[1]), self._off != near[0]
+                ends = np.r_[branches.from_bus[changed], branches.to_bus[changed]]
+                short = self._serve_all(draft, np.isin(self._region, self._region[ends]), weights)
+            return self._optimise_all(draft, short, weights)
+        return None
+
+    def reweighted(self, least: Solved, weights: Floats) -> Solved | None:
+        """The least weighted shed. A region that `least` serves in full stays so, unless shed is rewarded."""
+        rewarded = (weights < -NEGLIGIBLE) & self._live
+        known = self._served.get(rewarded.tobytes())
+        with suppress(SingularNetworkError, _Infeasible):
+            draft = _Draft.of(least if known is None else known[0])
+            if known is None:
+                short = self._spread((draft.shed > 0) & self._live)
+                short |= self._serve_all(draft, self._spread(rewarded[np.newaxis])[0], weights)
+                known = draft.finished() if rewarded.any() else least, short
+                self._served = dict([*self._served.items(), (rewarded.tobytes(), known)][-_REWARDED_SETS:])
+            return self._optimise_all(draft, known[1], weights) if known[1].any() else known[0]
+        return None
+
+    def _serve_all(self, draft: _Draft, chosen: Mask, weights: Floats) -> Mask:
+        """Serve these regions from a supply like the draft's. Returns the periods x buses that need an LP."""
+        short, periods = np.zeros(draft.shed.shape, dtype=bool), np.arange(len(draft.shed))
+        for buses in filter(np.any, [*self._large_regions(chosen), chosen & ~self._large]):
+            piece = self._piece(buses[np.newaxis])
+            short[:, buses] = self._serve(draft, piece, periods, weights, draft.supply[:, buses])
+        return short
+
+    def _optimise_all(self, draft: _Draft, short: Mask, weights: Floats) -> Solved:
+        for buses in self._large_regions(np.asarray(short.any(axis=0))):
+            self._solve_in_turn(draft, buses, short[:, buses.argmax()], weights)
+        for stack in self._stacks(short & ~self._large):
+            piece = self._piece(stack)
+            self._optimise(draft, piece, self._lp(draft, piece), 0, weights)
+        return draft.finished()
+
+    def _large_regions(self, among: Mask) -> list[Mask]:
+        return [self._region == number for number in np.unique(self._region[among & self._large])]
+
+    def _serve(self, draft: _Draft, piece: Piece, periods: Ints, weights: Floats, like: Floats) -> Mask:
+        """Shed only what is cut off or rewarded, which no dispatch can beat. Returns where that fails."""
+        self._control.check()
+        cells = np.ix_(periods, piece.buses)
+        now = _at(self.day.conditions, *cells)
+        shed = now.demand * (~self._live | (weights < -NEGLIGIBLE))[piece.buses]
+        supply, carried, failed = piece.serve(now, now.demand - shed, like)
+        # What is written where this fails is replaced by the LP's answer.
+        draft.shed[cells], draft.supply[cells] = shed, supply
+        draft.links[np.ix_(periods, piece.links)] = carried
+        return failed
+
+    def _solve_in_turn(self, draft: _Draft, buses: Mask, short: Mask, weights: Floats) -> None:
+        """A large region, from the peak down: a supply with room to spare often scales to the rest."""
+        piece, order = self._piece(buses[np.newaxis]), self.day.by_load
+        lp, left, ours = self._lp(draft, piece), order[short[order]], weights[piece.buses]
+        while len(left):
+            period, left = int(left[0]), left[1:]
+            found = self._optimise(draft, piece, lp, period, weights)
+            if len(left) and not found.shed[ours >= -NEGLIGIBLE].any():
+                like = lp.roomy(_at(self.day.conditions, period, piece.buses), ours)[np.newaxis]
+                # The next period is tried alone first, as the rest are seldom served where it is not.
+                if not self._serve(draft, piece, left[:1], weights, like).any():
+                    left = left[1:]
+                    left = (
+                        left[self._serve(draft, piece, left, weights, like).any(axis=1)]
+                        if len(left)
+                        else left
+                    )
+
+    def _optimise(self, draft: _Draft, piece: Piece, lp: PeriodLp, period: int, weights: Floats) -> Operation:
+        self._control.check()
+        cells, weights = (period + piece.bus_period, piece.buses), weights[piece.buses]
+        now = _at(self.day.conditions, *cells)
+        found = lp.solve(now, weights)
+        if found.violation:
+            raise _Infeasible
+        if not self._rough:
+            found = break_ties(lp, now, weights, found)
+            draft.tight[piece.branches[lp.nearly_full(found.flow)]] = True
+        draft.shed[cells], draft.supply[cells] = found.shed, found.supply
+        draft.links[period + piece.link_period, piece.links] = found.links
+        draft.ties_unbroken |= found.ties_unbroken
+        return found
+
+    def _stacks(self, cells: Mask) -> list[Mask]:
+        """These periods x buses, in runs of whole periods that are each worth one LP."""
+        sizes = cells.sum(axis=1)
+        stack = np.cumsum(sizes) // _STACKED_BUSES
+        return [cells & (stack == number)[:, np.newaxis] for number in np.unique(stack[sizes > 0])]
+
+    def _spread(self, marked: Mask) -> Mask:
+        """Periods x buses: the whole of each region in which a bus is marked."""
+        period, bus = np.divmod(np.flatnonzero(marked), marked.shape[1])
+        hit = np.zeros((len(marked), self._region.max() + 1), dtype=bool)
+        hit[period, self._region[bus]] = True
+        return hit.take(self._region, axis=1)
+
+    def _piece(self, chosen: Mask) -> Piece:
+        key = np.flatnonzero(chosen).tobytes()
+        if key not in self._pieces:
+            self._pieces[key] = Piece.of(self._grid, self._on, chosen)
+        return self._pieces[key]
+
+    def _lp(self, draft: _Draft, piece: Piece) -> PeriodLp:
+        if piece in self._lps:
+            return self._lps[piece]
+        hint = Hint(np.flatnonzero(draft.tight[piece.branches]), draft.shed[:, piece.buses].sum(axis=0) > 0)
+        lp = PeriodLp(piece.network, self.day.supplied[piece.buses], hint)
+        if self._rough:
+            self._lps[piece] = lp
+        return lp
+
+
+def _at(day: Conditions, periods: Ints | int, buses: Ints) -> Conditions:
+    places = periods * day.demand.shape[1] + buses
+    return Conditions(day.demand.take(places), day.least_supply.take(places), day.most_supply.take(places))
+
+
+def _sparse(table: Floats) -> sparse.csr_array:
+    """Several times quicker than SciPy's own conversion."""
+    places = np.flatnonzero(table != 0)
+    starts = np.searchsorted(places, np.arange(len(table) + 1) * table.shape[1])
+    return sparse.csr_array((table.ravel()[places], places % table.shape[1], starts), shape=table.shape)

@@ -1,0 +1,1 @@
+"""What a finished plan's figures rest on."""

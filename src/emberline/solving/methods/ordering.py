@@ -1,0 +1,120 @@
+"""A study with its rows in a standard order, so that the order of the case's rows cannot break a tie."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from emberline.model.investments import Investments
+from emberline.model.problem import Decisions, Problem
+from emberline.results.plan import Plan
+from emberline.study import Branches, DcLinks, Ints, Profile, Study
+from emberline.study.arrays import Frozen
+
+Table = TypeVar("Table", bound=Frozen)
+
+
+@dataclass(frozen=True, eq=False)
+class Reordered:
+    """`bus` and `branch` give the position in `study` of each of the original's rows."""
+
+    study: Study
+    bus: Ints
+    branch: Ints
+
+    def decisions(self, original: Decisions) -> Decisions:
+        order = np.argsort(self.branch)
+        return Decisions(Investments(original.investments.taken[:, order]), original.off[:, order])
+
+    def restored(self, original: Problem, plan: Plan) -> Plan:
+        """A plan that invests in nothing, by the rows of the original study."""
+        decisions = replace(plan.decisions, off=plan.decisions.off[:, self.branch])
+        shed = plan.shed_mw[:, self.bus].sorted_indices()
+        row = np.argsort(self.branch)
+        doubts = tuple(replace(each, lines=tuple(row[list(each.lines)].tolist())) for each in plan.doubts)
+        return replace(plan, problem=original, decisions=decisions, shed_mw=shed, doubts=doubts)
+
+
+def in_standard_order(study: Study) -> Reordered:
+    """Buses by id, segments by name, and the rest by their buses and data. Routes and tracts are left out."""
+    grid, load, people = study.grid, study.load, study.people
+    segments = study.segments
+    buses = np.argsort(grid.buses.id, kind="stable")
+    if segments is not None:
+        buses = np.append(np.argsort(segments.name, kind="stable"), len(segments))
+    place = np.argsort(buses)
+    branches, links = _upward_branches(grid.branches, place), _upward_links(grid.links, place)
+    units = replace(grid.generators, bus=place[grid.generators.bus])
+    available = load.availability
+    energy = [] if available is None else [available.series.sum(axis=0)[available.column] * available.scale]
+    lines, by_bus = _order(branches, *study.risk.values, *_columns(study.rules)), _order(units, *energy)
+    if segments is not None:
+        lines = buses[:-1]
+        segments = _rows(replace(segments, parent=np.append(place[:-1], -1)[segments.parent]), lines)
+    ordered = replace(
+        study,
+        segments=segments,
+        sites=(),
+        grid=replace(
+            grid,
+            buses=_rows(grid.buses, buses),
+            branches=_rows(branches, lines),
+            generators=_rows(units, by_bus),
+            links=_rows(links, _order(links)),
+        ),
+        load=replace(load, mw=_items(load.mw, buses), availability=available and _items(available, by_bus)),
+        risk=replace(study.risk, values=np.ascontiguousarray(study.risk.values[:, lines])),
+        people=replace(
+            people,
+            population=people.population[buses],
+            counts={name: count[buses] for name, count in people.counts.items()},
+            tracts=None,
+        ),
+        rules=_rows(study.rules, lines),
+        measures=tuple(_rows(measure, lines) for measure in study.measures),
+    )
+    return Reordered(ordered, place, np.argsort(lines))
+
+
+def _upward_branches(branches: Branches, place: Ints) -> Branches:
+    """Each from its lower bus to its higher. The ends of one that is out of service mean nothing."""
+    start, end = place[branches.from_bus] * branches.in_service, place[branches.to_bus] * branches.in_service
+    return replace(
+        branches,
+        from_bus=np.minimum(start, end),
+        to_bus=np.maximum(start, end),
+        shift=np.where(start > end, -branches.shift, branches.shift),
+        angle_min=np.where(start > end, -branches.angle_max, branches.angle_min),
+        angle_max=np.where(start > end, -branches.angle_min, branches.angle_max),
+        routes={},
+    )
+
+
+def _upward_links(links: DcLinks, place: Ints) -> DcLinks:
+    start, end = place[links.from_bus], place[links.to_bus]
+    least, most = np.where(start > end, [-links.maximum, -links.minimum], [links.minimum, links.maximum])
+    return DcLinks(np.minimum(start, end), np.maximum(start, end), least, most)
+
+
+def _columns(table: Frozen) -> list[np.ndarray]:
+    return [column for field in fields(table) if isinstance(column := getattr(table, field.name), np.ndarray)]
+
+
+def _order(table: Frozen, *further: np.ndarray) -> Ints:
+    return np.lexsort([*_columns(table), *further][::-1])
+
+
+def _rows(table: Table, order: Ints) -> Table:
+    columns = {field.name: getattr(table, field.name) for field in fields(table)}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray):
+            columns[name] = column[order]
+        elif isinstance(column, tuple) and column:
+            columns[name] = tuple(column[row] for row in order)
+    return replace(table, **columns)
+
+
+def _items(profile: Profile, order: Ints) -> Profile:
+    return Profile(profile.series, profile.column[order], profile.scale[order])

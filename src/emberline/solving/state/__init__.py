@@ -1,0 +1,1 @@
+"""What one solve knows, and what it hands on to the next."""

@@ -1,0 +1,140 @@
+"""Representative days, the evaluation on every day, and the backtest."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import emberline
+from emberline.analysis.representative import pick, representative_study
+from emberline.cli.show_plan import show_plan
+from emberline.cli.show_runs import show_backtest
+from emberline.study import Economics
+from tests.commands import contents, plan_json, rows
+from tests.grids import with_rules, with_weights
+from tests.seasons import DAYS, season
+
+
+def test_each_kind_of_day_is_picked_by_where_its_danger_lies():
+    """The days that cut off the first town and those that cut off the second have the same total risk."""
+    study = representative_study(season(representative=4))
+    kinds = {
+        tuple(day > 0): weight for day, weight in zip(study.risk.values, study.load.day_weights, strict=True)
+    }
+    assert kinds == {(1, 0, 0): 6, (0, 1, 0): 2, (0, 0, 0): 5, (1, 1, 1): 1}
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_the_worst_day_is_always_kept(count):
+    study = representative_study(with_weights(season(representative=count), *[2] * DAYS))
+    assert (len(study.risk.days), study.risk.days[-1].day) == (count, 14)
+    assert (study.load.day_weights.sum(), study.load.day_weights.min() >= 2) == (pytest.approx(28), True)
+
+
+def test_a_day_on_which_the_cap_cuts_off_the_most_is_kept_though_no_line_is_high():
+    study = season(representative=3, cap=30)
+    risk = study.risk.values.copy()
+    risk[5], risk[13, 0] = 40, 0
+    days = representative_study(replace(study, risk=replace(study.risk, values=risk))).risk.days
+    assert {6, 14} < {day.day for day in days}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_choice_has_distinct_days_whose_weights_add_up(seed):
+    rng = np.random.default_rng(seed)
+    days = int(rng.integers(2, 40))
+    features = rng.exponential(1, (days, 5)) * (rng.random((days, 1)) < 0.6 * (seed > 0)) / days
+    own, count = np.r_[1, rng.choice([0, 0.5, 1, 3], days - 1)], int(rng.integers(1, days))
+    picked, weights = pick(features, own, count, [0])
+    assert (len(set(picked)), picked[0], weights.sum()) == (count, 0, pytest.approx(own.sum()))
+    assert (weights >= own[picked]).all()
+
+
+def test_a_line_that_is_never_off_has_its_peak_day_among_them():
+    study = season(representative=2)
+    risk = study.risk.values.copy()
+    risk[13, 1] = 0
+    study = with_rules(replace(study, risk=replace(study.risk, values=risk)), never_off=[1])
+    assert emberline.solve(study, "BL-M1", 10).every_day.underground == [2]
+
+
+def test_a_plan_from_a_few_days_is_evaluated_on_every_day(tmp_path, solved, capsys):
+    study = season(representative=2, economics=Economics(1, 0.0, 10, value_of_lost_load=1000))
+    plan = emberline.solve(study, "BL-M1", 10, out=tmp_path)
+    lost = 4080 - {1: 1680, 2: 1440, 3: 960}[plan.underground[0]]
+    for found in (plan, emberline.load_plan(tmp_path)):
+        assert (len(found.off), len(found.every_day.off)) == (2, DAYS)
+        assert found.every_day.shed_mwh == pytest.approx(lost) != found.shed_mwh
+        assert found.every_day.economics["ratio"] == pytest.approx((4080 - lost) / 1000)
+    assert plan_json(tmp_path)["every_day"]["economics"] == plan.every_day.economics
+    assert sum(plan_json(tmp_path)["day_weights"].values()) == pytest.approx(DAYS)
+    whole = emberline.load_plan(tmp_path / "BL-M1-10-every-day")
+    assert (whole.no_budget.shed_mwh, whole.planning.objective) == (pytest.approx(4080), plan.objective)
+    before = contents(tmp_path)
+    solved.clear()
+    emberline.solve(study, "BL-M1", 10, out=tmp_path)
+    assert (solved, contents(tmp_path)) == ([], before)
+    with pytest.raises(emberline.InputError, match="representative days was 2, not 3"):
+        emberline.solve(replace(study, representative=3), "BL-M1", 10, out=tmp_path)
+    show_plan(plan, Path())
+    for text in (capsys.readouterr().out, emberline.report(tmp_path).read_text("utf-8")):
+        assert "is for the 2 representative days" in text
+        assert f"Evaluated on all 14 days, {lost / 33600:.2%} is" in text
+    assert len(emberline.evaluate(study, tmp_path).off) == DAYS
+
+
+def test_a_sweep_and_a_frontier_evaluate_each_plan_on_every_day(tmp_path):
+    study = season(representative=4)
+    emberline.sweep(study, models=["BL-M1", "M3"], budgets=[10], out=tmp_path / "sweep")
+    emberline.frontier(study, 10, points=2, out=tmp_path / "frontier")
+    for kind in ("sweep", "frontier"):
+        results = emberline.load_results(tmp_path / kind)
+        assert results.plans[-1].cost == 10
+        for plan in (*results.plans, results.baseline):
+            assert plan.every_day.shed_fraction == pytest.approx(plan.shed_fraction)
+
+
+def test_a_backtest_by_week(tmp_path, solved, capsys):
+    results = emberline.backtest(season(), "BL-M1", 10, by="week", out=tmp_path)
+    table = {row["block"]: row for row in rows(tmp_path / "backtest.csv")}
+    keys = ("no_budget", "planned", "hindsight", "rule_of_thumb")
+    found = {block: [16800 * float(row[key]) for key in keys] for block, row in table.items()}
+    assert found == {
+        "2030-W27": pytest.approx([960, 960, 0, 0]),
+        "2030-W28": pytest.approx([3120, 2400, 1680, 2400]),
+    }
+    assert emberline.load_results(tmp_path).table.equals(results.table)
+    assert emberline.load_plan(tmp_path / "2030-W28-planned").no_budget.shed_mwh == pytest.approx(3120)
+    show_backtest(results, tmp_path)
+    for text in (capsys.readouterr().out, emberline.report(tmp_path, figures="svg").read_text("utf-8")):
+        assert "None of the 2 investments is made in every fold" in text
+        assert "That is 30.0% of what hindsight saves" in text
+    (tmp_path / "2030-W28-hindsight/shed.csv").write_text("damaged")
+    solved.clear()
+    assert emberline.backtest(season(), "BL-M1", 10, by="week", out=tmp_path).table.equals(results.table)
+    assert solved == ["BL-M1-10"]
+
+
+def test_a_backtest_of_a_relief_model_from_representative_days_names_what_every_fold_buys():
+    results = emberline.backtest(season(representative=4), "M3", 30, by="week")
+    assert [len(fold.plans["training"].off) for fold in results.folds] == [4, 4]
+    assert results.folds[0].plans["training"].problem.baseline.shed_mwh == pytest.approx(3120)
+    assert results.folds[0].plans["hindsight"].problem.baseline.shed_mwh == pytest.approx(960)
+    agreed = emberline.report_tables(results)["agreement"]
+    assert agreed.set_index("branch")["in_every_fold"].to_dict() == {1: True, 2: False, 3: False}
+
+
+@pytest.mark.parametrize(
+    ("study", "arguments", "message"),
+    [
+        (season(), {"by": "month"}, "only one block.*--by week"),
+        (with_weights(season(), *[1] * 7, *[0] * 7), {"by": "week"}, "only one block with any weight"),
+        (season(), {"by": "day"}, "year, month or week"),
+        (season(), {"by": "week", "baseline": "plan"}, "Leave --baseline out"),
+    ],
+)
+def test_a_backtest_that_cannot_be_made(study, arguments, message, tmp_path):
+    with pytest.raises(emberline.InputError, match=message):
+        emberline.backtest(study, "BL-M1", 10, out=tmp_path / "out", **arguments)
+    assert not (tmp_path / "out").exists()

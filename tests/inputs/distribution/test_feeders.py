@@ -1,0 +1,185 @@
+import os
+import re
+import sys
+
+import numpy as np
+import pytest
+
+from emberline.inputs.distribution.opendss.engine import read_circuit
+from emberline.inputs.distribution.opendss.feeder import segments_of
+from emberline.inputs.loader import load_study
+from emberline.inputs.sources import Sources
+
+opendssdirect = pytest.importorskip("opendssdirect")
+
+MASTER = """Clear
+New Circuit.town bus1=sub basekV=12.47
+Redirect Parts\\LINES.dss
+New Transformer.pole phases=1 buses=[d.1 house.1] kvs=[7.2 0.12]
+New Load.mill bus1=a kW=100
+New Load.flats bus1=c kW=40 NumCust=12
+New Load.home bus1=house.1 phases=1 kV=0.12 kW=5
+Solve
+"""
+LINES = """New Linecode.bare units=mi
+New Linecode.Cable_UG units=km
+New Wiredata.acsr gmrac=0.02 rac=0.3 diam=0.7 runits=mi gmrunits=ft radunits=in
+New Linegeometry.arm nconds=1 nphases=1 cond=1 wire=acsr x=0 h=30 units=ft
+New Line.trunk sub a linecode=bare length=2
+New Line.Hill a b switch=yes
+New Line.up b c linecode=bare length=5280 units=ft
+New Line.dip c c2 linecode=Cable_UG length=3
+New Line.Spur c.1 d.1 phases=1 geometry=arm
+~ length=1.609344 units=km  ! a fuse makes this line a segment
+New Fuse.f MonitoredObj=Line.Spur
+New Line.tie d.1 sub.1 phases=1 switch=yes
+Open Line.tie
+"""
+
+
+@pytest.fixture
+def feeder(at_risk):
+    at_risk.edit("study.toml", 'segments = "segments.csv"', 'case = "Master.dss"\nunderground = "*_ug"')
+    at_risk.set("load", 'table = "load.csv"').edit("risk.csv", "0401", "Spur")
+    at_risk.write("customers.csv", "segment,population,medical\nsub,1,0\nHill,12,2\nSpur,1,1\n")
+    return at_risk.write("Master.dss", MASTER).write("parts/Lines.dss", LINES)
+
+
+def facts(study):
+    segments, grid = study.segments, study.grid
+    arrays = segments.parent, segments.customers, grid.branches.miles, 1000 * grid.buses.load[:-1]
+    return segments.name, *(array.round(6).tolist() for array in arrays)
+
+
+def test_the_lines_between_switches_form_a_segment(feeder):
+    study = feeder.load()
+    assert facts(study) == (("sub", "Hill", "Spur"), [-1, 0, 1], [1, 12, 1], [2, 1, 1], [100, 40, 5])
+    assert study.segments.switches == ((), ("Hill",), ("Spur",))
+    assert study.warnings == () and not study.segments.placed and "parts/Lines.dss" in study.inputs
+
+
+def test_reading_writes_nothing_and_runs_nothing(feeder, monkeypatch):
+    monkeypatch.chdir(feeder.path)
+    plain = facts(feeder.load())
+    script = """Set Editor=touch
+    DOScmd touch ran.txt
+    New Loadshape.day npts=2 mult=[1 2] action=dblsave
+    New Generator.g bus1=a kW=1 debugtrace=yes
+    New EnergyMeter.m Line.trunk action=save
+    Set DemandInterval=true tracecontrol=yes recorder=yes
+    Solve mode=daily
+    Export voltages volts.csv
+    exp currents
+    Show powers
+    Save circuit dir=saved
+    Dump
+    FileEdit edited.txt
+    Plot profile"""
+    feeder.append("Master.dss", script)
+    before = sorted(feeder.path.rglob("*"))
+    study = feeder.load()
+    assert sorted(feeder.path.rglob("*")) == before and os.path.samefile(".", feeder.path)
+    assert facts(study) == plain
+    assert "doscmd" in " ".join(study.warnings) and "generator.g" in " ".join(study.warnings)
+
+
+def test_the_callers_own_circuit_is_left_alone(feeder):
+    opendssdirect.Text.Command("new circuit.mine")
+    feeder.load()
+    assert opendssdirect.Circuit.Name() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        (
+            "New Loadshape.s npts=3 mult=(file=gone.csv)\nLoad.mill.yearly=s",
+            "missing, but no load shape is used",
+        ),
+        ("New Line.stub x y linecode=bare length=1", "no source reaches them: line stub"),
+        ("SetBusXY sub 1700000 420000\nSetBusXY a 1710000 420000", "coordinates are not used"),
+    ],
+)
+def test_what_is_left_out_is_named(feeder, more, words):
+    assert words in " ".join(feeder.append("Master.dss", more).load().warnings)
+
+
+def test_a_loop_round_a_switch_joins_its_two_segments(feeder):
+    feeder.edit("risk.csv", "Hill", "sub").edit("customers.csv", "Hill,12,2\n", "")
+    study = feeder.append("Master.dss", "New Line.round a b linecode=bare length=1").load()
+    assert facts(study) == (("sub", "Spur"), [-1, 0], [13, 1], [4, 1], [140, 5])
+    assert "a closed loop runs round Hill" in study.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("Close Line.tie", "close a loop"),
+        ("New Vsource.other bus1=c", "join two sources"),
+        ("Disable Line.up", "load flats, home has no path to a source"),
+        ("New Load.lost bus1=d.2 phases=1 kW=1", "load lost has no path"),
+        ("New SwtControl.s SwitchedObj=Line.Hill state=open", "has no path"),
+        ("New Line.vague c e length=3", "line vague has no unit"),
+        ("Redirect absent.dss", "Master.dss, line 9: there is no file 'absent.dss'"),
+        ("Redirect Master.dss", "leads back to itself"),
+        ("New Line.x c e lenght=3", "line 9: there is no property 'lenght'"),
+        ("New Line.x c e linecode=nope", "line 9"),
+        ("New Lime.x c e", "not a kind of element"),
+        ("Frobnicate", "not an OpenDSS command"),
+        ("Edit Linecode.bare rmatrix=(file=r.csv)", "kept in another file"),
+        ("Remove Line.up", "Save Circuit"),
+        ("Clear", "no circuit is defined"),
+    ],
+)
+def test_a_faulty_model_is_refused(feeder, more, words):
+    assert words in feeder.append("Master.dss", more).refusal()
+
+
+def test_without_the_engine_the_extra_is_named(feeder, monkeypatch):
+    monkeypatch.setitem(sys.modules, "opendssdirect", None)
+    assert "emberline[opendss]" in feeder.refusal()
+
+
+def solving_engine(master):
+    """The model in an engine of its own, but for load shapes, meters and plots."""
+    engine = opendssdirect.NewContext()
+    lines = []
+    for line in master.read_text().splitlines():
+        if line.startswith("Redirect") and "LoadShapes" not in line:
+            lines += (master.parent / line.split()[1]).read_text().splitlines()
+        elif line.startswith("New Circuit"):
+            lines.append(line)
+    for line in lines:
+        engine.Text.Command(re.sub(r"yearly=\S+", "", line))
+    engine.Text.Command("set controlmode=off")
+    return engine
+
+
+@pytest.mark.parametrize("name", ["smartds-sfo-p3r", "smartds-sfo-3feeders"])
+def test_the_loads_that_are_off_are_those_that_the_engine_finds_dead(shared, name):
+    master = shared / "data/feeders" / name / "Master.dss"
+    parts = segments_of(read_circuit("Master.dss", Sources(master)), [])
+    engine, random = solving_engine(master), np.random.default_rng(0)
+    switched, counts = [k for k, part in enumerate(parts) if part.switches], set()
+    for size in (0, 1, 2, 3, 5, 8, 13):
+        opened, off = random.choice(switched, size, replace=False), set()
+        for k, part in enumerate(parts):
+            if k in opened or part.parent in off:
+                off.add(k)
+        switches = [switch.name for k in opened for switch in parts[k].switches]
+        for switch in switches:
+            engine.Text.Command(f'open "line.{switch}" 1')
+        engine.Solution.Solve()
+        dead = {load.Name() for load in engine.Loads if max(engine.CktElement.VoltagesMagAng()[::2]) < 10}
+        assert dead == {load.name.lower() for k in off for load in parts[k].loads}
+        counts.add(len(dead))
+        for switch in switches:
+            engine.Text.Command(f'close "line.{switch}" 1')
+    assert len(counts) >= 4
+
+
+def test_the_shared_feeder_study_has_its_risk_on_overhead_lines_alone(shared):
+    study = load_study(shared / "studies/feeder.toml")
+    assert study.segments.customers.sum() == 2902
+    np.testing.assert_allclose(study.people.population[:-1], study.segments.customers)
+    assert study.risk.values.any() and not study.risk.values[:, study.grid.branches.miles == 0].any()

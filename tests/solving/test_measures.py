@@ -1,0 +1,219 @@
+"""Measures on lines, day weights and the limit on switching: by hand, and against enumeration."""
+
+from dataclasses import replace
+
+import highspy
+import numpy as np
+import pytest
+
+import emberline
+from emberline.errors import InfeasibleError
+from emberline.model.investments import Investments
+from emberline.model.presets import PRESETS
+from emberline.model.problem import Decisions, Problem, baseline_problem
+from emberline.model.rules import investment_faults, switching_faults
+from emberline.results.plan import baseline_from
+from emberline.results.snapshot import restore, snapshot_of
+from emberline.solving import Options, solve_problem, write_mps
+from emberline.solving.bound.dominance import undominated
+from emberline.solving.search import polishing
+from emberline.study import Measure
+from tests.grids import (
+    HIGH,
+    MEDIUM,
+    line,
+    random_study,
+    tiny_study,
+    widened_study,
+    with_measures,
+    with_rules,
+    with_weights,
+)
+from tests.solving.test_bound import as_if_large  # noqa: F401
+from tests.solving.test_enumeration import BEYOND_THE_PAPER, check_against_enumeration
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+MODELS = list(PRESETS.values())[1:]
+both_methods = pytest.mark.parametrize("method", ["auto", "direct"])
+
+
+def solved(study, budget, model="BL-M1", starts=(), **options):
+    options = Options(**{"gap": 1e-6, "explain": False} | options)
+    return solve_problem(Problem(study, PRESETS[model], budget), options, starts=starts)
+
+
+def taken(plan):
+    return np.argwhere(plan.decisions.investments.taken).tolist()
+
+
+def one_line(*risks, **rest):
+    study = tiny_study([0, 10], {0: 50}, [line(0, 1, risk=risks)], factors=[[1]] * len(risks), **rest)
+    return with_measures(study, covered=(0.4, 0.5), trimmed=(0.1, 0.25))
+
+
+@pytest.mark.parametrize("seed", (600, 601, 602, 605))
+def test_the_eleven_models(seed):
+    check_against_enumeration(widened_study(seed, odd=seed % 2), MODELS, budget=11)
+
+
+@pytest.mark.parametrize("seed", [701])
+def test_further_objectives_and_ceilings(seed):
+    check_against_enumeration(widened_study(seed, odd=seed % 2), BEYOND_THE_PAPER, budget=9)
+
+
+@pytest.mark.parametrize("seed", range(801, 804))
+@pytest.mark.usefixtures("as_if_large")
+def test_the_paths_of_a_large_grid(seed):
+    check_against_enumeration(widened_study(seed, odd=seed % 2), MODELS, budget=11, methods=["auto"])
+
+
+@both_methods
+def test_a_measure_frees_a_line_on_one_day_and_not_on_another(method):
+    plan = solved(one_line(150, 300), 5, method=method)
+    assert (taken(plan), plan.cost, plan.objective) == ([[1, 0]], 4, pytest.approx(0.5))
+    assert list(plan.off.values()) == [[], [1]]
+
+
+@both_methods
+def test_what_a_measure_leaves_counts_against_the_cap(method):
+    assert solved(one_line(150, cap=74), 5, method=method).objective == pytest.approx(1)
+    assert solved(one_line(150, cap=75), 5, method=method).objective == 0
+
+
+@pytest.mark.parametrize("few_lines", [0, 30])
+def test_a_start_that_buries_gives_way_to_the_cheapest_measure_that_does_as_well(monkeypatch, few_lines):
+    monkeypatch.setattr(polishing, "_FEW_LINES", few_lines)
+    study = one_line(150)
+    buried = solved(replace(study, measures=()), 10)
+    assert taken(solved(study, 10, starts=[buried.decisions])) == [[1, 0]]
+
+
+@pytest.mark.parametrize("seed", range(900, 906))
+def test_measures_are_never_worse_than_burial_alone_at_a_wide_gap(seed):
+    study = widened_study(seed)
+    mixed, alone = (solved(each, 12, gap=0.5) for each in (study, replace(study, measures=())))
+    assert mixed.objective <= alone.objective + 1e-9
+
+
+@both_methods
+def test_a_line_that_must_stay_on_takes_a_measure_that_is_strong_enough(method):
+    study = with_rules(one_line(150), never_off=[0])
+    assert taken(solved(study, 20, method=method)) == [[1, 0]]
+    with pytest.raises(InfeasibleError, match=r"buried or treated cost \$4.0M"):
+        solved(study, 3, method=method)
+
+
+def test_a_branch_takes_one_measure():
+    problem = Problem(one_line(150), PRESETS["BL-M1"], 99)
+    assert "more than one measure" in investment_faults(problem, Investments(np.ones((3, 1), bool)))[0]
+
+
+def test_a_measure_is_left_out_of_the_relaxation_only_where_that_is_harmless():
+    def offered(study, model="BL-M1"):
+        return undominated(Problem(study, PRESETS[model], 99))[:, 0].tolist()
+
+    assert offered(one_line(150)) == [False, True, False]
+    assert offered(one_line(150, 300)) == [True, True, False]
+    assert offered(one_line(150, counts={"cejst": [50, 50]}), "M2") == [True] * 3
+    assert offered(with_rules(one_line(50, cap=40), never_off=[0])) == [True] * 3
+
+
+def test_the_exported_program_has_the_same_optimum(tmp_path):
+    write_mps(Problem(with_weights(one_line(150, 300), 3, 1), PRESETS["BL-M1"], 5), tmp_path / "whole.mps")
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(tmp_path / "whole.mps"))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(0.25)
+    assert highs.getSolution().col_value[highs.getColByName("measure_1_1")[1]] == pytest.approx(1)
+
+
+def test_a_day_of_weight_three_is_that_day_three_times():
+    lines = [
+        line(0, 1, rating=30, risk=(HIGH, 0)),
+        line(0, 2, rating=40, risk=(MEDIUM, HIGH)),
+        line(1, 2, rating=15, risk=(MEDIUM, MEDIUM)),
+        line(0, 3, risk=(HIGH, HIGH), rating=12),
+    ]
+    counts = {
+        "small": [0, 70, 10, 20],
+        "large": [100, 30, 90, 80],
+        "cejst": [0, 100, 40, 50],
+        "svi": [50] * 4,
+    }
+
+    def study(*days):
+        repeated = [(*each[:-1], [each[-1][day] for day in days]) for each in lines]
+        factors = [[(1.0, 0.6), (1.2, 0.9)][day] for day in days]
+        return tiny_study([0, 30, 25, 10], {0: 99}, repeated, counts=counts, factors=factors)
+
+    def results(study):
+        options = Options(gap=1e-6, explain=False)
+        baseline = baseline_from(solve_problem(baseline_problem(study), options))
+        yield baseline.shed_mwh
+        for model in [*MODELS, *(each for each in BEYOND_THE_PAPER if "5-norm" not in each.name)]:
+            try:
+                yield solve_problem(Problem(study, model, 10, baseline), options).objective
+            except InfeasibleError:
+                yield np.inf
+
+    weighted = list(results(with_weights(study(0, 1), 3, 1)))
+    assert weighted == pytest.approx(list(results(study(0, 0, 0, 1))), rel=1e-5)
+    assert np.isfinite(weighted).sum() > 12
+
+
+@both_methods
+def test_the_classes_hold_on_a_day_of_no_weight(method):
+    plan = solved(with_weights(one_line(150, 300), 1, 0), 10, method=method, explain=True)
+    assert (taken(plan), plan.objective, list(plan.off.values())) == ([[1, 0]], 0, [[], [1]])
+
+
+def two_weak_lines(most_switched, **rest):
+    """Each weak line throttles the strong one beside it until it is switched off."""
+    weak = [line(0, bus, rating=5, risk=MEDIUM) for bus in (1, 2)]
+    lines = [line(0, 1), line(0, 2), *weak]
+    return tiny_study([0, 20, 20], {0: 99}, lines, most_switched=most_switched, **rest)
+
+
+@both_methods
+@pytest.mark.parametrize(("most", "cap", "shed"), [(0, 20, 0.5), (1, 20, 0.25), (2, 20, 0), (0, 19, 0)])
+def test_the_limit_holds_on_days_that_fit_under_the_cap(method, most, cap, shed):
+    options = Options(gap=1e-6, method=method)
+    plan = solve_problem(baseline_problem(two_weak_lines(most, cap=cap)), options)
+    assert (plan.objective, plan.bound) == pytest.approx((shed, shed), abs=1e-6)
+
+
+def test_verification_sees_too_many_lines_off():
+    study = two_weak_lines(1)
+    both_off = Decisions(Investments.burying(study, False), np.array([[False, False, True, True]]))
+    assert "than the limit of 1" in switching_faults(baseline_problem(study), both_off)[0]
+
+
+def test_the_new_fields_are_stored_and_change_the_fingerprint():
+    plain, wide = random_study(600), replace(widened_study(600), most_switched=2)
+    back = restore(snapshot_of(wide).data, "a study")
+    assert (back.most_switched, back.measures[1].name) == (2, "trimmed")
+    assert back.load.counted_hours.tolist() == wide.load.counted_hours.tolist()
+    assert snapshot_of(replace(plain, most_switched=0)).fingerprint != snapshot_of(plain).fingerprint
+
+
+@pytest.fixture(scope="module")
+def rts(shared):
+    return emberline.load_study(shared / "studies/rts.toml")
+
+
+@pytest.mark.parametrize(
+    ("budget", "optima"), [(100, (0.01407235, 0.12957591)), (200, (0.00702419, 0.01607305)), (300, (0, 0))]
+)
+def test_measures_reach_the_known_optima_on_rts(rts, budget, optima):
+    miles = rts.grid.branches.miles
+    measures = Measure("covered", 2.5 * miles, 0.6, miles >= 0), Measure("cut", 0.6 * miles, 0.2, miles >= 0)
+    found = [solved(replace(rts, measures=measures), budget, model).objective for model in ("BL-M1", "E-M6")]
+    assert found == pytest.approx(optima, abs=1e-8)
+
+
+def test_weights_reach_the_known_optima_on_rts(shared, rts):
+    weights = np.loadtxt(shared / "data/risk/rts_day_weights.csv", delimiter=",", skiprows=1, usecols=1)
+    found = [solved(with_weights(rts, *weights), 500, model).objective for model in ("BL-M1", "E-M6")]
+    assert found == pytest.approx([0.00201475, 0.00459457], abs=1e-8)

@@ -1,0 +1,51 @@
+"""When a solve stops, what it falls back on, and what it says of a gap that stays open."""
+
+import pytest
+
+from emberline.model.presets import PRESETS
+from emberline.model.problem import Problem
+from emberline.solving import Options, solve_problem
+from emberline.solving.methods import choosing, fast
+from tests.grids import HIGH, MEDIUM, line, tiny_study
+from tests.solving.enumeration import Enumeration
+from tests.solving.test_bound import congested_study
+
+
+@pytest.fixture
+def no_search(monkeypatch):
+    monkeypatch.setattr(fast.FastMethod, "solve", lambda self: None)
+
+
+def test_a_search_that_finds_nothing_leaves_the_rule_of_thumb(no_search):
+    study = tiny_study([0, 50, 30], {0: 100}, [line(0, 1, risk=2 * HIGH), line(0, 2, risk=HIGH)])
+    plan = solve_problem(Problem(study, PRESETS["BL-M1"], 10), Options())
+    assert (plan.status, plan.shed_mwh) == ("stalled", pytest.approx(30 * 24))
+
+
+@pytest.mark.parametrize(("absolute_gap", "is_closed"), [(30 * 24 - 1, False), (30 * 24 + 1, True)])
+def test_a_wide_absolute_gap_ends_the_run_before_any_proof(absolute_gap, is_closed):
+    study = tiny_study([0, 50, 30], {0: 100}, [line(0, 1, risk=2 * HIGH), line(0, 2, risk=HIGH)])
+    plan = solve_problem(Problem(study, PRESETS["BL-M1"], 10), Options(absolute_gap=absolute_gap))
+    assert plan.status == "within_gap"
+    assert (plan.bound == 0) == is_closed
+
+
+def test_the_doubt_lies_on_the_day_and_the_line_where_the_voltage_law_sheds(no_search):
+    """Flows alone serve both days. On the second, the weak line takes half of the flow and fills."""
+    lines = [line(0, 1, rating=20), line(0, 1, rating=100), line(1, 2, risk=MEDIUM)]
+    study = tiny_study([0, 100, 0], {0: 200}, lines, factors=[[0.3], [1.0]])
+    plan = solve_problem(Problem(study, PRESETS["BL-M1"], 0), Options())
+    assert plan.status == "stalled"
+    assert [(each.day, each.mwh, each.lines) for each in plan.doubts] == [(1, pytest.approx(60 * 24), (0,))]
+
+
+def test_a_small_grid_that_one_round_leaves_open_goes_to_the_direct_method(monkeypatch):
+    handed, solve_directly = [], choosing.solve_directly
+    monkeypatch.setattr(fast, "_SIZE_TO_TAKE_WHOLE", 300)
+    monkeypatch.setattr(fast, "solve_directly", lambda run: (handed.append(run), solve_directly(run)))
+    for seed in range(6):
+        problem = Problem(congested_study(seed), PRESETS["BL-M1"], 10)
+        plan = solve_problem(problem, Options(gap=0, explain=False))
+        assert plan.status == "within_gap"
+        assert plan.objective == pytest.approx(Enumeration(problem.study).optimum(problem), abs=1e-6)
+    assert handed
