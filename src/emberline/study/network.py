@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import threading
+import weakref
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -13,6 +16,16 @@ from emberline.study.grid import Grid
 
 class SingularNetworkError(ArithmeticError):
     """Negative reactances cancel positive ones exactly, so the flows are not determined."""
+
+
+class _Discarded(threading.local):
+    """SciPy leaks a factorisation that another thread frees, so each goes back to the thread that made it."""
+
+    def __init__(self) -> None:
+        self.factors: list[object] = []
+
+
+_DISCARDED = _Discarded()
 
 
 def islands(grid: Grid, joined: Mask) -> Ints:
@@ -62,6 +75,7 @@ class Network:
             shape=(buses, buses),
         )
         admittance.eliminate_zeros()
+        _DISCARDED.factors.clear()
         try:
             self._factors = splu(
                 admittance,
@@ -73,6 +87,7 @@ class Network:
             )
         except RuntimeError as error:
             raise SingularNetworkError from error
+        weakref.finalize(self, _DISCARDED.factors.append, self._factors)
         self._shift_flow = -self._susceptance * branches.shift
         self._shift_injection = np.bincount(ends.ravel(), (signs.T * self._shift_flow).T.ravel(), buses)
 

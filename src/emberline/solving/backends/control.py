@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -33,6 +33,8 @@ class Control:
         self.cancelled = threading.Event()
         self._large_grid = buses >= _BUSES_WORTH_THREADS
         self._inside_map = threading.local()
+        # The threads last as long as this does, since only they can free the factorisations that they made.
+        self._pool = ThreadPoolExecutor(workers, thread_name_prefix="emberline")
 
     @property
     def seconds_left(self) -> float:
@@ -61,5 +63,8 @@ class Control:
             self._inside_map.flag = True
             return work(item)
 
-        with ThreadPoolExecutor(self.workers, thread_name_prefix="emberline") as pool:
-            return list(pool.map(marked, todo))
+        futures = [self._pool.submit(marked, item) for item in todo]
+        try:
+            return [future.result() for future in futures]
+        finally:
+            wait([future for future in futures if not future.cancel()])
