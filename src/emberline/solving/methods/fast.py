@@ -31,6 +31,7 @@ _HIDDEN_FIRST = 0.5  # of what the proof could gain: if less is hidden, the proo
 _OF_THE_HIDDEN, _WIDEST_WORKING_GAP = 1 / 5, 0.04  # beside what the voltage law hides, detail is noise
 _MUCH_BETTER = 0.8  # lines that promise this part of the plan's shed are saved before a slow search
 _FUTILE = 0.9  # a slow proof that leaves this part of the shortfall is unlikely ever to close it
+_PROMISING = 0.5  # of the shortfall: if a sharper proof could close this, a better plan may close the rest
 _ROUGH_NODES = 2000  # of a rough proof, so that the plan is not kept waiting
 _EXCHANGES, _SHAKES = 4, 3  # that may fail in a row; each costs a search of the hard days
 # Branches x periods of a whole MILP that is quicker than a second round, and of one that ever ends.
@@ -165,14 +166,14 @@ class FastMethod:
             self._exchanged.add(exchange_lines(run, plan, _EXCHANGES, self._tried).key)
 
     def _sharpen_proof(self) -> bool:
-        """Ask more of the next proof, if that could close the gap or there is time to spare."""
+        """Ask more of the next proof, if the last was rough or left much of what the bound lacks."""
         run = self._run
-        if self._relaxed_value > run.enough and self._proof_gap > run.gap * _SLIGHT:
+        promising = self._relaxed_value - run.bound > _PROMISING * (run.enough - run.bound)
+        if promising and self._proof_gap > run.gap * _SLIGHT:
             self._proof_gap *= _SHARPER
-        elif self._roughest_gap:
-            self._roughest_gap = 0.0
-        else:
+        elif not self._roughest_gap:
             return False
+        self._roughest_gap = 0.0
         return True
 
     def _climb(self, rungs: Sequence[Rung]) -> bool:
