@@ -90,8 +90,11 @@ def small(bench: Bench) -> Iterator[Row]:
         for model in PRESETS:
             budget = 0 if model == "BL-M0" else 500
             yield (fast := bench.solve(name, model, budget))
-            limit = round(float(str(fast["seconds in all"])) + 5)
-            yield bench.solve(name, model, budget, "--method", "direct", "--time-limit", limit)
+            yield bench.solve(name, model, budget, *_directly_after(fast))
+
+
+def _directly_after(fast: Row) -> tuple[object, ...]:
+    return "--method", "direct", "--time-limit", round(float(str(fast["seconds in all"])) + 5)
 
 
 def models(bench: Bench) -> Iterator[Row]:
@@ -137,22 +140,12 @@ def sites(bench: Bench) -> Iterator[Row]:
 
 
 def trade_off(bench: Bench) -> Iterator[Row]:
-    """Risk as an objective, with no budget: RTS by both methods, and Texas7k to 5%."""
+    """Risk as an objective, with no budget: RTS by both methods as in `small`, and Texas7k to 5%."""
+    rts = bench.study("rts-trade-off")
     for weight in (0.1, 0.3, 0.5, 0.7, 0.9):
-        for method in ("auto", "direct"):
-            options = (
-                "--risk-weight",
-                weight,
-                "--budget",
-                0,
-                "--method",
-                method,
-                "--time-limit",
-                bench.limit,
-            )
-            yield bench.run(
-                f"rts-trade-off {weight} {method}", "solve", bench.study("rts-trade-off"), *options
-            )
+        label, problem = f"rts-trade-off {weight}", ("--risk-weight", weight, "--budget", 0)
+        yield (fast := bench.run(label, "solve", rts, *problem, "--time-limit", 120))
+        yield bench.run(f"{label} direct", "solve", rts, *problem, *_directly_after(fast))
     options = ("--risk-weight", 0.5, "--budget", 0, "--gap", 0.05, "--time-limit", 590)
     yield bench.run("texas7k trade-off 0.5", "solve", bench.study("texas7k"), *options)
 
