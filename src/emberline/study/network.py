@@ -2,30 +2,17 @@
 
 from __future__ import annotations
 
-import threading
-import weakref
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from emberline.study.arrays import Floats, Ints, Mask
+from emberline.study.factors import Factors
 from emberline.study.grid import Grid
 
 
 class SingularNetworkError(ArithmeticError):
     """Negative reactances cancel positive ones exactly, so the flows are not determined."""
-
-
-class _Discarded(threading.local):
-    """SciPy leaks a factorisation that another thread frees, so each goes back to the thread that made it."""
-
-    def __init__(self) -> None:
-        self.factors: list[object] = []
-
-
-_DISCARDED = _Discarded()
 
 
 def islands(grid: Grid, joined: Mask) -> Ints:
@@ -75,19 +62,10 @@ class Network:
             shape=(buses, buses),
         )
         admittance.eliminate_zeros()
-        _DISCARDED.factors.clear()
         try:
-            self._factors = splu(
-                admittance,
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.01,
-                relax=1,
-                panel_size=1,
-                options={"SymmetricMode": True},
-            )
+            self._factors = Factors(admittance)
         except RuntimeError as error:
             raise SingularNetworkError from error
-        weakref.finalize(self, _DISCARDED.factors.append, self._factors)
         self._shift_flow = -self._susceptance * branches.shift
         self._shift_injection = np.bincount(ends.ravel(), (signs.T * self._shift_flow).T.ravel(), buses)
 
@@ -115,4 +93,4 @@ class Network:
         return self._solve(ends).T
 
     def _solve(self, right: Floats) -> Floats:
-        return np.asarray(self._factors.solve((right.T * self._free).T))
+        return self._factors.solve((right.T * self._free).T)

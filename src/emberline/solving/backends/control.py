@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -33,8 +33,6 @@ class Control:
         self.cancelled = threading.Event()
         self._large_grid = buses >= _BUSES_WORTH_THREADS
         self._inside_map = threading.local()
-        # The threads last as long as this does, since only they can free the factorisations that they made.
-        self._pool = ThreadPoolExecutor(workers, thread_name_prefix="emberline")
 
     @property
     def seconds_left(self) -> float:
@@ -63,8 +61,5 @@ class Control:
             self._inside_map.flag = True
             return work(item)
 
-        futures = [self._pool.submit(marked, item) for item in todo]
-        try:
-            return [future.result() for future in futures]
-        finally:
-            wait([future for future in futures if not future.cancel()])
+        with ThreadPoolExecutor(self.workers, thread_name_prefix="emberline") as pool:
+            return list(pool.map(marked, todo))
