@@ -53,3 +53,11 @@ def test_the_plan_is_never_replaced_by_its_own_evaluation(towns, tmp_path):
     with pytest.raises(emberline.InputError, match="being evaluated"):
         emberline.evaluate(towns, tmp_path, out=tmp_path, overwrite=True)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(("horizon", "warned"), [(THIRD, True), ({}, False)])
+def test_other_days_need_not_stand_for_the_same_years(study_file, caplog, horizon, warned):
+    terms = "\n[economics]\nhorizon_years = 3\ndiscount_rate = 0\nlife_years = 40\n"
+    study_file.write_text(study_file.read_text() + terms)
+    emberline.evaluate(study_file, [1], **horizon)
+    assert ("economics.horizon_years = 3 was given for the study's own days" in caplog.text) is warned

@@ -1,5 +1,6 @@
 """Representative days, the evaluation on every day, and the backtest."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 import emberline
 from emberline.analysis.representative import pick, representative_study
 from emberline.cli.show_plan import show_plan
-from emberline.cli.show_runs import show_backtest
+from emberline.cli.show_runs import show_backtest, show_sweep
 from emberline.study import Economics
 from tests.commands import contents, plan_json, rows
 from tests.grids import with_rules, with_weights
@@ -138,3 +139,12 @@ def test_a_backtest_that_cannot_be_made(study, arguments, message, tmp_path):
     with pytest.raises(emberline.InputError, match=message):
         emberline.backtest(study, "BL-M1", 10, out=tmp_path / "out", **arguments)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_table_of_runs_names_those_whose_hours_are_still_estimates(capsys, tmp_path):
+    results = emberline.sweep(season(representative=4), models=["BL-M1"], budgets=[1000])
+    baseline, funded = results.plans
+    show_sweep(replace(results, plans=(baseline, replace(funded, every_day=None))), tmp_path)
+    shown = capsys.readouterr().out
+    assert "for every day, except for the runs not yet evaluated there: BL-M1-1000." in shown
+    assert (funded.shed_mwh, bool(re.search(r"BL-M1-1000 +within gap +- ", shown))) == (0, True)

@@ -107,12 +107,13 @@ def _show_price(results: Results) -> None:
 
 def _show_runs(results: Results, title: str) -> None:
     from emberline.reporting.proof import where_the_doubt_lies
+    from emberline.results.metrics.shares import NO_SHED
 
     table, unit = results.table.head(len(results.plans)), results.study.terms.unit
     columns = {
         "Run": table["folder"],
         "Status": table["status"].str.replace("_", " "),
-        "Worst group": table["worst_group"],
+        "Worst group": table["worst_group"].where(table["worst_group_shed_fraction"] >= NO_SHED, "-"),
         "Hours": table["hours_without_power"].map(partial(figure, digits=2)),
         "All shed": table["total_shed_fraction"].map(percent),
         "Worst shed": table["worst_group_shed_fraction"].map(percent),
@@ -146,7 +147,9 @@ def _show_runs(results: Results, title: str) -> None:
     say()
     say(f"Hours are those without power for the average {results.study.terms.person}.")
     if results.study.representative:
-        say("Hours and money are for every day. Shed and gaps are for the representative days.")
+        estimated = ", ".join(table["folder"][table["every_day_shed_fraction"].isna()])
+        but = f", except for the runs not yet evaluated there: {estimated}" * bool(estimated)
+        say(f"Shed and gaps are for the representative days. Hours and money are for every day{but}.")
     for name, plan in zip(results.table["folder"], results.plans, strict=False):
         if doubt := where_the_doubt_lies(plan):
             say(f"{name}: {doubt}")

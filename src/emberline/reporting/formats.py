@@ -109,6 +109,10 @@ def hours(amount: float) -> str:
     return f"{digits} {unit}{'s' * (digits != '1')}"
 
 
+def years(amount: float) -> str:
+    return f"{compact(amount)} year{'s' * (amount != 1)}"
+
+
 def between(least: str, most: str) -> str:
     return least if least == most else f"{least} to {most}"
 

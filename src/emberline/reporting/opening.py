@@ -14,6 +14,7 @@ from emberline.results.metrics.hours import LONG_OUTAGES, hours_by_group
 from emberline.results.metrics.runs import clearly_less, risk_left, shed_span
 from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan
+from emberline.study.days import horizon_of
 
 
 def lived(plan: Plan, baseline: Plan | None) -> tuple[Plan, Plan | None]:
@@ -59,7 +60,8 @@ def who_is_left(plan: Plan) -> str:
     counts = {limit: everyone[f"people_above_{limit}h"] for limit in LONG_OUTAGES}
     parts = [f"{fmt.fixed(count)} more than {limit}" for limit, count in counts.items() if count >= 0.5]
     if not parts:
-        return " ".join([*sentences, f"No one loses more than {LONG_OUTAGES[0]} hours in all."])
+        evenly = words.worded(study, "If each {bus}'s {people} share its loss evenly")
+        return " ".join([*sentences, f"{evenly}, no one loses more than {LONG_OUTAGES[0]} hours in all."])
     parts[0] = parts[0].replace(" more", f" {study.terms.people} lose more") + " hours in all"
     return " ".join([*sentences, f"Averages hide the worst: {fmt.listed(parts)}."])
 
@@ -90,19 +92,30 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
     cost = f"It costs {fmt.money(figures.yearly_cost)} a year"
     if baseline is None:
         return f"{cost}. With no no-budget plan here, its benefit is not known."
+    basis = f"{_break_even(plan, figures)} {_basis(plan)} {_open_baseline(baseline)}".strip()
     if not has_values(terms):
-        return f"{cost}. {_break_even(plan, figures)} {_open_baseline(baseline)}".strip()
+        return f"{cost}. {basis}"
     unvalued = " Only fire risk is valued in that." if terms.value_of_shed is None else ""
     return (
         f"{cost} and, at the study's values, brings {fmt.money(figures.yearly_benefit)}: a benefit-cost "
-        f"ratio of {fmt.fixed(figures.ratio, 2)}.{unvalued} {_break_even(plan, figures)} "
-        f"{_open_baseline(baseline)}"
-    ).strip()
+        f"ratio of {fmt.fixed(figures.ratio, 2)}.{unvalued} {basis}"
+    )
+
+
+def _basis(plan: Plan) -> str:
+    days = fmt.counted(len(horizon_of(plan.study)[0]), "day")
+    sentence = f"This takes the {days} to stand for {fmt.years(terms_of(plan.study).horizon_years)}."
+    if not plan.problem.risk_weight:
+        return sentence
+    return (
+        f"{sentence} It is counted from the plan {words.no_budget(plan.problem)}, so it includes what the "
+        "other choice of shutoffs changes."
+    )
 
 
 def _break_even(plan: Plan, figures: Appraisal) -> str:
     if math.isnan(figures.break_even):
-        return "It saves no power, so no value of lost power would repay it."
+        return "It saves no power, so it has no break-even value."
     if figures.break_even <= 0:
         return "The fire risk that it removes repays it alone."
     unit = plan.study.terms.unit.removesuffix("s")

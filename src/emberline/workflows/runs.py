@@ -205,6 +205,11 @@ def evaluate(
     )
     if invocation.study.representative is not None:
         invocation = replace(invocation, study=replace(invocation.study, representative=None))
+    if (terms := invocation.study.economics) and (start is not None or days is not None):
+        invocation.monitor.on_notice(
+            f"economics.horizon_years = {terms.horizon_years:g} was given for the study's own days. The "
+            "yearly benefit and the break-even value hold only if these days stand for as long."
+        )
     lines, own_model = read_kept_lines(plan, invocation)
     chosen = chosen or own_model
     invocation = replace(invocation, study=as_posed(invocation.study, [chosen]), given=tuple(files_of(plan)))

@@ -111,10 +111,12 @@ def text_width(text: str) -> float:
 
 
 def shortened(text: str, width: float) -> str:
+    """The middle goes, as the names of a feeder's switches differ only at their ends."""
     if text_width(text) <= width:
         return text
-    fits = np.cumsum([FONT_SIZE * _character_width(each) for each in text]) <= width - FONT_SIZE
-    return text[: int(fits.sum())] + "\N{HORIZONTAL ELLIPSIS}"
+    widths = np.array([FONT_SIZE * _character_width(each) for each in text])
+    head, tail = (int((each.cumsum() <= (width - FONT_SIZE) / 2).sum()) for each in (widths, widths[::-1]))
+    return text[:head] + "\N{HORIZONTAL ELLIPSIS}" + text[len(text) - tail :]
 
 
 def wrapped(text: str, width: float) -> list[str]:

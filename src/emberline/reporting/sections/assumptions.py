@@ -100,7 +100,8 @@ def _record(study: Study, outages: Outages) -> dict[str, str]:
 
 def _limits(study: Study) -> str:
     risk, line = study.risk, study.terms.line
-    high = f"A {line} with a risk of {fmt.compact(risk.high)} or more must be off or {words.spending(study)}."
+    remedy = "off, buried, or treated enough to bring it below that" if study.measures else "off or buried"
+    high = f"A {line} with a risk of {fmt.compact(risk.high)} or more must be {remedy}."
     cap = f"The {line}s left on above ground may total at most {fmt.compact(risk.cap)} a day."
     sentences = [
         high if math.isfinite(risk.high) else f"No risk is so high that a {line} must be off.",

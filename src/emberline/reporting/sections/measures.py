@@ -64,7 +64,8 @@ def mix_against_each(plan: Plan) -> str:
         return f"{start} Given the gaps, the mix is not shown to beat {choice(name).lower()}."
     rivals = "any one measure" if len(plan.alone) == len(choice_names(plan.study)) else "any of those"
     saved = 1 - plan.objective / best.objective
-    return f"{start} It is proven that the mix beats {rivals}. It is {fmt.share(saved)} below the best found."
+    margin = f"It is {fmt.share(saved)} below {choice(name).lower()}."
+    return f"{start} It is proven that the mix beats {rivals}. {margin}"
 
 
 def _blocks(scope: Scope, plan: Plan) -> list[Block]:

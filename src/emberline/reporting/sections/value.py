@@ -59,9 +59,8 @@ def _terms(study: Study) -> str:
     differ = any(each.life_years or each.upkeep is not None for each in measures)
     own = " Some measures have their own life or upkeep." if differ else ""
     valued = f"It values {fmt.listed(values)}." if values else "It gives no value, and none is assumed."
-    years = f"{fmt.compact(terms.horizon_years)} year{'s' * (terms.horizon_years != 1)}"
     return (
-        f"The study assumes that its horizon stands for {years}, a discount rate of "
+        f"The study assumes that its horizon stands for {fmt.years(terms.horizon_years)}, a discount rate of "
         f"{fmt.setting(terms.discount_rate)}, a life of {fmt.compact(terms.life_years)} years, and upkeep of "
         f"{fmt.setting(terms.upkeep)} of the cost each year.{own} {valued}"
         + (" Fire risk has no value in these figures." if terms.value_of_risk is None else "")
