@@ -15,7 +15,17 @@ def test_end_buses_that_agree(triangle, ends):
     assert risk(triangle, "from_bus,to_bus", ends).load().risk.values.tolist() == [[0, 600, 0]]
 
 
-@pytest.mark.parametrize("header", ["From Bus,To Bus", "f_bus,t_bus", "from,to"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "From Bus,To Bus",
+        "f_bus,t_bus",
+        "from,to",
+        "BusNumFrom,BusNumTo",
+        "From Bus No,To Bus No",
+        "bus1,bus2",
+    ],
+)
 @pytest.mark.parametrize("ends", ["1,3", "2,2", "2,9", "Ash,Birch"])
 def test_risk_numbered_in_another_order(triangle, header, ends):
     refusal = risk(triangle, header, ends).refusal()

@@ -21,8 +21,10 @@ BUS_COLUMNS = ("bus", "bus_id", "busid", "bus_i", "bus_number", "busnum", "bus_n
 BRANCH_COLUMNS = ("branch", "branch_id")
 SEGMENT_COLUMNS = ("segment", "circuit")
 _FORMS = ("{}_bus", "{}bus", "bus_{}", "{}_bus_id", "{}_bus_number", "{}_number", "{}_node", "{}")
+_FORMS += ("{}_bus_no", "{}_bus_num", "{}_id", "bus{}", "busnum{}")
 _FROM = (*(form.format("from") for form in _FORMS), "f_bus", "fbus", "fr_bus", "bus0", "from_name")
 _TO = (*(form.format("to") for form in _FORMS), "t_bus", "tbus", "bus1", "to_name")
+_OTHER_ENDS = (("bus1", "bus2"), ("bus_1", "bus_2"), ("ibus", "jbus"), ("busnum", "busnum:1"))
 _AMBIGUOUS = -1
 
 
@@ -195,7 +197,10 @@ def bus_column(table: Table) -> str:
 def end_columns(table: Table) -> tuple[str, ...]:
     """The columns of a branch's two buses, if the table has both."""
     start, end = table.find(*_FROM), table.find(*_TO)
-    return (start, end) if start and end else ()
+    if start and end:
+        return start, end
+    pair = next((pair for pair in _OTHER_ENDS if all(name in table for name in pair)), ())
+    return tuple(map(table.column, pair))
 
 
 def branch_range(grid: Grid) -> str:

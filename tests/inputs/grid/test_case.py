@@ -218,3 +218,16 @@ def test_all_that_an_aux_leaves_out_is_named(triangle):
     warnings = said(read(triangle, "case.aux", text + 'Gen (BusNum,ID,MWSetPoint)\n{\n3 "1" 5\n}\n'))
     for named in (*kinds, "SCRIPT (Scale)", "1-3 circuit 2: its impedance correction", "Bus 3: a generator"):
         assert named in warnings
+
+
+def test_a_later_aux_record_changes_a_load_and_never_adds_a_branch(triangle):
+    changed = with_case(triangle, "case.aux", AUX + 'Load (BusNum,ID,MW)\n{\n3 "1" 45\n}\n')
+    assert changed.load().grid.buses.load.tolist() == [0, 50, 45]
+    changed.append("case.aux", 'Branch (BusNumFrom,BusNumTo,Circuit,Status)\n{\n3 1 "1" "Open"\n}')
+    assert "3-1 circuit 1 is also given from its other end" in changed.refusal()
+
+
+@pytest.mark.parametrize("field", ["LimitAmpA", "LineLimMVA"])
+def test_an_aux_rating_that_is_not_used_is_named(triangle, field):
+    text = AUX.replace("LineAMVA", field).replace("0.2 80", "0.2 0.0")
+    assert "Branch 1, 3: it has no first rating in MVA" in said(read(triangle, "case.aux", text))

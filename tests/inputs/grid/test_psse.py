@@ -174,3 +174,12 @@ def test_rawx_with_few_fields(triangle, name):
     assert case.branches["rate_a"].tolist() == [90, 80]
     assert case.links["pmax"].tolist() == [40, 25]
     assert "load (novel), vscdc (1)" in said(case)
+
+
+def test_a_record_that_is_given_twice_is_named(triangle):
+    text = raw(
+        33, load="2,'1',1,1,1,50\n2,'2',1,1,1,5\n2,'1',1,1,1,50", branch="1,2,'1',0,0.1\n2,1,'1',0,0.1"
+    )
+    warnings = said(read(triangle, "case.raw", text))
+    assert "Load '1' at 2: it has several records" in warnings
+    assert "Branch '1' at 1-2: it has several records" in warnings

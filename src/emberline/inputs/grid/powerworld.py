@@ -11,6 +11,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from emberline.errors import InputError
 from emberline.inputs.grid.adapter import parse
 from emberline.inputs.grid.equipment import Equipment, circuit_name
 from emberline.inputs.problems import refusing
@@ -60,6 +61,7 @@ _NOT_FOR_POWERIO = {
     *("ratingsetnamebus", "ratingsetnamebranch", "ratingsetnameinterface"),
     *("substation", "sim_solution_options_value", "sim_solution_options"),
 }
+_RATING = re.compile(r"limit(?:mva|amp)|linelim(?:mva|amp)|line[a-o](?:mva|amp)")
 _SCRIPT = re.compile(r"(?im)^[ \t]*SCRIPT\b[^{(]*\{([^}]*)\}")
 
 
@@ -76,6 +78,7 @@ def read_aux(text: str, where: str) -> Equipment:
     )
     with refusing(where, fault, ValueError, ArithmeticError):
         file = _File(text)
+        _refuse_reversed(file, where)
         equipment = parse(file.plain_text(), "powerworld", where, with_names=True)
         _complete_buses(equipment, file)
     _name_branches(equipment, file)
@@ -110,9 +113,10 @@ class _File:
         """One object's fields may be spread over several records."""
         whole: dict[tuple[str, ...], Record] = {}
         for record in self.records(*kinds):
-            whole.setdefault(_key(record), {}).update(
-                {name: value for name, value in record.items() if _word(record, name)}
-            )
+            known = whole.setdefault(_key(record), {})
+            if _word(record, "mw"):  # a later total takes the place of an earlier constant-power part
+                known.pop("smw", None)
+            known.update({name: value for name, value in record.items() if _word(record, name)})
         return whole
 
     def plain_text(self) -> str:
@@ -136,6 +140,16 @@ class _File:
         return "\n".join([f"{kind.title()} ({','.join(fields)})", *padding, "{", *lines, "}"])
 
 
+def _refuse_reversed(file: _File, where: str) -> None:
+    """powerio would take a record that only changes a branch, from its other end, for a new branch."""
+    for (start, end, circuit), record in file.branches.items():
+        if start != end and (end, start, circuit) in file.branches and not record.keys() & {"x", "xxfbase"}:
+            raise InputError(
+                f"{where}: branch {circuit_name((start, end), circuit)} is also given from its other end. "
+                "Put its buses in the same order in every record."
+            )
+
+
 def _net_load(load: Record) -> float:
     """The constant-power part, less the generation behind the meter. `mw` is the total of all parts."""
     rest = _number(load, "mw", 0) - _number(load, "imw", 0) - _number(load, "zmw", 0) if "mw" in load else 0
@@ -154,13 +168,16 @@ def _complete_buses(equipment: Equipment, file: _File) -> None:
 
 
 def _name_branches(equipment: Equipment, file: _File) -> None:
-    circuits: dict[tuple[str, ...], list[str]] = {}
+    circuits: dict[tuple[str, ...], list[Record]] = {}
     for (start, end, _), record in file.branches.items():
-        circuits.setdefault((start, end), []).append(record.get("circuit", "").strip('"'))
+        circuits.setdefault((start, end), []).append(record)
     for branch in equipment.branches:
         ends = (str(branch["from_id"]), str(branch["to_id"]))
         if circuits.get(ends):
-            branch["name"] = circuit_name(ends, circuits[ends].pop(0))
+            record = circuits[ends].pop(0)
+            branch["name"] = circuit_name(ends, record.get("circuit", "").strip('"'))
+            if any(_RATING.match(key) and re.match(r"[0.]*[1-9]", _word(record, key)) for key in record):
+                branch["current_rating"] = True  # for the warning, should it have no first rating in MVA
     for key, ordinary, finding in (
         ("impcorrtable", {"", "0"}, "its impedance correction table is not applied"),
         ("monitor", {"", "yes"}, "its rating is enforced, though the case does not monitor it"),

@@ -42,7 +42,10 @@ _INDICES = {
 }
 _NEEDED = {"baseMVA", "bus", "gen", "branch", "dcline"}
 _HARMLESS = re.compile(r"clc|(?:disp|fprintf|warning) ?\(.*|mpc ?= ?toggle_dcline\(mpc, ?'on'\)")
-_ASSIGNMENT = re.compile(r"(?s)((?:mpc\.)?\w+)\s*([({.][^=]*)?=(?!=)\s*(.*)")
+# In `if (k ~= 0)` and `for (k = 1:3)`, the keyword is no matrix that is being assigned to.
+_ASSIGNMENT = re.compile(
+    r"(?s)(?!(?:if|for|parfor|while|switch)\b)((?:mpc\.)?\w+)\s*([({.][^=]*)?=(?!=)\s*(.*)"
+)
 _COLUMN_NAMES = re.compile(r"(?m)^[ \t]*%column_names%(.*)\n(?:[ \t]*(?:%.*)?\n)*+[ \t]*\w+\.(\w+)")
 
 

@@ -18,6 +18,7 @@ from emberline.inputs.grid.equipment import Equipment, Row, circuit_name, correc
 from emberline.inputs.grid.psse.raw import raw_records
 from emberline.inputs.grid.psse.records import Records, rawx_records
 from emberline.inputs.grid.psse.substations import apply_substations
+from emberline.inputs.text import repeated
 
 _PAIRS = ("1_2", "2_3", "3_1")
 _ENDS = ("ibus", "jbus", "kbus")
@@ -69,6 +70,7 @@ def _read(records: Records) -> Equipment:
     if heading["ic"]:
         equipment.warnings.append("The case has IC = 1, so it may hold only changes to another case.")
     _warn_of_controls(equipment, tables)
+    _warn_of_repeats(equipment, tables)
     return equipment
 
 
@@ -142,6 +144,24 @@ def _switches(records: Records) -> list[Row]:
             | {"thermal_rating": row["rate1"] or ratings.get(row["rsetnam"])}
         )
     return switches
+
+
+def _warn_of_repeats(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
+    for kind, table, label in (
+        ("Load", "load", "loadid"),
+        ("Generator", "generator", "machid"),
+        ("Branch", "acline", "ckt"),
+        ("Transformer", "transformer", "ckt"),
+    ):
+        keys = (
+            f"{row[label]!r} at {'-'.join(map(str, sorted(row[end] for end in _ENDS if row.get(end))))}"
+            for row in tables[table]
+        )
+        equipment.warn(
+            kind,
+            repeated(keys),
+            "it has several records, and all are counted. Keep one, or give each its own id",
+        )
 
 
 def _warn_of_controls(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
