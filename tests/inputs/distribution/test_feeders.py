@@ -183,3 +183,32 @@ def test_the_shared_feeder_study_has_its_risk_on_overhead_lines_alone(shared):
     assert study.segments.customers.sum() == 2902
     np.testing.assert_allclose(study.people.population[:-1], study.segments.customers)
     assert study.risk.values.any() and not study.risk.values[:, study.grid.branches.miles == 0].any()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "miles"),
+    [
+        ("Obj=Line.Spur", "Obj=Line.Spur MonitoredTerm=2", [2, 2, 0]),
+        ("Obj=Line.Spur", "Obj=Line.Spur MonitoredTerm=2 SwitchedTerm=1", [2, 1, 1]),
+        ("Spur c.1 d.1", "Spur d.1 c.1", [2, 2, 0]),
+        ("a b switch=yes", "a b switch=yes length=3 units=mi", [2, 4, 1]),
+        ("a b switch=yes", "a b switch=yes length=1 units=m", [2, 1, 1]),
+        ("length=5280 units=ft", "length=3218688 units=mm r1=0.1", [2, 2, 1]),
+        ("Open", "New Line.more like=up bus1=c bus2=e\nOpen", [2, 2, 1]),
+        ("Open", "New Line.more like=dip bus1=c bus2=e units=km\nOpen", [2, 1, 1]),
+    ],
+)
+def test_whose_overhead_miles_a_line_has_and_how_many(feeder, old, new, miles):
+    assert facts(feeder.edit("parts/Lines.dss", old, new).load())[3] == miles
+
+
+@pytest.mark.parametrize(
+    ("new", "words"), [("5280 units=feet", "line up has no unit"), ("-5280 units=ft", "negative length")]
+)
+def test_a_length_that_the_engine_would_take_as_it_comes(feeder, new, words):
+    assert words in feeder.edit("parts/Lines.dss", "5280 units=ft", new).refusal()
+
+
+def test_growth_is_not_applied_and_says_so(feeder):
+    study = feeder.append("Master.dss", "Set %growth=10 Year=5").load()
+    assert facts(study)[4] == [100, 40, 5] and "growth of load" in study.warnings[0]

@@ -25,14 +25,17 @@ _KM = {
     "cm": 1e-5,
     "mm": 1e-6,
 }
+_UNITS = {name[:2]: km for name, km in _KM.items()} | {"me": _KM["m"]}  # the engine reads two letters
 _JUMPER = 0.001
+_SWITCH_MILES = 0.01  # a shorter length on a switch is only a placeholder
 
 
 @dataclass(frozen=True)
 class Link:
     """A closed line, transformer or other element in series. `wires` pairs the nodes that it joins.
 
-    `miles` is 0 for all but lines, and None for a line whose length has no unit.
+    `miles` is 0 for all but lines, and None for a line whose length has no unit. `opens_at` is the bus
+    at whose end of it a device switches it.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Link:
     miles: float | None = 0.0
     code: str = ""
     is_cable: bool = False
+    opens_at: str = ""
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ def read_circuit(name: str, sources: Sources) -> Circuit:
 
 
 def _circuit(engine: Any, script: Script, where: str) -> Circuit:
-    switched = _switched(script, where)
+    switched, terminal = _switched(script, where)
     engine.Text.Command("makebuslist")
     circuit = Circuit(where, [], [], [], script.places)
     for element in engine.Circuit.AllElementNames():
@@ -109,13 +113,17 @@ def _circuit(engine: Any, script: Script, where: str) -> Circuit:
         elif len(set(buses)) > 1 and (wires := tuple(_wires(terminals, coupled="trans" in kind))):
             facts = _line(engine, name, script.units.get(element, "")) if kind == "line" else {}
             facts["is_switch"] = facts.get("is_switch") or element in switched
+            if (facts.get("miles") or 0) < 0:
+                raise InputError(f"{where}: line {spelt} has a negative length. Correct it.")
+            facts["opens_at"] = buses[terminal[element] == "2"] if element in terminal else ""
             circuit.links.append(Link(spelt, tuple(dict.fromkeys(buses)), wires, **facts))
     return circuit
 
 
-def _switched(script: Script, where: str) -> dict[str, bool]:
-    """Whether each element that some device switches is open."""
+def _switched(script: Script, where: str) -> tuple[dict[str, bool], dict[str, str]]:
+    """Whether each element that some device switches is open, and at which terminal it is switched."""
     found: dict[str, bool] = {}
+    terminal: dict[str, str] = {}
     for device, stated in script.devices.items():
         element = stated.get("switchedobj") or stated.get("monitoredobj", "")
         if stated.get("enabled", "y").startswith(("n", "f")):
@@ -124,7 +132,8 @@ def _switched(script: Script, where: str) -> dict[str, bool]:
             raise InputError(f"{where}: {device} switches no element of the circuit. Give its SwitchedObj.")
         states = stated.get("state", stated.get("normal", "close")).replace(",", " ").split()
         found[element] = found.get(element, False) or all(state.startswith(("o", "t")) for state in states)
-    return found
+        terminal[element] = stated.get("switchedterm", stated.get("monitoredterm", "1"))
+    return found, terminal
 
 
 def _terminals(element: Any) -> tuple[list[str], list[list[Node | None]]]:
@@ -151,14 +160,14 @@ def _wires(terminals: list[list[Node | None]], *, coupled: bool) -> Iterator[tup
 def _line(engine: Any, name: str, stated_unit: str) -> dict[str, Any]:
     lines = engine.Lines
     lines.Name(name)
-    if lines.IsSwitch():
-        return {"is_switch": True}
     length, unit, code = lines.Length(), int(lines.Units()), lines.LineCode()
     geometry, is_cable = lines.Geometry(), engine.Properties.Value("linetype").lower().startswith("ug")
-    km = next((km for name, km in _KM.items() if stated_unit.startswith(name)), None)
-    if not unit and km is None and code:
+    km = _UNITS.get(stated_unit[:2])
+    if not unit and stated_unit[:2] in {"", "no"} and code:
         engine.LineCodes.Name(code)
         unit = int(engine.LineCodes.Units())
     km = list(_KM.values())[unit - 1] if unit else km
     miles = length * km / KM_PER_MILE if km else 0.0 if length <= _JUMPER else None
-    return {"miles": miles, "code": code or geometry, "is_cable": is_cable}
+    if (is_switch := lines.IsSwitch()) and (miles is None or miles < _SWITCH_MILES):
+        miles = 0.0
+    return {"miles": miles, "code": code or geometry, "is_cable": is_cable, "is_switch": is_switch}

@@ -136,7 +136,12 @@ def segments_of(circuit: Circuit, warnings: list[str]) -> list[Part]:
         parts[position[group[load.bus]]].loads.append(load)
     alike = set(repeated(segment_key(part.name) for part in parts))
     for k, part in enumerate(parts, 1):
-        part.links += part.switches  # a line with a recloser or a fuse at its head has a length
+        # A line with a recloser or a fuse has a length, which stays live if that is at its far end.
+        for switch in part.switches:
+            is_above = bool(switch.miles and switch.opens_at) and position[group[switch.opens_at]] == k - 1
+            (parts[part.parent] if is_above else part).links.append(switch)
+        if part.switches and part.switches[0] not in part.links:
+            part.entry = part.switches[0].opens_at
         part.name += f" ({k})" * (segment_key(part.name) in alike)
     return parts
 
@@ -187,7 +192,7 @@ def _overhead(parts: list[Part], patterns: Sequence[str], where: str, sources: S
     if unitless := [line.name for own in overhead for line in own if line.miles is None]:
         raise InputError(
             f"{where}: the length of line {listing(unitless)} has no unit, so its cost is unknown. "
-            "Give Units on the line or its line code."
+            "Give Units on the line or its line code, as one of mi, kft, km, m, ft, in, cm and mm."
         )
     above, every = sum(map(len, overhead)), sum(map(len, lines))
     sources.assumptions["Length"] = (

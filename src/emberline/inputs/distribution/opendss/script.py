@@ -26,6 +26,7 @@ _BUILT = (
 _DEVICES = ("swtcontrol", "recloser", "relay", "fuse")
 _UNMODELLED = ("generator", "pvsystem", "storage", "isource", "indmach012", "vccs", "upfc", "vsconverter")
 _SHAPES = {"yearly", "daily", "duty", "growth", "spectrum", "cvrcurve"}
+_NOT_COPIED = {"bus1", "bus2", "enabled"}
 _REFUSED = {"remove", "reconductor", "distribute"}
 _NOT_RUN = {"doscmd", "allocateloads", "estimate"}
 _FILE = re.compile(r"""(?:pqcsv|csv|sng|dbl)?file\s*=\s*("[^"]+"|'[^']+'|[^\s,)\]}]+)""", re.IGNORECASE)
@@ -59,6 +60,7 @@ class Script:
         self.devices: dict[str, dict[str, str]] = {}
         self.places: dict[str, tuple[float, float]] = {}
         self.units: dict[str, str] = {}
+        self._lines: dict[str, list[Parameter]] = {}
         self.load_factor = 1.0
         self._active = ""
 
@@ -156,6 +158,8 @@ class Script:
                     self._folder = _on_disk(self._folder, each.value)
                 elif option == "loadmult":
                     self.load_factor = float(each.value)
+                elif option == "year" and float(each.value):
+                    self._not_run.append("the growth of load by Year")
                 elif option in {"object", "element"}:
                     self._active = self._element(each.value)
                 elif option in {"allocationfactors", "cfactors"}:
@@ -183,6 +187,8 @@ class Script:
         if kind not in self._properties:
             return
         stated = [each for each in _named(given, self._properties[kind]) if each.name not in _SHAPES]
+        if kind == "line":
+            stated = [copied for each in stated for copied in self._without_like(each)]
         if command == "batchedit":
             with suppress(re.error):
                 pattern = re.compile(name, re.IGNORECASE)
@@ -201,7 +207,14 @@ class Script:
             raise ValueError(f"there is no {quoted(element)}")
         if units := [each.value.lower() for each in stated if each.name == "units"]:
             self.units[element] = units[-1]
+        if kind == "line":
+            self._lines.setdefault(element, []).extend(stated)
         self._send("new" if command == "new" else "edit", element, stated)
+
+    def _without_like(self, given: Parameter) -> list[Parameter]:
+        """The engine copies another line's length, but not its unit or its code."""
+        other = self._lines.get(f"line.{given.value.lower()}") if given.name == "like" else None
+        return [given] if other is None else [each for each in other if each.name not in _NOT_COPIED]
 
     def _send(self, command: str, element: str, given: list[Parameter]) -> None:
         words = (f"{name}={written}" if name else written for name, written in given)
