@@ -90,3 +90,8 @@ def test_the_example_has_a_study_with_measures(tmp_path):
     study = load_study(write_example(tmp_path).with_name("measures.toml"))
     assert [measure.name for measure in study.measures] == ["covered", "vegetation"]
     assert study.economics and "illustrative" in study.note and "covered conductor" in study.name
+
+
+def test_a_cost_a_mile_in_thousands_is_doubted(covered):
+    study = covered.edit("study.toml", "cost_per_mile = 2", "cost_per_mile = 800").load()
+    assert any("covered is $800 million a mile" in warning for warning in study.warnings)

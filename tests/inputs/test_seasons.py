@@ -111,3 +111,9 @@ def test_economics_are_stated_and_stored(triangle):
 )
 def test_faulty_economics_are_refused(triangle, old, new, words):
     assert words in triangle.set("economics", ECONOMICS.replace(old, new)).refusal()
+
+
+def test_weights_given_as_shares_are_doubted(weighted):
+    study = weighted.write("weights.csv", "date,weight\n2020-06-15,0.25\n2020-06-16,0.75\n").load()
+    assert study.load.day_weights.tolist() == [0.25, 0.75]
+    assert any("the weights add up to 1" in warning for warning in study.warnings)

@@ -111,3 +111,14 @@ def test_a_limit_that_is_left_out_is_the_papers_or_none(triangle):
     assert (study.default_limits, study.risk.cap) == (("cap",), 6e8)
     stated = study.with_stated_limits().risk
     assert (stated.cap, stated.high, stated.skip_calm_days) == (np.inf, 500, False)
+
+
+def test_sun_at_night_is_doubted(sited):
+    def doubted(solar):
+        rows = (f"2020-06-{day} {hour:02}:00,{solar(hour)}\n" for day in (15, 16) for hour in range(24))
+        study = sited.write("sun.csv", "time,solar\n" + "".join(rows)).load()
+        return any("middle of the night" in warning for warning in study.warnings)
+
+    sited.edit("study.toml", 'table = "load.csv"', 'profile = "rts96"')
+    assert not doubted(lambda hour: 0.5 * (5 <= hour < 21))
+    assert doubted(lambda hour: 0.5 * (5 <= (hour - 7) % 24 < 21))

@@ -88,6 +88,12 @@ def read_lines(
         else:
             given[rule][np.array(numbers, dtype=int) - 1] = 1
     problems.raise_any()
+    for name, usual in {
+        "burial": cost_per_mile,
+        **{each.name: each.cost_per_mile for each in measures},
+    }.items():
+        if usual > 100:
+            sources.warnings.append(f"The cost of {name} is ${usual:g} million a mile. {IN_MILLIONS}")
     priced = _priced(grid, given, cost_per_mile, sources)
     rules = LineRules(**{rule: given[rule] == 1 for rule in RULES})
     return priced, rules, tuple(_measure(measure, priced, given, sources) for measure in measures)

@@ -16,7 +16,7 @@ from emberline.errors import InputError
 from emberline.inputs import contradictions
 from emberline.inputs.distribution.opendss.feeder import read_feeder
 from emberline.inputs.distribution.outages import read_outages
-from emberline.inputs.distribution.radial import with_ample_supply
+from emberline.inputs.distribution.radial import unlikely_units, with_ample_supply
 from emberline.inputs.distribution.segment_table import read_segment_table
 from emberline.inputs.fire import read_risk, read_routes
 from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
@@ -102,6 +102,7 @@ def _read_radial(section: GridSection, recorded: bool, sources: Sources) -> _Net
         grid, segments = read_feeder(section.feeder, section.underground, recorded, sources)
     else:
         grid, segments = read_segment_table(section.segments or "", recorded, sources)
+    sources.warnings += unlikely_units(grid, segments)
     sources.segments = segments
     sources.bus_names = sources.branch_names = SegmentNames.among(segments.name)
     return _Network(None, grid, segments.placed)

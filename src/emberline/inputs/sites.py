@@ -66,6 +66,12 @@ def _availability(
     availability = read_availability(path, entry, zone, days, load)
     if not availability.any():
         sources.warnings.append(f"{where}: its availability is 0 throughout the horizon, so it is of no use.")
+    starts = np.array([int(time[11:13]) for time in load.times])
+    if (availability[(starts >= 23) | (starts + load.hours <= 4)] > 0.05).any():
+        sources.warnings.append(
+            f"{where}: {section.availability} has sun in the middle of the night. Check that its times are "
+            "local, not UTC, and that it has a row for each hour and not each day."
+        )
     return availability
 
 

@@ -38,6 +38,11 @@ def read_weights(name: str, days: Sequence[date], sources: Sources) -> Floats:
     if not weights.any():
         raise InputError(f"{table.where}: every day of the horizon has a weight of 0. Give some day more.")
     sources.warnings += unread_columns(table, (dated, "weight"))
+    if np.count_nonzero(weights) > 1 and np.isclose(weights.sum(), 1, atol=0.02):
+        sources.warnings.append(
+            f"{table.where}: the weights add up to 1, so hours and yearly benefits are those of one day. "
+            "If they are shares of a season, multiply them by its days."
+        )
     if others := given.keys() - set(days):
         sources.warnings.append(f"{table.where}: outside the horizon, and so not used: {spans(others)}.")
     sources.assumptions["Day weights"] = (

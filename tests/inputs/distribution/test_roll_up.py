@@ -96,3 +96,16 @@ def test_the_published_roll_up_gives_the_customer_hours_of_the_clean_table(share
     unmatched = published.outages.unmatched
     others = sum(each.customer_hours for each in unmatched)
     assert sum(each.share for each in unmatched) == pytest.approx(others / (others + lost(published).sum()))
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("PGE,6/18/2020,6/18/2020,,Hill,5", "row 7 (Trunk), row 9 (Hill)"),
+        ("PGE,6/18/2020 23:00,6/19/2021 1:00,,Hill,5", "row 9: off for over 10 days"),
+        ("Pacific Gas,6/18/2020 8:00,6/18/2020 9:00,,Hill,5", "a segment has the circuit's name: row 9"),
+    ],
+)
+def test_a_row_that_is_lost_or_unlikely_is_named(rolled, row, words):
+    study = rolled.set("outages", 'utility = "PGE"').append("shutoffs.csv", row).load()
+    assert words in " ".join(study.warnings)

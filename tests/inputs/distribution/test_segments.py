@@ -180,3 +180,24 @@ def test_the_pge_study_has_the_known_totals(shared):
     assert lost / study.demand_mwh.sum() == pytest.approx(0.00454982, abs=5e-9)
     assert round(outages.customer_hours @ study.people.share("cejst")[outages.segment]) == 24_616_462
     assert study.terms.line == "circuit"
+
+
+def test_minutes_given_as_hours_are_doubted(recorded):
+    [warning] = recorded.edit("shutoffs.csv", "Hill,40,6", "Hill,4,360").load().warnings
+    assert "row 2: off for over 10 days" in warning
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "words"),
+    [
+        ("miles", [2, 4800, 4, 3], "Segment Trunk: it is over 500 miles long"),
+        ("lat", [38.5, 38.5, 3.85, 38.5], "Segment 0401: it is over 300 km from its parent"),
+        ("kw", [0.08, 0.2, 0.02, 0.1], "0.002 kW a customer"),
+        ("kw", [8e4, 2e5, 2e4, 1e5], "2,000 kW a customer"),
+    ],
+)
+def test_segments_in_unlikely_units(at_risk, column, values, words):
+    table = pd.read_csv(with_kw(at_risk).path / "segments.csv", dtype=str).assign(lat=38.5, lon=-122)
+    at_risk.write("segments.csv", table.assign(**{column: values}).to_csv(index=False))
+    [warning] = at_risk.set("load", 'table = "load.csv"').load().warnings
+    assert words in warning

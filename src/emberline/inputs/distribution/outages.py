@@ -9,7 +9,7 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.distribution import roll_up
-from emberline.inputs.distribution.records import OutagesSection, Records
+from emberline.inputs.distribution.records import OutagesSection, Records, overlong
 from emberline.inputs.fire.dates import spans
 from emberline.inputs.load.series import unread_columns
 from emberline.inputs.lookup import SEGMENT_COLUMNS, SegmentNames, positions
@@ -90,4 +90,5 @@ def _plain(table: Table, names: SegmentNames, days: Sequence[date], warnings: li
     warnings += unread_columns(table, (key, *_PLAIN))
     day = positions(np.array(days, dtype="datetime64[D]").astype(np.int64), dates.astype(np.int64))
     used = (day >= 0) & (hours > 0)
+    warnings += overlong(table, used, hours)
     return Records(day[used], segment[used], customers[used], hours[used])

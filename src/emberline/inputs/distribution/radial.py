@@ -7,9 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from emberline.inputs.text import remark
 from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, Load, Segments
+from emberline.study.geometry import haversine_km
 
 _SOURCE = "the source"
+_LONGEST_MILES, _FARTHEST_KM = 500, 300
+_KW_A_CUSTOMER = (0.05, 1000)
 
 
 def radial_grid(
@@ -45,6 +49,30 @@ def radial_grid(
     nowhere = np.zeros(0, dtype=np.int64)
     supply = Generators(np.array([count]), np.zeros(1), np.zeros(1))
     return Grid(buses, branches, supply, DcLinks(nowhere, nowhere, np.zeros(0), np.zeros(0)))
+
+
+def unlikely_units(grid: Grid, segments: Segments) -> list[str]:
+    buses, parent, names = grid.buses, segments.parent, np.array(segments.name)
+    north, east = buses.latitude[:-1], buses.longitude[:-1]
+    far = (parent >= 0) & (haversine_km(north, east, north[parent], east[parent]) > _FARTHEST_KM)
+    doubts = [
+        *remark(
+            "Segment",
+            names[grid.branches.miles > _LONGEST_MILES],
+            f"it is over {_LONGEST_MILES} miles long. Check for feet or metres",
+        ),
+        *remark(
+            "Segment",
+            names[far],
+            f"it is over {_FARTHEST_KM} km from its parent. Look for a typo in a latitude or longitude",
+        ),
+    ]
+    least, most = _KW_A_CUSTOMER
+    if not segments.in_customer_hours and (customers := segments.customers.sum()):
+        kw = 1000 * buses.load.sum() / customers
+        if not least <= kw <= most:
+            doubts.append(f"The load is {kw:,.6g} kW a customer. Check that it is in kW, not MW or W.")
+    return doubts
 
 
 def with_ample_supply(grid: Grid, load: Load) -> Grid:

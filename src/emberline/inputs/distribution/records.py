@@ -7,7 +7,11 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from emberline.inputs.sources import Section
-from emberline.study import Floats, Ints, Unmatched
+from emberline.inputs.table import Table
+from emberline.inputs.text import listing
+from emberline.study import Floats, Ints, Mask, Unmatched
+
+_LONGEST_DAYS = 10
 
 
 class OutagesSection(Section):
@@ -25,3 +29,12 @@ class Records:
     customers: Floats
     hours: Floats
     unmatched: tuple[Unmatched, ...] = ()
+
+
+def overlong(table: Table, used: Mask, hours: Floats) -> list[str]:
+    if not (rows := table.rows[used & (hours > 24 * _LONGEST_DAYS)]).size:
+        return []
+    return [
+        f"{table.where}, row {listing(rows)}: off for over {_LONGEST_DAYS} days, and counted as recorded. "
+        "Check for minutes given as hours, or a slip in a date."
+    ]

@@ -14,7 +14,7 @@ from datetime import date
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.distribution.records import Records
+from emberline.inputs.distribution.records import Records, overlong
 from emberline.inputs.lookup import SegmentNames
 from emberline.inputs.table import Table
 from emberline.inputs.table.dates import moments
@@ -45,6 +45,11 @@ def read_roll_up(
     table.require(*COLUMNS)
     segment = _segments_of(table.text(_CIRCUIT), renamed, segments)
     ours = _of_one_utility(table, utility, segment >= 0)
+    if (others := table.rows[~ours & (segment >= 0)]).size:
+        warnings.append(
+            f"{table.where}: left out as another utility's, though a segment has the circuit's name: "
+            f"row {listing(others)}."
+        )
     table, segment = table.select(ours), segment[ours]
     start, end = _hours_since_1970(table, START), _hours_since_1970(table, _END)
     counted = np.array([bool(readings(cell)) for cell in table.text(_CUSTOMERS)], dtype=bool)
@@ -52,7 +57,7 @@ def read_roll_up(
     customers[counted] = table.select(counted).numbers(_CUSTOMERS, low=0)
 
     midnights = np.array(days, dtype="datetime64[D]").astype("datetime64[h]").astype(float)
-    sound = counted & (end >= start)
+    sound = counted & (end > start)
     first: dict[object, int] = {}
     events = zip(map(_bare, table.text(_CIRCUIT)), start, end, customers, strict=True)
     again = sound & np.array([first.setdefault(event, k) != k for k, event in enumerate(events)], dtype=bool)
@@ -67,6 +72,7 @@ def read_roll_up(
             named = (f"row {table.rows[k]} ({segments.name[segment[k]]})" for k in left_out)
             warnings.append(f"{table.where}: left out, as {reason}: {listing(named)}.")
 
+    warnings += overlong(table, sound & ~again & in_horizon & (segment >= 0), end - start)
     row, day, hours = _by_day(np.flatnonzero(sound & ~again), start, end, midnights)
     lost = np.bincount(row, customers[row] * hours, len(table)).astype(float)
     unmatched = _unmatched(table, np.unique(row[segment[row] < 0]), lost, warnings)
