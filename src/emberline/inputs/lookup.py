@@ -20,8 +20,10 @@ from emberline.study import Floats, Grid, Ints, Mask
 BUS_COLUMNS = ("bus", "bus_id", "busid", "bus_i", "bus_number", "busnum", "bus_num", "bus_no", "id")
 BRANCH_COLUMNS = ("branch", "branch_id")
 SEGMENT_COLUMNS = ("segment", "circuit")
-_FORMS = ("{}_bus", "{}bus", "bus_{}", "{}_bus_id", "{}_bus_number", "{}_number", "{}_node", "{}")
-_FORMS += ("{}_bus_no", "{}_bus_num", "{}_id", "bus{}", "busnum{}")
+_FORMS = (
+    *("{}_bus", "{}bus", "bus_{}", "{}_bus_id", "{}_bus_number", "{}_number", "{}_node", "{}"),
+    *("{}_bus_no", "{}_bus_num", "{}_id", "bus{}", "busnum{}"),
+)
 _FROM = (*(form.format("from") for form in _FORMS), "f_bus", "fbus", "fr_bus", "bus0", "from_name")
 _TO = (*(form.format("to") for form in _FORMS), "t_bus", "tbus", "bus1", "to_name")
 _OTHER_ENDS = (("bus1", "bus2"), ("bus_1", "bus_2"), ("ibus", "jbus"), ("busnum", "busnum:1"))

@@ -109,3 +109,8 @@ def test_the_published_roll_up_gives_the_customer_hours_of_the_clean_table(share
 def test_a_row_that_is_lost_or_unlikely_is_named(rolled, row, words):
     study = rolled.set("outages", 'utility = "PGE"').append("shutoffs.csv", row).load()
     assert words in " ".join(study.warnings)
+
+
+def test_times_that_lost_their_format_are_named(rolled):
+    text = "\n".join([*ROLL_UP.splitlines()[:2], "PGE,43998.25,43998.5,,Hill,5"])
+    assert "'Outage Start', row 3 ('43998.25'): not a date" in rolled.write("shutoffs.csv", text).refusal()

@@ -121,3 +121,9 @@ def test_a_file_that_is_cut_short(study, tmp_path):
     cut = study()
     (tmp_path / "net.json").write_text((tmp_path / "net.json").read_text()[:300])
     assert "net.json: this pandapower network is damaged" in refusal(cut)
+
+
+def test_a_line_with_no_rating_is_named(study):
+    loaded = load_study(study(line=[NET["line"][0], NET["line"][1] | {"max_i_ka": None}]))
+    assert loaded.grid.branches.rating[1] == np.inf
+    assert any("'line[1]': it has no max_i_ka" in warning for warning in loaded.warnings)

@@ -110,6 +110,8 @@ def _of_one_utility(table: Table, utility: str | None, matched: Mask) -> Mask:
 def _hours_since_1970(table: Table, column: str) -> Floats:
     """By the clock, and NaN for a cell such as `Idle line`."""
     timed = np.array([bool(moments(cell)) for cell in table.text(column)], dtype=bool)
+    if not timed.any():
+        table.refuse(~timed, column, "not a date and time. Write it as 2020-06-15 13:00.")
     hours = np.full(len(table), np.nan)
     hours[timed] = table.select(timed).times(column, month_first=True).astype(np.int64) / 3600
     return hours

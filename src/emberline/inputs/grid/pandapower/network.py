@@ -81,6 +81,8 @@ class _Network:
         for line in self.each("line"):
             start, end = self.bus(line, "from_bus"), self.bus(line, "to_bus")
             add(line, start, end, _line(line, self.kv(start)))
+            if "max_i_ka" not in line.cells:
+                self.warn(line, "it has no max_i_ka, so it has no thermal limit")
         for trafo in self.each("trafo"):
             start, end = self.bus(trafo, "hv_bus"), self.bus(trafo, "lv_bus")
             add(trafo, start, end, two_windings(trafo, self.kv(start), self.kv(end), self.tables))
