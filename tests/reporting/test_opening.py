@@ -6,7 +6,7 @@ import emberline
 from emberline.reporting import opening
 from emberline.reporting.sections.assumptions import study_facts
 from emberline.study import Economics
-from tests.grids import line, tiny_study, with_measures
+from tests.grids import line, tiny_study, tree_study, with_measures
 from tests.reporting.valley import plan_of, valley
 
 
@@ -44,3 +44,12 @@ def test_a_treated_line_may_still_have_to_be_off():
     facts = dict(study_facts(with_measures(valley(), covered=(0.5, 0.1))))
     assert "100 or more must be off, buried, or treated enough to bring it below that." in facts["Fire risk"]
     assert "100 or more must be off or buried." in dict(study_facts(valley()))["Fire risk"]
+
+
+def test_recorded_shutoffs_are_never_said_to_be_chosen():
+    study = tree_study([-1], [10], records=[(0, 0, 12)], yearly_risk=[1.0])
+    study = replace(study, economics=Economics(horizon_years=1, discount_rate=0, life_years=10))
+    plan = emberline.solve(study, emberline.Model(emberline.RiskTradeOff(0.5)), 10)
+    assert opening.what_it_is_worth(plan, plan.no_budget).endswith(
+        "This takes the 1 day to stand for 1 year."
+    )

@@ -105,7 +105,7 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
 def _basis(plan: Plan) -> str:
     days = fmt.counted(len(horizon_of(plan.study)[0]), "day")
     sentence = f"This takes the {days} to stand for {fmt.years(terms_of(plan.study).horizon_years)}."
-    if not plan.problem.risk_weight:
+    if plan.study.outages or not plan.problem.risk_weight:
         return sentence
     return (
         f"{sentence} It is counted from the plan {words.no_budget(plan.problem)}, so it includes what the "
