@@ -139,3 +139,10 @@ def test_results_that_a_command_reads_are_not_overwritten_by_it(study, tmp_path)
     with pytest.raises(emberline.InputError, match="is an input"):
         emberline.solve(study, "M3", 50, out=out, baseline=out / "BL-M0-0/../BL-M0-0", overwrite=True)
     assert contents(out) == before
+
+
+def test_an_export_never_replaces_a_plan(study, tmp_path):
+    emberline.solve(study, "BL-M1", 50, out=tmp_path / "plan")
+    with pytest.raises(emberline.InputError, match="not an exported model"):
+        emberline.export_mps(study, "BL-M1", 50, out=tmp_path / "plan/plan.json", overwrite=True)
+    assert emberline.load_plan(tmp_path / "plan").status == "within_gap"

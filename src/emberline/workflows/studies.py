@@ -50,6 +50,8 @@ def export_mps(
         raise InputError(f"{path} is the baseline's own file. Choose another place for the output.")
     is_earlier = is_unrecorded(path) and is_earlier_mps(path)
     storage.check_outputs([] if is_earlier else [path])
+    if storage.is_recorded(path) and not is_earlier_mps(path):
+        raise InputError(f"{path} is a result, not an exported model. Choose another file.")
     if path.exists() and not invocation.overwrite:
         raise InputError(f"{path} exists. Choose another file, or replace it with --overwrite.")
     problem = problem_for(invocation.study, model, budget)

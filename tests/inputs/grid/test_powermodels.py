@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from emberline import InputError
 from tests.inputs.cases import read, said, with_case
 
 
@@ -67,3 +68,20 @@ def test_what_is_left_out_is_named(triangle):
 )
 def test_bad_json_is_refused(triangle, text, message):
     assert message in with_case(triangle, "case.json", text).refusal()
+
+
+def test_two_statuses_that_disagree_are_refused(triangle):
+    text = network(gen={"1": {"gen_bus": 1, "pmax": 2, "gen_status": 1, "status": 0}})
+    with pytest.raises(InputError, match="gen 1: status is 0 but gen_status is not"):
+        read(triangle, "case.json", text)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "doubt"),
+    [('"pd": 0.5', '"pd": 0.005', "loads are in per unit"), ('"br_x": 0.1', '"br_x": 52.9', "in ohms")],
+)
+def test_a_case_in_mixed_units_is_doubted(triangle, old, new, doubt):
+    triangle.write("risk.csv", "date,branch,risk\n2020-06-15,1,5\n2020-06-16,1,5\n")
+    text = network().replace('"pd": 0.5', '"pd": 0.51')
+    assert doubt not in "".join(with_case(triangle, "case.json", text).load().warnings)
+    assert doubt in "".join(triangle.write("case.json", text.replace(old, new)).load().warnings)

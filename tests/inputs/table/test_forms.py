@@ -124,3 +124,11 @@ def test_a_point_among_decimal_commas_is_not_taken_for_a_decimal_mark(tmp_path):
     for path in (tmp_path / "t.csv", book):
         with pytest.raises(InputError, match=r"row 2 \('1.250'\): ambiguous"):
             read_table(path).numbers("cost")
+
+
+@pytest.mark.parametrize(
+    ("end", "rows"), [("Oak 1101,\n", 2), (",\nMade by us,\n", 1), ("Source: the utility,\n", 1)]
+)
+def test_an_unfinished_last_row_is_not_taken_for_a_note(tmp_path, end, rows):
+    (tmp_path / "t.csv").write_text(f"segment,miles\nElm 1102,3\n{end}")
+    assert len(read_table(tmp_path / "t.csv")) == rows

@@ -16,6 +16,7 @@ from emberline.study.geometry import KM_PER_MILE, haversine_km
 
 JUMPER_REACTANCE = 1e-7  # per unit, for a branch whose susceptance would be infinite
 UNLIMITED_MW = 1e6  # for an infinite generator or DC line, since the solver's bounds must be finite
+_FAR_APART, _IMPOSSIBLE_RADIANS = 50, 3.0  # beyond these, the units are more likely wrong than the grid odd
 
 _SUSCEPTANCE = {
     "series": "Each branch's susceptance is x / (r^2 + x^2); taps and phase shifts are ignored.",
@@ -40,6 +41,7 @@ def build_grid(case: Case, places: Floats, section: GridSection, sources: Source
     _check_flow_limits(grid.branches, case.where)
     sources.isolated_buses.update(np.setdiff1d(case.buses["id"], buses.id).astype(int).tolist())
     sources.warnings += [*case.warnings, *_oddities(case, grid), *_other_lengths(case, grid)]
+    sources.warnings += _other_units(case, grid)
     sources.assumptions["Power flow"] = f"DC, with no losses. {_SUSCEPTANCE[susceptance]}"
     sources.assumptions["Generators"] = _MINIMUMS[section.generator_minimums]
     if len(grid.links.from_bus):
@@ -185,6 +187,25 @@ def _other_lengths(case: Case, grid: Grid) -> list[str]:
         "Costs follow the distances, unless the study gives routes or lengths. Check that the coordinates "
         "are not those of a diagram, or give the lengths in lines.table."
     ]
+
+
+def _other_units(case: Case, grid: Grid) -> list[str]:
+    load, supply = grid.buses.load.clip(min=0).sum(), grid.generators.maximum.sum()
+    rated = grid.branches.in_service & np.isfinite(grid.branches.rating)
+    doubts = []
+    if rated.any() and 0 < _FAR_APART * load < min(supply, np.median(grid.branches.rating[rated])):
+        doubts.append(
+            f"its whole load is {load:,.3g} MW, beside {supply:,.0f} MW of generators and far more than that "
+            "on a single line. If the loads are in per unit, give them in MW."
+        )
+    # A full line spans well under a radian.
+    radians = np.abs(case.branches["x"][rated]) * grid.branches.rating[rated] / case.base_mva
+    if rated.any() and np.median(radians) > _IMPOSSIBLE_RADIANS and load > case.base_mva / 2:
+        doubts.append(
+            f"a typical branch has a reactance of {np.median(case.branches['x'][rated]):,.3g}, too much to "
+            "carry its rating. If the reactances are in ohms, give them in per unit."
+        )
+    return [f"{case.where}: {doubt}" for doubt in doubts]
 
 
 def _oddities(case: Case, grid: Grid) -> list[str]:

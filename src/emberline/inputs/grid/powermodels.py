@@ -54,6 +54,13 @@ def read_powermodels(document: dict[str, Any], where: str) -> Equipment:
         take_added_columns(equipment, name, added, name)
     for bus, row in zip(equipment.buses, tables["bus"], strict=True):
         bus["in_service"] &= row.get("status", 1) != 0
+    for name, rows in (("branch", equipment.branches), ("gen", equipment.generators)):
+        pairs = zip(rows, tables[name], strict=True)
+        if off := [row["index"] for each, row in pairs if each["in_service"] and row.get("status") == 0]:
+            key = "br_status" if name == "branch" else "gen_status"
+            raise InputError(
+                f"{where}: {name} {listing(off)}: status is 0 but {key} is not. Make them agree."
+            )
     for switch, row in zip(equipment.switches, tables["switch"], strict=True):
         switch["closed"] &= row.get("status", 1) != 0
     _limit_receiving_ends(equipment, tables["dcline"], document["per_unit"])

@@ -19,6 +19,7 @@ from emberline.inputs.text import listing
 from emberline.study import Mask
 
 _NOTE = re.compile(r"[#*]|[^\W\d]+:? ")
+_MARKED_NOTE = re.compile(r"[#*]|[^\W\d]+: ")
 _BLOCK_CELLS = 500_000
 
 
@@ -96,8 +97,12 @@ def _data_rows(cells: NDArray[Any], header: Row) -> Mask:
     for row in np.flatnonzero(cells[:, 0] == header[0]):
         keep[row] &= cells[row].tolist() != list(header)
     if filled(header) > 1:
+        full = np.flatnonzero(keep & present[:, 1:].any(axis=1))
+        # Directly under names such as "Oak 1101", more words may be a row that was left unfinished.
+        among_names = full[-1] + 1 if len(full) and _NOTE.match(cells[full[-1], 0]) else -1
         for row in np.flatnonzero(keep)[::-1]:
-            if present[row, 1:].any() or not _NOTE.match(cells[row, 0]):
+            note = _MARKED_NOTE if row == among_names else _NOTE
+            if present[row, 1:].any() or not note.match(cells[row, 0]):
                 break
             keep[row] = False
     return keep
