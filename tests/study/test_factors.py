@@ -54,3 +54,13 @@ child.join(60)
 print(child.exitcode)
 """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "0\n"
+
+
+def test_a_program_that_ends_with_factors_alive_exits_cleanly():
+    program = """
+import scipy.sparse
+from emberline.study.factors import Factors
+kept = [Factors(scipy.sparse.eye_array(20_000, format="csc")) for _ in range(20)]
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, "")

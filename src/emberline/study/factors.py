@@ -6,12 +6,13 @@ threads. So threads that never end make and free them all, one for each caller t
 
 from __future__ import annotations
 
+import atexit
 import os
 import weakref
 from collections.abc import Callable
 from concurrent.futures import Future
 from queue import SimpleQueue
-from threading import Thread
+from threading import Event, Thread
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +20,11 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from emberline.study.arrays import Floats
 
+_THREADS: list[SimpleQueue[Callable[[], None]]] = []
 _IDLE: list[SimpleQueue[Callable[[], None]]] = []
+_ALIVE: weakref.WeakSet[Factors] = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_THREADS.clear)
     os.register_at_fork(after_in_child=_IDLE.clear)
 
 
@@ -40,7 +44,8 @@ class Factors:
 
         jobs, self._held = _idle_thread(), held
         jobs.put(make)
-        weakref.finalize(self, jobs.put, held.clear)
+        self.free = weakref.finalize(self, jobs.put, held.clear)
+        _ALIVE.add(self)
         try:
             done.result()
         finally:
@@ -48,6 +53,17 @@ class Factors:
 
     def solve(self, right: Floats) -> Floats:
         return np.asarray(self._held[0].solve(right))
+
+
+@atexit.register
+def _free_all() -> None:
+    """A factorisation that outlasts its thread makes SciPy raise, and Python then exits with status 120."""
+    for factors in list(_ALIVE):
+        factors.free()
+    for jobs in _THREADS:
+        freed = Event()
+        jobs.put(freed.set)
+        freed.wait()
 
 
 def _factorised(matrix: sparse.csc_array) -> SuperLU:
@@ -66,4 +82,5 @@ def _idle_thread() -> SimpleQueue[Callable[[], None]]:
             jobs.get()()
 
     Thread(target=serve, name="emberline-factors", daemon=True).start()
+    _THREADS.append(jobs)
     return jobs
