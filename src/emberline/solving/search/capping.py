@@ -21,6 +21,7 @@ _FIRST_PRICE = 1e-3  # of the peak load, for all the risk: too low to be worth a
 _PRICE_RISE, _ROUNDS_OF_RISING_PRICE = 1.6, 24  # ends well above the price at which shed is cheaper
 _COST_UNITS = 1e3  # keeps small prices above the solver's tolerance
 _CROWDING_COST = 0.1  # of a MW of shed, so that headroom is used only to serve load
+_BASE_LOAD, _BASE_LOAD_COST = 0.5, 4.0  # this part of the peak lasts so many times as long as the rest
 _IDLE_MW = 1e-6  # the solver's tolerance
 
 
@@ -33,7 +34,7 @@ def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Contro
     grid, peak, risk = today.study.grid, today.peak, classes.exposure.clip(min=1e-12)
     high, optional = classes.high, classes.medium
     lines = np.flatnonzero(grid.branches.in_service & ~high & (grid.branches.susceptance != 0))
-    program, arcs = _transport(grid, lines, peak, weights / weights.mean())
+    program, arcs = _transport(today, lines, weights / weights.mean())
     lp, cost, upper = Lp(program), program.cost.copy(), program.upper.copy()
     natural = _natural_flow(today, high, peak)
     carried, flow = natural + natural.mean() / 10 + 1e-3, np.zeros(len(risk))
@@ -97,9 +98,12 @@ def trim_to_cap(classes: Classes, off: Mask, worth: Floats) -> Mask:
     return trimmed
 
 
-def _transport(grid: Grid, lines: Ints, now: Conditions, weights: Floats) -> tuple[Program, Ints]:
-    """A flow problem with no voltage law. Its arcs are (free, crowded) x (forward, backward) x lines."""
-    builder = Builder()
+def _transport(today: Day, lines: Ints, weights: Floats) -> tuple[Program, Ints]:
+    """The peak with no voltage law. Its arcs are (free, crowded) x (forward, backward) x lines.
+
+    A bus's base load is dearer to shed than the rest, or one that is shed at the peak would be cut off all day.
+    """
+    builder, grid, now = Builder(), today.study.grid, today.peak
     start, end, bus = grid.branches.from_bus[lines], grid.branches.to_bus[lines], np.arange(len(grid.buses))
     least, most = (limit[lines] for limit in grid.branches.flow_limits)
     limit = np.concatenate([most, -least]).clip(min=0)
@@ -108,12 +112,16 @@ def _transport(grid: Grid, lines: Ints, now: Conditions, weights: Floats) -> tup
     ]
     arcs = np.array(tiers).reshape(2, 2, -1)
     forward, backward = arcs[:, 0], arcs[:, 1]
-    shed = builder.variables("shed", len(bus), 0, now.demand, cost=_COST_UNITS * weights)
+    layers = (_BASE_LOAD, _BASE_LOAD_COST), (1 - _BASE_LOAD, 1.0)
+    shed = [
+        builder.variables("shed", len(bus), 0, part * now.demand, cost=_COST_UNITS * cost * weights)
+        for part, cost in layers
+    ]
     link = builder.variables("dc_link", len(grid.links.minimum), grid.links.minimum, grid.links.maximum)
     builder.rows(
         "balance",
         len(bus),
-        (bus, shed, 1),
+        (bus, np.array(shed), 1),
         (end, forward, 1),
         (start, forward, -1),
         (start, backward, 1),
