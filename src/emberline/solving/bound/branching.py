@@ -63,7 +63,12 @@ def rounded_solution(run: Run, relaxation: Relaxation) -> Floats | None:
             if found := lp.solve():
                 break
         x = None if found is None else found.x
-    return None if x is None else np.where(program.integer, np.ceil(x - _WHOLE), x)
+    if x is None:
+        return None
+    least, most = np.where(program.integer, [np.floor(x + _WHOLE), np.ceil(x - _WHOLE)], [lower, upper])
+    request = Request(gap=1e-3, nodes=50)
+    nearby = solve_milp(replace(program, lower=least, upper=most), request, run.options.solver, run.control).x
+    return np.where(program.integer, most, x) if nearby is None else nearby
 
 
 def same_lines_solution(run: Run, relaxation: Relaxation, earlier: Decisions) -> Floats | None:

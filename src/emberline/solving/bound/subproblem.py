@@ -9,6 +9,7 @@ import numpy as np
 from emberline.model.problem import Decisions
 from emberline.solving.backends.milp import Ending, Request
 from emberline.solving.bound.branching import prove, rounded_solution, same_lines_solution, shortlist_solution
+from emberline.solving.bound.cutsets import CutSet
 from emberline.solving.bound.dominance import freed_days, undominated
 from emberline.solving.bound.ladder import LADDER, Rung, climb
 from emberline.solving.bound.master import build_master
@@ -43,6 +44,7 @@ class Subproblem:
         self._relaxation: Relaxation | None = None
         self._solved: tuple[Relaxation, Floats] | None = None
         self._proven: tuple[Relaxation, float] | None = None
+        self._tight: Sequence[CutSet] = ()
         self._strict = False
         self._whole_lines = False
 
@@ -54,7 +56,8 @@ class Subproblem:
             offered = undominated(run.problem) if self._ignores_switching else run.problem.choices
             terms = self._pieces, self.resolutions, self._divisible, offered
             master = build_master(run.problem, run.goal, *terms, whole_units=not self._has_parts_of_units)
-            found = self._relaxation = relax(run, master)
+            found = self._relaxation = relax(run, master, self._tight)
+            self._tight = found.tight
             if found.root is None:
                 self._raise_bound(np.inf)
             else:
