@@ -13,6 +13,7 @@ from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Request, solve_milp
+from emberline.solving.backends import tree
 from emberline.solving.bound import branching, ladder, subproblem
 from emberline.solving.bound.circulation import costly_cycles
 from emberline.solving.bound.congestion import congestion
@@ -29,9 +30,10 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    """Take the paths of a large grid: shortlists, split proofs, divisible lines and cycles."""
+    """Take the paths of a large grid: shortlists, two divers, divisible lines and cycles."""
     monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
     monkeypatch.setattr(branching, "_SHORTLIST", 1)
+    monkeypatch.setattr(tree, "_NODES_ALONE", 1)
     monkeypatch.setattr(ladder, "_BRANCHES_TO_TAKE_WHOLE", 0)
 
 
