@@ -23,7 +23,7 @@ def _at_most(most: float) -> AfterValidator:
 
 def _share(value: float) -> float:
     if not 0 <= value <= 1:
-        example = f"{value / 100:g} for {value:g}%" if 1 < value <= 100 else "0.62 for 62%"
+        example = f"{value / 100:g} for {value:g}%" if 2 <= value <= 100 else "0.62 for 62%"
         raise ValueError(f"{value:g} is outside 0 to 1. Give a fraction, such as {example}.")
     return value
 

@@ -21,9 +21,10 @@ _RULES = {
 
 def assumptions_of(study: Study) -> dict[str, str]:
     risk, line = study.risk, study.terms.line
+    remedy = "buried, or treated to below that" if study.measures else "buried"
     assumptions = {
         "Risk limits": (
-            f"A {line} with a day's risk of {risk.high:,.10g} or more is off unless buried, and one below "
+            f"A {line} with a day's risk of {risk.high:,.10g} or more is off unless {remedy}, and one below "
             f"{risk.low:,.10g} stays on. Live {line}s above ground may total {risk.cap:,.10g} a day."
         ),
         "Policy share": (

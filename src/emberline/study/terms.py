@@ -48,7 +48,7 @@ _CIRCUIT = "The distribution lines that run from one breaker of a substation, wi
 _SEGMENT = "The part of a distribution circuit between switches, which is switched and treated as one."
 _RECORDED = (
     "Recorded shutoffs",
-    "The shutoffs that really happened. A plan prevents some of them, and adds none.",
+    "The shutoffs in the study's record. A plan prevents some of them, and adds none.",
 )
 _RADIAL = (
     "Radial network",

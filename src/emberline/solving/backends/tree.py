@@ -29,7 +29,10 @@ _WHOLE = 1e-6  # HiGHS's own integrality tolerance
 _BYTES_OF_BASES = 200e6  # beyond this, waiting nodes start from whatever basis is there
 _NODES_ALONE = 12  # by when there are nodes enough for two, and the search is worth a second LP
 _PIVOTS_OF_A_ROUND, _PIVOTS_OF_A_START = 2000, 40  # a dozen nodes, so that the divers seldom wait long
-_FIRST_ROUNDING, _ROUNDING_INTERVAL = 40, 1.6  # nodes, by when the dearest choices are made; then ever more seldom
+_FIRST_ROUNDING, _ROUNDING_INTERVAL = (
+    40,
+    1.6,
+)  # nodes, by when the dearest choices are made; then ever more seldom
 _NEARBY, _NODES_NEARBY = 40, 200  # choices left to a rounding, which presolve makes quick to search
 _DOWN, _UP = 0, 1
 _BY_BOUND = attrgetter("bound")

@@ -65,7 +65,9 @@ def rounded_solution(run: Run, relaxation: Relaxation) -> Floats | None:
     if x is None:
         return None
     least, most = np.where(program.integer, [np.floor(x + _WHOLE), np.ceil(x - _WHOLE)], [lower, upper])
-    nearby = solve_milp(replace(program, lower=least, upper=most), _ROUNDING, run.options.solver, run.control).x
+    nearby = solve_milp(
+        replace(program, lower=least, upper=most), _ROUNDING, run.options.solver, run.control
+    ).x
     return np.where(program.integer, most, x) if nearby is None else nearby
 
 

@@ -71,11 +71,15 @@ def relax(run: Run, master: Master, coarser: Sequence[CutSet] = ()) -> Relaxatio
         program, last = _with_rows(program, new), slice(-len(new), None)
         rows, cuts = program.matrix[last], cuts + new
         lp.add_rows(
-            program.row_lower[last], program.row_upper[last], Vectors(rows.indptr[:-1], rows.indices, rows.data)
+            program.row_lower[last],
+            program.row_upper[last],
+            Vectors(rows.indptr[:-1], rows.indices, rows.data),
         )
 
 
-def _inherited(master: Master, separators: Sequence[Separator], coarser: Sequence[CutSet]) -> Iterator[CutSet]:
+def _inherited(
+    master: Master, separators: Sequence[Separator], coarser: Sequence[CutSet]
+) -> Iterator[CutSet]:
     """Each scenario takes the rows of the earlier one that held its middle period."""
     by_scenario: dict[Scenario, list[CutSet]] = {}
     for cut in coarser:

@@ -119,6 +119,10 @@ class Subproblem:
             spoiled = self.value > before * (1 + run.gap * _SPOILED) and relaxation.suits_plain_branching
             if before < np.inf and not spoiled:
                 return
+            if run.best and earlier and run.best.decisions.investments.key != earlier.investments.key:
+                other = same_lines_solution(run, relaxation, run.best.decisions)
+                if other is not None and relaxation.program.cost @ (other - x) < 0:
+                    self._solved = relaxation, other
             below = self.value * (1 - run.gap * _BETTER)
         x = shortlist_solution(run, relaxation, earlier, below, rough=not self._ignores_switching)
         self._solved = self._solved if x is None else (relaxation, x)

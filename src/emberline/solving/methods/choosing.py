@@ -25,6 +25,12 @@ def solve(run: Run) -> None:
     problem = run.problem
     if problem.has_choices:
         offer_rule_of_thumb(run)
+    has_other_measures = problem.choices[BURIAL + 1 :].any() or problem.unit_choices.any()
+    compares = has_other_measures and problem.only is None and run.options.method == "auto"
+    # Sites make a radial MILP so large that its solver is long in finding a fair plan.
+    burial_first = compares and problem.study.segments is not None and problem.unit_choices.any()
+    if burial_first:
+        _try_burial_alone(run)
     if run.options.method == "direct" or problem.study.segments is not None:
         complete(run, problem.required, prove=True)
         if run.options.method == "auto" and suits_closures(problem):
@@ -32,8 +38,7 @@ def solve(run: Run) -> None:
         solve_directly(run)
     else:
         solve_fast(run)
-    has_other_measures = problem.choices[BURIAL + 1 :].any() or problem.unit_choices.any()
-    if has_other_measures and problem.only is None and run.options.method == "auto":
+    if compares and not burial_first:
         _try_burial_alone(run)
 
 

@@ -69,7 +69,7 @@ class FastMethod:
         self._planned: set[tuple[bytes, int]] = set()
         self._exchanged: set[bytes] = set()
         self._tried: set[bytes] = set()
-        self._has_searched = self._has_proved = False
+        self._has_searched = False
         self._latest: Decisions | None = None
 
     def solve(self) -> None:
@@ -107,17 +107,20 @@ class FastMethod:
             whole.guess()
             if whole.refine(split=False) or self._lacks_whole_lines():
                 continue
+            self._plan_shutoffs(QUICK)
+            if self._is_far_below and whole.refine():
+                continue  # these lines will give way to others, so they are worth no longer search
             self._plan_shutoffs(STEADY)
             if whole.value >= self._cutoff * (1 + run.gap * _SLIGHT):
                 return
-            if whole.refine():
+            if not self._is_far_below and whole.refine():
                 continue
-            if run.best and not self._exchanged and whole.value < _FAR_BELOW * run.best.value:
+            if run.best and self._is_far_below:
                 self._exchange_lines(run.best.decisions)
             if not self._hides_more_than_is_unproven:
                 break
-            if not self._has_proved:
-                self._prove_bound()
+            if whole.value * (1 - _ROUGHEST - run.gap) > run.bound:
+                self._prove_bound()  # a time limit may end the run on any rung
             if run.closed or not self._climb(LOWER_RUNGS):
                 break
         if whole.value < self._cutoff and not self._has_searched:
@@ -127,9 +130,8 @@ class FastMethod:
         run, whole, gap, cutoff, nodes = self._run, self._whole, self._proof_gap, self._cutoff, None
         if run.closed:
             return
-        run.stage, self._has_proved = "proving the bound", True
-        is_loose = whole and whole.is_light and run.best and whole.value < _FAR_BELOW * run.best.value
-        if is_loose and whole and run.best and self._roughest_gap:
+        run.stage = "proving the bound"
+        if whole and whole.is_light and run.best and self._is_far_below and self._roughest_gap:
             gap = max(gap, min(self._roughest_gap, (1 - whole.value / run.best.value) * _ROUGH_PART))
             nodes = _ROUGH_NODES
         if self._roughest_gap and any(each.has_many_switches for each in self._subproblems):
@@ -192,6 +194,10 @@ class FastMethod:
         return run.best.value * (1 - _CUTOFF * run.allowed_gap) if run.best and self._whole else np.inf
 
     @property
+    def _is_far_below(self) -> bool:
+        return self._run.best is not None and self._relaxed_value < _FAR_BELOW * self._run.best.value
+
+    @property
     def _hides_more_than_is_unproven(self) -> bool:
         """Whether a tighter relaxation has more to give than the proof of this one, which it would slow."""
         run, relaxed = self._run, self._relaxed_value
@@ -236,7 +242,7 @@ class FastMethod:
         proposal = Decisions(proposals[0].investments, off).under(run.problem.study, chosen)
         if not all(each.is_light for each in self._subproblems):
             run.offer(proposal)
-        if run.best is not None and self._relaxed_value < _MUCH_BETTER * run.best.value:
+        if run.best and patience > QUICK and self._relaxed_value < _MUCH_BETTER * run.best.value:
             plan_shutoffs(run, proposal, QUICK)
         if not run.closed:
             self._latest = plan_shutoffs(run, proposal, patience)
