@@ -9,8 +9,9 @@ TESTS ?= tests
 demo: $(VENV)/.product
 	$(BIN)/emberline demo --out demo
 
-test: lint browser pandapower
-	$(BIN)/pytest -n 2
+test: $(VENV)/.tests
+	$(MAKE) -j3 lint browser pandapower
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

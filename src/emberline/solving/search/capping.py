@@ -101,7 +101,7 @@ def trim_to_cap(classes: Classes, off: Mask, worth: Floats) -> Mask:
 def _transport(today: Day, lines: Ints, weights: Floats) -> tuple[Program, Ints]:
     """The peak with no voltage law. Its arcs are (free, crowded) x (forward, backward) x lines.
 
-    A bus's base load is dearer to shed than the rest, or one that is shed at the peak would be cut off all day.
+    A bus's base load is dearer to shed than the rest, or a bus shed at the peak would be cut off all day.
     """
     builder, grid, now = Builder(), today.study.grid, today.peak
     start, end, bus = grid.branches.from_bus[lines], grid.branches.to_bus[lines], np.arange(len(grid.buses))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,9 @@ _PRECISION, _ROUGHEST = 1 / 200, 1e-4  # the least gain of a move, as a part of 
 _PRICE_STEP = 1.5  # by which the price of risk rises until the cap holds
 _PRICE_STEPS = 12
 _FIRST_PRICE = 0.2  # all the cap is first taken to be worth this part of the day's shed
+_SHAKEN_PRICE = 0.05  # likewise, and lower, so that the branches brought back get their chance
+_BROUGHT_BACK = 0.08, 0.2  # of the branches that are off: fewer lead back to the same topology
+_NEAR_SHED = 0.02  # a bus whose price is this part of a MW of shed is behind a bottleneck
 _TRIES_PER_PATIENCE = 12  # so that a long run of small gains also ends
 
 
@@ -91,12 +95,36 @@ class DaySearch:
         """Undo some of the switching at random and search again, to leave a local optimum."""
         random = np.random.default_rng(seed)
         if self.cap_binds:
-            return self.traded(current, patience, self.risk_price * random.lognormal(0, 0.4))
+            start = self.trial(current.off & ~self._missed(current, random))
+            start = start and self._descended(start, patience, self.optional & ~start.off, 0.0)
+            price = _SHAKEN_PRICE * random.lognormal(0, 0.4) * current.cost / max(self.classes.cap, 1e-9)
+            return start and self.traded(start, patience, price)
         undone = current.off & self.optional & (random.random(len(self.high)) < (0.5 if seed else 1.0))
         start = self.trial(current.off & ~undone)
         if start is not None and seed:
             start = self.improved(start, patience, undone & (random.random(len(undone)) < 0.5))
         return start and self.improved(start, patience)
+
+    def _missed(self, current: Trial, random: np.random.Generator) -> Mask:
+        """Some branches that are off near shed, and would carry much for their risk.
+
+        Lines in series carry the same, so whole paths come back, which no single toggle brings about.
+        """
+        branches, peak = self._day.study.grid.branches, current.periods[0].point
+        dear = np.abs(peak.price) > _NEAR_SHED
+        off = current.off & self.optional
+        worth = (
+            self._natural_flow**2 / self.classes.exposure.clip(min=1e-9) * random.lognormal(0, 0.5, len(off))
+        )
+        count = int(np.ceil(random.uniform(*_BROUGHT_BACK) * off.sum()))
+        lines = largest(worth * off * (dear[branches.from_bus] | dear[branches.to_bus]), count)
+        return np.isin(np.arange(len(off)), lines)
+
+    @cached_property
+    def _natural_flow(self) -> Floats:
+        """At the peak, with no medium branch off."""
+        peak = self._day.at_peak(self.high, self._weights)
+        return np.ones(len(self.high)) if peak is None else peak.flow
 
     def is_settled(self, current: Trial) -> bool:
         """Whether no move promises anything, with the cap or without."""
