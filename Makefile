@@ -10,6 +10,7 @@ demo: $(VENV)/.product
 	$(BIN)/emberline demo --out demo
 
 test: $(VENV)/.tests
+	$(BIN)/python -m compileall -q src  # or each command that a test runs may compile it afresh
 	$(MAKE) -j3 lint browser pandapower
 	$(BIN)/pytest -n 2 --dist worksteal
 
