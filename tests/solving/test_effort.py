@@ -115,3 +115,12 @@ def test_each_plan_whose_tie_break_failed_warns_even_from_memory(monkeypatch):
         with pytest.warns(RuntimeWarning, match="tie-break"):
             plan = solve_problem(replace(problem, budget=budget), Options(explain=False), memory=memory)
         assert plan.objective == pytest.approx(30 / 80)
+
+
+def test_a_town_that_the_peak_must_shed_stays_connected_under_the_cap():
+    # Only 50 MW reach the hub. The cap allows the town's line or the city's second, not both.
+    lines = [line(0, 1, rating=50), line(1, 2, risk=10), line(1, 2, risk=10), line(1, 3, risk=15)]
+    run = new_run(tiny_study([0, 0, 50, 20], {0: 100}, lines, factors=[[1, 0.5]], cap=25), 0)
+    fitted = DaySearch(run, 0, run.problem.required, run.search_weights).fitted_under_cap()
+    assert not fitted.off[3]
+    assert fitted.cost == pytest.approx(20 * 12)
