@@ -5,7 +5,10 @@ import pytest
 from emberline.model.presets import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
+from emberline.solving.backends.control import Stopped
+from emberline.solving.explaining import explanation
 from emberline.solving.methods import choosing, fast
+from emberline.solving.search.rule_of_thumb import rule_of_thumb
 from tests.grids import HIGH, MEDIUM, line, tiny_study
 from tests.solving.enumeration import Enumeration
 from tests.solving.test_bound import congested_study
@@ -49,3 +52,18 @@ def test_a_small_grid_that_one_round_leaves_open_goes_to_the_direct_method(monke
         assert plan.status == "within_gap"
         assert plan.objective == pytest.approx(Enumeration(problem.study).optimum(problem), abs=1e-6)
     assert handed
+
+
+def test_an_open_plan_keeps_its_worths_when_time_runs_out_on_the_tie_ranges(monkeypatch):
+    def out_of_time(run, plan):
+        raise Stopped
+
+    def first_plan_only(run):
+        run.offer(rule_of_thumb(run.problem))
+
+    monkeypatch.setattr(explanation, "tie_ranges", out_of_time)
+    monkeypatch.setattr(choosing, "solve", first_plan_only)
+    study = tiny_study([0, 30, 10], {0: 100}, [line(0, 1, risk=2 * HIGH), line(0, 2, risk=HIGH)])
+    plan = solve_problem(Problem(study, PRESETS["BL-M1"], 10), Options())
+    assert plan.explanation.tie_range == {}
+    assert plan.explanation.returning_shed_mwh[1]["overall"] == pytest.approx(30 * 24)

@@ -31,7 +31,8 @@ from emberline.solving.state.run import Run
 
 _POLL_SECONDS = 0.1  # soon enough for a person at the keyboard
 _GRACE_SECONDS = 0.5  # for the solver to stop, before its plan is taken without it
-_MOST_RESERVE = 0.3  # of the time limit, for explaining: the plan itself matters more
+_MOST_RESERVE = 0.12  # of the time limit, for explaining: the plan itself matters more
+_TIDYING, _TIDYING_WHEN_OPEN = 0.5, 0.1  # of the time that is left; an open plan has only the reserve
 _RESERVE_MARGIN = 1.5  # on the slowest dispatch so far, as each new topology starts cold
 
 
@@ -124,7 +125,8 @@ class _Solve:
             if run.best is None:
                 return
             left = max(deadline - time.monotonic(), 0)
-            control.deadline = time.monotonic() + (left / 2 if run.options.explain else left)
+            part = _TIDYING if run.closed else _TIDYING_WHEN_OPEN
+            control.deadline = time.monotonic() + (left * part if run.options.explain else left)
             with suppress(Stopped):
                 polish(run)
             run.finish()

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from emberline.model.investments import BURIAL
 from emberline.model.live_risk import risk_term
 from emberline.model.problem import OVERALL, Decisions
 from emberline.results.explanation import Explanation, RuleOfThumb
+from emberline.solving.backends.control import Stopped
 from emberline.solving.explaining.tie_ranges import tie_ranges
 from emberline.solving.explaining.worths import by_name, line_worths, site_worths
 from emberline.solving.search.polishing import with_measure
@@ -27,15 +30,21 @@ def explain(run: Run, plan: Candidate) -> Explanation:
     idle = [line for line, added in without.items() if added is not None and added[OVERALL] <= noise]
     useless = _useless(run, plan.decisions, idle)
     avoidable = float(run.memory.dispatcher.shed_mwh(plan.dispatch).sum() - least.sum())
-    return Explanation(
+    explanation = Explanation(
         avoidable_shed_mwh=avoidable if avoidable > noise else 0.0,
         returning_shed_mwh={line + 1: added for line, added in without.items()},
         useless=tuple(line + 1 for line in sorted(useless)),
         useless_spending=float(plan.decisions.investments.costs(study)[useless].sum()),
-        tie_range=tie_ranges(run, plan),
+        tie_range={},
         rule_of_thumb=_rule_of_thumb(run),
         site_shed_mwh=site_worths(run, plan.decisions),
     )
+    try:
+        return replace(explanation, tie_range=tie_ranges(run, plan))
+    except Stopped:
+        if run.closed:
+            raise
+        return explanation  # an open plan is taken up again whole, so it may keep the part that is done
 
 
 def _useless(run: Run, decisions: Decisions, idle: list[int]) -> list[int]:

@@ -27,6 +27,7 @@ _CUTOFF = 0.97  # just inside the gap, so that rounding cannot leave it open
 
 _FAR_BELOW = 0.97  # a relaxation under this part of the plan is too loose for a fine proof to matter
 _ROUGH_PART, _ROUGHEST = 1 / 4, 0.02  # its proof then stops at this part of the distance, or this gap
+_WIDEST_LATE_PROOF = 0.004  # once the search has done its best, the rest must come from the bound
 _HIDDEN_FIRST = 0.5  # of what the proof could gain: if less is hidden, the proof comes first
 _OF_THE_HIDDEN, _WIDEST_WORKING_GAP = 1 / 5, 0.04  # beside what the voltage law hides, detail is noise
 _MUCH_BETTER = 0.8  # lines that promise this part of the plan's shed are saved before a slow search
@@ -131,9 +132,12 @@ class FastMethod:
         if run.closed:
             return
         run.stage = "proving the bound"
-        if whole and whole.is_light and run.best and self._is_far_below and self._roughest_gap:
-            gap = max(gap, min(self._roughest_gap, (1 - whole.value / run.best.value) * _ROUGH_PART))
-            nodes = _ROUGH_NODES
+        if whole and whole.is_light and run.best and self._is_far_below:
+            if self._roughest_gap and not self._has_searched:
+                gap = max(gap, min(self._roughest_gap, (1 - whole.value / run.best.value) * _ROUGH_PART))
+                nodes = _ROUGH_NODES
+            else:
+                gap = min(gap, _WIDEST_LATE_PROOF)
         if self._roughest_gap and any(each.has_many_switches for each in self._subproblems):
             nodes = 1
         run.control.map(lambda each: each.prove(gap, cutoff, nodes), self._subproblems, heavy=True)
