@@ -67,3 +67,15 @@ def test_an_open_plan_keeps_its_worths_when_time_runs_out_on_the_tie_ranges(monk
     plan = solve_problem(Problem(study, PRESETS["BL-M1"], 10), Options())
     assert plan.explanation.tie_range == {}
     assert plan.explanation.returning_shed_mwh[1]["overall"] == pytest.approx(30 * 24)
+
+
+def test_an_open_plan_is_handed_over_with_its_last_bound_before_it_is_explained(monkeypatch):
+    def plan_and_then_bound(run):
+        run.offer(rule_of_thumb(run.problem))
+        run.raise_bound(0.2)
+
+    monkeypatch.setattr(choosing, "solve", plan_and_then_bound)
+    study = tiny_study([0, 30, 10], {0: 100}, [line(0, 1, risk=2 * HIGH), line(0, 2, risk=HIGH)])
+    handed = []
+    solve_problem(Problem(study, PRESETS["BL-M1"], 10), Options(), on_plan=handed.append)
+    assert [(plan.bound, plan.explanation) for plan in handed[:2]] == [(0, None), (0.2, None)]

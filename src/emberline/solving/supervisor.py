@@ -33,6 +33,7 @@ _POLL_SECONDS = 0.1  # soon enough for a person at the keyboard
 _GRACE_SECONDS = 0.5  # for the solver to stop, before its plan is taken without it
 _MOST_RESERVE = 0.12  # of the time limit, for explaining: the plan itself matters more
 _TIDYING, _TIDYING_WHEN_OPEN = 0.5, 0.1  # of the time that is left; an open plan has only the reserve
+_HANDING_OVER_SECONDS, _HANDING_OVER_PART = 4.0, 0.01  # the less: to pass on what is explained by then
 _RESERVE_MARGIN = 1.5  # on the slowest dispatch so far, as each new topology starts cold
 
 
@@ -124,13 +125,15 @@ class _Solve:
             self._searching, self._search_seconds = False, self._seconds
             if run.best is None:
                 return
+            if not run.closed:
+                self._found_plan()  # with the last bound, as a caller may not wait out the rest
             left = max(deadline - time.monotonic(), 0)
             part = _TIDYING if run.closed else _TIDYING_WHEN_OPEN
             control.deadline = time.monotonic() + (left * part if run.options.explain else left)
             with suppress(Stopped):
                 polish(run)
             run.finish()
-            control.deadline = deadline
+            control.deadline = deadline - min(_HANDING_OVER_SECONDS, _HANDING_OVER_PART * self._limit)
             with suppress(Stopped):
                 self._doubts = () if run.closed else doubts(run, run.best)
                 self._explanation = explain(run, run.best) if run.options.explain else None

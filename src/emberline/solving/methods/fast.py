@@ -35,6 +35,7 @@ _FUTILE = 0.9  # a slow proof that leaves this part of the shortfall is unlikely
 _PROMISING = 0.5  # of the shortfall: if a sharper proof could close this, a better plan may close the rest
 _ROUGH_NODES = 2000  # of a rough proof, so that the plan is not kept waiting
 _EXCHANGES, _SHAKES = 4, 3  # that may fail in a row; each costs a search of the hard days
+_EXCHANGES_WHEN_FAR = 10  # from the gap: better lines then pay more than a deeper proof
 # Branches x periods of a whole MILP that is quicker than a second round, and of one that ever ends.
 _SIZE_TO_TAKE_WHOLE, _SIZE_TO_FINISH_WHOLE = 300, 5000
 _FRUITLESS_ROUNDS = 12  # of both, after which even a run with time to spare ends
@@ -169,7 +170,9 @@ class FastMethod:
         if whole and whole.needs_shortlist and not run.closed and (again or key not in self._exchanged):
             run.stage = "exchanging lines"
             self._exchanged.add(key)
-            self._exchanged.add(exchange_lines(run, plan, _EXCHANGES, self._tried).key)
+            is_far = run.best is not None and self._relaxed_value < _FAR_BELOW * run.enough
+            patience = _EXCHANGES_WHEN_FAR if is_far else _EXCHANGES
+            self._exchanged.add(exchange_lines(run, plan, patience, self._tried).key)
 
     def _sharpen_proof(self) -> bool:
         """Ask more of the next proof, if the last was rough or left much of what the bound lacks."""
