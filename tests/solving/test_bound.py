@@ -10,8 +10,7 @@ from emberline.model.goal import goal_of
 from emberline.model.investments import Investments
 from emberline.model.presets import PRESETS
 from emberline.model.problem import Problem
-from emberline.solving import Memory, Options, solve_problem
-from emberline.solving.backends import tree
+from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Request, solve_milp
 from emberline.solving.bound import branching, ladder, subproblem
@@ -19,10 +18,8 @@ from emberline.solving.bound.circulation import costly_cycles
 from emberline.solving.bound.congestion import congestion
 from emberline.solving.bound.cutsets import rounded
 from emberline.solving.bound.master import build_master
-from emberline.solving.bound.relaxation import relax
 from emberline.solving.bound.scenario import Resolution
 from emberline.solving.dispatch.day import Day
-from emberline.solving.state.run import Run
 from tests.grids import HIGH, line, random_study, tiny_study, with_random_sites
 from tests.solving.enumeration import Enumeration
 from tests.solving.test_enumeration import check_against_enumeration
@@ -32,10 +29,9 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    """Take the paths of a large grid: shortlists, two divers, divisible lines and cycles."""
+    """Take the paths of a large grid: shortlists, split proofs, divisible lines and cycles."""
     monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
     monkeypatch.setattr(branching, "_SHORTLIST", 1)
-    monkeypatch.setattr(tree, "_NODES_ALONE", 1)
     monkeypatch.setattr(ladder, "_BRANCHES_TO_TAKE_WHOLE", 0)
 
 
@@ -111,29 +107,3 @@ def test_rows_for_the_voltage_law_lift_the_bound_but_never_past_the_optimum(kind
         assert relaxed(problem, tighter) <= optimum * (1 + 1e-6) + 1e-9, seed
         lifted += relaxed(problem, tighter) > relaxed(problem, flows) + 1e-4
     assert lifted >= 2
-
-
-def test_a_congestion_row_leaves_out_a_town_that_is_only_cut_off():
-    loop = [line(0, 1, rating=30), line(0, 2), line(2, 1)]
-    town = [line(0, 3, risk=HIGH), line(3, 4)]
-    study = tiny_study([0, 60, 0, 10, 10], {0: 200}, loop + town)
-    problem, weights = Problem(study, PRESETS["BL-M1"], 10), np.array([1, 1, 1, 0.2, 1])
-    fixed = always_on(problem, 0)
-    row = congestion(problem, 0, fixed, fixed, Day.of(study, 0).peak, weights)
-    assert not row.price[3:].any()
-    flows = Resolution.coarsest(problem, 0, np.ones(5, dtype=bool))
-    # The weak line takes two thirds of what reaches bus 1, so 15 MW of 80 are shed.
-    assert relaxed(problem, replace(flows, congestion=(row,))) == pytest.approx(15 / 80)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_inherited_cut_sets_hold_in_a_finer_relaxation(seed):
-    rng, study = np.random.default_rng(seed), congested_study(seed)
-    study = replace(study, risk=replace(study.risk, values=rng.choice([0, HIGH, HIGH], (1, 9))))
-    problem = Problem(study, PRESETS["BL-M1"], 20)
-    run, coarse = Run(problem, Options(), Control(), Memory().of(study)), Resolution.coarsest(problem, 0)
-    fine = replace(coarse, cut=np.ones(9, dtype=bool), clusters=(np.array([0]), np.array([1])))
-    first, second = (build_master(problem, run.goal, run.goal.pieces, {0: r}, False) for r in (coarse, fine))
-    program = relax(run, second, relax(run, first).tight).program
-    optimum = solve_milp(program, Request(gap=0), "highs", Control()).bound / second.formulation.unit
-    assert optimum == pytest.approx(relaxed(problem, fine), abs=1e-8)

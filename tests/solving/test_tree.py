@@ -49,12 +49,7 @@ def is_feasible(program, x):
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_every_way_of_ending_gives_a_true_bound(monkeypatch, seed):
-    if seed % 3:
-        monkeypatch.setattr(tree, "_NODES_ALONE", 1)
-        monkeypatch.setattr(tree, "_FIRST_ROUNDING", 1)
-        monkeypatch.setattr(tree, "_NEARBY", 5)
-        monkeypatch.setattr(tree, "_PIVOTS_OF_A_ROUND", 100 * (seed % 3) - 99)
+def test_every_way_of_ending_gives_a_true_bound(seed):
     program = towns_behind_lines(seed)
     optimum, bounds, solutions = optimum_of(program), [], []
     exact = Request(gap=1e-9, on_bound=bounds.append, on_solution=solutions.append)
@@ -77,27 +72,6 @@ def test_every_way_of_ending_gives_a_true_bound(monkeypatch, seed):
         bounds.append(tree.search(program, replace(exact, nodes=nodes), Control()).bound)
     assert max(bounds) <= optimum + 1e-6
     assert all(is_feasible(program, x) for x in solutions)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_number_of_workers_does_not_change_a_search_that_is_cut_short(monkeypatch, seed):
-    monkeypatch.setattr(tree, "_NODES_ALONE", 1)
-    program, request = towns_behind_lines(seed), Request(gap=1e-9, nodes=7)
-    alone, together = (tree.search(program, request, Control(workers)) for workers in (1, 2))
-    assert alone.bound == together.bound
-    assert np.array_equal(alone.x, together.x)
-
-
-def test_rounding_off_finds_solutions_before_a_dive_can(monkeypatch):
-    def found():
-        programs = map(towns_behind_lines, range(15))
-        results = [(each, tree.search(each, Request(gap=1e-9, nodes=3), Control()).x) for each in programs]
-        return sum(x is not None and is_feasible(each, x) for each, x in results)
-
-    by_diving = found()
-    monkeypatch.setattr(tree, "_FIRST_ROUNDING", 1)
-    monkeypatch.setattr(tree, "_NEARBY", 5)
-    assert found() > by_diving
 
 
 def test_a_search_that_is_stopped_claims_nothing():

@@ -115,11 +115,6 @@ class Lp:
     def set_row_limits(self, lower: Floats, upper: Floats) -> None:
         self._highs.changeRowsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
 
-    @property
-    def pivots(self) -> int:
-        """Of the last solve."""
-        return max(int(self._highs.getInfo().simplex_iteration_count), 0)
-
     def basis(self) -> Basis:
         return self._highs.getBasis()
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from emberline.model.investments import measure_costs
 from emberline.model.problem import Decisions
-from emberline.model.program import ABSENT
+from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp
 from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
 from emberline.solving.bound.relaxation import Relaxation
@@ -16,12 +17,12 @@ from emberline.study import Floats, Mask
 
 _SHORTLIST = 110  # choices: few enough to branch on quickly, and usually enough to hold the best
 _DEAREST_LISTED = 0.015  # a reduced cost above this part of the LP's value is seldom in the best choice
-_NODES_OF_A_GUESS = 300  # a guess proves nothing, so it must be quick
+_NODES_OF_A_GUESS = 600  # a guess proves nothing, so it must be quick
 _GAP_OF_A_GUESS, _WIDEST_GAP_OF_A_GUESS = 0.6, 0.006  # part of the run's gap, which the plan must fit in
 _GAP_OF_THE_SAME_LINES = 0.05  # likewise; only a few switches or units are left to choose
 _NODE_ROWS_OF_A_GUESS = 4_000_000  # since a node's time grows with the rows
-_ROUNDING = Request(gap=1e-3, nodes=50)  # the search mends the rest
 _WHOLE = 1e-4  # nearer than this to a whole number, a value is the LP's noise
+_UNDECIDED = 0.05  # splitting on a choice nearer than this to 0 or 1 leaves all the work in one half
 
 
 def shortlist_solution(
@@ -48,7 +49,7 @@ def shortlist_solution(
 
 
 def rounded_solution(run: Run, relaxation: Relaxation) -> Floats | None:
-    """Where there are too many switches to branch on: whole lines by a dive, then the undecided switches."""
+    """Where there are too many switches to branch on: whole lines by a dive, and on all that the LP uses."""
     program, choices = relaxation.program, _choices(relaxation)
     x = None if relaxation.root is None else relaxation.root.x
     lp, lower, upper = Lp(program), program.lower.copy(), program.upper.copy()
@@ -62,13 +63,7 @@ def rounded_solution(run: Run, relaxation: Relaxation) -> Floats | None:
             if found := lp.solve():
                 break
         x = None if found is None else found.x
-    if x is None:
-        return None
-    least, most = np.where(program.integer, [np.floor(x + _WHOLE), np.ceil(x - _WHOLE)], [lower, upper])
-    nearby = solve_milp(
-        replace(program, lower=least, upper=most), _ROUNDING, run.options.solver, run.control
-    ).x
-    return np.where(program.integer, most, x) if nearby is None else nearby
+    return None if x is None else np.where(program.integer, np.ceil(x - _WHOLE), x)
 
 
 def same_lines_solution(run: Run, relaxation: Relaxation, earlier: Decisions) -> Floats | None:
@@ -98,8 +93,38 @@ def prove(run: Run, relaxation: Relaxation, request: Request) -> MilpResult:
     # A line whose reduced cost alone lifts the LP above the cutoff is in no solution below it.
     hopeless = program.integer & (root.objective + root.reduced_costs > request.cutoff * (1 + 1e-7))
     program = replace(program, upper=np.where(hopeless, 0.0, program.upper))
-    result = solve_milp(program, request, run.options.solver, run.control)
-    return replace(result, bound=max(result.bound, root.objective))
+    halves = _halves(run, relaxation, program) if request.lean and request.cutoff < np.inf else [program]
+    bounds = [root.objective] * len(halves)
+
+    def solve(half: int) -> MilpResult:
+        def on_bound(bound: float) -> None:
+            bounds[half] = max(bounds[half], bound)
+            request.on_bound(min(bounds))
+
+        watched = replace(request, on_bound=on_bound)
+        result = solve_milp(halves[half], watched, run.options.solver, run.control)
+        on_bound(result.bound)
+        return result
+
+    results = run.control.map(solve, range(len(halves)), heavy=True)
+    found = [result.x for result in results if result.x is not None]
+    best = min(found, key=lambda x: float(program.cost @ x), default=None)
+    cut_short = any(result.ending is Ending.CUT_SHORT for result in results)
+    return MilpResult(Ending.CUT_SHORT if cut_short else Ending.REACHED_GAP, best, min(bounds))
+
+
+def _halves(run: Run, relaxation: Relaxation, program: Program) -> list[Program]:
+    """The program with the LP's most undecided choice taken, and with it not, to be solved side by side."""
+    assert relaxation.root is not None
+    invest, x = relaxation.master.formulation.invest, relaxation.root.x
+    undecided = (invest != ABSENT) * program.integer[invest] * np.minimum(x[invest], 1 - x[invest])
+    if program.upper[program.integer].sum() < _SHORTLIST or undecided.max() < _UNDECIDED:
+        return [program]
+    chosen = np.arange(len(x)) == invest.flat[np.argmax(undecided**2 * measure_costs(run.problem.study))]
+    return [
+        replace(program, lower=np.where(chosen, 1.0, program.lower)),
+        replace(program, upper=np.where(chosen, 0.0, program.upper)),
+    ]
 
 
 def _choices(relaxation: Relaxation) -> Mask:

@@ -7,7 +7,7 @@ Where one line is not enough for `D`, mixed-integer rounding of that row says mo
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
@@ -16,13 +16,20 @@ import numpy as np
 
 from emberline.model.program import ABSENT
 from emberline.solving.bound.master import Block
-from emberline.solving.bound.scenario import SOURCE, Scenario
-from emberline.study import Floats, Ints
+from emberline.solving.bound.scenario import SOURCE
+from emberline.study import Floats
 
 _SETS_PER_SEED, _SETS_PER_ROUND = 80, 2500  # the sets are grown in Python, which must not outlast the LP
 _ROWS_PER_SEED = 2  # further ones mostly repeat these
 _IN_USE = 1e-6  # the LP's tolerance
 _WORTH_ADDING = 2e-3  # of the shortage: a row that is violated by less only slows the LP
+
+
+@dataclass(frozen=True)
+class CutSet:
+    variables: tuple[int, ...]
+    coefficients: tuple[float, ...]
+    least: float
 
 
 @dataclass(frozen=True)
@@ -33,15 +40,6 @@ class _Choice:
     loads: frozenset[int]
     taken: frozenset[int] = frozenset()
     step: float = 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class CutSet:
-    variables: tuple[int, ...]
-    coefficients: tuple[float, ...]
-    least: float
-    scenario: Scenario
-    choice: _Choice
 
 
 def rounded(mw: float, short: float, step: float) -> float:
@@ -64,10 +62,9 @@ class Separator:
         self._most: list[float] = arcs.most.tolist()
         self._gate: list[int] = block.gate.tolist()
         self._demand: list[float] = loads.demand.tolist()
-        self._arcs_into = _members(arcs.head, len(self._supply))
-        self._loads_at = _members(loads.node, len(self._supply))
+        self._arcs_into = _members(arcs.head.tolist(), len(self._supply))
+        self._loads_at = _members(loads.node.tolist(), len(self._supply))
         self._made: set[_Choice] = set()
-        self._seen = b""
         self._use: list[float] = []
         self._served: list[float] = []
         self._local: list[float] = []
@@ -76,31 +73,12 @@ class Separator:
         for node in range(1, len(self._supply)):
             yield from self._row(_Choice(frozenset([node]), frozenset(self._loads_at[node])))
 
-    def inherited(self, cuts: Sequence[CutSet]) -> Iterator[CutSet]:
-        """The rows for the same buses as these, which are of one coarser scenario. Any set's row holds."""
-        old, new = cuts[0].scenario, self._block.scenario
-        was_node = np.full(len(self._supply), SOURCE)
-        was_node[new.node] = old.node
-        nodes, was_load = _members(was_node, len(old.most_supply)), old.loads.of_bus[new.loads.bus].tolist()
-        same_arc = {way: arc for arc, way in enumerate(_ways(new))}
-        arcs = [same_arc.get(way, ABSENT) for way in _ways(old)]
-        for cut in cuts:
-            choice = cut.choice
-            inside = frozenset(part for node in choice.nodes for part in nodes[node]) - {SOURCE}
-            loads = (load for node in inside for load in self._loads_at[node])
-            counted = frozenset(load for load in loads if was_load[load] in choice.loads)
-            taken = frozenset(arcs[arc] for arc in choice.taken)
-            yield from self._row(_Choice(inside, counted, taken, choice.step))
-
     def violated(self, x: Floats) -> Iterator[CutSet]:
         block, loads = self._block, self._block.scenario.loads
         use = np.where(block.gate == ABSENT, 1.0, x[block.gate])
         if not ((use > _IN_USE) & (use < 1 - _IN_USE)).any():
             return
         served = loads.demand - x[block.shed]
-        if (seen := np.r_[use, served].round(6).tobytes()) == self._seen:
-            return
-        self._seen = seen
         importing = np.bincount(loads.node, served, len(self._supply)) > block.scenario.most_supply + _IN_USE
         self._use, self._served = use.tolist(), served.tolist()
         self._local = np.where(block.local == ABSENT, 0.0, x[block.local]).tolist()
@@ -186,17 +164,11 @@ class Separator:
                 (*instead, *(self._gate[arc] for arc in gated)),
                 (*[1.0] * len(instead), *(rounded(self._most[arc], short, choice.step) for arc in gated)),
                 rounded(short, short, choice.step),
-                self._block.scenario,
-                choice,
             )
 
 
-def _ways(scenario: Scenario) -> list[tuple[int, int]]:
-    return list(zip(scenario.arcs.branch.tolist(), scenario.arcs.sign.tolist(), strict=True))
-
-
-def _members(owner: Ints, owners: int) -> list[list[int]]:
+def _members(owner: list[int], owners: int) -> list[list[int]]:
     members: list[list[int]] = [[] for _ in range(owners)]
-    for item, node in enumerate(owner.tolist()):
+    for item, node in enumerate(owner):
         members[node].append(item)
     return members

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -15,26 +14,20 @@ from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp, LpSolution, Vectors
 from emberline.solving.bound.cutsets import CutSet, Separator
 from emberline.solving.bound.master import Master
-from emberline.solving.bound.scenario import Scenario
 from emberline.solving.state.run import Run
 from emberline.study import Floats
 
 _MOST_ROUNDS = 60  # a backstop: the LP's value nearly always levels off first
-_TIGHT_MW = 1e-4  # above the LP's tolerance
 _LEVEL_ROUNDS, _LEVEL_RISE = 6, 1 / 50  # level is a rise of this part of the gap in so many rounds
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """`program` includes the cut-set rows. `root` is its LP optimum, or None where it is infeasible.
-
-    The `tight` rows are those that it meets exactly, from which a finer relaxation starts.
-    """
+    """`program` includes the cut-set rows. `root` is its LP optimum, or None where it is infeasible."""
 
     master: Master
     program: Program
     root: LpSolution | None
-    tight: Sequence[CutSet] = ()
 
     @property
     def suits_plain_branching(self) -> bool:
@@ -50,12 +43,10 @@ class Relaxation:
         return formulation.decisions(x * ~is_part)
 
 
-def relax(run: Run, master: Master, coarser: Sequence[CutSet] = ()) -> Relaxation:
+def relax(run: Run, master: Master) -> Relaxation:
     separators = [Separator(block) for block in master.blocks]
     program = master.formulation.builder.build()
     program = _with_rows(program, [cut for separator in separators for cut in separator.single_nodes()])
-    cuts = list(_inherited(master, separators, coarser))
-    program, patience = _with_rows(program, cuts), _LEVEL_ROUNDS // 2 if cuts else _LEVEL_ROUNDS
     lp, values = Lp(program), []
     while True:
         run.control.check()
@@ -63,32 +54,19 @@ def relax(run: Run, master: Master, coarser: Sequence[CutSet] = ()) -> Relaxatio
         if root is None:
             return Relaxation(master, program, None)
         values.append(root.objective)
-        rise = values[-1] - values[-1 - patience] if len(values) > patience else np.inf
-        level = rise <= run.working_gap * _LEVEL_RISE * abs(values[-1]) or len(values) > _MOST_ROUNDS
-        if level or not (new := [cut for separator in separators for cut in separator.violated(root.x)]):
-            slack = (program.matrix @ root.x - program.row_lower)[len(program.row_lower) - len(cuts) :]
-            return Relaxation(master, program, root, list(compress(cuts, slack < _TIGHT_MW)))
-        program, last = _with_rows(program, new), slice(-len(new), None)
-        rows, cuts = program.matrix[last], cuts + new
+        rise = values[-1] - values[-1 - _LEVEL_ROUNDS] if len(values) > _LEVEL_ROUNDS else np.inf
+        level = rise <= run.working_gap * _LEVEL_RISE * abs(values[-1])
+        if level or len(values) > _MOST_ROUNDS:
+            return Relaxation(master, program, root)
+        cuts = [cut for separator in separators for cut in separator.violated(root.x)]
+        if not cuts:
+            return Relaxation(master, program, root)
+        program = _with_rows(program, cuts)
+        new = slice(-len(cuts), None)
+        rows = program.matrix[new]
         lp.add_rows(
-            program.row_lower[last],
-            program.row_upper[last],
-            Vectors(rows.indptr[:-1], rows.indices, rows.data),
+            program.row_lower[new], program.row_upper[new], Vectors(rows.indptr[:-1], rows.indices, rows.data)
         )
-
-
-def _inherited(
-    master: Master, separators: Sequence[Separator], coarser: Sequence[CutSet]
-) -> Iterator[CutSet]:
-    """Each scenario takes the rows of the earlier one that held its middle period."""
-    by_scenario: dict[Scenario, list[CutSet]] = {}
-    for cut in coarser:
-        by_scenario.setdefault(cut.scenario, []).append(cut)
-    by_period = {period: cuts for old, cuts in by_scenario.items() for period in old.periods.tolist()}
-    for block, separator in zip(master.blocks, separators, strict=True):
-        periods = block.scenario.periods
-        if cuts := by_period.get(int(periods[len(periods) // 2])):
-            yield from separator.inherited(cuts)
 
 
 def _with_rows(program: Program, cuts: Sequence[CutSet]) -> Program:

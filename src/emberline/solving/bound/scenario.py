@@ -101,7 +101,6 @@ class Scenario:
     """`hours` are those that its periods stand for, and `node` is by bus."""
 
     day: int
-    periods: Ints
     node: Ints
     hours: float
     conditions: Conditions
@@ -142,7 +141,7 @@ def scenario_of(
         useful &= _can_serve_load(tail, head, gives, takes, node[reached])
     kept = Arcs(*(part[useful] for part in (tail, head, arcs.least, arcs.most, arcs.branch, arcs.sign)))
     counted = float(study.load.counted_hours[periods].sum())
-    return Scenario(day, periods, node, counted, now, least, most, kept, _loads(node, now.demand, likeness))
+    return Scenario(day, node, counted, now, least, most, kept, _loads(node, now.demand, likeness))
 
 
 def _arcs(problem: Problem, lines: Ints, now: Conditions, limits: BigM | None) -> Arcs:

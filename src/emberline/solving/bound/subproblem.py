@@ -9,7 +9,6 @@ import numpy as np
 from emberline.model.problem import Decisions
 from emberline.solving.backends.milp import Ending, Request
 from emberline.solving.bound.branching import prove, rounded_solution, same_lines_solution, shortlist_solution
-from emberline.solving.bound.cutsets import CutSet
 from emberline.solving.bound.dominance import freed_days, undominated
 from emberline.solving.bound.ladder import LADDER, Rung, climb
 from emberline.solving.bound.master import build_master
@@ -44,7 +43,6 @@ class Subproblem:
         self._relaxation: Relaxation | None = None
         self._solved: tuple[Relaxation, Floats] | None = None
         self._proven: tuple[Relaxation, float] | None = None
-        self._tight: Sequence[CutSet] = ()
         self._strict = False
         self._whole_lines = False
 
@@ -56,8 +54,7 @@ class Subproblem:
             offered = undominated(run.problem) if self._ignores_switching else run.problem.choices
             terms = self._pieces, self.resolutions, self._divisible, offered
             master = build_master(run.problem, run.goal, *terms, whole_units=not self._has_parts_of_units)
-            found = self._relaxation = relax(run, master, self._tight)
-            self._tight = found.tight
+            found = self._relaxation = relax(run, master)
             if found.root is None:
                 self._raise_bound(np.inf)
             else:
@@ -119,10 +116,6 @@ class Subproblem:
             spoiled = self.value > before * (1 + run.gap * _SPOILED) and relaxation.suits_plain_branching
             if before < np.inf and not spoiled:
                 return
-            if run.best and earlier and run.best.decisions.investments.key != earlier.investments.key:
-                other = same_lines_solution(run, relaxation, run.best.decisions)
-                if other is not None and relaxation.program.cost @ (other - x) < 0:
-                    self._solved = relaxation, other
             below = self.value * (1 - run.gap * _BETTER)
         x = shortlist_solution(run, relaxation, earlier, below, rough=not self._ignores_switching)
         self._solved = self._solved if x is None else (relaxation, x)

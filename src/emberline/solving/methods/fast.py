@@ -35,7 +35,6 @@ _FUTILE = 0.9  # a slow proof that leaves this part of the shortfall is unlikely
 _PROMISING = 0.5  # of the shortfall: if a sharper proof could close this, a better plan may close the rest
 _ROUGH_NODES = 2000  # of a rough proof, so that the plan is not kept waiting
 _EXCHANGES, _SHAKES = 4, 3  # that may fail in a row; each costs a search of the hard days
-_EXCHANGES_WHEN_FAR = 10  # from the gap: better lines then pay more than a deeper proof
 # Branches x periods of a whole MILP that is quicker than a second round, and of one that ever ends.
 _SIZE_TO_TAKE_WHOLE, _SIZE_TO_FINISH_WHOLE = 300, 5000
 _FRUITLESS_ROUNDS = 12  # of both, after which even a run with time to spare ends
@@ -71,7 +70,7 @@ class FastMethod:
         self._planned: set[tuple[bytes, int]] = set()
         self._exchanged: set[bytes] = set()
         self._tried: set[bytes] = set()
-        self._has_searched = False
+        self._has_searched = self._has_proved = False
         self._latest: Decisions | None = None
 
     def solve(self) -> None:
@@ -109,20 +108,17 @@ class FastMethod:
             whole.guess()
             if whole.refine(split=False) or self._lacks_whole_lines():
                 continue
-            self._plan_shutoffs(QUICK)
-            if self._is_far_below and whole.refine():
-                continue  # these lines will give way to others, so they are worth no longer search
             self._plan_shutoffs(STEADY)
             if whole.value >= self._cutoff * (1 + run.gap * _SLIGHT):
                 return
-            if not self._is_far_below and whole.refine():
+            if whole.refine():
                 continue
-            if run.best and self._is_far_below:
+            if run.best and not self._exchanged and whole.value < _FAR_BELOW * run.best.value:
                 self._exchange_lines(run.best.decisions)
             if not self._hides_more_than_is_unproven:
                 break
-            if whole.value * (1 - _ROUGHEST - run.gap) > run.bound:
-                self._prove_bound()  # a time limit may end the run on any rung
+            if not self._has_proved:
+                self._prove_bound()
             if run.closed or not self._climb(LOWER_RUNGS):
                 break
         if whole.value < self._cutoff and not self._has_searched:
@@ -132,13 +128,13 @@ class FastMethod:
         run, whole, gap, cutoff, nodes = self._run, self._whole, self._proof_gap, self._cutoff, None
         if run.closed:
             return
-        run.stage = "proving the bound"
-        if whole and whole.is_light and run.best and self._is_far_below:
-            if self._roughest_gap and not self._has_searched:
-                gap = max(gap, min(self._roughest_gap, (1 - whole.value / run.best.value) * _ROUGH_PART))
-                nodes = _ROUGH_NODES
-            else:
-                gap = min(gap, _WIDEST_LATE_PROOF)
+        run.stage, self._has_proved = "proving the bound", True
+        is_loose = whole and whole.is_light and run.best and whole.value < _FAR_BELOW * run.best.value
+        if is_loose and self._has_searched:
+            gap = min(gap, _WIDEST_LATE_PROOF)
+        elif is_loose and whole and run.best and self._roughest_gap:
+            gap = max(gap, min(self._roughest_gap, (1 - whole.value / run.best.value) * _ROUGH_PART))
+            nodes = _ROUGH_NODES
         if self._roughest_gap and any(each.has_many_switches for each in self._subproblems):
             nodes = 1
         run.control.map(lambda each: each.prove(gap, cutoff, nodes), self._subproblems, heavy=True)
@@ -170,9 +166,7 @@ class FastMethod:
         if whole and whole.needs_shortlist and not run.closed and (again or key not in self._exchanged):
             run.stage = "exchanging lines"
             self._exchanged.add(key)
-            is_far = run.best is not None and self._relaxed_value < _FAR_BELOW * run.enough
-            patience = _EXCHANGES_WHEN_FAR if is_far else _EXCHANGES
-            self._exchanged.add(exchange_lines(run, plan, patience, self._tried).key)
+            self._exchanged.add(exchange_lines(run, plan, _EXCHANGES, self._tried).key)
 
     def _sharpen_proof(self) -> bool:
         """Ask more of the next proof, if the last was rough or left much of what the bound lacks."""
@@ -199,10 +193,6 @@ class FastMethod:
         """A bound that closes the gap. The proof need not look beyond it."""
         run = self._run
         return run.best.value * (1 - _CUTOFF * run.allowed_gap) if run.best and self._whole else np.inf
-
-    @property
-    def _is_far_below(self) -> bool:
-        return self._run.best is not None and self._relaxed_value < _FAR_BELOW * self._run.best.value
 
     @property
     def _hides_more_than_is_unproven(self) -> bool:
@@ -249,7 +239,7 @@ class FastMethod:
         proposal = Decisions(proposals[0].investments, off).under(run.problem.study, chosen)
         if not all(each.is_light for each in self._subproblems):
             run.offer(proposal)
-        if run.best and patience > QUICK and self._relaxed_value < _MUCH_BETTER * run.best.value:
+        if run.best is not None and self._relaxed_value < _MUCH_BETTER * run.best.value:
             plan_shutoffs(run, proposal, QUICK)
         if not run.closed:
             self._latest = plan_shutoffs(run, proposal, patience)
