@@ -9,12 +9,11 @@ from functools import partial
 from emberline.analysis.baseline import BASELINE_RUN
 from emberline.analysis.topping_up import top_up
 from emberline.errors import InputError
-from emberline.model.investments import Investments
+from emberline.model.investments import Investments, choice_names
 from emberline.model.presets import BASELINE_MODEL, Model
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.files import EVERY_DAY, PLANNING, STUDY_FILE, PlanFiles, name_of
 from emberline.results.formats import is_from_early_release
-from emberline.results.investments import choice_names
 from emberline.results.linking import EVALUATED, bare
 from emberline.results.manifest import Entry, Manifest
 from emberline.results.output import OutputFolder

@@ -40,8 +40,8 @@ def show_hours(plan: Plan) -> None:
 
 
 def show_each_measure(plan: Plan) -> None:
+    from emberline.model.investments import choice_names
     from emberline.reporting.sections.measures import choice, mix_against_each
-    from emberline.results.investments import choice_names
     from emberline.results.metrics.measures import choices_of
 
     if not plan.alone:

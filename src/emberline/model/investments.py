@@ -15,6 +15,16 @@ BURIAL = 0
 BURIAL_NAME = "underground"
 
 
+def measure_names(study: Study) -> list[str]:
+    """The name of each row of `Investments.taken`."""
+    return [BURIAL_NAME, *(measure.name for measure in study.measures)]
+
+
+def choice_names(study: Study) -> list[str]:
+    """All that a plan may buy: the measures on lines, then the sites."""
+    return [*measure_names(study), *(site.name for site in study.sites)]
+
+
 def measure_costs(study: Study) -> Floats:
     """Measures x branches, in millions of dollars."""
     return np.array([study.grid.branches.cost, *(measure.cost for measure in study.measures)])
@@ -97,8 +107,7 @@ class Investments(Frozen):
 
     def uses(self, study: Study, option: str) -> bool:
         """Whether any of this measure or site is bought."""
-        names = [each.name for each in study.measures] + [site.name for site in study.sites]
-        return bool([*self.taken[BURIAL + 1 :], *self.units_in(study)][names.index(option)].any())
+        return bool([*self.taken, *self.units_in(study)][choice_names(study).index(option)].any())
 
     def changed(self, line: int, measure: int | None) -> Investments:
         """With this measure on the line, or none, in place of what it had."""

@@ -10,10 +10,11 @@ import numpy as np
 
 from emberline.model.investments import (
     BURIAL,
-    BURIAL_NAME,
     Investments,
+    choice_names,
     classes_by_measure,
     measure_costs,
+    measure_names,
     risk_removed,
 )
 from emberline.model.objectives import RiskTradeOff
@@ -97,7 +98,7 @@ class Problem(Frozen):
             buriable = at_risk & ~rules.never_bury
         treatable = at_risk & ~rules.must_bury
         eligible = np.array([buriable, *(each.allowed & treatable for each in study.measures)])
-        offered = np.array([self._offers(name) for name in (BURIAL_NAME, *(m.name for m in study.measures))])
+        offered = np.array([self._offers(name) for name in measure_names(study)])
         eligible &= offered[:, np.newaxis] | rules.must_bury
         eligible &= risk_removed(study)[:, np.newaxis] >= risk_removed(study) @ self._floor.taken
         too_weak = np.array([under.high.any(axis=0) for under in classes_by_measure(study)])
@@ -145,9 +146,8 @@ class Problem(Frozen):
     @property
     def options(self) -> list[str]:
         """The measures other than burial, and then the sites, of which something could be chosen."""
-        names = [each.name for each in self.study.measures] + [site.name for site in self.study.sites]
-        choices = [*self.choices[BURIAL + 1 :], *self.unit_choices]
-        return [name for name, choice in zip(names, choices, strict=True) if choice.any()]
+        named = list(zip(choice_names(self.study), [*self.choices, *self.unit_choices], strict=True))
+        return [name for name, choice in named[BURIAL + 1 :] if choice.any()]
 
     @property
     def risk_weight(self) -> float:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from emberline.model.investments import BURIAL_NAME
+from emberline.model.investments import BURIAL_NAME, measure_names
 from emberline.model.policies import BudgetShare
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.proof import at_stake, where_the_doubt_lies
-from emberline.results.investments import measure_names
 from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.lines import buried_lines, off_by_day, treated_lines
 from emberline.results.metrics.runs import (

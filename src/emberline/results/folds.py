@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emberline.model.investments import measure_costs, unit_costs
+from emberline.model.investments import measure_costs, measure_names, unit_costs
 from emberline.model.problem import OVERALL
-from emberline.results.investments import measure_names
 from emberline.results.manifest import Entry
 from emberline.results.metrics.lines import named_branches
 from emberline.results.metrics.runs import worst_group_shed

@@ -7,20 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from emberline.model.investments import BURIAL_NAME, Investments
+from emberline.model.investments import BURIAL_NAME, Investments, measure_names
 from emberline.model.problem import Decisions
 from emberline.study import Ints, Mask, Study
 from emberline.study.sites import UNLIMITED
-
-
-def measure_names(study: Study) -> list[str]:
-    """The name of each row of `Investments.taken`."""
-    return [BURIAL_NAME, *(measure.name for measure in study.measures)]
-
-
-def choice_names(study: Study) -> list[str]:
-    """All that a plan may buy: the measures on lines, then the sites."""
-    return [*measure_names(study), *(site.name for site in study.sites)]
 
 
 def stated(investments: Investments, study: Study) -> dict[str, Any]:

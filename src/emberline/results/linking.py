@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
+from emberline.model.investments import choice_names
 from emberline.model.presets import BASELINE_MODEL
-from emberline.results.investments import choice_names
 from emberline.results.plan import Plan
 
 EVALUATED = "-evaluated"

@@ -13,12 +13,12 @@ from emberline.inputs.lines import read_line_list, unused_in_a_list
 from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, SegmentNames
 from emberline.inputs.table import column_key, read_table
 from emberline.inputs.text import quoted
-from emberline.model.investments import BURIAL_NAME, Investments
+from emberline.model.investments import BURIAL_NAME, Investments, measure_names
 from emberline.model.presets import PRESETS, Model
 from emberline.results.definition import model_from
 from emberline.results.files import PLAN_FILE, STUDY_FILE, PlanFiles, load_plan, plan_folder, read_file
 from emberline.results.formats import parse_json, reading
-from emberline.results.investments import investments_from, measure_names
+from emberline.results.investments import investments_from
 from emberline.results.plan import Plan
 from emberline.running.invocation import Invocation
 from emberline.storage import StrPath

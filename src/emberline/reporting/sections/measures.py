@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from emberline.model.investments import choice_names
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
@@ -21,7 +22,6 @@ from emberline.reporting.sections.columns import (
     unit_columns,
     without_bands,
 )
-from emberline.results.investments import choice_names
 from emberline.results.metrics.measures import MIX, NOTHING, each_measure, each_measure_by_group
 from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan

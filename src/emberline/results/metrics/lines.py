@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from emberline.model.investments import BURIAL_NAME
+from emberline.model.investments import BURIAL_NAME, measure_names
 from emberline.model.problem import OVERALL
 from emberline.model.radial import Chains
-from emberline.results.investments import branch_numbers, measure_names
+from emberline.results.investments import branch_numbers
 from emberline.results.metrics.economics import line_ratios, risk_reduction
 from emberline.results.metrics.shares import group_kinds
 from emberline.study import Ints, Mask, Study
