@@ -77,10 +77,11 @@ def test_lines_that_stay_on_may_break_the_cap_only_if_they_can_be_buried(triangl
     assert "450, above risk.cap = 400, on 2020-06-15." in refusal
 
 
-@pytest.mark.parametrize("text", ["3\n1\n", "name,Branch\nc,3\na,1\n"])
-def test_a_list_of_lines(triangle, text):
+@pytest.mark.parametrize(("text", "unused"), [("3\n1\n", []), ("name,Branch\nc,3\na,1\n", ["name"])])
+def test_a_list_of_lines(triangle, text, unused):
     triangle.write("list.csv", text)
-    assert read_line_list(triangle.path / "list.csv", triangle.load().grid).tolist() == [True, False, True]
+    branches, unread = read_line_list(triangle.path / "list.csv", triangle.load().grid)
+    assert (branches.tolist(), unread) == ([2, 0], unused)
 
 
 def test_a_list_does_not_bury_lines_that_it_marks_as_overhead(triangle):
@@ -88,4 +89,4 @@ def test_a_list_does_not_bury_lines_that_it_marks_as_overhead(triangle):
     with pytest.raises(InputError, match=r"'Buried', row 3 \('no'\), row 4 \(''\): every branch"):
         read_line_list(triangle.path / "list.csv", grid)
     triangle.write("list.csv", "branch,Buried\n1,yes\n3,2024\n")
-    assert read_line_list(triangle.path / "list.csv", grid).tolist() == [True, False, True]
+    assert read_line_list(triangle.path / "list.csv", grid)[0].tolist() == [0, 2]

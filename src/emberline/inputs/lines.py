@@ -26,7 +26,7 @@ from emberline.inputs.measures import MeasureSection
 from emberline.inputs.money import IN_MILLIONS, MOST_COST, MOST_PER_MILE, CostPerMile
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Listed, Section, Sources, unknown_key
-from emberline.inputs.table import Table, column_key, read_table
+from emberline.inputs.table import FLAGS, Table, column_key, read_table
 from emberline.inputs.text import listing, nearest, quoted
 from emberline.study import Floats, Grid, Ints, LineRules, Mask, Measure
 from emberline.study.geometry import KM_PER_MILE, haversine_km
@@ -51,26 +51,20 @@ class LinesSection(Section):
     most_switched: Annotated[int, Field(ge=0)] | None = None
 
 
-def unused_in_a_list(table: Table, grid: Grid) -> list[str]:
-    """The columns that `read_line_list` does not look at."""
-    key = table.find(*_BRANCH) or (table.find(*SEGMENT_COLUMNS) if grid.is_of_segments else None)
-    read = {key, table.find(*_BURY), *end_columns(table), *map(table.find, BRANCH_COLUMNS)}
-    return [name for name in table.columns if name not in read] if key else []
-
-
-def read_line_list(path: Path, grid: Grid) -> Mask:
-    """The branches in a table's `branch` column, or in a file of bare numbers, one to a line."""
+def read_line_list(path: Path, grid: Grid) -> tuple[Ints, list[str]]:
+    """The branch of each row, in a table or in a file of bare numbers, and the columns that were not read."""
     table = read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS)).named_if_bare("branch")
     if grid.is_of_segments and not table.find(*_BRANCH):
         table = SegmentNames.among(grid.branches.name).numbered(table, *_BRANCH)
     if name := table.find(*_BURY):
         table.refuse_cells(
             name,
-            lambda cell: cell.lower() in {"", "0", "0.0", "false", "f", "no", "n"},
+            lambda cell: not cell or FLAGS.get(cell.lower()) == 0,
             "every branch in a list of lines is buried, whatever this column says. Remove the rows of "
             "those that are not, or else the column.",
         )
-    return np.isin(np.arange(len(grid.branches)), _branches(table, grid))
+    read = {name, table.find(*_BRANCH), *map(table.find, BRANCH_COLUMNS), *end_columns(table)}
+    return _branches(table, grid), [column for column in table.columns if column not in read]
 
 
 def read_lines(

@@ -8,8 +8,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emberline.errors import InputError
-from emberline.inputs.lines import read_line_list, unused_in_a_list
+from emberline.inputs.lines import read_line_list
 from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, SegmentNames
 from emberline.inputs.table import column_key, read_table
 from emberline.inputs.text import quoted
@@ -90,25 +92,22 @@ def _read_list(path: Path, invocation: Invocation) -> Investments:
         table.refuse_cells(
             column, lambda cell: column_key(cell) in sites, f"a list holds only lines. {_TO_KEEP_SITES}"
         )
-    listed = read_line_list(path, study.grid)
-    if unused := [quoted(name) for name in unused_in_a_list(table, study.grid) if name != column]:
-        taken = "takes its measure whole" if column else "is buried whole"
+    branches, unread = read_line_list(path, study.grid)
+    if unused := [quoted(name) for name in unread if name != column]:
+        taken = "takes its measure" if column else "is buried"
+        hint = "" if column else " A column named `measure` can say otherwise."
         invocation.monitor.on_notice(
-            f"{table.where}: these columns are not used: {', '.join(unused)}. Each line in the list {taken}, "
-            "at the study's own length and cost."
-            + " A column named `measure` can say otherwise."
-            * (not column)
+            f"{table.where}: these columns are not used: {', '.join(unused)}. Each line in the list {taken} "
+            f"whole, at the study's own length and cost.{hint}"
         )
     if column is None:
-        return Investments.burying(study, listed)
+        return Investments.burying(study, np.isin(np.arange(len(study.grid.branches)), branches))
     names = dict.fromkeys(("buried", "burial", "bury"), BURIAL_NAME)
     names |= {column_key(name): name for name in measure_names(study)}
     known = f"not a measure of this study. Give one of: {', '.join(measure_names(study))}."
     table.refuse_cells(column, lambda cell: column_key(cell) not in names, known)
-    if study.segments and not table.find(*_BRANCH):
-        table = SegmentNames.among(study.segments.name).numbered(table, *_BRANCH)
     lines: dict[str, list[int]] = {}
-    for cell, number in zip(table.text(column), table.integers(table.column(*_BRANCH)).tolist(), strict=True):
+    for cell, number in zip(table.text(column), (branches + 1).tolist(), strict=True):
         lines.setdefault(names[column_key(cell)], []).append(number)
     try:
         return _by_measure(lines, study)

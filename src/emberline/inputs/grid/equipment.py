@@ -12,7 +12,7 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.grid.case import Case, Columns, Susceptance
-from emberline.inputs.table import column_key
+from emberline.inputs.table import FLAGS, column_key
 from emberline.inputs.text import listing, printable, quoted, remark
 
 Row = dict[str, Any]
@@ -28,11 +28,8 @@ _GENERATOR = {"bus": np.nan, "in_service": 1, "pmin": 0, "pmax": 0}
 _LINK = {"from": np.nan, "to": np.nan, "in_service": 1, "pmin": 0, "pmax": 0}
 
 CABLE_COLUMNS = ("underground", "is_underground", "buried", "cable", "is_cable")
-_CABLE_WORDS = dict.fromkeys(
-    ("1", "true", "t", "yes", "y", "cs", "ug", "cable", "underground", "buried"), True
-)
-_CABLE_WORDS |= dict.fromkeys(("0", "false", "f", "no", "n", "ol", "oh", "overhead"), False)
-_CABLE_WORDS |= dict.fromkeys(("", "nan", "none", "<na>"), False)
+_CABLE_WORDS = FLAGS | dict.fromkeys(("cs", "ug", "cable", "underground", "buried"), 1.0)
+_CABLE_WORDS |= dict.fromkeys(("ol", "oh", "overhead", "", "nan", "none", "<na>"), 0.0)
 
 
 @dataclass
@@ -66,7 +63,7 @@ class Equipment:
     def is_cable(self, name: object, columns: Mapping[str, Any], kind: object = "") -> bool:
         """Whether a branch is buried, by one of `CABLE_COLUMNS` or by the format's word for its `kind`."""
         said = {key: value for key, value in columns.items() if column_key(str(key)) in CABLE_COLUMNS}
-        words = {key: str(value).strip("\"' ").lower().removesuffix(".0") for key, value in said.items()}
+        words = {key: str(value).strip("\"' ").lower() for key, value in said.items()}
         for key in (key for key, word in words.items() if word not in _CABLE_WORDS):
             finding = f"its {key} is neither true nor false, so it is not taken to say that it is buried"
             self.warn_by_name("branch", [name], finding)

@@ -18,8 +18,8 @@ from emberline.inputs.table.header import column_key
 from emberline.inputs.text import listing, nearest, quoted
 from emberline.study import Floats, Ints, Mask
 
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y"), 1.0)
-_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), 0.0)
+FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y"), 1.0)
+FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +152,7 @@ class Table:
 
     def flags(self, name: str, *, blank: float | None = None) -> Floats:
         """1 for true, yes or 1, and 0 for their opposites. An empty cell takes the value `blank`."""
-        known = _FLAGS if blank is None else dict.fromkeys(numbers.BLANKS, blank) | _FLAGS
+        known = FLAGS if blank is None else dict.fromkeys(numbers.BLANKS, blank) | FLAGS
         values = np.array([known.get(cell.lower(), np.inf) for cell in self.text(name)], dtype=float)
         self.refuse(np.isinf(values), name, "neither true nor false. Write 1 or 0.")
         return values
