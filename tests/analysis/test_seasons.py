@@ -207,3 +207,15 @@ def test_a_sweep_a_frontier_and_a_backtest_spend_the_rest_too():
     lines = [line(0, 1, risk=[HIGH, 0] * 7), line(0, 2, risk=[0, HIGH] * 7)]
     study = tiny_study([0, 11, 10], {0: 99}, lines, factors=[[1]] * 14, representative=1)
     assert emberline.backtest(study, "BL-M1", 25, by="week").table["planned"].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(("cap", "lost_mw", "warned"), [(10.2, 20, True), (9, 30, False)])
+def test_a_plan_that_beats_its_bound_with_a_line_for_other_days_says_so(cap, lost_mw, warned):
+    """On the picked day the second line is low, but its risk may be what keeps the first over the cap."""
+    lines = [line(0, 1, risk=(10, 0), cost=99), line(0, 2, risk=(0.5, HIGH))]
+    lines.append(line(0, 3, risk=(HIGH, 0), cost=99))
+    study = tiny_study([0, 10, 5, 20], {0: 99}, lines, factors=[[1]] * 2, cap=cap)
+    plan = emberline.solve(replace(with_weights(study, 30, 1), representative=1), "BL-M1", 10)
+    assert (plan.underground, plan.status) == ([2], "within_gap")
+    assert plan.shed_mwh == pytest.approx(lost_mw * 24 * 31)
+    assert ("only lines at risk on the" in " ".join(plan.provenance.get("warnings", ()))) == warned

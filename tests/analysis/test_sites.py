@@ -119,7 +119,7 @@ def test_representative_days_keep_a_run_of_shutoffs_whole():
 def test_a_run_that_is_longer_than_the_days_asked_for(caplog):
     plan = emberline.solve(replace(_season([0, 1, 2], days=3), representative=2), "BL-M1", 5)
     assert (plan.shed_mwh, plan.every_day) == (pytest.approx(480), None)
-    assert "3 days, not 2" in caplog.text
+    assert "3 of the days, not 2" in caplog.text
     cut = representative_study(replace(_season(range(14)), representative=3))
     assert "taken to be full where it is cut" in cut.assumptions["Representative days"]
 

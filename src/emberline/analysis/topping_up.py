@@ -10,14 +10,18 @@ import numpy as np
 from emberline.model.investments import Investments, measure_costs, risk_removed
 from emberline.model.presets import BASELINE_MODEL, Model
 from emberline.model.problem import Problem
-from emberline.results.plan import Plan
+from emberline.results.plan import Plan, disproves
 from emberline.running.batch import Batch
-from emberline.running.merging import adopt, is_proven
+from emberline.running.merging import adopt, is_proven, with_warnings
 from emberline.running.reuse import may_invest_as
 from emberline.study import Study
 from emberline.study.classes import ROUNDING
 
 _REPLANNING_SHARE = 0.3  # of the time that is left then: the representative days are few
+_BEYOND_THE_BOUND = (
+    "The gap is against plans that treat only lines at risk on the representative days. This plan beats "
+    "them all by treating others too, so there may be a better one of its kind. Use more days."
+)
 
 
 def top_up(batch: Batch, seasons: Mapping[str, Study], share: float) -> list[Plan]:
@@ -86,9 +90,10 @@ def _with_more(batch: Batch, name: str, replanned: Plan | None) -> Plan:
     plan, options = batch.store.plans[name], batch.invocation.options
     if replanned is not None:
         # Lines that are at risk only on other days are outside the problem that the bound was proven for.
-        outside = not may_invest_as(plan.problem, replanned)
-        bound = min(plan.bound, replanned.objective) if outside else plan.bound
-        topped = adopt(_explained_as(plan, replanned), replace(plan, bound=bound), options)
+        run = plan
+        if not may_invest_as(plan.problem, replanned) and disproves(replanned.objective, plan.bound):
+            run = with_warnings(replace(plan, bound=replanned.objective), [_BEYOND_THE_BOUND])
+        topped = adopt(_explained_as(plan, replanned), run, options)
         if is_proven(topped, options) or topped.objective <= plan.objective * (1 + 1e-6):
             return topped
     if not batch.invocation.clock.is_over:

@@ -43,6 +43,14 @@ class _Attempt:
     seconds_before: float = 0.0
 
 
+class _NoticesOnly(Monitor):
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def on_notice(self, text: str) -> None:
+        self._monitor.on_notice(text)
+
+
 class Batch:
     def __init__(self, invocation: Invocation, store: RunStore, runner: Runner) -> None:
         self.invocation, self.store, self._runner = invocation, store, runner
@@ -81,7 +89,7 @@ class Batch:
         self, runs: Mapping[str, Problem], starts: Mapping[str, Decisions], *, share: float, options: Options
     ) -> dict[str, Plan]:
         """The plans of runs that are only steps towards others, and so are neither saved nor announced."""
-        invocation = replace(self.invocation, monitor=Monitor())
+        invocation = replace(self.invocation, monitor=_NoticesOnly(self.invocation.monitor))
         scratch = Batch(invocation, RunStore(invocation.study, lambda run: None), self._runner)
         scratch.faults, scratch._starts = self.faults, starts
         scratch.run(runs, clock=invocation.clock.part(share), options=options)

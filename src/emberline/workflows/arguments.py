@@ -86,8 +86,8 @@ def open_invocation(
         study = clock.wait_for(partial(representative_study, study, None if overwrite else folder), too_late)
         if study.representative != asked:
             monitor.on_notice(
-                f"The plan is made on {study.representative} days, not {asked}: batteries must last through "
-                "runs of days with shutoffs, so those are kept whole."
+                f"The plan is made on {study.representative} of the days, not {asked}: batteries must last "
+                "through runs of days with shutoffs, so those are kept whole."
             )
         if study.risk.days == season.risk.days:
             assumptions = {
