@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from emberline.model.problem import Decisions, Problem
 from emberline.model.radial import outages_left
 from emberline.model.rules import investment_faults, switching_faults
 from emberline.model.sites import SiteOutput, output_faults
-from emberline.study import Floats, Ints, Mask, Outages, Study
+from emberline.study import Floats, Ints, Mask, Outages, Segments, Study
 from emberline.study.conditions import Conditions, conditions_of
 from emberline.study.network import Network, islands
 
@@ -64,7 +65,7 @@ def _recorded_faults(study: Study, outages: Outages, bought: Investments, dispat
     """
     assert study.segments is not None
     count, left = len(study.segments), outages_left(study, bought)[outages.segment]
-    first, size = _subtrees(study.segments.parent)
+    first, size = _subtrees(study.segments)
     place = outages.day * count + first[outages.segment]
     remains = np.zeros(len(place))
     for part in np.unique(left):
@@ -78,9 +79,10 @@ def _recorded_faults(study: Study, outages: Outages, bought: Investments, dispat
     return [f"{day}: the shed does not follow from the recorded shutoffs" for day in days]
 
 
-def _subtrees(parent: Ints) -> tuple[Ints, Ints]:
+@lru_cache(maxsize=1)
+def _subtrees(segments: Segments) -> tuple[Ints, Ints]:
     """Each segment's place in a depth-first order, and how many from there on are itself or below it."""
-    count = len(parent)
+    count, parent = len(segments), segments.parent
     above = np.where(parent < 0, count, parent)
     tree = sparse.csr_array((np.ones(count), (above, np.arange(count))), (count + 1, count + 1))
     order = depth_first_order(tree, count, return_predecessors=False)[1:]

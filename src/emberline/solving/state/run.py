@@ -165,7 +165,8 @@ class Run:
     def _keep(self, found: Candidate | None, if_equal: bool) -> bool:
         if found is None or (self.best is not None and not _preferred(found, self.best, if_equal)):
             return False
-        verify(self.problem, found.decisions, found.dispatch)
+        if found is not self._in_reserve:
+            verify(self.problem, found.decisions, found.dispatch)
         stake = found.value * demand_behind(self.problem, found.fractions)
         self.allowed_gap = max(self.gap, min(self.options.absolute_gap / max(stake, 1e-12), 1.0))
         self.best, self.prices = found, found.prices
