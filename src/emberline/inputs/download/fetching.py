@@ -257,4 +257,4 @@ def _is_whole(path: Path) -> bool:
 def _is_named(found: str, name: str) -> bool:
     """A publisher marks a file that it has uploaded again, as in `Native_Load_2026-1-.zip`."""
     stem, suffix = map(re.escape, os.path.splitext(name))
-    return bool(re.fullmatch(rf"{stem}([-_ (]+\d{{1,2}}[-_ )]*)*{suffix}", found, re.IGNORECASE))
+    return bool(re.fullmatch(rf"{stem}([-_ (]+\d{{1,2}}\)?)*[-_ ]*{suffix}", found, re.IGNORECASE))
