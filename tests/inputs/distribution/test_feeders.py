@@ -340,7 +340,10 @@ def test_a_study_key_gives_the_unit_that_the_model_leaves_out(feeder):
     feeder.append("Master.dss", "New Line.vague c e length=5.28\nNew Line.strap e f r1=1e-7 x1=0")
     assert "grid.length_unit" in feeder.refusal()
     feeder.edit("study.toml", "underground =", 'length_unit = "kft"\nunderground =')
-    assert facts(feeder.load())[3] == [2, 2, 1]
+    assert facts(study := feeder.load())[3] == [2, 2, 1]
+    assert "length_unit is not used" not in " ".join(study.warnings)
+    feeder.edit("Master.dss", "length=5.28", "length=5.28 units=kft")
+    assert "length_unit is not used" in " ".join(feeder.load().warnings)
 
 
 def test_swapped_coordinates_are_not_used(feeder):

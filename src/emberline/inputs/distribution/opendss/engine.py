@@ -45,7 +45,8 @@ class Link:
 
     `miles` is 0 for all but lines, and None for a line whose length has no unit. `made_of` names its code,
     geometry, spacing and wires. `opens_at` is the bus at whose end of it a device switches it.
-    A line that is open at one end has a bus of its own there, `open_end`.
+    A line that is open at one end has a bus of its own there, `open_end`. With `has_default_unit`, the
+    study gave the unit of its length.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Link:
     wires: tuple[tuple[Node, Node], ...]
     is_switch: bool = False
     miles: float | None = 0.0
+    has_default_unit: bool = False
     made_of: tuple[str, ...] = ()
     is_cable: bool = False
     is_strung: bool = False
@@ -92,7 +94,7 @@ def read_circuit(name: str, sources: Sources, length_unit: str | None = None) ->
     if elements is None:
         raise InputError(f"{where}: no circuit is defined. Name the master file, which has New Circuit.")
     circuit = _circuit(elements, script, where, length_unit)
-    if length_unit and _circuit(elements, script, where, None).links == circuit.links:
+    if length_unit and not any(link.has_default_unit for link in circuit.links):
         sources.warnings.append(f"grid.length_unit is not used, as every length in {where} has its own unit.")
     return circuit
 
@@ -157,10 +159,12 @@ def _as_line(link: Link, facts: Facts, script: Script, length_unit: str | None) 
     wires, spacings = _conductors(stated), [each.value.lower() for each in stated if each.name == "spacing"]
     heights = [height * _KM_BY_NUMBER.get(unit, KM_IN["m"]) for height, unit in facts["heights"]]
     is_below = facts["type"].lower().startswith("ug") or max(heights, default=1) < 0
+    miles, has_default_unit = _miles(facts, script, length_unit)
     return replace(
         link,
         is_switch=link.is_switch or facts["is_switch"],
-        miles=_miles(facts, script, length_unit),
+        miles=miles,
+        has_default_unit=has_default_unit,
         made_of=tuple(filter(None, [facts["code"], facts["geometry"], *spacings[-1:], *wires])),
         is_cable=is_below or any(wires.values()),
         is_strung=not is_below and min(heights, default=0) > _STRUNG_KM,
@@ -178,8 +182,11 @@ def _conductors(stated: list[Parameter]) -> dict[str, bool]:
     return found
 
 
-def _miles(facts: Facts, script: Script, length_unit: str | None) -> float | None:
-    """The engine forgets a line's unit if impedances follow it, so the script's word comes next."""
+def _miles(facts: Facts, script: Script, length_unit: str | None) -> tuple[float | None, bool]:
+    """A line's length, and whether it took `length_unit`.
+
+    The engine forgets a line's unit if impedances follow it, so the script's word comes next.
+    """
     stated = {each.name: each.value.lower() for each in script.stated(facts["element"])}
     written, length = stated.get("units", "")[:2], facts["length"]
     km = _KM_BY_NUMBER.get(facts["unit"]) or _KM_BY_START.get(written)
@@ -190,7 +197,7 @@ def _miles(facts: Facts, script: Script, length_unit: str | None) -> float | Non
     if (is_jumper and (miles is None or miles >= _SWITCH_MILES)) or (
         miles is None and length <= _JUMPER_LENGTH
     ):
-        return 0.0
+        return 0.0, False
     if miles is None and length_unit and is_unstated and not facts["is_switch"]:
-        miles = length * KM_IN[length_unit] / KM_PER_MILE
-    return 0.0 if facts["is_switch"] and (miles is None or miles < _SWITCH_MILES) else miles
+        return length * KM_IN[length_unit] / KM_PER_MILE, True
+    return 0.0 if facts["is_switch"] and (miles is None or miles < _SWITCH_MILES) else miles, False
