@@ -3,9 +3,8 @@
 from functools import cache
 from itertools import chain, combinations, product
 
+import highspy
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.optimize import linprog
 
 from emberline.model.objectives import GroupNorm, TotalShed, WeightedGroups
 from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, ShedCeiling
@@ -13,6 +12,34 @@ from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, She
 
 def subsets(items):
     return map(frozenset, chain.from_iterable(combinations(items, size) for size in range(len(items) + 1)))
+
+
+def block_diag(*blocks):
+    """SciPy's `block_diag` and `linprog` take far longer to check these small arrays than to use them."""
+    corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
+    whole = np.zeros(corners[-1])
+    for block, (top, left), (bottom, right) in zip(blocks, corners, corners[1:], strict=False):
+        whole[top:bottom, left:right] = block
+    return whole
+
+
+HIGHS = highspy.Highs()
+HIGHS.setOptionValue("output_flag", False)
+HIGHS.setOptionValue("threads", 1)
+
+
+def least_last_variable(rows, lower, upper, bounds):
+    """The solution of an LP, or None if it has none."""
+    row, column = np.nonzero(rows)
+    HIGHS.clearModel()
+    HIGHS.addVars(len(bounds), *bounds.T.copy())
+    HIGHS.changeColCost(len(bounds) - 1, 1)
+    starts = np.searchsorted(row, np.arange(len(rows)))
+    HIGHS.addRows(len(rows), lower, upper, len(row), starts, column, rows[row, column])
+    HIGHS.run()
+    if HIGHS.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return np.array(HIGHS.getSolution().col_value)
 
 
 class Enumeration:
@@ -88,7 +115,7 @@ class Enumeration:
         for period in periods:
             bounds += [(min(0, mw), max(0, mw)) for mw in self.load[period]]
             bounds += [*zip(units.minimum, units.maximum, strict=True)]
-            bounds += [*zip(links.minimum, links.maximum, strict=True), *[(None, None)] * n]
+            bounds += [*zip(links.minimum, links.maximum, strict=True), *[(-np.inf, np.inf)] * n]
         # Curtailing an injection is a negative "shed" that counts for nothing.
         counted = [np.diag(self.hours[t] * (self.load[t] > 0)) for t in periods]
         return (
@@ -107,15 +134,14 @@ class Enumeration:
         scale = 1e4
         coupled = scale * np.array([*pieces, *rows]) @ mwh
         level = np.r_[np.zeros(len(below)), -np.ones(len(pieces)), np.zeros(len(rows))]
-        found = linprog(
-            np.r_[np.zeros(mwh.shape[1]), 1],
-            np.c_[np.vstack([below, coupled]), level],
-            np.concatenate([*most, np.zeros(len(pieces)), scale * np.array(limits) + 1e-7]),
-            np.c_[equal, np.zeros(len(equal))],
-            np.concatenate(right),
-            [*chain(*bounds), (None, None)],
+        limits = np.concatenate([*most, np.zeros(len(pieces)), scale * np.array(limits) + 1e-7])
+        x = least_last_variable(
+            np.c_[np.vstack([below, coupled, equal]), np.r_[level, np.zeros(len(equal))]],
+            np.concatenate([np.full(len(limits), -np.inf), *right]),
+            np.concatenate([limits, *right]),
+            np.array([*chain(*bounds), (-np.inf, np.inf)]),
         )
-        return (found.fun / scale, mwh @ found.x[:-1]) if found.status == 0 else (np.inf, None)
+        return (np.inf, None) if x is None else (x[-1] / scale, mwh @ x[:-1])
 
     def _least(self, day, off, name):
         return self.solve([(day, off)], [self.fraction(name)])[0]

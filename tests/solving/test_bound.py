@@ -22,7 +22,7 @@ from emberline.solving.bound.scenario import Resolution
 from emberline.solving.dispatch.day import Day
 from tests.grids import HIGH, line, random_study, tiny_study, with_random_sites
 from tests.solving.enumeration import Enumeration
-from tests.solving.test_enumeration import check_against_enumeration
+from tests.solving.test_enumeration import check_against_enumeration, models_for
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -39,7 +39,7 @@ def as_if_large(monkeypatch):
 @pytest.mark.parametrize("seed", (501, 503, 504, 505, 506, 509))
 def test_a_shortlist_never_makes_the_bound_false(as_if_large, seed):
     study = random_study(seed, odd=seed % 2)
-    check_against_enumeration(study, list(PRESETS.values())[1:], budget=14, methods=["auto"])
+    check_against_enumeration(study, models_for(seed), budget=14, methods=["auto"])
 
 
 def test_rounding_asks_for_whole_lines():

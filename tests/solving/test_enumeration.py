@@ -28,6 +28,12 @@ BEYOND_THE_PAPER = [
 ]
 
 
+def models_for(seed):
+    """The funded models. Of two that differ only in their index, a seed takes one."""
+    index = ("cejst", "svi")[seed // 2 % 2]
+    return [model for model in list(PRESETS.values())[1:] if all(p.index == index for p in model.policies)]
+
+
 def check_against_enumeration(study, models, budget, gap=1e-5, methods=("auto", "direct"), **options):
     truth, baseline, memory = Enumeration(study), None, Memory()
     for model in [PRESETS["BL-M0"], *models]:
@@ -59,7 +65,7 @@ def test_the_eleven_models(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", (101, 102, 103, 105, 106, 107, 108, 111))
 def test_the_eleven_models_on_odd_grids_with_line_rules(seed):
-    check_against_enumeration(random_study(seed, odd=True), list(PRESETS.values())[1:], budget=16)
+    check_against_enumeration(random_study(seed, odd=True), models_for(seed), budget=16)
 
 
 @pytest.mark.slow
@@ -71,7 +77,7 @@ def test_further_objectives_and_ceilings(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", (300, 301, 303))
 def test_a_bound_that_stops_early_is_still_a_bound(seed):
-    check_against_enumeration(random_study(seed), list(PRESETS.values())[1:], budget=12, gap=0.2)
+    check_against_enumeration(random_study(seed), models_for(seed), budget=12, gap=0.2)
 
 
 @pytest.fixture

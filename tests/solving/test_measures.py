@@ -37,7 +37,7 @@ from tests.grids import (
     with_weights,
 )
 from tests.solving.test_bound import as_if_large  # noqa: F401
-from tests.solving.test_enumeration import BEYOND_THE_PAPER, check_against_enumeration
+from tests.solving.test_enumeration import BEYOND_THE_PAPER, check_against_enumeration, models_for
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -74,7 +74,9 @@ def test_further_objectives_and_ceilings(seed):
 @pytest.mark.parametrize("seed", range(801, 804))
 @pytest.mark.usefixtures("as_if_large", "all_options_at_once")
 def test_the_paths_of_a_large_grid(seed):
-    check_against_enumeration(widened_study(seed, odd=seed % 2), MODELS, budget=11, methods=["auto"])
+    check_against_enumeration(
+        widened_study(seed, odd=seed % 2), models_for(seed), budget=11, methods=["auto"]
+    )
 
 
 @both_methods

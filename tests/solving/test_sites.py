@@ -20,6 +20,7 @@ from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.methods import fast
 from emberline.solving.state.run import Run
 from tests.grids import HIGH, line, random_study, site, tiny_study, with_random_sites
+from tests.solving.test_enumeration import models_for
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 both_methods = pytest.mark.parametrize("method", ["auto", "direct"])
@@ -84,9 +85,9 @@ def test_verification_sees_a_battery_that_gives_more_than_it_holds():
         )
 
 
-def check_against_the_direct_method(study, gap, slack):
-    baseline = None
-    for model in PRESETS.values():
+def check_against_the_direct_method(seed, gap, slack):
+    study, baseline = with_random_sites(random_study(seed, odd=seed % 2), seed), None
+    for model in [PRESETS["BL-M0"], *models_for(seed)]:
         problem = Problem(study, model, 12, baseline) if baseline else baseline_problem(study)
         try:
             direct = solve_problem(problem, Options(gap=1e-6, method="direct", explain=False))
@@ -107,7 +108,7 @@ def check_against_the_direct_method(study, gap, slack):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", (0, 1, 3))
 def test_the_eleven_models_agree_with_the_direct_method(all_options_at_once, seed):
-    check_against_the_direct_method(with_random_sites(random_study(seed, odd=seed % 2), seed), 1e-6, 2e-5)
+    check_against_the_direct_method(seed, 1e-6, 2e-5)
 
 
 @pytest.mark.slow
@@ -119,4 +120,4 @@ def test_the_paths_of_a_large_grid_keep_the_bound_true(all_options_at_once, monk
     monkeypatch.setattr(fast, "_SIZE_TO_FINISH_WHOLE", 0)
     monkeypatch.setattr(schedule, "SMALL_ISLAND", 2)
     monkeypatch.setattr(Run, "is_small", False)
-    check_against_the_direct_method(with_random_sites(random_study(seed, odd=seed % 2), seed), 1e-2, 0.1)
+    check_against_the_direct_method(seed, 1e-2, 0.1)

@@ -67,10 +67,12 @@ class Builder:
     ) -> Ints:
         """Add a block of rows, each the sum of its terms, and return their indices."""
         for term in terms:
-            row, variable, coefficient = (part.ravel() for part in np.broadcast_arrays(*term))
-            real = (variable != ABSENT) & (row != ABSENT) & (coefficient != 0)
-            self._places.append(np.array([row[real] + self.row_count, variable[real]], dtype=np.int64))
-            self._coefficients.append(coefficient[real].astype(float))
+            shape = np.broadcast(*term).shape
+            places, coefficient = np.empty((2, *shape), dtype=np.int64), np.empty(shape)
+            places[0], places[1], coefficient[...] = term
+            real = (places[0] != ABSENT) & (places[1] != ABSENT) & (coefficient != 0)
+            self._places.append(np.array([places[0][real] + self.row_count, places[1][real]]))
+            self._coefficients.append(coefficient[real])
         self._limits.append(_stack(count, lower, upper))
         self.row_blocks.append((name, count))
         self.row_count += count
@@ -106,4 +108,7 @@ def spread(variables: Ints, where: Mask) -> Ints:
 
 
 def _stack(count: int, *columns: ArrayLike) -> Floats:
-    return np.array([np.broadcast_to(np.asarray(column, dtype=float), count) for column in columns])
+    stacked = np.empty((len(columns), count))
+    for row, column in zip(stacked, columns, strict=True):
+        row[:] = column
+    return stacked

@@ -18,7 +18,7 @@ from emberline.model.rules import investment_faults, switching_faults
 from emberline.model.sites import SiteOutput, output_faults
 from emberline.study import Floats, Ints, Mask, Outages, Segments, Study
 from emberline.study.conditions import Conditions, conditions_of
-from emberline.study.network import Network, islands
+from emberline.study.network import islands, network_without
 
 TOLERANCE_MW = 1e-3
 _TOLERANCE_CUSTOMER_HOURS = 1e-3  # on a day
@@ -106,7 +106,7 @@ def _power_flow_faults(
     study: Study, periods: Ints, off: Mask, local: Floats, dispatch: Dispatch
 ) -> list[str]:
     grid, buses = study.grid, len(study.grid.buses)
-    network, conditions = Network(grid, grid.branches.in_service & ~off), conditions_of(study, periods)
+    network, conditions = network_without(grid, off), conditions_of(study, periods)
     conditions = Conditions(
         conditions.demand, conditions.least_supply + local, conditions.most_supply + local
     )
