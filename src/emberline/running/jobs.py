@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import queue
 import threading
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -101,14 +102,17 @@ class LocalRunner:
         threading.Thread(target=perform, args=arguments, daemon=True).start()
 
     def poll(self, seconds: float = 0.1) -> list[Message]:
-        """Wait that long for news, and return all of it but what later news has made stale."""
+        """Gather news for that long or until a job ends, less what later news has made stale.
+
+        So a quick solve's plan is saved once, and not each time that it improves.
+        """
         latest: dict[tuple[str, type], Message] = {}
+        until, has_ended = time.monotonic() + seconds, False
         with suppress(queue.Empty):
-            message = self._messages.get(timeout=seconds)
-            while True:
-                kind = Message if message.is_last else type(message.news)
-                latest[message.name, kind] = message
-                message = self._messages.get_nowait()
+            while not has_ended:
+                message = self._messages.get(timeout=max(until - time.monotonic(), 0))
+                latest[message.name, type(message.news)] = message
+                has_ended = message.is_last
         return sorted(latest.values(), key=lambda message: message.is_last)
 
     def interrupt(self) -> None:
