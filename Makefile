@@ -42,8 +42,8 @@ browser: $(VENV)/.tests
 		|| echo "Chromium could not be installed."
 
 # pandapower needs pandas 2, so it has a folder of its own and the other tests keep the newest pandas.
+# If it cannot be imported, pytest finds no test and fails.
 pandapower: $(VENV)/.tests $(VENV)/.pandapower
-	PYTHONPATH=$(VENV)/pandapower $(BIN)/python -c "import pandapower"
 	PYTHONPATH=$(VENV)/pandapower $(BIN)/pytest tests/inputs/grid/test_pandapower_flows.py tests/ac/test_pandapower.py
 
 # Every lower bound in pyproject.toml, at exactly that version.

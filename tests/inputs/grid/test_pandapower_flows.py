@@ -1,5 +1,8 @@
 """Against pandapower itself, which `make pandapower` installs."""
 
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -57,6 +60,11 @@ def test_bundled_networks(name, tmp_path):
 
 
 def meshed():
+    return deepcopy(_meshed())
+
+
+@cache
+def _meshed():
     """Each transformer is in a loop, so that its tap and shift move power."""
     net = pp.create_empty_network()
     for k, kv in enumerate([110, 110, 20, 20, 10]):
