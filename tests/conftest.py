@@ -1,11 +1,13 @@
 import gc
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 import emberline
+from emberline.example import folder
 from emberline.results.files import run_name
 from emberline.running import jobs
 from emberline.solving.backends.lp import new_highs
@@ -15,6 +17,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+EXAMPLE = cache(folder._generate)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -67,6 +70,12 @@ def solved(monkeypatch):
 
     monkeypatch.setattr(jobs, "solve_problem", noted)
     return names
+
+
+@pytest.fixture
+def same_example(monkeypatch):
+    """The example's files are generated once for all the tests that ask for this."""
+    monkeypatch.setattr(folder, "_generate", EXAMPLE)
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import re
 import shlex
 import subprocess
-from functools import cache
 
 import pytest
 from typer.main import get_command
@@ -11,11 +10,9 @@ from typer.main import get_command
 import emberline
 from emberline.cli import run
 from emberline.cli.app import app
-from emberline.example import folder
 from tests.commands import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = cache(folder._generate)  # most pages start by writing it
 BLOCK = re.compile(r"^(<!-- not run: .+? -->\n+)?```(\w*)\n((?:.*\n)*?)```$", re.MULTILINE)
 
 
@@ -31,10 +28,9 @@ def examples(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, same_example):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(folder, "_generate", EXAMPLE)
-    monkeypatch.setattr("emberline.solving.state.run._SMALLEST_GAP", 0.2)  # they need only run
+    monkeypatch.setattr("emberline.solving.state.run._SMALLEST_GAP", 1.0)  # they need only run
     names = {}
     for language, text in examples(page):
         if language == "python":

@@ -78,6 +78,7 @@ def test_pge_gives_the_known_optima_hours_and_economics(pge, shared, tmp_path):
     saved = {plan.model: plan_json(tmp_path / f"{plan.model}-{plan.budget:g}") for plan in results.plans}
     for model, (optimum, break_even) in known.items():
         assert saved[model]["objective"] == pytest.approx(optimum, abs=1e-8)
+        assert saved[model]["bound"] - 1e-8 <= optimum and saved[model]["gap"] <= 1e-4
         assert saved[model]["economics"]["break_even"] == pytest.approx(break_even, abs=0.006)
         assert audited(shared, shared / "studies/pge.toml", tmp_path / f"{model}-3690") == []
     assert saved["M3"]["baseline"]["shed_customer_hours"] == pytest.approx(111_504_438, abs=1)

@@ -91,14 +91,13 @@ def test_a_killed_sweep_skips_what_was_finished_and_starts_the_rest_warm(study, 
     assert [row["status"] for row in rows(out / "summary.csv")] == ["within_gap"] * 5
 
 
-def test_a_second_run_on_one_folder_is_refused(study, tmp_path):
+def test_a_second_run_on_one_folder_is_refused(study, tmp_path, capsys):
     out = tmp_path / "out"
     arguments = ("solve", study, "--budget", 100, "--out", out)
     with held(*arguments, HOLD="BL-M1-100") as process:
         wait_until((out / "plan.json").exists, process)
-        second = run(*arguments, "--overwrite")
-        assert second.returncode == 2
-        assert "in use by another run" in second.stderr
+        assert cli.run([*map(str, arguments), "--overwrite"]) == 2
+        assert "in use by another run" in capsys.readouterr().err
         stop(process, signal.SIGTERM)
     assert emberline.load_plan(out).model == "BL-M1"
 

@@ -86,7 +86,7 @@ def test_the_limit_on_switching(triangle):
     assert "lines.most_switched" in triangle.edit("study.toml", "switched = 0", "switched = -1").refusal()
 
 
-def test_the_example_has_a_study_with_measures(tmp_path):
+def test_the_example_has_a_study_with_measures(tmp_path, same_example):
     study = load_study(write_example(tmp_path).with_name("measures.toml"))
     assert [measure.name for measure in study.measures] == ["covered", "vegetation"]
     assert study.economics and "illustrative" in study.note and "covered conductor" in study.name

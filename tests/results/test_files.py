@@ -47,7 +47,7 @@ def test_a_saved_plan_comes_back_whole(plan, tmp_path):
     assert contents(loaded.save(tmp_path / "two")) == contents(tmp_path / "one")
 
 
-def test_a_study_with_tracts_and_outlines_comes_back_whole(tmp_path):
+def test_a_study_with_tracts_and_outlines_comes_back_whole(tmp_path, same_example):
     study = emberline.load_study(emberline.write_example(tmp_path))
     assert study.people.tracts.outlines
     assert_same(study, restore(snapshot_of(study).data, "the snapshot"))

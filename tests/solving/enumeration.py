@@ -28,12 +28,12 @@ HIGHS.setOptionValue("output_flag", False)
 HIGHS.setOptionValue("threads", 1)
 
 
-def least_last_variable(rows, lower, upper, bounds):
+def minimiser(cost, rows, lower, upper, bounds):
     """The solution of an LP, or None if it has none."""
     row, column = np.nonzero(rows)
     HIGHS.clearModel()
     HIGHS.addVars(len(bounds), *bounds.T.copy())
-    HIGHS.changeColCost(len(bounds) - 1, 1)
+    HIGHS.changeColsCost(len(cost), np.arange(len(cost)), cost)
     starts = np.searchsorted(row, np.arange(len(rows)))
     HIGHS.addRows(len(rows), lower, upper, len(row), starts, column, rows[row, column])
     HIGHS.run()
@@ -135,7 +135,8 @@ class Enumeration:
         coupled = scale * np.array([*pieces, *rows]) @ mwh
         level = np.r_[np.zeros(len(below)), -np.ones(len(pieces)), np.zeros(len(rows))]
         limits = np.concatenate([*most, np.zeros(len(pieces)), scale * np.array(limits) + 1e-7])
-        x = least_last_variable(
+        x = minimiser(
+            np.r_[np.zeros(mwh.shape[1]), 1],
             np.c_[np.vstack([below, coupled, equal]), np.r_[level, np.zeros(len(equal))]],
             np.concatenate([np.full(len(limits), -np.inf), *right]),
             np.concatenate([limits, *right]),

@@ -72,7 +72,7 @@ def congested_study(seed):
     return replace(study, most_switched=0 if seed % 4 == 0 else None)
 
 
-def with_rows(problem, kind, rng):
+def suggested_rows(problem, rng):
     """The rows that three random choices of lines suggest, paying or not, with some buses merged."""
     study, cycles, rows = problem.study, [], []
     day, branches = Day.of(study, 0), study.grid.branches
@@ -83,8 +83,7 @@ def with_rows(problem, kind, rng):
         for lawful in (always_on(problem, 0), on & ~switchable(problem, 0)):
             rows.append(congestion(problem, 0, on, lawful, day.peak, weights))
     flows = Resolution.coarsest(problem, 0, rng.random(len(branches)) < 0.8)
-    added = {"cycles": tuple(cycles), "congestion": tuple(filter(None, rows))}
-    return flows, replace(flows, **{kind: added[kind]})
+    return flows, {"cycles": tuple(cycles), "congestion": tuple(filter(None, rows))}
 
 
 def relaxed(problem, resolution):
@@ -95,18 +94,19 @@ def relaxed(problem, resolution):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_sites", [False, True])
-@pytest.mark.parametrize("kind", ["cycles", "congestion"])
-def test_rows_for_the_voltage_law_lift_the_bound_but_never_past_the_optimum(kind, has_sites):
-    lifted = 0
+def test_rows_for_the_voltage_law_lift_the_bound_but_never_past_the_optimum(has_sites):
+    lifted = {"cycles": 0, "congestion": 0}
     for seed in range(12):
         study = with_random_sites(congested_study(seed), seed) if has_sites else congested_study(seed)
         problem = Problem(study, PRESETS["E-M6" if seed % 5 == 0 else "BL-M1"], 20 if seed % 3 else 10)
-        flows, tighter = with_rows(problem, kind, np.random.default_rng(seed))
+        flows, rows = suggested_rows(problem, np.random.default_rng(seed))
         if has_sites:
             optimum = solve_problem(problem, Options(gap=0, method="direct", explain=False)).objective
         else:
             optimum = Enumeration(study).optimum(problem)
-        bound = relaxed(problem, tighter)
-        assert bound <= optimum * (1 + 1e-6) + 1e-9, seed
-        lifted += bound > relaxed(problem, flows) + 1e-4
-    assert lifted >= 2
+        without = relaxed(problem, flows)
+        for kind in lifted:
+            bound = relaxed(problem, replace(flows, **{kind: rows[kind]}))
+            assert bound <= optimum * (1 + 1e-6) + 1e-9, (seed, kind)
+            lifted[kind] += bound > without + 1e-4
+    assert min(lifted.values()) >= 2, lifted

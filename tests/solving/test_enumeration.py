@@ -69,7 +69,7 @@ def test_the_eleven_models_on_odd_grids_with_line_rules(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", (202, 205, 206, 209))
+@pytest.mark.parametrize("seed", (202, 205, 209, 210))
 def test_further_objectives_and_ceilings(seed):
     check_against_enumeration(random_study(seed, odd=seed % 2), BEYOND_THE_PAPER, budget=12)
 

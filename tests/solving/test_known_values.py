@@ -21,6 +21,7 @@ def assert_sound(shared, study, folders, every=1):
         def by_interior_point(*program):
             solver = by_simplex(*program)
             solver.setOptionValue("solver", "ipm")
+            solver.setOptionValue("run_crossover", "off")
             return solver
 
         audit["highs"] = by_interior_point

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pytest
 
-import emberline
 from emberline.errors import InfeasibleError
 from emberline.model.goal import goal_of
 from emberline.model.objectives import RiskTradeOff, WorstGroup
@@ -176,14 +175,3 @@ def test_a_battery_on_a_segment_refills_only_on_a_day_when_it_is_fed():
     plan = solve_problem(Problem(study, PRESETS["BL-M1"], 5), EXACT)
     assert plan.shed_mwh == pytest.approx(3 * 240 - 2 * 36)
     assert plan.gap < 1e-6
-
-
-def test_pge_gives_the_known_optima(shared):
-    study = emberline.load_study(shared / "studies" / "pge.toml")
-    before = solve_problem(baseline_problem(study), EXACT)
-    assert before.shed_mwh == pytest.approx(111_504_438, abs=1)
-    known = {"BL-M1": 0.00356516, "M2": 0.00361472, "M3": 0.00367386, "E-M6": 0.00380901}
-    for name, value in known.items():
-        plan = solve_problem(Problem(study, PRESETS[name], 3690, baseline_from(before)), Options(gap=1e-4))
-        assert plan.bound - 1e-8 <= value <= plan.objective + 1e-8
-        assert plan.gap <= 1e-4

@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 from emberline.model.program import Builder
 from emberline.solving.backends import tree
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Ending, Request
+from tests.solving.enumeration import minimiser
 
 LINES, TOWNS = 8, 14
 
@@ -30,15 +30,13 @@ def towns_behind_lines(seed):
 
 
 def optimum_of(program):
-    matrix = np.vstack([program.matrix.toarray(), -program.matrix.toarray()])
-    limit = np.r_[program.row_upper, -program.row_lower]
-    matrix, limit, values = matrix[np.isfinite(limit)], limit[np.isfinite(limit)], []
+    matrix, values = program.matrix.toarray(), []
     for chosen in product((0, 1), repeat=LINES):
-        if matrix[0, :LINES] @ chosen <= limit[0]:
+        if matrix[0, :LINES] @ chosen <= program.row_upper[0]:
             bounds = np.column_stack([program.lower, program.upper])
             bounds[:LINES] = np.array(chosen)[:, np.newaxis]
-            found = linprog(program.cost, matrix, limit, bounds=bounds)
-            values += [found.fun] if found.success else []
+            x = minimiser(program.cost, matrix, program.row_lower, program.row_upper, bounds)
+            values += [] if x is None else [program.cost @ x]
     return min(values)
 
 
