@@ -18,6 +18,7 @@ BLANKS = frozenset(
 
 # What surrounds the digits: a sign, a currency, or the + and - of the Census's open-ended brackets.
 _DRESSED = re.compile(r"([-+]?)([$€£]?) ?([-+]?)([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]+)? ?([$€£%+-]?)")
+_BARE = re.compile(r"-?[0-9]*\.[0-9]*")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _DIGITS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
@@ -62,8 +63,12 @@ def readings(cell: str, percent: float | None = None) -> dict[str, float]:
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
-    found = (readings(cell, 1.0) for cell in set(cells) if "." in cell or "," in cell)
-    return {mark for values in found if len(values) == 1 for mark in values}
+    shown: set[str] = set()
+    for cell in set(cells):
+        may_add = "," in cell or ("." in cell and not ("." in shown and _BARE.fullmatch(cell)))
+        if may_add and len(values := readings(cell, 1.0)) == 1:
+            shown.update(values)
+    return shown
 
 
 def settle(cell: str, shown: set[str], delimiter: str) -> str | None:
