@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import emberline
 from emberline.example import folder
+from emberline.inputs.table import workbook
 from emberline.results.files import run_name
 from emberline.running import jobs
 from emberline.solving.backends.lp import new_highs
@@ -57,6 +58,21 @@ def single_threaded_highs():
     highs = new_highs()
     highs.addVar(0, 1)
     highs.run()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def large_workbooks_parsed_once():
+    """Several tests read a year of ERCOT's load, which takes openpyxl over a second."""
+    parse, once = workbook._sheets, cache(lambda content, data_only: parse(content, "", data_only=data_only))
+
+    def sheets(content, where, *, data_only):
+        if len(content) < 500_000:
+            return parse(content, where, data_only=data_only)
+        return {name: [list(row) for row in rows] for name, rows in once(content, data_only).items()}
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workbook, "_sheets", sheets)
+        yield
 
 
 @pytest.fixture

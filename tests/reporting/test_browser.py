@@ -28,19 +28,19 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def context():
     with sync_playwright() as playwright:
         names = ("chromium", "chromium-browser", playwright.chromium.executable_path)
         program = next(filter(None, map(shutil.which, names)), None)
         if program is None:
             stop = pytest.fail if os.environ.get("CI") else pytest.skip
             stop("needs Chromium: put it on PATH, or run `playwright install chromium`")
-        yield playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program)
+        yield browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
 
 
 @pytest.fixture
-def page(browser, folder):
-    context = browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
+def page(context, folder):
     page, complaints, requests = context.new_page(), [], []
     page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
     page.on("pageerror", lambda error: complaints.append(str(error)))
@@ -49,7 +49,7 @@ def page(browser, folder):
     page.goto((folder / "report.html").as_uri())
     expect(page.locator("#legend")).to_contain_text("Buried")
     yield page
-    context.close()
+    page.close()
     assert complaints == []
     assert [url for url in requests[1:] if not url.startswith(("data:", "blob:"))] == []
 
@@ -167,13 +167,13 @@ def test_nothing_overflows_a_phone(page):
 
 
 @pytest.mark.parametrize("placed", [True, False])
-def test_the_chosen_site_follows_its_menu_and_prints(browser, tmp_path, placed):
+def test_the_chosen_site_follows_its_menu_and_prints(context, tmp_path, placed):
     study = tree_study([-1, 0, 0], [0, 20, 10], risk=[HIGH, 0, 0], cost=99)
     sites, segments = (site(study, "generator"),), replace(study.segments, placed=placed)
     emberline.sweep(
         replace(study, sites=sites, segments=segments), models=["BL-M1"], budgets=[15], out=tmp_path
     )
-    page, errors = browser.new_page(), []
+    page, errors = context.new_page(), []
     page.on("pageerror", lambda error: errors.append(str(error)))
     page.goto((tmp_path / "report.html").as_uri())
     title, menu = page.locator("[data-name=site_supply] h3"), page.locator("[data-choose=site]")
