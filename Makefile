@@ -6,20 +6,23 @@ TESTS ?= tests
 # The workers fill the cores, so BLAS's own threads would only spin. They share the compiled tests.
 PYTEST = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --dist worksteal
 
-.PHONY: demo test quick all-tests fast-tests compiled lint browser pandapower oldest benchmark installing
+.PHONY: demo test quick all-tests fast-tests meanwhile compiled lint browser pandapower oldest benchmark installing
 
 demo: $(VENV)/.product
 	$(BIN)/emberline demo --out demo
 
+# The checks take the time that the tests leave while they wait for files and other processes.
 test: $(VENV)/.tests
-	$(MAKE) -j3 lint pandapower all-tests
+	$(MAKE) -j2 all-tests meanwhile
+
+meanwhile:
+	nice -n 19 $(MAKE) -j1 lint pandapower
 
 quick: $(VENV)/.tests
 	$(MAKE) -j2 lint fast-tests
 
-# Three workers fill two cores, since some of the slow tests wait for other processes.
 all-tests: compiled browser
-	$(PYTEST) -n 3
+	$(PYTEST) -n 2
 
 fast-tests: compiled
 	$(PYTEST) -n 2 -m "not slow"
