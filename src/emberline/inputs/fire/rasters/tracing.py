@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from emberline.errors import InputError
 from emberline.study import Grid
 from emberline.study.arrays import Floats, Frozen, Ints, Mask
 from emberline.study.geometry import haversine_km
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
 
 MAX_CROSSINGS = 20_000_000
 SLIVER_METRES = 1e-6  # what rounding leaves in a pixel whose corner a line only touches
@@ -84,12 +89,19 @@ def trace(lines: Lines, layout: Layout) -> Trace:
     return Trace(branch, pixel // layout.width, pixel % layout.width, total, outside)
 
 
+@lru_cache(8)
+def _transformer(wkt: str) -> Transformer:
+    """Making one searches PROJ's database, which takes longer than tracing a small grid."""
+    from pyproj import Transformer
+
+    return Transformer.from_crs("EPSG:4326", wkt, always_xy=True)
+
+
 def _project(lines: Lines, layout: Layout) -> tuple[Floats, Floats, Floats]:
     """The segments' ends as (column, row), and their lengths on the ground, which no map distorts."""
-    from pyproj import CRS, Transformer
+    from pyproj import CRS
 
-    crs = CRS.from_wkt(layout.crs)
-    project = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
+    crs, project = CRS.from_wkt(layout.crs), _transformer(layout.crs).transform
     affine = np.reshape(layout.transform, (2, 3))
     ends = np.stack([np.column_stack(project(*points.T)) for points in (lines.start, lines.end)])
     ends[~np.isfinite(ends)] = np.nan
