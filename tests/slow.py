@@ -85,5 +85,5 @@ if __name__ == "__main__":
     if "ROOM" in os.environ:
         limit_files(int(os.environ["ROOM"]))
     if "STUCK" in os.environ:
-        solving.show_plan = hang
+        solving.show_plan, process._SECONDS_TO_STOP = hang, 0.5
     main()

@@ -30,7 +30,7 @@ BEYOND_THE_PAPER = [
 
 def models_for(seed):
     """The funded models. Of two that differ only in their index, a seed takes one."""
-    index = ("cejst", "svi")[seed // 2 % 2]
+    index = ("svi", "cejst")[seed // 2 % 2]
     return [model for model in list(PRESETS.values())[1:] if all(p.index == index for p in model.policies)]
 
 
@@ -69,7 +69,7 @@ def test_the_eleven_models_on_odd_grids_with_line_rules(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", (202, 205, 209, 210))
+@pytest.mark.parametrize("seed", (202, 205, 206, 209))
 def test_further_objectives_and_ceilings(seed):
     check_against_enumeration(random_study(seed, odd=seed % 2), BEYOND_THE_PAPER, budget=12)
 
