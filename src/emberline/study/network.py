@@ -102,8 +102,8 @@ class Network:
 
 def network_without(grid: Grid, off: Mask) -> Network:
     """A search on a small grid meets the same topologies again and again, and they take little room."""
-    build = _remembered if len(grid.buses) <= _SMALL_GRID_BUSES else _remembered.__wrapped__
-    return build(grid, (grid.branches.in_service & ~off).tobytes())
+    on = grid.branches.in_service & ~off
+    return _remembered(grid, on.tobytes()) if len(grid.buses) <= _SMALL_GRID_BUSES else Network(grid, on)
 
 
 @lru_cache(256)

@@ -21,7 +21,7 @@ from emberline.solving.dispatch.day import Day, Solved
 from emberline.solving.dispatch.period import OVERLOAD_MW, SMALL_ISLAND
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.days import runs_of
-from emberline.study.network import Network, SingularNetworkError, regions
+from emberline.study.network import Network, SingularNetworkError, network_without, regions
 
 COST_UNITS = 1e4  # so that the frictions stay above the solver's tolerance
 _WEAR = {"solar": 1e-8, "generator": 2e-8, "battery": 3e-8}  # on a MWh, so that sites run only when needed
@@ -99,7 +99,7 @@ class _Changes:
     ) -> _Changes:
         grid, day, links = study.grid, Day.of(study, number), study.grid.links
         now, hours, built = day.conditions, day.hours, decisions.investments.units
-        network = Network(grid, grid.branches.in_service & ~decisions.off[number])
+        network = network_without(grid, decisions.off[number])
         shed, supply, carried = now.demand, now.least_supply, np.tile(links.minimum, (len(hours), 1))
         if bare is not None:
             shed, supply, carried = (
