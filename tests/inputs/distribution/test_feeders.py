@@ -378,6 +378,8 @@ def test_a_second_read_after_the_working_folder_was_removed(own_engine, tmp_path
     ("master", "unit", "miles", "kw", "customers"),
     [
         ("EPRI/ckt5/Master_ckt5.dss", None, 55.673, 7132.9, 1379),
+        ("EPRI/ckt24/master_ckt24.dss", None, 215.448, 50941.7, 3891),
+        ("EPRI/J1/Master_noPV.dss", None, 84.935, 10950, 1385),
         ("IEEE/37Bus/ieee37.dss", "kft", 18010 / 5280, 2457, 30),
         ("CIM/IEEE13_Assets.dss", None, 1.553 - 0.246, 3466, 15),
     ],
