@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from emberline import storage
 from emberline.errors import InputError
-from emberline.storage import record, replacing, write_csv, write_text
+from emberline.storage import replacing, write_csv, write_text
 from tests.commands import contents, rows
 
 
@@ -34,14 +35,14 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
 AS_ON_WINDOWS = """
 import sys, types
 from pathlib import Path
-from emberline.storage import record
+from emberline import storage
 
-record.sys = types.SimpleNamespace(platform="win32")
-record._remove_unless_held = lambda lock: None  # Windows refuses while another process holds it
+storage.sys = types.SimpleNamespace(platform="win32")
+storage._remove_unless_held = lambda lock: None  # Windows refuses while another process holds it
 print(flush=True)
 input()
 for number in range(150):
-    record.amend_record(Path(sys.argv[1]), {f"{sys.argv[2]}{number}": ["digest"]})
+    storage.amend_record(Path(sys.argv[1]), {f"{sys.argv[2]}{number}": ["digest"]})
 """
 
 
@@ -53,18 +54,18 @@ def test_two_processes_lose_nothing_from_the_record_where_a_folder_cannot_be_loc
         for process in (one, other):
             process.stdin.write(b"\n")
             process.stdin.close()
-    assert (one.returncode, other.returncode, len(record.read_record(tmp_path))) == (0, 0, 300)
+    assert (one.returncode, other.returncode, len(storage.read_record(tmp_path))) == (0, 0, 300)
 
 
 def test_on_windows_a_reader_only_delays_the_record_and_no_lock_is_left(tmp_path, monkeypatch):
     refusals, real = [PermissionError(errno.EACCES, "Access is denied")] * 2, os.replace
 
     def replace_unless_read(source, target):
-        if refusals and target.name == record.RECORD_FILE:
+        if refusals and target.name == storage.RECORD_FILE:
             raise refusals.pop()
         real(source, target)
 
-    monkeypatch.setattr(record, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(storage, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(os, "replace", replace_unless_read)
     write_text(tmp_path / "new", "text")
     assert (refusals, contents(tmp_path)) == ([], {"new": b"text"})

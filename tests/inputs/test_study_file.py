@@ -5,7 +5,7 @@ from typing import get_args, get_type_hints
 import pytest
 
 from emberline.errors import InputError
-from emberline.inputs.load.section import AvailabilitySection
+from emberline.inputs.load.availability import AvailabilitySection
 from emberline.inputs.loader import load_study
 from emberline.inputs.measures import KINDS
 from emberline.inputs.study_file.sections import StudyFile

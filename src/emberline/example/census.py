@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.random import RandomState
 
 from emberline.example import land
-from emberline.example.towns import CITIES, Towns
+from emberline.example.land import CITIES, Towns
 from emberline.study import Floats, Ints
 
 STATE = "99"  # no real state has this code

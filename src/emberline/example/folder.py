@@ -58,10 +58,9 @@ def _generate() -> dict[str, bytes]:
     # RandomState, since NumPy promises that its numbers stay the same in every release.
     from numpy.random import RandomState
 
-    from emberline.example import census, circuits, network, weather
-    from emberline.example.towns import settle
+    from emberline.example import census, land, network, weather
 
-    towns = settle(RandomState([SEED, 0]))
+    towns = land.settle(RandomState([SEED, 0]))
     people = census.count_people(towns, RandomState([SEED, 1]))
     tables = {
         "grid/coordinates.csv": network.coordinate_table(towns),
@@ -71,7 +70,7 @@ def _generate() -> dict[str, bytes]:
         "people/cejst.csv": census.cejst_table(people, RandomState([SEED, 3])),
         "people/svi.csv": census.svi_table(people, RandomState([SEED, 4])),
     }
-    tables |= {f"circuits/{name}": t for name, t in circuits.circuit_tables(RandomState([SEED, 7])).items()}
+    tables |= {f"circuits/{name}": t for name, t in network.circuit_tables(RandomState([SEED, 7])).items()}
     texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     texts["grid/orvane.m"] = network.matpower_case(towns, people, RandomState([SEED, 5]))
     texts["people/tracts.geojson"] = census.outlines_geojson(people)

@@ -1,21 +1,36 @@
-"""The lie of the land, in km east and north of the region's centre.
+"""The region's terrain and its towns, in km east and north of its centre.
 
 A wet coast with cities lies in the west. A farm valley and wooded foothills rise from it to dry
-uplands in the east.
+uplands in the east. Each town has one substation.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.random import RandomState
 
-from emberline.study import Floats
+from emberline.study import Floats, Ints, Mask
 
 HALF_WIDTH_KM, HALF_HEIGHT_KM = 120, 90
 # The region lies in the open Pacific, so that on a real map it covers nobody's home.
 PROJECTION = "+proj=laea +lat_0=36 +lon_0=-135 +R=6370997 +units=m +no_defs"
+
+# Name, centre, radius in km and number of substations.
+CITIES = (("Port Orvane", (-70, -8), 15, 15), ("Tessaly Bay", (-78, 40), 9, 6), ("Marrowgate", (2, 2), 10, 7))
+_QUARTERS = (
+    *("Central", "Market", "Mills", "Junction", "Park", "Quay", "Heights", "Commons"),
+    *("Yards", "Gardens", "College", "Foundry", "Bridge", "Terrace", "Fields"),
+)
+_STEMS = (
+    *("Ashel", "Brindle", "Corva", "Dunner", "Elver", "Fenna", "Gorse", "Harrel", "Isker", "Jessa", "Kestle"),
+    *("Lorrin", "Mirren", "Norra", "Osset", "Pellin", "Quill", "Rusken", "Sorrel", "Tarn", "Ulla", "Vesk"),
+)
+_LOWLAND_ENDINGS = ("ford", "mere", "wick", " Cross", " Wells")
+_UPLAND_ENDINGS = (" Gap", " Mesa", " Ridge")
 
 
 def outline() -> Any:
@@ -66,3 +81,51 @@ def to_degrees(points: Floats) -> Floats:
 
     degrees = Proj(PROJECTION)(points[:, 0] * 1000, points[:, 1] * 1000, inverse=True)
     return np.column_stack(degrees).round(5)
+
+
+@dataclass(frozen=True)
+class Towns:
+    """One substation each. `city` is a position in `CITIES`, or -1 in the country."""
+
+    name: tuple[str, ...]
+    at: Floats
+    city: Ints
+
+    @property
+    def is_urban(self) -> Mask:
+        return np.asarray(self.city >= 0)
+
+
+def settle(random: RandomState) -> Towns:
+    import shapely
+
+    inland = outline().buffer(-4)
+    sites: list[Floats] = []
+    city: list[int] = []
+    names: list[str] = []
+
+    def has_room(site: Floats, spacing: float) -> bool:
+        crowded = bool(sites) and np.hypot(*(np.array(sites) - site).T).min() < spacing
+        return not crowded and bool(shapely.contains_xy(inland, *site))
+
+    for number, (name, centre, radius, size) in enumerate(CITIES):
+        site = np.array(centre, dtype=float)
+        for quarter in _QUARTERS[:size]:
+            while not has_room(site, 4.5):
+                site = centre + random.normal(size=2) * radius / 2
+            sites.append(site)
+            city.append(number)
+            names.append(f"{name} {quarter}")
+
+    lowland, upland = _place_names(random, _LOWLAND_ENDINGS), _place_names(random, _UPLAND_ENDINGS)
+    for site in random.uniform(-1, 1, (1500, 2)) * (HALF_WIDTH_KM, HALF_HEIGHT_KM):
+        if has_room(site, float(12.8 - 4 * foothills(site) - 2.5 * scrub(site))):
+            sites.append(site)
+            city.append(-1)
+            names.append((upland if uplands(site) > 0.5 else lowland).pop())
+    return Towns(tuple(names), np.array(sites), np.array(city))
+
+
+def _place_names(random: RandomState, endings: tuple[str, ...]) -> list[str]:
+    names = [stem + ending for stem, ending in product(_STEMS, endings)]
+    return [names[k] for k in random.permutation(len(names))]

@@ -22,8 +22,7 @@ from emberline.inputs.lookup import (
     branch_range,
     end_columns,
 )
-from emberline.inputs.measures import MeasureSection
-from emberline.inputs.money import IN_MILLIONS, MOST_COST, MOST_PER_MILE, CostPerMile
+from emberline.inputs.measures import IN_MILLIONS, MOST_COST, MOST_PER_MILE, CostPerMile, MeasureSection
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Listed, Section, Sources, unknown_key
 from emberline.inputs.table import FLAGS, Table, column_key, read_table

@@ -14,27 +14,26 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import contradictions
+from emberline.inputs.describe import assumptions_of, warnings_of
 from emberline.inputs.distribution.opendss.feeder import read_feeder
 from emberline.inputs.distribution.outages import read_outages
 from emberline.inputs.distribution.radial import unlikely_units, with_ample_supply
 from emberline.inputs.distribution.segment_table import read_segment_table
 from emberline.inputs.fire import read_risk, read_routes
+from emberline.inputs.fire.dates import read_weights
 from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
 from emberline.inputs.lines import LinesSection, UndergroundingSection, read_lines
-from emberline.inputs.load import buses_with_demand, read_load, with_availability
+from emberline.inputs.load.availability import with_availability
+from emberline.inputs.load.reader import buses_with_demand, read_load
 from emberline.inputs.lookup import Names, SegmentNames
-from emberline.inputs.measures import MeasureSection, SiteSection
-from emberline.inputs.people import read_people
+from emberline.inputs.measures import MeasureSection, SiteSection, read_site
+from emberline.inputs.people.reader import read_people
 from emberline.inputs.problems import Problems, gather
-from emberline.inputs.remarks import assumptions_of, warnings_of
-from emberline.inputs.sites import read_site
 from emberline.inputs.sources import Sources
-from emberline.inputs.study_file.fit import misfits
 from emberline.inputs.study_file.in_memory import as_document
-from emberline.inputs.study_file.sections import StudyFile, read_study_file
+from emberline.inputs.study_file.sections import StudyFile, misfits, read_study_file
 from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.table import read_table
-from emberline.inputs.weights import read_weights
 from emberline.study import Economics, Grid, Load, Measure, Outages, Risk, Site, Study
 from emberline.study.recorded import on_dates_with_shutoffs, steady_load
 
@@ -210,7 +209,9 @@ def _read_days(
         load = problems.attempt(read_load, file.load, days, grid.buses, sources)
         if load and network.case:
             with problems.gathering():
-                load, grid = with_availability(file.load, days, load, grid, network.case, sources)
+                load, grid = with_availability(
+                    file.load.availability, file.load.timezone, days, load, grid, network.case, sources
+                )
     if horizon.weights is not None:
         weights = problems.attempt(read_weights, horizon.weights, days, sources)
         load = load and replace(load, day_weights=weights)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -28,6 +28,7 @@ _FROM = (*(form.format("from") for form in _FORMS), "f_bus", "fbus", "fr_bus", "
 _TO = (*(form.format("to") for form in _FORMS), "t_bus", "tbus", "bus1", "to_name")
 _OTHER_ENDS = (("bus1", "bus2"), ("bus_1", "bus_2"), ("ibus", "jbus"), ("busnum", "busnum:1"))
 _AMBIGUOUS = -1
+UNMATCHED = -1
 
 
 def positions(known: Ints | Floats, wanted: Ints | Floats) -> Ints:
@@ -248,3 +249,21 @@ def _refuse_other_ends(table: Table, name: str, branches: Ints, grid: Grid) -> N
             f"branch {branches[k] + 1} joins buses {ids[start[k]]} and {ids[end[k]]}. Number the branches "
             "by their rows in the case, from 1, or correct the buses.",
         )
+
+
+def by_end_buses(ends: Iterable[tuple[float, float]], grid: Grid) -> Ints:
+    """Each pair of bus ids as a branch position. Repeats take the parallel circuits in the case's order.
+
+    A pair is UNMATCHED unless it comes once for each circuit, since it could be any of them otherwise.
+    """
+    branches, ids = grid.branches, grid.buses.id.tolist()
+    circuits = defaultdict(list)
+    for branch in range(len(branches)):
+        circuits[frozenset((ids[branches.from_bus[branch]], ids[branches.to_bus[branch]]))].append(branch)
+    pairs = [frozenset(pair) for pair in ends]
+    waiting = {}
+    for pair, count in Counter(pairs).items():
+        in_service = [branch for branch in circuits[pair] if branches.in_service[branch]]
+        choices = (each for each in (in_service, circuits[pair]) if len(each) == count)
+        waiting[pair] = iter(next(choices, []))
+    return np.array([next(waiting[pair], UNMATCHED) for pair in pairs], dtype=np.int64)

@@ -1,19 +1,31 @@
-"""The study file's `[[measures]]`: the alternatives to burial, on lines and at buses."""
+"""The study file's `[[measures]]`, which are the alternatives to burial, and the sites that they offer.
+
+Costs, shares and rates are easily given in the wrong unit, so each has a type that checks for it.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
-from emberline.inputs.load.section import Year
-from emberline.inputs.money import Cost, CostPerMile, Rate, Share, Years
-from emberline.inputs.sources import Listed, Section
+from emberline.errors import InputError
+from emberline.inputs.load.availability import AvailabilitySection, Year, read_availability
+from emberline.inputs.load.reader import LoadSection, buses_with_demand
+from emberline.inputs.lookup import positions
+from emberline.inputs.problems import both
+from emberline.inputs.sources import Listed, Section, Sources
 from emberline.inputs.table import column_key
 from emberline.inputs.text import listing, quoted, repeated
-from emberline.study.sites import SiteKind
+from emberline.study import Floats, Grid, Load, Mask, Site
+from emberline.study.sites import UNLIMITED, SiteKind
+
+IN_MILLIONS = "Money is in millions of dollars, so write 7 for $7,000,000."
+MOST_PER_MILE, MOST_COST = 1e3, 1e5
 
 _BURIAL = {"underground", "undergrounded", "undergrounding", "burial", "buried", "bury"}
 # A measure's name heads columns, and names keys and folders, beside these.
@@ -22,6 +34,38 @@ _RESERVED = (
     | {"line", "lines", "branch", "bus", "segment", "name", "kind", "time", "date", "miles", "units"}
     | {"cost", "spent", "yearly", "worth", "model", "budget", "status", "objective", "bound", "gap"}
 )
+
+_PLAUSIBLE_PER_MW = (0.02, 100.0)
+
+
+def _at_most(most: float) -> AfterValidator:
+    def in_millions(cost: float) -> float:
+        if cost > most:
+            raise ValueError(f"{cost:,.0f} is too much. {IN_MILLIONS}")
+        return cost
+
+    return AfterValidator(in_millions)
+
+
+def _share(value: float) -> float:
+    if not 0 <= value <= 1:
+        example = f"{value / 100:g} for {value:g}%" if 2 <= value <= 100 else "0.62 for 62%"
+        raise ValueError(f"{value:g} is outside 0 to 1. Give a fraction, such as {example}.")
+    return value
+
+
+def _rate(value: float) -> float:
+    if value == 1:
+        raise ValueError("1 would be 100% a year. Give a fraction, such as 0.01 for 1%.")
+    return _share(value)
+
+
+Positive = Annotated[float, Field(gt=0)]
+Cost = Annotated[Positive, _at_most(MOST_COST)]
+CostPerMile = Annotated[Positive, _at_most(MOST_PER_MILE)]
+Share = Annotated[float, AfterValidator(_share)]
+Rate = Annotated[float, AfterValidator(_rate)]
+Years = Annotated[float, Field(gt=0, le=1000)]
 
 
 def _usable(name: str) -> str:
@@ -119,3 +163,72 @@ def name_clashes(measures: Sequence[AnyMeasure]) -> list[str]:
         column for each in measures if isinstance(each, MeasureSection) for column in each.columns
     )
     return [f"two measures would share the column {quoted(column)}. Rename one." for column in shared]
+
+
+def read_site(
+    section: SiteSection, timing: LoadSection, days: Sequence[date], load: Load, grid: Grid, sources: Sources
+) -> Site:
+    where = f"{sources.study_file}: measure {section.name!r}"
+    allowed, availability = both(
+        lambda: _allowed(section, load, grid, where, sources),
+        lambda: _availability(section, timing.timezone, days, load, where, sources),
+    )
+    least, most = _PLAUSIBLE_PER_MW
+    if not least <= (per_mw := section.cost / section.unit_mw) <= most:
+        remedy = IN_MILLIONS if per_mw > most else "Check that unit_mw is not in kW."
+        sources.warnings.append(f"{section.name!r} costs ${per_mw:,.3g} million a MW. {remedy}")
+    sources.assumptions[f"Measure: {section.name}"] = _in_words(section, allowed, sources)
+    stated = section.model_dump(exclude={"buses", "most_units", "availability", "column", "sheet", "year"})
+    return Site(**stated, most_units=allowed * (section.most_units or UNLIMITED), availability=availability)
+
+
+def _allowed(section: SiteSection, load: Load, grid: Grid, where: str, sources: Sources) -> Mask:
+    if section.buses is None:
+        return buses_with_demand(load.mw)
+    ids = grid.buses.id[:-1] if sources.segments else grid.buses.id
+    found = positions(ids, np.array([sources.bus_names.listed(bus) for bus in section.buses], dtype=float))
+    if unknown := [repr(bus) for bus, at in zip(section.buses, found, strict=True) if at < 0]:
+        remedy = (
+            "Give its name, in quotation marks."
+            if sources.segments
+            else "Give the number of a bus in service, or a name that only it has."
+        )
+        raise InputError(f"{where}: buses: there is no {sources.bus_names.kind} {listing(unknown)}. {remedy}")
+    return np.isin(np.arange(len(grid.buses)), found)
+
+
+def _availability(
+    section: SiteSection, zone: str, days: Sequence[date], load: Load, where: str, sources: Sources
+) -> Floats:
+    if not isinstance(section, SolarSection):
+        return np.ones(len(load.times))
+    path = sources.file(section.availability, f"measure {section.name!r}: availability")
+    choices = section.model_dump(include={"column", "sheet", "year"})
+    entry = AvailabilitySection(table=section.availability, fuel="solar", **choices)
+    availability = read_availability(path, entry, zone, days, load)
+    if not availability.any():
+        sources.warnings.append(f"{where}: its availability is 0 throughout the horizon, so it is of no use.")
+    starts = np.array([int(time[11:13]) for time in load.times])
+    if (availability[(starts >= 23) | (starts + load.hours <= 4)] > 0.05).any():
+        sources.warnings.append(
+            f"{where}: {section.availability} has sun in the middle of the night. Check that its times are "
+            "local, not UTC, and that it has a row for each hour and not each day."
+        )
+    return availability
+
+
+def _in_words(section: SiteSection, allowed: Mask, sources: Sources) -> str:
+    size = f"{section.unit_mw:g} MW"
+    if isinstance(section, BatterySection):
+        unit = (
+            f"A battery of {size} for {section.hours:g} hours, which gives back "
+            f"{section.efficiency**2:.0%} of what it takes and is full at the start of each run of days,"
+        )
+    elif isinstance(section, SolarSection):
+        year = f" for {section.year}" if section.year else ""
+        unit = f"Solar of {size}, which follows {section.availability}{year},"
+    else:
+        unit = f"A generator of {size}, which never runs out of fuel,"
+    limit = f"At most {section.most_units:,}" if section.most_units else "Any number"
+    places = f"{allowed.sum():,} of the {'segments' if sources.segments else 'buses'}"
+    return f"{unit} is assumed to cost ${section.cost:g} million. {limit} may go at each of {places}."

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from emberline.errors import InputError
 from emberline.inputs.fire import RiskSection, read_season
 from emberline.inputs.fire.rasters import reader as rasters
-from emberline.inputs.fire.rasters import sampling
 from emberline.inputs.sources import Sources
 from emberline.study.geometry import haversine_km
 from tests.inputs.download.mirror import serving
@@ -118,7 +117,7 @@ def test_each_day_may_have_its_own_layout(tmp_path):
 
 
 def test_small_windows_give_the_same_risk(tmp_path, monkeypatch):
-    monkeypatch.setattr(sampling, "WINDOW_PIXELS", 20)
+    monkeypatch.setattr(rasters, "WINDOW_PIXELS", 20)
     write_raster(tmp_path / NAME, np.arange(100).reshape(10, 10))
     assert risk_of(tmp_path, grid=lines([(2, 2), (9, 9)])) == pytest.approx(11 * 35 * 1000 * 2**0.5)
 

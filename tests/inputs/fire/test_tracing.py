@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from pyproj import CRS
 
 from emberline.errors import InputError
-from emberline.inputs.fire.rasters.tracing import Layout, lines_of, trace
+from emberline.inputs.fire.rasters.tracing import Layout, lines_of, trace_lines
 from tests.inputs.fire.scenes import KILOMETRE_PIXELS, TRUE_SCALE, degrees, grid_of, lines
 
 LAYOUT = Layout(CRS(TRUE_SCALE).to_wkt(), KILOMETRE_PIXELS[:6], height=4, width=5)
 
 
 def metres_by_pixel(grid, layout=LAYOUT):
-    found = trace(lines_of(grid), layout)
+    found = trace_lines(lines_of(grid), layout)
     assert len(set(zip(found.branch, found.row, found.column, strict=True))) == len(found.metres)
     return dict(zip(zip(found.column, found.row, strict=True), found.metres, strict=True)), found.outside
 
@@ -74,4 +74,4 @@ def test_a_branch_out_of_service_is_not_traced():
 def test_too_many_pixels_are_refused():
     fine = Layout(LAYOUT.crs, Affine(1e-4, 0, 0, 0, -1000, 0)[:6], height=4, width=10**8)
     with pytest.raises(InputError, match="larger pixels"):
-        trace(lines_of(lines([(0, 1), (5, 1)])), fine)
+        trace_lines(lines_of(lines([(0, 1), (5, 1)])), fine)

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from emberline.inputs.people import PeopleSection, read_people
+from emberline.inputs.people.names import PeopleSection
+from emberline.inputs.people.reader import read_people
 from emberline.inputs.sources import Sources
 
 THREE_BUSES = ((30.0, -97.0), (30.0, -96.9), (30.2, -97.0))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from emberline.errors import InputError
 from emberline.inputs.people.tracts import reader as tracts_module
-from emberline.inputs.people.tracts.ids import locate, refuse_lookalikes
+from emberline.inputs.people.tracts.file import locate, refuse_lookalikes
 from emberline.inputs.table import read_table
 from tests.inputs.people.support import CENTRES, read, table, tract_ids, tracts, warned
 

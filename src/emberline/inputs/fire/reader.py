@@ -1,4 +1,4 @@
-"""From the `[risk]` and `[horizon]` tables to a study's Risk."""
+"""From the `[risk]` and `[horizon]` tables to a study's Risk, by way of a table, rasters or the case."""
 
 from __future__ import annotations
 
@@ -10,15 +10,16 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.fire.case_risk import CASE_SUFFIXES, CaseRisk
-from emberline.inputs.fire.dates import days_from, spans
+from emberline.inputs.fire.dates import HorizonSection, days_from, spans
 from emberline.inputs.fire.rasters.reader import RasterRisk
-from emberline.inputs.fire.sections import HorizonSection, RiskSection
 from emberline.inputs.fire.tables import TableRisk
-from emberline.inputs.fire.thresholds import scale_warnings
+from emberline.inputs.fire.thresholds import RiskSection, scale_warnings
 from emberline.inputs.grid import Case, read_case
 from emberline.inputs.sources import Sources
+from emberline.inputs.text import listing
 from emberline.study import Floats, Grid, Risk
+
+CASE_SUFFIXES = {".m", ".mat", ".json"}
 
 
 class RiskSource(Protocol):
@@ -111,3 +112,43 @@ def _worst_run(
         f"The run of {count} consecutive days with the most total risk from {first} to {last}."
     )
     return tuple(season[start : start + count]), values[start : start + count].copy()
+
+
+class CaseRisk:
+    """It has no dates, so it holds on each of `days`."""
+
+    def __init__(self, case: Case, days: Sequence[date], grid: Grid, sources: Sources) -> None:
+        self.where, self.days = case.where, tuple(days)
+        if case.risk is None:
+            raise InputError(
+                f"{self.where}: the case gives its branches no power_risk. "
+                "Add that column, or give a table of date, branch and risk."
+            )
+        if not days:
+            raise InputError(
+                f"{self.where}: the case's risk is the same on every day, so it cannot choose the days. "
+                "Give the horizon a `start` and `days`."
+            )
+        _check_branches(case, grid)
+        live = grid.branches.in_service
+        if (bad := np.flatnonzero(live & ~(np.isfinite(case.risk) & (case.risk >= 0)))).size:
+            raise InputError(
+                f"{self.where}: branch {listing(bad + 1)}: power_risk is missing or negative. Give 0 or more."
+            )
+        self._risk = case.risk
+        sources.assumptions["Fire risk"] = "Each branch's power_risk in the case, the same on every day."
+
+    def values(self, days: Sequence[date]) -> Floats:
+        return np.tile(self._risk, (len(days), 1))
+
+
+def _check_branches(case: Case, grid: Grid) -> None:
+    """The risk may come from another file than the grid."""
+    branches, live = grid.branches, grid.branches.in_service
+    if len(case.branches["from_id"]) != len(branches) or not all(
+        np.array_equal(case.branches[side][live], grid.buses.id[end[live]])
+        for side, end in (("from_id", branches.from_bus), ("to_id", branches.to_bus))
+    ):
+        raise InputError(
+            f"{case.where}: its branches are not those of grid.case, in the same order. Name the same case."
+        )

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.fire.matching import UNMATCHED, by_end_buses
-from emberline.inputs.gis.features import Features, in_degrees, read_features, record_sidecars
-from emberline.inputs.lookup import BRANCH_COLUMNS, branch_range
+from emberline.inputs.gis import Features, in_degrees, read_features, record_sidecars
+from emberline.inputs.lookup import BRANCH_COLUMNS, UNMATCHED, branch_range, by_end_buses
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key

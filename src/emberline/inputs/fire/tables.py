@@ -12,8 +12,15 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.fire.dates import date_in, spans
-from emberline.inputs.fire.matching import UNMATCHED, by_end_buses, by_order_and_length
-from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, branch_positions, end_columns
+from emberline.inputs.grid.network import miles_between
+from emberline.inputs.lookup import (
+    BRANCH_COLUMNS,
+    SEGMENT_COLUMNS,
+    UNMATCHED,
+    branch_positions,
+    by_end_buses,
+    end_columns,
+)
 from emberline.inputs.problems import Problems, both, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_table
@@ -26,6 +33,8 @@ ISSUED = "date_of_forecast"
 MAX_RISK = 1e18
 
 Entries = tuple[Ints, Ints, Floats]  # the day's ordinal, the branch's position and the risk
+
+LENGTH_TOLERANCE = 0.01  # a sphere and an ellipsoid differ by up to 0.6%
 
 
 class TableRisk:
@@ -155,3 +164,23 @@ def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
         + (f" Branches with no row, and so no risk: {listing(left_out + 1, 20)}." if len(left_out) else "")
     )
     return ordered
+
+
+def by_order_and_length(miles: Floats, grid: Grid) -> Ints | None:
+    """The branches of a list that keeps the case's order but skips some, such as the transformers.
+
+    Each row takes a later branch than the row before it, with its length between the end buses.
+    None unless there is exactly one way to do that.
+    """
+    lengths = miles_between(grid.buses, grid.branches.from_bus, grid.branches.to_bus)
+    earliest = _earliest(miles, lengths)
+    latest = len(lengths) - 1 - _earliest(miles[::-1], lengths[::-1])[::-1]
+    return earliest if len(earliest) == len(miles) and np.array_equal(earliest, latest) else None
+
+
+def _earliest(wanted: Floats, lengths: Floats) -> Ints:
+    found: list[int] = []
+    for branch, length in enumerate(lengths):
+        if len(found) < len(wanted) and abs(length - wanted[len(found)]) <= LENGTH_TOLERANCE * length + 0.01:
+            found.append(branch)
+    return np.array(found, dtype=np.int64)

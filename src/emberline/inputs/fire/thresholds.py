@@ -1,9 +1,14 @@
-"""Warnings for a cap and thresholds that were chosen for risk on another scale."""
+"""The study file's `[risk]` table, and warnings for thresholds that were set for risk on another scale."""
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Annotated, Literal, Self
 
+import numpy as np
+from pydantic import Field, model_validator
+
+from emberline.inputs.fire.dates import Period
+from emberline.inputs.sources import OneOrMore, Section
 from emberline.study import Risk, Segments
 
 FAR = 100  # a ratio that no choice of policy explains, only a change of units
@@ -12,6 +17,49 @@ _FOR_A_GRID = (
     "The paper's 6e8, 1e6 and 1 are in WFPI x metres on a Texas grid; set yours in the units of your risk."
 )
 _FOR_SEGMENTS = "Set risk.cap, risk.high and risk.low in the units of your segments' risk."
+
+
+Metric = Literal["high_risk_integral", "integral", "mean", "maximum"]
+Level = Annotated[float, Field(ge=0)]
+
+
+class RiskSection(Section):
+    table: str | None = None
+    column: str | None = None
+    rasters: OneOrMore[str] = ()
+    metric: Metric = "high_risk_integral"
+    calibration: OneOrMore[Period] = ()
+    threshold: Level | None = None
+    max_value: Level | None = None
+    allow_outside: bool = False
+    cap: Level = 6e8
+    high: Annotated[float, Field(gt=0)] = 1e6
+    low: Level = 1.0
+    skip_calm_days: bool = False
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.table is None) == (not self.rasters):
+            raise ValueError("the risk needs one source. Give either `table` or `rasters`.")
+        if self.low > self.high:
+            raise ValueError(f"low ({self.low:g}) is above high ({self.high:g}). Lower `low`.")
+        if self.calibration and self.threshold is not None:
+            raise ValueError("`calibration` and `threshold` both set the high-risk level. Keep one.")
+        if self.table is not None:
+            self._refuse("with a table", "metric", "calibration", "threshold", "max_value", "allow_outside")
+        else:
+            self._refuse("with rasters", "column")
+        if self.metric != "high_risk_integral":
+            self._refuse(f"with the metric {self.metric}", "calibration", "threshold")
+        return self
+
+    @property
+    def default_limits(self) -> tuple[str, ...]:
+        return tuple(key for key in ("cap", "high") if key not in self.model_fields_set)
+
+    def _refuse(self, setting: str, *keys: str) -> None:
+        if given := [f"`{key}`" for key in keys if key in self.model_fields_set]:
+            raise ValueError(f"{' and '.join(given)} would have no effect {setting}. Leave that out.")
 
 
 def scale_warnings(risk: Risk, segments: Segments | None = None) -> list[str]:

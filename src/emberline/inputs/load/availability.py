@@ -7,17 +7,17 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from emberline.errors import InputError
 from emberline.inputs.grid import Case, generator_rows
-from emberline.inputs.load.periods import Periods, find_periods
-from emberline.inputs.load.section import AvailabilitySection, LoadSection
 from emberline.inputs.load.series import numbered_columns, read_series
-from emberline.inputs.load.times import DAY, TIME_COLUMNS, tells_time
+from emberline.inputs.load.times import DAY, TIME_COLUMNS, Periods, find_periods, tells_time
 from emberline.inputs.problems import Problems, both
-from emberline.inputs.sources import Sources
+from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.table import Table, column_key, read_sheets
 from emberline.inputs.text import listing, quoted
 from emberline.study import Floats, Grid, Ints, Load, Profile
@@ -25,11 +25,37 @@ from emberline.study import Floats, Grid, Ints, Load, Profile
 _METERING_SLACK = 1.05  # recorded output can be a little above the nameplate
 
 
+Year = Annotated[int, Field(ge=1900, le=2200)]
+
+
+class AvailabilitySection(Section):
+    table: str
+    sheet: str | None = None
+    fuel: str | None = None
+    generators: OneOrMore[int] = ()
+    column: str | None = None
+    year: Year | None = None
+
+    @model_validator(mode="after")
+    def _says_whose_it_is(self) -> Self:
+        if self.column is not None and self.fuel is None and not self.generators:
+            raise ValueError("say whose availability the column is: give `fuel` or `generators`.")
+        if self.generators and self.column is None and self.fuel is None:
+            raise ValueError("give the `column` that holds these generators' availability.")
+        return self
+
+
 def with_availability(
-    section: LoadSection, days: Sequence[date], load: Load, grid: Grid, case: Case, sources: Sources
+    entries: Sequence[AvailabilitySection],
+    zone: str,
+    days: Sequence[date],
+    load: Load,
+    grid: Grid,
+    case: Case,
+    sources: Sources,
 ) -> tuple[Load, Grid]:
     """The load with its availability, and the grid with no minimum on the units that this limits."""
-    if not section.availability:
+    if not entries:
         sources.assumptions["Availability"] = (
             "Every generator can reach its maximum at all hours, wind and solar too."
         )
@@ -42,11 +68,11 @@ def with_availability(
     def sheets(path: Path) -> dict[str, Table]:
         return read_sheets(path, expect=TIME_COLUMNS)
 
-    for entry in section.availability:
+    for entry in entries:
         with problems.gathering():
             path = sources.file(entry.table, "load.availability.table")
             table = _sheet(sheets(path), entry, path)
-            periods = find_periods(table, days, section.timezone, entry.year)
+            periods = find_periods(table, days, zone, entry.year)
             year = f" for {entry.year}" if entry.year else ""
             for name, units in _columns(table, entry, case, where):
                 if (twice := units[column[units] > 0]).size:

@@ -1,17 +1,25 @@
-"""When each row of a time series starts, from one column or from a day and an hour."""
+"""The times of a time series: when each row starts, and which rows are the periods of the horizon.
+
+No hour may be lost or doubled, even on the days when the clocks change.
+"""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from emberline.errors import InputError
+from emberline.inputs.problems import Problems
 from emberline.inputs.table import Table, column_key, dates
-from emberline.inputs.text import quoted
-from emberline.study import Ints
+from emberline.inputs.text import listing, quoted
+from emberline.study import Floats, Ints
 
 DAY = 24 * 60
 _ENDINGS = ("hour_ending", "hourending", "hour_end", "time_(hour_ending)")
@@ -37,7 +45,112 @@ _HOUR_ALONE = re.compile(
 )
 
 
-def clock_minutes(day: date, step: int, zone: str) -> list[int]:
+@dataclass(frozen=True)
+class Periods:
+    """For each period in order: its row of the table, its day, its start on the clock and its length."""
+
+    row: Ints
+    day: Ints
+    minute: Ints
+    hours: Floats
+
+    def labels(self, days: Sequence[date]) -> tuple[str, ...]:
+        starts = zip(self.day.tolist(), self.minute.tolist(), strict=True)
+        seen: Counter[str] = Counter()
+        labels = []
+        for day, minute in starts:
+            label = _label(days[day], minute)
+            seen[label] += 1
+            labels.append(label if seen[label] == 1 else f"{label} (2)")
+        return tuple(labels)
+
+
+def _label(day: date, minute: int) -> str:
+    return f"{day} {minute // 60:02}:{minute % 60:02}"
+
+
+def find_periods(table: Table, days: Sequence[date], zone: str, year: int | None = None) -> Periods:
+    """The rows for these days, or for the same dates in `year`. Each day must be covered exactly once."""
+    starts = period_starts(table, zone)
+    step, order = _step(starts), np.argsort(starts, kind="stable")
+    if gives_hours_ending(table):
+        step = 60
+    given = table.numbers("hours", low=1 / 60, high=25) if "hours" in table else None
+    problems, absent, in_order = Problems(), [], starts[order]
+    rows = []
+    for day in (_in_year(day, year, table.where) for day in days):
+        midnight = (day - date(1970, 1, 1)).days * DAY
+        rows.append(order[slice(*np.searchsorted(in_order, [midnight, midnight + DAY]))])
+        minutes = (starts[rows[-1]] - midnight).tolist()
+        if not minutes:
+            absent.append(day)
+        elif given is None:
+            problems.attempt(_check_even_day, table.select(rows[-1]), day, minutes, step, zone)
+        else:
+            problems.attempt(_check_stated_day, table.where, day, minutes, given[rows[-1]], zone)
+    if absent:
+        span = in_order[[0, -1]].astype("datetime64[m]").astype("datetime64[D]") if len(table) else None
+        covered = "it has no rows" if span is None else f"it runs from {span[0]} to {span[1]}"
+        problems.add(
+            f"{table.where}: there are no rows for {listing(absent)}; {covered}. "
+            "Add them, change the horizon, or set `year` to use the same dates of another year."
+        )
+    problems.raise_any()
+    row = np.concatenate(rows)
+    hours = np.full(len(row), step / 60) if given is None else given[row]
+    return Periods(row, np.repeat(np.arange(len(days)), list(map(len, rows))), starts[row] % DAY, hours)
+
+
+def _in_year(day: date, year: int | None, where: str) -> date:
+    try:
+        return day.replace(year=year or day.year)
+    except ValueError:
+        raise InputError(
+            f"{where}: {year} has no 29 February to stand for {day}. Choose a leap year."
+        ) from None
+
+
+def _step(starts: Ints) -> int:
+    """The usual minutes between one start and the next."""
+    gaps, counts = np.unique(np.diff(np.unique(starts)).clip(max=DAY), return_counts=True)
+    within_a_day = gaps < DAY
+    return int(gaps[np.argmax(counts * within_a_day)]) if within_a_day.any() else DAY
+
+
+def _check_even_day(rows: Table, day: date, minutes: list[int], step: int, zone: str) -> None:
+    plain = list(range(0, DAY, step))
+    if DAY % step:
+        raise InputError(
+            f"{rows.where}: the rows are {step / 60:g} hours apart, which does not divide a day. "
+            "Add the missing rows, or give each period's length in a column 'hours'."
+        )
+    if minutes == plain:
+        return
+    expected = _clock_minutes(day, step, zone) if 60 % step == 0 else plain
+    problems = Problems()
+    if missing := Counter(expected) - Counter(minutes):
+        problems.add(
+            f"{rows.where}: the period starting {listing(_label(day, minute) for minute in missing)} is "
+            f"missing. Give a row for every {step / 60:g} h, or each period's length in a column 'hours'."
+        )
+    surplus = np.isin(minutes, list(Counter(minutes) - Counter(expected)))
+    fault = f"duplicate rows, or a time between the steps of {step / 60:g} h. Keep one row for each period."
+    problems.attempt(rows.refuse, surplus, _time_column(rows), fault)
+    problems.raise_any()
+
+
+def _check_stated_day(where: str, day: date, minutes: list[int], hours: Floats, zone: str) -> None:
+    """Each period must end where the next starts, but for the hour by which the clocks change."""
+    slips = np.diff([0, *minutes, DAY]) - np.append(0, np.round(hours * 60))
+    change = DAY - 60 * len(_clock_minutes(day, 60, zone))
+    if slips[slips != 0].tolist() not in ([], [change]):
+        raise InputError(
+            f"{where}: the periods of {day} leave a gap or overlap. Start the first at 00:00, "
+            "and make each one's 'hours' reach the start of the next."
+        )
+
+
+def _clock_minutes(day: date, step: int, zone: str) -> list[int]:
     """The minutes after midnight that the clock shows at each step of the day, in the order they pass."""
     local = ZoneInfo(zone)
     midnight = datetime.combine(day, time(), local).astimezone(UTC)
@@ -51,18 +164,18 @@ def tells_time(name: str) -> bool:
     return column_key(name) in (*TIME_COLUMNS, *others) or bool(_words(name) & _TIME_WORDS)
 
 
-def time_column(table: Table) -> str:
+def _time_column(table: Table) -> str:
     """The column that the rows' times are read from."""
     return next(iter(_clock_columns(table)), None) or table.column(*_STARTS, *_DATES)
 
 
 def gives_hours_ending(table: Table) -> bool:
-    return _is_ending(table, time_column(table))
+    return _is_ending(table, _time_column(table))
 
 
 def period_starts(table: Table, zone: str) -> Ints:
     """Each row's start, in minutes on the clock since 1970."""
-    name = time_column(table)
+    name = _time_column(table)
     if (stated := table.find(*_ZONE_COLUMNS)) and "local" not in _words(name):
         table.refuse_cells(stated, lambda cell: cell.lower() in _UTC_WORDS, "not local. Convert the times.")
     starts = _starts(table, name, zone)
@@ -150,7 +263,7 @@ def _on_the_clock(table: Table, name: str, elapsed: Ints, step: int, zone: str) 
     last = np.zeros(len(distinct), dtype=np.int64)
     np.maximum.at(last, position, elapsed)
     for k in np.flatnonzero(np.abs(last + step - DAY) == 60):
-        shown = np.array(clock_minutes(_EPOCH + timedelta(int(distinct[k])), step, zone))
+        shown = np.array(_clock_minutes(_EPOCH + timedelta(int(distinct[k])), step, zone))
         rows = position == k
         if (
             len(shown) * step == last[k] + step

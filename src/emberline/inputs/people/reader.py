@@ -1,4 +1,4 @@
-"""The `[people]` table into `People`, with the checks that both of its forms share."""
+"""The study file's `[people]` table into `People`, from a table with a row per bus or from tracts."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.people import names
-from emberline.inputs.people.bus_table import read_bus_table
-from emberline.inputs.people.section import PeopleSection
-from emberline.inputs.problems import Problems
+from emberline.inputs.lookup import BUS_COLUMNS, SEGMENT_COLUMNS, bus_column, positions
+from emberline.inputs.people import mapping, names
+from emberline.inputs.people.names import Column, PeopleSection
+from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Sources
+from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import listing
-from emberline.study import Floats, Grid, Mask, People, Segments, Tracts
+from emberline.study import Floats, Grid, Ints, Mask, People, Segments, Tracts
 
 
 def read_people(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sources) -> People:
@@ -94,3 +95,109 @@ def _warn_of_gaps(people: People, grid: Grid, has_load: Mask, sources: Sources) 
             f"{kind} with people but no load: {listing(known_as[unserved])}. "
             f"Their {people.population[unserved].sum():,.0f} people can never lose power in this study."
         )
+
+
+def read_bus_table(
+    name: str, section: PeopleSection, grid: Grid, sources: Sources
+) -> tuple[Floats, dict[str, Floats]]:
+    """Each bus's population, and its count of each group and index."""
+    path = sources.file(name, "people.table")
+    table = read_table(path, expect=[*BUS_COLUMNS, *SEGMENT_COLUMNS, names.POPULATION, *section.headers])
+    columns = mapping.mapped_columns(table, section)
+    mapping.refuse_unfound(section, columns, table.columns, table.where)
+    bus_columns = columns["bus"].parts if "bus" in columns else BUS_COLUMNS
+    if sources.segments:
+        table.column(*SEGMENT_COLUMNS, *bus_columns)
+    table = sources.bus_names.numbered(table, *bus_columns)
+
+    totals = columns[names.POPULATION].parts if names.POPULATION in columns else (names.POPULATION,)
+    bus, _ = both(
+        lambda: table.column(*bus_columns) if "bus" in columns else bus_column(table),
+        lambda: table.require(*totals),
+    )
+    every = columns.keys() <= names.ROLES
+    columns |= mapping.named_columns(table, section, every=every, skip=(*BUS_COLUMNS[:-1], bus, *totals))
+    columns = mapping.as_headed(table, columns, section)
+
+    problems = Problems()
+    at = problems.attempt(_positions, table, bus, grid, sources)
+    population = problems.attempt(_population, table, totals)
+    counts = {}
+    for group, column in columns.items():
+        if (
+            population is not None
+            and group not in names.ROLES
+            and not mapping.is_value(group, column, section)
+        ):
+            with problems.gathering():
+                if mapping.is_guessed(group, section) and mapping.outnumbers(
+                    mapping.read_value(table, column.parts), population
+                ):
+                    continue
+                counts[group] = _count(table, column, population, totals[0], sources)
+    problems.raise_any()
+    assert at is not None and population is not None
+    plain = {group: count for group, count in counts.items() if columns[group].count}
+    sources.warnings += mapping.check_counts(plain, population, section, table.where)
+
+    def by_bus(values: Floats) -> Floats:
+        return np.bincount(at[at >= 0], values[at >= 0], minlength=len(grid.buses)).astype(float)
+
+    read = [bus, *totals, *(header for group in counts for header in columns[group].headers)]
+    sources.assumptions["People"] = (
+        f"Counts per {sources.bus_names.kind} are as given in {name}.{_unread(table, read)}"
+    )
+    return by_bus(population), {group: by_bus(count) for group, count in counts.items()}
+
+
+def _unread(table: Table, read: list[str]) -> str:
+    unread = [header for header in table.columns if column_key(header) not in set(map(column_key, read))]
+    return f" Not read as counts of people: {listing(unread, 20)}." if unread else ""
+
+
+def _positions(table: Table, header: str, grid: Grid, sources: Sources) -> Ints:
+    """Each row's bus, as a position in the grid; -1 for one that the case leaves out of service."""
+    if not len(table):
+        raise InputError(
+            f"{table.where}: there are no rows under the header. Give a row for each bus with people."
+        )
+    ids = table.integers(header)
+    at = positions(grid.buses.id, ids)
+    problems = Problems()
+    problems.attempt(table.refuse_duplicates, header, ids)
+    isolated = np.isin(ids, list(sources.isolated_buses))
+    unknown = "unknown bus, which the case does not have. Correct or remove the row."
+    problems.attempt(table.refuse, (at < 0) & ~isolated, header, unknown)
+    problems.raise_any()
+    if isolated.any():
+        sources.warnings.append(
+            f"Left out, as the case isolates them: the people at bus {listing(ids[isolated])}."
+        )
+    return at
+
+
+def _population(table: Table, headers: tuple[str, ...]) -> Floats:
+    population = mapping.read_count(table, headers)
+    table.refuse(np.isnan(population), headers[0], "the population is missing. Fill it in, with 0 for none.")
+    return population
+
+
+def _count(table: Table, column: Column, population: Floats, total_header: str, sources: Sources) -> Floats:
+    header = column.parts[0]
+    if column.count and column.of is None:
+        count = mapping.read_count(table, column.count)
+        mapping.refuse_other_share(
+            table, header, mapping.share_of(table, header, count, population, total_header)
+        )
+        if 0 < np.nan_to_num(count).max(initial=0) <= 1 and population.max() > 100:
+            sources.warnings.append(
+                f"{table.where}: column {header!r} is read as a number of people, but is never above 1. "
+                f'If it holds shares or flags, map it in people.columns as {{ share = "{header}" }}.'
+            )
+    else:
+        count = mapping.read_share(table, column) * population
+    if (blank := np.isnan(count) & (population > 0)).any():
+        sources.warnings.append(
+            f"{table.where}: column {header!r} is blank in row {listing(table.rows[blank])}, and taken as 0."
+        )
+    return np.asarray(np.minimum(np.nan_to_num(count), population))

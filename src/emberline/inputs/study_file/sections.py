@@ -1,27 +1,27 @@
-"""The study file: its keys, and each of its tables checked by itself so that no error hides another."""
+"""The study file's tables, each checked by itself so that no error hides another, and then together."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args, get_type_hints
+from typing import Annotated, Any, Self, TypeVar, get_args, get_type_hints
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from emberline.inputs.distribution.records import OutagesSection
 from emberline.inputs.fire import HorizonSection, RiskSection
-from emberline.inputs.fire.sections import OF_ANY_DAYS
+from emberline.inputs.fire.dates import OF_ANY_DAYS
 from emberline.inputs.grid import GridSection
 from emberline.inputs.lines import LinesSection, UndergroundingSection
-from emberline.inputs.load import LoadSection
-from emberline.inputs.measures import AnyMeasure, name_clashes, section_for
-from emberline.inputs.money import EconomicsSection
-from emberline.inputs.people import PeopleSection
+from emberline.inputs.load.reader import LoadSection
+from emberline.inputs.measures import AnyMeasure, MeasureSection, Rate, Years, name_clashes, section_for
+from emberline.inputs.people.names import PeopleSection
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Section, unknown_key
 from emberline.inputs.text import nearest, quoted
+from emberline.study import Segments
 
 _S = TypeVar("_S", bound=Section)
 
@@ -33,6 +33,25 @@ class Heading(Section):
 
 class PolicySection(Section):
     share: Annotated[float, Field(ge=0, le=1)] = 0.4
+
+
+Dollars = Annotated[float, Field(ge=0)]
+
+
+class EconomicsSection(Section):
+    horizon_years: Years
+    discount_rate: Rate
+    life_years: Years
+    upkeep: Rate = 0.0
+    value_of_lost_load: Dollars | None = None
+    value_of_customer_hour: Dollars | None = None
+    value_of_risk: Dollars | None = None
+
+    @model_validator(mode="after")
+    def _values_shed_once(self) -> Self:
+        if self.value_of_lost_load is not None and self.value_of_customer_hour is not None:
+            raise ValueError("`value_of_lost_load` and `value_of_customer_hour` both value shed. Keep one.")
+        return self
 
 
 _REQUIRED = {
@@ -184,3 +203,76 @@ def _in_plain_words(fault: Mapping[str, Any]) -> str:
     if fault["type"].startswith("date"):
         return f"{given} is not a date. Write it as 2020-06-15."
     return f"{given} will not do. {fault['msg'].replace('Input should', 'It must')}."
+
+
+def misfits(file: StudyFile, segments: Segments | None) -> Iterator[str]:
+    """Each as the key, the fault and the remedy. `segments` is None for a transmission grid."""
+    if "outages" in file.given and segments is None:
+        yield "outages: recorded shutoffs are by segment. Give grid.segments, or an OpenDSS case."
+        return
+    in_customer_hours = segments is not None and segments.in_customer_hours
+    if file.economics and in_customer_hours and file.economics.value_of_lost_load is not None:
+        yield (
+            "economics.value_of_lost_load: this study's shed is in customer-hours. "
+            "Give value_of_customer_hour, in dollars."
+        )
+    if file.economics and not in_customer_hours and file.economics.value_of_customer_hour is not None:
+        yield (
+            "economics.value_of_customer_hour: this study's shed is in MWh. "
+            "Give value_of_lost_load, in dollars a MWh."
+        )
+    yield from _of_measures(file, segments)
+    if segments:
+        yield from _of_segments(file, segments)
+        yield from _of_outages(file, segments) if "outages" in file.given else ()
+
+
+def _of_measures(file: StudyFile, segments: Segments | None) -> Iterator[str]:
+    recorded = "outages" in file.given
+    has_risk = not recorded or (segments is not None and segments.yearly_risk is not None)
+    for k, measure in enumerate(file.measures or (), 1):
+        if not isinstance(measure, MeasureSection):
+            if recorded:
+                yield (
+                    f"measures[{k}]: a site cannot be used with [outages], which says neither how much power "
+                    "was needed nor why a segment was off. Remove it, or plan with [risk] and [load]."
+                )
+            elif segments and segments.in_customer_hours:
+                yield (
+                    f"measures[{k}]: a site gives MW, and the segments have no column kw to set that "
+                    "against. Add that column and [load], or remove the site."
+                )
+            continue
+        if has_risk and measure.risk_removed is None:
+            yield f"measures[{k}].risk_removed: this key is required. Add it."
+        if recorded and measure.outages_removed is None:
+            yield f"measures[{k}].outages_removed: with [outages] this key is required. Add it."
+
+
+def _of_segments(file: StudyFile, segments: Segments) -> Iterator[str]:
+    if segments.in_customer_hours and file.load:
+        yield "load: with no column kw, demand is in customer-hours. Remove [load], or add that column."
+    if not segments.in_customer_hours and "load" not in file.given:
+        yield 'load: the segments have kw, so this table is required. Add it, with table = "load.csv".'
+    if file.load and file.load.availability:
+        yield "load.availability: a distribution network has no generators to limit. Leave it out."
+    is_feeder = bool(segments.switches)
+    remedy = "Give the model's Buscoords in degrees" if is_feeder else "Add the columns lat and lon"
+    if file.risk and file.risk.rasters and not (is_feeder and segments.placed):
+        yield "risk.rasters: nothing says where the lines run. " + (
+            f"{remedy}, or give risk.table." if is_feeder else "Give risk.table, by segment."
+        )
+    if file.people and file.people.tracts and not segments.placed:
+        yield f"people.tracts: the segments have no coordinates. {remedy}, or give people.table."
+
+
+def _of_outages(file: StudyFile, segments: Segments) -> Iterator[str]:
+    unused = {
+        "horizon.worst": file.horizon and file.horizon.worst,
+        "horizon.representative": file.horizon and file.horizon.representative,
+        "lines.most_switched": file.lines and file.lines.most_switched is not None,
+    }
+    for key in (key for key, is_given in unused.items() if is_given):
+        yield f"{key}: this goes by daily fire risk, and [outages] has none. Leave it out."
+    if file.economics and file.economics.value_of_risk and segments.yearly_risk is None:
+        yield "economics.value_of_risk: the segments have no yearly_risk to value. Add it, or leave this out."

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,18 @@ from numpy.typing import NDArray
 from emberline.errors import InputError
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.table import dates, numbers
-from emberline.inputs.table.header import column_key
 from emberline.inputs.text import listing, nearest, quoted
 from emberline.study import Floats, Ints, Mask
 
 FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y"), 1.0)
 FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), 0.0)
+
+
+@lru_cache(4096)
+def column_key(name: str) -> str:
+    """What is left of a column's name when case, spaces, hyphens and underscores make no difference."""
+    name = re.sub(r"^'(?=\s*[=+@-])", "", name)  # what keeps a spreadsheet from running it as a formula
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "_", name.casefold()).strip("_")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,31 @@
-"""From a file to its tables: delimited text, a workbook, or a zip file of delimited text."""
+"""From a file to its tables: delimited text, a workbook, or a zip file of delimited text.
+
+The header is found among any titles above it, and only the rows that hold data are kept.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import csv
+import re
+import statistics
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
-from emberline.inputs.table.body import Wanted, build_table
-from emberline.inputs.table.columns import Table
-from emberline.inputs.table.delimited import count_rows, find_delimiter, split_rows
-from emberline.inputs.table.header import column_key, matches
+from emberline.inputs.table.columns import Table, column_key
 from emberline.inputs.table.workbook import sheet_rows
 from emberline.inputs.text import decode, listing, read_bytes
+from emberline.study import Mask
 
 _OTHER_FORMS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
@@ -21,6 +33,34 @@ _OTHER_FORMS = {
     b"PAR1": "a Parquet file",
     b"version https://git-lfs": "a Git LFS pointer, not the data",
 }
+
+_DELIMITERS = "\t;|,"
+_HEAD_CHARACTERS = 2**21
+_BLOCK = 2**20
+
+_HEAD_ROWS = 100
+
+Row = Sequence[str]
+
+_NOTE = re.compile(r"[#*]|[^\W\d]+:? ")
+_MARKED_NOTE = re.compile(r"[#*]|[^\W\d]+: ")
+_BLOCK_CELLS = 500_000
+
+
+@dataclass
+class _Wanted:
+    """The column keys that the caller expects, and its test for those that it has no use for.
+
+    `cells` counts those of the file's tables so far, which share one limit.
+    """
+
+    expected: frozenset[str]
+    skip: Callable[[str], bool] | None
+    cells: int = 0
+
+    def keeps(self, name: str) -> bool:
+        key = column_key(name)
+        return not (self.skip and key and key not in self.expected and self.skip(key))
 
 
 def read_table(
@@ -42,7 +82,7 @@ def read_table(
         if sheet not in tables:
             raise InputError(f"{path}: no sheet is named {sheet!r}. Choose among: {listing(tables)}.")
         return tables[sheet]
-    merit = {name: matches(table.columns, expected) for name, table in tables.items()}
+    merit = {name: _matches(table.columns, expected) for name, table in tables.items()}
     best = [name for name in tables if merit[name] == max(merit.values())]
     if len(best) > 1 and merit[best[0]]:
         raise InputError(
@@ -55,7 +95,7 @@ def read_sheets(
     path: Path, *, expect: Iterable[str] = (), skip: Callable[[str], bool] | None = None
 ) -> dict[str, Table]:
     """Every table in the file, by the name of its sheet or zip member. A text file's has an empty name."""
-    wanted = Wanted(frozenset(map(column_key, expect)), skip)
+    wanted = _Wanted(frozenset(map(column_key, expect)), skip)
     content = read_bytes(path, limits.TABLE_BYTES)
     for start, form in _OTHER_FORMS.items():
         if content.startswith(start):
@@ -70,14 +110,14 @@ def read_sheets(
     return tables
 
 
-def _from_text(content: bytes, where: str, wanted: Wanted) -> Table | None:
+def _from_text(content: bytes, where: str, wanted: _Wanted) -> Table | None:
     text = decode(content, where)
-    delimiter = find_delimiter(text, wanted.expected)
-    count = count_rows(text, delimiter, where)
-    return build_table(split_rows(text, delimiter, where), count, where, wanted, delimiter)
+    delimiter = _find_delimiter(text, wanted.expected)
+    count = _count_rows(text, delimiter, where)
+    return _build_table(_split_rows(text, delimiter, where), count, where, wanted, delimiter)
 
 
-def _from_zip(content: bytes, where: str, wanted: Wanted) -> Iterator[tuple[str, Table | None]]:
+def _from_zip(content: bytes, where: str, wanted: _Wanted) -> Iterator[tuple[str, Table | None]]:
     with Archive(content, where) as archive:
         limits.TABLE_BYTES.check(sum(map(archive.size, archive.names)), f"{where}, unzipped")
         # Beside CSV files a .txt is a note, but the Census Gazetteer's is the table.
@@ -88,4 +128,147 @@ def _from_zip(content: bytes, where: str, wanted: Wanted) -> Iterator[tuple[str,
         sheets = sheet_rows(content, archive)
     for name, rows in sheets.items():
         place = f"{where}, sheet {name!r}" if len(sheets) > 1 else where
-        yield name, build_table(iter(rows), len(rows), place, wanted)
+        yield name, _build_table(iter(rows), len(rows), place, wanted)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """The lines of the text, without a second copy of it all."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 2**16) + 1 or len(text)
+        yield from re.findall(r"[^\n]*\n|[^\n]+", text[start:end])
+        start = end
+
+
+def _find_delimiter(text: str, expected: Collection[str]) -> str:
+    """The one that the file declares, else the one that shows the header or gives the most even rows."""
+    if declared := re.match(r'"?sep=([\t;|,])', text, re.IGNORECASE):
+        return declared[1]
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        rows: list[Row] = []
+        with suppress(csv.Error):
+            rows.extend(islice(csv.reader(_lines(text[:_HEAD_CHARACTERS]), delimiter=delimiter), _HEAD_ROWS))
+        split = [row for row in rows if len(row) > 1]
+        widths = Counter(len(row) for row in split)
+        return max((_matches(row, expected) for row in split), default=0), max(widths.values(), default=0)
+
+    best = max(_DELIMITERS, key=merit)
+    return best if merit(best)[1] else ","
+
+
+def _count_rows(text: str, delimiter: str, where: str) -> int:
+    """The rows of delimited text, once its cells are known to be within the limit. No cell is made."""
+    rows, separators, quoted = int(not text.endswith("\n")), 0, 0
+    for start in range(0, len(text), _BLOCK):
+        parts = text[start : start + _BLOCK].split('"')
+        bare = "".join(parts[quoted::2])
+        quoted = (quoted + len(parts) - 1) % 2
+        rows, separators = rows + bare.count("\n"), separators + bare.count(delimiter)
+    limits.TABLE_CELLS.check(rows + separators, where)
+    return rows
+
+
+def _split_rows(text: str, delimiter: str, where: str) -> Iterator[Row]:
+    # The extra line is swallowed by a quotation mark that never closes, which gives that fault away.
+    def lines() -> Iterator[str]:
+        yield from _lines(text if text.endswith("\n") else text + "\n")
+        yield "\n"
+
+    number, row = 0, []
+    try:
+        for row in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            number += 1
+            yield row
+    except csv.Error:
+        number, row = number + 1, [""]
+    if row:
+        raise InputError(f'{where}, row {number}: a quotation mark (") is never closed. Close or remove it.')
+
+
+def _filled(row: Row) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def _matches(row: Row, expected: Collection[str]) -> int:
+    """How many of the expected column keys are in this row."""
+    return len({column_key(cell) for cell in row}.intersection(expected)) if expected else 0
+
+
+def _find_header(rows: Sequence[Row], expected: Collection[str]) -> int | None:
+    """The first row with the most expected names, or else the first that is about as full as the rest."""
+    widths = [_filled(row) for row in rows]
+    if not any(widths):
+        return None
+    usual = statistics.median_high([width for width in widths if width > 1] or [1])
+    full = [k for k, width in enumerate(widths) if width > usual / 2]
+    return max(full, key=lambda k: _matches(rows[k], expected))
+
+
+def _build_table(
+    rows: Iterator[Row], count: int, where: str, wanted: _Wanted, delimiter: str = ""
+) -> Table | None:
+    """None if all the `count` rows are blank. A sheet of a workbook has no delimiter."""
+    head = list(islice(rows, _HEAD_ROWS))
+    start = _find_header(head, wanted.expected)
+    if start is None:
+        return None
+    names = [" ".join(name.split()) for name in head[start]]
+    kept = [k for k, name in enumerate(names) if wanted.keeps(name)] or [0]
+    header = tuple(names[k] for k in kept)
+    wanted.cells += (count - start) * len(kept)  # short rows are filled out
+    limits.TABLE_CELLS.check(wanted.cells, where)
+    body = _evened(chain(head[start + 1 :], rows), names, start + 2, where, delimiter)
+    if len(kept) < len(names):
+        body = ([row[k] for k in kept] for row in body)
+    cells = _as_array(body, len(header), where)
+    data = _data_rows(cells, header)
+    numbers = np.flatnonzero(data) + start + 2
+    return Table(where, header, start + 1, cells if data.all() else cells[data], numbers, delimiter)
+
+
+def _evened(rows: Iterator[Row], names: Row, first: int, where: str, delimiter: str) -> Iterator[Row]:
+    """Each row at the header's width, unless a separator inside a value may have shifted its cells."""
+    width, named, overfull = len(names), max(k for k, name in enumerate(names) if name) + 1, []
+    # An unquoted 1,500 also spills into the empty columns that a spreadsheet leaves after the header.
+    padded = delimiter == "," and named < width
+    for number, row in enumerate(rows, first):
+        if len(row) != width:
+            if delimiter and _filled(row[width:]) and not row[0].startswith("# "):
+                overfull.append(number)
+            row = [*row[:width], *[""] * (width - len(row))]
+        if padded and row[named].replace(".", "").isdigit():
+            overfull.append(number)
+        yield row
+    if overfull:
+        raise InputError(
+            f"{where}, row {listing(dict.fromkeys(overfull))}: more cells than the header's {named}. "
+            "Put quotation marks around a value that holds the separator, or name every column."
+        )
+
+
+def _as_array(rows: Iterator[Row], width: int, where: str) -> NDArray[Any]:
+    """Stripped text, packed block by block: Python's own strings take four times the memory."""
+    blocks = [np.array([], dtype=np.dtypes.StringDType())]
+    while cells := list(map(str.strip, chain.from_iterable(islice(rows, _BLOCK_CELLS // width + 1)))):
+        blocks.append(np.array(cells, dtype=np.dtypes.StringDType()))
+        limits.TABLE_CELLS.check(sum(map(len, blocks)), where)
+    return np.concatenate(blocks).reshape(-1, width)
+
+
+def _data_rows(cells: NDArray[Any], header: Row) -> Mask:
+    """All but blank rows, comments, repeats of the header and notes under the table."""
+    present = cells != ""
+    keep = np.asarray(present.any(axis=1) & ~np.strings.startswith(cells[:, 0], "# "))
+    for row in np.flatnonzero(cells[:, 0] == header[0]):
+        keep[row] &= cells[row].tolist() != list(header)
+    if _filled(header) > 1:
+        full = np.flatnonzero(keep & present[:, 1:].any(axis=1))
+        # Directly under names such as "Oak 1101", more words may be a row that was left unfinished.
+        among_names = full[-1] + 1 if len(full) and _NOTE.match(cells[full[-1], 0]) else -1
+        for row in np.flatnonzero(keep)[::-1]:
+            note = _MARKED_NOTE if row == among_names else _NOTE
+            if present[row, 1:].any() or not note.match(cells[row, 0]):
+                break
+            keep[row] = False
+    return keep

@@ -1,29 +1,54 @@
-"""Line risk from a raster for each day. What each raster gives is cached by content."""
+"""Line risk from a raster for each day: the pixels along the lines are read, then summed by branch.
+
+NaN marks a pixel that has no value. Each day's result is cached by the content of its files.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 
 from emberline.errors import InputError
+from emberline.inputs import limits
 from emberline.inputs.cache import Arrays, cached, content_key
 from emberline.inputs.fire.dates import spans
-from emberline.inputs.fire.rasters import metrics
-from emberline.inputs.fire.rasters.catalogue import RasterFile, find_rasters
-from emberline.inputs.fire.rasters.sampling import Sample, sample
-from emberline.inputs.fire.rasters.tracing import lines_of, trace
-from emberline.inputs.fire.sections import RiskSection
+from emberline.inputs.fire.rasters.catalogue import DRIVERS, RasterFile, find_rasters
+from emberline.inputs.fire.rasters.tracing import Layout, Trace, lines_of, trace_lines
+from emberline.inputs.fire.thresholds import Metric, RiskSection
+from emberline.inputs.gis import staged
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing
-from emberline.study import Floats, Grid
+from emberline.study import Floats, Grid, Mask
+from emberline.study.arrays import Frozen
 
 METHOD_VERSION = 5  # raise it with any change to what a raster gives, or the cache will hide the change
 _REPLACE = "Replace those rasters, or choose other days."
+
+DEFINITIONS: dict[Metric, str] = {
+    "high_risk_integral": "pixel value x metres of line, summed over the high-risk pixels",
+    "integral": "pixel value x metres of line, summed over all pixels",
+    "mean": "the mean pixel value along the line, weighted by length",
+    "maximum": "the highest pixel value along the line",
+}
+ROUNDING = 1e-7  # a float32 pixel of 0.7 is at a threshold of 0.7, not just below it
+
+WFPI_MAX = 247
+MAX_PIXEL = 1e12
+WINDOW_PIXELS = 4_000_000
+_WFPI_NAME = re.compile(r"wfpi|fire.potential.index", re.IGNORECASE)
+_USGS_PROJECTION = {"proj": "laea", "lat_0": 45, "lon_0": -100, "ellps": "sphere"}
+_LATER_FORECAST = re.compile(r"forecast[-_ ]([2-7])(?!\d)", re.IGNORECASE)
+_DESCRIPTION_TAGS = ("TIFFTAG_IMAGEDESCRIPTION", "DESCRIPTION", "NOTE", "COMMENT")
 
 
 class RasterRisk:
@@ -33,7 +58,7 @@ class RasterRisk:
         self._digests: dict[Path, str] = {}
         lines = sources.overhead or lines_of(grid)
         self._lines_key = content_key(lines.branch, lines.start, lines.end, lines.branches)
-        self._traced = lru_cache(maxsize=2)(partial(trace, lines))
+        self._traced = lru_cache(maxsize=2)(partial(trace_lines, lines))
         self.where = f"{sources.study_file}: risk.rasters"
         self.days = tuple(self._files)
 
@@ -42,11 +67,11 @@ class RasterRisk:
         threshold = self._threshold() if metric == "high_risk_integral" else 0.0
 
         def risk_of(found: Sample) -> Floats:
-            return metrics.branch_risk(found.trace, found.values, metric, threshold)
+            return branch_risk(found.trace, found.values, metric, threshold)
 
         results = self._each_day(days, risk_of, f"{metric} from {threshold!r}")
         self._report_gaps(results)
-        self._sources.assumptions["Line risk"] = f"From daily rasters: {metrics.DEFINITIONS[metric]}."
+        self._sources.assumptions["Line risk"] = f"From daily rasters: {DEFINITIONS[metric]}."
         if facts := _distinct(results, "facts"):
             self._sources.assumptions["Fire rasters"] = " ".join(facts[:5])
         return np.array([result["value"] for result in results.values()])
@@ -56,15 +81,15 @@ class RasterRisk:
         threshold, origin = self._section.threshold, "as the study sets it"
         if threshold is None:
             days = self._calibration_days()
-            results = self._each_day(days, lambda found: metrics.moments(found.values), "moments")
-            moments = np.array([result["value"] for result in results.values()])
-            mean, deviation = metrics.pooled(moments)
+            results = self._each_day(days, lambda found: moments(found.values), "moments")
+            daily = np.array([result["value"] for result in results.values()])
+            mean, deviation = pooled(daily)
             threshold = mean + deviation
             origin = (
                 f"the mean ({mean:.4g}) plus one standard deviation ({deviation:.4g}) "
                 f"of the pixels along the lines on {spans(days)}"
             )
-            if not moments[:, 0].any() and self._section.calibration:
+            if not daily[:, 0].any() and self._section.calibration:
                 raise InputError(
                     f"{self.where}: no pixel under the lines has a value on {spans(days)}. {_REPLACE}"
                 )
@@ -165,3 +190,155 @@ class RasterRisk:
 
 def _distinct(results: dict[date, Arrays], name: str) -> list[str]:
     return list(dict.fromkeys(text for result in results.values() for text in result[name].tolist()))
+
+
+def branch_risk(trace: Trace, values: Floats, metric: Metric, threshold: float) -> Floats:
+    """Each branch's risk, from the pixels at or above `threshold` (16)."""
+    branches = len(trace.outside)
+    counted = np.where(values >= threshold * (1 - ROUNDING), values, 0.0)
+    risk = np.zeros(branches)
+    if metric == "maximum":
+        np.maximum.at(risk, trace.branch, counted)
+        return risk
+    risk += np.bincount(trace.branch, counted * trace.metres, branches)
+    if metric == "mean":
+        risk /= np.bincount(trace.branch, trace.metres, branches).clip(min=1e-300)
+    return risk
+
+
+def moments(values: Floats) -> Floats:
+    """The count, mean and variance of one day's values."""
+    known = values[~np.isnan(values)]
+    return np.array([len(known), known.mean(), known.var()]) if len(known) else np.zeros(3)
+
+
+def pooled(days: Floats) -> tuple[float, float]:
+    """The mean and standard deviation of all values, from a row of `moments` for each day."""
+    count, mean, variance = days.T
+    if not count.any():
+        return 0.0, 0.0
+    overall = np.average(mean, weights=count)
+    return float(overall), float(np.sqrt(np.average(variance + (mean - overall) ** 2, weights=count)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample(Frozen):
+    """`values` and `no_data` have an entry for each of the trace's. A value that is no risk is NaN."""
+
+    trace: Trace
+    values: Floats
+    no_data: Mask
+    facts: list[str]
+    warnings: list[str]
+
+
+def sample(file: RasterFile, traced: Callable[[Layout], Trace], max_value: float | None) -> Sample:
+    with _opened(file) as raster:
+        layout = _layout(raster, file)
+        try:
+            trace = traced(layout)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from error
+        values = _read(raster, trace) * raster.scales[0] + raster.offsets[0]
+        facts, notices = _descriptions(raster), _forecast_warnings(file)
+        if max_value is None:
+            max_value, doubts = _code_limit(file, raster, values)
+            notices += doubts
+    no_data = ~np.isfinite(values)
+    values[no_data] = np.nan
+    if max_value is not None:
+        values[values > max_value] = np.nan
+        facts.append(f"Values above {max_value:g} are taken as land-cover codes, with no risk.")
+    if (absurd := values[(values < 0) | (values > MAX_PIXEL)]).size:
+        raise InputError(
+            f"{file}: the lines cross the value {absurd[0]:g}. If that marks missing data, set it as the "
+            f"raster's no-data value; otherwise rescale the index to lie between 0 and {MAX_PIXEL:g}."
+        )
+    return Sample(trace, values, no_data, facts, notices)
+
+
+@contextmanager
+def _opened(file: RasterFile) -> Iterator[Any]:
+    import rasterio
+    from pyproj.exceptions import ProjError
+    from rasterio._err import CPLE_BaseError
+    from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+
+    with staged(file.parts(), file.suffix) as path, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        try:
+            with (
+                rasterio.Env(GDAL_CACHEMAX=2**26),
+                rasterio.open(path, driver=DRIVERS[file.suffix]) as raster,
+            ):
+                yield raster
+        except (RasterioError, CPLE_BaseError, CRSError, ProjError, UnicodeError) as error:
+            reason = str(error.__cause__ or error).replace(str(path), file.names[-1])
+            raise InputError(
+                f"{file}: this raster cannot be read ({reason}). Download it again, or save it as a GeoTIFF."
+            ) from error
+
+
+def _layout(raster: Any, file: RasterFile) -> Layout:
+    limits.RASTER_PIXELS.check(raster.width * raster.height, file)
+    if raster.count != 1 or "complex" in raster.dtypes[0]:
+        raise InputError(
+            f"{file}: a raster needs one band of plain numbers, and this has {raster.count}. "
+            "Use the data file, not a picture of it, with one file for each day."
+        )
+    if raster.tags(ns="OVERVIEWS"):
+        raise InputError(f"{file}: this raster refers to another file. Save it again without overviews.")
+    crs, transform = raster.crs, raster.transform
+    placed = np.isfinite(transform[:6]).all() and not (transform.is_identity or transform.is_degenerate)
+    if not (placed and crs and (crs.is_geographic or crs.is_projected)):
+        raise InputError(
+            f"{file}: this raster has no coordinate reference system (CRS) or no position in it. "
+            "Save it as a GeoTIFF with both, or put its .prj file beside it."
+        )
+    return Layout(crs.to_wkt(), tuple(transform[:6]), raster.height, raster.width)
+
+
+def _read(raster: Any, trace: Trace) -> Floats:
+    """The trace's pixels, from the least window around them in each band of rows."""
+    values = np.empty(len(trace.row))
+    rows_at_once, first = max(1, WINDOW_PIXELS // raster.width), 0
+    while first < len(values):
+        band = slice(first, int(np.searchsorted(trace.row, trace.row[first] + rows_at_once)))
+        row, column = trace.row[band], trace.column[band]
+        top, left = int(row[0]), int(column.min())
+        window = raster.read(1, window=((top, int(row[-1]) + 1), (left, int(column.max()) + 1)), masked=True)
+        values[band] = window[row - top, column - left].astype(float).filled(np.nan)
+        first = band.stop
+    return values
+
+
+def _descriptions(raster: Any) -> list[str]:
+    tags = {key.upper(): text for key, text in raster.tags().items()}
+    texts = (
+        "".join(filter(str.isprintable, " ".join(tags.get(key, "").split()))) for key in _DESCRIPTION_TAGS
+    )
+    return [f'The rasters say of themselves: "{text[:300].rstrip(" .")}".' for text in texts if text]
+
+
+def _code_limit(file: RasterFile, raster: Any, values: Floats) -> tuple[float | None, list[str]]:
+    """The highest value that is an index and not a code, where the study does not say; and any doubts."""
+    if any(map(_WFPI_NAME.search, file.names)):
+        return WFPI_MAX, []
+    if raster.dtypes[0] != "uint8" or not (values > WFPI_MAX).any():
+        return None, []
+    renamed = _USGS_PROJECTION.items() <= raster.crs.to_dict().items()
+    treatment = "as no risk, since the rasters have USGS's own projection" if renamed else "as risk"
+    doubt = (
+        f"The lines cross values above {WFPI_MAX}, which in USGS WFPI are land-cover codes. They were "
+        f"counted {treatment}. Set risk.max_value = {WFPI_MAX} if the rasters are WFPI, and 255 if not."
+    )
+    return WFPI_MAX if renamed else None, [doubt]
+
+
+def _forecast_warnings(file: RasterFile) -> list[str]:
+    if later := _LATER_FORECAST.search(file.names[-1]):
+        return [
+            f"Some rasters are day-{later[1]} forecasts, and each was used for the date in its name. "
+            "For the fire danger of that day itself, use the forecast-1 files."
+        ]
+    return []

@@ -66,7 +66,7 @@ def lines_of(grid: Grid) -> Lines:
     return Lines(branch[moves], start[moves], end[moves], len(branches))
 
 
-def trace(lines: Lines, layout: Layout) -> Trace:
+def trace_lines(lines: Lines, layout: Layout) -> Trace:
     start, end, metres = _project(lines, layout)
     enter, leave = _part_inside(start, end, layout)
     outside = np.zeros(lines.branches, dtype=bool)

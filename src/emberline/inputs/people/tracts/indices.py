@@ -9,7 +9,7 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.people import names
 from emberline.inputs.people.mapping import runs_to_100
-from emberline.inputs.people.section import PeopleSection, Rule
+from emberline.inputs.people.names import PeopleSection, Rule
 from emberline.inputs.people.tracts.joining import Joined
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources

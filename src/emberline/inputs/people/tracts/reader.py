@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from emberline.inputs.people import names, units
-from emberline.inputs.people.mapping import refuse_unfound
-from emberline.inputs.people.section import PeopleSection
-from emberline.inputs.people.tracts.assignment import Points, assign, nearest
-from emberline.inputs.people.tracts.caching import cached_tracts
-from emberline.inputs.people.tracts.connecticut import with_one_coding
-from emberline.inputs.people.tracts.file import TractFile, read_tract_file
+from emberline.errors import InputError
+from emberline.inputs.cache import Arrays, cached, content_key
+from emberline.inputs.gis import Features, in_degrees, read_features, record_sidecars
+from emberline.inputs.people import mapping, names
+from emberline.inputs.people.names import PeopleSection
+from emberline.inputs.people.tracts.assignment import FAR_KM, Points, assign, nearest, select
+from emberline.inputs.people.tracts.file import TractFile, plain_id, read_tract_file
 from emberline.inputs.people.tracts.indices import index_counts
-from emberline.inputs.people.tracts.joining import Joined, join
-from emberline.inputs.people.tracts.outlines import read_outlines
-from emberline.inputs.people.tracts.selection import FAR_KM, select
+from emberline.inputs.people.tracts.joining import Joined, join, with_one_coding
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
-from emberline.inputs.text import listing
-from emberline.study import Floats, Grid, Mask, Tracts
+from emberline.inputs.table import column_key
+from emberline.inputs.text import listing, quoted
+from emberline.study import Buses, Floats, Grid, Mask, Tracts
 
 WORTH_CACHING_BYTES = 2_000_000
 SMALL_GROUP_PERCENT = 5
@@ -30,6 +31,11 @@ _WEIGHTS = {
     "inverse_distance": "the inverse of their distance",
     "distance": "their distance, the farthest taking most",
 }
+
+METHOD_VERSION = 6  # raise it whenever the same files would give other tracts
+_PLAIN_FIELDS = ("latitude", "longitude", "population", "link_tract", "link_bus", "link_weight")
+
+DETAIL = 0.01  # of a tract's width: enough for a map, with a fraction of the vertices of a TIGER file
 
 
 def read_tracts(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sources) -> Tracts:
@@ -95,13 +101,13 @@ def _from_files(
 def _join_files(files: dict[str, Path], section: PeopleSection, where: str, noted: Sources) -> Joined:
     tables = gather(lambda name: read_tract_file(name, files[name], section), files)
     mapped = {name for table in tables for name in table.mapped}
-    refuse_unfound(
+    mapping.refuse_unfound(
         section, mapped, [header for table in tables for header in table.headers], str(noted.study_file)
     )
     joined = join(with_one_coding(tables, noted), where)
     plain = {name: count for name, count in joined.counts.items() if joined.used[name][0].plain}
     origin = listing(dict.fromkeys(joined.used[name][0].file for name in plain))
-    noted.warnings += units.check_counts(plain, joined.population, section, f"{where}: {origin}")
+    noted.warnings += mapping.check_counts(plain, joined.population, section, f"{where}: {origin}")
     _note_overlap(joined, tables, section, noted)
     used = {field.file for fields in joined.used.values() for field in fields}
     if unused := [name for name in files if name not in used]:
@@ -168,3 +174,93 @@ def _income_bands(joined: Joined, chosen: Mask, section: PeopleSection) -> dict[
         for k, name in enumerate(names.band_names(section.income_bands))
         if (band[chosen] == k).any() or name in section.groups
     }
+
+
+def cached_tracts(
+    build: Callable[[Sources], Tracts], section: PeopleSection, buses: Buses, has_load: Mask, sources: Sources
+) -> Tracts:
+    """What `build` gives, and notes in `sources`, for these files, keys and buses."""
+
+    def compute() -> Arrays:
+        noted = Sources(sources.study_file)
+        return _pack(build(noted), noted)
+
+    hashes = [sources.hashes[name] for name in section.tracts]
+    places = buses.id, buses.latitude, buses.longitude, has_load
+    key = content_key(METHOD_VERSION, section.model_dump_json(), *hashes, *places)
+    return _unpack(cached("tracts", key, compute), sources)
+
+
+def _pack(tracts: Tracts, noted: Sources) -> Arrays:
+    words = {
+        "counts": list(tracts.counts),
+        "values": list(tracts.values),
+        "warnings": noted.warnings,
+        "assumptions": noted.assumptions,
+    }
+    return {name: getattr(tracts, name) for name in _PLAIN_FIELDS} | {
+        "id": np.array(tracts.id),
+        "counts": np.array(list(tracts.counts.values())),
+        "values": np.array(list(tracts.values.values())),
+        "words": np.array(json.dumps(words)),
+    }
+
+
+def _unpack(arrays: Arrays, sources: Sources) -> Tracts:
+    words = json.loads(arrays["words"].item())
+    sources.warnings += words["warnings"]
+    sources.assumptions |= words["assumptions"]
+    return Tracts(
+        id=tuple(arrays["id"].tolist()),
+        counts=dict(zip(words["counts"], arrays["counts"], strict=True)),
+        values=dict(zip(words["values"], arrays["values"], strict=True)),
+        **{name: arrays[name] for name in _PLAIN_FIELDS},  # type: ignore[arg-type]
+    )
+
+
+def read_outlines(
+    name: str, id_field: str | None, tracts: Sequence[str], sources: Sources
+) -> dict[str, tuple[Floats, ...]]:
+    """The rings of (longitude, latitude) of each of these tracts that the file has."""
+    import shapely
+
+    path = sources.file(name, "people.outlines")
+    features = read_features(path, "Polygon")
+    record_sidecars(path, "people.outlines", sources)
+    wanted = set(tracts)
+    ids = _tract_ids(features, id_field, wanted, path)
+    shapes = in_degrees(features, path)
+    kinds = shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON
+    drawn = np.isin(shapely.get_type_id(shapes), kinds) & ~shapely.is_empty(shapes)
+    drawn &= np.array([tract in wanted for tract in ids])
+    if not drawn.any():
+        raise InputError(f"{path}: its tracts are not polygons. Give their boundaries.")
+    simple = shapely.simplify(shapes[drawn], DETAIL * np.sqrt(shapely.area(shapes[drawn])))
+    outlines: dict[str, tuple[Floats, ...]] = {}
+    for tract, shape in zip(np.array(ids)[drawn].tolist(), simple, strict=True):
+        rings = shapely.get_rings(shapely.get_parts(shape))
+        outlines[tract] = (*outlines.get(tract, ()), *map(shapely.get_coordinates, rings))
+    if absent := [tract for tract in tracts if tract not in outlines]:
+        sources.warnings.append(
+            f"{name} has no outline for {len(absent):,} of the {len(tracts):,} tracts "
+            f"({listing(absent, 3)}). If they are many, it may be from another census."
+        )
+    return outlines
+
+
+def _tract_ids(features: Features, id_field: str | None, wanted: set[str], path: Path) -> list[str]:
+    """The ids in `id_field`, or else in the field that matches the most tracts."""
+    choices = [
+        [plain_id(str(value).strip()) for value in values]
+        for field, values in features.fields.items()
+        if id_field is None or column_key(field) == column_key(id_field)
+    ]
+    ids = max(choices, key=lambda ids: len(wanted.intersection(ids)), default=[])
+    if wanted.isdisjoint(ids):
+        which = "no field that" if id_field is None else f"no field {id_field!r} that"
+        raise InputError(
+            f"{path}: there is {which} holds tract ids such as {min(wanted)}; the fields are "
+            f"{listing(map(quoted, features.fields)) or 'none'}. Give the outlines of the study's tracts, "
+            "and their id's field in people.outline_id."
+        )
+    return ids

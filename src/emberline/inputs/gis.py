@@ -1,14 +1,21 @@
-"""The features of a GeoJSON file, a shapefile or a GeoPackage, read without following any link in them."""
+"""Map files (GeoJSON, shapefiles and GeoPackages), opened so that they can lead to no other file or host.
+
+GDAL interprets paths, and opens files that lie beside the one that it is given: a mask or an overview
+there may be a VRT that points anywhere. So GDAL only ever sees a copy, in a private folder with fixed names.
+"""
 
 from __future__ import annotations
 
 import json
 import re
+import shutil
 import sqlite3
+import tempfile
 import warnings
-from contextlib import closing
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
 import numpy as np
@@ -17,10 +24,10 @@ from numpy.typing import NDArray
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
-from emberline.inputs.gis.staging import Parts, companions, parts_on_disk, staged, suffix_of
 from emberline.inputs.problems import MISSHAPEN, refusing
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing, read_text
+from emberline.storage import writing
 
 Shape = Literal["LineString", "Polygon"]
 
@@ -29,6 +36,8 @@ SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _OPENINGS = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
 _CRS_CODE = re.compile(r"\w+:[\w:.]+")  # a PROJ string could name a file
 _SPATIAL_INDEX = re.compile(r"""CREATE VIRTUAL TABLE ("[^"]+"|\w+) USING rtree ?\([\w, ]+\)""", re.IGNORECASE)
+
+Parts = Mapping[str, Path | bytes]  # a dataset's files, by their endings
 
 
 @dataclass(frozen=True)
@@ -158,3 +167,38 @@ def _layer(path: Path, shape: Shape, where: Path) -> str:
             "Export the right one by itself."
         )
     return str(fitting[0])
+
+
+def suffix_of(name: str) -> str:
+    return PurePosixPath(name).suffix.lower()
+
+
+def companions(name: str, beside: Iterable[str], endings: Collection[str]) -> dict[str, str]:
+    """The file `name` and those of the same stem with one of these endings, by ending."""
+    stem = name[: -len(suffix_of(name))]
+    found = {other[len(stem) :].lower(): other for other in beside if other.startswith(stem)}
+    return {ending: found[ending] for ending in sorted(endings) if ending in found} | {suffix_of(name): name}
+
+
+def parts_on_disk(path: Path, endings: Collection[str]) -> dict[str, Path]:
+    spellings = (
+        way for end in endings for way in (end.upper(), end.replace(path.suffix.lower(), path.suffix))
+    )
+    beside = [path.stem + way for way in spellings if path.with_name(path.stem + way).is_file()]
+    return {ending: path.with_name(name) for ending, name in companions(path.name, beside, endings).items()}
+
+
+@contextmanager
+def staged(parts: Parts, suffix: str) -> Iterator[Path]:
+    """The path of the part with this suffix, in a temporary folder that holds only the parts."""
+    with writing(Path(tempfile.gettempdir())):
+        scratch = tempfile.TemporaryDirectory(prefix="emberline-", ignore_cleanup_errors=True)
+    with scratch as folder:
+        with writing(Path(folder)):
+            for ending, content in parts.items():
+                target = Path(folder, f"data{ending}")
+                if isinstance(content, bytes):
+                    target.write_bytes(content)
+                else:  # a copy, since GDAL follows a symbolic link to look for the files beside its target
+                    shutil.copyfile(content, target)
+        yield Path(folder, f"data{suffix}")

@@ -1,1 +1,0 @@
-"""Map files, opened so that they can lead to no other file or host."""
