@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from emberline.inputs.lookup import branch_names_of
 from emberline.inputs.text import listing
 from emberline.study import Grid, LineRules, Mask, Study
 from emberline.study.classes import classes_under, classify
 
 
 def name_branches(grid: Grid, branches: Mask) -> str:
-    found = np.flatnonzero(branches)
-    if grid.is_of_segments:
-        return f"segment{'s' * (len(found) != 1)} {listing(grid.branch_name(k) for k in found.tolist())}"
-    names = (f"{branch + 1} ({grid.branch_name(branch)})" for branch in found.tolist())
-    return f"{'branch' if len(found) == 1 else 'branches'} {listing(names)}"
+    """These branches as a message lists them, such as `branch 3 (Ash to Cedar)`."""
+    names, found = branch_names_of(grid), np.flatnonzero(branches).tolist()
+    labels = listing(names.branch_label(grid, branch) for branch in found)
+    return f"{names.kind if len(found) == 1 else names.plural} {labels}"
 
 
 def among_rules(grid: Grid, rules: LineRules) -> list[str]:

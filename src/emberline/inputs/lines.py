@@ -17,9 +17,8 @@ from emberline.inputs.grid.case import Case
 from emberline.inputs.lookup import (
     BRANCH_COLUMNS,
     SEGMENT_COLUMNS,
-    SegmentNames,
+    branch_names_of,
     branch_positions,
-    branch_range,
     end_columns,
 )
 from emberline.inputs.measures import IN_MILLIONS, MOST_COST, MOST_PER_MILE, CostPerMile, MeasureSection
@@ -36,6 +35,9 @@ _BURY = ("bury", "buried", "must_bury", "underground", "undergrounded")
 _MOST = {"miles": 5e3, "km": 8e3, "cost_per_mile": MOST_PER_MILE, "cost": MOST_COST}
 _OF_A_MEASURE = re.compile(r"never_.+|.+_cost(_per_mile)?")
 
+LineData = dict[str, Floats]
+"""A value by branch for each column that `lines.table` may have. It is NaN where the study gives none."""
+
 
 class UndergroundingSection(Section):
     cost_per_mile: CostPerMile = 7.0
@@ -51,10 +53,18 @@ class LinesSection(Section):
 
 
 def read_line_list(path: Path, grid: Grid) -> tuple[Ints, list[str]]:
-    """The branch of each row, in a table or in a file of bare numbers, and the columns that were not read."""
-    table = read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS)).named_if_bare("branch")
-    if grid.is_of_segments and not table.find(*_BRANCH):
-        table = SegmentNames.among(grid.branches.name).numbered(table, *_BRANCH)
+    return listed_branches(read_list_table(path), grid)
+
+
+def read_list_table(path: Path) -> Table:
+    """A list of lines, which is a table or a file of bare branch numbers."""
+    return read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS)).named_if_bare("branch")
+
+
+def listed_branches(table: Table, grid: Grid) -> tuple[Ints, list[str]]:
+    """The branch of each row in a list of lines, and the columns that were not read."""
+    if not table.find(*_BRANCH):
+        table = branch_names_of(grid).numbered(table, *_BRANCH)
     if name := table.find(*_BURY):
         table.refuse_cells(
             name,
@@ -66,62 +76,32 @@ def read_line_list(path: Path, grid: Grid) -> tuple[Ints, list[str]]:
     return _branches(table, grid), [column for column in table.columns if column not in read]
 
 
-def read_lines(
-    section: LinesSection,
-    cost_per_mile: float,
-    measures: Sequence[MeasureSection],
-    grid: Grid,
-    case: Case | None,
-    sources: Sources,
-) -> tuple[Grid, LineRules, tuple[Measure, ...]]:
-    """The grid with each branch's length and cost, the planner's rules, and the other measures."""
-    problems, count = Problems(), len(grid.branches)
-    own_columns = (column for measure in measures for column in measure.columns)
-    given = {name: np.full(count, np.nan) for name in (*_MOST, *RULES, *own_columns)}
+def read_line_data(
+    section: LinesSection, measures: Sequence[MeasureSection], grid: Grid, sources: Sources
+) -> LineData:
+    """What `lines.table` and the lists of `[lines]` say of each branch."""
+    problems, count, names = Problems(), len(grid.branches), sources.branch_names
+    measure_columns = (column for measure in measures for column in measure.columns)
+    given = {name: np.full(count, np.nan) for name in (*_MOST, *RULES, *measure_columns)}
     if section.table is not None:
         with problems.gathering():
             _fill_from_table(given, sources.file(section.table, "lines.table"), measures, grid, sources)
     for rule in RULES:
-        listed = getattr(section, rule)
-        numbers = list(map(sources.branch_names.listed, listed))
+        listed, where = getattr(section, rule), f"{sources.study_file}: lines.{rule}"
+        numbers = list(map(names.listed, listed))
         if unknown := [repr(item) for item, k in zip(listed, numbers, strict=True) if not 1 <= k <= count]:
-            remedy = "Give its name, in quotation marks." if sources.segments else branch_range(grid)
-            kind = sources.branch_names.kind
-            problems.add(f"{sources.study_file}: lines.{rule}: no {kind} {listing(unknown)}. {remedy}")
+            problems.add(f"{where}: no {names.kind} {listing(unknown)}. {names.remedy}")
         else:
             given[rule][np.array(numbers, dtype=int) - 1] = 1
     problems.raise_any()
-    for name, usual in {
-        "burial": cost_per_mile,
-        **{each.name: each.cost_per_mile for each in measures},
-    }.items():
-        if usual > 100:
-            sources.warnings.append(f"The cost of {name} is ${usual:g} million a mile. {IN_MILLIONS}")
-    priced = _priced(grid, given, cost_per_mile, sources)
-    if case is not None:
-        _bury_cables(given, case, priced, sources)
-    rules = LineRules(**{rule: given[rule] == 1 for rule in RULES})
-    return priced, rules, tuple(_measure(measure, priced, given, sources) for measure in measures)
+    return given
 
 
-def _bury_cables(given: dict[str, Floats], case: Case, grid: Grid, sources: Sources) -> None:
-    """What the case calls cable is already buried, unless the study says otherwise of it."""
-    cable = (case.branches["cable"] > 0) & grid.branches.in_service
-    buried = cable & (given["already_buried"] != 0) & (given["must_bury"] != 1)
-    given["already_buried"][buried] = 1
-    if cable.any():
-        miles, km = grid.branches.miles, np.nan_to_num(case.branches["km"])
-        of_cable = km @ case.branches["cable"]
-        stated = (
-            f" By the case's own lengths, in service or not, {of_cable:,.1f} of {km.sum():,.1f} km are cable."
-        )
-        sources.assumptions["Cables"] = (
-            f"What the case calls cable is taken as already buried: {miles[buried].sum():,.1f} of "
-            f"{miles[grid.branches.in_service].sum():,.1f} miles"
-            + (f", in {name_branches(grid, buried)}." if buried.any() else ".")
-            + stated * bool(of_cable)
-            + _but_for((cable & ~buried).sum(), "the study says that the cable is overhead")
-        )
+def implausible_costs(burial: float, measures: Sequence[MeasureSection]) -> list[str]:
+    """Warnings for the costs a mile that seem not to be in millions of dollars."""
+    costs = {"burial": burial} | {measure.name: measure.cost_per_mile for measure in measures}
+    dear = (name for name, cost in costs.items() if cost > 100)
+    return [f"The cost of {name} is ${costs[name]:g} million a mile. {IN_MILLIONS}" for name in dear]
 
 
 def _branches(table: Table, grid: Grid) -> Ints:
@@ -133,7 +113,7 @@ def _branches(table: Table, grid: Grid) -> Ints:
 
 
 def _fill_from_table(
-    given: dict[str, Floats], path: Path, measures: Sequence[MeasureSection], grid: Grid, sources: Sources
+    given: LineData, path: Path, measures: Sequence[MeasureSection], grid: Grid, sources: Sources
 ) -> None:
     table, problems = read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS, *given)), Problems()
     table = sources.branch_names.numbered(table, *_BRANCH)
@@ -156,8 +136,7 @@ def _fill_from_table(
             f"{table.where}: nothing is said of the lines. Add any of the columns {listing(given)}."
         )
     read = (*_BRANCH, *given, *map(column_key, end_columns(table)))
-    if unused := [name for name in table.columns if column_key(name) not in read]:
-        sources.warnings.append(f"{table.where}: these columns are not used: {listing(map(quoted, unused))}.")
+    sources.warnings += table.unused([name for name in table.columns if column_key(name) not in read])
     branches = problems.attempt(_branches, table, grid)
     columns = {name: problems.attempt(_column, table, name) for name in names}
     problems.raise_any()
@@ -191,12 +170,20 @@ def _doubts(grid: Grid, *doubts: tuple[Mask, str]) -> list[str]:
     return [f"lines.table makes {name_branches(grid, odd)} {doubt}" for odd, doubt in doubts if odd.any()]
 
 
-def _lengths(grid: Grid, given: dict[str, Floats], sources: Sources) -> Floats:
-    stated = _first_of(given["miles"], given["km"] / KM_PER_MILE)
-    measured = grid.branches.miles.copy()
-    if sources.segments:  # their routes are only for the map
-        sources.assumptions["Length"] += _but_for(np.isfinite(stated).sum(), "lines.table has the length")
-        return _first_of(stated, measured)
+def _stated_miles(given: LineData) -> Floats:
+    return _first_of(given["miles"], given["km"] / KM_PER_MILE)
+
+
+def segment_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
+    """Each segment's length as stated, or else as its feeder or table gives it. Routes are only drawn."""
+    stated = _stated_miles(given)
+    sources.assumptions["Length"] += _but_for(np.isfinite(stated).sum(), "lines.table has the length")
+    return _first_of(stated, grid.branches.miles)
+
+
+def branch_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
+    """Each branch's length as stated, or else as measured along its route or between its buses."""
+    stated, measured = _stated_miles(given), grid.branches.miles.copy()
     for branch, route in grid.branches.routes.items():
         longitude, latitude = route.T
         km = haversine_km(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:])
@@ -219,8 +206,8 @@ def _lengths(grid: Grid, given: dict[str, Floats], sources: Sources) -> Floats:
     return miles
 
 
-def _priced(grid: Grid, given: dict[str, Floats], cost_per_mile: float, sources: Sources) -> Grid:
-    miles = _lengths(grid, given, sources)
+def with_costs(grid: Grid, miles: Floats, given: LineData, cost_per_mile: float, sources: Sources) -> Grid:
+    """The grid with these lengths, and with the cost of burying each branch."""
     whole, per_mile = given["cost"], given["cost_per_mile"]
     cost, exceptions = _costs(whole, per_mile, cost_per_mile, miles)
     priced = (np.fmax(whole, per_mile) > 0) & (miles > 0)
@@ -239,7 +226,7 @@ def _costs(whole: Floats, per_mile: Floats, usual: float, miles: Floats) -> tupl
     return _first_of(whole, miles * _first_of(per_mile, usual)), exceptions
 
 
-def _measure(section: MeasureSection, grid: Grid, given: dict[str, Floats], sources: Sources) -> Measure:
+def line_measure(section: MeasureSection, grid: Grid, given: LineData, sources: Sources) -> Measure:
     name, miles = section.name, grid.branches.miles
     whole, per_mile, never = (given[column] for column in section.columns)
     cost, exceptions = _costs(whole, per_mile, section.cost_per_mile, miles)
@@ -253,3 +240,27 @@ def _measure(section: MeasureSection, grid: Grid, given: dict[str, Floats], sour
     )
     risk, outages = section.risk_removed or 0.0, section.outages_removed or 0.0
     return Measure(name, cost, risk, never != 1, section.life_years, section.upkeep, outages)
+
+
+def bury_cables(given: LineData, case: Case, grid: Grid, sources: Sources) -> None:
+    """What the case calls cable is already buried, unless the study says otherwise of it."""
+    cable = (case.branches["cable"] > 0) & grid.branches.in_service
+    buried = cable & (given["already_buried"] != 0) & (given["must_bury"] != 1)
+    given["already_buried"][buried] = 1
+    if cable.any():
+        miles, km = grid.branches.miles, np.nan_to_num(case.branches["km"])
+        of_cable = km @ case.branches["cable"]
+        stated = (
+            f" By the case's own lengths, in service or not, {of_cable:,.1f} of {km.sum():,.1f} km are cable."
+        )
+        sources.assumptions["Cables"] = (
+            f"What the case calls cable is taken as already buried: {miles[buried].sum():,.1f} of "
+            f"{miles[grid.branches.in_service].sum():,.1f} miles"
+            + (f", in {name_branches(grid, buried)}." if buried.any() else ".")
+            + stated * bool(of_cable)
+            + _but_for((cable & ~buried).sum(), "the study says that the cable is overhead")
+        )
+
+
+def line_rules(given: LineData) -> LineRules:
+    return LineRules(**{rule: given[rule] == 1 for rule in RULES})

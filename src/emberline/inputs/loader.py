@@ -1,4 +1,7 @@
-"""A study file and the files that it names into a Study, or into a list of all that is wrong with them."""
+"""A study file and the files that it names into a Study, or into a list of all that is wrong with them.
+
+The kind of study is decided here, and each reader is given what it needs for that kind.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs import contradictions
+from emberline.inputs import contradictions, lines
 from emberline.inputs.describe import assumptions_of, warnings_of
 from emberline.inputs.distribution.opendss.feeder import read_feeder
 from emberline.inputs.distribution.outages import read_outages
@@ -22,29 +26,42 @@ from emberline.inputs.distribution.segment_table import read_segment_table
 from emberline.inputs.fire import read_risk, read_routes
 from emberline.inputs.fire.dates import read_weights
 from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
-from emberline.inputs.lines import LinesSection, UndergroundingSection, read_lines
 from emberline.inputs.load.availability import with_availability
 from emberline.inputs.load.reader import buses_with_demand, read_load
-from emberline.inputs.lookup import Names, SegmentNames
+from emberline.inputs.lookup import Names, SegmentNames, branch_range
 from emberline.inputs.measures import MeasureSection, SiteSection, read_site
-from emberline.inputs.people.reader import read_people
+from emberline.inputs.people.reader import as_customers, read_people
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.study_file.in_memory import as_document
 from emberline.inputs.study_file.sections import StudyFile, misfits, read_study_file
 from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.table import read_table
-from emberline.study import Economics, Grid, Load, Measure, Outages, Risk, Site, Study
+from emberline.study import (
+    Economics,
+    Grid,
+    LineRules,
+    Load,
+    Measure,
+    Outages,
+    Risk,
+    Segments,
+    Study,
+)
 from emberline.study.recorded import on_dates_with_shutoffs, steady_load
 
 
 @dataclass(frozen=True)
 class _Network:
-    """Without `placed`, the coordinates are faulty or absent. A distribution network has no `case`."""
+    """A transmission grid has a `case`, and a distribution network has `segments`.
 
-    case: Case | None
+    Without `placed`, the buses' coordinates are faulty or absent.
+    """
+
     grid: Grid
     placed: bool
+    case: Case | None = None
+    segments: Segments | None = None
 
 
 def load_study(
@@ -60,10 +77,11 @@ def load_study(
     """
     if not isinstance(path, Mapping):
         return read_study(path, start, days)[0]
+    index_header = "segment" if _is_radial(path.get("grid")) else "name"
     with TemporaryDirectory() as scratch:
         sources = Sources(Path("study"))
         try:
-            return _read(as_document(path, sources, Path(scratch)), sources, start, days)[0]
+            return _read(as_document(path, sources, Path(scratch), index_header), sources, start, days)[0]
         except InputError as error:
             raise InputError(*(_without_scratch(fault, sources) for fault in error.problems)) from None
 
@@ -87,7 +105,7 @@ def _read(
     if file.grid and (file.grid.feeder or file.grid.segments is not None):
         network = problems.attempt(_read_radial, file.grid, "outages" in file.given, sources)
     elif file.grid:
-        network = _read_network(file.grid, sources, problems)
+        network = _read_meshed(file.grid, sources, problems)
     if network is None:
         _check_tables_alone(file, sources, problems)
     study = _read_onto(network, file, sources, problems) if network else None
@@ -96,24 +114,33 @@ def _read(
     return _with_record(study, sources), file
 
 
+def _is_radial(grid: object) -> bool:
+    if not isinstance(grid, Mapping):
+        return False
+    case = grid.get("case")
+    is_feeder = isinstance(case, str | os.PathLike) and str(case).lower().endswith(".dss")
+    return is_feeder or grid.get("segments") is not None
+
+
 def _read_radial(section: GridSection, recorded: bool, sources: Sources) -> _Network:
     if section.feeder:
         grid, segments = read_feeder(section, recorded, sources)
     else:
         grid, segments = read_segment_table(section.segments or "", recorded, sources)
     sources.warnings += unlikely_units(grid, segments)
-    sources.segments = segments
     sources.bus_names = sources.branch_names = SegmentNames.among(segments.name)
-    return _Network(None, grid, segments.placed)
+    return _Network(grid, segments.placed, segments=segments)
 
 
-def _read_network(section: GridSection, sources: Sources, problems: Problems) -> _Network | None:
+def _read_meshed(section: GridSection, sources: Sources, problems: Problems) -> _Network | None:
     case = places = grid = None
     with problems.gathering():
         case = open_case(section.case or "", sources)
-        buses, branches = case.buses["id"].astype(int).tolist(), range(1, len(case.branch_names) + 1)
-        sources.bus_names = Names.of("bus", case.names, buses, sources.warnings)
-        sources.branch_names = Names.of("branch", case.branch_names, branches, sources.warnings)
+        buses, rows = case.buses["id"].astype(int).tolist(), range(1, len(case.branch_names) + 1)
+        remedy = "Give the number of a bus in service, or a name that only it has."
+        sources.bus_names = Names.of("bus", case.names, buses, remedy, sources.warnings)
+        remedy = branch_range(len(case.branches["from_id"]))
+        sources.branch_names = Names.of("branch", case.branch_names, rows, remedy, sources.warnings)
     with problems.gathering():
         table = None if section.coordinates is None else sources.file(section.coordinates, "grid.coordinates")
         places = read_coordinates(table, case, sources.warnings, sources.bus_names) if case else None
@@ -123,12 +150,12 @@ def _read_network(section: GridSection, sources: Sources, problems: Problems) ->
     if case is None or grid is None:
         return None
     if section.routes is None or places is None:
-        return _Network(case, grid, placed=places is not None)
+        return _Network(grid, placed=places is not None, case=case)
     with problems.gathering():
         path = sources.file(section.routes, "grid.routes")
         routes = read_routes(path, grid, id_field=section.route_id, sources=sources)
-        return _Network(case, replace(grid, branches=replace(grid.branches, routes=routes)), placed=True)
-    return _Network(case, grid, placed=False)
+        return _Network(replace(grid, branches=replace(grid.branches, routes=routes)), placed=True, case=case)
+    return _Network(grid, placed=False, case=case)
 
 
 def _check_tables_alone(file: StudyFile, sources: Sources, problems: Problems) -> None:
@@ -151,20 +178,23 @@ def _check_tables_alone(file: StudyFile, sources: Sources, problems: Problems) -
 
 def _read_onto(network: _Network, file: StudyFile, sources: Sources, problems: Problems) -> Study | None:
     """Read each part whose own inputs are sound. None if any part is missing."""
-    for misfit in misfits(file, sources.segments):
+    for misfit in misfits(file, network.segments):
         problems.add(f"{sources.study_file}: {misfit}")
-    grid, rules, people, lines = network.grid, None, None, file.lines or LinesSection()
+    grid, rules, people, sites = network.grid, None, None, None
     measures: tuple[Measure, ...] = ()
-    with problems.gathering():
-        cost_per_mile = (file.undergrounding or UndergroundingSection()).cost_per_mile
-        if file.measures is not None:  # the table's columns depend on them
-            on_lines = file.measures_of(MeasureSection)
-            grid, rules, measures = read_lines(lines, cost_per_mile, on_lines, grid, network.case, sources)
+    if file.measures is not None:  # the columns of lines.table depend on them
+        with problems.gathering():
+            grid, rules, measures = _read_lines(network, file, sources)
     grid, load, risk, outages = _read_days(replace(network, grid=grid), file, sources, problems)
     if file.people and (network.placed or file.people.table):
         has_load = buses_with_demand(load.mw) if load else grid.buses.load > 0
-        people = problems.attempt(read_people, file.people, grid, has_load, sources)
-    sites = problems.attempt(_read_sites, file, load, grid, sources) if load else None
+        read = read_people
+        if network.segments:
+            read = partial(read, rescale=partial(as_customers, network.segments.customers, sources))
+        people = problems.attempt(read, file.people, grid, has_load, sources)
+    if file.load and load:
+        site = partial(read_site, zone=file.load.timezone, load=load, grid=grid, sources=sources)
+        sites = problems.attempt(gather, site, file.measures_of(SiteSection))
 
     study, clashes = None, contradictions.among_rules(grid, rules) if rules else []
     if rules and risk and load and people and file.heading and file.policy:
@@ -178,10 +208,10 @@ def _read_onto(network: _Network, file: StudyFile, sources: Sources, problems: P
             policy_share=file.policy.share,
             note=file.heading.note.strip(),
             measures=measures,
-            most_switched=lines.most_switched,
+            most_switched=file.lines.most_switched if file.lines else None,
             representative=_representative(file, risk, sources),
             economics=Economics(**file.economics.model_dump()) if file.economics else None,
-            segments=sources.segments,
+            segments=network.segments,
             outages=outages,
             sites=tuple(sites or ()),
             default_limits=file.risk.default_limits if file.risk else (),
@@ -192,15 +222,31 @@ def _read_onto(network: _Network, file: StudyFile, sources: Sources, problems: P
     return study
 
 
+def _read_lines(
+    network: _Network, file: StudyFile, sources: Sources
+) -> tuple[Grid, LineRules, tuple[Measure, ...]]:
+    """The grid with each branch's length and cost, the planner's rules, and the measures on lines."""
+    grid, measures = network.grid, file.measures_of(MeasureSection)
+    cost_per_mile = (file.undergrounding or lines.UndergroundingSection()).cost_per_mile
+    given = lines.read_line_data(file.lines or lines.LinesSection(), measures, grid, sources)
+    sources.warnings += lines.implausible_costs(cost_per_mile, measures)
+    miles = (lines.segment_miles if network.segments else lines.branch_miles)(grid, given, sources)
+    grid = lines.with_costs(grid, miles, given, cost_per_mile, sources)
+    if network.case:
+        lines.bury_cables(given, network.case, grid, sources)
+    on_lines = tuple(lines.line_measure(measure, grid, given, sources) for measure in measures)
+    return grid, lines.line_rules(given), on_lines
+
+
 def _read_days(
     network: _Network, file: StudyFile, sources: Sources, problems: Problems
 ) -> tuple[Grid, Load | None, Risk | None, Outages | None]:
     """All that changes from day to day, and the grid with the supply that goes with it."""
-    grid, segments, horizon = network.grid, sources.segments, file.horizon
+    grid, segments, horizon = network.grid, network.segments, file.horizon
     load = risk = outages = weights = None
     traceable = network.placed and (segments is None or sources.overhead is not None)
     if file.risk and horizon and (traceable or file.risk.table):
-        risk = problems.attempt(read_risk, file.risk, horizon, grid, sources, network.case)
+        risk = problems.attempt(read_risk, file.risk, horizon, grid, sources, network.case, segments)
     if horizon is None or not (days := risk.days if risk else horizon.fixed_days()):
         return grid, None, None, None
     if segments and segments.in_customer_hours:
@@ -221,15 +267,6 @@ def _read_days(
             outages = read_outages(file.outages, days, counted, segments, sources)
             outages, load, risk = on_dates_with_shutoffs(outages, grid.buses.load)
     return with_ample_supply(grid, load) if segments and load else grid, load, risk, outages
-
-
-def _read_sites(file: StudyFile, load: Load, grid: Grid, sources: Sources) -> list[Site]:
-    if (timing := file.load) is None:
-        return []
-    days = sorted({date.fromisoformat(time[:10]) for time in load.times})
-    return gather(
-        lambda site: read_site(site, timing, days, load, grid, sources), file.measures_of(SiteSection)
-    )
 
 
 def _representative(file: StudyFile, risk: Risk, sources: Sources) -> int | None:

@@ -8,14 +8,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emberline.errors import InputError
 from emberline.inputs.table import Table, column_key
 from emberline.inputs.table.numbers import readings
 from emberline.inputs.text import listing, nearest, quoted
-from emberline.study import Floats, Grid, Ints, Mask
+from emberline.study import Buses, Floats, Grid, Ints, Mask
 
 BUS_COLUMNS = ("bus", "bus_id", "busid", "bus_i", "bus_number", "busnum", "bus_num", "bus_no", "id")
 BRANCH_COLUMNS = ("branch", "branch_id")
@@ -40,17 +42,40 @@ def positions(known: Ints | Floats, wanted: Ints | Floats) -> Ints:
 
 @dataclass(frozen=True)
 class Names:
-    """The case's own names for its buses or its branches, which a table may give in place of numbers."""
+    """How a study's tables and keys refer to its buses or its branches, and what messages call them.
+
+    In a transmission grid each has a number, and the case's own name may stand in for it. `number` maps
+    those names to numbers. `remedy` says what to write in place of an unknown one in the study file.
+    """
 
     kind: str
     number: dict[str, int] = field(default_factory=dict)
+    remedy: str = ""
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, kind: str, names: Sequence[str], numbers: Iterable[int], warnings: list[str]) -> Names:
+    def of(
+        cls, kind: str, names: Sequence[str], numbers: Iterable[int], remedy: str, warnings: list[str]
+    ) -> Names:
         uses = Counter(names)
         pairs = zip(names, numbers, strict=True)
-        return cls(kind, {name: k if uses[name] == 1 else _AMBIGUOUS for name, k in pairs if name}, warnings)
+        number = {name: k if uses[name] == 1 else _AMBIGUOUS for name, k in pairs if name}
+        return cls(kind, number, remedy, warnings)
+
+    @property
+    def plural(self) -> str:
+        return f"{self.kind}es"
+
+    def bus_labels(self, buses: Buses) -> NDArray[Any]:
+        """What a message calls each bus."""
+        return buses.id
+
+    def branch_label(self, grid: Grid, branch: int) -> str:
+        return f"{branch + 1} ({grid.branch_name(branch)})"
+
+    def keyed(self, table: Table, *columns: str) -> Table:
+        """As `numbered`, for a table that must have a column of buses or branches."""
+        return self.numbered(table, *columns)
 
     def numbered(self, table: Table, *columns: str) -> Table:
         """The table with numbers for names, in the first of these columns that it has.
@@ -148,7 +173,22 @@ class SegmentNames(Names):
 
     @classmethod
     def among(cls, names: Sequence[str]) -> SegmentNames:
-        return cls("segment", {segment_key(name): k for k, name in enumerate(names, 1)})
+        number = {segment_key(name): k for k, name in enumerate(names, 1)}
+        return cls("segment", number, "Give its name, in quotation marks.")
+
+    @property
+    def plural(self) -> str:
+        return "segments"
+
+    def bus_labels(self, buses: Buses) -> NDArray[Any]:
+        return np.array(buses.name)
+
+    def branch_label(self, grid: Grid, branch: int) -> str:
+        return grid.branches.name[branch]
+
+    def keyed(self, table: Table, *columns: str) -> Table:
+        table.column(*SEGMENT_COLUMNS, *columns)
+        return self.numbered(table, *columns)
 
     def with_others(self, others: Mapping[str, int]) -> SegmentNames:
         """With more names, each for the segment at a position."""
@@ -188,7 +228,14 @@ class SegmentNames(Names):
     def listed(self, item: int | str) -> int:
         """Text is a name. A number is a row, unless that could be taken for the name of another."""
         named = self.number.get(segment_key(str(item)), -1)
-        return named if isinstance(item, str) else item if named in {-1, item} else -1
+        if isinstance(item, str):
+            return named
+        return item if named in {-1, item} and item <= max(self.number.values()) else -1
+
+
+def branch_names_of(grid: Grid) -> Names:
+    """For a grid that is already loaded. A transmission grid's branches then go by number alone."""
+    return SegmentNames.among(grid.branches.name) if grid.is_of_segments else Names("branch")
 
 
 def bus_column(table: Table) -> str:
@@ -206,15 +253,16 @@ def end_columns(table: Table) -> tuple[str, ...]:
     return tuple(map(table.column, pair))
 
 
-def branch_range(grid: Grid) -> str:
-    return f"Give the row of the case's branch table, from 1 to {len(grid.branches):,}."
+def branch_range(count: int) -> str:
+    return f"Give the row of the case's branch table, from 1 to {count:,}."
 
 
 def branch_positions(table: Table, name: str, grid: Grid) -> Ints:
     """The branch that each row gives in the column `name`, checked against the columns that say so too."""
     branches = table.integers(table.agreed(name, *BRANCH_COLUMNS)) - 1
-    unknown = (branches < 0) | (branches >= len(grid.branches))
-    table.refuse(unknown, name, f"unknown branch: the case has no such branch. {branch_range(grid)}")
+    count = len(grid.branches)
+    unknown = (branches < 0) | (branches >= count)
+    table.refuse(unknown, name, f"unknown branch: the case has no such branch. {branch_range(count)}")
     _refuse_other_ends(table, name, branches, grid)
     return branches
 

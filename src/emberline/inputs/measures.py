@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import date
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,8 +14,8 @@ from pydantic import AfterValidator, Field
 
 from emberline.errors import InputError
 from emberline.inputs.load.availability import AvailabilitySection, Year, read_availability
-from emberline.inputs.load.reader import LoadSection, buses_with_demand
-from emberline.inputs.lookup import positions
+from emberline.inputs.load.reader import buses_with_demand
+from emberline.inputs.lookup import Names, positions
 from emberline.inputs.problems import both
 from emberline.inputs.sources import Listed, Section, Sources
 from emberline.inputs.table import column_key
@@ -165,47 +164,38 @@ def name_clashes(measures: Sequence[AnyMeasure]) -> list[str]:
     return [f"two measures would share the column {quoted(column)}. Rename one." for column in shared]
 
 
-def read_site(
-    section: SiteSection, timing: LoadSection, days: Sequence[date], load: Load, grid: Grid, sources: Sources
-) -> Site:
+def read_site(section: SiteSection, zone: str, load: Load, grid: Grid, sources: Sources) -> Site:
     where = f"{sources.study_file}: measure {section.name!r}"
     allowed, availability = both(
-        lambda: _allowed(section, load, grid, where, sources),
-        lambda: _availability(section, timing.timezone, days, load, where, sources),
+        lambda: _allowed(section, load, grid, where, sources.bus_names),
+        lambda: _availability(section, zone, load, where, sources),
     )
     least, most = _PLAUSIBLE_PER_MW
     if not least <= (per_mw := section.cost / section.unit_mw) <= most:
         remedy = IN_MILLIONS if per_mw > most else "Check that unit_mw is not in kW."
         sources.warnings.append(f"{section.name!r} costs ${per_mw:,.3g} million a MW. {remedy}")
-    sources.assumptions[f"Measure: {section.name}"] = _in_words(section, allowed, sources)
+    places = f"{allowed.sum():,} of the {sources.bus_names.plural}"
+    sources.assumptions[f"Measure: {section.name}"] = _in_words(section, places)
     stated = section.model_dump(exclude={"buses", "most_units", "availability", "column", "sheet", "year"})
     return Site(**stated, most_units=allowed * (section.most_units or UNLIMITED), availability=availability)
 
 
-def _allowed(section: SiteSection, load: Load, grid: Grid, where: str, sources: Sources) -> Mask:
+def _allowed(section: SiteSection, load: Load, grid: Grid, where: str, names: Names) -> Mask:
     if section.buses is None:
         return buses_with_demand(load.mw)
-    ids = grid.buses.id[:-1] if sources.segments else grid.buses.id
-    found = positions(ids, np.array([sources.bus_names.listed(bus) for bus in section.buses], dtype=float))
+    found = positions(grid.buses.id, np.array([names.listed(bus) for bus in section.buses], dtype=float))
     if unknown := [repr(bus) for bus, at in zip(section.buses, found, strict=True) if at < 0]:
-        remedy = (
-            "Give its name, in quotation marks."
-            if sources.segments
-            else "Give the number of a bus in service, or a name that only it has."
-        )
-        raise InputError(f"{where}: buses: there is no {sources.bus_names.kind} {listing(unknown)}. {remedy}")
+        raise InputError(f"{where}: buses: there is no {names.kind} {listing(unknown)}. {names.remedy}")
     return np.isin(np.arange(len(grid.buses)), found)
 
 
-def _availability(
-    section: SiteSection, zone: str, days: Sequence[date], load: Load, where: str, sources: Sources
-) -> Floats:
+def _availability(section: SiteSection, zone: str, load: Load, where: str, sources: Sources) -> Floats:
     if not isinstance(section, SolarSection):
         return np.ones(len(load.times))
     path = sources.file(section.availability, f"measure {section.name!r}: availability")
     choices = section.model_dump(include={"column", "sheet", "year"})
     entry = AvailabilitySection(table=section.availability, fuel="solar", **choices)
-    availability = read_availability(path, entry, zone, days, load)
+    availability = read_availability(path, entry, zone, load)
     if not availability.any():
         sources.warnings.append(f"{where}: its availability is 0 throughout the horizon, so it is of no use.")
     starts = np.array([int(time[11:13]) for time in load.times])
@@ -217,7 +207,7 @@ def _availability(
     return availability
 
 
-def _in_words(section: SiteSection, allowed: Mask, sources: Sources) -> str:
+def _in_words(section: SiteSection, places: str) -> str:
     size = f"{section.unit_mw:g} MW"
     if isinstance(section, BatterySection):
         unit = (
@@ -230,5 +220,4 @@ def _in_words(section: SiteSection, allowed: Mask, sources: Sources) -> str:
     else:
         unit = f"A generator of {size}, which never runs out of fuel,"
     limit = f"At most {section.most_units:,}" if section.most_units else "Any number"
-    places = f"{allowed.sum():,} of the {'segments' if sources.segments else 'buses'}"
     return f"{unit} is assumed to cost ${section.cost:g} million. {limit} may go at each of {places}."

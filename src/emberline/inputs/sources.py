@@ -25,7 +25,6 @@ from emberline.inputs import limits
 from emberline.inputs.cache import file_sha256
 from emberline.inputs.lookup import Names
 from emberline.inputs.text import listing, nearest, quoted
-from emberline.study import Segments
 
 if TYPE_CHECKING:
     from emberline.inputs.fire.rasters.tracing import Lines
@@ -77,11 +76,12 @@ class Section(BaseModel):
 
 @dataclass
 class Sources:
-    """`isolated_buses` holds the ids of the case's type 4 buses, which a table may name to no effect.
+    """The study file's path, and what the readers have learnt so far.
 
-    In a study given in Python, `staged` has the file that each DataFrame was written to, and
-    `networks` the case that is in memory. `segments` is set for a distribution network, and
-    `overhead` for a feeder whose lines have places.
+    `hashes` has the SHA-256 of each file that was read. `isolated_buses` holds the ids of the case's
+    type 4 buses, which a table may name to no effect. In a study given in Python, `staged` has the file
+    that each DataFrame was written to, and `networks` the case that is in memory. `overhead` holds a
+    feeder's overhead lines, along which fire rasters are read.
     """
 
     study_file: Path
@@ -93,7 +93,6 @@ class Sources:
     branch_names: Names = field(default_factory=lambda: Names("branch"))
     staged: dict[str, Path] = field(default_factory=dict)
     networks: dict[str, object] = field(default_factory=dict)
-    segments: Segments | None = None
     overhead: Lines | None = None
 
     def path(self, name: str) -> Path:

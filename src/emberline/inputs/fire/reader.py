@@ -17,7 +17,7 @@ from emberline.inputs.fire.thresholds import RiskSection, scale_warnings
 from emberline.inputs.grid import Case, read_case
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing
-from emberline.study import Floats, Grid, Risk
+from emberline.study import Floats, Grid, Risk, Segments
 
 CASE_SUFFIXES = {".m", ".mat", ".json"}
 
@@ -33,9 +33,14 @@ class RiskSource(Protocol):
 
 
 def read_risk(
-    section: RiskSection, horizon: HorizonSection, grid: Grid, sources: Sources, case: Case | None = None
+    section: RiskSection,
+    horizon: HorizonSection,
+    grid: Grid,
+    sources: Sources,
+    case: Case | None = None,
+    segments: Segments | None = None,
 ) -> Risk:
-    """The risk on the horizon's days. `case` is the one that the grid came from."""
+    """The risk on the horizon's days. The grid was built from `case` or from `segments`."""
     source = _open(section, grid, sources, horizon.fixed_days() or (), case)
     if days := horizon.fixed_days():
         _require(source, days)
@@ -43,7 +48,7 @@ def read_risk(
     else:
         days, values = _worst_run(source, horizon, grid, sources)
     risk = Risk(days, values, section.cap, section.high, section.low, section.skip_calm_days)
-    sources.warnings.extend(scale_warnings(risk, sources.segments))
+    sources.warnings.extend(scale_warnings(risk, segments))
     sources.assumptions["Calm days"] = (
         "Every line stays on when the day's total risk is below the cap."
         if section.skip_calm_days

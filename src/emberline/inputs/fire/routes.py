@@ -52,7 +52,7 @@ def _branches(features: Features, id_field: str | None, grid: Grid, path: Path) 
         numbers = map(_number, fields[name])
         found = np.array([int(n) - 1 if 1 <= n <= count and n % 1 == 0 else UNMATCHED for n in numbers])
         labels = [f"{name} {quoted(str(value))}" for value in fields[name]]
-        fault = f"unknown branch. {branch_range(grid)}"
+        fault = f"unknown branch. {branch_range(count)}"
     elif ends and not id_field:
         pairs = list(zip(*(map(_number, fields[end]) for end in ends), strict=True))
         found = by_end_buses(pairs, grid)

@@ -27,9 +27,10 @@ from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import listing, quoted, repeated
 from emberline.study import Floats, Grid, Ints
 
-DATE = ("date", "date_of_risk")
-RISK = ("risk", "hr_cum_wfpi")
+DATE_COLUMNS = ("date", "date_of_risk")
+RISK_COLUMNS = ("risk", "hr_cum_wfpi")
 ISSUED = "date_of_forecast"
+LINE_COLUMNS = ("uid", "length", "from_bus", "to_bus")
 MAX_RISK = 1e18
 
 Entries = tuple[Ints, Ints, Floats]  # the day's ordinal, the branch's position and the risk
@@ -41,25 +42,13 @@ class TableRisk:
     def __init__(self, path: Path, column: str | None, grid: Grid, sources: Sources) -> None:
         table = read_table(
             path,
-            expect=[
-                *DATE,
-                *BRANCH_COLUMNS,
-                *SEGMENT_COLUMNS,
-                *RISK,
-                ISSUED,
-                "uid",
-                "length",
-                "from_bus",
-                "to_bus",
-            ],
+            expect=(*DATE_COLUMNS, *BRANCH_COLUMNS, *SEGMENT_COLUMNS, *RISK_COLUMNS, ISSUED, *LINE_COLUMNS),
         )
         if not len(table):
             raise InputError(f"{table.where}: the table has no rows. Add each day's risk.")
-        if sources.segments:
-            table.column(*SEGMENT_COLUMNS, *BRANCH_COLUMNS)
-        table = sources.branch_names.numbered(table, *BRANCH_COLUMNS)
+        table = sources.branch_names.keyed(table, *BRANCH_COLUMNS)
         table = sources.bus_names.ends_numbered(table, end_columns(table))
-        wide = table.find(*DATE) is None and bool(_days_of_columns(table))
+        wide = table.find(*DATE_COLUMNS) is None and bool(_days_of_columns(table))
         read = _column_per_day if wide else _row_per_day
         self._day, self._branch, self._risk = read(table, column, grid, sources)
         self._branches = len(grid.branches)
@@ -76,14 +65,14 @@ class TableRisk:
 
 def _row_per_day(table: Table, column: str | None, grid: Grid, sources: Sources) -> Entries:
     problems = Problems()
-    day = problems.attempt(_ordinals, table, *DATE)
+    day = problems.attempt(_ordinals, table, *DATE_COLUMNS)
     branch = problems.attempt(lambda: branch_positions(table, table.column(*BRANCH_COLUMNS), grid))
-    name = problems.attempt(table.column, *([column] if column else RISK))
+    name = problems.attempt(table.column, *([column] if column else RISK_COLUMNS))
     risk = problems.attempt(table.numbers, name, low=0, high=MAX_RISK) if name else None
     issued = problems.attempt(_ordinals, table, ISSUED) if ISSUED in table else day
-    if day is not None and all(name in table for name in DATE):
-        fault = f"this disagrees with the column {DATE[0]!r}. Remove or rename the wrong one."
-        problems.attempt(table.refuse, _ordinals(table, DATE[1]) != day, DATE[1], fault)
+    if day is not None and all(name in table for name in DATE_COLUMNS):
+        fault = f"this disagrees with the column {DATE_COLUMNS[0]!r}. Remove or rename the wrong one."
+        problems.attempt(table.refuse, _ordinals(table, DATE_COLUMNS[1]) != day, DATE_COLUMNS[1], fault)
     if day is not None and branch is not None and issued is not None:
         problems.attempt(table.refuse_duplicates, table.column(*BRANCH_COLUMNS), day, branch, issued)
     if problems.found or day is None or branch is None or risk is None or issued is None:
@@ -99,7 +88,7 @@ def _row_per_day(table: Table, column: str | None, grid: Grid, sources: Sources)
     if column is None and ISSUED not in table:
         named = (other for other in table.columns if other != name and re.search("(?i)risk|wfpi", other))
         if unread := [
-            other for other in named if column_key(other) not in DATE and table.holds_numbers(other)
+            other for other in named if column_key(other) not in DATE_COLUMNS and table.holds_numbers(other)
         ]:
             sources.warnings.append(
                 f"{table.where}: the risk is read from {quoted(name or '')}, and not from "

@@ -93,11 +93,10 @@ def with_availability(
     return replace(load, availability=profile), replace(grid, generators=generators)
 
 
-def read_availability(
-    path: Path, entry: AvailabilitySection, zone: str, days: Sequence[date], load: Load
-) -> Floats:
+def read_availability(path: Path, entry: AvailabilitySection, zone: str, load: Load) -> Floats:
     """The mean of the entry's one column over each period of the load."""
     table = _sheet(read_sheets(path, expect=TIME_COLUMNS), entry, path)
+    days = sorted({date.fromisoformat(time[:10]) for time in load.times})
     periods, name = both(
         lambda: find_periods(table, days, zone, entry.year), lambda: table.column(*_column_names(entry))
     )

@@ -226,7 +226,7 @@ def _bus_profile(
     problems, column = Problems(), positions(ids, buses.id)
     if unknown := sorted(set(ids.tolist()) - set(buses.id.tolist()) - sources.isolated_buses):
         problems.add(f"{table.where}: the case has no bus {listing(unknown)}. Remove or correct it.")
-    known_as = np.array(buses.name) if sources.segments else buses.id
+    known_as = sources.bus_names.bus_labels(buses)
     if (missing := known_as[(column < 0) & (buses.load != 0)]).size:
         problems.add(
             f"{table.where}: {sources.bus_names.kind} {listing(missing)} has load in the case but none here. "

@@ -92,7 +92,7 @@ def unread_columns(table: Table, read: Collection[str]) -> list[str]:
         for name in table.columns
         if column_key(name) not in keys and not tells_time(name) and table.holds_numbers(name)
     ]
-    return [f"{table.where}: these columns are not used: {listing(map(quoted, unread))}."] if unread else []
+    return table.unused(unread)
 
 
 def wrong_unit(mw: Profile, scale: float, buses: Buses, where: str, *, by_zone: bool) -> list[str]:

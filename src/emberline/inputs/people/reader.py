@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,20 +15,24 @@ from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import listing
-from emberline.study import Floats, Grid, Ints, Mask, People, Segments, Tracts
+from emberline.study import Floats, Grid, Ints, Mask, People, Tracts
 
 
-def read_people(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sources) -> People:
-    """Who lives at each bus. Tracts are assigned to the buses that `has_load` marks."""
+def read_people(
+    section: PeopleSection,
+    grid: Grid,
+    has_load: Mask,
+    sources: Sources,
+    rescale: Callable[[Tracts], Tracts] = lambda tracts: tracts,
+) -> People:
+    """Who lives at each bus. Tracts are split among the buses that `has_load` marks, and then rescaled."""
     if section.table is not None:
         tracts = None
         population, counts = read_bus_table(section.table, section, grid, sources)
     else:
         from emberline.inputs.people.tracts.reader import at_buses, read_tracts
 
-        tracts = read_tracts(section, grid, has_load, sources)
-        if sources.segments:
-            tracts = _as_customers(tracts, sources.segments, grid, sources)
+        tracts = rescale(read_tracts(section, grid, has_load, sources))
         population = at_buses(tracts, tracts.population, grid)
         counts = {name: at_buses(tracts, count, grid) for name, count in tracts.counts.items()}
     _refuse_unusable(section, counts, has_load, sources)
@@ -46,12 +51,12 @@ def read_people(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sou
     return people
 
 
-def _as_customers(tracts: Tracts, segments: Segments, grid: Grid, sources: Sources) -> Tracts:
-    """A feeder serves only some of a tract's people, and it knows where they are better than the tract."""
+def as_customers(customers: Floats, sources: Sources, tracts: Tracts) -> Tracts:
+    """Scale each segment's people to its customers, since a feeder serves only some of a tract's people."""
     bus = tracts.link_bus
-    people = np.bincount(bus, tracts.population[tracts.link_tract] * tracts.link_weight, len(grid.buses))
+    people = np.bincount(bus, tracts.population[tracts.link_tract] * tracts.link_weight)
     sources.assumptions["People"] += " Each segment then counts its customers, in the same proportions."
-    return replace(tracts, link_weight=tracts.link_weight * segments.customers[bus] / people[bus])
+    return replace(tracts, link_weight=tracts.link_weight * customers[bus] / people[bus])
 
 
 def _refuse_unusable(
@@ -84,7 +89,7 @@ def _warn_of_gaps(people: People, grid: Grid, has_load: Mask, sources: Sources) 
         sources.warnings.append(
             f"No people at a bus with load are in {listing(empty)}, so its shed shows as 0."
         )
-    kind, known_as = ("Segments", np.array(grid.buses.name)) if sources.segments else ("Buses", grid.buses.id)
+    kind, known_as = sources.bus_names.plural.capitalize(), sources.bus_names.bus_labels(grid.buses)
     if (unpeopled := has_load & (people.population == 0)).any():
         sources.warnings.append(
             f"{kind} with load but no people: {listing(known_as[unpeopled])}. "
@@ -106,9 +111,7 @@ def read_bus_table(
     columns = mapping.mapped_columns(table, section)
     mapping.refuse_unfound(section, columns, table.columns, table.where)
     bus_columns = columns["bus"].parts if "bus" in columns else BUS_COLUMNS
-    if sources.segments:
-        table.column(*SEGMENT_COLUMNS, *bus_columns)
-    table = sources.bus_names.numbered(table, *bus_columns)
+    table = sources.bus_names.keyed(table, *bus_columns)
 
     totals = columns[names.POPULATION].parts if names.POPULATION in columns else (names.POPULATION,)
     bus, _ = both(

@@ -14,29 +14,20 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.sources import Sources
 
-_TABLE_KEYS = (
-    "coordinates",
-    "table",
-    "bus_mw",
-    "tracts",
-    "buses",
-    "branches",
-    "generators",
-    "weights",
-    "segments",
-    "availability",
-)
+_GRID_TABLES = ("buses", "branches", "generators", "segments", "coordinates")
+_TABLE_KEYS = (*_GRID_TABLES, "table", "bus_mw", "tracts", "weights", "availability")
 _SERIES_KEYS = {"horizon.weights": "weight", "measures.availability": "solar"}
 
 
-def as_document(tables: Mapping[str, Any], sources: Sources, scratch: Path) -> dict[str, Any]:
+def as_document(
+    tables: Mapping[str, Any], sources: Sources, scratch: Path, index_header: str = "name"
+) -> dict[str, Any]:
     """The tables in TOML's types, with a name in place of each DataFrame or network.
 
-    A DataFrame is written to the folder `scratch`. `sources` learns what each name stands for.
+    A DataFrame is written to the folder `scratch`, with `index_header` over an unnamed index of text.
+    `sources` learns what each name stands for.
     """
     import pandas as pd
-
-    index_kind = "segment" if _is_radial(tables.get("grid")) else "name"
 
     def plain(value: Any, key: str) -> Any:
         if isinstance(value, pd.DataFrame):
@@ -47,7 +38,7 @@ def as_document(tables: Mapping[str, Any], sources: Sources, scratch: Path) -> d
                 raise InputError(f"{sources.study_file}: {key}: this key takes no DataFrame. {remedy}.")
             name = f"the {key} DataFrame"
             sources.staged[name] = scratch / name
-            _with_its_keys(value, index_kind).to_csv(scratch / name, index=False, errors="replace")
+            _with_index_as_column(value, index_header).to_csv(scratch / name, index=False, errors="replace")
             return name
         if key == "grid.case" and (tool := _tool_of(value)):
             sources.networks[name := f"the {tool} network"] = value
@@ -76,14 +67,6 @@ def as_document(tables: Mapping[str, Any], sources: Sources, scratch: Path) -> d
     return document
 
 
-def _is_radial(grid: object) -> bool:
-    if not isinstance(grid, Mapping):
-        return False
-    case = grid.get("case")
-    is_feeder = isinstance(case, str | os.PathLike) and str(case).lower().endswith(".dss")
-    return is_feeder or grid.get("segments") is not None
-
-
 def _tool_of(value: object) -> str | None:
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
     if ("pandapower", "pandapowerNet") in kinds:
@@ -91,7 +74,7 @@ def _tool_of(value: object) -> str | None:
     return "PyPSA" if ("pypsa", "Network") in kinds else None
 
 
-def _with_its_keys(frame: Any, kind: str) -> Any:
+def _with_index_as_column(frame: Any, header: str) -> Any:
     """An index that holds times or names, or has a name itself, becomes the first column."""
     import pandas as pd
 
@@ -100,5 +83,5 @@ def _with_its_keys(frame: Any, kind: str) -> Any:
     elif frame.index.names == [None]:
         if pd.api.types.is_numeric_dtype(frame.index):
             return frame
-        frame = frame.rename_axis(kind)
+        frame = frame.rename_axis(header)
     return frame if set(frame.index.names) <= set(frame.columns) else frame.reset_index(allow_duplicates=True)

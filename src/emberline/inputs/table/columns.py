@@ -97,6 +97,11 @@ class Table:
         """Refuse the table unless it has every one of these columns."""
         gather(self.column, names)
 
+    def unused(self, columns: Sequence[str]) -> list[str]:
+        """A warning that these columns are not used, if there are any."""
+        names = listing(map(quoted, columns))
+        return [f"{self.where}: these columns are not used: {names}."] if columns else []
+
     def select(self, rows: Mask | Ints) -> Table:
         return replace(self, cells=self.cells[rows], rows=self.rows[rows])
 
