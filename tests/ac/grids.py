@@ -8,8 +8,8 @@ import pandas as pd
 
 import emberline
 from emberline.ac.circuits import circuits_of
+from emberline.ac.data import read_ac
 from emberline.ac.least_shed import least_shed
-from emberline.inputs.ac.reader import read_ac
 from emberline.inputs.grid import open_case, read_case
 from emberline.inputs.sources import Sources
 from tests.inputs.networks import tables

@@ -12,9 +12,9 @@ import emberline
 from emberline import InputError
 from emberline.ac import least_shed, periods
 from emberline.ac.check import check_plan
+from emberline.ac.data import read_ac
 from emberline.ac.periods import Task, solve_period
 from emberline.cli import run
-from emberline.inputs.ac.reader import read_ac
 from tests.ac.grids import bus, line, link, solved, unit, weak_pair, write_study
 from tests.commands import contents, edit, rows
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from emberline import storage
 from emberline.ac.check import check_plan, daily_peaks
+from emberline.ac.data import read_ac
 from emberline.ac.least_shed import require_casadi
 from emberline.errors import InputError
-from emberline.inputs.ac.reader import read_ac
 from emberline.inputs.loader import load_study
 from emberline.inputs.text import listing
 from emberline.results.ac_check import AcCheck, check_files, save_check

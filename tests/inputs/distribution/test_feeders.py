@@ -9,7 +9,7 @@ import pytest
 from emberline.inputs.distribution.opendss import process
 from emberline.inputs.distribution.opendss.engine import read_circuit
 from emberline.inputs.distribution.opendss.feeder import read_feeder, segments_of
-from emberline.inputs.grid.section import GridSection
+from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.loader import load_study
 from emberline.inputs.sources import Sources
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from emberline import load_study
-from emberline.inputs.ac.reader import read_ac
+from emberline.ac.data import read_ac
 from emberline.inputs.grid import read_case
 from tests.inputs.networks import refusal, tables
 

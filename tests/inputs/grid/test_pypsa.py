@@ -7,8 +7,8 @@ import pypsa
 import pytest
 
 from emberline import load_study
-from emberline.inputs.ac.reader import read_ac
-from emberline.inputs.grid.pypsa.network import read_pypsa
+from emberline.ac.data import read_ac
+from emberline.inputs.grid.pypsa import read_pypsa
 from tests.inputs.networks import flows, refusal, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -55,7 +55,7 @@ def study_of(case):
 
 
 def test_the_flows_are_those_of_pypsa(network, tmp_path):
-    ours = flows(read_pypsa(network, "network"), tmp_path, [(8, 100)])
+    ours = flows(read_pypsa(network, "network").as_case(), tmp_path, [(8, 100)])
     network.lpf()
     theirs = [
         network.c[kind].dynamic.p0.iloc[0].reindex(network.c[kind].static.index)
@@ -79,7 +79,9 @@ def test_the_flows_on_the_ieee_cases_are_those_of_pypsa(name, tmp_path):
         n.c[kind].dynamic.p0.iloc[0][n.c[kind].static.index] for kind in ("Line", "Transformer")
     )
     assert (n.c["Transformer"].static["tap_ratio"] != 1).any()
-    assert flows(read_pypsa(n, name), tmp_path, supply) == pytest.approx(theirs.to_numpy(), abs=1e-6)
+    assert flows(read_pypsa(n, name).as_case(), tmp_path, supply) == pytest.approx(
+        theirs.to_numpy(), abs=1e-6
+    )
 
 
 def test_power_divides_by_resistance_between_dc_buses(tmp_path):
@@ -87,7 +89,7 @@ def test_power_divides_by_resistance_between_dc_buses(tmp_path):
     n.add("Bus", ["1", "2"], carrier="DC", v_nom=300)
     n.add("Line", ["a", "b"], bus0="1", bus1="2", r=[1, 3], s_nom=90)
     n.add("Load", "load", bus="2", p_set=40)
-    assert flows(read_pypsa(n, "network"), tmp_path, [(1, 40)]) == pytest.approx([30, 10])
+    assert flows(read_pypsa(n, "network").as_case(), tmp_path, [(1, 40)]) == pytest.approx([30, 10])
 
 
 @pytest.mark.parametrize("form", ["memory", "netcdf", "folder"])
@@ -115,7 +117,7 @@ def test_each_form_gives_the_same_grid(network, form, tmp_path):
 def test_a_folder_that_was_edited_in_a_spreadsheet(network, tmp_path):
     network.export_to_csv_folder(tmp_path)
     (tmp_path / "loads.csv").write_text("P_set;Bus;Name\n70,5;Dale;Town\nn/a;Cedar;Mill\n", "utf-16")
-    case = read_pypsa(tmp_path, "grid")
+    case = read_pypsa(tmp_path, "grid").as_case()
     assert case.loads["p"].tolist() == [70.5, 0]
     assert "Load 'Mill': p_set is blank" in " ".join(case.warnings)
     (tmp_path / "loads-p_set.csv").write_text(";Town\n0;80\n")

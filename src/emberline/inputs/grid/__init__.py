@@ -3,8 +3,7 @@
 from emberline.inputs.grid.case import Case
 from emberline.inputs.grid.coordinates import read_coordinates
 from emberline.inputs.grid.network import build_grid, generator_rows
-from emberline.inputs.grid.reader import open_case, read_case
-from emberline.inputs.grid.section import GridSection
+from emberline.inputs.grid.reader import GridSection, open_case, read_case
 
 __all__ = [
     "Case",

@@ -9,7 +9,7 @@ from typing import Any
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.grid.equipment import Equipment
+from emberline.inputs.grid.case import Equipment
 from emberline.inputs.text import printable
 
 _UNREAD_TABLE = re.compile(
@@ -42,6 +42,7 @@ def parse(text: str, form: str, where: str, *, with_names: bool = False) -> Equi
         transformers=network.transformers_3w,
         switches=network.switches,
         links=network.hvdc,
+        shunts=network.shunts,
     )
     for bus in equipment.buses:
         bus.update(name=None, in_service=bus["kind"] != "ISOLATED")
@@ -64,7 +65,7 @@ def _note_unread(equipment: Equipment, module: Any) -> None:
     for kind, count in (("storage", network.n_storage), ("SVCs", network.n_static_var_compensators)):
         if count:
             equipment.unread.append(f"{kind} ({count})")
-    if conductance := sum(abs(shunt["g"]) for shunt in network.shunts if shunt["in_service"]):
+    if conductance := sum(abs(shunt["g"]) for shunt in equipment.shunts if shunt["in_service"]):
         equipment.warnings.append(
             f"The case's shunts draw {conductance:,.1f} MW, which is left out like other losses."
         )

@@ -111,10 +111,8 @@ def _check_places(places: Floats, case: Case, where: str, problems: Problems) ->
 
 def _live_branches(places: Floats, case: Case) -> tuple[Ints, Ints, Floats]:
     """The positions of their two buses, and their lengths in km."""
-    ids = case.buses["id"]
-    start, end = (positions(ids, case.branches[side]) for side in ("from_id", "to_id"))
-    live = (case.branches["in_service"] * case.buses["in_service"][start] * case.buses["in_service"][end]) > 0
-    start, end = start[live], end[live]
+    live = case.is_live(case.branches, "from_id", "to_id")
+    start, end = (positions(case.buses["id"], case.branches[side][live]) for side in ("from_id", "to_id"))
     return start, end, haversine_km(places[start, 0], places[start, 1], places[end, 0], places[end, 1])
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.grid.case import Case, Columns, Susceptance
-from emberline.inputs.grid.section import GridSection
+from emberline.inputs.grid.case import UNLIMITED_MW, Case, Columns, Susceptance
+from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.lookup import positions
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
@@ -15,7 +15,6 @@ from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, 
 from emberline.study.geometry import KM_PER_MILE, haversine_km
 
 JUMPER_REACTANCE = 1e-7  # per unit, for a branch whose susceptance would be infinite
-UNLIMITED_MW = 1e6  # for an infinite generator or DC line, since the solver's bounds must be finite
 _FAR_APART, _IMPOSSIBLE_RADIANS = 50, 3.0  # beyond these, the units are more likely wrong than the grid odd
 
 _SUSCEPTANCE = {
@@ -57,19 +56,13 @@ def build_grid(case: Case, places: Floats, section: GridSection, sources: Source
 
 def generator_rows(case: Case) -> Ints:
     """The position in the case's generator table of each unit that the grid keeps."""
-    return np.flatnonzero(_live(case, case.generators, "bus"))
+    return np.flatnonzero(case.is_live(case.generators, "bus"))
 
 
 def miles_between(buses: Buses, start: Ints, end: Ints) -> Floats:
     """The great circle between the buses at these positions."""
     latitude, longitude = buses.latitude, buses.longitude
     return haversine_km(latitude[start], longitude[start], latitude[end], longitude[end]) / KM_PER_MILE
-
-
-def _live(case: Case, table: Columns, *ends: str) -> Mask:
-    """In service, and with no end at a bus of type 4."""
-    kept = case.buses["id"][case.buses["in_service"] > 0]
-    return np.asarray(np.all([table["in_service"] > 0, *(np.isin(table[end], kept) for end in ends)], axis=0))
 
 
 def _check_values(case: Case) -> None:
@@ -112,7 +105,7 @@ def _check_flow_limits(branches: Branches, where: str) -> None:
 
 def _buses(case: Case, places: Floats) -> Buses:
     kept = np.flatnonzero(case.buses["in_service"])
-    ids, live = case.buses["id"][kept], _live(case, case.loads, "bus")
+    ids, live = case.buses["id"][kept], case.is_live(case.loads, "bus")
     load = np.bincount(positions(ids, case.loads["bus"][live]), case.loads["p"][live], len(ids))
     return Buses(
         id=ids.astype(np.int64),
@@ -125,7 +118,7 @@ def _buses(case: Case, places: Floats) -> Buses:
 
 
 def _branches(case: Case, buses: Buses, susceptance: Susceptance) -> Branches:
-    live = _live(case, case.branches, "from_id", "to_id")
+    live = case.is_live(case.branches, "from_id", "to_id")
     start, end = (positions(buses.id, case.branches[side]) for side in ("from_id", "to_id"))
     start, end = np.where(start < 0, end, start).clip(min=0), np.where(end < 0, start, end).clip(min=0)
     # A row that is out of service was not checked, and may hold anything.
@@ -166,7 +159,7 @@ def _generators(case: Case, buses: Buses, section: GridSection) -> Generators:
 
 
 def _links(case: Case, buses: Buses) -> DcLinks:
-    live, links = _live(case, case.links, "from", "to"), case.links
+    live, links = case.is_live(case.links, "from", "to"), case.links
     return DcLinks(
         from_bus=positions(buses.id, links["from"][live]),
         to_bus=positions(buses.id, links["to"][live]),

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
-from emberline.inputs.grid.case import Case
-from emberline.inputs.grid.equipment import BASE_MVA, CABLE_COLUMNS, Equipment, Row, numbers_for
-from emberline.inputs.grid.section import CaseTables
+from emberline.inputs.grid.case import BASE_MVA, CABLE_COLUMNS, Equipment, Row, numbers_for
 from emberline.inputs.problems import Problems
-from emberline.inputs.sources import Sources
+from emberline.inputs.sources import Section, Sources
 from emberline.inputs.table import Table, column_key, read_table
 
 # Each column of numbers: its name in a Case, and what a blank means. None makes it required.
@@ -35,7 +34,14 @@ _OTHER_COLUMNS = {"branches": CABLE_COLUMNS, "generators": ("fuel",)}
 _TOTALS = re.compile(r"((grand |sub-?)?totals?|sum):?", re.IGNORECASE)
 
 
-def read_plain_tables(named: CaseTables, sources: Sources) -> Case:
+class CaseTables(Section):
+    buses: str
+    branches: str
+    generators: str
+    base_mva: Annotated[float, Field(gt=0)] = 100.0
+
+
+def read_plain_tables(named: CaseTables, sources: Sources) -> Equipment:
     equipment, problems = Equipment(f"{sources.study_file}: grid.case", susceptance="matpower"), Problems()
 
     def opened(key: str, numbers: _Numbers, ends: Collection[str]) -> Table:
@@ -74,7 +80,7 @@ def read_plain_tables(named: CaseTables, sources: Sources) -> Case:
         "no branch reaches it, so it looks like a row of totals, which would count the load twice. "
         "Remove the row, or rename the bus.",
     )
-    return equipment.as_case()
+    return equipment
 
 
 def _keys(table: Table, column: str) -> list[str]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from emberline.errors import InputError
 from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.equipment import CABLE_COLUMNS, Equipment, Row
-from emberline.inputs.grid.network import UNLIMITED_MW
+from emberline.inputs.grid.case import CABLE_COLUMNS, UNLIMITED_MW, Equipment, Row, ac_number
 from emberline.inputs.problems import MISSHAPEN, refusing
 from emberline.inputs.table import column_key
 from emberline.inputs.text import listing, quoted
@@ -32,6 +32,7 @@ _NUMBERS = (
     "bus_i bus_type area load_bus pd status gen_bus gen_status pmin pmax f_bus t_bus br_r br_x br_status "
     "rate_a tap shift angmin angmax pminf pmaxf pmint pmaxt state thermal_rating shunt_bus gs"
 )
+_AC_NUMBERS = {"bus": "vmin vmax", "load": "qd", "gen": "qmin qmax", "branch": "g_fr b_fr g_to b_to"}
 _NO_LIMIT = dict.fromkeys(("rate_a", "thermal_rating", "angmax", "pmax", "pmaxf", "pmaxt"), math.inf)
 _NO_LIMIT |= dict.fromkeys(("angmin", "pmin", "pminf", "pmint"), -math.inf)
 _NOT_NULL = ("angmin", "angmax", "pminf", "pmaxf")  # powerio would take null for 0
@@ -41,13 +42,15 @@ _PLACES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "longitude")
 _TAKEN = {"bus": _PLACES, "branch": {"power_risk": "risk"}}
 
 
-def read_powermodels(document: dict[str, Any], where: str) -> Equipment:
+def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipment:
     if "nw" in document:
         raise InputError(
             f"{where}: this is a multinetwork. Export one network, and give the load as a table."
         )
     if not isinstance(document.get("per_unit"), bool):
         raise InputError(f"{where}: nothing says whether power is in MW. Set per_unit to true or false.")
+    if ac:
+        _convert_ac_numbers(document, where)
     tables = {name: _in_order(document, name, where) for name in _TABLES}
     for row in tables["branch"]:  # PowerModels applies a tap whatever this flag says
         row["transformer"] = bool(row.get("transformer")) or row.get("tap", 1) != 1
@@ -83,6 +86,8 @@ def read_powermodels(document: dict[str, Any], where: str) -> Equipment:
         for name, table in document.items()
         if name not in {*_TABLES, "areas"} and isinstance(table, dict | list) and table
     ]
+    if ac:
+        equipment.shunts = list(_shunts(document, equipment.base_mva if document["per_unit"] else 1.0, where))
     return equipment
 
 
@@ -157,3 +162,18 @@ def _limit_receiving_ends(equipment: Equipment, lines: list[Row], per_unit: bool
                 link["pmin"] = max(link["pmin"], -row["pmaxt"] * scale)
             if isinstance(row.get("pmint"), int | float):
                 link["pmax"] = min(link["pmax"], -row["pmint"] * scale)
+
+
+def _convert_ac_numbers(document: dict[str, Any], where: str) -> None:
+    """powerio would read a number that is written as text as 0."""
+    for name, keys in _AC_NUMBERS.items():
+        for index, row in (document.get(name) or {}).items():
+            given = (key for key in keys.split() if row.get(key) is not None)
+            row.update({key: ac_number(row, key, f"{where}: {name} {index}") for key in given})
+
+
+def _shunts(document: dict[str, Any], to_mva: float, where: str) -> Iterator[Row]:
+    for index, row in (document.get("shunt") or {}).items():
+        place = f"{where}: shunt {index}"
+        at = {"bus": ac_number(row, "shunt_bus", place), "in_service": ac_number(row, "status", place, 1)}
+        yield at | {part: to_mva * ac_number(row, f"{part}s", place) for part in "gb"}

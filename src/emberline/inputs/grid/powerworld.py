@@ -9,12 +9,14 @@ distributed generation, a bus's status and its substation's place.
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 from emberline.errors import InputError
 from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.equipment import Equipment, circuit_name
+from emberline.inputs.grid.case import Equipment, Row, ac_number, circuit_name
 from emberline.inputs.problems import refusing
+from emberline.inputs.text import remark
 
 Record = dict[str, str]
 
@@ -71,7 +73,7 @@ class _Block(NamedTuple):
     records: list[Record]
 
 
-def read_aux(text: str, where: str) -> Equipment:
+def read_aux(text: str, where: str, ac: bool) -> Equipment:
     fault = (
         "a base MVA, a voltage, a load, a place or a transformer's value cannot be used ({error}). "
         "Correct that, or export the case again."
@@ -89,6 +91,8 @@ def read_aux(text: str, where: str) -> Equipment:
     )
     if commands := re.findall(r"(?:^|;)\s*(\w+)", ";".join(_SCRIPT.findall(file.text))):
         equipment.unread.append(f"SCRIPT ({', '.join(dict.fromkeys(commands))})")
+    if ac:
+        _add_ac_data(equipment, file)
     return equipment
 
 
@@ -100,7 +104,7 @@ class _File:
         self.blocks = {found.start(): _block(found) for found in _BLOCK.finditer(self.text)}
         self.branches, self.loads = self.merged("branch", "transformer"), self.merged("load")
         self.buses = {key[0]: bus for key, bus in self.merged("bus").items()}
-        self.bus_kv = {number: _number(bus, "nomkv", 0) for number, bus in self.buses.items()}
+        self.bus_kv = {number: _number(bus, "nomkv") for number, bus in self.buses.items()}
         self.base_mva = float(stated[1]) if stated else 100.0
         for record in self.records("sim_solution_options_value", "sim_solution_options"):
             is_base = record.get("option", "").lower() == '"mvabase"'
@@ -116,7 +120,7 @@ class _File:
             known = whole.setdefault(_key(record), {})
             if _word(record, "mw"):  # a later total takes the place of an earlier constant-power part
                 known.pop("smw", None)
-            known.update({name: value for name, value in record.items() if _word(record, name)})
+            known.update({name: value for name, value in record.items() if value.strip('" ')})
         return whole
 
     def plain_text(self) -> str:
@@ -152,19 +156,19 @@ def _refuse_reversed(file: _File, where: str) -> None:
 
 def _net_load(load: Record) -> float:
     """The constant-power part, less the generation behind the meter. `mw` is the total of all parts."""
-    rest = _number(load, "mw", 0) - _number(load, "imw", 0) - _number(load, "zmw", 0) if "mw" in load else 0
-    generated = _number(load, "distmwinput", _number(load, "distmw", 0))
+    rest = _number(load, "mw") - _number(load, "imw") - _number(load, "zmw") if "mw" in load else 0
+    generated = _number(load, "distmwinput", _number(load, "distmw"))
     return _number(load, "smw", rest) - (0 if _word(load, "diststatus") == "open" else generated)
 
 
 def _complete_buses(equipment: Equipment, file: _File) -> None:
-    stations = {_word(row, "number") or _word(row, "subnumber"): row for row in file.records("substation")}
+    stations = {_word(row, "number subnumber"): row for row in file.records("substation")}
     for bus in equipment.buses:
         record = file.buses.get(str(bus["id"]), {})
         bus["in_service"] &= _word(record, "status") not in {"disconnected", "open"}
         station = stations.get(_word(record, "subnumber"), {})
         if bus.get("latitude") is None and _word(station, "latitude") and _word(station, "longitude"):
-            bus.update(latitude=_number(station, "latitude", 0), longitude=_number(station, "longitude", 0))
+            bus.update(latitude=_number(station, "latitude"), longitude=_number(station, "longitude"))
 
 
 def _name_branches(equipment: Equipment, file: _File) -> None:
@@ -197,21 +201,21 @@ def _block(found: re.Match[str]) -> _Block:
     return _Block((found[1] or found[3]).lower(), fields, records)
 
 
-def _word(record: Record, key: str) -> str:
-    return record.get(key, "").strip('" ').lower()
+def _word(record: Record, names: str) -> str:
+    """The value of a field, in lower case. `names` lists the names that the field may have, by preference."""
+    for name in names.split():
+        if word := record.get(name, "").strip('" ').lower():
+            return word
+    return ""
 
 
 def _key(record: Record) -> tuple[str, ...]:
     """The bus, any second bus, and the circuit or id."""
-    fields = (
-        ("busnumfrom", "busnum", "number", "busname_nomvolt"),
-        ("busnumto", "busname_nomvolt:1"),
-        ("circuit", "id"),
-    )
-    return tuple(next(filter(None, (_word(record, name) for name in names)), "") for names in fields)
+    fields = ("busnumfrom busnum number busname_nomvolt", "busnumto busname_nomvolt:1", "circuit id")
+    return tuple(_word(record, names) for names in fields)
 
 
-def _number(record: Record, key: str, default: float) -> float:
+def _number(record: Record, key: str, default: float = 0) -> float:
     return float(_word(record, key) or default)
 
 
@@ -230,14 +234,70 @@ def _on_system_base(record: Record, base_mva: float, bus_kv: dict[str, float]) -
     """A transformer's impedance and tap: as the file gives them on that base, or else converted."""
 
     def winding_over_bus_kv(end: str) -> float:
-        kv = bus_kv.get(_word(record, f"busnum{end}") or _word(record, "busnum"), 0)
-        return (_number(record, f"xfnomkvbase{end}", 0) or kv) / kv if kv else 1.0
+        kv = bus_kv.get(_word(record, f"busnum{end} busnum"), 0)
+        return (_number(record, f"xfnomkvbase{end}") or kv) / kv if kv else 1.0
 
     tap = _number(record, "tapxfbase", 1) + _number(record, "tapfixedfrom", 1) - 1
     to_ratio = _number(record, "tapfixedto", 1) * winding_over_bus_kv("to")
-    scale = base_mva / (_number(record, "xfmvabase", 0) or base_mva) * to_ratio**2
+    scale = base_mva / (_number(record, "xfmvabase") or base_mva) * to_ratio**2
     return {
-        "rxfbase": _number(record, "r", _number(record, "rxfbase", 0) * scale),
-        "xxfbase": _number(record, "x", _number(record, "xxfbase", 0) * scale),
+        "rxfbase": _number(record, "r", _number(record, "rxfbase") * scale),
+        "xxfbase": _number(record, "x", _number(record, "xxfbase") * scale),
         "tapxfbase": _number(record, "tap", tap * winding_over_bus_kv("from") / to_ratio),
     }
+
+
+def _add_ac_data(equipment: Equipment, file: _File) -> None:
+    """powerio's generators and switched shunts are kept, and the rest is read here.
+
+    It overlooks limit sets, a bus's own shunt, conductance, magnetising current, a transformer's own base,
+    and a load's total or distributed Mvar.
+    """
+    where, limit_sets = equipment.where, {_word(row, "name lsname"): row for row in file.records("limitset")}
+    fault = "its records do not all name their buses in one way. Export it again, with bus numbers as keys."
+    with refusing(where, fault, ValueError):
+        buses = list(zip(equipment.buses, file.buses.values(), strict=True))
+        loads = list(zip(equipment.loads, file.loads.values(), strict=True))
+        branches = list(zip(equipment.branches, file.branches.values(), strict=True))
+    for bus, record in buses:
+        own = partial(_ac_field, record, f"{where}: bus {bus['id']}")
+        limit_set = limit_sets.get(_word(record, "limitset lsname") or "default", {})
+        shared = partial(_ac_field, limit_set, f"{where}: LimitSet")
+        bus.update(vmin=shared("voltlow lspulow"), vmax=shared("volthigh lspuhigh"))
+        if _word(record, "usespecificlimits busvoltlim") != "no":
+            bus["vmin"] = own("limitlowa busvoltlimlow:1 busvoltlimlow busvmin", bus["vmin"])
+            bus["vmax"] = own("limithigha busvoltlimhigh:1 busvoltlimhigh busvmax", bus["vmax"])
+        equipment.shunts.append({"bus": bus["id"], "g": own("nomg busg:1"), "b": own("nomb busb:1")})
+    for load, record in loads:
+        load["q"] = _net_mvar(record, f"{where}: the load at bus {load['bus']}")
+    for number, (branch, record) in enumerate(branches, 1):
+        _add_charging(branch, record, file, f"{where}: branch {number}")
+    lacking = (key[0] for key, unit in file.merged("gen").items() if not _word(unit, "mvarmax genmvrmax"))
+    finding = "a generator there has no MvarMax, so it gives no reactive power"
+    equipment.ac_notes += remark("Bus", lacking, finding)
+
+
+def _ac_field(record: Record, place: str, names: str, default: float = 0.0) -> float:
+    name = names.split()[0]
+    return ac_number({name: _word(record, names)}, name, place, default)
+
+
+def _net_mvar(load: Record, place: str) -> float:
+    value = partial(_ac_field, load, place)
+    parts = sum(value(f"{part}mvar load{part}mvr") for part in "siz")
+    drawn = parts if _word(load, "smvar loadsmvr") else value("mvar loadmvr", parts)
+    return drawn - (0 if _word(load, "diststatus") == "open" else value("distmvarinput distmvar"))
+
+
+def _add_charging(branch: Row, record: Record, file: _File, place: str) -> None:
+    """As for the impedance, values on the system's base are preferred to those on a transformer's own."""
+    value = partial(_ac_field, record, place)
+    unit_reactance = record | {"x": "", "xxfbase": "1"}
+    own_base = _on_system_base(unit_reactance, file.base_mva, file.bus_kv)["xxfbase"]
+    for part, older in (("g", "lineg"), ("b", "linec")):
+        total = value(f"{part} {older}", value(f"{part}xfbase {older}:1") / own_base)
+        converted = value(f"{part}magxfbase xfrmermagnetizing{part}:1") / own_base
+        magnetising = value(f"{part}mag xfrmermagnetizing{part}", converted)
+        # PowerWorld puts the magnetising branch at the first bus itself, and AcData puts it behind the tap.
+        branch[f"{part}_fr"] = total / 2 + magnetising * (branch["tap"] or 1.0) ** 2
+        branch[f"{part}_to"] = total / 2

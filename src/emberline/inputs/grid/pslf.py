@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from emberline.errors import InputError
 from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.equipment import Equipment, Row, circuit_name
+from emberline.inputs.grid.case import Equipment, Row, circuit_name
 from emberline.inputs.text import quoted, repeated
 
 _FREE_TEXT = re.compile(r"(?ims)^[ \t]*(title|comments|solution parameters)[ \t]*$.*?^[ \t]*![ \t]*$")
@@ -25,7 +25,7 @@ _BYPASSED = 2
 
 # Positions after the colon.
 _BUS = {"type": 0, "isolated": 13, "latitude": 14, "longitude": 15}
-_LINE = {"status": 0, "r": 1, "x": 2, "rating": 4, "second rating": 5, "ohms": 40}
+_LINE = {"status": 0, "r": 1, "x": 2, "b": 3, "rating": 4, "second rating": 5, "ohms": 40}
 _LINE_TAPS = (13, 14)
 _TRANSFORMER = {"status": 0, "table": 5, "tertiary": 9, "loss share": 31, "tap": 37, "ohms": 65}
 # Of each winding: its nominal kV, fixed tap, angle and rating.
@@ -60,7 +60,7 @@ class _Record:
             raise InputError(f"{self.where}: {word} is not a number. Correct it.") from error
 
 
-def read_epc(text: str, where: str) -> Equipment:
+def read_epc(text: str, where: str, ac: bool) -> Equipment:
     tables, headings = _tables(text, where)
     lines, transformers = tables.pop("branch data", []), tables.pop("transformer data", [])
     plain = [found[0] for found in _FREE_TEXT.finditer(text)]
@@ -73,7 +73,7 @@ def read_epc(text: str, where: str) -> Equipment:
         if record[_BUS["latitude"]] or record[_BUS["longitude"]]:
             bus.update(latitude=record[_BUS["latitude"]], longitude=record[_BUS["longitude"]])
     bus_kv = {bus["id"]: bus["base_kv"] for bus in equipment.buses}
-    circuits = circuits_of(lines)
+    circuits = _circuits(lines)
     equipment.branches = [_line(sections, bus_kv, equipment.base_mva) for sections in circuits]
     equipment.warn(
         "Line",
@@ -99,6 +99,12 @@ def read_epc(text: str, where: str) -> Equipment:
     )
     if re.search(r"(?i)dg", headings.get("load data", "")):
         equipment.unread.append("the distributed generation in load data")
+    if ac:  # powerio's rows hold the rest of the AC data
+        for line, sections in zip(equipment.branches, circuits, strict=False):
+            total = sum(_charging(section, bus_kv, equipment.base_mva) for section in sections)
+            line["b_fr"] = line["b_to"] = total / 2
+        if transformers:
+            equipment.ac_notes.append("The transformers' magnetising current is left out.")
     return equipment
 
 
@@ -144,7 +150,7 @@ def _per_ohm(record: _Record, kv: float, base_mva: float) -> float:
     return base_mva / kv / kv
 
 
-def circuits_of(lines: list[_Record]) -> list[list[_Record]]:
+def _circuits(lines: list[_Record]) -> list[list[_Record]]:
     """The sections of each circuit. One that comes again under the same id is a parallel circuit's."""
     circuits: dict[tuple[object, int], list[_Record]] = defaultdict(list)
     seen = Counter[tuple[object, str]]()
@@ -173,6 +179,12 @@ def _line(sections: list[_Record], bus_kv: dict[int, float], base_mva: float) ->
     for key, position in (("rate_a", _LINE["rating"]), ("rate_b", _LINE["second rating"])):
         line[key] = min((section[position] for section in sections if section[position]), default=0.0)
     return line | {"in_service": all(section[_LINE["status"]] for section in sections)}
+
+
+def _charging(section: _Record, bus_kv: dict[int, float], base_mva: float) -> float:
+    """In per unit. A section whose impedance is in ohms gives it in microsiemens."""
+    scale = 1e-6 * bus_kv[section.bus(0)] ** 2 / base_mva if section[_LINE["ohms"]] else 1.0
+    return section[_LINE["b"]] * scale * (section[_LINE["status"]] != _BYPASSED)
 
 
 def _add_transformer(equipment: Equipment, record: _Record, bus_kv: dict[int, float]) -> None:

@@ -1,39 +1,33 @@
-"""Choosing the reader of a grid."""
+"""The study file's `[grid]` table, and the choice of a reader for the case that it names."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import field_validator, model_validator
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.grid.case import Case
-from emberline.inputs.grid.equipment import Equipment
-from emberline.inputs.grid.matpower.reader import read_m, read_mat
-from emberline.inputs.grid.pandapower.network import pandapower_case
-from emberline.inputs.grid.pandapower.tables import is_pandapower_json, tables_in_json, tables_in_memory
-from emberline.inputs.grid.plain_tables import read_plain_tables
+from emberline.inputs.grid.case import Case, Equipment, Susceptance
+from emberline.inputs.grid.matpower import read_m, read_mat
+from emberline.inputs.grid.pandapower import is_pandapower_json, read_pandapower, read_pandapower_json
+from emberline.inputs.grid.plain_tables import CaseTables, read_plain_tables
 from emberline.inputs.grid.powermodels import read_powermodels
 from emberline.inputs.grid.powerworld import read_aux
 from emberline.inputs.grid.pslf import read_epc
-from emberline.inputs.grid.psse.reader import read_raw, read_rawx
-from emberline.inputs.grid.pypsa.folder import is_pypsa_folder
-from emberline.inputs.grid.pypsa.network import read_pypsa
-from emberline.inputs.grid.section import CaseTables
+from emberline.inputs.grid.psse import read_raw, read_rawx
+from emberline.inputs.grid.pypsa import is_pypsa_folder, read_pypsa
 from emberline.inputs.problems import refusing
-from emberline.inputs.sources import Sources
+from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.text import listing, quoted, read_bytes, read_text
 
 _KEY = "grid.case"
 _NETCDF = (".nc", ".nc4", ".netcdf")
+_TEXT_READERS = {".m": read_m, ".raw": read_raw, ".epc": read_epc, ".aux": read_aux}
 _JSON = (".json", ".rawx")
-_TEXT_READERS: dict[str, Callable[[str, str], Equipment]] = {
-    ".m": read_m,
-    ".raw": read_raw,
-    ".epc": read_epc,
-    ".aux": read_aux,
-}
 _CASE_SUFFIXES = (*_TEXT_READERS, ".mat", *_JSON, *_NETCDF)
 _FORMATS = (
     "a MATPOWER .m or .mat, PSS/E .raw or .rawx, PSLF .epc, PowerWorld .aux, "
@@ -41,51 +35,127 @@ _FORMATS = (
 )
 
 
+class GridSection(Section):
+    case: str | CaseTables | None = None
+    segments: str | None = None
+    underground: OneOrMore[str] = ()
+    length_unit: Literal["mi", "kft", "km", "m", "ft", "in", "cm", "mm"] | None = None
+    coordinates: str | None = None
+    routes: str | None = None
+    route_id: str | None = None
+    susceptance: Susceptance | None = None
+    generator_minimums: bool = False
+
+    @field_validator("case", mode="plain")
+    @classmethod
+    def _is_a_name_or_tables(cls, case: object) -> str | CaseTables:
+        """pydantic would list the faults of both kinds."""
+        if isinstance(case, dict):
+            return CaseTables.model_validate(case)
+        if not isinstance(case, str):
+            raise ValueError("this must be text. Write it in quotation marks.")
+        return case
+
+    @property
+    def feeder(self) -> str | None:
+        """The case, if it is an OpenDSS model."""
+        is_script = isinstance(self.case, str) and self.case.strip().lower().endswith(".dss")
+        return str(self.case) if is_script else None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.case is None) == (self.segments is None):
+            raise ValueError("the grid needs one source. Give either `case` or `segments`.")
+        if self.underground and not self.feeder:
+            raise ValueError(
+                "`underground` names the line codes of an OpenDSS model. Use lines.already_buried instead."
+            )
+        if self.length_unit and not self.feeder:
+            raise ValueError("`length_unit` is for the lines of an OpenDSS model. Leave it out.")
+        others = sorted(self.model_fields_set - {"case", "segments", "underground", "length_unit"})
+        if others and (self.feeder or self.segments is not None):
+            raise ValueError(f"`{others[0]}` has no effect on a feeder or on segments. Leave it out.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_routes_to_identify(self) -> Self:
+        if self.route_id is not None and self.routes is None:
+            raise ValueError("route_id names a field of the routes file. Give `routes` too, or remove it.")
+        return self
+
+
 def open_case(named: str | CaseTables, sources: Sources) -> Case:
-    """The case that a study names: a file, a PyPSA folder, plain tables, or a network in memory."""
+    """The case that a study names: a file, a PyPSA folder, plain tables, or a network in memory.
+
+    Its AC data is neither read nor checked, so that a mistake there cannot stop a plan.
+    """
+    return _read_named(named, sources, ac=False).as_case()
+
+
+def open_ac_case(section: GridSection, sources: Sources) -> Case:
+    """The study's case with its AC data. A grid that can have none is refused."""
+    if section.case is None or section.feeder:
+        raise InputError(
+            f"{sources.study_file}: this study's grid is made of segments, which have no impedances or "
+            "voltage limits, so the AC check has nothing to solve. Check the plan in a distribution tool, "
+            "such as OpenDSS."
+        )
+    if isinstance(section.case, CaseTables):
+        raise InputError(
+            f"{sources.study_file}: grid.case: plain tables hold no voltage limits or reactive power, which "
+            "the AC check needs. Give the grid as a case file, such as MATPOWER's .m or PSS/E's .raw."
+        )
+    return _read_named(section.case, sources, ac=True).as_case(ac=True)
+
+
+def read_case(path: Path) -> Case:
+    return _read_file(path, ac=False).as_case()
+
+
+def _read_named(named: str | CaseTables, sources: Sources, ac: bool) -> Equipment:
     if isinstance(named, CaseTables):
         return read_plain_tables(named, sources)
     if named in sources.networks:
         if isinstance(network := sources.networks[named], Mapping):
-            return pandapower_case(tables_in_memory(network, named), named)
-        return read_pypsa(network, named)
+            return read_pandapower(network, named, ac)
+        return read_pypsa(network, named, ac)
     folder = sources.path(named)
     if not folder.is_dir():
-        return read_case(sources.file(named, _KEY))
+        return _read_file(sources.file(named, _KEY), ac)
     if not is_pypsa_folder(folder):
         raise InputError(f"{sources.study_file}: {_KEY}: {folder} is a folder. {_cases_in(folder)}")
     for path in sorted(folder.glob("*.csv")):
         sources.file(f"{named.strip().rstrip('/')}/{path.name}", _KEY)
     limits.CASE_BYTES.check(sum(path.stat().st_size for path in folder.glob("*.csv")), folder)
-    return read_pypsa(folder, str(folder))
+    return read_pypsa(folder, str(folder), ac)
 
 
-def read_case(path: Path) -> Case:
+def _read_file(path: Path, ac: bool) -> Equipment:
     suffix, where = path.suffix.lower(), str(path)
     if suffix in _NETCDF:
         limits.CASE_BYTES.check(path.stat().st_size, path)
-        return read_pypsa(path, where)
+        return read_pypsa(path, where, ac)
     if suffix == ".mat":
-        return read_mat(read_bytes(path, limits.CASE_BYTES), where).as_case()
+        return read_mat(read_bytes(path, limits.CASE_BYTES), where, ac)
     if suffix in _JSON:
-        return _read_json(read_text(path, limits.CASE_BYTES), where)
+        return _read_json(read_text(path, limits.CASE_BYTES), where, ac)
     if suffix in _TEXT_READERS:
-        return _TEXT_READERS[suffix](read_text(path, limits.CASE_BYTES), where).as_case()
+        return _TEXT_READERS[suffix](read_text(path, limits.CASE_BYTES), where, ac)
     if suffix == ".csv" and is_pypsa_folder(path.parent):
         raise InputError(f"{path}: this is one table of a PyPSA network. Give its folder as the case.")
     raise InputError(f"{path}: a case must be {_FORMATS}. Export it as one.")
 
 
-def _read_json(text: str, where: str) -> Case:
+def _read_json(text: str, where: str, ac: bool) -> Equipment:
     if is_pandapower_json(text):
-        return pandapower_case(tables_in_json(text, where), where)
+        return read_pandapower_json(text, where, ac)
     fault = "this is not valid JSON ({error}). Export the case again."
     with refusing(where, fault, ValueError, RecursionError):
         document = json.loads(text, parse_constant=lambda _: None)
     if isinstance(document, dict) and isinstance(document.get("network"), dict):
-        return read_rawx(document, where).as_case()
+        return read_rawx(document, where, ac)
     if isinstance(document, dict) and (isinstance(document.get("bus"), dict) or "nw" in document):
-        return read_powermodels(document, where).as_case()
+        return read_powermodels(document, where, ac)
     raise InputError(f"{where}: there is no grid in this JSON file. A case must be {_FORMATS}.")
 
 

@@ -15,7 +15,7 @@ from emberline.inputs.distribution.opendss.engine import KM_IN, Circuit, Link, T
 from emberline.inputs.distribution.opendss.wiring import as_wired, neighbours, spread
 from emberline.inputs.distribution.radial import radial_grid
 from emberline.inputs.fire.rasters.tracing import Lines
-from emberline.inputs.grid.section import GridSection
+from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.lookup import segment_key
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing, quoted, repeated

@@ -1,18 +1,35 @@
-"""What each kind of pandapower element is in a Case."""
+"""A pandapower network, saved as JSON or in memory.
+
+Its tables are read here because powerio drops switches and three-winding transformers, and pandapower
+itself cannot be installed beside pandas 3. Only data is decoded: no class that a file names is imported.
+"""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from itertools import product
+from typing import Any
 
 from emberline.errors import InputError
-from emberline.inputs.grid.case import Case
-from emberline.inputs.grid.equipment import BASE_MVA, Equipment, Row, numbers_for
-from emberline.inputs.grid.pandapower.tables import Element, Tables
-from emberline.inputs.grid.pandapower.transformers import SIDES, loading, three_windings, two_windings
-from emberline.inputs.problems import refusing
+from emberline.inputs.grid.case import BASE_MVA, Equipment, Row, ac_number, numbers_for
+from emberline.inputs.grid.pandapower_elements import (
+    SIDES,
+    Element,
+    Tables,
+    coupler_branch,
+    line_branch,
+    line_charging,
+    mvar_of,
+    mw_of,
+    three_windings,
+    two_windings,
+)
+from emberline.inputs.problems import MISSHAPEN, refusing
+from emberline.inputs.text import quoted, remark
 
 _LOADS = ("load", "asymmetric_load", "motor", "ward", "xward")
 _GENERATORS = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
@@ -20,10 +37,42 @@ _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch")
 _NO_REAL_POWER = ("svc", "ssc", "measurement", "bus_dc")
 _READ = {"bus", "dcline", "shunt", *_LOADS, *_GENERATORS, *_BRANCHES, *_NO_REAL_POWER}
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_SWITCH_R_OVER_X = 2  # as in pandapower's power flow
+
+_DAMAGED = (
+    "this pandapower network is damaged ({error}). "
+    "Open it in pandapower 2 or later, and save it again with to_json."
+)
 
 
-def pandapower_case(tables: Tables, where: str) -> Case:
+def is_pandapower_json(text: str) -> bool:
+    return bool(re.search(r'"_class\\?"\s*:\s*\\?"(pandapowerNet|DataFrame)', text))
+
+
+def read_pandapower_json(text: str, where: str, ac: bool) -> Equipment:
+    with refusing(where, _DAMAGED, *MISSHAPEN):
+        net = json.loads(text)
+        net = _decoded(net.get("_object", net))
+        tables = {
+            kind: _elements(where, kind, _split(_decoded(table["_object"]), table.get("orient", "split")))
+            for kind, table in net.items()
+            if _is_input(kind) and isinstance(table, dict) and table.get("_class") == "DataFrame"
+        }
+    settings = {key: value for key, value in net.items() if value == value}  # NaN stands for no value
+    return _read(settings, tables, where, ac)
+
+
+def read_pandapower(net: Mapping[str, Any], where: str, ac: bool) -> Equipment:
+    import pandas as pd
+
+    tables = {
+        kind: _elements(where, kind, table.astype(object).where(table.notna(), None).to_dict("split"))
+        for kind, table in net.items()
+        if _is_input(kind) and isinstance(table, pd.DataFrame)
+    }
+    return _read(net, tables, where, ac)
+
+
+def _read(settings: Mapping[str, Any], tables: Tables, where: str, ac: bool) -> Equipment:
     if any("p_kw" in row.cells for rows in tables.values() for row in rows):
         raise InputError(f"{where}: this network is in kW, from pandapower 1. Save it with a later release.")
     network = _Network(tables, Equipment(where, susceptance="matpower"))
@@ -31,14 +80,18 @@ def pandapower_case(tables: Tables, where: str) -> Case:
         network.add_buses()
         network.add_branches()
         network.add_injections()
+        if ac:
+            network.add_ac_data(hertz=ac_number(settings, "f_hz", where, 50))
+            network.name_ac_data_left_out()
     network.name_what_is_left_out()
-    return network.equipment.as_case()
+    return network.equipment
 
 
 class _Network:
     def __init__(self, tables: Tables, equipment: Equipment) -> None:
         self.tables, self.equipment = tables, equipment
         self.buses = {bus.index: bus for bus in self.each("bus")}
+        self.branches: list[tuple[Element, Row]] = []
 
     def each(self, *kinds: str) -> Iterator[Element]:
         return (element for kind in kinds for element in self.tables.get(kind, []))
@@ -77,11 +130,12 @@ class _Network:
             closed = not {(element.kind, element.index, start), (element.kind, element.index, end)} & opened
             ends = {"from_id": start, "to_id": end, "in_service": element.in_service and closed}
             self.equipment.branches.append({"name": element.name} | ends | branch)
+            self.branches.append((element, self.equipment.branches[-1]))
 
         for line in self.each("line"):
             start, end = self.bus(line, "from_bus"), self.bus(line, "to_bus")
             is_cable = self.equipment.is_cable(line.name, line.cells, line.text("type"))
-            add(line, start, end, _line(line, self.kv(start)) | {"cable": is_cable})
+            add(line, start, end, line_branch(line, self.kv(start)) | {"cable": is_cable})
             if "max_i_ka" not in line.cells:
                 self.warn(line, "it has no max_i_ka, so it has no thermal limit")
         for trafo in self.each("trafo"):
@@ -108,7 +162,7 @@ class _Network:
         for switch in self.each("switch"):
             if switch.text("et") == "b":
                 start = self.bus(switch)
-                add(switch, start, self.bus(switch, "element"), _coupler(switch, self.kv(start)))
+                add(switch, start, self.bus(switch, "element"), coupler_branch(switch, self.kv(start)))
             elif switch.number("in_ka", 0) > 0 and switch.flag("closed", default=True):
                 self.warn(switch, "its in_ka is not applied to the line or transformer that it switches")
 
@@ -133,10 +187,10 @@ class _Network:
     def add_injections(self) -> None:
         for load in self.each(*_LOADS):
             self.equipment.loads.append(
-                {"bus": self.bus(load), "in_service": load.in_service, "p": _mw(load)}
+                {"bus": self.bus(load), "in_service": load.in_service, "p": mw_of(load)}
             )
         for unit in self.each(*_GENERATORS):
-            at, (least, most) = {"bus": self.bus(unit), "in_service": unit.in_service}, self._range(unit)
+            at, (least, most) = {"bus": self.bus(unit), "in_service": unit.in_service}, self._real_range(unit)
             if most < 0:
                 self.warn(unit, "it draws power, and so counts as load")
                 self.equipment.loads.append(at | {"p": -most})
@@ -152,17 +206,59 @@ class _Network:
             start, end = self.bus(link, "from_bus"), self.bus(link, "to_bus")
             self.equipment.add_link(start, end, least, most, link.in_service)
 
-    def _range(self, unit: Element) -> tuple[float, float]:
+    def _real_range(self, unit: Element) -> tuple[float, float]:
         slack = unit.kind == "ext_grid" or unit.flag("slack")
         if not slack and not unit.flag("controllable", default=unit.kind == "gen"):
-            if unit.number("max_p_mw", -math.inf) > _mw(unit):
+            if unit.number("max_p_mw", -math.inf) > mw_of(unit):
                 self.warn(unit, "it is not controllable, so its maximum is its p_mw and not its max_p_mw")
-            return 0, _mw(unit)
+            return 0, mw_of(unit)
         if "max_p_mw" not in unit.cells:
             limit = "its supply has no limit" if slack else "its p_mw is its maximum"
             self.warn(unit, f"it has no max_p_mw, so {limit}")
-        most = unit.number("max_p_mw", math.inf if slack else _mw(unit))
+        most = unit.number("max_p_mw", math.inf if slack else mw_of(unit))
         return unit.number("min_p_mw", 0), max(most, 0) if slack else most
+
+    def add_ac_data(self, hertz: float) -> None:
+        """Add to the rows that were made for the DC model. Transformers have their AC data already."""
+        equipment = self.equipment
+        for row, bus in zip(equipment.buses, self.each("bus"), strict=False):
+            most = bus.number("max_vm_pu", 0)  # pandapower fills in 2 for no limit
+            row.update(vmin=bus.number("min_vm_pu", 0), vmax=most * (most < 2))
+        for row, load in zip(equipment.loads, self.each(*_LOADS), strict=False):
+            row["q"] = mvar_of(load)
+        kv = {bus.index: bus.number("vn_kv", math.nan) for bus in self.each("bus")}
+        for shunt in self.each("shunt"):
+            own_kv = kv.get(shunt.number("bus"), math.nan)
+            scale = shunt.number("step", 1) * (own_kv / (shunt.number("vn_kv", 0) or own_kv)) ** 2
+            power = {"g": shunt.number("p_mw", 0) * scale, "b": -shunt.number("q_mvar", 0) * scale}
+            equipment.shunts.append({"bus": shunt.number("bus"), "in_service": shunt.in_service} | power)
+        for row, unit in zip(equipment.generators, self.each(*_GENERATORS), strict=True):
+            row["qmin"], row["qmax"] = _reactive_range(unit)
+        for element, row in self.branches:
+            if element.kind == "line":
+                row.update(line_charging(element, kv[row["from_id"]], hertz))
+            elif element.kind == "impedance":
+                scale = element.number("sn_mva") / BASE_MVA
+                for part, end in product("gb", ("fr", "to")):
+                    row[f"{part}_{end}"] = element.number(f"{part}{end[0]}_pu", 0) * scale
+        for row, link in zip(equipment.links, self.each("dcline"), strict=True):
+            for limit, end in product(("min", "max"), ("from", "to")):
+                row[f"q{limit}{end[0]}"] = link.number(f"{limit}_q_{end}_mvar", 0)
+            row.update(loss0=link.number("loss_mw", 0), loss1=link.number("loss_percent", 0))
+
+    def name_ac_data_left_out(self) -> None:
+        def note(kind: str, applies: Callable[[Element], bool], finding: str) -> None:
+            names = (quoted(each.name) for each in self.each(kind) if each.in_service and applies(each))
+            self.equipment.ac_notes += remark(kind, names, finding)
+
+        for kind in ("svc", "ssc", "xward"):
+            note(kind, lambda _: True, "its control of the voltage is left out")
+        steps = "its table of steps is not applied, so it gives its q_mvar times its step"
+        note("shunt", lambda shunt: shunt.flag("step_dependency_table"), steps)
+        note("gen", _has_voltage_limits, "its min_vm_pu and max_vm_pu are not applied. Give them to its bus")
+        curve = "its capability curve is not applied, so its reactive power has the same limits at any output"
+        for kind in ("gen", "sgen"):
+            note(kind, _has_curve, curve)
 
     def name_what_is_left_out(self) -> None:
         for shunt in self.each("shunt"):
@@ -175,6 +271,22 @@ class _Network:
                 self.warn(element, "this kind of element is not modelled, and is left out")
 
 
+def _reactive_range(unit: Element) -> tuple[float, float]:
+    """A static generator that is not controllable may be turned down, as its real power may."""
+    if unit.kind in {"ext_grid", "gen"} or unit.flag("controllable"):
+        return unit.number("min_q_mvar", -math.inf), unit.number("max_q_mvar", math.inf)
+    return min(mvar_of(unit), 0), max(mvar_of(unit), 0)
+
+
+def _has_voltage_limits(unit: Element) -> bool:
+    """pandapower fills in 0 and 2 for no limit."""
+    return unit.number("min_vm_pu", 0) > 0 or unit.number("max_vm_pu", 2) < 2
+
+
+def _has_curve(unit: Element) -> bool:
+    return unit.flag("reactive_capability_curve", default="id_q_capability_characteristic" in unit.cells)
+
+
 def _point(bus: Element) -> tuple[float, float]:
     with suppress(ValueError, LookupError, TypeError):
         geo = bus.cells["geo"]
@@ -183,28 +295,28 @@ def _point(bus: Element) -> tuple[float, float]:
     return math.nan, math.nan
 
 
-def _line(line: Element, kv: float) -> Row:
-    km, parallel = line.number("length_km"), line.positive("parallel", 1)
-    series = {part: line.number(f"{part}_ohm_per_km") * km / parallel * BASE_MVA / kv**2 for part in "rx"}
-    ka = line.number("max_i_ka", 0) * line.positive("df", 1) * parallel * loading(line)
-    return series | {"rate_a": math.sqrt(3) * kv * ka, "km": km}
+def _is_input(kind: str) -> bool:
+    return not kind.startswith(("res_", "_"))
 
 
-def _coupler(switch: Element, kv: float) -> Row:
-    x = switch.number("z_ohm", 0) * BASE_MVA / kv**2 / math.hypot(1, _SWITCH_R_OVER_X)
-    rating = math.sqrt(3) * kv * switch.number("in_ka", 0)
-    closed = switch.flag("closed", default=True)
-    return {"r": x * _SWITCH_R_OVER_X, "x": x, "rate_a": rating, "in_service": closed}
+def _decoded(value: Any) -> Any:
+    return json.loads(value) if isinstance(value, str) else value
 
 
-def _mw(element: Element) -> float:
-    if element.kind in {"ward", "xward"}:
-        return element.number("ps_mw") + element.number("pz_mw", 0)
-    if element.kind == "motor":
-        share = element.number("loading_percent", 100) / element.positive("efficiency_percent", 100)
-        mw = element.number("pn_mech_mw") * share
-    elif element.kind.startswith("asymmetric"):
-        mw = sum(element.number(f"p_{phase}_mw", 0) for phase in "abc")
-    else:
-        mw = element.number("p_mw", None if element.in_service and element.kind != "ext_grid" else 0)
-    return mw * element.number("scaling", 1)
+def _split(table: dict[str, Any], orient: str) -> dict[str, Any]:
+    """A table with several levels of index is saved column by column."""
+    if orient == "split":
+        return table
+    index = list(next(iter(table.values()), {}))
+    data = [[column[at] for column in table.values()] for at in index]
+    return {"columns": list(table), "index": [int(at) if at.isdigit() else at for at in index], "data": data}
+
+
+def _elements(where: str, kind: str, table: Mapping[str, Any]) -> list[Element]:
+    """In the order of their index, as pandapower has them once it has opened a file."""
+    elements = []
+    for index, row in zip(table["index"], table["data"], strict=True):
+        cells = zip(table["columns"], row, strict=True)
+        elements.append(Element(where, kind, index, {key: cell for key, cell in cells if cell is not None}))
+    numbered = all(isinstance(element.index, int) for element in elements)
+    return sorted(elements, key=lambda element: element.index) if numbered else elements

@@ -1,15 +1,107 @@
-"""pandapower's transformers as branches, by the T model and the tap changers that its power flow uses."""
+"""One element of a pandapower network, and its electrical model as pandapower's power flow has it."""
 
 from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from emberline.inputs.grid.equipment import BASE_MVA, Row
-from emberline.inputs.grid.pandapower.tables import Element, Tables
+from emberline.errors import InputError
+from emberline.inputs.grid.case import BASE_MVA, Row
+from emberline.inputs.text import quoted
 
 SIDES = ("hv", "mv", "lv")
+_SWITCH_R_OVER_X = 2  # as in pandapower's power flow
+
+
+@dataclass(frozen=True)
+class Element:
+    """One row, without its empty cells."""
+
+    where: str
+    kind: str
+    index: Any
+    cells: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.text("name") or f"{self.kind}[{self.index}]"
+
+    @property
+    def in_service(self) -> bool:
+        return self.flag("in_service", default=True)
+
+    def text(self, key: str) -> str:
+        value = self.cells.get(key, "")
+        return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+    def flag(self, key: str, *, default: bool = False) -> bool:
+        return bool(self.number(key, default))
+
+    def number(self, key: str, default: float | None = None) -> float:
+        value = self.cells.get(key, default)
+        if value is None:
+            raise self.fault(f"{key} is missing. Fill it in")
+        try:
+            return float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise self.fault(f"{key} is {quoted(str(value))}, not a number. Correct it") from None
+
+    def positive(self, key: str, default: float | None = None) -> float:
+        if not (value := self.number(key, default)) > 0:
+            raise self.fault(f"{key} is {value:g}. Give a value above 0")
+        return value
+
+    def fault(self, fault: str) -> InputError:
+        return InputError(f"{self.where}: {self.kind} {self.index}: {fault}.")
+
+
+Tables = dict[str, list[Element]]
+
+
+def mw_of(element: Element) -> float:
+    if element.kind in {"ward", "xward"}:
+        return element.number("ps_mw") + element.number("pz_mw", 0)
+    if element.kind == "motor":
+        share = element.number("loading_percent", 100) / element.positive("efficiency_percent", 100)
+        mw = element.number("pn_mech_mw") * share
+    elif element.kind.startswith("asymmetric"):
+        mw = sum(element.number(f"p_{phase}_mw", 0) for phase in "abc")
+    else:
+        mw = element.number("p_mw", None if element.in_service and element.kind != "ext_grid" else 0)
+    return mw * element.number("scaling", 1)
+
+
+def mvar_of(element: Element) -> float:
+    if element.kind in {"ward", "xward"}:
+        return element.number("qs_mvar", 0) + element.number("qz_mvar", 0)
+    if element.kind == "motor":
+        return mw_of(element) * math.tan(math.acos(min(element.positive("cos_phi", 1), 1)))
+    keys = [f"q_{phase}_mvar" for phase in "abc"] if element.kind.startswith("asymmetric") else ["q_mvar"]
+    return sum(element.number(key, 0) for key in keys) * element.number("scaling", 1)
+
+
+def line_branch(line: Element, kv: float) -> Row:
+    km, parallel = line.number("length_km"), line.positive("parallel", 1)
+    series = {part: line.number(f"{part}_ohm_per_km") * km / parallel * BASE_MVA / kv**2 for part in "rx"}
+    ka = line.number("max_i_ka", 0) * line.positive("df", 1) * parallel * _loading(line)
+    return series | {"rate_a": math.sqrt(3) * kv * ka, "km": km}
+
+
+def line_charging(line: Element, kv: float, hertz: float) -> Row:
+    per_km = complex(line.number("g_us_per_km", 0), 2e-3 * math.pi * hertz * line.number("c_nf_per_km", 0))
+    siemens = 1e-6 * per_km * line.number("length_km") * line.number("parallel", 1)
+    half = siemens * kv**2 / BASE_MVA / 2
+    return {"g_fr": half.real, "g_to": half.real, "b_fr": half.imag, "b_to": half.imag}
+
+
+def coupler_branch(switch: Element, kv: float) -> Row:
+    x = switch.number("z_ohm", 0) * BASE_MVA / kv**2 / math.hypot(1, _SWITCH_R_OVER_X)
+    rating = math.sqrt(3) * kv * switch.number("in_ka", 0)
+    closed = switch.flag("closed", default=True)
+    return {"r": x * _SWITCH_R_OVER_X, "x": x, "rate_a": rating, "in_service": closed}
 
 
 def two_windings(trafo: Element, hv_kv: float, lv_kv: float, tables: Tables) -> Row:
@@ -22,8 +114,10 @@ def two_windings(trafo: Element, hv_kv: float, lv_kv: float, tables: Tables) -> 
     size, parallel = trafo.positive("sn_mva"), trafo.positive("parallel", 1)
     rated = trafo.positive("vn_hv_kv") / hv_kv, trafo.positive("vn_lv_kv") / lv_kv
     series, shunt = _short_circuit(trafo, "") / size / parallel, _magnetising(trafo, size) * parallel
-    branch = _branch(trafo, series, shunt, rated, (taps["hv"], taps["lv"]), trafo.number("shift_degree", 0))
-    return branch | {"rate_a": size * parallel * trafo.positive("df", 1) * loading(trafo)}
+    branch = _pi_section(
+        trafo, series, shunt, rated, (taps["hv"], taps["lv"]), trafo.number("shift_degree", 0)
+    )
+    return branch | {"rate_a": size * parallel * trafo.positive("df", 1) * _loading(trafo)}
 
 
 def three_windings(trafo: Element, kv: list[float], tables: Tables) -> list[Row]:
@@ -37,7 +131,7 @@ def three_windings(trafo: Element, kv: list[float], tables: Tables) -> list[Row]
         terminal, star = _tap(trafo, "tap") if trafo.text("tap_side") == side else complex(1), complex(1)
         if trafo.flag("tap_at_star_point"):
             terminal, star = star, 1 / terminal
-        branch = _branch(
+        branch = _pi_section(
             trafo,
             (pairs[k] + pairs[k - 1] - pairs[k - 2]) / 2,
             _magnetising(trafo, sizes[k]) if (trafo.text("loss_side") or "hv") == side else 0,
@@ -45,15 +139,15 @@ def three_windings(trafo: Element, kv: list[float], tables: Tables) -> list[Row]
             (star, terminal) if k else (terminal, star),
             trafo.number(f"shift_{side}_degree", 0),
         )
-        branches.append(branch | {"rate_a": sizes[k] * loading(trafo)})
+        branches.append(branch | {"rate_a": sizes[k] * _loading(trafo)})
     return branches
 
 
-def loading(element: Element) -> float:
+def _loading(element: Element) -> float:
     return element.number("max_loading_percent", 100) / 100
 
 
-def _branch(
+def _pi_section(
     trafo: Element,
     series: complex,
     shunt: complex,
@@ -67,7 +161,11 @@ def _branch(
     high, low = rated[0] * abs(taps[0]), rated[1] * abs(taps[1])
     impedance = (series + hv_part * (series - hv_part) * shunt) * BASE_MVA * low**2
     shift += math.degrees(cmath.phase(taps[0]) - cmath.phase(taps[1]))
-    return {"r": impedance.real, "x": impedance.imag, "tap": high / low, "shift": shift}
+    branch = {"r": impedance.real, "x": impedance.imag, "tap": high / low, "shift": shift}
+    if shunt and impedance:
+        first, second = (series - hv_part) * shunt / impedance, hv_part * shunt / impedance
+        branch.update(g_fr=first.real, b_fr=first.imag, g_to=second.real, b_to=second.imag)
+    return branch
 
 
 def _short_circuit(trafo: Element, side: str) -> complex:

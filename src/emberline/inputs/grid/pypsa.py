@@ -1,11 +1,14 @@
-"""A PyPSA network into a Case. PyPSA itself opens the files, and works out each branch's impedance."""
+"""A PyPSA network, saved or in memory. PyPSA itself opens the files and works out the impedances."""
 
 from __future__ import annotations
 
+import csv
+import io
 import logging
 import re
+import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,12 +17,11 @@ from typing import Any
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.grid.case import Case
-from emberline.inputs.grid.equipment import BASE_MVA, Equipment, Row, numbers_for
-from emberline.inputs.grid.pypsa.folder import write_plain_folder
+from emberline.inputs import limits
+from emberline.inputs.grid.case import BASE_MVA, Equipment, Row, numbers_for
 from emberline.inputs.problems import refusing
-from emberline.inputs.table import column_key
-from emberline.inputs.text import listing, quoted
+from emberline.inputs.table import Table, column_key, read_table
+from emberline.inputs.text import listing, quoted, read_text
 
 _ELECTRIC = re.compile(r"|ac|dc|hv[ad]c|el|.*electric.*|.*voltage.*", re.IGNORECASE)
 _SHEDDING = re.compile(r"load|voll|.*(load.?shed|lost.?load|unserved).*|shed(ding)?", re.IGNORECASE)
@@ -28,7 +30,8 @@ _DEAR, _DEARER, _HUGE = 1000, 5, 10
 _UNREADABLE = (
     "PyPSA cannot read this network ({error}). Save it again with export_to_netcdf or export_to_csv_folder."
 )
-_READ = ("Line", "Transformer", "Load", "Generator", "Link")
+_BRANCHES = ("Line", "Transformer")
+_READ = (*_BRANCHES, "Load", "Generator", "Link")
 _NO_POWER = ("Bus", "Carrier", "LineType", "TransformerType", "Shape", "SubNetwork")
 _UNAPPLIED = (
     "ramp_limit_up", "ramp_limit_down", "e_sum_min", "e_sum_max", "committable", "maintainable",
@@ -36,8 +39,10 @@ _UNAPPLIED = (
 )  # fmt: skip
 _SERIES = ("p_min_pu", "p_max_pu", "s_max_pu", "phase_shift", "efficiency")
 
+_LOAD_SERIES = "loads-p_set.csv"
 
-def read_pypsa(source: Any, where: str) -> Case:
+
+def read_pypsa(source: Any, where: str, ac: bool = False) -> Equipment:
     """`source` is a netCDF file, a folder of CSV files, or a network, which is left as it is."""
     try:
         import pypsa
@@ -50,17 +55,22 @@ def read_pypsa(source: Any, where: str) -> Case:
     # It passes on whatever pandas, xarray and netCDF raise.
     with refusing(where, _UNREADABLE, Exception), _quiet(), offline:
         own, equipment = pypsa.Network(), Equipment(where, susceptance="matpower")
+        shunts = ["ShuntImpedance"] if ac else []
         if isinstance(source, Path) and source.is_dir():
             with TemporaryDirectory() as copy:
-                components = (own.components[kind] for kind in ("Bus", *_READ))
-                write_plain_folder(source, Path(copy), components, equipment)
+                components = (own.components[kind] for kind in ("Bus", *shunts, *_READ))
+                _write_plain_folder(source, Path(copy), components, equipment)
                 source = pypsa.Network(copy)
         given = pypsa.Network(source) if isinstance(source, Path) else source
         _check(given, where)
-        for kind in ("Bus", "Line", "Transformer", "LineType", "TransformerType"):
+        for kind in ("Bus", "Line", "Transformer", *shunts, "LineType", "TransformerType"):
             own.components[kind].static = given.components[kind].static.copy()
         own.calculate_dependent_values()
-        return _Network(given, own, equipment).case()
+        network = _Network(given, own, equipment)
+        network.add_dc_data()
+        if ac:
+            network.add_ac_data()
+        return equipment
 
 
 @contextmanager
@@ -105,21 +115,53 @@ class _Network:
             (network.components[kind].static[f"{power}_nom_opt"] > 0).any()
             for kind, power in (("Generator", "p"), ("Link", "p"), ("Line", "s"))
         )
-        wired = [row[end] for kind in _READ[:2] for row in self.rows(kind) for end in ("bus0", "bus1")]
+        wired = [row[end] for kind in _BRANCHES for row in self.rows(kind) for end in ("bus0", "bus1")]
         carriers = set(self.buses["carrier"][wired]) | set(filter(_ELECTRIC.fullmatch, self.buses["carrier"]))
         self.electric = set(self.buses.index[self.buses["carrier"].isin(carriers)])
 
-    def case(self) -> Case:
+    def add_dc_data(self) -> None:
         self._add_buses()
         self._add_branches()
         self._add_loads()
         self._add_generators()
         self._add_links()
         self._name_what_is_left_out()
-        return self.equipment.as_case()
+
+    def add_ac_data(self) -> None:
+        """PyPSA has no reactive limits, so the generators get none."""
+        equipment = self.equipment
+        lines, transformers, shunts = (
+            self.impedances.components[kind].static.to_dict("records")
+            for kind in (*_BRANCHES, "ShuntImpedance")
+        )
+        if any(line["active"] and self.buses.at[line["bus0"], "carrier"] == "DC" for line in lines):
+            raise InputError(
+                f"{equipment.where}: the AC check cannot solve lines between DC buses. "
+                "Give each of them as a link."
+            )
+        if any(row["tap_side"] and row["tap_ratio"] != 1 for row in transformers):
+            raise InputError(
+                f"{equipment.where}: the AC check takes a transformer's tap at bus0 only. "
+                "Where tap_side is 1, swap bus0 and bus1, negate phase_shift, and set tap_side to 0."
+            )
+        for bus, row in zip(equipment.buses, self.rows("Bus"), strict=True):
+            bus.update(vmin=row["v_mag_pu_min"], vmax=row["v_mag_pu_max"])
+        for load, row in zip(equipment.loads, self.rows("Load"), strict=True):
+            load["q"] = -row["sign"] * row["q_set"]
+        if self.network.components["Load"].dynamic["q_set"].size:
+            note = "The loads' series of q_set is not applied. Each load has its static q_set."
+            equipment.ac_notes.append(note)
+        for row in shunts:
+            at = {"bus": self.number.get(row["bus"], -1), "in_service": row["active"]}
+            equipment.shunts.append(at | {"g": row["g_pu"], "b": row["b_pu"]})
+        for branch, row in zip(equipment.branches, lines + transformers, strict=True):
+            g, b = (row[f"{part}_pu"] / BASE_MVA / 2 for part in "gb")
+            branch.update(g_fr=g, g_to=g, b_fr=b, b_to=b)
+            # A transformer's T model changes its series impedance.
+            branch.update(ac_r=row["r_pu"] * BASE_MVA, ac_x=row["x_pu"] * BASE_MVA)
 
     def rows(self, kind: str) -> list[Row]:
-        table = (self.impedances if kind in _READ[:2] else self.network).components[kind].static
+        table = (self.impedances if kind in _BRANCHES else self.network).components[kind].static
         rows = [row | {"name": name, "kind": kind} for name, row in table.to_dict("index").items()]
         for year in self.network.periods if "build_year" in table else ():
             for row in rows:
@@ -283,3 +325,68 @@ class _Network:
 def _share(size: float, per_unit: float) -> float:
     """No share of an infinite capacity is 0."""
     return size * per_unit if per_unit else 0.0
+
+
+def is_pypsa_folder(folder: Path) -> bool:
+    """A study's own folder may well have a buses.csv and a lines.csv, but no bus0 in the latter."""
+    tables = filter(Path.is_file, (folder / "lines.csv", folder / "transformers.csv"))
+    heads = (read_text(path, limits.CASE_BYTES)[:10_000] for path in tables)
+    return (folder / "buses.csv").is_file() and any(re.search(r"(?i)\bbus0\b", head) for head in heads)
+
+
+def _write_plain_folder(folder: Path, copy: Path, components: Iterable[Any], equipment: Equipment) -> None:
+    """`components` are those of an empty network whose tables are rewritten. The other files are copied."""
+    import pandas as pd
+
+    for path in (*folder.glob("*.csv"), *folder.glob("*.json")):
+        shutil.copyfile(path, copy / path.name)
+    for component in components:
+        if (path := folder / f"{component.list_name}.csv").is_file():
+            columns = _columns(read_table(path, expect=component.defaults.index), component, equipment)
+            pd.DataFrame(columns).to_csv(copy / path.name, index=False)
+            if component.name == "Load" and (folder / _LOAD_SERIES).is_file():
+                series = _plain_series(folder / _LOAD_SERIES, set(columns["name"]))
+                (copy / _LOAD_SERIES).write_text(series, encoding="utf-8")
+
+
+def _columns(table: Table, component: Any, equipment: Equipment) -> dict[str, Any]:
+    names = table.text("name") if "name" in table else table.cells[:, 0].tolist()
+    if "name" in table:
+        table.refuse_duplicates("name", names)
+    elif column_key(table.header[0]) in component.defaults.index:
+        table.require("name")
+    columns: dict[str, Any] = {"name": names}
+    for name in table.columns:
+        key = column_key(name)
+        default = component.defaults["default"].get(key)
+        if isinstance(default, bool):
+            columns[key] = table.flags(name, blank=default) > 0
+        elif isinstance(default, int | float):
+            columns[key] = _numbers(table, name)
+            if np.isfinite(default):
+                blank = np.array(names)[np.isnan(columns[key])]
+                equipment.warn_by_name(
+                    component.name, blank, f"{key} is blank, so PyPSA's default of {default:g} is used"
+                )
+        else:
+            columns[key] = table.text(name)
+    return columns
+
+
+def _numbers(table: Table, name: str) -> Any:
+    values = np.array([{"inf": np.inf, "-inf": -np.inf}.get(cell.lower(), 0.0) for cell in table.text(name)])
+    values[values == 0] = table.select(values == 0).numbers(name, blank=np.nan)
+    return values
+
+
+def _plain_series(path: Path, loads: set[str]) -> str:
+    header, _, body = read_text(path, limits.CASE_BYTES).partition("\n")
+    index, *names = [name.strip() for name in next(csv.reader([header]), None) or [""]]
+    if (unknown := [name for name in names if name not in loads]) or not names:
+        raise InputError(
+            f"{path}: loads.csv has no load {listing(map(quoted, unknown or [index]))}. "
+            "Head each column after the first with a load's name, and separate them by commas."
+        )
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow([index, *names])
+    return text.getvalue() + body

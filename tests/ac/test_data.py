@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.io import savemat
 
 from emberline import InputError, load_study
-from emberline.inputs.ac.reader import read_ac
+from emberline.ac.data import read_ac
 from tests.ac.grids import power_flow, read
 from tests.ac.test_power_flow import matrices
 from tests.inputs.cases import RAW

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 
 from emberline.errors import InputError
-from emberline.inputs.grid.equipment import Row
-from emberline.inputs.grid.psse.records import Records
+from emberline.inputs.grid.case import Row
+from emberline.inputs.grid.psse_records import Records
 from emberline.inputs.text import listing, remark
 
 Node = tuple[int, int]

@@ -7,18 +7,19 @@ correction tables nor substation switches. So it is given complete records, as R
 from __future__ import annotations
 
 import json
+import math
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.equipment import Equipment, Row, circuit_name, corrected
-from emberline.inputs.grid.psse.raw import raw_records
-from emberline.inputs.grid.psse.records import Records, rawx_records
-from emberline.inputs.grid.psse.substations import apply_substations
-from emberline.inputs.text import repeated
+from emberline.inputs.grid.case import Equipment, Row, ac_number, circuit_name, corrected
+from emberline.inputs.grid.psse_records import Records, raw_records, rawx_records
+from emberline.inputs.grid.psse_substations import apply_substations
+from emberline.inputs.text import remark, repeated
 
 _PAIRS = ("1_2", "2_3", "3_1")
 _ENDS = ("ibus", "jbus", "kbus")
@@ -35,15 +36,16 @@ _FOR_POWERIO = {
     "twotermdc": "name mdc rdc setvl vschd ipr ipi",
 }
 _UNUSED = {"cm": 1, "mag1": 0, "mag2": 0, "nmet": 2, "ckt": "1", "name": "DC"}
-_MEGAWATT_CONTROL = {3, 5}
+_MEGAWATT_CONTROL = {3, 5}  # values of a transformer's COD
+_BY_POWER_FACTOR = {2, 3}  # values of a machine's WMOD
 
 
-def read_raw(text: str, where: str) -> Equipment:
-    return _read(raw_records(text, where))
+def read_raw(text: str, where: str, ac: bool) -> Equipment:
+    return _read(raw_records(text, where, ac))
 
 
-def read_rawx(document: dict[str, Any], where: str) -> Equipment:
-    return _read(rawx_records(document, where))
+def read_rawx(document: dict[str, Any], where: str, ac: bool) -> Equipment:
+    return _read(rawx_records(document, where, ac))
 
 
 def _read(records: Records) -> Equipment:
@@ -71,6 +73,8 @@ def _read(records: Records) -> Equipment:
         equipment.warnings.append("The case has IC = 1, so it may hold only changes to another case.")
     _warn_of_controls(equipment, tables)
     _warn_of_repeats(equipment, tables)
+    if records.ac:
+        _add_ac_data(equipment, records)
     return equipment
 
 
@@ -190,3 +194,53 @@ def _warn_of_controls(equipment: Equipment, tables: dict[str, list[Row]]) -> Non
         (area["iarea"] for area in tables["area"] if area["pdes"]),
         "its interchange is not held to schedule",
     )
+
+
+def _add_ac_data(equipment: Equipment, records: Records) -> None:
+    tables, given = records.tables, records.as_given
+    buses = {row["ibus"]: bus for row, bus in zip(tables["bus"], given["bus"], strict=False)}
+    for bus in equipment.buses:  # one that open switches split off has the limits of its site
+        value = partial(_ac_field, buses[bus.get("site", bus["id"])])
+        bus.update(vmin=value("nvlo"), vmax=value("nvhi"))
+    for load, row, fields in zip(equipment.loads, tables["load"], given["load"], strict=True):
+        value = partial(_ac_field, fields)
+        mvar = value("ql") + value("iq") - value("yq") - (value("dgenq") if row["dgenm"] else 0)
+        load["q"] = mvar if row["stat"] > 0 else 0
+    equipment.shunts = []
+    for fields in given["bus"] + given["fixshunt"] + given["swshunt"]:
+        value = partial(_ac_field, fields)
+        at = {"bus": value("ibus"), "in_service": value("stat", 1)}
+        equipment.shunts.append(at | {"g": value("gl"), "b": value("bl") + value("binit")})
+    for unit, fields in zip(equipment.generators, given["generator"], strict=True):
+        unit.update(qmin=_ac_field(fields, "qb", -9999), qmax=_ac_field(fields, "qt", 9999))
+    for line, fields in zip(equipment.branches, given["acline"], strict=False):
+        value = partial(_ac_field, fields)
+        line.update(g_fr=value("gi"), b_fr=value("bi") + value("bpu") / 2)
+        line.update(g_to=value("gj"), b_to=value("bj") + value("bpu") / 2)
+    kv = {bus["ibus"]: bus["baskv"] for bus in tables["bus"]}
+    # powerio lists the transformers with two windings before those with three.
+    first_windings = equipment.branches[len(tables["acline"]) :]
+    first_windings += [transformer["windings"][0] for transformer in equipment.transformers]
+    pairs = zip(tables["transformer"], given["transformer"], strict=True)
+    in_order = sorted(pairs, key=lambda pair: bool(pair[0]["kbus"]))
+    for winding, (row, fields) in zip(first_windings, in_order, strict=True):
+        # PSS/E puts the magnetising branch at the bus itself, and AcData puts it behind the tap.
+        shunt = _magnetising(row, fields, kv[row["ibus"]], equipment.base_mva) * (winding["tap"] or 1.0) ** 2
+        winding.update(g_fr=shunt.real, b_fr=shunt.imag)
+    wind = (unit["ibus"] for unit in given["generator"] if _ac_field(unit, "wmod") in _BY_POWER_FACTOR)
+    finding = "a machine there has the limits QB and QT, not those of its power factor"
+    equipment.ac_notes += remark("Bus", wind, finding)
+
+
+def _ac_field(given: Row, key: str, default: float = 0.0) -> float:
+    return ac_number(given, key, given["place"], default)
+
+
+def _magnetising(row: Row, given: Row, bus_kv: float, base_mva: float) -> complex:
+    first, second = _ac_field(given, "mag1"), _ac_field(given, "mag2")
+    if _ac_field(given, "cm", 1) == 1:
+        return complex(first, second)
+    # The loss in watts, and the current on the winding's own base.
+    scale = (bus_kv / row["nomv1"] if row["nomv1"] and bus_kv else 1.0) ** 2 / base_mva
+    mw, mva = first / 1e6, second * (row["sbase1_2"] or base_mva)
+    return complex(mw, -math.sqrt(max(mva**2 - mw**2, 0))) * scale

@@ -1,13 +1,15 @@
-"""A MATPOWER case, from a .m or a .mat file, with the tables that PowerModels and its kin add to it.
+"""A MATPOWER case, from a .m or a .mat file, with the tables that PowerModels and its extensions add.
 
-powerio takes ragged rows and stray codes as they come, so the matrices are checked here first.
+powerio accepts ragged rows and unknown codes, so the matrices are checked here first.
 """
 
 from __future__ import annotations
 
 import io
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,8 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.equipment import Equipment, Row
-from emberline.inputs.grid.matpower.dc_grids import DC_COLUMNS, add_dc_grid
-from emberline.inputs.grid.matpower.script import NO_EFFECT, Struct, read_script
+from emberline.inputs.grid.case import Equipment, Row
+from emberline.inputs.grid.matlab import NO_EFFECT, Struct, read_script
 from emberline.inputs.grid.powermodels import take_added_columns
 from emberline.inputs.problems import Problems, refusing
 from emberline.inputs.text import listing
@@ -27,14 +28,31 @@ from emberline.study import Floats
 _MATRICES = {"bus": (13, [0]), "gen": (10, [0]), "branch": (13, [0, 1]), "dcline": (17, [0, 1])}
 _CODES = {"bus": (1, "type", [1, 2, 3, 4]), "branch": (10, "status", [0, 1]), "dcline": (2, "status", [0, 1])}
 _GEN_STATUS, _GEN_MAXIMUM, _GEN_RAMP_30 = 7, 8, 18
+_SHUNT = [0, 4, 5]  # the columns BUS_I, GS and BS
 _SWITCH = ("f_bus", "t_bus", "psw", "qsw", "state", "thermal_rating", "status")
 
+# For tables that do not name their columns.
+_DC_COLUMNS = {
+    "dcbus": "busdc_i grid Pdc",
+    "dcconv": (
+        "busdc_i busac_i type_dc type_ac P_g Q_g islcc Vtar rtf xtf transformer tm bf filter rc xc reactor "
+        "basekVac Vmmax Vmmin Imax status LossA LossB LossCrec LossCinv droop Pdcset Vdcset dVdcset "
+        "Pacmax Pacmin"
+    ),
+    "dcbranch": "fbusdc tbusdc r l c rateA rateB rateC status",
+}
+_DC_NEEDED = {
+    "dcbus": ("busdc_i",),
+    "dcconv": ("busdc_i", "busac_i", "status", "Pacmin", "Pacmax"),
+    "dcbranch": ("fbusdc", "tbusdc", "rateA", "status"),
+}
 
-def read_m(source: str, where: str) -> Equipment:
-    return _read(read_script(source, where), where)
+
+def read_m(source: str, where: str, ac: bool) -> Equipment:
+    return _read(read_script(source, where), where, ac)
 
 
-def read_mat(content: bytes, where: str) -> Equipment:
+def read_mat(content: bytes, where: str, ac: bool) -> Equipment:
     struct, fields = Struct(), _mat_fields(content, where)
     if hasattr(order := _only(fields.get("order")), "state") and _text(order.state) == "i":
         raise InputError(f"{where}: the case has MATPOWER's internal numbering. Save it after int2ext.")
@@ -48,7 +66,7 @@ def read_mat(content: bytes, where: str) -> Equipment:
             struct.cells |= {name: [[str(row)] for row in value]} if value.size > 1 else {}
         else:
             struct.others.append(name)
-    return _read(struct, where)
+    return _read(struct, where, ac)
 
 
 def _mat_fields(content: bytes, where: str) -> dict[str, Any]:
@@ -74,8 +92,10 @@ def _text(cell: Any) -> str:
     return "".join(map(str, np.ravel(cell))).strip()
 
 
-def _read(struct: Struct, where: str) -> Equipment:
+def _read(struct: Struct, where: str, ac: bool) -> Equipment:
     equipment = parse(_plain_text(struct, where), "matpower", where)
+    if ac:  # powerio's rows hold the rest of the AC data
+        equipment.shunts = [{"bus": bus, "g": g, "b": b} for bus, g, b in struct.matrices["bus"][:, _SHUNT]]
     _take_names(struct, equipment)
     _warn_of_ramps(struct.matrices["gen"], equipment)
     tables = {name: matrix for name, matrix in struct.matrices.items() if name not in {*_MATRICES, "baseMVA"}}
@@ -86,8 +106,8 @@ def _read(struct: Struct, where: str) -> Equipment:
         dc_name = name if name.startswith("dc") else f"dc{name.removesuffix('dc')}"
         if not len(table) or not len(table[0]):
             continue
-        if dc_name in DC_COLUMNS:
-            dc_tables[dc_name] = _rows(table, columns or DC_COLUMNS[dc_name].split(), name, where)
+        if dc_name in _DC_COLUMNS:
+            dc_tables[dc_name] = _rows(table, columns or _DC_COLUMNS[dc_name].split(), name, where)
         elif name == "switch" and name in tables:
             equipment.switches += map(_switch, _rows(table, _SWITCH, name, where))
         elif columns and component in {"bus", "gen", "branch"}:
@@ -95,7 +115,7 @@ def _read(struct: Struct, where: str) -> Equipment:
         else:
             unread.append(name)
     if dc_tables:
-        add_dc_grid(equipment, dc_tables)
+        _add_dc_grid(equipment, dc_tables)
     equipment.warnings += [
         f"The case's mpc.{name} is not modelled, and is left out." for name in unread if name not in NO_EFFECT
     ]
@@ -182,3 +202,74 @@ def _plain_matrix(name: str, values: Floats, where: str) -> str:
     else:  # a generator of any status above 0 is in service, but powerio takes only 1
         values[:, _GEN_STATUS] = values[:, _GEN_STATUS] > 0
     return "\n".join(" ".join(map(repr, row)) + ";" for row in values.tolist())
+
+
+def _add_dc_grid(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
+    """A converter's limits bound the MW that it draws from its AC bus."""
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import
+
+    dc_buses, converters, branches = (_dc_rows(tables, name, equipment.where) for name in _DC_NEEDED)
+    ac_buses = {bus["id"]: bus for bus in equipment.buses}
+    grids = DisjointSet(bus["busdc_i"] for bus in dc_buses)
+    for name, rows, ends in (
+        ("dcconv", converters, {"busdc_i": grids, "busac_i": ac_buses}),
+        ("dcbranch", branches, {"fbusdc": grids, "tbusdc": grids}),
+    ):
+        for row in rows:
+            if unknown := [f"{end} {row[end]:g}" for end, known in ends.items() if row[end] not in known]:
+                raise InputError(f"{equipment.where}: mpc.{name} names unknown {unknown[0]}. Correct it.")
+    loops = [row for row in branches if not grids.merge(row["fbusdc"], row["tbusdc"])]
+    equipment.warn(
+        "DC branch",
+        (f"{row['fbusdc']:g}-{row['tbusdc']:g}" for row in loops),
+        "it closes a loop, whose flows are taken as controllable rather than set by resistance",
+    )
+    equipment.warn(
+        "DC bus", (f"{bus['busdc_i']:g}" for bus in dc_buses if bus.get("Pdc")), "its Pdc is left out"
+    )
+    members: dict[float, tuple[list[Row], list[Row]]] = defaultdict(lambda: ([], []))
+    for row in converters:
+        if ac_buses[row["busac_i"]]["in_service"]:
+            members[grids[row["busdc_i"]]][0].append(row)
+    for row in branches:
+        members[grids[row["fbusdc"]]][1].append(row)
+    for terminals, lines in members.values():
+        if len(terminals) == 2 and len(lines) == len({row["busdc_i"] for row in terminals}) - 1:
+            _add_point_to_point(equipment, terminals, _dc_rating(lines[0]) if lines else inf)
+        elif len(terminals) > 1:
+            _add_multi_terminal(equipment, terminals, lines, ac_buses)
+
+
+def _dc_rows(tables: dict[str, list[Row]], name: str, where: str) -> list[Row]:
+    """The rows that are in service."""
+    rows = tables.get(name, [])
+    for column in _DC_NEEDED[name]:
+        if not all(isinstance(row.get(column), float) and row[column] == row[column] for row in rows):
+            raise InputError(f"{where}: mpc.{name} needs a number under {column} in every row. Add it.")
+    return [row for row in rows if row.get("status", 1)]
+
+
+def _dc_rating(line: Row) -> float:
+    return float(line["rateA"] or inf)
+
+
+def _add_point_to_point(equipment: Equipment, terminals: list[Row], rating: float) -> None:
+    start, end = terminals
+    least, most = max(start["Pacmin"], -end["Pacmax"], -rating), min(start["Pacmax"], -end["Pacmin"], rating)
+    equipment.add_link(start["busac_i"], end["busac_i"], least, most)
+
+
+def _add_multi_terminal(
+    equipment: Equipment, terminals: list[Row], lines: list[Row], ac_buses: dict[float, Row]
+) -> None:
+    """Each DC bus becomes a bus that only links reach, at the place of a converter."""
+    sites = {row["busdc_i"]: ac_buses[row["busac_i"]] for row in terminals}
+    dc_buses = sorted({*sites, *(line[end] for line in lines for end in ("fbusdc", "tbusdc"))})
+    ids = {bus: k for k, bus in enumerate(dc_buses, max(bus["id"] for bus in equipment.buses) + 1)}
+    for bus, number in ids.items():
+        site = sites.get(bus) or next(iter(sites.values()))
+        equipment.buses.append(site | {"id": number, "site": site["id"], "name": f"DC bus {bus:g}"})
+    for row in terminals:
+        equipment.add_link(row["busac_i"], ids[row["busdc_i"]], row["Pacmin"], row["Pacmax"])
+    for line in lines:
+        equipment.add_link(ids[line["fbusdc"]], ids[line["tbusdc"]], -_dc_rating(line), _dc_rating(line))

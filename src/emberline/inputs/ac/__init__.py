@@ -1,1 +1,0 @@
-"""A case's voltage limits, reactive power, charging and shunts, which only the AC check reads."""

@@ -1,1 +1,0 @@
-"""A MATPOWER case, and as much of MATLAB as it takes to read one."""

@@ -1,1 +1,0 @@
-"""A PSS/E case, as RAW or RAWX."""

@@ -1,1 +1,0 @@
-"""A PyPSA network, saved or in memory."""
