@@ -1,4 +1,4 @@
-"""Run the examples of each page in order, in an empty folder."""
+"""Check the manual: its examples run, its links lead somewhere, and nothing public is missing from it."""
 
 import re
 import shlex
@@ -12,7 +12,8 @@ from emberline.cli import run
 from emberline.cli.app import app
 from tests.commands import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- not run: .+? -->\n+)?```(\w*)\n((?:.*\n)*?)```$", re.MULTILINE)
 
 
@@ -26,9 +27,26 @@ def examples(page):
             yield from ((language, line) for line in lines if not line.startswith("make "))
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def links(page):
+    """The file and the anchor, which may be empty, of each link that stays within the project."""
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose(page)):
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+def anchors(page):
+    """The anchors that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch, same_example):
+    """Each page's examples run in order, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("emberline.solving.state.run._SMALLEST_GAP", 1.0)  # they need only run
     names = {}
@@ -44,8 +62,18 @@ def test_the_examples_run(page, tmp_path, monkeypatch, same_example):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!\w+:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = [
+        (target, anchor)
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    table = re.findall(r"^\|.*", prose(README), re.MULTILINE)
+    listed = {ROOT / path for row in table for path in re.findall(r"\]\((docs/[^)#]+)\)", row)}
+    assert set(PAGES) - listed == {README}
 
 
 def test_every_command_and_flag_is_in_the_manual():
@@ -56,7 +84,7 @@ def test_every_command_and_flag_is_in_the_manual():
             yield name
             yield from words(inner)
 
-    manual = (ROOT / "docs/commands.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/commands.md").read_text("utf-8")
     assert [word for word in words(get_command(app)) if word not in manual] == []
 
 
