@@ -1,24 +1,31 @@
 import csv
-import io
 import json
+import re
+import struct
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import pyogrio
 import pytest
-from matplotlib.image import imread
+from rasterio.io import MemoryFile
 
 from emberline.errors import InputError
 from emberline.reporting import report_tables, write_figures, write_geojson, write_tables
-from emberline.reporting.figures.images import image_bytes
+from emberline.reporting.figures import Label, Picture, image_bytes
 from emberline.reporting.maps.still import study_maps
 from emberline.results.folder import results_of
 from emberline.storage import RECORD_FILE
 from tests.reporting.valley import FORMULA, SCRIPT, explained, floats, plan_of, sweep_of, valley
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Dataset has no geotransform")]
 
 STUDY = valley(note="All made up.")
+
+
+def pixels_of(picture):
+    """The rows and columns of the picture's PNG, with red, green, blue and opacity from 0 to 1."""
+    with MemoryFile(image_bytes(picture, "png")) as file, file.open() as png:
+        return png.read().transpose(1, 2, 0) / 255
 
 
 def test_tables_hold_every_plan_and_every_run():
@@ -93,10 +100,32 @@ def test_a_hole_in_a_tract_is_left_empty():
     outer = floats((-101, 29), (-99, 29), (-99, 31), (-101, 31))
     tracts = replace(STUDY.people.tracts, outlines={"A": (outer, (outer + outer.mean(axis=0)) / 2)})
     chart = study_maps(replace(STUDY, people=replace(STUDY.people, tracts=tracts)))[2]
-    pixels = imread(io.BytesIO(image_bytes(chart.draw(), "png")))
+    pixels = pixels_of(chart.draw())
     middle = pixels.shape[1] // 2
     assert (pixels[middle - 200, middle] == 1).all()
     assert (pixels[200, middle, :3] < 1).all()
+
+
+def test_a_png_has_300_dots_an_inch_and_a_pdf_is_the_same_size():
+    picture = Picture(460, 192)
+    assert pixels_of(picture).shape[:2] == (600, 1437)
+    assert b"pHYs" + struct.pack(">IIB", 11811, 11811, 1) in image_bytes(picture, "png")
+    assert re.search(rb"/MediaBox ?\[0 0 345 144\]", image_bytes(picture, "pdf"))
+
+
+def test_a_pdf_holds_text_as_text_and_no_date():
+    picture = Picture(200, 40, [Label('$x$ <a> #b "c" \N{BLACK STAR} \N{CJK UNIFIED IDEOGRAPH-897F}', 2, 20)])
+    pdf = image_bytes(picture, "pdf")
+    assert b"/ToUnicode" in pdf
+    assert b"CreationDate" not in pdf
+    assert pdf == image_bytes(picture, "pdf")
+
+
+@pytest.mark.parametrize("control", ["\x07", "\n", "\x7f", "\x85", "\N{PARAGRAPH SEPARATOR}"])
+def test_a_control_character_is_drawn_as_a_space(control):
+    drawn, spaced = (pixels_of(Picture(60, 20, [Label(f"a{gap}b", 2, 15)])) for gap in (control, " "))
+    assert (spaced < 1).any()
+    assert (drawn == spaced).all()
 
 
 def test_an_unknown_format_is_refused(tmp_path):

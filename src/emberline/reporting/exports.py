@@ -14,8 +14,7 @@ from emberline import storage
 from emberline.errors import InputError
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
-from emberline.reporting.figures.images import ImageFormat, image_bytes
-from emberline.reporting.figures.picture import Picture
+from emberline.reporting.figures import ImageFormat, Picture, image_bytes
 from emberline.reporting.geojson import plan_geojson
 from emberline.reporting.maps.layers import is_placed
 from emberline.reporting.maps.still import plan_map, study_maps
@@ -36,13 +35,13 @@ def write_report(results: Results, folder: StrPath, *, note: str = "") -> Path:
 
 
 def report_tables(results: Results) -> dict[str, pd.DataFrame]:
-    """Every table of the report by name. One that the page shows per plan has all plans' rows."""
+    """Every table of the report by name. A table that the page shows per plan holds every plan's rows."""
     parts = defaultdict(list)
     for block, tags in _blocks(Scope(results)):
         if isinstance(block, Table):
             added = {name: value for name, value in tags.items() if name not in block.frame}
             parts[block.name].append(block.frame.assign(**added)[[*added, *block.frame]])
-    # The no-budget plan stands in the comparison at every budget, and is wanted once.
+    # The no-budget plan appears in the comparison at every budget, so its repeated rows are dropped.
     tables = {name: pd.concat(frames).drop_duplicates(ignore_index=True) for name, frames in parts.items()}
     return {name: in_own_terms(table, results.study) for name, table in tables.items()}
 
@@ -59,13 +58,13 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
     """Write every chart of the report, and still maps, as "png", "svg" or "pdf"."""
     if format not in get_args(ImageFormat):
         raise InputError(f"Figures cannot be saved as {format!r}. Choose png, svg or pdf.")
-    scope, paths, taken = Scope(results), [], Counter[str]()
+    scope, paths, stem_counts = Scope(results), [], Counter[str]()
     maps: list[Block] = [*study_maps(scope.study), scope.by_plan(lambda plan: [plan_map(plan)])]
     for block, tags in (*_blocks(scope), *leaves(maps if is_placed(scope.study) else [])):
         if isinstance(block, Chart):
             stem = _file_stem(block.name, tags)
-            taken[stem.lower()] += 1
-            repeat = f"-{taken[stem.lower()]}" if taken[stem.lower()] > 1 else ""
+            stem_counts[stem.lower()] += 1
+            repeat = f"-{stem_counts[stem.lower()]}" if stem_counts[stem.lower()] > 1 else ""
             paths.append(Path(folder) / f"{stem}{repeat}.{format}")
             storage.write_bytes(paths[-1], image_bytes(_captioned(scope, block, tags), format))
     return paths
@@ -87,10 +86,10 @@ def _file_stem(name: str, tags: Tags) -> str:
 
 
 def _captioned(scope: Scope, chart: Chart, tags: Tags) -> Picture:
-    """A figure that leaves the page takes its plan, its study, its days and its caveat with it."""
+    """Draw the chart with its title, plan, study, dates and note, since a file is read without the page."""
     plan = (
         f" ({tags['model']}, {fmt.money(float(tags['budget']))})" if {"model", "budget"} <= set(tags) else ""
     )
     picture, study = chart.draw(), scope.study
-    picture.add_lines([chart.title + plan, study.name, dates_of(scope), study.note])
+    picture.add_caption([chart.title + plan, study.name, dates_of(scope), study.note])
     return picture

@@ -12,8 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Table
-from emberline.reporting.figures.images import image_bytes
-from emberline.reporting.figures.picture import Picture
+from emberline.reporting.figures import Picture, image_bytes
 from emberline.reporting.maps.layers import colourings, is_placed
 from emberline.reporting.maps.payload import is_by_day, plan_payload, study_payload
 from emberline.reporting.scope import Scope, budget_key, run_key

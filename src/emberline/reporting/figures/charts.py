@@ -1,21 +1,22 @@
-"""The few kinds of chart that the report uses. A value that is NaN is left out."""
+"""The kinds of chart that the report uses, and their axes. A value that is NaN is left out."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emberline.reporting.figures.axes import BOTTOM, RIGHT, WIDTH, Axis, across, label_rows, upright
-from emberline.reporting.figures.picture import (
+from emberline.reporting.figures import (
     BLUE,
     GREY,
+    GRIDLINE,
     INK,
     LINE_HEIGHT,
+    MUTED,
     ORANGE,
-    RULE,
     VERMILION,
     Key,
     Label,
@@ -24,22 +25,34 @@ from emberline.reporting.figures.picture import (
     box,
     moved,
     polygon,
+    shortened,
+    text_width,
     wrapped,
 )
 from emberline.reporting.formats import MINUS
 from emberline.study import Floats
 
-# Okabe and Ito's colours stay apart under colour blindness. Series differ in marker too, and the second
-# five are dashed and hollow, which gives the two presets of each policy one colour.
+# The chart's width and the edges of its plot area, in pixels. The left edge depends on the labels.
+_WIDTH = 460
+RIGHT = _WIDTH - 22
+TOP, BOTTOM = 30, 230
+_WIDEST_LABEL = 170
+
+# Okabe and Ito's colours can be told apart by colour-blind readers. Series differ in marker too. The second
+# five repeat the colours, dashed and hollow, so that the two presets of each policy share a colour.
 _COLOURS = (BLUE, ORANGE, "#009e73", VERMILION, "#cc79a7")
-_MARKERS = ((12, 4.2), (4, 5.2, 45), (3, 5.8), (4, 5.4), (3, 5.8, 180))
+_MARKERS = ((12, 4.2), (4, 5.2, 45), (3, 5.8), (4, 5.4), (3, 5.8, 180))  # arguments of `polygon`
 _PALE = "#c3c9d0"
 _DIVERGING = np.array([(67, 147, 195), (247, 247, 247), (226, 120, 72)])
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`slot` picks the colour and marker; None is the plain series that others are set against."""
+    """One set of values in a chart.
+
+    `slot` picks the colour and marker, and is None for the reference that other series are compared with.
+    `at` holds the budget of each value, in a chart against budget.
+    """
 
     label: str
     values: ArrayLike
@@ -66,6 +79,43 @@ class Series:
         return Shape([points], stroke=self.colour, width=1.8, dashed=self.is_hollow)
 
 
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A linear scale that puts the first of `ticks` at the pixel `start`, and the last at `end`."""
+
+    ticks: Floats
+    start: float
+    end: float
+    percent: bool
+
+    @classmethod
+    def over(cls, values: ArrayLike, start: float, end: float, *, percent: bool, zero: bool = True) -> Axis:
+        """An axis with round ticks that covers the values, and also 0 if `zero` is true."""
+        finite = np.ravel(values)[np.isfinite(np.ravel(values))]
+        finite = np.append(finite, [0.0] if zero or not len(finite) else [])
+        low, high = finite.min(), finite.max()
+        if high - low < 1e-9:
+            high = low + (0.01 if percent else 1)
+        elif not zero:
+            low, high = max(low - 0.05 * (high - low), 0), high + 0.05 * (high - low)
+        return cls(_round_ticks(low, high), start, end, percent)
+
+    def pixels(self, values: ArrayLike) -> Floats:
+        values = np.asarray(values, dtype=float)
+        return np.asarray(np.interp(values, self.ticks[[0, -1]], [self.start, self.end]))
+
+    @property
+    def tick_labels(self) -> list[tuple[float, str]]:
+        """The pixel position and the text of each tick."""
+        scale, suffix = (100.0, "%") if self.percent else (1.0, "")
+        for size, letter in ((1e6, "M"), (1e9, "B")):
+            if not self.percent and np.abs(self.ticks).max() >= size:
+                scale, suffix = 1 / size, letter
+        digits = (f"{scale * tick:z,.10f}".rstrip("0").rstrip(".") for tick in self.ticks)
+        texts = (f"{each}{suffix}".replace("-", MINUS) for each in digits)
+        return list(zip(self.pixels(self.ticks).tolist(), texts, strict=True))
+
+
 def bars(
     *,
     labels: Sequence[str],
@@ -75,18 +125,19 @@ def bars(
     ranges: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> Picture:
     """Horizontal bars, a cluster per label. `ranges` puts a whisker on each bar of the first series."""
-    thick = 16 if len(series) == 1 else 10
-    picture, left, middles = label_rows(labels, 2, thick * len(series) + 8)
+    thickness = 16 if len(series) == 1 else 10
+    picture, left, middles = _picture_with_rows(labels, 2, thickness * len(series) + 8)
     values = [*(np.asarray(each.values, dtype=float) for each in series), *(ranges or ())]
     axis = Axis.over(np.array(values), left, RIGHT, percent=percent)
-    across(picture, axis, unit, grid_from=2)
-    tops, zero, keys = middles - thick * len(series) / 2, float(axis.at(0)), []
-    for at, each in enumerate(series):
+    _add_x_axis(picture, axis, unit, grid_from=2)
+    tops, zero, keys = middles - thickness * len(series) / 2, float(axis.pixels(0)), []
+    for index, each in enumerate(series):
         colour = _PALE if each.slot is None else each.colour
-        ends = _known(axis.at(each.values), tops + at * thick)
-        picture.add(*(box(zero, top, end, top + thick - 1, colour) for end, top in ends))
+        ends = _finite_points(axis.pixels(each.values), tops + index * thickness)
+        picture.add(*(box(zero, top, end, top + thickness - 1, colour) for end, top in ends))
         keys.append(swatch(each.label, colour))
-    spans = _known(axis.at(ranges[0]), axis.at(ranges[1]), tops + (thick - 1) / 2) if ranges else []
+    centres = tops + (thickness - 1) / 2
+    spans = _finite_points(axis.pixels(ranges[0]), axis.pixels(ranges[1]), centres) if ranges else []
     if whiskers := [_whisker(least, most, y) for least, most, y in spans if most - least > 1]:
         picture.add(*whiskers)
         keys.append(Key("Tie-break range", [_whisker(-8, 8, 0)]))
@@ -96,32 +147,34 @@ def bars(
 
 def dots(*, labels: Sequence[str], series: Sequence[Series], unit: str, limit: float) -> Picture:
     """A row of markers per label, against a line at 1 and a dashed one at `limit`."""
-    picture, left, middles = label_rows(labels, 2, 32)
+    picture, left, middles = _picture_with_rows(labels, 2, 32)
     values = np.append([np.asarray(each.values) for each in series], limit)
-    axis, foot = Axis.over(values, left + 4, RIGHT, percent=False), picture.height
-    across(picture, axis, unit, grid_from=2)
-    picture.add(Shape([[(left, y), (RIGHT, y)] for y in middles], stroke=RULE, width=0.6))
-    one, flag = axis.at([1, limit]).tolist()
-    picture.add(Shape([[(one, 2), (one, foot)]], stroke=GREY))
-    picture.add(Shape([[(flag, 2), (flag, foot)]], stroke=VERMILION, dashed=True))
-    places = np.array([axis.at(each.values) for each in series])
-    heights = middles + np.apply_along_axis(_fanned, 0, places)
-    for each, x, y in zip(series, places, heights, strict=True):
-        picture.add(*(moved(each.marker, point) for point in _known(x, y)))
+    axis, bottom = Axis.over(values, left + 4, RIGHT, percent=False), picture.height
+    _add_x_axis(picture, axis, unit, grid_from=2)
+    picture.add(Shape([[(left, y), (RIGHT, y)] for y in middles], stroke=GRIDLINE, width=0.6))
+    x_one, x_limit = axis.pixels([1, limit]).tolist()
+    picture.add(Shape([[(x_one, 2), (x_one, bottom)]], stroke=GREY))
+    picture.add(Shape([[(x_limit, 2), (x_limit, bottom)]], stroke=VERMILION, dashed=True))
+    positions = np.array([axis.pixels(each.values) for each in series])
+    heights = middles + np.apply_along_axis(_marker_offsets, 0, positions)
+    for each, x, y in zip(series, positions, heights, strict=True):
+        picture.add(*(moved(each.marker, point) for point in _finite_points(x, y)))
     flagged = Key(f"Flagged above {limit:g}", [Shape([[(0, -7), (0, 7)]], stroke=VERMILION, dashed=True)], 10)
     picture.add_legend([*(Key(each.label, [each.marker], 10) for each in series), flagged])
     return picture
 
 
 def against_budget(*, series: Sequence[Series], unit: str, percent: bool) -> Picture:
-    picture, left, up = upright(_joined([each.values for each in series]), unit, percent=percent)
-    budgets = np.unique(_joined([each.at for each in series]))
-    along = Axis.over(budgets, left, RIGHT, percent=False)
+    """A line per series, with a tick at each budget if the budgets are few and well apart."""
+    values = np.concatenate([np.asarray(each.values, dtype=float) for each in series])
+    budgets = np.unique(np.concatenate([np.asarray(each.at, dtype=float) for each in series]))
+    picture, left, y_axis = picture_with_y_axis(values, unit, percent=percent)
+    x_axis = Axis.over(budgets, left, RIGHT, percent=False)
     if 1 < len(budgets) <= 6 and (np.diff(budgets) > 0.12 * np.ptp(budgets)).all():
-        along = Axis(budgets, left, RIGHT, percent=False)
-    across(picture, along, "Budget, $ million", grid_from=None)
+        x_axis = Axis(budgets, left, RIGHT, percent=False)
+    _add_x_axis(picture, x_axis, "Budget, $ million", grid_from=None)
     for each in reversed(series):
-        if points := _known(along.at(each.at), up.at(each.values)):
+        if points := _finite_points(x_axis.pixels(each.at), y_axis.pixels(each.values)):
             picture.add(each.line(points), *(moved(each.marker, point) for point in points))
     picture.add_legend([Key(each.label, [each.line([(-9, 0), (9, 0)]), each.marker]) for each in series])
     return picture
@@ -129,13 +182,13 @@ def against_budget(*, series: Sequence[Series], unit: str, percent: bool) -> Pic
 
 def by_day(*, days: Sequence[str], values: ArrayLike, unit: str, planning: Sequence[int] = ()) -> Picture:
     """A bar per day. Those at the positions in `planning` were planning days."""
-    picture, left, up = upright(values, unit, percent=True)
-    step, every = (RIGHT - left) / len(days), -(-len(days) // 6)
-    for at, top in enumerate(up.at(values).tolist()):
-        middle, half = left + step * (at + 0.5), min(0.4 * step, 24)
-        picture.add(box(middle - half, top, middle + half, BOTTOM, ORANGE if at in planning else BLUE))
-        if at % every == 0:
-            picture.add(Label(days[at], middle, BOTTOM + 18, "middle"))
+    picture, left, y_axis = picture_with_y_axis(values, unit, percent=True)
+    step, label_every = (RIGHT - left) / len(days), math.ceil(len(days) / 6)
+    for index, top in enumerate(y_axis.pixels(values).tolist()):
+        middle, half = left + step * (index + 0.5), min(0.4 * step, 24)
+        picture.add(box(middle - half, top, middle + half, BOTTOM, ORANGE if index in planning else BLUE))
+        if index % label_every == 0:
+            picture.add(Label(days[index], middle, BOTTOM + 18, "middle"))
     picture.height += 26
     picture.add_legend([swatch("Planning days", ORANGE), swatch("Other days", BLUE)] if planning else [])
     return picture
@@ -143,10 +196,10 @@ def by_day(*, days: Sequence[str], values: ArrayLike, unit: str, planning: Seque
 
 def curve(*, x: ArrayLike, y: ArrayLike, labels: Sequence[str], units: tuple[str, str]) -> Picture:
     """Labelled points joined in order, on two percentage axes that need not start at zero."""
-    picture, left, up = upright(y, units[1], percent=True, zero=False)
-    along = Axis.over(x, left, RIGHT, percent=True, zero=False)
-    across(picture, along, units[0], grid_from=up.end)
-    points = _known(along.at(x), up.at(y))
+    picture, left, y_axis = picture_with_y_axis(y, units[1], percent=True, zero=False)
+    x_axis = Axis.over(x, left, RIGHT, percent=True, zero=False)
+    _add_x_axis(picture, x_axis, units[0], grid_from=y_axis.end)
+    points = _finite_points(x_axis.pixels(x), y_axis.pixels(y))
     picture.add(Shape([points], stroke=BLUE, dashed=True))
     for text, point in zip(labels, points, strict=True):
         picture.add(moved(Shape([polygon(16, 5)], BLUE), point), Label(text, point[0] + 6, point[1] - 6))
@@ -155,36 +208,75 @@ def curve(*, x: ArrayLike, y: ArrayLike, labels: Sequence[str], units: tuple[str
 
 def heatmap(*, rows: Sequence[str], columns: Sequence[str], values: ArrayLike) -> Picture:
     """Correlations, from blue at -1 to orange at 1, each with its number."""
-    picture, left, middles = label_rows(rows, 2 * LINE_HEIGHT + 4, 26)
-    step = min((WIDTH - left) / len(columns), 130)
-    for at, name in enumerate(columns):
-        for up, line in enumerate(reversed(wrapped(name, step - 4)[:2])):
-            picture.add(Label(line, left + step * (at + 0.5), LINE_HEIGHT * (2 - up) - 2, "middle"))
-    for (row, at), value in np.ndenumerate(np.asarray(values, dtype=float)):
-        x, y = left + step * at, float(middles[row])
-        mix = (round(np.interp(np.nan_to_num(value), (-1, 0, 1), channel)) for channel in _DIVERGING.T)
+    picture, left, middles = _picture_with_rows(rows, 2 * LINE_HEIGHT + 4, 26)
+    step = min((_WIDTH - left) / len(columns), 130)
+    for index, name in enumerate(columns):
+        for above, line in enumerate(reversed(wrapped(name, step - 4)[:2])):
+            picture.add(Label(line, left + step * (index + 0.5), LINE_HEIGHT * (2 - above) - 2, "middle"))
+    for (row, column), value in np.ndenumerate(np.asarray(values, dtype=float)):
+        x, y = left + step * column, float(middles[row])
+        rgb = (round(np.interp(np.nan_to_num(value), (-1, 0, 1), channel)) for channel in _DIVERGING.T)
         text = "n/a" if np.isnan(value) else f"{value:+z.2f}".replace("-", MINUS)
-        picture.add(box(x, y - 12, x + step - 2, y + 12, "#{:02x}{:02x}{:02x}".format(*mix)))
+        picture.add(box(x, y - 12, x + step - 2, y + 12, "#{:02x}{:02x}{:02x}".format(*rgb)))
         picture.add(Label(text, x + step / 2, y + 4.5, "middle"))
     return picture
 
 
-def _fanned(places: Floats) -> Floats:
-    """How far to lift each marker of a row so that none hides another. Fair plans tie groups exactly."""
-    order, lifts = np.argsort(places), np.zeros(len(places))
-    for crowd in np.split(order, np.flatnonzero(~(np.diff(places[order]) < 6)) + 1):
-        reach = min(4 * (len(crowd) - 1), 10)
-        lifts[np.sort(crowd)] = np.linspace(-reach, reach, len(crowd))
-    return lifts
+def _round_ticks(low: float, high: float) -> Floats:
+    """Ticks that cover `low` to `high`, at the smallest round step that is at least a fifth of that range."""
+    fifth = (high - low) / 5
+    magnitude = 10.0 ** math.floor(math.log10(fifth))
+    step = next(each * magnitude for each in (1, 2, 2.5, 5, 10, 20) if each * magnitude >= fifth)
+    # A value that passes a tick by a rounding error does not earn the axis another tick.
+    first, last = math.floor(low / step + 1e-10), math.ceil(high / step - 1e-10)
+    return step * np.arange(first, last + 1, dtype=float)
 
 
-def _known(*coordinates: Floats) -> list[list[float]]:
+def _picture_with_rows(labels: Sequence[str], top: float, step: float) -> tuple[Picture, float, Floats]:
+    """Return a picture with a label per row, the left edge of its plot area, and the y of each row."""
+    texts = [shortened(text, _WIDEST_LABEL) for text in labels]
+    left, middles = 8 + max(map(text_width, texts)), top + step * (np.arange(len(texts)) + 0.5)
+    marks = [Label(text, left - 7, y + 4.5, "end") for text, y in zip(texts, middles.tolist(), strict=True)]
+    return Picture(_WIDTH, top + step * len(texts), [*marks]), left, middles
+
+
+def _add_x_axis(picture: Picture, axis: Axis, unit: str, *, grid_from: float | None) -> None:
+    """Add an axis at the bottom. Its gridlines rise to `grid_from`, or are left out if that is None."""
+    bottom = picture.height
+    for x, text in axis.tick_labels:
+        top = bottom if grid_from is None else grid_from
+        picture.add(Shape([[(x, top), (x, bottom + 4)]], stroke=GRIDLINE))
+        picture.add(Label(text, x, bottom + 18, "middle"))
+    picture.add(Shape([[(axis.start, bottom), (axis.end, bottom)]], stroke=GREY))
+    picture.add(Label(unit, (axis.start + axis.end) / 2, bottom + 36, "middle", MUTED))
+    picture.height = bottom + 44
+
+
+def picture_with_y_axis(
+    values: ArrayLike, unit: str, *, percent: bool, zero: bool = True
+) -> tuple[Picture, float, Axis]:
+    """Return a picture with a vertical axis, the left edge of its plot area, and that axis."""
+    axis = Axis.over(values, BOTTOM, TOP, percent=percent, zero=zero)
+    left = 10 + max(text_width(text) for _, text in axis.tick_labels)
+    picture = Picture(_WIDTH, BOTTOM, [Label(unit, 2, 14, colour=MUTED)])
+    for y, text in axis.tick_labels:
+        picture.add(Shape([[(left, y), (RIGHT, y)]], stroke=GRIDLINE), Label(text, left - 8, y + 4.5, "end"))
+    return picture, left, axis
+
+
+def _marker_offsets(positions: Floats) -> Floats:
+    """A vertical offset for each marker of a row, so that groups with equal values all stay visible."""
+    order, offsets = np.argsort(positions), np.zeros(len(positions))
+    for cluster in np.split(order, np.flatnonzero(~(np.diff(positions[order]) < 6)) + 1):
+        reach = min(4 * (len(cluster) - 1), 10)
+        offsets[np.sort(cluster)] = np.linspace(-reach, reach, len(cluster))
+    return offsets
+
+
+def _finite_points(*coordinates: Floats) -> list[list[float]]:
+    """Pair up the coordinates, leaving out any point that has a NaN."""
     points = np.column_stack(coordinates)
     return list(points[np.isfinite(points).all(axis=1)].tolist())
-
-
-def _joined(parts: Sequence[ArrayLike]) -> Floats:
-    return np.concatenate([np.asarray(part, dtype=float) for part in parts])
 
 
 def swatch(text: str, colour: str) -> Key:

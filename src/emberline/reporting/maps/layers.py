@@ -10,7 +10,7 @@ import numpy as np
 
 from emberline.model.live_risk import all_risk, risk_by_day
 from emberline.reporting import formats as fmt
-from emberline.reporting.figures.picture import BLUE, VERMILION
+from emberline.reporting.figures import BLUE, VERMILION
 from emberline.reporting.words import label
 from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
 from emberline.results.metrics.lines import off_by_day

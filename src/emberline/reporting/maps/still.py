@@ -9,7 +9,7 @@ import shapely
 
 from emberline.reporting import words
 from emberline.reporting.blocks import Chart
-from emberline.reporting.figures.picture import GREY, INK, Key, Picture, Shape, box, moved, polygon
+from emberline.reporting.figures import GREY, INK, Key, Picture, Shape, box, moved, polygon
 from emberline.reporting.maps import layers
 from emberline.results.metrics.shares import substations
 from emberline.results.plan import Plan
