@@ -36,9 +36,9 @@ _UNFINISHED, _EDITED = "unfinished", "edited"
 
 RECORD_FILE = ".emberline-files"
 _KEY = "written_by_emberline"
-_WAITS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)  # seconds
+_RETRY_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)  # seconds
 _T = TypeVar("_T")
-_threads = threading.Lock()
+_thread_lock = threading.Lock()
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -53,7 +53,8 @@ def replacing(path: Path) -> Iterator[Path]:
     check_outputs([path])
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        _reserve(partial)
+        # The name goes on record before it is used, so that a killed process leaves no unknown file.
+        amend_record(path.parent, {partial.name: [_UNFINISHED]})
         try:
             yield partial
             with partial.open("rb+") as stream:
@@ -145,8 +146,8 @@ def check_outputs(
 ) -> None:
     """Raise unless each path is free, or holds a file of Emberline's own that is not one of `inputs`.
 
-    `inputs` gives each input's SHA-256, as `Study.inputs` does. `edited_too` passes the files that the
-    caller will `keep_if_edited`.
+    `inputs` gives each input's SHA-256, as `Study.inputs` does. `edited_too` also allows edited files,
+    which the caller must then set aside with `keep_if_edited`.
     """
     paths = list(paths)
     check_not_inputs(paths, inputs or {})
@@ -156,7 +157,7 @@ def check_outputs(
 
 
 def check_not_inputs(paths: Iterable[Path], inputs: Mapping[str, str]) -> None:
-    """An input is known by its content, so no spelling of its path and no link hides it."""
+    """Refuse to write over an input. It is known by its content, so no link or other path hides it."""
     names = {digest: name for name, digest in inputs.items()}
     for path in paths if names else ():
         if os.path.isfile(path) and (name := names.get(_digest(path))):
@@ -175,13 +176,13 @@ def _obstacle(path: Path, edited_too: bool) -> str | None:
         if edited_too or is_own(path):
             return None
         return f"{path} was changed after Emberline wrote it, so it is not replaced. {remedy}"
-    if _is_plain_file(path) and path.stat().st_size == 0:  # as `mktemp` leaves one: there is nothing to lose
+    if _is_plain_file(path) and path.stat().st_size == 0:  # an empty file, as from `mktemp`, is no loss
         return None
     return f"{path} is in the way. Emberline has no record of writing it, so it never replaces it. {remedy}"
 
 
 def adopt(files: Mapping[Path, bool]) -> None:
-    """Put on record files that other evidence shows to be Emberline's, each with whether it is unedited."""
+    """Record files that other evidence shows Emberline wrote. Each maps to whether it is unedited."""
     for folder in {path.parent for path in files}:
         here = {path: unedited for path, unedited in files.items() if path.parent == folder}
         digests = {path.name: [_digest(path) if unedited else _EDITED] for path, unedited in here.items()}
@@ -196,13 +197,8 @@ def link(source: Path, target: Path) -> None:
     os.link(source, target)
 
 
-def _reserve(path: Path) -> None:
-    """Put a new temporary name on record before it is used, so that a kill leaves nothing unaccounted for."""
-    amend_record(path.parent, {path.name: [_UNFINISHED]})
-
-
 def move(source: Path, target: Path) -> None:
-    """Rename a recorded file within its folder. The record is true at every step."""
+    """Rename a recorded file within its folder. The record stays true if this stops at any step."""
     check_outputs([target])
     folder, is_new = target.parent, _recorded_digests(source) == [_UNFINISHED]
     with writing(target if is_new or os.path.lexists(target) else source):
@@ -258,15 +254,20 @@ def _is_plain_file(path: Path) -> bool:
     return os.path.isfile(path) and not os.path.islink(path)
 
 
-def _digest(path: Path) -> str:
-    with writing(path), path.open("rb") as stream:
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _digest(path: Path) -> str:
+    with writing(path):
+        return file_sha256(path)
 
 
 def read_record(folder: Path) -> dict[str, list[str]]:
     path = folder / RECORD_FILE
     try:
-        data = _patiently(path.read_bytes)
+        data = _retrying(path.read_bytes)
         files = json.loads(data)[_KEY] if data else {}  # a power cut can leave it empty
         return {name: list(digests) for name, digests in files.items() if Path(name).name == name}
     except (FileNotFoundError, NotADirectoryError):
@@ -278,30 +279,30 @@ def read_record(folder: Path) -> dict[str, list[str]]:
 
 
 def amend_record(folder: Path, changes: Mapping[str, list[str]]) -> None:
-    """A name with no digest leaves the record, and a record with no name leaves the folder."""
+    """Set the checksums of these names. A name with none is dropped, and an empty record is deleted."""
     path = folder / RECORD_FILE
-    with _alone_in(folder):
+    with _locked(folder):
         before = read_record(folder)
         files = {name: digests for name, digests in (before | dict(changes)).items() if digests}
         if files == before:
             return
         if not files:
-            _patiently(path.unlink)
+            _retrying(path.unlink)
             return
         draft = folder / f"{RECORD_FILE}.{secrets.token_hex(4)}"
         try:
             draft.write_bytes(json.dumps({_KEY: files}, indent=1, sort_keys=True).encode())
-            _patiently(lambda: os.replace(draft, path))
+            _retrying(lambda: os.replace(draft, path))
         finally:
             with suppress(OSError):
                 draft.unlink()
 
 
 @contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    """A report may be written into the folder of a running sweep."""
-    with _threads, ExitStack() as stack:
-        if sys.platform == "win32":  # which cannot lock a folder
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other threads and processes out. A report may be written into a running sweep's folder."""
+    with _thread_lock, ExitStack() as stack:
+        if sys.platform == "win32":  # Windows cannot lock a folder
             from filelock import FileLock
 
             lock = folder / f"{RECORD_FILE}.lock"
@@ -323,9 +324,9 @@ def _remove_unless_held(lock: Path) -> None:
         lock.unlink()
 
 
-def _patiently(step: Callable[[], _T]) -> _T:
-    """Windows will not replace a file that is being read, nor read one that is being replaced."""
-    for seconds in _WAITS:
+def _retrying(step: Callable[[], _T]) -> _T:
+    """Retry a step, since Windows will not replace a file that is being read, nor the reverse."""
+    for seconds in _RETRY_SECONDS:
         with suppress(PermissionError):
             return step()
         time.sleep(seconds)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.random import RandomState
 
 from emberline.example import land
@@ -28,12 +29,9 @@ class Census:
 
 
 def count_people(towns: Towns, random: RandomState) -> Census:
-    import shapely
-
     country = 1.4 + 1.8 * land.foothills(towns.at) + 1.0 * land.scrub(towns.at)
-    sizes = np.where(towns.is_urban, 7, np.round(country + random.uniform(-0.4, 0.6, len(country)))).astype(
-        int
-    )
+    country += random.uniform(-0.4, 0.6, len(country))
+    sizes = np.where(towns.is_urban, 7, np.round(country)).astype(int)
     town = np.repeat(np.arange(len(sizes)), sizes)
     urban = towns.is_urban[town]
     bearing = 2 * np.pi * (np.arange(len(town)) / sizes[town] + random.uniform(size=len(sizes))[town])
@@ -71,7 +69,7 @@ def tract_table(census: Census, towns: Towns, random: RandomState) -> pd.DataFra
     drawn = {name: weight * random.lognormal(0, 0.3, len(hardship)) for name, weight in weights.items()}
     shares = {name: 0.97 * weight / sum(drawn.values()) for name, weight in drawn.items()}
     shares["uninsured"] = 0.11 * np.exp(0.4 * hardship + random.normal(0, 0.2, len(hardship)))
-    shares["low_income"] = _poverty(census)
+    shares["low_income"] = 0.13 * np.exp(0.5 * hardship) + 0.06 * land.uplands(census.at)
     longitude, latitude = land.to_degrees(census.at).T
     income = 64_000 * np.exp(-0.4 * hardship + random.normal(0, 0.1, len(hardship)))
     counts = {name: np.round(share * census.population).astype(int) for name, share in shares.items()}
@@ -84,10 +82,6 @@ def tract_table(census: Census, towns: Towns, random: RandomState) -> pd.DataFra
     return pd.DataFrame(place | counts | {"median_income": income.round(-2).astype(int)})
 
 
-def _poverty(census: Census) -> Floats:
-    return np.asarray(0.13 * np.exp(0.5 * census.hardship) + 0.06 * land.uplands(census.at))
-
-
 def _rank(values: Floats) -> Floats:
     return np.asarray(values.argsort().argsort() / (len(values) - 1))
 
@@ -95,25 +89,23 @@ def _rank(values: Floats) -> Floats:
 def cejst_table(census: Census, random: RandomState) -> pd.DataFrame:
     """As in the real tool, a tract is flagged if it is both poor and burdened, and the two scales differ."""
     size = len(census.id)
-    low_income = _rank(census.hardship + random.normal(0, 0.25, size))
+    poor = _rank(census.hardship + random.normal(0, 0.25, size))
     fuel = land.uplands(census.at) + land.foothills(census.at) + land.scrub(census.at)
+    flagged = (poor >= 0.65) & (random.uniform(size=size) < 0.9)
+    fire = 99 * _rank(fuel + random.normal(0, 0.1, size))
     return pd.DataFrame(
         {
             "Census tract 2010 ID": census.id,
             "State/Territory": "Orvane (fictional)",
-            "Identified as disadvantaged": (low_income >= 0.65) & (random.uniform(size=size) < 0.9),
-            "Adjusted percent of individuals below 200% Federal Poverty Line (percentile)": low_income.round(
-                2
-            ),
-            "Share of properties at risk of fire in 30 years (percentile)": (
-                99 * _rank(fuel + random.normal(0, 0.1, size))
-            ).astype(int),
+            "Identified as disadvantaged": flagged,
+            "Adjusted percent of individuals below 200% Federal Poverty Line (percentile)": poor.round(2),
+            "Share of properties at risk of fire in 30 years (percentile)": fire.astype(int),
         }
     )
 
 
 def svi_table(census: Census, random: RandomState) -> pd.DataFrame:
-    """The themes follow poverty, but that of households also picks out the retired of the east foothills."""
+    """The themes follow poverty. The household theme also marks the retired of the east foothills."""
     retired = 3.5 * land.patch(census.at, (-8, 60), (14, 11))
     scores = (
         census.hardship + random.normal(lift, noise, len(census.id))
@@ -125,8 +117,6 @@ def svi_table(census: Census, random: RandomState) -> pd.DataFrame:
 
 def outlines_geojson(census: Census) -> str:
     """Each tract is the land that is nearer to its centre than to any other."""
-    import shapely
-
     region, centres = land.outline(), shapely.points(census.at)
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=region))
     _, cell_of = shapely.STRtree(cells).query(centres, predicate="within")

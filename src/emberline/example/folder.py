@@ -40,7 +40,7 @@ def write_example(folder: StrPath) -> Path:
 
 
 def _study_files() -> dict[str, str]:
-    """Each of the additions is the first study with more tables at its end."""
+    """The study files by name. Each of `_ADDITIONS` is the first study with more tables at its end."""
 
     def text(name: str) -> str:
         return (files(__package__) / name).read_text(encoding="utf-8")
@@ -60,7 +60,7 @@ def _generate() -> dict[str, bytes]:
 
     from emberline.example import census, land, network, weather
 
-    towns = land.settle(RandomState([SEED, 0]))
+    towns = land.place_towns(RandomState([SEED, 0]))
     people = census.count_people(towns, RandomState([SEED, 1]))
     tables = {
         "grid/coordinates.csv": network.coordinate_table(towns),

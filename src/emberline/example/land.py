@@ -11,7 +11,9 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.random import RandomState
+from pyproj import Proj
 
 from emberline.study import Floats, Ints, Mask
 
@@ -35,8 +37,6 @@ _UPLAND_ENDINGS = (" Gap", " Mesa", " Ridge")
 
 def outline() -> Any:
     """The region as a shapely polygon, with a bay in its coast."""
-    import shapely
-
     angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
     squarish = (np.abs(np.cos(angle)) ** 3 + np.abs(np.sin(angle)) ** 3) ** (-1 / 3)
     ragged = sum(
@@ -77,8 +77,6 @@ def ripples(points: Floats, random: RandomState, wavelength_km: float) -> Floats
 
 def to_degrees(points: Floats) -> Floats:
     """(longitude, latitude) to about a metre."""
-    from pyproj import Proj
-
     degrees = Proj(PROJECTION)(points[:, 0] * 1000, points[:, 1] * 1000, inverse=True)
     return np.column_stack(degrees).round(5)
 
@@ -96,9 +94,7 @@ class Towns:
         return np.asarray(self.city >= 0)
 
 
-def settle(random: RandomState) -> Towns:
-    import shapely
-
+def place_towns(random: RandomState) -> Towns:
     inland = outline().buffer(-4)
     sites: list[Floats] = []
     city: list[int] = []

@@ -11,6 +11,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 from numpy.random import RandomState
+from scipy.sparse.csgraph import dijkstra
 
 from emberline.example import land
 from emberline.example.census import Census
@@ -87,9 +88,7 @@ def _branch(at: Floats, start: int, end: int, rating: int) -> str:
 
 
 def _local_lines(towns: Towns, random: RandomState) -> list[tuple[int, int]]:
-    """A tree that reaches every town by the shortest way from a city, more or less, and loops added to it."""
-    from scipy.sparse.csgraph import dijkstra
-
+    """A shortest-path tree from the cities to every town, with loops added at random."""
     km = np.linalg.norm(towns.at[:, np.newaxis] - towns.at, axis=2)
     start, end = _neighbours(km)
     effort = np.zeros_like(km)

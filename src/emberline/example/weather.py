@@ -6,7 +6,9 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.random import RandomState
+from rasterio import Affine, MemoryFile
 
 from emberline.example import land
 from emberline.study import Floats
@@ -36,8 +38,6 @@ _WATER, _HIGHEST_INDEX = 254, 247
 
 def fire_rasters(random: RandomState) -> dict[date, bytes]:
     """A GeoTIFF for each day in the form of the USGS's WFPI: bytes on 1 km pixels, with a code for water."""
-    import shapely
-
     east = np.arange(-land.HALF_WIDTH_KM, land.HALF_WIDTH_KM) + 0.5
     north = np.arange(land.HALF_HEIGHT_KM, -land.HALF_HEIGHT_KM, -1) - 0.5
     pixels = np.stack(np.meshgrid(east, north), axis=-1)
@@ -57,8 +57,6 @@ def fire_rasters(random: RandomState) -> dict[date, bytes]:
 
 
 def _geotiff(pixels: Floats) -> bytes:
-    from rasterio import Affine, MemoryFile
-
     corner = Affine(1000, 0, -1000 * land.HALF_WIDTH_KM, 0, -1000, 1000 * land.HALF_HEIGHT_KM)
     height, width = pixels.shape
     form = {"driver": "GTiff", "count": 1, "dtype": "uint8", "compress": "deflate"}

@@ -1,5 +1,6 @@
 """Files into a Study.
 
-`loader` takes the keys from `study_file`, then calls `grid`, `lines`, `fire`, `load` and `people` in turn.
-Those read through `table` and `gis`, and note what they read and noticed in `sources`.
+`loader` takes the keys from `study_file`, then calls the readers in `grid` or `distribution`, `lines`,
+`fire`, `load`, `people` and `measures`. They read files through `table` and `gis`, and record what they
+read, assumed and warned of in a `Sources`.
 """

@@ -14,7 +14,7 @@ from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.problems import refusing
 
-# zipfile lets each of these out for one kind of damage or another.
+# zipfile raises each of these for some kind of damaged file.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -42,7 +42,7 @@ class Archive:
         limits.UNZIPPED_BYTES.check(sum(member.file_size for member in members), self.label)
         for member in members:
             limits.UNZIPPED_MEMBER_BYTES.check(member.file_size, f"{self.label}: {member.filename}")
-            # Windows' rules are the wider: they take both slashes, and drives.
+            # Windows' path rules catch the most, since they know both kinds of slash, and drives.
             place = PureWindowsPath(member.filename)
             if place.anchor or ".." in place.parts:
                 raise InputError(
@@ -60,7 +60,7 @@ class Archive:
         return self._zip.getinfo(name).file_size
 
     def read(self, name: str) -> bytes:
-        """A member's bytes: never more than it declares, and checked against its CRC."""
+        """A member's bytes. No more is read than its declared size, and its CRC is checked."""
         with _reporting_damage(f"{self.label}: {name}"), self._zip.open(name) as stream:
             return stream.read(self.size(name) + 1)
 

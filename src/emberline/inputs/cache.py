@@ -25,11 +25,6 @@ def cache_dir() -> Path:
     return Path(chosen).expanduser() if chosen else user_cache_path("emberline", appauthor=False)
 
 
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
 def content_key(*parts: NDArray[Any] | bytes | str | float | None) -> str:
     """A digest of everything that a result depends on. Include a version of the method."""
     digest = hashlib.sha256()
@@ -44,7 +39,7 @@ def content_key(*parts: NDArray[Any] | bytes | str | float | None) -> str:
 
 def cached(kind: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
     """The arrays stored under this key, or else those of `compute`, which are then stored."""
-    # What cannot be read is left alone, as nothing shows it to be ours, and the entry takes the next name.
+    # A file that cannot be read may not be ours, so it is left alone and the entry takes the next name.
     for attempt in count():
         path = cache_dir() / kind / (f"{key}-{attempt}.npz" if attempt else f"{key}.npz")
         if not os.path.lexists(path):

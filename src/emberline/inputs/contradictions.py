@@ -49,7 +49,7 @@ def with_risk(study: Study) -> list[str]:
             + "No measure that it may take removes enough. " * bool(study.measures)
             + "Drop one of the two rules."
         )
-    # Risk that stays whatever is decided. The rules are to blame only if the cap holds without them.
+    # This risk remains under every plan. The rules are reported only if the cap would hold without them.
     fixed = treated.exposure * ((classes.stays_on | rules.never_off) & ~treated.high & ~classes.buriable)
     by_rule = fixed * (rules.never_off & (classes.exposure >= risk.low))
     total, cap = fixed.sum(axis=1), risk.cap * (1 + 1e-9)

@@ -19,7 +19,7 @@ from emberline.study.classes import classify
 from emberline.study.days import horizon_of
 from emberline.study.terms import TRANSMISSION, Terms
 
-_RULES = {
+_RULE_MEANINGS = {
     "already_buried": ("Lines already buried", "no fire risk and no cost"),
     "must_bury": ("Lines that must be buried", "paid for from the budget"),
     "never_bury": ("Lines that may not be buried", "above ground in every plan"),
@@ -43,7 +43,7 @@ class GridSummary:
 
 @dataclass(frozen=True)
 class DaySummary:
-    """The risk with every line on, and the counts of lines that must (`high`) or may (`medium`) be off."""
+    """A day's risk with every line on, and how many lines must (`high`) or may (`medium`) be off."""
 
     day: date
     total_risk: float
@@ -73,7 +73,7 @@ class SegmentSummary:
 
 @dataclass(frozen=True)
 class OutageSummary:
-    """Of the horizon's `days`, `dates` had a shutoff. Customer-hours are before any weights."""
+    """A shutoff fell on `dates` of the horizon's `days`. Customer-hours are not weighted."""
 
     days: int
     dates: int
@@ -84,6 +84,8 @@ class OutageSummary:
 
 @dataclass(frozen=True)
 class Island:
+    """A part of the grid that no branch or DC line in service joins to the rest."""
+
     buses: int
     first_bus: str
     peak_load_mw: float
@@ -194,8 +196,8 @@ def _count(people: People, name: str) -> CountSummary:
 
 
 def find_islands(study: Study) -> tuple[Island, ...]:
-    """From the largest to the smallest."""
-    grid, label = study.grid, _labels(study)
+    """The grid's islands, from the largest to the smallest."""
+    grid, label = study.grid, _island_labels(study)
     sizes, first = np.bincount(label), np.unique(label, return_index=True)[1]
     capacity = np.bincount(label[grid.generators.bus], grid.generators.maximum, len(sizes))
     peak = peak_load(study, label)
@@ -206,7 +208,7 @@ def find_islands(study: Study) -> tuple[Island, ...]:
 
 
 def peak_load(study: Study, label: Ints) -> Floats:
-    """The highest demand in any period of each set of buses with one label."""
+    """The peak demand in MW of each set of buses that share a label."""
     peak = np.zeros(label.max() + 1)
     for day in range(len(study.risk.days)):
         for demand in study.load.mw.at(study.load.periods_of(day)).clip(min=0):
@@ -214,7 +216,7 @@ def peak_load(study: Study, label: Ints) -> Floats:
     return peak
 
 
-def _labels(study: Study) -> Ints:
+def _island_labels(study: Study) -> Ints:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -252,7 +254,7 @@ def assumptions_of(study: Study) -> dict[str, str]:
             + " It has power when it and all between it and the source are on." * (line == "segment")
             + " Demand and shed are in customer-hours." * study.in_customer_hours
         )
-    for rule, (topic, meaning) in _RULES.items():
+    for rule, (topic, meaning) in _RULE_MEANINGS.items():
         if (branches := getattr(study.rules, rule)).any():
             assumptions[topic] = f"The study names {name_branches(study.grid, branches)}: {meaning}."
     if study.measures and "Lines that stay on" in assumptions:
@@ -275,7 +277,7 @@ def assumptions_of(study: Study) -> dict[str, str]:
 
 
 def _economics(study: Study, terms: Economics) -> str:
-    def lasting(subject: str, life: float | None, upkeep: float | None) -> str:
+    def life_and_upkeep(subject: str, life: float | None, upkeep: float | None) -> str:
         life, upkeep = life or terms.life_years, terms.upkeep if upkeep is None else upkeep
         return f"{subject} lasts {_years(life)}, with upkeep of {upkeep * 100:g}% of its cost a year."
 
@@ -287,8 +289,11 @@ def _economics(study: Study, terms: Economics) -> str:
     sentences = [
         f"The horizon stands for {_years(terms.horizon_years)}, and the discount rate is "
         f"{terms.discount_rate * 100:g}%.",
-        lasting("A buried line", None, None),
-        *(lasting(f"The measure {each.name!r}", each.life_years, each.upkeep) for each in _measures(study)),
+        life_and_upkeep("A buried line", None, None),
+        *(
+            life_and_upkeep(f"The measure {each.name!r}", each.life_years, each.upkeep)
+            for each in _measures(study)
+        ),
         *(f"{what} is valued at ${value:,.10g}." for what, value in values.items() if value is not None),
     ]
     return " ".join(sentences)
@@ -302,22 +307,22 @@ def _years(count: float) -> str:
     return f"{count:g} year{'s' * (count != 1)}"
 
 
-def _doubtful_economics(study: Study) -> list[str]:
-    terms, doubts = study.economics, []
+def _economics_warnings(study: Study) -> list[str]:
+    terms, warnings = study.economics, []
     if terms is None:
         own = [each.name for each in _measures(study) if (each.life_years, each.upkeep) != (None, None)]
         return [f"Without [economics], the life and upkeep of {listing(own)} are not used."] if own else []
     if (days := horizon_of(study)[1].sum()) > 366 * terms.horizon_years:
-        doubts.append(
+        warnings.append(
             f"The horizon counts for {days:,.10g} days, more than economics.horizon_years = "
             f"{terms.horizon_years:g} can hold, so yearly benefits are overstated."
         )
     if 0 < (terms.value_of_lost_load or 0) < 500:
-        doubts.append(
+        warnings.append(
             f"economics.value_of_lost_load = {terms.value_of_lost_load:g} is read as dollars a MWh, and is "
             "near the price of power. Write 9000 for $9 a kWh."
         )
-    return doubts
+    return warnings
 
 
 def buriable(study: Study) -> Mask:
@@ -329,7 +334,7 @@ def buriable(study: Study) -> Mask:
 
 
 def warnings_of(study: Study) -> list[str]:
-    warnings = _doubtful_economics(study)
+    warnings = _economics_warnings(study)
     if not study.outages and (idle := [each.name for each in study.measures if each.outages_removed]):
         warnings.append(f"Without [outages], the outages_removed of {listing(idle)} is not used.")
     free = buriable(study) & (study.grid.branches.cost == 0)

@@ -32,8 +32,8 @@ from emberline.storage import writing
 Shape = Literal["LineString", "Polygon"]
 
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
-# GDAL picks a driver by content. These openings end in or start with a NUL, which rules out XML and JSON.
-_OPENINGS = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
+# GDAL picks a driver by a file's first bytes. Both of these hold a NUL, which rules out XML and JSON.
+_SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
 _CRS_CODE = re.compile(r"\w+:[\w:.]+")  # a PROJ string could name a file
 _SPATIAL_INDEX = re.compile(r"""CREATE VIRTUAL TABLE ("[^"]+"|\w+) USING rtree ?\([\w, ]+\)""", re.IGNORECASE)
 
@@ -49,16 +49,21 @@ class Features:
     crs: str | None
 
 
-def read_features(path: Path, shape: Shape = "LineString") -> Features:
-    """`shape` picks the layer, where the file has several."""
+def read_features(path: Path, shape: Shape, key: str, sources: Sources) -> Features:
+    """The file that the study names under `key`. `shape` picks the layer, where it has several."""
     suffix = suffix_of(path.name)
     if suffix in {".geojson", ".json"}:
         return _geojson(path)
     if suffix == ".zip":
         return _zipped(path, shape)
-    if suffix in _OPENINGS:
+    if suffix in _SIGNATURES:
         files = parts_on_disk(path, SHAPEFILE_PARTS if suffix == ".shp" else ())
-        return _through_gdal(files, suffix, shape, path)
+        features = _through_gdal(files, suffix, shape, path)
+        if suffix == ".shp":  # its fields and CRS are in files of their own, which are inputs too
+            name = next((name for name in sources.hashes if sources.path(name) == path), str(path))
+            for part in files.values():
+                sources.file(name.strip().removesuffix(path.name) + part.name, key)
+        return features
     raise InputError(
         f"{path}: not a map format that is read. Save it as .geojson, .shp (or a zip of one) or .gpkg."
     )
@@ -87,14 +92,6 @@ def in_degrees(features: Features, path: Path) -> NDArray[Any]:
     return np.asarray(shapely.set_coordinates(shapes, points))
 
 
-def record_sidecars(path: Path, key: str, sources: Sources) -> None:
-    """A shapefile's fields and CRS are in files of their own, which are inputs too."""
-    if suffix_of(path.name) == ".shp":
-        name = next((name for name in sources.hashes if sources.path(name) == path), str(path))
-        for part in parts_on_disk(path, SHAPEFILE_PARTS).values():
-            sources.file(name.strip().removesuffix(path.name) + part.name, key)
-
-
 def _geojson(path: Path) -> Features:
     """Parsed here, since GDAL would fetch a `crs` that is given as a link."""
     from shapely.errors import ShapelyError
@@ -116,7 +113,7 @@ def _geojson(path: Path) -> Features:
 
 def _zipped(path: Path, shape: Shape) -> Features:
     with Archive(path) as archive:
-        layers = [name for name in archive.names if suffix_of(name) in _OPENINGS]
+        layers = [name for name in archive.names if suffix_of(name) in _SIGNATURES]
         if len(layers) != 1:
             raise InputError(f"{path}: holds {len(layers)} shapefiles or GeoPackages. Give exactly one.")
         names = companions(layers[0], archive.names, SHAPEFILE_PARTS)
@@ -146,7 +143,7 @@ def _through_gdal(parts: Parts, suffix: str, shape: Shape, where: Path) -> Featu
 
 def _check_self_contained(path: Path) -> None:
     with path.open("rb") as stream:
-        if not stream.read(16).startswith(_OPENINGS[path.suffix]):
+        if not stream.read(16).startswith(_SIGNATURES[path.suffix]):
             raise ValueError(f"its content is not that of a {path.suffix} file")
     if path.suffix == ".gpkg":
         with closing(sqlite3.connect(path)) as database:
@@ -174,7 +171,7 @@ def suffix_of(name: str) -> str:
 
 
 def companions(name: str, beside: Iterable[str], endings: Collection[str]) -> dict[str, str]:
-    """The file `name` and those of the same stem with one of these endings, by ending."""
+    """The file `name` and its sidecar files, by ending. A sidecar has its stem and one of `endings`."""
     stem = name[: -len(suffix_of(name))]
     found = {other[len(stem) :].lower(): other for other in beside if other.startswith(stem)}
     return {ending: found[ending] for ending in sorted(endings) if ending in found} | {suffix_of(name): name}

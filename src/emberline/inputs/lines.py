@@ -21,19 +21,19 @@ from emberline.inputs.lookup import (
     branch_positions,
     end_columns,
 )
-from emberline.inputs.measures import IN_MILLIONS, MOST_COST, MOST_PER_MILE, CostPerMile, MeasureSection
+from emberline.inputs.measures import IN_MILLIONS, MAX_COST, MAX_COST_PER_MILE, CostPerMile, MeasureSection
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Listed, Section, Sources, unknown_key
 from emberline.inputs.table import FLAGS, Table, column_key, read_table
-from emberline.inputs.text import listing, nearest, quoted
+from emberline.inputs.text import did_you_mean, listing, nearest, quoted
 from emberline.study import Floats, Grid, Ints, LineRules, Mask, Measure
 from emberline.study.geometry import KM_PER_MILE, haversine_km
 
 RULES = tuple(rule.name for rule in fields(LineRules))
-_BRANCH = (*BRANCH_COLUMNS, "line")
-_BURY = ("bury", "buried", "must_bury", "underground", "undergrounded")
-_MOST = {"miles": 5e3, "km": 8e3, "cost_per_mile": MOST_PER_MILE, "cost": MOST_COST}
-_OF_A_MEASURE = re.compile(r"never_.+|.+_cost(_per_mile)?")
+_BRANCH_COLUMNS = (*BRANCH_COLUMNS, "line")
+_BURY_COLUMNS = ("bury", "buried", "must_bury", "underground", "undergrounded")
+_MAXIMA = {"miles": 5e3, "km": 8e3, "cost_per_mile": MAX_COST_PER_MILE, "cost": MAX_COST}
+_MEASURE_COLUMN = re.compile(r"never_.+|.+_cost(_per_mile)?")
 
 LineData = dict[str, Floats]
 """A value by branch for each column that `lines.table` may have. It is NaN where the study gives none."""
@@ -58,21 +58,21 @@ def read_line_list(path: Path, grid: Grid) -> tuple[Ints, list[str]]:
 
 def read_list_table(path: Path) -> Table:
     """A list of lines, which is a table or a file of bare branch numbers."""
-    return read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS)).named_if_bare("branch")
+    return read_table(path, expect=(*_BRANCH_COLUMNS, *SEGMENT_COLUMNS)).named_if_bare("branch")
 
 
 def listed_branches(table: Table, grid: Grid) -> tuple[Ints, list[str]]:
     """The branch of each row in a list of lines, and the columns that were not read."""
-    if not table.find(*_BRANCH):
-        table = branch_names_of(grid).numbered(table, *_BRANCH)
-    if name := table.find(*_BURY):
+    if not table.find(*_BRANCH_COLUMNS):
+        table = branch_names_of(grid).numbered(table, *_BRANCH_COLUMNS)
+    if name := table.find(*_BURY_COLUMNS):
         table.refuse_cells(
             name,
             lambda cell: not cell or FLAGS.get(cell.lower()) == 0,
             "every branch in a list of lines is buried, whatever this column says. Remove the rows of "
             "those that are not, or else the column.",
         )
-    read = {name, table.find(*_BRANCH), *map(table.find, BRANCH_COLUMNS), *end_columns(table)}
+    read = {name, table.find(*_BRANCH_COLUMNS), *map(table.find, BRANCH_COLUMNS), *end_columns(table)}
     return _branches(table, grid), [column for column in table.columns if column not in read]
 
 
@@ -82,7 +82,7 @@ def read_line_data(
     """What `lines.table` and the lists of `[lines]` say of each branch."""
     problems, count, names = Problems(), len(grid.branches), sources.branch_names
     measure_columns = (column for measure in measures for column in measure.columns)
-    given = {name: np.full(count, np.nan) for name in (*_MOST, *RULES, *measure_columns)}
+    given = {name: np.full(count, np.nan) for name in (*_MAXIMA, *RULES, *measure_columns)}
     if section.table is not None:
         with problems.gathering():
             _fill_from_table(given, sources.file(section.table, "lines.table"), measures, grid, sources)
@@ -100,12 +100,12 @@ def read_line_data(
 def implausible_costs(burial: float, measures: Sequence[MeasureSection]) -> list[str]:
     """Warnings for the costs a mile that seem not to be in millions of dollars."""
     costs = {"burial": burial} | {measure.name: measure.cost_per_mile for measure in measures}
-    dear = (name for name, cost in costs.items() if cost > 100)
-    return [f"The cost of {name} is ${costs[name]:g} million a mile. {IN_MILLIONS}" for name in dear]
+    costly = (name for name, cost in costs.items() if cost > 100)
+    return [f"The cost of {name} is ${costs[name]:g} million a mile. {IN_MILLIONS}" for name in costly]
 
 
 def _branches(table: Table, grid: Grid) -> Ints:
-    name = table.column(*_BRANCH)
+    name = table.column(*_BRANCH_COLUMNS)
     return both(
         lambda: branch_positions(table, name, grid),
         lambda: table.refuse_duplicates(name, table.integers(name)),
@@ -115,16 +115,15 @@ def _branches(table: Table, grid: Grid) -> Ints:
 def _fill_from_table(
     given: LineData, path: Path, measures: Sequence[MeasureSection], grid: Grid, sources: Sources
 ) -> None:
-    table, problems = read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS, *given)), Problems()
-    table = sources.branch_names.numbered(table, *_BRANCH)
-    # Other columns may hold the planner's notes, but a near miss would silently drop a rule or a cost.
+    table, problems = read_table(path, expect=(*_BRANCH_COLUMNS, *SEGMENT_COLUMNS, *given)), Problems()
+    table = sources.branch_names.numbered(table, *_BRANCH_COLUMNS)
+    # Other columns may hold the planner's notes, but a misspelt name would silently drop a rule or a cost.
     for key in map(column_key, table.columns):
-        if key not in given and measures and _OF_A_MEASURE.fullmatch(key):
-            guess = nearest(key, given, cutoff=0.8)
+        if key not in given and measures and _MEASURE_COLUMN.fullmatch(key):
             problems.add(
                 f"{table.where}: the column {quoted(key)} is for a measure that the study does not have; it "
                 f"has {listing(quoted(measure.name) for measure in measures)}. "
-                + (f"Did you mean {guess!r}?" if guess else "Add it to [[measures]], or rename the column.")
+                + (did_you_mean(key, given, cutoff=0.8) or "Add it to [[measures]], or rename the column.")
             )
         elif key not in given and (
             nearest(key, given, cutoff=0.8) or key.startswith(("cost", "length", "miles"))
@@ -135,7 +134,7 @@ def _fill_from_table(
         raise InputError(
             f"{table.where}: nothing is said of the lines. Add any of the columns {listing(given)}."
         )
-    read = (*_BRANCH, *given, *map(column_key, end_columns(table)))
+    read = (*_BRANCH_COLUMNS, *given, *map(column_key, end_columns(table)))
     sources.warnings += table.unused([name for name in table.columns if column_key(name) not in read])
     branches = problems.attempt(_branches, table, grid)
     columns = {name: problems.attempt(_column, table, name) for name in names}
@@ -149,12 +148,12 @@ def _fill_from_table(
 
 
 def _column(table: Table, name: str) -> Floats:
-    quantity = next((quantity for quantity in _MOST if f"_{name}".endswith(f"_{quantity}")), None)
+    quantity = next((quantity for quantity in _MAXIMA if f"_{name}".endswith(f"_{quantity}")), None)
     if quantity is None or name.startswith("never_"):
         return table.flags(name, blank=np.nan)
     values = table.numbers(name, blank=np.nan, low=0)
     remedy = IN_MILLIONS if quantity.startswith("cost") else f"Give the length in {name}."
-    table.refuse(values > _MOST[quantity], name, f"too much. {remedy}")
+    table.refuse(values > _MAXIMA[quantity], name, f"too much. {remedy}")
     return values
 
 
@@ -162,12 +161,17 @@ def _first_of(values: Floats, otherwise: Floats | float) -> Floats:
     return np.where(np.isnan(values), otherwise, values)
 
 
-def _but_for(count: int | np.integer, exception: str) -> str:
+def _exceptions(count: int | np.integer, exception: str) -> str:
+    """A sentence on the branches to which an assumption does not apply, if there are any."""
     return f" For {count:,} of the branches, {exception}." if count else ""
 
 
-def _doubts(grid: Grid, *doubts: tuple[Mask, str]) -> list[str]:
-    return [f"lines.table makes {name_branches(grid, odd)} {doubt}" for odd, doubt in doubts if odd.any()]
+def _table_warnings(grid: Grid, *checks: tuple[Mask, str]) -> list[str]:
+    return [
+        f"lines.table makes {name_branches(grid, branches)} {finding}"
+        for branches, finding in checks
+        if branches.any()
+    ]
 
 
 def _stated_miles(given: LineData) -> Floats:
@@ -177,7 +181,7 @@ def _stated_miles(given: LineData) -> Floats:
 def segment_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
     """Each segment's length as stated, or else as its feeder or table gives it. Routes are only drawn."""
     stated = _stated_miles(given)
-    sources.assumptions["Length"] += _but_for(np.isfinite(stated).sum(), "lines.table has the length")
+    sources.assumptions["Length"] += _exceptions(np.isfinite(stated).sum(), "lines.table has the length")
     return _first_of(stated, grid.branches.miles)
 
 
@@ -189,8 +193,8 @@ def branch_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
         km = haversine_km(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:])
         measured[branch] = km.sum() / KM_PER_MILE
     miles = _first_of(stated, measured)
-    # The slack of a mile is for coordinates that are only roughly right.
-    sources.warnings += _doubts(
+    # A mile of tolerance allows for coordinates that are only roughly right.
+    sources.warnings += _table_warnings(
         grid,
         (miles > 5 * (measured + 1), "over 5 times as long as on the map. Check for feet or metres."),
         (
@@ -200,8 +204,8 @@ def branch_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
     )
     sources.assumptions["Length"] = (
         "A branch is as long as the great circle between its two buses."
-        + _but_for(len(grid.branches.routes), "its route is measured instead")
-        + _but_for(np.isfinite(stated).sum(), "the study states the length")
+        + _exceptions(len(grid.branches.routes), "its route is measured instead")
+        + _exceptions(np.isfinite(stated).sum(), "the study states the length")
     )
     return miles
 
@@ -211,7 +215,7 @@ def with_costs(grid: Grid, miles: Floats, given: LineData, cost_per_mile: float,
     whole, per_mile = given["cost"], given["cost_per_mile"]
     cost, exceptions = _costs(whole, per_mile, cost_per_mile, miles)
     priced = (np.fmax(whole, per_mile) > 0) & (miles > 0)
-    sources.warnings += _doubts(
+    sources.warnings += _table_warnings(
         grid,
         (priced & (cost > 100 * np.maximum(miles, 1)), f"over $100 million a mile. {IN_MILLIONS}"),
         (priced & (cost < 0.02 * miles), f"under $20,000 a mile. {IN_MILLIONS}"),
@@ -220,30 +224,32 @@ def with_costs(grid: Grid, miles: Floats, given: LineData, cost_per_mile: float,
     return replace(grid, branches=replace(grid.branches, miles=miles, cost=cost))
 
 
-def _costs(whole: Floats, per_mile: Floats, usual: float, miles: Floats) -> tuple[Floats, str]:
-    """Each branch's cost, and a sentence on those that have their own."""
-    exceptions = _but_for(np.isfinite(np.fmax(whole, per_mile)).sum(), "the study states another cost")
-    return _first_of(whole, miles * _first_of(per_mile, usual)), exceptions
+def _costs(whole: Floats, per_mile: Floats, default: float, miles: Floats) -> tuple[Floats, str]:
+    """Each branch's cost, and a sentence that counts those with a cost of their own."""
+    exceptions = _exceptions(np.isfinite(np.fmax(whole, per_mile)).sum(), "the study states another cost")
+    return _first_of(whole, miles * _first_of(per_mile, default)), exceptions
 
 
 def line_measure(section: MeasureSection, grid: Grid, given: LineData, sources: Sources) -> Measure:
     name, miles = section.name, grid.branches.miles
     whole, per_mile, never = (given[column] for column in section.columns)
     cost, exceptions = _costs(whole, per_mile, section.cost_per_mile, miles)
-    dear = (np.fmax(whole, per_mile) > 0) & (cost > 100 * np.maximum(miles, 1))
-    sources.warnings += _doubts(grid, (dear, f"over $100 million a mile for {name!r}. {IN_MILLIONS}"))
+    costly = (np.fmax(whole, per_mile) > 0) & (cost > 100 * np.maximum(miles, 1))
+    sources.warnings += _table_warnings(
+        grid, (costly, f"over $100 million a mile for {name!r}. {IN_MILLIONS}")
+    )
     shares = {"a line's risk": section.risk_removed, "the recorded customer-hours": section.outages_removed}
     effects = (f"{share * 100:g}% of {what}" for what, share in shares.items() if share is not None)
     sources.assumptions[f"Measure: {name}"] = (
         f"Assumed to cost ${section.cost_per_mile:g} million a mile, and to remove "
-        f"{' and '.join(effects)}.{exceptions}" + _but_for((never == 1).sum(), "it is ruled out")
+        f"{' and '.join(effects)}.{exceptions}" + _exceptions((never == 1).sum(), "it is ruled out")
     )
     risk, outages = section.risk_removed or 0.0, section.outages_removed or 0.0
     return Measure(name, cost, risk, never != 1, section.life_years, section.upkeep, outages)
 
 
 def bury_cables(given: LineData, case: Case, grid: Grid, sources: Sources) -> None:
-    """What the case calls cable is already buried, unless the study says otherwise of it."""
+    """Mark what the case calls cable as already buried, unless the study says that it is overhead."""
     cable = (case.branches["cable"] > 0) & grid.branches.in_service
     buried = cable & (given["already_buried"] != 0) & (given["must_bury"] != 1)
     given["already_buried"][buried] = 1
@@ -258,7 +264,7 @@ def bury_cables(given: LineData, case: Case, grid: Grid, sources: Sources) -> No
             f"{miles[grid.branches.in_service].sum():,.1f} miles"
             + (f", in {name_branches(grid, buried)}." if buried.any() else ".")
             + stated * bool(of_cable)
-            + _but_for((cable & ~buried).sum(), "the study says that the cable is overhead")
+            + _exceptions((cable & ~buried).sum(), "the study says that the cable is overhead")
         )
 
 

@@ -34,7 +34,7 @@ from emberline.inputs.people.reader import as_customers, read_people
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.study_file.in_memory import as_document
-from emberline.inputs.study_file.sections import StudyFile, misfits, read_study_file
+from emberline.inputs.study_file.sections import StudyFile, mismatched_keys, read_study_file
 from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.table import read_table
 from emberline.study import (
@@ -108,10 +108,10 @@ def _read(
         network = _read_meshed(file.grid, sources, problems)
     if network is None:
         _check_tables_alone(file, sources, problems)
-    study = _read_onto(network, file, sources, problems) if network else None
+    study = _assemble(network, file, sources, problems) if network else None
     problems.raise_any()
     assert study is not None
-    return _with_record(study, sources), file
+    return _with_provenance(study, sources), file
 
 
 def _is_radial(grid: object) -> bool:
@@ -159,7 +159,7 @@ def _read_meshed(section: GridSection, sources: Sources, problems: Problems) -> 
 
 
 def _check_tables_alone(file: StudyFile, sources: Sources, problems: Problems) -> None:
-    """With no grid to check them against, the tables can at least be found and opened."""
+    """When the grid cannot be read, still report the tables that cannot be found or opened."""
     named = [
         ("load.table", file.load and file.load.table),
         ("load.bus_mw", file.load and file.load.bus_mw),
@@ -176,10 +176,10 @@ def _check_tables_alone(file: StudyFile, sources: Sources, problems: Problems) -
                 read_table(path)
 
 
-def _read_onto(network: _Network, file: StudyFile, sources: Sources, problems: Problems) -> Study | None:
-    """Read each part whose own inputs are sound. None if any part is missing."""
-    for misfit in misfits(file, network.segments):
-        problems.add(f"{sources.study_file}: {misfit}")
+def _assemble(network: _Network, file: StudyFile, sources: Sources, problems: Problems) -> Study | None:
+    """Read each part of the study whose own inputs are valid. None if any part is missing."""
+    for mismatch in mismatched_keys(file, network.segments):
+        problems.add(f"{sources.study_file}: {mismatch}")
     grid, rules, people, sites = network.grid, None, None, None
     measures: tuple[Measure, ...] = ()
     if file.measures is not None:  # the columns of lines.table depend on them
@@ -241,7 +241,7 @@ def _read_lines(
 def _read_days(
     network: _Network, file: StudyFile, sources: Sources, problems: Problems
 ) -> tuple[Grid, Load | None, Risk | None, Outages | None]:
-    """All that changes from day to day, and the grid with the supply that goes with it."""
+    """The load, risk and recorded outages, and the grid with its generators adjusted to that load."""
     grid, segments, horizon = network.grid, network.segments, file.horizon
     load = risk = outages = weights = None
     traceable = network.placed and (segments is None or sources.overhead is not None)
@@ -285,8 +285,8 @@ def _without_scratch(text: str, sources: Sources) -> str:
     return text
 
 
-def _with_record(study: Study, sources: Sources) -> Study:
-    """Results are shared with others, so what they keep names files as the study file does."""
+def _with_provenance(study: Study, sources: Sources) -> Study:
+    """Add the warnings, assumptions and checksums. Results are shared, so paths are made relative."""
     folder = sources.study_file.parent
 
     def portable(text: str) -> str:

@@ -16,18 +16,18 @@ from numpy.typing import NDArray
 from emberline.errors import InputError
 from emberline.inputs.table import Table, column_key
 from emberline.inputs.table.numbers import readings
-from emberline.inputs.text import listing, nearest, quoted
+from emberline.inputs.text import did_you_mean, listing, quoted
 from emberline.study import Buses, Floats, Grid, Ints, Mask
 
 BUS_COLUMNS = ("bus", "bus_id", "busid", "bus_i", "bus_number", "busnum", "bus_num", "bus_no", "id")
 BRANCH_COLUMNS = ("branch", "branch_id")
 SEGMENT_COLUMNS = ("segment", "circuit")
-_FORMS = (
+_END_PATTERNS = (
     *("{}_bus", "{}bus", "bus_{}", "{}_bus_id", "{}_bus_number", "{}_number", "{}_node", "{}"),
     *("{}_bus_no", "{}_bus_num", "{}_id", "bus{}", "busnum{}"),
 )
-_FROM = (*(form.format("from") for form in _FORMS), "f_bus", "fbus", "fr_bus", "bus0", "from_name")
-_TO = (*(form.format("to") for form in _FORMS), "t_bus", "tbus", "bus1", "to_name")
+_FROM = (*(form.format("from") for form in _END_PATTERNS), "f_bus", "fbus", "fr_bus", "bus0", "from_name")
+_TO = (*(form.format("to") for form in _END_PATTERNS), "t_bus", "tbus", "bus1", "to_name")
 _OTHER_ENDS = (("bus1", "bus2"), ("bus_1", "bus_2"), ("ibus", "jbus"), ("busnum", "busnum:1"))
 _AMBIGUOUS = -1
 UNMATCHED = -1
@@ -94,13 +94,13 @@ class Names:
         return replace(table, header=tuple(columns[0] if name == named else name for name in table.header))
 
     def ends_numbered(self, table: Table, columns: Iterable[str]) -> Table:
-        """The table with numbers in those columns of end buses that hold the case's names and no others."""
+        """The table with bus numbers in each of these columns whose names are all known."""
         for column in columns:
             with suppress(InputError):
                 table = self._with_numbers(table, column, None)
         return table
 
-    def headed(self, table: Table, others: Iterable[str]) -> Table:
+    def header_numbered(self, table: Table, others: Iterable[str]) -> Table:
         """The table with numbers for the names in its header. The columns `others` are not names."""
         kept = set(map(column_key, others))
         header = []
@@ -109,30 +109,30 @@ class Names:
             is_name = name in self.number and not readings(name) and column_key(name) not in kept
             is_name = is_name and self.number[name] not in taken
             if is_name and self.number[name] == _AMBIGUOUS:
-                table.refuse(np.arange(len(table)) == 0, name, self._shared)
+                table.refuse(np.arange(len(table)) == 0, name, self._ambiguity)
             header.append(str(self.number[name]) if is_name else name)
         return replace(table, header=tuple(header))
 
     def listed(self, item: int | str) -> int:
-        """The number of one that the study file lists, or -1 if it is unknown."""
+        """The number of a bus or branch that the study file lists, or -1 if its name is unknown."""
         if isinstance(item, int) or item.strip().isdecimal():
             return int(item)
         return self.number.get(" ".join(item.split()), -1)
 
     @property
-    def _shared(self) -> str:
+    def _ambiguity(self) -> str:
         return f"the case has this name for more than one {self.kind}. Give the {self.kind}'s number."
 
     def _with_numbers(self, table: Table, column: str, named: str | None) -> Table:
         cells = table.text(column)
         words = {cell for cell in set(cells) if cell and not readings(cell)}
-        clashes = sorted(
+        also_names = sorted(
             cell for cell in set(cells) - words if cell in self.number and cell != str(self.number[cell])
         )
-        if clashes and named is None:
+        if also_names and named is None:
             self.warnings.append(
                 f"{table.where}: column {quoted(column)} is read as {self.kind} numbers, but the case "
-                f"also has {listing(map(quoted, clashes))} as the name of another {self.kind}. "
+                f"also has {listing(map(quoted, also_names))} as the name of another {self.kind}. "
                 f"If the column holds names, head it '{self.kind}_name'."
             )
         if words:
@@ -155,14 +155,14 @@ class Names:
         found = [self.number.get(" ".join(cell.split())) for cell in table.text(column)]
         unknown = f"not a number, nor the name of a {self.kind} in the case. Correct it."
         table.refuse(rows & np.array([each is None for each in found]), column, unknown)
-        table.refuse(rows & np.array([each == _AMBIGUOUS for each in found]), column, self._shared)
+        table.refuse(rows & np.array([each == _AMBIGUOUS for each in found]), column, self._ambiguity)
         cells = table.cells.copy()
         cells[rows, table.header.index(column)] = [str(found[k]) for k in np.flatnonzero(rows)]
         return replace(table, cells=cells)
 
 
 def segment_key(name: str) -> str:
-    """Case and spacing make no difference, nor what a spreadsheet does to a name such as 0401 or -A."""
+    """A segment's name without case, spacing, or the changes that a spreadsheet makes to 0401 or -A."""
     key = " ".join(unicodedata.normalize("NFKC", name).removeprefix("'").casefold().split())
     return re.sub(r"^0*(\d+)(?:\.0)?$", r"\1", key)
 
@@ -191,19 +191,18 @@ class SegmentNames(Names):
         return self.numbered(table, *columns)
 
     def with_others(self, others: Mapping[str, int]) -> SegmentNames:
-        """With more names, each for the segment at a position."""
+        """These names and some aliases, each of which maps to a segment's position."""
         return replace(self, number=self.number | {segment_key(name): k + 1 for name, k in others.items()})
 
     def find(self, names: Sequence[str]) -> Ints:
-        """The position of each, or -1."""
+        """The position of each named segment, or -1."""
         found = {name: self.number.get(segment_key(name), 0) - 1 for name in set(names)}
         return np.array([found[name] for name in names], dtype=np.int64)
 
     def of_rows(self, table: Table, column: str) -> Ints:
         found = self.find(cells := table.text(column))
         if (unknown := found < 0).any():
-            guess = nearest(cells[unknown.argmax()], self.number, cutoff=0.8)
-            remedy = f"Did you mean {guess!r}?" if guess else "Correct or remove the row."
+            remedy = did_you_mean(cells[unknown.argmax()], self.number, 0.8) or "Correct or remove the row."
             table.refuse(unknown, column, f"no segment has this name. {remedy}")
         return found
 
@@ -219,14 +218,14 @@ class SegmentNames(Names):
     def ends_numbered(self, table: Table, columns: Iterable[str]) -> Table:
         return table
 
-    def headed(self, table: Table, others: Iterable[str]) -> Table:
+    def header_numbered(self, table: Table, others: Iterable[str]) -> Table:
         found = dict(zip(table.header, self.find(table.header).tolist(), strict=True))
         if unknown := [quoted(name) for name, k in found.items() if k < 0 and readings(name)]:
             raise InputError(f"{table.where}: no segment is named {listing(unknown)}. Correct the header.")
         return replace(table, header=tuple(n if found[n] < 0 else str(found[n] + 1) for n in table.header))
 
     def listed(self, item: int | str) -> int:
-        """Text is a name. A number is a row, unless that could be taken for the name of another."""
+        """Text is a name. A number is a row, unless it is also the name of another segment."""
         named = self.number.get(segment_key(str(item)), -1)
         if isinstance(item, str):
             return named
@@ -239,7 +238,7 @@ def branch_names_of(grid: Grid) -> Names:
 
 
 def bus_column(table: Table) -> str:
-    """A column `id` beside one for the bus numbers the rows, and need not agree with it."""
+    """The column of bus numbers. Beside such a column, `id` only numbers the rows and is ignored."""
     named = [name for name in BUS_COLUMNS if name != "id" and name in table]
     return table.agreed(*(named or BUS_COLUMNS))
 
@@ -258,7 +257,7 @@ def branch_range(count: int) -> str:
 
 
 def branch_positions(table: Table, name: str, grid: Grid) -> Ints:
-    """The branch that each row gives in the column `name`, checked against the columns that say so too."""
+    """The position of each row's branch in column `name`, checked against any columns of end buses."""
     branches = table.integers(table.agreed(name, *BRANCH_COLUMNS)) - 1
     count = len(grid.branches)
     unknown = (branches < 0) | (branches >= count)
@@ -286,7 +285,7 @@ def _refuse_other_ends(table: Table, name: str, branches: Ints, grid: Grid) -> N
         return first, second, known[code]
 
     (a_start, a_end, a_known), (b_start, b_end, b_known) = map(fits, columns)
-    # A branch to a bus that the case isolates has lost that end.
+    # The grid leaves out isolated buses, so the ends of a branch to one cannot be checked.
     checked = grid.branches.in_service[branches] | (a_known & b_known)
     if (wrong := checked & ~(a_start & b_end) & ~(a_end & b_start)).any():
         k = int(wrong.argmax())

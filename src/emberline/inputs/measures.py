@@ -24,10 +24,10 @@ from emberline.study import Floats, Grid, Load, Mask, Site
 from emberline.study.sites import UNLIMITED, SiteKind
 
 IN_MILLIONS = "Money is in millions of dollars, so write 7 for $7,000,000."
-MOST_PER_MILE, MOST_COST = 1e3, 1e5
+MAX_COST_PER_MILE, MAX_COST = 1e3, 1e5
 
 _BURIAL = {"underground", "undergrounded", "undergrounding", "burial", "buried", "bury"}
-# A measure's name heads columns, and names keys and folders, beside these.
+# A measure's name is used for columns, keys and folders, so it may not be one of those in use.
 _RESERVED = (
     {"off", "none", "mix", "all", "total", "overall", "baseline", "measure", "measures", "site", "sites"}
     | {"line", "lines", "branch", "bus", "segment", "name", "kind", "time", "date", "miles", "units"}
@@ -37,7 +37,7 @@ _RESERVED = (
 _PLAUSIBLE_PER_MW = (0.02, 100.0)
 
 
-def _at_most(most: float) -> AfterValidator:
+def _cost_up_to(most: float) -> AfterValidator:
     def in_millions(cost: float) -> float:
         if cost > most:
             raise ValueError(f"{cost:,.0f} is too much. {IN_MILLIONS}")
@@ -60,14 +60,14 @@ def _rate(value: float) -> float:
 
 
 Positive = Annotated[float, Field(gt=0)]
-Cost = Annotated[Positive, _at_most(MOST_COST)]
-CostPerMile = Annotated[Positive, _at_most(MOST_PER_MILE)]
+Cost = Annotated[Positive, _cost_up_to(MAX_COST)]
+CostPerMile = Annotated[Positive, _cost_up_to(MAX_COST_PER_MILE)]
 Share = Annotated[float, AfterValidator(_share)]
 Rate = Annotated[float, AfterValidator(_rate)]
 Years = Annotated[float, Field(gt=0, le=1000)]
 
 
-def _usable(name: str) -> str:
+def _checked_name(name: str) -> str:
     name = " ".join(name.split())
     if not re.fullmatch(r"[^\W\d_][\w -]{0,39}", name):
         raise ValueError(
@@ -91,7 +91,7 @@ def _not_empty(buses: tuple[int, ...]) -> tuple[int, ...]:
 
 
 class AnyMeasure(Section):
-    name: Annotated[str, AfterValidator(_usable)]
+    name: Annotated[str, AfterValidator(_checked_name)]
     life_years: Years | None = None
     upkeep: Rate | None = None
 
@@ -104,7 +104,7 @@ class MeasureSection(AnyMeasure):
 
     @property
     def columns(self) -> tuple[str, str, str]:
-        """Those of `lines.table` for its cost, its cost a mile, and the branches that may not take it."""
+        """The columns of `lines.table` for its cost, its cost a mile, and where it is ruled out."""
         key = column_key(self.name)
         return f"{key}_cost", f"{key}_cost_per_mile", f"never_{key}"
 
@@ -138,7 +138,7 @@ KINDS: dict[str, type[AnyMeasure]] = {
 
 
 def section_for(entry: object) -> type[AnyMeasure]:
-    """The model of this entry's kind. A ValueError if its kind is unknown, or does not fit its keys."""
+    """The class that validates this entry. A ValueError if its kind is unknown or lacks its keys."""
     if not isinstance(entry, dict):
         return MeasureSection
     kind = entry.get("kind", "line")

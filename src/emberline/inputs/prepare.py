@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from emberline import storage
 from emberline.errors import InputError
@@ -59,31 +60,24 @@ def _number(value: float) -> str:
 
 
 def _outage_table(records: Records, days: Sequence[date], segments: Segments) -> bytes:
-    import pandas as pd
-
     keys = {"date": np.array(days)[records.day], "segment": np.array(segments.name)[records.segment]}
     frame = pd.DataFrame(keys | {"customers": records.customers, "hours": records.hours})
-    # Two shutoffs alike on one day would be read back as a row given twice.
+    # Two equal shutoffs on one day would be read back as a duplicate row, so their hours are added.
     summed = frame.groupby([*keys, "customers"], as_index=False).sum()
     return storage.csv_text(summed).encode()
 
 
 def _unmatched_table(outages: Outages) -> bytes:
-    import pandas as pd
-
     rows = [
         (each.name, each.customer_hours, each.share, " ".join(map(str, each.rows)))
         for each in outages.unmatched
     ]
-    return storage.csv_text(
-        pd.DataFrame(rows, columns=["circuit", "customer_hours", "share", "rows"])
-    ).encode()
+    frame = pd.DataFrame(rows, columns=["circuit", "customer_hours", "share", "rows"])
+    return storage.csv_text(frame).encode()
 
 
 def _risk_table(risk: Risk, segments: Segments | None) -> bytes:
     if segments:
-        import pandas as pd
-
         on, segment = np.nonzero((risk.values > 0) | (np.arange(len(segments)) == 0))
         keys = {"date": np.array(risk.days)[on], "segment": np.array(segments.name)[segment]}
         return storage.csv_text(pd.DataFrame(keys | {"risk": risk.values[on, segment]})).encode()
@@ -99,11 +93,9 @@ def _risk_table(risk: Risk, segments: Segments | None) -> bytes:
 
 
 def _bus_table(study: Study) -> bytes:
-    import pandas as pd
-
     people, buses = study.people, study.grid.buses
     key = {"segment": buses.name} if study.segments else {"bus": buses.id}
     frame = pd.DataFrame({**key, "population": people.population, **people.counts})
-    for name in filter(unit_of, people.counts):  # such a header is read back as what it says
+    for name in filter(unit_of, people.counts):  # a header that says percent is read back as percent
         frame[name] = [f"{100 * share!r}%" for share in people.share(name).tolist()]
     return storage.csv_text(frame[people.population > 0]).encode()

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar, cast
 
 from emberline.errors import InputError
 
-# What comes of taking JSON to have a shape that it has not.
+# The errors that arise when a JSON document does not have the expected structure.
 MISSHAPEN = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 _P = ParamSpec("_P")

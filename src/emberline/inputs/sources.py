@@ -22,9 +22,9 @@ from pydantic import (
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.cache import file_sha256
 from emberline.inputs.lookup import Names
-from emberline.inputs.text import listing, nearest, quoted
+from emberline.inputs.text import did_you_mean, listing, quoted
+from emberline.storage import file_sha256
 
 if TYPE_CHECKING:
     from emberline.inputs.fire.rasters.tracing import Lines
@@ -43,12 +43,11 @@ def _number_or_name(value: object, as_number: ValidatorFunctionWrapHandler) -> o
 
 
 Listed = OneOrMore[Annotated[int, WrapValidator(_number_or_name)]]
-"""Buses, branches or segments, for `Names.listed`. A name is let through as it is."""
+"""Buses, branches or segments, each as a number or a name that `Names.listed` will look up."""
 
 
 def unknown_key(key: str, known: Collection[str]) -> str:
-    guess = nearest(key, known)
-    remedy = f"Did you mean {guess!r}?" if guess else f"The keys here are {listing(known, 20)}."
+    remedy = did_you_mean(key, known) or f"The keys here are {listing(known, 20)}."
     return f"unknown key {quoted(key)}. {remedy}"
 
 
@@ -118,6 +117,6 @@ class Sources:
 def _remedy(missing: Path) -> str:
     with suppress(OSError):
         files = (entry.name for entry in missing.parent.iterdir() if entry.is_file())
-        if guess := nearest(missing.name, files, cutoff=0.85):
-            return f"Did you mean {guess!r}?"
+        if question := did_you_mean(missing.name, files, cutoff=0.85):
+            return question
     return "Give a path relative to the study file's folder."

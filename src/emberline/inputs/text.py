@@ -45,7 +45,7 @@ def read_text(path: Path, limit: Limit) -> str:
 def decode(content: bytes, where: object, *, stray_nuls: bool = False) -> str:
     """Text with plain newlines, from Unicode in any usual form or from Windows' Western code page.
 
-    With `stray_nuls`, a few NULs at an end of a line are dropped. A long run of them is lost text.
+    With `stray_nuls`, a few NULs at either end of a line are dropped. A long run of them means damage.
     """
     with suppress(UnicodeError):
         text = _as_text(content)
@@ -66,7 +66,7 @@ def _as_text(content: bytes) -> str:
             return content.decode(encoding)
     with suppress(UnicodeError):
         return content.decode()
-    # Byte by byte, since one pasted letter can leave a UTF-8 file with a little cp1252 in it.
+    # One pasted letter can leave cp1252 in a UTF-8 file, so only the invalid bytes are read as cp1252.
     return content.decode(errors="surrogateescape").translate(_STRAY_BYTES)
 
 
@@ -102,3 +102,9 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_lower = {option.lower(): option for option in known}
     matches = difflib.get_close_matches(name.lower()[:200], by_lower, n=1, cutoff=cutoff)
     return by_lower[matches[0]] if matches else None
+
+
+def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """A question that offers the nearest known name, or nothing if none is near."""
+    guess = nearest(name, known, cutoff)
+    return f"Did you mean {guess!r}?" if guess else ""

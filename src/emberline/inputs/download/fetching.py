@@ -19,8 +19,7 @@ from urllib.parse import unquote, urljoin
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
-from emberline.inputs.cache import file_sha256
-from emberline.storage import writing
+from emberline.storage import file_sha256, writing
 
 RETRY_SECONDS: tuple[float, ...] = (1, 3)
 TIMEOUT_SECONDS = (10, 60)  # to connect, and between bytes
@@ -55,9 +54,9 @@ class Download:
 
 @dataclass(frozen=True)
 class Original:
-    """The publisher's own form of a file, which no checksum fixes. It serves in the file's place.
+    """The publisher's own form of a file, which has no known checksum and may serve in the file's place.
 
-    It is saved as `name`, by hand or from `urls`. What comes from there must have `header` in its first line.
+    It is saved as `name`, by hand or from `urls`. A download must have `header` in its first line.
     """
 
     name: str
@@ -127,14 +126,14 @@ class Fetcher:
         return self._prefix + url.removeprefix("https://")
 
     def _retrieve(self, resource: Resource, folder: Path) -> Path | None:
-        """Every source has its turn before any is tried again."""
+        """Try every source once before retrying any."""
         absent: set[str] = set()
         waits = list(RETRY_SECONDS)
         while True:
             faults: dict[str, str] = {}
             for source in self._sources(resource, folder, absent, faults):
                 if source.url not in absent and source.url not in faults:
-                    with _noting(source.url, absent, faults):
+                    with _recording_failure(source.url, absent, faults):
                         self._attempt(source)
                         return source.path
             if not faults:
@@ -152,7 +151,7 @@ class Fetcher:
         yield from (_Source(url, path, resource.sha256) for url in resource.urls)
         if resource.index and resource.index not in absent:
             links: list[str] = []
-            with _noting(resource.index, absent, faults):
+            with _recording_failure(resource.index, absent, faults):
                 links = self._links(resource.index, resource.name)
             yield from (_Source(url, path, resource.sha256) for url in links)
         if original := resource.original:
@@ -178,8 +177,8 @@ class Fetcher:
                     # A compressed reply is longer than the size that the server states.
                     self._report(replace(self._transfer, received=min(received, size or received), size=size))
                 stream.seek(0)
-                headed = source.header in stream.readline(2**16)
-            if not (headed and _is_whole(draft) and _has_checksum(draft, source.sha256)):
+                has_header = source.header in stream.readline(2**16)
+            if not (has_header and _is_whole(draft) and _has_checksum(draft, source.sha256)):
                 raise ValueError(source.url)
             draft.replace(source.path)
 
@@ -193,7 +192,7 @@ class Fetcher:
 
 
 @contextmanager
-def _noting(url: str, absent: set[str], faults: dict[str, str]) -> Iterator[None]:
+def _recording_failure(url: str, absent: set[str], faults: dict[str, str]) -> Iterator[None]:
     """Note that the server says it has no such file, or else what went wrong, and carry on."""
     import requests
 
@@ -216,7 +215,7 @@ def _noting(url: str, absent: set[str], faults: dict[str, str]) -> Iterator[None
 
 
 def _already_there(resource: Resource, folder: Path) -> Path | None:
-    """A download gets its name only once it is whole, so a faulty file there is not ours to replace."""
+    """The file, if it is in the folder. Downloads are renamed only when whole, so a bad one is not ours."""
     path, original = folder / resource.name, resource.original and folder / resource.original.name
     if resource.index and not os.path.lexists(path):  # saved by hand, under the name that it has there
         path = max((each for each in folder.iterdir() if _is_named(each.name, path.name)), default=path)

@@ -16,7 +16,7 @@ from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
 from emberline.inputs.download.fetching import Download, DownloadError, Fetcher, Original, Resource, Transfer
-from emberline.inputs.download.wfpi import as_day, fetch_days, lacking
+from emberline.inputs.download.wfpi import as_day, fetch_days, no_raster_for
 from emberline.inputs.fire.dates import Period, days_from, spans
 from emberline.inputs.load.times import find_periods
 from emberline.inputs.table import read_table
@@ -134,8 +134,8 @@ FILES = {
 }
 
 _LOAD_INDEX = "https://www.ercot.com/gridinfo/load/load_hist"
-# ERCOT files each year under a date of its own choosing. Its index gives any that is not here, or has moved.
-_FILED = {
+# Each year's address holds its date of upload. ERCOT's index gives any that is not here, or has moved.
+_UPLOAD_DATES = {
     2019: "2020/01/09",
     2020: "2021/01/12",
     2021: "2021/11/12",
@@ -168,10 +168,10 @@ def download_texas(
     one_year = horizon[0].year == horizon[-1].year
     fetcher = Fetcher(len(horizon) + len(resources) + one_year + len(other_days), mirror, on_transfer)
 
-    # What the study cannot do without comes first, and the long haul last.
+    # The files that the study needs come first, and the many days of the calibration last.
     needed, missing = fetch_days(horizon, folder / "wfpi", fetcher)
     if missing:
-        raise DownloadError(f"{lacking(missing)} Choose other days for the study.")
+        raise DownloadError(f"{no_raster_for(missing)} Choose other days for the study.")
     fetched = {key: fetcher.require(resource, folder / "data") for key, resource in resources.items()}
     originals = {key: path for key, path in fetched.items() if path.name != resources[key].name}
     warnings = [f"{path} is used as it is, with no checksum to test it." for path in originals.values()]
@@ -182,7 +182,7 @@ def download_texas(
         fetched["load"], tables["load"] = load, _as_table("load", load)
     others, missing = fetch_days(other_days, folder / "wfpi", fetcher)
     if missing:
-        warnings.append(f"{lacking(missing)} The calibration does without those days.")
+        warnings.append(f"{no_raster_for(missing)} The calibration does without those days.")
 
     names = {key: path.relative_to(folder).as_posix() for key, path in tables.items()}
     study = _write_study(folder, _study_text(names, horizon, periods).encode())
@@ -206,7 +206,7 @@ def _periods(calibration: str, horizon: Sequence[date]) -> Sequence[Period]:
 
 
 def _fetch_load(horizon: Sequence[date], folder: Path, fetcher: Fetcher, warnings: list[str]) -> Path | None:
-    """ERCOT's file of the year. The study does without one that is not known to exist, or to fit."""
+    """ERCOT's file for the year. If its address is not known, any failure gives only a warning."""
     resource = ercot_load(horizon[0].year)
     if resource.urls:
         return fetcher.require(resource, folder)
@@ -225,7 +225,9 @@ def _fetch_load(horizon: Sequence[date], folder: Path, fetcher: Fetcher, warning
 
 def ercot_load(year: int) -> Resource:
     name = f"Native_Load_{year}.zip"
-    known = (f"https://www.ercot.com/files/docs/{_FILED[year]}/{name}",) if year in _FILED else ()
+    known = (
+        (f"https://www.ercot.com/files/docs/{_UPLOAD_DATES[year]}/{name}",) if year in _UPLOAD_DATES else ()
+    )
     return Resource(
         known,
         by_hand=f"the zip of hourly load for {year} from {_LOAD_INDEX}",
@@ -306,7 +308,7 @@ def _study_text(names: dict[str, str], horizon: Sequence[date], periods: Sequenc
 
 
 def _write_study(folder: Path, text: bytes) -> Path:
-    """Under the first name that no other study has, since the user may have edited one."""
+    """Write it under the first name that no other study has, since the user may have edited one."""
     paths = (folder / ("study.toml" if k == 1 else f"study-{k}.toml") for k in count(1))
     with writing(folder):
         path = next(path for path in paths if not os.path.lexists(path) or holds(path, text))

@@ -10,7 +10,7 @@ from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.cache import cache_dir
 from emberline.inputs.download.fetching import Download, DownloadError, Fetcher, Resource, Transfer
-from emberline.inputs.fire.dates import days_from, spans
+from emberline.inputs.fire.dates import days_between, spans
 from emberline.storage import StrPath
 
 BASE = (
@@ -36,12 +36,14 @@ def download_wfpi(
     if end < start:
         raise InputError(f"The end, {end}, is before the start, {start}. Correct one of them.")
     limits.DAYS.check((end - start).days + 1, f"{start} to {end}")
-    days = days_from(start, (end - start).days + 1)
+    days = days_between(start, end)
     folder = cache_dir() / "downloads" / "wfpi" if out is None else Path(out)
     files, missing = fetch_days(days, folder, Fetcher(len(days), mirror, on_transfer))
     if not files:
-        raise DownloadError(f"{lacking(missing)} Check the dates, and the mirror if you gave one.")
-    warnings = (f"{lacking(missing)} A study cannot have those days in its horizon.",) if missing else ()
+        raise DownloadError(f"{no_raster_for(missing)} Check the dates, and the mirror if you gave one.")
+    warnings = (
+        (f"{no_raster_for(missing)} A study cannot have those days in its horizon.",) if missing else ()
+    )
     return Download(folder, files, missing, warnings)
 
 
@@ -59,7 +61,7 @@ def fetch_days(
     return tuple(filter(None, found.values())), tuple(day for day in found if not found[day])
 
 
-def lacking(days: Iterable[date]) -> str:
+def no_raster_for(days: Iterable[date]) -> str:
     return f"The USGS server has no WFPI raster for {spans(days)}."
 
 

@@ -22,8 +22,8 @@ from emberline.inputs.text import listing, repeated
 from emberline.study import Floats
 
 DayCount = Annotated[int, Field(ge=1, le=limits.DAYS.most)]
-OF_ANY_DAYS = ("weights", "representative")
-"""The keys of `[horizon]` that do not choose its days."""
+DAY_WEIGHT_KEYS = ("weights", "representative")
+"""The keys of `[horizon]` that weigh its days, and do not choose them."""
 
 _DATE_COLUMNS = ("date", "day", "time")
 _MAX_WEIGHT = 1e6
@@ -48,7 +48,7 @@ class Period(Section):
         return self
 
     def days(self) -> tuple[date, ...]:
-        return days_from(self.start, (self.end - self.start).days + 1)
+        return days_between(self.start, self.end)
 
 
 class HorizonSection(Section):
@@ -63,7 +63,7 @@ class HorizonSection(Section):
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
-        given = {key for key, value in self if value} - set(OF_ANY_DAYS)
+        given = {key for key, value in self if value} - set(DAY_WEIGHT_KEYS)
         fixed = given in ({"start", "days"}, {"start", "end"}, {"dates"}, {"seasons"})
         if not (fixed or ("worst" in given and given <= {"worst", "start", "end"})):
             raise ValueError(
@@ -85,7 +85,7 @@ class HorizonSection(Section):
         if self.worst:
             return None
         if self.start and self.end:
-            return days_from(self.start, (self.end - self.start).days + 1)
+            return days_between(self.start, self.end)
         if self.start and self.days:
             return days_from(self.start, self.days)
         return tuple(sorted(self.dates or (day for season in self.seasons for day in season.days())))
@@ -126,6 +126,11 @@ def read_weights(name: str, days: Sequence[date], sources: Sources) -> Floats:
 
 def days_from(start: date, count: int) -> tuple[date, ...]:
     return tuple(start + timedelta(days=k) for k in range(count))
+
+
+def days_between(first: date, last: date) -> tuple[date, ...]:
+    """Both ends are included."""
+    return days_from(first, (last - first).days + 1)
 
 
 def date_in(name: str) -> date | None:

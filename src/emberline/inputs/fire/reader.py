@@ -10,7 +10,7 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.fire.dates import HorizonSection, days_from, spans
+from emberline.inputs.fire.dates import HorizonSection, days_between, spans
 from emberline.inputs.fire.rasters.reader import RasterRisk
 from emberline.inputs.fire.tables import TableRisk
 from emberline.inputs.fire.thresholds import RiskSection, scale_warnings
@@ -23,7 +23,7 @@ CASE_SUFFIXES = {".m", ".mat", ".json"}
 
 
 class RiskSource(Protocol):
-    """`days` are those that it has, in order. `where` names it in a message."""
+    """Risk for the `days` that it has, which are in order. `where` names it in a message."""
 
     where: str
     days: tuple[date, ...]
@@ -106,7 +106,7 @@ def _worst_run(
             f"{source.where}: there are no {count} consecutive days of risk from {first} to {last}; "
             f"it has {spans(source.days)}. Lower horizon.worst, or change the season."
         )
-    if missing := set(days_from(first, (last - first).days + 1)) - set(season):
+    if missing := set(days_between(first, last)) - set(season):
         sources.warnings.append(
             f"There is no fire risk for {spans(missing)}, so the worst days were chosen among the others."
         )
@@ -120,7 +120,7 @@ def _worst_run(
 
 
 class CaseRisk:
-    """It has no dates, so it holds on each of `days`."""
+    """A case's own risk by branch, as PowerModelsWildfire.jl stores it. It is the same on every day."""
 
     def __init__(self, case: Case, days: Sequence[date], grid: Grid, sources: Sources) -> None:
         self.where, self.days = case.where, tuple(days)
@@ -148,7 +148,7 @@ class CaseRisk:
 
 
 def _check_branches(case: Case, grid: Grid) -> None:
-    """The risk may come from another file than the grid."""
+    """Refuse a case whose branches are not the grid's, since the risk may come from another file."""
     branches, live = grid.branches, grid.branches.in_service
     if len(case.branches["from_id"]) != len(branches) or not all(
         np.array_equal(case.branches[side][live], grid.buses.id[end[live]])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.gis import Features, in_degrees, read_features, record_sidecars
+from emberline.inputs.gis import Features, in_degrees, read_features
 from emberline.inputs.lookup import BRANCH_COLUMNS, UNMATCHED, branch_range, by_end_buses
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
@@ -17,15 +17,14 @@ from emberline.inputs.text import listing, quoted
 from emberline.study import Floats, Grid, Ints
 from emberline.study.geometry import haversine_km
 
-DOUBTFUL_KM = 2
-WRONG_KM = 25
+GAP_WARNING_KM = 2
+GAP_ERROR_KM = 25
 _END_FIELDS = (("from_bus", "to_bus"), ("f_bus", "t_bus"), ("fbus", "tbus"))
 
 
 def read_routes(path: Path, grid: Grid, *, id_field: str | None, sources: Sources) -> dict[int, Floats]:
     """The (longitude, latitude) vertices of each route, from its first bus on, by branch position."""
-    features = read_features(path)
-    record_sidecars(path, "grid.routes", sources)
+    features = read_features(path, "LineString", "grid.routes", sources)
     if not features.geometries:
         raise InputError(f"{path}: there are no features in it. Export the routes again.")
     branches = _branches(features, id_field, grid, path)
@@ -94,7 +93,7 @@ def _pieces(features: Features, path: Path) -> list[list[Floats]]:
 
 
 def _joined(pieces: list[Floats], start: Floats, end: Floats) -> tuple[Floats, float]:
-    """One line from `start`, each time by the nearest end of a piece; and its widest gap, in km."""
+    """Chain the pieces from `start`, taking the nearest end each time. Also the widest gap, in km."""
     choices = [way for piece in pieces for way in (piece, piece[::-1])]
     heads, used = np.array([way[0] for way in choices]), np.zeros(len(choices), dtype=bool)
     route, gaps = [], []
@@ -117,13 +116,13 @@ def _check_gaps(gaps: dict[int, float], path: Path, sources: Sources) -> None:
         return listing(f"{branch + 1} ({km:,.1f} km)" for branch, km in gaps.items() if km > limit)
 
     fault = "has a gap, or ends far from its buses"
-    if wrong := wider_than(WRONG_KM):
+    if wrong := wider_than(GAP_ERROR_KM):
         raise InputError(
             f"{path}: the route of branch {wrong} {fault}. Check that branches are counted from 1, "
             "the file's CRS, and the buses' coordinates."
         )
-    if doubtful := wider_than(DOUBTFUL_KM):
+    if wide := wider_than(GAP_WARNING_KM):
         sources.warnings.append(
-            f"{path.name}: the route of branch {doubtful} {fault}. A gap between its pieces counts as "
+            f"{path.name}: the route of branch {wide} {fault}. A gap between its pieces counts as "
             "straight line; the stretch from an end to its bus has neither risk nor cost."
         )

@@ -126,7 +126,7 @@ def _column_per_day(table: Table, prefix: str | None, grid: Grid, sources: Sourc
 
 
 def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
-    """A line's UID is no branch number, and the published files leave the transformers out."""
+    """Each row's branch. A UID is not a branch number, and published files leave out transformers."""
     if name := table.find(*BRANCH_COLUMNS):
         numbered = branch_positions(table, name, grid)
         table.refuse_duplicates(name, numbered)

@@ -11,7 +11,7 @@ from emberline.inputs.fire.dates import Period
 from emberline.inputs.sources import OneOrMore, Section
 from emberline.study import Risk, Segments
 
-FAR = 100  # a ratio that no choice of policy explains, only a change of units
+RATIO = 100  # a limit this many times off the data points to other units, not to a policy
 NEARLY_ALL = 0.95
 _FOR_A_GRID = (
     "The paper's 6e8, 1e6 and 1 are in WFPI x metres on a Texas grid; set yours in the units of your risk."
@@ -72,18 +72,20 @@ def scale_warnings(risk: Risk, segments: Segments | None = None) -> list[str]:
             f"exceeds risk.cap = {risk.cap:g} (the most is {worst_day:.4g}), so no line has to be off."
         ]
     else:
-        findings = _out_of_reach(risk, worst_branch, worst_day) + _too_strict(risk, worst_day)
+        findings = _too_loose(risk, worst_branch, worst_day) + _too_strict(risk, worst_day)
     return [f"{finding} {_FOR_A_GRID if segments is None else _FOR_SEGMENTS}" for finding in findings]
 
 
-def _out_of_reach(risk: Risk, worst_branch: float, worst_day: float) -> list[str]:
+def _too_loose(risk: Risk, worst_branch: float, worst_day: float) -> list[str]:
     findings = []
-    if risk.high > FAR * worst_branch:
+    if risk.high > RATIO * worst_branch:
         findings.append(
-            f"risk.high = {risk.high:g} is over {FAR} times the risk of any branch ({worst_branch:.4g})."
+            f"risk.high = {risk.high:g} is over {RATIO} times the risk of any branch ({worst_branch:.4g})."
         )
-    if risk.cap > FAR * worst_day:
-        findings.append(f"risk.cap = {risk.cap:g} is over {FAR} times the risk of any day ({worst_day:.4g}).")
+    if risk.cap > RATIO * worst_day:
+        findings.append(
+            f"risk.cap = {risk.cap:g} is over {RATIO} times the risk of any day ({worst_day:.4g})."
+        )
     always_on = np.where(risk.values < risk.low, risk.values, 0).sum(axis=1)
     if always_on.max() > risk.cap:
         findings.append(
@@ -103,9 +105,9 @@ def _too_strict(risk: Risk, worst_day: float) -> list[str]:
             f"Nearly every branch with any risk is above risk.high = {risk.high:g} "
             f"(the median is {np.median(at_risk):.4g}), and so is off unless it is buried."
         )
-    if worst_day > FAR * risk.cap:
+    if worst_day > RATIO * risk.cap:
         findings.append(
-            f"risk.cap = {risk.cap:g} is under 1/{FAR} of the worst day's risk ({worst_day:.4g}), "
+            f"risk.cap = {risk.cap:g} is under 1/{RATIO} of the worst day's risk ({worst_day:.4g}), "
             "so nearly every branch with any risk is off unless it is buried."
         )
     return findings

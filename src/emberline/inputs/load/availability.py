@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -15,7 +15,7 @@ from pydantic import Field, model_validator
 from emberline.errors import InputError
 from emberline.inputs.grid import Case, generator_rows
 from emberline.inputs.load.series import numbered_columns, read_series
-from emberline.inputs.load.times import DAY, TIME_COLUMNS, Periods, find_periods, tells_time
+from emberline.inputs.load.times import DAY, TIME_COLUMNS, Periods, find_periods, is_time_column
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.table import Table, column_key, read_sheets
@@ -54,7 +54,7 @@ def with_availability(
     case: Case,
     sources: Sources,
 ) -> tuple[Load, Grid]:
-    """The load with its availability, and the grid with no minimum on the units that this limits."""
+    """The load with generator availability. The generators that this limits lose their minimum output."""
     if not entries:
         sources.assumptions["Availability"] = (
             "Every generator can reach its maximum at all hours, wind and solar too."
@@ -63,11 +63,7 @@ def with_availability(
     problems, where = Problems(), f"{sources.study_file}: load.availability"
     series, origins = [np.ones(len(load.times))], []
     column = np.zeros(len(case.generators["bus"]), dtype=np.int64)
-
-    @cache
-    def sheets(path: Path) -> dict[str, Table]:
-        return read_sheets(path, expect=TIME_COLUMNS)
-
+    sheets = cache(partial(read_sheets, expect=TIME_COLUMNS))
     for entry in entries:
         with problems.gathering():
             path = sources.file(entry.table, "load.availability.table")
@@ -142,7 +138,7 @@ def _columns(table: Table, entry: AvailabilitySection, case: Case, where: str) -
         yield table.column(*_column_names(entry)), np.flatnonzero(fuels == column_key(entry.fuel))
     else:
         numbers = numbered_columns(table, "generator")
-        names = [name for name in table.columns if not tells_time(name)]
+        names = [name for name in table.columns if not is_time_column(name)]
         stray = [name for name in names if name not in numbers and column_key(name) not in fuels]
         if stray or not names:
             raise InputError(

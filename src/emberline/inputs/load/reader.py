@@ -24,8 +24,8 @@ from emberline.inputs.load.series import (
     numbered_columns,
     outliers,
     read_series,
+    unit_warnings,
     unread_columns,
-    wrong_unit,
 )
 from emberline.inputs.load.times import DAY, TIME_COLUMNS, Periods, find_periods, period_starts
 from emberline.inputs.lookup import BUS_COLUMNS, bus_column, positions
@@ -35,11 +35,11 @@ from emberline.inputs.table import Table, read_table
 from emberline.inputs.text import listing, quoted, repeated
 from emberline.study import Buses, Floats, Ints, Load, Mask, Profile
 
-_FACTORS = (0.0, 10.0)
+_FACTOR_RANGE = (0.0, 10.0)
 _FACTOR_REMEDY = "A factor multiplies the case's load, as in 0.85; for MW, use load.zones or load.bus_mw."
 
 _MW_COLUMNS = ("mw", "load", "load_mw", "pd")
-_MW = (-1e6, 1e6)
+_MW_RANGE = (-1e6, 1e6)
 
 # fmt: off
 _WEEK_OF_ANNUAL_PEAK = (
@@ -102,7 +102,7 @@ class LoadSection(Section):
 def read_load(section: LoadSection, days: Sequence[date], buses: Buses, sources: Sources) -> Load:
     periods, mw, method = _read(section, days, buses, sources)
     if named := section.bus_mw or section.table:
-        sources.warnings += wrong_unit(mw, section.scale, buses, named, by_zone=bool(section.zones))
+        sources.warnings += unit_warnings(mw, section.scale, buses, named, by_zone=bool(section.zones))
     mw = replace(mw, scale=mw.scale * section.scale)
     if not buses_with_demand(mw).any():
         raise InputError(
@@ -192,7 +192,7 @@ def _zone_profile(
 
 
 def _factors(table: Table, names: Sequence[str], rows: Ints, warnings: list[str]) -> Floats:
-    factors = read_series(table, names, rows, within=_FACTORS, remedy=_FACTOR_REMEDY, percent=0.01)[rows]
+    factors = read_series(table, names, rows, within=_FACTOR_RANGE, remedy=_FACTOR_REMEDY, percent=0.01)[rows]
     warnings += outliers(table, names, factors, rows, AREA_SPIKE, DIP) + unread_columns(table, names)
     return factors
 
@@ -221,7 +221,7 @@ def _bus_profile(
     if table.find(*BUS_COLUMNS):
         periods, ids, mw = _from_rows(table, periods_in, zone, sources.warnings)
     else:
-        table = sources.bus_names.headed(table, TIME_COLUMNS)
+        table = sources.bus_names.header_numbered(table, TIME_COLUMNS)
         periods, ids, mw = _from_columns(table, periods_in, sources.warnings)
     problems, column = Problems(), positions(ids, buses.id)
     if unknown := sorted(set(ids.tolist()) - set(buses.id.tolist()) - sources.isolated_buses):
@@ -237,7 +237,7 @@ def _bus_profile(
 
 
 def _spikes(table: Table, names: list[str], mw: Floats, rows: Ints) -> list[str]:
-    """A bus's own spikes, or else those of all the buses together."""
+    """Warnings for spikes at single buses, or else for spikes in their total."""
     first_rows = rows.reshape(len(mw), -1)[:, 0]
     return outliers(table, names, mw, rows, BUS_SPIKE) or outliers(
         table, [listing(dict.fromkeys(names), 2)], mw.sum(axis=1, keepdims=True), first_rows, AREA_SPIKE
@@ -254,7 +254,7 @@ def _from_columns(
             "or the columns time, bus and mw."
         )
     periods = periods_in(table)
-    mw = read_series(table, list(columns), periods.row, within=_MW, remedy="Give MW.")[periods.row]
+    mw = read_series(table, list(columns), periods.row, within=_MW_RANGE, remedy="Give MW.")[periods.row]
     warnings += _spikes(table, list(columns), mw, periods.row) + unread_columns(table, columns)
     return periods, np.array(list(columns.values()), dtype=np.int64), mw
 
@@ -266,9 +266,9 @@ def _from_rows(
     ids, column = np.unique(table.integers(bus), return_inverse=True)
     starts = period_starts(table, zone)
     # The bus with the most rows sets the periods, and every other must have the same.
-    leader = np.flatnonzero(column == np.bincount(column, minlength=1).argmax())
-    periods = periods_in(table.select(leader))
-    wanted = starts[leader[periods.row]]
+    reference = np.flatnonzero(column == np.bincount(column, minlength=1).argmax())
+    periods = periods_in(table.select(reference))
+    wanted = starts[reference[periods.row]]
     rows = np.flatnonzero(np.isin(starts // DAY, wanted // DAY))
     rows = rows[np.lexsort((starts[rows], column[rows]))]
     own = np.split(starts[rows], np.searchsorted(column[rows], np.arange(1, len(ids))))
@@ -277,7 +277,7 @@ def _from_rows(
             f"{table.where}: bus {listing(uneven)} has missing or duplicate rows on the study's days. "
             "Give each bus one row for each period."
         )
-    mw = read_series(table, [name], rows, within=_MW, remedy="Give MW.")[rows].reshape(len(ids), -1).T
+    mw = read_series(table, [name], rows, within=_MW_RANGE, remedy="Give MW.")[rows].reshape(len(ids), -1).T
     warnings += _spikes(table, [name] * len(ids), mw, rows.reshape(len(ids), -1).T)
     warnings += unread_columns(table, (*BUS_COLUMNS, *_MW_COLUMNS))
     return periods, ids, mw[np.argsort(np.argsort(wanted, kind="stable"))]

@@ -8,16 +8,16 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.load.times import tells_time
+from emberline.inputs.load.times import is_time_column
 from emberline.inputs.problems import Problems
 from emberline.inputs.table import Table, column_key
 from emberline.inputs.text import listing, quoted
 from emberline.study import Buses, Floats, Ints, Profile
 
-AREA_SPIKE = 4  # times the upper quartile; the yearly peak of a weather zone is under 2
-BUS_SPIKE = 50  # one customer's load can be that uneven
-DIP = 20
-_OF_THE_CASE = (0.05, 5.0)
+AREA_SPIKE = 4  # times the upper quartile; a weather zone's yearly peak is under 2 times
+BUS_SPIKE = 50  # a bus may be one customer, whose load is far more uneven
+DIP = 20  # a value is suspect below the lower quartile divided by this
+_PLAUSIBLE_OVER_CASE = (0.05, 5.0)
 
 
 def read_series(
@@ -62,7 +62,7 @@ def numbered_columns(table: Table, kind: str) -> dict[str, int]:
 def outliers(
     table: Table, names: Sequence[str], values: Floats, rows: Ints, spike: float, dip: float = np.inf
 ) -> list[str]:
-    """Values far from the rest of their column. `rows` is the table's row of each value, or of each line."""
+    """Warnings for values far from the rest of their column. `rows` has the table's row for each."""
     found = []
     rows = np.broadcast_to(rows.reshape(len(values), -1), values.shape)
     for name, column, at in zip(names, values.T, rows.T, strict=True):
@@ -90,16 +90,16 @@ def unread_columns(table: Table, read: Collection[str]) -> list[str]:
     unread = [
         name
         for name in table.columns
-        if column_key(name) not in keys and not tells_time(name) and table.holds_numbers(name)
+        if column_key(name) not in keys and not is_time_column(name) and table.holds_numbers(name)
     ]
     return table.unused(unread)
 
 
-def wrong_unit(mw: Profile, scale: float, buses: Buses, where: str, *, by_zone: bool) -> list[str]:
-    """A peak far from the case's own load, both before and after the study's `scale`."""
+def unit_warnings(mw: Profile, scale: float, buses: Buses, where: str, *, by_zone: bool) -> list[str]:
+    """A warning if the peak is far from the case's own load, both with and without `scale`."""
     weights = np.bincount(mw.column, mw.scale.clip(min=0), minlength=mw.series.shape[1])
     peak, case = (mw.series.clip(min=0) @ weights).max(), buses.load.clip(min=0).sum()
-    least, most = (bound * case for bound in _OF_THE_CASE)
+    least, most = (bound * case for bound in _PLAUSIBLE_OVER_CASE)
     if not case or least <= peak <= most or least <= peak * scale <= most:
         return []
     unit = "GW or per unit" if peak * scale < case else "kW, or energy over longer periods"

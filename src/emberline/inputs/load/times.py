@@ -55,10 +55,9 @@ class Periods:
     hours: Floats
 
     def labels(self, days: Sequence[date]) -> tuple[str, ...]:
-        starts = zip(self.day.tolist(), self.minute.tolist(), strict=True)
         seen: Counter[str] = Counter()
         labels = []
-        for day, minute in starts:
+        for day, minute in zip(self.day.tolist(), self.minute.tolist(), strict=True):
             label = _label(days[day], minute)
             seen[label] += 1
             labels.append(label if seen[label] == 1 else f"{label} (2)")
@@ -73,13 +72,13 @@ def find_periods(table: Table, days: Sequence[date], zone: str, year: int | None
     """The rows for these days, or for the same dates in `year`. Each day must be covered exactly once."""
     starts = period_starts(table, zone)
     step, order = _step(starts), np.argsort(starts, kind="stable")
-    if gives_hours_ending(table):
+    if _is_ending(table, _time_column(table)):
         step = 60
     given = table.numbers("hours", low=1 / 60, high=25) if "hours" in table else None
     problems, absent, in_order = Problems(), [], starts[order]
     rows = []
     for day in (_in_year(day, year, table.where) for day in days):
-        midnight = (day - date(1970, 1, 1)).days * DAY
+        midnight = (day - _EPOCH).days * DAY
         rows.append(order[slice(*np.searchsorted(in_order, [midnight, midnight + DAY]))])
         minutes = (starts[rows[-1]] - midnight).tolist()
         if not minutes:
@@ -140,10 +139,10 @@ def _check_even_day(rows: Table, day: date, minutes: list[int], step: int, zone:
 
 
 def _check_stated_day(where: str, day: date, minutes: list[int], hours: Floats, zone: str) -> None:
-    """Each period must end where the next starts, but for the hour by which the clocks change."""
-    slips = np.diff([0, *minutes, DAY]) - np.append(0, np.round(hours * 60))
+    """Each period must end where the next starts, except for the hour by which the clocks change."""
+    gaps = np.diff([0, *minutes, DAY]) - np.append(0, np.round(hours * 60))
     change = DAY - 60 * len(_clock_minutes(day, 60, zone))
-    if slips[slips != 0].tolist() not in ([], [change]):
+    if gaps[gaps != 0].tolist() not in ([], [change]):
         raise InputError(
             f"{where}: the periods of {day} leave a gap or overlap. Start the first at 00:00, "
             "and make each one's 'hours' reach the start of the next."
@@ -158,8 +157,8 @@ def _clock_minutes(day: date, step: int, zone: str) -> list[int]:
     return [moment.hour * 60 + moment.minute for moment in shown if moment.date() == day]
 
 
-def tells_time(name: str) -> bool:
-    """Whether a column of this name is about when a row is, and so holds no series."""
+def is_time_column(name: str) -> bool:
+    """Whether a column of this name says when a row is, and so holds no series."""
     others = ("hours", "minute", "dstflag", "dst_flag", "repeated_hour_flag", *_ZONE_COLUMNS)
     return column_key(name) in (*TIME_COLUMNS, *others) or bool(_words(name) & _TIME_WORDS)
 
@@ -169,17 +168,13 @@ def _time_column(table: Table) -> str:
     return next(iter(_clock_columns(table)), None) or table.column(*_STARTS, *_DATES)
 
 
-def gives_hours_ending(table: Table) -> bool:
-    return _is_ending(table, _time_column(table))
-
-
 def period_starts(table: Table, zone: str) -> Ints:
     """Each row's start, in minutes on the clock since 1970."""
     name = _time_column(table)
     if (stated := table.find(*_ZONE_COLUMNS)) and "local" not in _words(name):
         table.refuse_cells(stated, lambda cell: cell.lower() in _UTC_WORDS, "not local. Convert the times.")
     starts = _starts(table, name, zone)
-    _refuse_disagreement(table, name, starts, zone)
+    _refuse_disagreement(table, name, starts)
     return starts
 
 
@@ -211,6 +206,7 @@ def _clock_columns(table: Table) -> list[str]:
 
 
 def _is_ending(table: Table, name: str) -> bool:
+    """Whether the column gives each hour's end and not its start."""
     if column_key(name) in _COUNTED_HOURS:
         return 0 not in map(_minute_of_day, set(table.text(name)))
     return column_key(name) in _ENDINGS or bool(_words(name) & {"end", "ending"})
@@ -221,7 +217,7 @@ def _starts(table: Table, name: str, zone: str) -> Ints:
         number = table.integers(name)
         table.refuse((number < 1) | (number > DAY), name, "not a period of the day. Count them from 1.")
         step = next(step for step in _PERIOD_MINUTES if number.max(initial=0) * step <= DAY + 60)
-        return _on_the_clock(table, name, (number - 1) * step, step, zone)
+        return _clock_starts(table, name, (number - 1) * step, step, zone)
     ending, cells = _is_ending(table, name), table.text(name)
     if not ending:
         fault = "no period starts at 24:00. If the times are ends, name the column 'hour ending'."
@@ -232,7 +228,7 @@ def _starts(table: Table, name: str, zone: str) -> Ints:
     minutes = np.array([_minute_of_day(cell) for cell in cells])
     table.refuse(minutes < 0, name, "not a time of day. Write it as 13:00.")
     if ending:
-        return _on_the_clock(table, name, minutes - 60, 60, zone)
+        return _clock_starts(table, name, minutes - 60, 60, zone)
     if "minute" in table and ":" not in cells[0]:
         minutes += table.numbers("minute", low=0, high=59).astype(np.int64)
     return np.asarray(_days(table) * DAY + minutes)
@@ -256,8 +252,8 @@ def _days(table: Table) -> Ints:
     return days
 
 
-def _on_the_clock(table: Table, name: str, elapsed: Ints, step: int, zone: str) -> Ints:
-    """Periods that are counted through a day of 23 or 25 hours are an hour off the clock after the change."""
+def _clock_starts(table: Table, name: str, elapsed: Ints, step: int, zone: str) -> Ints:
+    """Starts on the clock from minutes elapsed in the day, which differ by an hour after a clock change."""
     days, minutes = _days(table), elapsed.copy()
     distinct, position = np.unique(days, return_inverse=True)
     last = np.zeros(len(distinct), dtype=np.int64)
@@ -276,7 +272,7 @@ def _on_the_clock(table: Table, name: str, elapsed: Ints, step: int, zone: str) 
     return np.asarray(days * DAY + minutes)
 
 
-def _refuse_disagreement(table: Table, name: str, starts: Ints, zone: str) -> None:
+def _refuse_disagreement(table: Table, name: str, starts: Ints) -> None:
     """A second column of times or dates must say the same, or else one of the two is in another zone."""
     day = table.find(*_DATES)
     for other in [*_clock_columns(table), *([day] if day and "local" not in _words(name) else [])]:
@@ -290,10 +286,10 @@ def _refuse_disagreement(table: Table, name: str, starts: Ints, zone: str) -> No
         elif not dates.moments(cell) or (_HOUR_ALONE.fullmatch(_first_cell(table, name)) and other == day):
             continue
         else:
-            slip = table.times(other, month_first=True).astype(np.int64) // 60 - starts
+            offset = table.times(other, month_first=True).astype(np.int64) // 60 - starts
             # It may give the period's end, or its day alone.
-            alone = not ((slip + starts) % DAY).any()
-            differs = (slip > 60) | (slip <= -DAY if alone else slip < 0)
+            alone = not ((offset + starts) % DAY).any()
+            differs = (offset > 60) | (offset <= -DAY if alone else offset < 0)
             if differs.any() and len(dates.moments(cell)) > 1 and _is_day_first(table, other, starts):
                 continue
         table.refuse(

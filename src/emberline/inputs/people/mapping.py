@@ -14,7 +14,7 @@ from emberline.inputs.table import Table, column_key
 from emberline.inputs.text import listing, quoted
 from emberline.study import Floats
 
-# The SVI's code for a missing value, then the ACS's: -222222222, -666666666 and their kin.
+# The SVI's code for a missing value, then the ACS's: -222222222, -666666666 and so on.
 MISSING_CODES = (-999, *(-111_111_111 * digit for digit in range(2, 10)))
 ROUNDING_PEOPLE = 0.5
 ROUNDING_SHARE = 0.015
@@ -24,7 +24,7 @@ _IF_NO_COUNT = (
     "in people.columns."
 )
 
-_MOST_PERCENT = 100 * (1 + ROUNDING_SHARE)
+_MAX_PERCENT = 100 * (1 + ROUNDING_SHARE)
 _MANY_PEOPLE = 500  # with fewer to a row, a count and a percent look alike
 _AGREEMENT = 0.02
 
@@ -37,7 +37,7 @@ def mapped_columns(table: Table, section: PeopleSection) -> dict[str, Column]:
 def named_columns(
     table: Table, section: PeopleSection, *, every: bool, skip: Collection[str]
 ) -> dict[str, Column]:
-    """The columns that go by their own header: those that the study or Emberline knows, or `every` one."""
+    """The columns read under their own header: those with a known name, or `every` one with numbers."""
     wanted = {*names.STANDARD, *section.groups, *section.indices}
     skipped = {column_key(header) for header in skip}
     columns = {}
@@ -50,21 +50,21 @@ def named_columns(
     return columns
 
 
-def outnumbers(count: Floats, population: Floats) -> bool:
-    """Whether most rows have more of this than people. A few such rows are slips in a count of people."""
+def exceeds_population(count: Floats, population: Floats) -> bool:
+    """Whether most rows exceed their population, so this is no count of people. A few may be typos."""
     lived_in = (population > 0) & ~np.isnan(count)
     return bool(2 * (count > population + ROUNDING_PEOPLE)[lived_in].sum() > max(lived_in.sum(), 2))
 
 
-def is_guessed(name: str, section: PeopleSection) -> bool:
-    """Whether a column of this name is read only because it holds numbers."""
+def is_unrequested(name: str, section: PeopleSection) -> bool:
+    """Whether neither the study nor Emberline knows this name, so it is read only for having numbers."""
     return name not in {*names.STANDARD, *names.ROLES, *section.groups, *section.indices, *section.columns}
 
 
 def is_value(name: str, column: Column, section: PeopleSection) -> bool:
     """Whether the column is something other than people."""
     asked_for = name in section.groups or name in section.indices
-    return bool(column.value) or (bool(column.count) and names.is_measure(name) and not asked_for)
+    return bool(column.value) or (bool(column.count) and names.is_statistic(name) and not asked_for)
 
 
 def read_count(table: Table, headers: Collection[str]) -> Floats:
@@ -81,7 +81,7 @@ def read_count(table: Table, headers: Collection[str]) -> Floats:
 def _may_group_with_points(table: Table, header: str) -> bool:
     if table.delimiter:
         return table.delimiter in {";", "\t"}
-    # A workbook's own numbers never end in a decimal 0, so 4.200 was typed as text.
+    # A workbook's numeric cells are read without trailing zeros, so 4.200 was typed as text.
     return any("." in cell and cell.endswith("0") for cell in table.text(header))
 
 
@@ -148,7 +148,7 @@ def share_of(table: Table, header: str, count: Floats, total: Floats, total_head
     return np.minimum(count / np.where(total > 0, total, np.nan), 1.0)
 
 
-def refuse_unfound(
+def refuse_missing_columns(
     section: PeopleSection, found: Collection[str], headers: Collection[str], where: str
 ) -> None:
     """Refuse the entries of `people.columns` that no table could supply."""
@@ -169,23 +169,25 @@ def refuse_unfound(
         raise InputError(*problems)
 
 
-def as_headed(table: Table, columns: Mapping[str, Column], section: PeopleSection) -> dict[str, Column]:
+def with_units_from_headers(
+    table: Table, columns: Mapping[str, Column], section: PeopleSection
+) -> dict[str, Column]:
     """These columns, with each count whose header says percent or share read as that."""
     return {
         name: column
         if name in names.ROLES or is_value(name, column, section)
-        else _headed(table, column, mapped=name in section.columns)
+        else _with_header_unit(table, column, mapped=name in section.columns)
         for name, column in columns.items()
     }
 
 
-def _headed(table: Table, column: Column, *, mapped: bool) -> Column:
+def _with_header_unit(table: Table, column: Column, *, mapped: bool) -> Column:
     units = {names.unit_of(header) for header in column.count}
     if column.of is not None or len(units) != 1 or (unit := units.pop()) is None:
         return column
     header = column.count[0]
     values = np.nan_to_num(read_value(table, column.count))
-    too_large = (values > _MOST_PERCENT).sum()
+    too_large = (values > _MAX_PERCENT).sum()
     if 2 * too_large > (0 if mapped else (values > 0).sum()):  # counts, despite the header
         return column
     if unit == "percent" and 0 < values.max(initial=0) <= 1 and "%" not in "".join(table.text(header)):
@@ -197,7 +199,7 @@ def _headed(table: Table, column: Column, *, mapped: bool) -> Column:
 
 
 def refuse_other_share(table: Table, header: str, share: Floats) -> None:
-    """Refuse a count that, in most rows, is not the percent or share that the table gives of it too."""
+    """Refuse a count that disagrees, in most rows, with the table's own percent or share of it."""
     for other in table.columns:
         stem = "_".join(word for word in re.findall(r"[^\W_]+", other.casefold()) if not names.unit_of(word))
         if names.unit_of(other) and stem == column_key(header) and table.holds_numbers(other):
@@ -213,30 +215,30 @@ def refuse_other_share(table: Table, header: str, share: Floats) -> None:
 def check_counts(
     counts: Mapping[str, Floats], population: Floats, section: PeopleSection, where: str
 ) -> list[str]:
-    """Refuse plain columns that are surely percents, and give a warning for one that may be."""
+    """Refuse columns that are read as counts but are surely percents, and warn of those that may be."""
     lived_in = population > 0
     if not lived_in.any() or np.median(population[lived_in]) < _MANY_PEOPLE:
         return []
-    judged = {
+    checked = {
         name: np.nan_to_num(count[lived_in])
         for name, count in counts.items()
         if name in (*section.groups, *names.RACES) and name not in section.columns
     }
-    small = [name for name, count in judged.items() if 1 < count.max() <= _MOST_PERCENT]
+    small = [name for name, count in checked.items() if 1 < count.max() <= _MAX_PERCENT]
     if not small:
         return []
 
-    def doubt(columns: list[str]) -> str:
+    def message(columns: list[str]) -> str:
         return (
             f"{where}, column {listing(map(quoted, columns))}: never above 100 among far more people, so it "
             f'looks like a percent. In people.columns, give {columns[0]} = {{ percent = "{columns[0]}" }} '
             f'if it is, or {columns[0]} = "{columns[0]}" if it does count people.'
         )
 
-    # Percents of the main groups add up to much of 100, and leave no larger count beside them.
-    together, rows = np.median(sum(judged[name] for name in small)), lived_in.sum()
-    none_larger = all(count.max() <= _MOST_PERCENT for count in judged.values())
+    # Percents of the main groups add up to much of 100, and no other group's column is then above 100.
+    together, rows = np.median(sum(checked[name] for name in small)), lived_in.sum()
+    none_larger = all(count.max() <= _MAX_PERCENT for count in checked.values())
     if none_larger and ((rows >= 3 and together >= 30) or (len(small) > 1 and together >= 60)):
-        raise InputError(doubt(small))
+        raise InputError(message(small))
     least = 5 if none_larger else 20
-    return [doubt([name]) for name in small if name in section.groups and np.median(judged[name]) >= least]
+    return [message([name]) for name in small if name in section.groups and np.median(checked[name]) >= least]

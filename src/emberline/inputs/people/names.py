@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from emberline.inputs.sources import OneOrMore, Section
 from emberline.inputs.table import Table, column_key
-from emberline.inputs.text import nearest, repeated
+from emberline.inputs.text import did_you_mean, repeated
 
 POPULATION = "population"
 MEDIAN_INCOME = "median_income"
@@ -23,7 +23,7 @@ SVI_THEMES = tuple(f"svi_theme{theme}" for theme in (1, 2, 3, 4))
 CEJST_PERCENTILES = ("low_income_percentile", "wildfire_percentile")
 STANDARD = frozenset({MEDIAN_INCOME, *CENSUS_GROUPS, *PUBLISHED_INDICES, *SVI_THEMES, *CEJST_PERCENTILES})
 
-_MEASURE_WORDS = frozenset(
+_STATISTIC_WORDS = frozenset(
     {"area", "average", "density", "fraction", "mean", "median", "pct", "percent", "percentile"}
     | {"rank", "rate", "ratio", "score", "share"}
     | {"aland", "awater", "arealand", "areawater", "acres", "hectares", "sqmi", "sqkm", "km2", "shape"}
@@ -34,7 +34,7 @@ _LABELS = frozenset(
     | {"objectid", "fid", "blkgrpce"}
 )
 _CENSUS_YEAR = re.compile(r"(?<=[a-z])[012]0$")  # as in ALAND10 and TRACTCE20
-# After a number it is part of what is counted, as in "below 200% of the poverty line".
+# A % after a number is not the column's unit, as in "below 200% of the poverty line".
 _PERCENT = re.compile(r"(?<!\d)(?<!\d_)(?:%|(?<![a-z])(?:pct|perc|percent|percentage)(?![a-z]))")
 _SHARE = re.compile(r"(?<![a-z])(?:share|frac|fraction|proportion)(?![a-z])")
 _BAND = re.compile(r"income_(?:under_\d+|(\d+)_(?:to_\d+|up))")
@@ -168,11 +168,11 @@ class PeopleSection(Section):
         return [*self.groups, *self.indices, *mapped, *tested]
 
 
-def is_measure(name: str) -> bool:
-    """Whether the name itself says that its column is no count of people."""
+def is_statistic(name: str) -> bool:
+    """Whether the name says that its column is a rate, a rank or an area, and not a count of people."""
     words = re.split(r"[\W_]+", _CENSUS_YEAR.sub("", name))
     is_housing = words == ["hu"]  # the Gazetteer's housing units
-    return name in SVI_THEMES or is_housing or bool(unit_of(name)) or not _MEASURE_WORDS.isdisjoint(words)
+    return name in SVI_THEMES or is_housing or bool(unit_of(name)) or not _STATISTIC_WORDS.isdisjoint(words)
 
 
 def unit_of(header: str) -> Literal["percent", "share"] | None:
@@ -200,5 +200,4 @@ def bands_among(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    near = nearest(name, known)
-    return f" Did you mean {near!r}?" if near else ""
+    return f" {did_you_mean(name, known)}".rstrip()

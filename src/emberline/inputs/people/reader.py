@@ -109,7 +109,7 @@ def read_bus_table(
     path = sources.file(name, "people.table")
     table = read_table(path, expect=[*BUS_COLUMNS, *SEGMENT_COLUMNS, names.POPULATION, *section.headers])
     columns = mapping.mapped_columns(table, section)
-    mapping.refuse_unfound(section, columns, table.columns, table.where)
+    mapping.refuse_missing_columns(section, columns, table.columns, table.where)
     bus_columns = columns["bus"].parts if "bus" in columns else BUS_COLUMNS
     table = sources.bus_names.keyed(table, *bus_columns)
 
@@ -120,7 +120,7 @@ def read_bus_table(
     )
     every = columns.keys() <= names.ROLES
     columns |= mapping.named_columns(table, section, every=every, skip=(*BUS_COLUMNS[:-1], bus, *totals))
-    columns = mapping.as_headed(table, columns, section)
+    columns = mapping.with_units_from_headers(table, columns, section)
 
     problems = Problems()
     at = problems.attempt(_positions, table, bus, grid, sources)
@@ -133,7 +133,7 @@ def read_bus_table(
             and not mapping.is_value(group, column, section)
         ):
             with problems.gathering():
-                if mapping.is_guessed(group, section) and mapping.outnumbers(
+                if mapping.is_unrequested(group, section) and mapping.exceeds_population(
                     mapping.read_value(table, column.parts), population
                 ):
                     continue

@@ -1,4 +1,4 @@
-"""A study given in Python, restated as a study file's tables so that it meets the same readers."""
+"""A study given in Python, restated as a study file's tables so that the same readers serve both."""
 
 from __future__ import annotations
 

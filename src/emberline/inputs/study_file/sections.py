@@ -12,7 +12,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from emberline.inputs.distribution.records import OutagesSection
 from emberline.inputs.fire import HorizonSection, RiskSection
-from emberline.inputs.fire.dates import OF_ANY_DAYS
+from emberline.inputs.fire.dates import DAY_WEIGHT_KEYS
 from emberline.inputs.grid import GridSection
 from emberline.inputs.lines import LinesSection, UndergroundingSection
 from emberline.inputs.load.reader import LoadSection
@@ -73,7 +73,7 @@ _PLAIN_WORDS = {
 class StudyFile:
     """Each table of the file, or None for one whose errors have been noted or that is not needed.
 
-    `given` names the tables that the file has, sound or not.
+    `given` names the tables that the file has, valid or not.
     """
 
     heading: Heading | None
@@ -111,7 +111,7 @@ def read_study_file(
     """`path` names the tables in messages. `start` and `days` each take the place of the file's own."""
     document = _known_keys(tables, "", [*Heading.model_fields, *_SECTIONS, "measures"], path, problems)
     if start is not None or days is not None:
-        document["horizon"] = _moved(document.get("horizon"), start, days)
+        document["horizon"] = _overridden_horizon(document.get("horizon"), start, days)
 
     optional = {"economics", "outages"}
     if "outages" in document:
@@ -120,7 +120,7 @@ def read_study_file(
             problems.add(f"{path}: [outages] takes the place of [risk] and [load]. Remove [{name}].")
             del document[name]
     elif isinstance(grid := document.get("grid"), dict) and "segments" in grid:
-        optional.add("load")  # its table decides
+        optional.add("load")  # it is needed only if the segments have a column kw
 
     def section(name: str, model: type[_S]) -> _S | None:
         if name in optional and name not in document:
@@ -145,13 +145,13 @@ def _measures(given: object, path: Path, problems: Problems) -> tuple[AnyMeasure
         except ValueError as error:
             problems.add(f"{path}: measures[{k}].kind: {error}")
             checked.append(None)
-    sound = tuple(measure for measure in checked if measure)
-    for clash in (clashes := name_clashes(sound)):
+    valid = tuple(measure for measure in checked if measure)
+    for clash in (clashes := name_clashes(valid)):
         problems.add(f"{path}: measures: {clash}")
-    return None if clashes or len(sound) < len(checked) else sound
+    return None if clashes or len(valid) < len(checked) else valid
 
 
-def _moved(horizon: object, start: date | None, days: int | None) -> dict[str, Any]:
+def _overridden_horizon(horizon: object, start: date | None, days: int | None) -> dict[str, Any]:
     try:
         own = HorizonSection.model_validate(horizon)
     except ValidationError:
@@ -161,21 +161,21 @@ def _moved(horizon: object, start: date | None, days: int | None) -> dict[str, A
         return own.model_dump() | {"worst": days}
     if days is None:
         days = len(fixed) if fixed else own.worst
-    return {"start": start or min(fixed or ()), "days": days} | own.model_dump(include=set(OF_ANY_DAYS))
+    return {"start": start or min(fixed or ()), "days": days} | own.model_dump(include=set(DAY_WEIGHT_KEYS))
 
 
 def _known_keys(
     given: Mapping[str, Any], table: str, known: Collection[str], path: Path, problems: Problems
 ) -> dict[str, Any]:
-    """Note each unknown key. A misspelt one is carried on under its likely name, to check its value too."""
+    """Report each unknown key. A misspelt one is kept under its likely name, to check its value too."""
     kept = {key: value for key, value in given.items() if key in known}
     for key in (key for key in given if key not in known):
-        homes = [f"[{name}]" for name, model in _SECTIONS.items() if key in model.model_fields]
-        homes += ["no heading, at the top of the file"] * (key in Heading.model_fields)
+        belongs_under = [f"[{name}]" for name, model in _SECTIONS.items() if key in model.model_fields]
+        belongs_under += ["no heading, at the top of the file"] * (key in Heading.model_fields)
         guess = nearest(key, known)
         fault = unknown_key(key, known)
-        if homes and (len(homes) == 1 or not guess):
-            fault = f"unknown key {quoted(key)}. It belongs under {' or '.join(homes)}."
+        if belongs_under and (len(belongs_under) == 1 or not guess):
+            fault = f"unknown key {quoted(key)}. It belongs under {' or '.join(belongs_under)}."
         elif guess:
             kept.setdefault(guess, given[key])
         problems.add(f"{path}: {table}: {fault}" if table else f"{path}: {fault}")
@@ -205,8 +205,8 @@ def _in_plain_words(fault: Mapping[str, Any]) -> str:
     return f"{given} will not do. {fault['msg'].replace('Input should', 'It must')}."
 
 
-def misfits(file: StudyFile, segments: Segments | None) -> Iterator[str]:
-    """Each as the key, the fault and the remedy. `segments` is None for a transmission grid."""
+def mismatched_keys(file: StudyFile, segments: Segments | None) -> Iterator[str]:
+    """Faults in keys that are valid alone, but not in this kind of study. A case has no `segments`."""
     if "outages" in file.given and segments is None:
         yield "outages: recorded shutoffs are by segment. Give grid.segments, or an OpenDSS case."
         return
@@ -221,13 +221,13 @@ def misfits(file: StudyFile, segments: Segments | None) -> Iterator[str]:
             "economics.value_of_customer_hour: this study's shed is in MWh. "
             "Give value_of_lost_load, in dollars a MWh."
         )
-    yield from _of_measures(file, segments)
+    yield from _measure_mismatches(file, segments)
     if segments:
-        yield from _of_segments(file, segments)
-        yield from _of_outages(file, segments) if "outages" in file.given else ()
+        yield from _segment_mismatches(file, segments)
+        yield from _outage_mismatches(file, segments) if "outages" in file.given else ()
 
 
-def _of_measures(file: StudyFile, segments: Segments | None) -> Iterator[str]:
+def _measure_mismatches(file: StudyFile, segments: Segments | None) -> Iterator[str]:
     recorded = "outages" in file.given
     has_risk = not recorded or (segments is not None and segments.yearly_risk is not None)
     for k, measure in enumerate(file.measures or (), 1):
@@ -249,7 +249,7 @@ def _of_measures(file: StudyFile, segments: Segments | None) -> Iterator[str]:
             yield f"measures[{k}].outages_removed: with [outages] this key is required. Add it."
 
 
-def _of_segments(file: StudyFile, segments: Segments) -> Iterator[str]:
+def _segment_mismatches(file: StudyFile, segments: Segments) -> Iterator[str]:
     if segments.in_customer_hours and file.load:
         yield "load: with no column kw, demand is in customer-hours. Remove [load], or add that column."
     if not segments.in_customer_hours and "load" not in file.given:
@@ -266,7 +266,7 @@ def _of_segments(file: StudyFile, segments: Segments) -> Iterator[str]:
         yield f"people.tracts: the segments have no coordinates. {remedy}, or give people.table."
 
 
-def _of_outages(file: StudyFile, segments: Segments) -> Iterator[str]:
+def _outage_mismatches(file: StudyFile, segments: Segments) -> Iterator[str]:
     unused = {
         "horizon.worst": file.horizon and file.horizon.worst,
         "horizon.representative": file.horizon and file.horizon.representative,

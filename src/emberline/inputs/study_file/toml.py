@@ -44,7 +44,7 @@ def _with_plain_paths(text: str) -> str:
         if not path or key in _PROSE_KEYS or not (key in _PATH_KEYS or _FILE_NAME_END.search(path)):
             return match[0]
         slashed = _BACKSLASH.sub(lambda found: found[1] or "/", path)
-        # Beside lone backslashes, the two that start a network path were pasted too.
+        # In a pasted path, a double backslash starts a network share and is no escape.
         return '"' + (path if slashed == path else slashed.replace("\\\\", "//")) + '"'
 
     return _TOKENS.sub(plain, text)

@@ -24,8 +24,8 @@ FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), 0.0)
 
 @lru_cache(4096)
 def column_key(name: str) -> str:
-    """What is left of a column's name when case, spaces, hyphens and underscores make no difference."""
-    name = re.sub(r"^'(?=\s*[=+@-])", "", name)  # what keeps a spreadsheet from running it as a formula
+    """A column's name in a form that ignores case, spaces, hyphens and underscores."""
+    name = re.sub(r"^'(?=\s*[=+@-])", "", name)  # a spreadsheet's guard against formulas
     return re.sub(r"[\s_\-\ufeff\u200b]+", "_", name.casefold()).strip("_")
 
 
@@ -79,7 +79,7 @@ class Table:
         )
 
     def agreed(self, *names: str, within: float = 0.0) -> str:
-        """As `column`, for names of one quantity. Any others that hold numbers must agree with the first."""
+        """As `column`, for synonyms. If the table has several, their numbers must agree with the first's."""
         first = self.column(*names)
         for other in {self.column(name) for name in names if name in self} - {first}:
             if self.holds_numbers(other):
@@ -106,7 +106,7 @@ class Table:
         return replace(self, cells=self.cells[rows], rows=self.rows[rows])
 
     def named_if_bare(self, *names: str) -> Table:
-        """The table under these names, if it has no header and its first row of numbers was taken for one."""
+        """For a table with no header, whose first row of numbers was taken for one: give it these names."""
         if len(self.columns) != len(names) or not all(map(numbers.readings, self.header[: len(names)])):
             return self
         return replace(
@@ -229,13 +229,13 @@ class Table:
         self.refuse(repeated, name, "duplicate rows. Keep one of each.")
 
     @cached_property
-    def _marks_shown(self) -> set[str]:
+    def _proven_marks(self) -> set[str]:
         sample = self.cells[:: max(1, self.cells.size // 20_000)]
-        return numbers.marks_shown(sample.ravel().tolist())
+        return numbers.proven_marks(sample.ravel().tolist())
 
     @property
     def _decimal_mark(self) -> str | None:
-        return numbers.settle("1.000", self._marks_shown, self.delimiter)
+        return numbers.decimal_mark("1.000", self._proven_marks, self.delimiter)
 
     def _written_numbers(
         self, name: str, column: list[str], percent: float | None, problems: Problems
@@ -243,13 +243,13 @@ class Table:
         """NaN for a blank, and infinity for a cell that has been put among the `problems`."""
         cells, codes = _distinct(column)
         found = [numbers.readings(cell, percent) for cell in cells]
-        shown = {mark for each in found if len(each) == 1 for mark in each}
+        proven = {mark for each in found if len(each) == 1 for mark in each}
         values, ambiguous = np.full(len(cells), np.inf), np.zeros(len(cells), dtype=bool)
         for k, (cell, each) in enumerate(zip(cells, found, strict=True)):
             if len(set(each.values())) == 1:
                 values[k] = next(iter(each.values()))
             elif each:
-                mark = numbers.settle(cell, shown or self._marks_shown, self.delimiter)
+                mark = numbers.decimal_mark(cell, proven or self._proven_marks, self.delimiter)
                 values[k], ambiguous[k] = each.get(mark or "", np.inf), mark is None
             elif cell.lower() in numbers.BLANKS:
                 values[k] = np.nan

@@ -1,4 +1,4 @@
-"""Dates and times as people write them. The order of day and month is proven, never guessed."""
+"""Dates and times as people write them. The data must prove the order of day and month."""
 
 from __future__ import annotations
 

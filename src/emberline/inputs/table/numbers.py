@@ -17,7 +17,7 @@ BLANKS = frozenset(
 )
 
 # What surrounds the digits: a sign, a currency, or the + and - of the Census's open-ended brackets.
-_DRESSED = re.compile(r"([-+]?)([$€£]?) ?([-+]?)([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]+)? ?([$€£%+-]?)")
+_FORMATTED = re.compile(r"([-+]?)([$€£]?) ?([-+]?)([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]+)? ?([$€£%+-]?)")
 _BARE = re.compile(r"-?[0-9]*\.[0-9]*")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _DIGITS = {
@@ -27,7 +27,7 @@ _DIGITS = {
 
 
 def plain_numbers(cells: list[str], mark: str | None) -> Floats | None:
-    """The quick way through a column of bare numbers and empty cells. None for any other column."""
+    """The fast path for a column of bare numbers and empty cells. None for any other column."""
     if not re.search(rf"[^0-9eE{mark or ''}+-]", "".join(cells)):
         if mark == ",":
             cells = [cell.replace(",", ".") for cell in cells]
@@ -39,12 +39,12 @@ def plain_numbers(cells: list[str], mark: str | None) -> Floats | None:
 
 def readings(cell: str, percent: float | None = None) -> dict[str, float]:
     """The cell's value under each decimal mark that makes a number of it. `percent` is what 1% is worth."""
-    match = _DRESSED.fullmatch(cell.translate(_TYPOGRAPHY)) if len(cell) < 100 else None
+    match = _FORMATTED.fullmatch(cell.translate(_TYPOGRAPHY)) if len(cell) < 100 else None
     if match is None:
         return {}
     sign, currency, inner_sign, digits, exponent, suffix = match.groups("")
     scale = percent if suffix == "%" else 1.0
-    # A trailing minus is the bracket "2,500-" of the Census, but in a ledger it is a sign.
+    # The Census writes "2,500-" for 2,500 or less. Any other trailing minus may be a ledger's sign.
     if scale is None or (suffix == "-" and not re.fullmatch(r"[0-9]+,?[0-9]00", digits)):
         return {}
     values = {}
@@ -56,27 +56,27 @@ def readings(cell: str, percent: float | None = None) -> dict[str, float]:
     if len(values) == 2 and "," in digits:
         if currency == "$":
             del values[","]
-        elif suffix in {"+", "-"}:  # a spreadsheet leaves a bracket as text, so it proves no decimal mark
+        elif suffix in {"+", "-"}:  # spreadsheets keep 250,000+ as text, so its comma proves nothing
             values[","] = values["."]
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
-def marks_shown(cells: Iterable[str]) -> set[str]:
+def proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
-    shown: set[str] = set()
+    proven: set[str] = set()
     for cell in set(cells):
-        may_add = "," in cell or ("." in cell and not ("." in shown and _BARE.fullmatch(cell)))
+        may_add = "," in cell or ("." in cell and not ("." in proven and _BARE.fullmatch(cell)))
         if may_add and len(values := readings(cell, 1.0)) == 1:
-            shown.update(values)
-    return shown
+            proven.update(values)
+    return proven
 
 
-def settle(cell: str, shown: set[str], delimiter: str) -> str | None:
-    """The decimal mark of a cell such as `1,234` or `1.234`, if the rest of its file settles it."""
-    if len(shown) > 1:
+def decimal_mark(cell: str, proven: set[str], delimiter: str) -> str | None:
+    """The decimal mark of a cell such as `1,234`, from those `proven` in its file. None if unclear."""
+    if len(proven) > 1:
         return "." if "," not in cell and delimiter in {"", ","} else None
-    if shown == {","}:
+    if proven == {","}:
         return "," if "," in cell or delimiter in {";", "\t"} else None
-    if shown or delimiter in {"", ","} or (delimiter != ";" and "," not in cell):
+    if proven or delimiter in {"", ","} or (delimiter != ";" and "," not in cell):
         return "."
     return None

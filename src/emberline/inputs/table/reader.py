@@ -49,9 +49,9 @@ _BLOCK_CELLS = 500_000
 
 @dataclass
 class _Wanted:
-    """The column keys that the caller expects, and its test for those that it has no use for.
+    """The column keys that the caller expects, and its test for the columns to skip.
 
-    `cells` counts those of the file's tables so far, which share one limit.
+    `cells` counts the cells of the file's tables so far, since they share one limit.
     """
 
     expected: frozenset[str]
@@ -82,9 +82,9 @@ def read_table(
         if sheet not in tables:
             raise InputError(f"{path}: no sheet is named {sheet!r}. Choose among: {listing(tables)}.")
         return tables[sheet]
-    merit = {name: _matches(table.columns, expected) for name, table in tables.items()}
-    best = [name for name in tables if merit[name] == max(merit.values())]
-    if len(best) > 1 and merit[best[0]]:
+    score = {name: _matches(table.columns, expected) for name, table in tables.items()}
+    best = [name for name in tables if score[name] == max(score.values())]
+    if len(best) > 1 and score[best[0]]:
         raise InputError(
             f"{path}: the sheets {listing(best)} could each be the table. Save the right one by itself."
         )
@@ -120,7 +120,7 @@ def _from_text(content: bytes, where: str, wanted: _Wanted) -> Table | None:
 def _from_zip(content: bytes, where: str, wanted: _Wanted) -> Iterator[tuple[str, Table | None]]:
     with Archive(content, where) as archive:
         limits.TABLE_BYTES.check(sum(map(archive.size, archive.names)), f"{where}, unzipped")
-        # Beside CSV files a .txt is a note, but the Census Gazetteer's is the table.
+        # A .txt beside CSV files is a note. Alone, as in the Census Gazetteer's zip, it is the table.
         if members := archive.ending(".csv", ".tsv") or archive.ending(".txt"):
             for name in members:
                 yield name, _from_text(archive.read(name), f"{where}: {name}", wanted)
@@ -141,11 +141,11 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _find_delimiter(text: str, expected: Collection[str]) -> str:
-    """The one that the file declares, else the one that shows the header or gives the most even rows."""
+    """The delimiter that the file declares, or else that reveals the header or gives the most even rows."""
     if declared := re.match(r'"?sep=([\t;|,])', text, re.IGNORECASE):
         return declared[1]
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def score(delimiter: str) -> tuple[int, int]:
         rows: list[Row] = []
         with suppress(csv.Error):
             rows.extend(islice(csv.reader(_lines(text[:_HEAD_CHARACTERS]), delimiter=delimiter), _HEAD_ROWS))
@@ -153,12 +153,12 @@ def _find_delimiter(text: str, expected: Collection[str]) -> str:
         widths = Counter(len(row) for row in split)
         return max((_matches(row, expected) for row in split), default=0), max(widths.values(), default=0)
 
-    best = max(_DELIMITERS, key=merit)
-    return best if merit(best)[1] else ","
+    best = max(_DELIMITERS, key=score)
+    return best if score(best)[1] else ","
 
 
 def _count_rows(text: str, delimiter: str, where: str) -> int:
-    """The rows of delimited text, once its cells are known to be within the limit. No cell is made."""
+    """Count the rows, and refuse too many cells before any memory is taken for them."""
     rows, separators, quoted = int(not text.endswith("\n")), 0, 0
     for start in range(0, len(text), _BLOCK):
         parts = text[start : start + _BLOCK].split('"')
@@ -170,7 +170,7 @@ def _count_rows(text: str, delimiter: str, where: str) -> int:
 
 
 def _split_rows(text: str, delimiter: str, where: str) -> Iterator[Row]:
-    # The extra line is swallowed by a quotation mark that never closes, which gives that fault away.
+    # An empty line is added. If it does not come out as the last row, a quotation mark never closed.
     def lines() -> Iterator[str]:
         yield from _lines(text if text.endswith("\n") else text + "\n")
         yield "\n"
@@ -218,7 +218,7 @@ def _build_table(
     header = tuple(names[k] for k in kept)
     wanted.cells += (count - start) * len(kept)  # short rows are filled out
     limits.TABLE_CELLS.check(wanted.cells, where)
-    body = _evened(chain(head[start + 1 :], rows), names, start + 2, where, delimiter)
+    body = _at_header_width(chain(head[start + 1 :], rows), names, start + 2, where, delimiter)
     if len(kept) < len(names):
         body = ([row[k] for k in kept] for row in body)
     cells = _as_array(body, len(header), where)
@@ -227,8 +227,10 @@ def _build_table(
     return Table(where, header, start + 1, cells if data.all() else cells[data], numbers, delimiter)
 
 
-def _evened(rows: Iterator[Row], names: Row, first: int, where: str, delimiter: str) -> Iterator[Row]:
-    """Each row at the header's width, unless a separator inside a value may have shifted its cells."""
+def _at_header_width(
+    rows: Iterator[Row], names: Row, first: int, where: str, delimiter: str
+) -> Iterator[Row]:
+    """Each row, padded or cut to the header's width. Refuses rows that a stray separator has shifted."""
     width, named, overfull = len(names), max(k for k, name in enumerate(names) if name) + 1, []
     # An unquoted 1,500 also spills into the empty columns that a spreadsheet leaves after the header.
     padded = delimiter == "," and named < width
@@ -264,7 +266,7 @@ def _data_rows(cells: NDArray[Any], header: Row) -> Mask:
         keep[row] &= cells[row].tolist() != list(header)
     if _filled(header) > 1:
         full = np.flatnonzero(keep & present[:, 1:].any(axis=1))
-        # Directly under names such as "Oak 1101", more words may be a row that was left unfinished.
+        # Directly under names such as "Oak 1101", plain words may be an unfinished row and not a note.
         among_names = full[-1] + 1 if len(full) and _NOTE.match(cells[full[-1], 0]) else -1
         for row in np.flatnonzero(keep)[::-1]:
             note = _MARKED_NOTE if row == among_names else _NOTE

@@ -38,7 +38,7 @@ def sheet_rows(content: bytes, archive: Archive) -> dict[str, list[list[str]]]:
 
 
 def _check_size(archive: Archive, parts: list[str]) -> None:
-    """A row is as wide as its last cell, though the workbook stores none of the blanks before it."""
+    """Refuse too many cells. A row is as wide as its last cell, though its blanks are not stored."""
     cells = 0
     for name in parts:
         for block in archive.blocks(name, _BLOCK):

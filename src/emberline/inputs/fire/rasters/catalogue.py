@@ -33,7 +33,7 @@ MAX_NESTING = 2
 
 @dataclass(frozen=True)
 class RasterFile:
-    """The file `name` of the study, or what `members` leads to inside it: a raster, or a zip with one."""
+    """A raster, or a zip of rasters. It is the study's file `name`, or lies in it by way of `members`."""
 
     name: str
     path: Path
@@ -88,7 +88,7 @@ class RasterFile:
 
 
 def find_rasters(patterns: Sequence[str], sources: Sources) -> dict[date, list[RasterFile]]:
-    """What there is for each day, in order. A zip with a day in its name is not opened yet."""
+    """The files for each day, in order. A daily zip is not opened until its day is needed."""
     problems, found, undated = Problems(), defaultdict(list), []
     files: dict[Path, RasterFile] = {}
     for pattern in patterns:

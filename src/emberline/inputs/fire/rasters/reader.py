@@ -72,18 +72,18 @@ class RasterRisk:
         results = self._each_day(days, risk_of, f"{metric} from {threshold!r}")
         self._report_gaps(results)
         self._sources.assumptions["Line risk"] = f"From daily rasters: {DEFINITIONS[metric]}."
-        if facts := _distinct(results, "facts"):
+        if facts := _distinct_texts(results, "facts"):
             self._sources.assumptions["Fire rasters"] = " ".join(facts[:5])
         return np.array([result["value"] for result in results.values()])
 
     def _threshold(self) -> float:
-        """The least value of a high-risk pixel: as given, or the mean plus one standard deviation (16)."""
+        """The least value of a high-risk pixel: as given, or the mean plus one standard deviation."""
         threshold, origin = self._section.threshold, "as the study sets it"
         if threshold is None:
             days = self._calibration_days()
             results = self._each_day(days, lambda found: moments(found.values), "moments")
             daily = np.array([result["value"] for result in results.values()])
-            mean, deviation = pooled(daily)
+            mean, deviation = pooled_moments(daily)
             threshold = mean + deviation
             origin = (
                 f"the mean ({mean:.4g}) plus one standard deviation ({deviation:.4g}) "
@@ -108,7 +108,7 @@ class RasterRisk:
     def _each_day(
         self, days: Sequence[date], reduce: Callable[[Sample], Floats], label: str
     ) -> dict[date, Arrays]:
-        """`reduce` of each day's sample, which `label` must identify, with what was noticed on the way."""
+        """Apply `reduce` to each day's sample, and pass on any warnings. `label` names it in the cache."""
         problems, results = Problems(), {}
         for day in days:
             with problems.gathering():
@@ -117,7 +117,7 @@ class RasterRisk:
             if len(problems.found) >= 10:
                 break
         problems.raise_any()
-        for warning in _distinct(results, "warnings"):
+        for warning in _distinct_texts(results, "warnings"):
             self._warn(warning)
         return results
 
@@ -136,8 +136,8 @@ class RasterRisk:
 
     def _compute(self, day: date, reduce: Callable[[Sample], Floats]) -> Arrays:
         rasters = [raster for file in self._files[day] for raster in file.rasters()]
-        if strays := [raster for raster in rasters if raster.day != day]:
-            raise InputError(f"{listing(strays, 3)}: not of the day in the zip file's name. Unzip it.")
+        if misdated := [raster for raster in rasters if raster.day != day]:
+            raise InputError(f"{listing(misdated, 3)}: not of the day in the zip file's name. Unzip it.")
         found = sample(rasters[0], self._traced, self._section.max_value)
         for other in rasters[1:]:
             again = sample(other, self._traced, self._section.max_value)
@@ -157,7 +157,7 @@ class RasterRisk:
         }
 
     def _report_gaps(self, results: dict[date, Arrays]) -> None:
-        """Missing fire data never passes for safety without a word."""
+        """Refuse or warn of missing fire data, so that it is never silently taken as no risk."""
         if outside := self._affected(results, "outside"):
             if not self._section.allow_outside:
                 raise InputError(
@@ -188,12 +188,12 @@ class RasterRisk:
             self._sources.warnings.append(warning)
 
 
-def _distinct(results: dict[date, Arrays], name: str) -> list[str]:
+def _distinct_texts(results: dict[date, Arrays], name: str) -> list[str]:
     return list(dict.fromkeys(text for result in results.values() for text in result[name].tolist()))
 
 
 def branch_risk(trace: Trace, values: Floats, metric: Metric, threshold: float) -> Floats:
-    """Each branch's risk, from the pixels at or above `threshold` (16)."""
+    """Each branch's risk, from the pixels at or above `threshold` (the paper's equation 16)."""
     branches = len(trace.outside)
     counted = np.where(values >= threshold * (1 - ROUNDING), values, 0.0)
     risk = np.zeros(branches)
@@ -212,7 +212,7 @@ def moments(values: Floats) -> Floats:
     return np.array([len(known), known.mean(), known.var()]) if len(known) else np.zeros(3)
 
 
-def pooled(days: Floats) -> tuple[float, float]:
+def pooled_moments(days: Floats) -> tuple[float, float]:
     """The mean and standard deviation of all values, from a row of `moments` for each day."""
     count, mean, variance = days.T
     if not count.any():
@@ -223,7 +223,7 @@ def pooled(days: Floats) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class Sample(Frozen):
-    """`values` and `no_data` have an entry for each of the trace's. A value that is no risk is NaN."""
+    """A raster's value in each pixel of the trace. A missing value or a land-cover code is NaN."""
 
     trace: Trace
     values: Floats
@@ -242,16 +242,16 @@ def sample(file: RasterFile, traced: Callable[[Layout], Trace], max_value: float
         values = _read(raster, trace) * raster.scales[0] + raster.offsets[0]
         facts, notices = _descriptions(raster), _forecast_warnings(file)
         if max_value is None:
-            max_value, doubts = _code_limit(file, raster, values)
-            notices += doubts
+            max_value, code_warnings = _code_limit(file, raster, values)
+            notices += code_warnings
     no_data = ~np.isfinite(values)
     values[no_data] = np.nan
     if max_value is not None:
         values[values > max_value] = np.nan
         facts.append(f"Values above {max_value:g} are taken as land-cover codes, with no risk.")
-    if (absurd := values[(values < 0) | (values > MAX_PIXEL)]).size:
+    if (invalid := values[(values < 0) | (values > MAX_PIXEL)]).size:
         raise InputError(
-            f"{file}: the lines cross the value {absurd[0]:g}. If that marks missing data, set it as the "
+            f"{file}: the lines cross the value {invalid[0]:g}. If that marks missing data, set it as the "
             f"raster's no-data value; otherwise rescale the index to lie between 0 and {MAX_PIXEL:g}."
         )
     return Sample(trace, values, no_data, facts, notices)
@@ -299,7 +299,7 @@ def _layout(raster: Any, file: RasterFile) -> Layout:
 
 
 def _read(raster: Any, trace: Trace) -> Floats:
-    """The trace's pixels, from the least window around them in each band of rows."""
+    """The values of the trace's pixels, read a band of rows at a time to bound the memory."""
     values = np.empty(len(trace.row))
     rows_at_once, first = max(1, WINDOW_PIXELS // raster.width), 0
     while first < len(values):
@@ -321,18 +321,18 @@ def _descriptions(raster: Any) -> list[str]:
 
 
 def _code_limit(file: RasterFile, raster: Any, values: Floats) -> tuple[float | None, list[str]]:
-    """The highest value that is an index and not a code, where the study does not say; and any doubts."""
+    """The value above which pixels are land-cover codes, if the study sets none, and any warnings."""
     if any(map(_WFPI_NAME.search, file.names)):
         return WFPI_MAX, []
     if raster.dtypes[0] != "uint8" or not (values > WFPI_MAX).any():
         return None, []
     renamed = _USGS_PROJECTION.items() <= raster.crs.to_dict().items()
     treatment = "as no risk, since the rasters have USGS's own projection" if renamed else "as risk"
-    doubt = (
+    warning = (
         f"The lines cross values above {WFPI_MAX}, which in USGS WFPI are land-cover codes. They were "
         f"counted {treatment}. Set risk.max_value = {WFPI_MAX} if the rasters are WFPI, and 255 if not."
     )
-    return WFPI_MAX if renamed else None, [doubt]
+    return WFPI_MAX if renamed else None, [warning]
 
 
 def _forecast_warnings(file: RasterFile) -> list[str]:

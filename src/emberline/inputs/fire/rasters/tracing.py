@@ -22,7 +22,7 @@ SLIVER_METRES = 1e-6  # what rounding leaves in a pixel whose corner a line only
 
 @dataclass(frozen=True, eq=False)
 class Lines(Frozen):
-    """The straight segments of the branches in service. Ends are (longitude, latitude) rows."""
+    """The straight pieces of the branches in service. `start` and `end` are (longitude, latitude)."""
 
     branch: Ints
     start: Floats
@@ -98,7 +98,7 @@ def _transformer(wkt: str) -> Transformer:
 
 
 def _project(lines: Lines, layout: Layout) -> tuple[Floats, Floats, Floats]:
-    """The segments' ends as (column, row), and their lengths on the ground, which no map distorts."""
+    """The segments' ends as (column, row), and their great-circle lengths in metres."""
     from pyproj import CRS
 
     crs, project = CRS.from_wkt(layout.crs), _transformer(layout.crs).transform

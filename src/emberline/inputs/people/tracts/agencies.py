@@ -20,7 +20,7 @@ _DATABASE_STEMS = ("tot_population", "hispanic", "nh_", "no_health_ins", "prs_bl
 
 @dataclass(frozen=True)
 class Layout:
-    """Where files of two kinds give the same name, the one of lower `rank` is used."""
+    """An agency's file. Where two files give the same quantity, the one of lower `rank` is used."""
 
     title: str
     rank: int
@@ -35,7 +35,7 @@ def recognise(table: Table) -> Layout | None:
     return None
 
 
-def is_spare(key: str) -> bool:
+def is_optional_column(key: str) -> bool:
     """Whether this is one of the Planning Database's hundreds of columns that are read only if asked for."""
     return bool(_DATABASE_SUFFIX.search(key)) and ("acsmoe" in key or not key.startswith(_DATABASE_STEMS))
 
@@ -152,7 +152,7 @@ def _cejst(table: Table) -> Columns | None:
 
 
 def _is_percent(table: Table, headers: Iterable[str], published_as_percent: bool) -> bool:
-    """CEJST mixes the scales 0-1 and 0-100 in one file. Only 0s and 1s leave a column's in doubt."""
+    """CEJST mixes the scales 0-1 and 0-100. A column of only 0s and 1s takes its published scale."""
     values = np.nan_to_num([read_value(table, [header]) for header in headers])
     return runs_to_100(values) or (published_as_percent and bool((values == values.round()).all()))
 

@@ -13,15 +13,15 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.people.names import PeopleSection
 from emberline.inputs.people.tracts.file import is_census_id
-from emberline.inputs.people.tracts.joining import Joined
+from emberline.inputs.people.tracts.joining import JoinedTracts
 from emberline.inputs.text import listing
 from emberline.study import Floats, Ints, Mask
 from emberline.study.geometry import EARTH_RADIUS_KM, haversine_km
 
-LEAST_DISTANCE_KM = 0.001
+MIN_DISTANCE_KM = 0.001
 TIE_KM = 1e-9
 
-MOST_UNMATCHED = 0.05
+MAX_UNMATCHED_SHARE = 0.05
 FAR_KM = 100.0
 _CHECK_PLACES = (
     "Check that the files cover the grid's region, that latitude and longitude are not swapped, "
@@ -51,7 +51,6 @@ class Links:
     tract: Ints
     bus: Ints
     weight: Floats
-    km: Floats
 
 
 def nearest(points: Points, others: Points) -> tuple[Ints, Floats]:
@@ -63,7 +62,11 @@ def nearest(points: Points, others: Points) -> tuple[Ints, Floats]:
 
 
 def assign(tracts: Points, buses: Points, weights: str) -> Links:
-    """Link every tract to a bus and every bus to a tract. Each tract's weights sum to 1."""
+    """Link every tract to a bus and every bus to a tract. Each tract's weights sum to 1.
+
+    A tract's radius first reaches its nearest bus. It then grows to reach any unlinked bus to which it is
+    the nearest tract. Last, its people are split among all the buses within the radius.
+    """
     _, radius = nearest(tracts, buses)
     _, reached, _ = _within(radius, tracts, buses)
 
@@ -72,8 +75,8 @@ def assign(tracts: Points, buses: Points, weights: str) -> Links:
     np.maximum.at(radius, widened, km)
 
     tract, bus, km = _within(radius, tracts, buses)
-    pull = km.clip(min=LEAST_DISTANCE_KM) ** (-1 if weights == "inverse_distance" else 1)
-    return Links(tract, bus, pull / np.bincount(tract, pull)[tract], km)
+    weight = km.clip(min=MIN_DISTANCE_KM) ** (-1 if weights == "inverse_distance" else 1)
+    return Links(tract, bus, weight / np.bincount(tract, weight)[tract])
 
 
 def _within(radius: Floats, tracts: Points, buses: Points) -> tuple[Ints, Ints, Floats]:
@@ -89,7 +92,9 @@ def _within(radius: Floats, tracts: Points, buses: Points) -> tuple[Ints, Ints, 
     return tract[inside], bus[inside], km[inside]
 
 
-def select(joined: Joined, buses: Points, section: PeopleSection, where: str, warnings: list[str]) -> Mask:
+def select(
+    joined: JoinedTracts, buses: Points, section: PeopleSection, where: str, warnings: list[str]
+) -> Mask:
     """The tracts to assign: placed, lived in, near the grid, and in a state that every file covers."""
     placed = ~np.isnan(joined.latitude + joined.longitude)
     if not placed.any():
@@ -126,11 +131,13 @@ def _tracts(tracts: Mask) -> str:
     return f"{tracts.sum():,} tract" + "s" * int(tracts.sum() != 1)
 
 
-def _size(joined: Joined, tracts: Mask) -> str:
+def _size(joined: JoinedTracts, tracts: Mask) -> str:
     return f"{_tracts(tracts)} with {np.nansum(joined.population[tracts]):,.0f} people"
 
 
-def _in_states(joined: Joined, near: Mask, section: PeopleSection, where: str, warnings: list[str]) -> Mask:
+def _in_states(
+    joined: JoinedTracts, near: Mask, section: PeopleSection, where: str, warnings: list[str]
+) -> Mask:
     """The tracts of `people.states`, or else of the states that all the files have in common."""
     if section.states:
         if absent := sorted(set(section.states) - set(joined.state[near])):
@@ -156,8 +163,10 @@ def _in_states(joined: Joined, near: Mask, section: PeopleSection, where: str, w
     return kept
 
 
-def _check_matches(joined: Joined, chosen: Mask, unplaced: Mask, where: str, warnings: list[str]) -> None:
-    """A few tracts were renumbered between releases. Many unmatched ones mean tracts of two censuses."""
+def _check_matches(
+    joined: JoinedTracts, chosen: Mask, unplaced: Mask, where: str, warnings: list[str]
+) -> None:
+    """Warn of a few unmatched tracts, as some get renumbered. Refuse many, which mean mixed censuses."""
     gaps = [
         (chosen & ~covered, f"no row in {files}", "There, its counts are 0 and its indices are not met.")
         for files, covered in joined.coverage.items()
@@ -172,7 +181,7 @@ def _check_matches(joined: Joined, chosen: Mask, unplaced: Mask, where: str, war
         found = (
             f"{_size(joined, tracts)} ({share:.1%} of the people), such as {listing(joined.id[tracts][:5])}"
         )
-        if share > MOST_UNMATCHED:
+        if share > MAX_UNMATCHED_SHARE:
             raise InputError(
                 f"{where}: too many are unmatched, with {fault}: {found}. Fill in what is missing, or, if "
                 "the files mix 2010 and 2020 tracts, use those of one census: CEJST is on 2010 tracts, as "
@@ -182,7 +191,7 @@ def _check_matches(joined: Joined, chosen: Mask, unplaced: Mask, where: str, war
             warnings.append(f"Unmatched and perhaps renumbered, with {fault}: {found}. {outcome}")
 
 
-def _check_distances(joined: Joined, chosen: Mask, km: Floats, where: str, warnings: list[str]) -> None:
+def _check_distances(joined: JoinedTracts, chosen: Mask, km: Floats, where: str, warnings: list[str]) -> None:
     if (least := km[chosen].min()) > 5 * FAR_KM:
         raise InputError(f"{where}: the nearest tract is {least:,.0f} km from the grid. {_CHECK_PLACES}")
     if (far := chosen & (km > FAR_KM)).any():

@@ -14,7 +14,7 @@ import pandas as pd
 from emberline.errors import InputError
 from emberline.inputs.people import mapping, names
 from emberline.inputs.people.names import Column, PeopleSection
-from emberline.inputs.people.tracts.agencies import is_spare, recognise
+from emberline.inputs.people.tracts.agencies import is_optional_column, recognise
 from emberline.inputs.problems import Problems
 from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import listing, quoted
@@ -28,7 +28,7 @@ _ROLE_HEADERS = {
     names.POPULATION: ("population", "pop", "total_population", "total_pop", "pop10", "pop20"),
 }
 _DEGREES = {"latitude": 90, "longitude": 180}
-# Headers that can only mean the same, and how far apart their numbers may be.
+# Headers that are synonyms, and how far their numbers may differ where a file has several.
 _SYNONYMS = {
     "latitude": (_ROLE_HEADERS["latitude"][:2], 0.01),
     "longitude": (_ROLE_HEADERS["longitude"][:4], 0.01),
@@ -42,7 +42,7 @@ ID_HEADERS = (
     *("geoid20", "geo_id", "fips", "tract_id", "tract_fips", "affgeoid", "geoidfq"),
 )
 _PART_HEADERS = (("statefp", "countyfp", "tractce", "blkgrpce"), ("state", "county", "tract", "block group"))
-_LAST_RESORTS = ("tract", "census_tract", "id")
+_FALLBACK_HEADERS = ("tract", "census_tract", "id")
 _PART_DIGITS = (2, 3, 6, 1)
 _SUMMARY_LEVEL = re.compile(r"(\d{3})\w{2,4}US(\d*)", re.IGNORECASE)
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?e\+?\d+", re.IGNORECASE)
@@ -59,9 +59,10 @@ _GROUPED = re.compile(r"\d{1,3}([,. \u00a0\u202f]\d{3}){3}")
 
 @dataclass(frozen=True)
 class Field:
-    """One name's numbers by tract. A `share` becomes a count once the study's population is known.
+    """One quantity by tract. A `share` becomes a count once the study's population is known.
 
-    A `plain` one is taken for people with no word on its unit, and a `guessed` one without being asked for.
+    Of several fields with one name, the lowest `rank` is used. A `plain` one states no unit and is taken
+    as a count. An `unrequested` one is read only because it holds numbers.
     """
 
     name: str
@@ -71,7 +72,7 @@ class Field:
     file: str
     origin: str
     plain: bool = False
-    guessed: bool = False
+    unrequested: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class TractFile:
 def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
     id_headers = section.columns["tract"].parts if "tract" in section.columns else ()
     expected = [*ID_HEADERS, "name", "tractce", *_ROLE_HEADERS, *section.headers]
-    table = read_table(path, expect=expected, skip=is_spare)
+    table = read_table(path, expect=expected, skip=is_optional_column)
     layout = recognise(table)
     rows = locate(table, id_headers, census_only=layout is not None)
     table = rows.table
@@ -100,7 +101,7 @@ def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
     own = _own_columns(
         rows, section, mapped, published, every=layout is None and mapped.keys() <= names.ROLES
     )
-    columns = published | mapping.as_headed(table, own, section)
+    columns = published | mapping.with_units_from_headers(table, own, section)
     reader = _FieldReader(rows, section, columns.get(names.POPULATION))
 
     problems, fields = Problems(), []
@@ -109,10 +110,10 @@ def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
             rank = layout.rank if layout and key not in own else _MAPPED_RANK if key in mapped else _OWN_RANK
             origin = " + ".join(column.parts) + (f" of {column.of}" if column.of else "")
             if rank == _OWN_RANK and column_key(origin) in _ROLE_HEADERS[names.POPULATION][4:]:
-                rank = _LAST_RANK  # the Gazetteer's is as old as its census
+                rank = _LAST_RANK  # the Gazetteer's population dates from the last census
             plain = rank == _OWN_RANK and bool(column.count)
-            guessed = plain and mapping.is_guessed(key, section)
-            fields.append(Field(key, *reader.read(key, column), rank, name, origin, plain, guessed))
+            unrequested = plain and mapping.is_unrequested(key, section)
+            fields.append(Field(key, *reader.read(key, column), rank, name, origin, plain, unrequested))
     problems.raise_any()
     found = (*mapped, *(["tract"] if table.find(*id_headers) else []))
     return TractFile(
@@ -121,7 +122,7 @@ def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
 
 
 def _own_columns(
-    rows: Located,
+    rows: TractRows,
     section: PeopleSection,
     mapped: dict[str, Column],
     published: dict[str, Column],
@@ -140,10 +141,10 @@ def _own_columns(
     places = (*_ROLE_HEADERS["latitude"], *_ROLE_HEADERS["longitude"])
     skip = (*rows.headers, *ID_HEADERS, *names.ROLES, *places, *taken)
     own |= mapping.named_columns(table, section, every=every, skip=skip)
-    # A rule must see a column as it stands, so one that nothing else asks for is not taken for people.
+    # A rule tests a column's raw values, so a column that only a rule uses is not read as a count.
     for header in (column for rule in section.rules.values() for column in rule.columns):
         key = column_key(header)
-        if header in table and key not in published and mapping.is_guessed(key, section):
+        if header in table and key not in published and mapping.is_unrequested(key, section):
             own[key] = Column(value=(table.column(header),))
     return own
 
@@ -151,7 +152,7 @@ def _own_columns(
 class _FieldReader:
     """Reads columns, and adds block groups up to tracts."""
 
-    def __init__(self, rows: Located, section: PeopleSection, population: Column | None) -> None:
+    def __init__(self, rows: TractRows, section: PeopleSection, population: Column | None) -> None:
         self.rows, self.section = rows, section
         self.table: Table = rows.table
         self.tracts = pd.Index(rows.tracts, dtype=object)
@@ -209,7 +210,7 @@ class _FieldReader:
             )
         if self.population is None:
             return "count", self._sum(count)
-        if mapping.is_guessed(name, self.section) and mapping.outnumbers(count, self.population):
+        if mapping.is_unrequested(name, self.section) and mapping.exceeds_population(count, self.population):
             return "value", self._mean(count, self.population, header)
         share = mapping.share_of(self.table, header, count, self.population, self.total_header)
         mapping.refuse_other_share(self.table, header, share)
@@ -234,8 +235,8 @@ class _FieldReader:
 
 
 @dataclass(frozen=True)
-class Located:
-    """A table's rows of tracts or block groups, the tract of each, and the headers that said so."""
+class TractRows:
+    """A table's rows of tracts or block groups, the tract of each, and the headers of the ids."""
 
     table: Table
     tracts: list[str]
@@ -244,7 +245,7 @@ class Located:
 
 
 def plain_id(cell: str) -> str:
-    """The id without the Census's prefix or a spreadsheet's dressing, and with a lost leading zero back."""
+    """The id without the Census's prefix or a spreadsheet's formatting, and with its leading zero."""
     if not cell.isdigit():
         cell = re.sub(r"(?<=\d)[.,]0{1,2}$", "", cell.strip("=\"' "))
         if prefixed := _SUMMARY_LEVEL.fullmatch(cell):
@@ -263,7 +264,7 @@ def state_of(tract: str) -> str:
     return tract[:2] if is_census_id(tract) else ""
 
 
-def locate(table: Table, mapped: Sequence[str], *, census_only: bool) -> Located:
+def locate(table: Table, mapped: Sequence[str], *, census_only: bool) -> TractRows:
     """Find each row's tract. `mapped` holds the headers that the study file gives for the id."""
     header = table.find(*mapped, *ID_HEADERS)
     parts = next((parts for parts in _PART_HEADERS if all(part in table for part in parts[:3])), None)
@@ -275,7 +276,7 @@ def locate(table: Table, mapped: Sequence[str], *, census_only: bool) -> Located
         headers = tuple(part for part in parts if part in table)
         ids = _from_parts(table, headers)
     else:
-        if (header := header or table.find(*_LAST_RESORTS)) is None:
+        if (header := header or table.find(*_FALLBACK_HEADERS)) is None:
             raise InputError(
                 f"{table.where}: no column holds the tract id; the header has "
                 f"{listing(map(quoted, table.columns))}. Name it `geoid`, "
@@ -287,12 +288,12 @@ def locate(table: Table, mapped: Sequence[str], *, census_only: bool) -> Located
         raise InputError(f"{table.where}: there are no rows of tracts. Give a table by census tract.")
     by_block_group = column_key(headers[0]) == "gidbg" or _mostly_block_groups(ids)
     # A row of the other kind would pass for a place in another state.
-    strays = [
+    of_other_kind = [
         is_census_id(id) and not _SHORT_BLOCK_GROUP.fullmatch(id) if by_block_group else _lost_its_zero(id)
         for id in ids
     ]
     table.refuse(
-        strays,
+        of_other_kind,
         headers[0],
         "tracts and block groups are mixed. Give every row a tract's 11 digits, or every row a block "
         "group's 12, with any leading zero.",
@@ -304,7 +305,7 @@ def locate(table: Table, mapped: Sequence[str], *, census_only: bool) -> Located
     if census_only or 2 * census.sum() >= len(census):
         table.refuse(~census, headers[0], "not a tract id. Give the 11 digits of state, county and tract.")
     table.refuse_duplicates(headers[0], ids)
-    return Located(table, tracts, headers, by_block_group)
+    return TractRows(table, tracts, headers, by_block_group)
 
 
 def _mostly_block_groups(ids: list[str]) -> bool:
@@ -320,7 +321,7 @@ def _lost_its_zero(id: str) -> bool:
 
 
 def refuse_lookalikes(ids: Sequence[str], latitude: Floats, longitude: Floats, where: str) -> None:
-    """Refuse block groups without their zero that only their place tells from another state's tracts."""
+    """Refuse block groups that lost their leading zero, and so look like tracts of another state."""
     for code, (state, south, north, west, east) in _LOOKALIKES.items():
         inside = (south < latitude) & (latitude < north) & (west < longitude) & (longitude < east)
         if found := [ids[k] for k in np.flatnonzero(inside).tolist() if state_of(ids[k]) == code]:

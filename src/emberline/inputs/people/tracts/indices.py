@@ -10,7 +10,7 @@ from emberline.errors import InputError
 from emberline.inputs.people import names
 from emberline.inputs.people.mapping import runs_to_100
 from emberline.inputs.people.names import PeopleSection, Rule
-from emberline.inputs.people.tracts.joining import Joined
+from emberline.inputs.people.tracts.joining import JoinedTracts
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
@@ -36,53 +36,55 @@ _STATE_TRACTS = {
 }
 # fmt: on
 _WHOLE_STATE = 0.85
-_SLACK = 1e-9  # a share that was multiplied by a population and divided again must still meet its limit
+_TOLERANCE = 1e-9  # a share that was multiplied by a population and divided again must still meet its limit
 
 
-def index_counts(joined: Joined, chosen: Mask, section: PeopleSection, noted: Sources) -> dict[str, Floats]:
+def index_counts(
+    joined: JoinedTracts, chosen: Mask, section: PeopleSection, sources: Sources
+) -> dict[str, Floats]:
     """The people in each index that is worked out here: all the people of the tracts that it flags."""
-    flagger, problems, flags = _Flagger(joined, chosen, []), Problems(), {}
+    tests, problems, flags = _TractTests(joined, chosen, []), Problems(), {}
     given = {*joined.counts, *section.rules}
     if "svi" not in given and joined.values.keys() >= set(names.SVI_THEMES):
-        themes = [_svi_ranks(joined, theme, noted) for theme in names.SVI_THEMES]
-        flags["svi"] = flagger.svi(themes, as_published=section.svi_ranks == "published")
+        themes = [_svi_ranks(joined, theme, sources) for theme in names.SVI_THEMES]
+        flags["svi"] = tests.svi(themes, as_published=section.svi_ranks == "published")
         whose = "published" if section.svi_ranks == "published" else "state's"
-        noted.assumptions["Index svi"] = f"Tracts at or above the {whose} 75th percentile in any SVI theme."
+        sources.assumptions["Index svi"] = f"Tracts at or above the {whose} 75th percentile in any SVI theme."
     rules = dict(section.rules)
     if "modified_cejst" not in given and joined.values.keys() >= set(names.CEJST_PERCENTILES):
         rules = {"modified_cejst": MODIFIED_CEJST} | rules
     for name, rule in rules.items():
-        where = f"{noted.study_file}: people.rules.{name}"
+        where = f"{sources.study_file}: people.rules.{name}"
         with problems.gathering():
             if name in joined.counts and name not in names.PUBLISHED_INDICES:
                 raise InputError(
                     f"{where}: {name} is a count in the files already. Give the index another name."
                 )
-            flags[name] = flagger.meets(rule, where)
-            noted.assumptions[f"Index {name}"] = f"Tracts where {_in_words(rule)}."
+            flags[name] = tests.meets(rule, where)
+            sources.assumptions[f"Index {name}"] = f"Tracts where {_in_words(rule)}."
     problems.raise_any()
-    noted.warnings += dict.fromkeys(flagger.warnings)
+    sources.warnings += dict.fromkeys(tests.warnings)
     return {name: joined.population * flagged for name, flagged in flags.items()}
 
 
-def _svi_ranks(joined: Joined, theme: str, noted: Sources) -> Floats:
+def _svi_ranks(joined: JoinedTracts, theme: str, sources: Sources) -> Floats:
     """A theme's ranks from 0 to 1."""
     values = joined.values[theme]
     whole = 100 if runs_to_100(values) else 1
     if (stray := (values < 0) | (values > whole)).any():
         field = joined.used[theme][0]
         raise InputError(
-            f"{noted.study_file}: people.tracts: {field.origin} in {field.file} is not a rank from 0 to "
+            f"{sources.study_file}: people.tracts: {field.origin} in {field.file} is not a rank from 0 to "
             f"{whole} in tract {listing(joined.id[stray])}. Correct it, or write -999 if it is missing."
         )
     return values / whole
 
 
 @dataclass
-class _Flagger:
+class _TractTests:
     """Tests the `chosen` tracts. Percentiles are over all the tracts of a state, chosen or not."""
 
-    joined: Joined
+    joined: JoinedTracts
     chosen: Mask
     warnings: list[str]
 
@@ -94,12 +96,12 @@ class _Flagger:
         )
 
     def _svi_limit(self, ranks: Floats) -> Floats:
-        limit, excerpts = self._percentile(ranks, 100 * SVI_RANK)
+        limit, partial = self._percentile(ranks, 100 * SVI_RANK)
         # A state's own file is ranked in the state already, and an excerpt cannot be ranked again.
-        moved = (np.abs(limit - SVI_RANK) > 0.002) & ~np.isin(self.joined.state, excerpts)
-        if excerpts:
+        moved = (np.abs(limit - SVI_RANK) > 0.002) & ~np.isin(self.joined.state, partial)
+        if partial:
             self.warnings.append(
-                f"The SVI covers only part of state {listing(excerpts)}, so its ranks are used as published. "
+                f"The SVI covers only part of state {listing(partial)}, so its ranks are used as published. "
                 "They are in-state ranks only if they came from the state's own file."
             )
         if (np.abs(limit[moved] - SVI_RANK) > 0.02).any():
@@ -122,11 +124,11 @@ class _Flagger:
         ):
             if limit is not None:
                 _refuse_other_scale(rule.column, values, limit, where)
-                flags &= sign * (values - limit) >= -_SLACK
+                flags &= sign * (values - limit) >= -_TOLERANCE
             if percentile is not None:
-                limits, excerpts = self._percentile(values, percentile)
-                flags &= sign * (values - limits) >= -_SLACK
-                self._warn_of_percentile(rule.column, values, limits, percentile, excerpts)
+                limits, partial = self._percentile(values, percentile)
+                flags &= sign * (values - limits) >= -_TOLERANCE
+                self._warn_of_percentile(rule.column, values, limits, percentile, partial)
         return flags
 
     def _column(self, column: str, where: str) -> Floats:
@@ -142,24 +144,24 @@ class _Flagger:
         return known[name]
 
     def _percentile(self, values: Floats, percentile: float) -> tuple[Floats, list[str]]:
-        """For each tract, that percentile of its state's values; and the states that are only excerpts."""
-        limits, excerpts = np.full(len(values), np.nan), []
+        """For each tract, that percentile of its state's values. Also the states with tracts missing."""
+        limits, partial = np.full(len(values), np.nan), []
         ranked = ~np.isnan(values) & (self.joined.population != 0)
         for state in np.unique(self.joined.state[self.chosen]).tolist():
             inside = self.joined.state == state
             if (given := values[inside & ranked]).size:
                 limits[inside] = np.percentile(given, percentile)
                 if given.size < _WHOLE_STATE * _STATE_TRACTS.get(int(state or 0), 0):
-                    excerpts.append(state)
-        return limits, excerpts
+                    partial.append(state)
+        return limits, partial
 
     def _warn_of_percentile(
-        self, column: str, values: Floats, limits: Floats, percentile: float, excerpts: list[str]
+        self, column: str, values: Floats, limits: Floats, percentile: float, partial: list[str]
     ) -> None:
-        if excerpts:
+        if partial:
             self.warnings.append(
                 f"Percentiles of {column} are among the tracts given, which are only part of state "
-                f"{listing(excerpts)}. Give the whole state's file for in-state percentiles."
+                f"{listing(partial)}. Give the whole state's file for in-state percentiles."
             )
         if (tied := np.isclose(values, limits)[self.chosen]).mean() > 0.2 and tied.sum() > 5:
             self.warnings.append(

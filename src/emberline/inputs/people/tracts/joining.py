@@ -13,7 +13,7 @@ import pandas as pd
 
 from emberline.errors import InputError
 from emberline.inputs.people import names
-from emberline.inputs.people.mapping import ROUNDING_PEOPLE, outnumbers
+from emberline.inputs.people.mapping import ROUNDING_PEOPLE, exceeds_population
 from emberline.inputs.people.tracts.file import Field, TractFile, refuse_lookalikes, state_of
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
@@ -24,7 +24,7 @@ _BY_COUNTY, _BY_REGION = re.compile(r"090\d{8}"), re.compile(r"091[1-9]0\d{6}")
 
 
 @dataclass(frozen=True)
-class Joined:
+class JoinedTracts:
     """Every tract that any file has, in order of id. A number is NaN where it is missing.
 
     `used` holds the fields that each name came from: several where files cover different states.
@@ -53,7 +53,7 @@ class Joined:
         return covered
 
 
-def join(files: Sequence[TractFile], where: str) -> Joined:
+def join(files: Sequence[TractFile], where: str) -> JoinedTracts:
     offered: dict[str, list[Field]] = {}
     for field in (field for file in files for field in file.fields):
         offered.setdefault(field.name, []).append(field)
@@ -70,7 +70,7 @@ def join(files: Sequence[TractFile], where: str) -> Joined:
     def aligned(field: Field) -> Floats:
         return np.asarray(field.by_tract.reindex(ids), dtype=float)
 
-    # A lesser source fills the gaps, so that people whom the best one lacks are known to be unmatched.
+    # Other files fill gaps in the best one's population, so that unmatched people can be counted.
     by_rank = sorted(offered[names.POPULATION], key=lambda field: field.rank)
     population = _first_given([aligned(field) for field in by_rank])
     problems, columns = Problems(), {}
@@ -79,7 +79,7 @@ def join(files: Sequence[TractFile], where: str) -> Joined:
         columns[name] = _first_given(numbers)
         if name not in names.ROLES:
             problems.attempt(_refuse_conflict, ids, fields, numbers, columns[name], where)
-        if fields[0].guessed and outnumbers(columns[name], population):
+        if fields[0].unrequested and exceeds_population(columns[name], population):
             used[name] = [replace(field, kind="value") for field in fields]
         elif fields[0].kind != "value":
             problems.attempt(_refuse_excess, ids, fields[0], columns[name], population, where)
@@ -88,7 +88,7 @@ def join(files: Sequence[TractFile], where: str) -> Joined:
     problems.attempt(refuse_lookalikes, ids.tolist(), *places, f"{where}: {centres}")
     problems.raise_any()
     kinds = {name: fields[0].kind for name, fields in used.items() if name not in names.ROLES}
-    return Joined(
+    return JoinedTracts(
         id=ids,
         latitude=columns["latitude"],
         longitude=columns["longitude"],
@@ -128,15 +128,18 @@ def _refuse_excess(ids: pd.Index, field: Field, count: Floats, population: Float
         )
 
 
-def with_one_coding(files: list[TractFile], noted: Sources) -> list[TractFile]:
-    """The files with the county codes of the first that has any, matched on each tract's own six digits."""
+def with_one_connecticut_coding(files: list[TractFile], sources: Sources) -> list[TractFile]:
+    """The files with Connecticut's tract ids in the coding of the first file that has any.
+
+    The ids changed in 2022, when planning regions replaced counties, but kept their last six digits.
+    """
     ids = [tract for file in files for field in file.fields[:1] for tract in field.by_tract.index]
     old, new = (_by_own_digits(filter(coding.fullmatch, ids)) for coding in (_BY_COUNTY, _BY_REGION))
     if not (shared := old.keys() & new.keys()):
         return files
     first = next(tract for tract in ids if _BY_COUNTY.fullmatch(tract) or _BY_REGION.fullmatch(tract))
     kept, other = (old, new) if _BY_COUNTY.fullmatch(first) else (new, old)
-    noted.assumptions["Connecticut's tracts"] = (
+    sources.assumptions["Connecticut's tracts"] = (
         "The state's county codes changed in 2022 and the files have both kinds, so "
         f"{len(shared):,} tracts are joined on their own six digits."
     )
@@ -152,7 +155,7 @@ def with_one_coding(files: list[TractFile], noted: Sources) -> list[TractFile]:
 
 
 def _by_own_digits(ids: Iterable[str]) -> dict[str, str]:
-    """Each tract by its last six digits, but for the few on water that share them."""
+    """Each tract by its last six digits, except for the few on water that share them."""
     distinct = set(ids)
     uses = Counter(tract[5:] for tract in distinct)
     return {tract[5:]: tract for tract in distinct if uses[tract[5:]] == 1}

@@ -12,13 +12,13 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.cache import Arrays, cached, content_key
-from emberline.inputs.gis import Features, in_degrees, read_features, record_sidecars
+from emberline.inputs.gis import Features, in_degrees, read_features
 from emberline.inputs.people import mapping, names
 from emberline.inputs.people.names import PeopleSection
 from emberline.inputs.people.tracts.assignment import FAR_KM, Points, assign, nearest, select
 from emberline.inputs.people.tracts.file import TractFile, plain_id, read_tract_file
 from emberline.inputs.people.tracts.indices import index_counts
-from emberline.inputs.people.tracts.joining import Joined, join, with_one_coding
+from emberline.inputs.people.tracts.joining import JoinedTracts, join, with_one_connecticut_coding
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
@@ -63,27 +63,29 @@ def at_buses(tracts: Tracts, count: Floats, grid: Grid) -> Floats:
 
 
 def _from_files(
-    files: dict[str, Path], section: PeopleSection, grid: Grid, has_load: Mask, noted: Sources
+    files: dict[str, Path], section: PeopleSection, grid: Grid, has_load: Mask, sources: Sources
 ) -> Tracts:
-    where = f"{noted.study_file}: people.tracts"
-    joined = _join_files(files, section, where, noted)
+    where = f"{sources.study_file}: people.tracts"
+    joined = _join_files(files, section, where, sources)
     buses = Points(grid.buses.latitude[has_load], grid.buses.longitude[has_load])
-    chosen = select(joined, buses, section, where, noted.warnings)
+    chosen = select(joined, buses, section, where, sources.warnings)
     centres = Points(joined.latitude[chosen], joined.longitude[chosen])
     links = assign(centres, buses, section.weights)
     if (remote := nearest(buses, centres)[1] > FAR_KM).any():
-        noted.warnings.append(
+        sources.warnings.append(
             f"Buses over {FAR_KM:g} km from every tract, whose people are borrowed from the nearest: "
             f"{listing(grid.buses.id[has_load][remote])}. Check that the files cover the whole grid."
         )
-    noted.assumptions["People"] = (
+    sources.assumptions["People"] = (
         f"{chosen.sum():,} tracts with {joined.population[chosen].sum():,.0f} people are each split among "
         f"their nearest buses with load, in proportion to {_WEIGHTS[section.weights]}."
     )
-    _warn_of_blanks(joined, chosen, noted)
-    _warn_of_rounding(joined, chosen, section, noted)
+    _warn_of_blanks(joined, chosen, sources)
+    _warn_of_rounding(joined, chosen, section, sources)
     counts = (
-        joined.counts | index_counts(joined, chosen, section, noted) | _income_bands(joined, chosen, section)
+        joined.counts
+        | index_counts(joined, chosen, section, sources)
+        | _income_bands(joined, chosen, section)
     )
     return Tracts(
         id=tuple(joined.id[chosen]),
@@ -98,20 +100,20 @@ def _from_files(
     )
 
 
-def _join_files(files: dict[str, Path], section: PeopleSection, where: str, noted: Sources) -> Joined:
+def _join_files(files: dict[str, Path], section: PeopleSection, where: str, sources: Sources) -> JoinedTracts:
     tables = gather(lambda name: read_tract_file(name, files[name], section), files)
     mapped = {name for table in tables for name in table.mapped}
-    mapping.refuse_unfound(
-        section, mapped, [header for table in tables for header in table.headers], str(noted.study_file)
+    mapping.refuse_missing_columns(
+        section, mapped, [header for table in tables for header in table.headers], str(sources.study_file)
     )
-    joined = join(with_one_coding(tables, noted), where)
+    joined = join(with_one_connecticut_coding(tables, sources), where)
     plain = {name: count for name, count in joined.counts.items() if joined.used[name][0].plain}
     origin = listing(dict.fromkeys(joined.used[name][0].file for name in plain))
-    noted.warnings += mapping.check_counts(plain, joined.population, section, f"{where}: {origin}")
-    _note_overlap(joined, tables, section, noted)
+    sources.warnings += mapping.check_counts(plain, joined.population, section, f"{where}: {origin}")
+    _note_overlap(joined, tables, section, sources)
     used = {field.file for fields in joined.used.values() for field in fields}
     if unused := [name for name in files if name not in used]:
-        noted.warnings.append(
+        sources.warnings.append(
             f"Nothing is taken from {listing(unused)}. To use a column of it, name that in people.columns."
         )
     origins: dict[str, list[str]] = {}
@@ -119,47 +121,49 @@ def _join_files(files: dict[str, Path], section: PeopleSection, where: str, note
         for field in fields:
             same = field.origin.lower() == name
             origins.setdefault(field.file, []).append(name if same else f"{name} ({field.origin})")
-    noted.assumptions["Census columns"] = " ".join(
+    sources.assumptions["Census columns"] = " ".join(
         f"From {table.title}: {', '.join(origins[table.name])}." for table in tables if table.name in origins
     )
     return joined
 
 
-def _note_overlap(joined: Joined, tables: list[TractFile], section: PeopleSection, noted: Sources) -> None:
+def _note_overlap(
+    joined: JoinedTracts, tables: list[TractFile], section: PeopleSection, sources: Sources
+) -> None:
     cejst = {table.name for table in tables if table.title.endswith("(CEJST)")}
     # Its share of white people alone leaves out those who are Hispanic.
     races = [name for name in names.RACES[2:] if any(f.file in cejst for f in joined.used.get(name, ()))]
     if races:
-        noted.assumptions["Races"] = overlap = (
+        sources.assumptions["Races"] = overlap = (
             f"CEJST's race shares ({listing(races)}) include Hispanic people, so they overlap with its "
             "Hispanic share, unlike the census counts. One person can be in two groups."
         )
         if not set(names.RACES).isdisjoint(section.groups):
-            noted.warnings.append(
+            sources.warnings.append(
                 f"{overlap} For groups that do not overlap, add the Planning Database or ACS table B03002."
             )
 
 
-def _warn_of_blanks(joined: Joined, chosen: Mask, noted: Sources) -> None:
+def _warn_of_blanks(joined: JoinedTracts, chosen: Mask, sources: Sources) -> None:
     blanks = {name: int(np.isnan(count[chosen]).sum()) for name, count in joined.counts.items()}
     if listed := [f"{name} ({tracts:,})" for name, tracts in blanks.items() if tracts]:
-        noted.warnings.append(
+        sources.warnings.append(
             f"Counts that are missing in some tracts, and taken as 0 there: {listing(listed)}."
         )
 
 
-def _warn_of_rounding(joined: Joined, chosen: Mask, section: PeopleSection, noted: Sources) -> None:
+def _warn_of_rounding(joined: JoinedTracts, chosen: Mask, section: PeopleSection, sources: Sources) -> None:
     """CEJST gives its shares in whole percents, which can be most of a small group."""
     for name in (name for name in section.groups if name in joined.counts):
         percent = np.nan_to_num(100 * joined.counts[name][chosen] / joined.population[chosen])
         if 0 < percent.mean() < SMALL_GROUP_PERCENT and np.allclose(percent, percent.round()):
-            noted.warnings.append(
+            sources.warnings.append(
                 f"{joined.used[name][0].file} gives {name} in whole percents of a tract, too coarse for so "
                 "small a group. Add a file that counts it, such as the Planning Database or ACS table B03002."
             )
 
 
-def _income_bands(joined: Joined, chosen: Mask, section: PeopleSection) -> dict[str, Floats]:
+def _income_bands(joined: JoinedTracts, chosen: Mask, section: PeopleSection) -> dict[str, Floats]:
     """All of a tract's people are in the band of its median household income."""
     if (
         names.MEDIAN_INCOME not in joined.values
@@ -179,11 +183,11 @@ def _income_bands(joined: Joined, chosen: Mask, section: PeopleSection) -> dict[
 def cached_tracts(
     build: Callable[[Sources], Tracts], section: PeopleSection, buses: Buses, has_load: Mask, sources: Sources
 ) -> Tracts:
-    """What `build` gives, and notes in `sources`, for these files, keys and buses."""
+    """The result of `build` with its warnings and assumptions, cached since national files are slow."""
 
     def compute() -> Arrays:
-        noted = Sources(sources.study_file)
-        return _pack(build(noted), noted)
+        notes = Sources(sources.study_file)
+        return _pack(build(notes), notes)
 
     hashes = [sources.hashes[name] for name in section.tracts]
     places = buses.id, buses.latitude, buses.longitude, has_load
@@ -191,29 +195,29 @@ def cached_tracts(
     return _unpack(cached("tracts", key, compute), sources)
 
 
-def _pack(tracts: Tracts, noted: Sources) -> Arrays:
-    words = {
+def _pack(tracts: Tracts, sources: Sources) -> Arrays:
+    texts = {
         "counts": list(tracts.counts),
         "values": list(tracts.values),
-        "warnings": noted.warnings,
-        "assumptions": noted.assumptions,
+        "warnings": sources.warnings,
+        "assumptions": sources.assumptions,
     }
     return {name: getattr(tracts, name) for name in _PLAIN_FIELDS} | {
         "id": np.array(tracts.id),
         "counts": np.array(list(tracts.counts.values())),
         "values": np.array(list(tracts.values.values())),
-        "words": np.array(json.dumps(words)),
+        "words": np.array(json.dumps(texts)),
     }
 
 
 def _unpack(arrays: Arrays, sources: Sources) -> Tracts:
-    words = json.loads(arrays["words"].item())
-    sources.warnings += words["warnings"]
-    sources.assumptions |= words["assumptions"]
+    texts = json.loads(arrays["words"].item())
+    sources.warnings += texts["warnings"]
+    sources.assumptions |= texts["assumptions"]
     return Tracts(
         id=tuple(arrays["id"].tolist()),
-        counts=dict(zip(words["counts"], arrays["counts"], strict=True)),
-        values=dict(zip(words["values"], arrays["values"], strict=True)),
+        counts=dict(zip(texts["counts"], arrays["counts"], strict=True)),
+        values=dict(zip(texts["values"], arrays["values"], strict=True)),
         **{name: arrays[name] for name in _PLAIN_FIELDS},  # type: ignore[arg-type]
     )
 
@@ -221,12 +225,11 @@ def _unpack(arrays: Arrays, sources: Sources) -> Tracts:
 def read_outlines(
     name: str, id_field: str | None, tracts: Sequence[str], sources: Sources
 ) -> dict[str, tuple[Floats, ...]]:
-    """The rings of (longitude, latitude) of each of these tracts that the file has."""
+    """The (longitude, latitude) rings of each of these tracts, which serve only the report's map."""
     import shapely
 
     path = sources.file(name, "people.outlines")
-    features = read_features(path, "Polygon")
-    record_sidecars(path, "people.outlines", sources)
+    features = read_features(path, "Polygon", "people.outlines", sources)
     wanted = set(tracts)
     ids = _tract_ids(features, id_field, wanted, path)
     shapes = in_degrees(features, path)
