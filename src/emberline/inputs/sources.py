@@ -7,7 +7,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar, get_args
+from typing import Annotated, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -25,9 +25,7 @@ from emberline.inputs import limits
 from emberline.inputs.lookup import Names
 from emberline.inputs.text import did_you_mean, listing, quoted
 from emberline.storage import file_sha256
-
-if TYPE_CHECKING:
-    from emberline.inputs.fire.rasters.tracing import Lines
+from emberline.study import Floats, Ints
 
 
 def _as_list(value: object) -> object:
@@ -80,7 +78,7 @@ class Sources:
     `hashes` has the SHA-256 of each file that was read. `isolated_buses` holds the ids of the case's
     type 4 buses, which a table may name to no effect. In a study given in Python, `staged` has the file
     that each DataFrame was written to, and `networks` the case that is in memory. `overhead` holds a
-    feeder's overhead lines, along which fire rasters are read.
+    feeder's overhead lines, along which fire rasters are read, as the fields of `tracing.Lines`.
     """
 
     study_file: Path
@@ -92,7 +90,7 @@ class Sources:
     branch_names: Names = field(default_factory=lambda: Names("branch"))
     staged: dict[str, Path] = field(default_factory=dict)
     networks: dict[str, object] = field(default_factory=dict)
-    overhead: Lines | None = None
+    overhead: tuple[Ints, Floats, Floats, int] | None = None
 
     def path(self, name: str) -> Path:
         """Where a name or a pattern in the study file points, with either kind of slash."""

@@ -22,7 +22,7 @@ from emberline.inputs import limits
 from emberline.inputs.cache import Arrays, cached, content_key
 from emberline.inputs.fire.dates import spans
 from emberline.inputs.fire.rasters.catalogue import DRIVERS, RasterFile, find_rasters
-from emberline.inputs.fire.rasters.tracing import Layout, Trace, lines_of, trace_lines
+from emberline.inputs.fire.rasters.tracing import Layout, Lines, Trace, lines_of, trace_lines
 from emberline.inputs.fire.thresholds import Metric, RiskSection
 from emberline.inputs.gis import staged
 from emberline.inputs.problems import Problems
@@ -56,8 +56,8 @@ class RasterRisk:
         self._section, self._grid, self._sources = section, grid, sources
         self._files = find_rasters(section.rasters, sources)
         self._digests: dict[Path, str] = {}
-        lines = sources.overhead or lines_of(grid)
-        self._lines_key = content_key(lines.branch, lines.start, lines.end, lines.branches)
+        lines = Lines(*(sources.overhead or lines_of(grid)))
+        self._lines_key = content_key(*lines)
         self._traced = lru_cache(maxsize=2)(partial(trace_lines, lines))
         self.where = f"{sources.study_file}: risk.rasters"
         self.days = tuple(self._files)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ MAX_CROSSINGS = 20_000_000
 SLIVER_METRES = 1e-6  # what rounding leaves in a pixel whose corner a line only touches
 
 
-@dataclass(frozen=True, eq=False)
-class Lines(Frozen):
+class Lines(NamedTuple):
     """The straight pieces of the branches in service. `start` and `end` are (longitude, latitude)."""
 
     branch: Ints
