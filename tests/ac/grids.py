@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import emberline
-from emberline.ac.circuits import circuits_of
 from emberline.ac.data import read_ac
 from emberline.ac.least_shed import least_shed
+from emberline.ac.subnetworks import subnetworks_of
 from emberline.inputs.grid import open_case, read_case
 from emberline.inputs.sources import Sources
 from tests.inputs.networks import tables
@@ -111,9 +111,9 @@ def read(source):
     return study, read_ac(given, study)
 
 
-def whole_circuit(study, ac):
-    (circuit,) = circuits_of(study, ac, 0, study.grid.branches.in_service, 0 * study.grid.buses.load)
-    return circuit
+def whole_network(study, ac):
+    (network,) = subnetworks_of(study, ac, 0, study.grid.branches.in_service, 0 * study.grid.buses.load)
+    return network
 
 
 def power_flow(study, ac, slack, mw, setpoints, mvar=None):
@@ -121,8 +121,8 @@ def power_flow(study, ac, slack, mw, setpoints, mvar=None):
 
     `mw`, `setpoints` and `mvar` are by bus number. Buses with a setpoint have any reactive power.
     """
-    circuit = whole_circuit(study, ac)
-    ids, free = study.grid.buses.id[circuit.buses], np.array([[-np.inf], [np.inf]])
+    network = whole_network(study, ac)
+    ids, free = study.grid.buses.id[network.buses], np.array([[-np.inf], [np.inf]])
 
     def at_buses(values):
         return np.array([values.get(number, 0.0) for number in ids])
@@ -130,15 +130,15 @@ def power_flow(study, ac, slack, mw, setpoints, mvar=None):
     held = at_buses(setpoints) > 0
     state = least_shed(
         replace(
-            circuit,
+            network,
             references=np.flatnonzero(ids == slack),
             voltage=np.where(held, at_buses(setpoints), [[0.7], [1.3]]),
             real_supply=np.where(ids == slack, 1e3 * np.sign(free), at_buses(mw) / ac.base_mva),
             reactive_supply=np.where(held, free, at_buses(mvar or {}) / ac.base_mva),
-            shunt_share=np.ones_like(circuit.shunt_share),
-            rating=np.full_like(circuit.rating, np.inf),
-            link_flow=np.zeros_like(circuit.link_flow),
+            shunt_share=np.ones_like(network.shunt_share),
+            rating=np.full_like(network.rating, np.inf),
+            link_flow=np.zeros_like(network.link_flow),
         )
     )
-    assert (state.served[circuit.load.real > 0] == 1).all()
+    assert (state.served[network.load.real > 0] == 1).all()
     return pd.Series(state.magnitude * np.exp(1j * state.angle), ids)

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 from pypower.api import ppoption, runpf
 
-from emberline.ac.circuits import circuits_of
-from emberline.ac.confirm import faults
 from emberline.ac.least_shed import least_shed
-from tests.ac.grids import power_flow, read, whole_circuit
+from emberline.ac.subnetworks import subnetworks_of, violations
+from tests.ac.grids import power_flow, read, whole_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 
@@ -100,10 +99,10 @@ def test_an_answer_that_sheds_is_a_power_flow_within_the_limits_for_pypower(rts)
     (study, ac), case = read(rts), matrices(rts)
     on = study.grid.branches.in_service.copy()
     on[[6, 14]] = False  # two of the five transformers that feed the first area's 138 kV
-    (circuit,) = circuits_of(study, ac, 0, on, np.zeros(73))
-    circuit = replace(circuit, load=1.04 * circuit.load)
-    state = least_shed(circuit)
-    assert (1 - state.served) @ circuit.load.real * 100 > 10
+    (network,) = subnetworks_of(study, ac, 0, on, np.zeros(73))
+    network = replace(network, load=1.04 * network.load)
+    state = least_shed(network)
+    assert (1 - state.served) @ network.load.real * 100 > 10
 
     buses, units = case["bus"], case["gen"]
     at = np.searchsorted(buses[:, 0], units[:, 0])
@@ -122,14 +121,14 @@ def test_an_answer_that_sheds_is_a_power_flow_within_the_limits_for_pypower(rts)
 
 
 def test_the_confirmation_finds_each_kind_of_fault(shared):
-    circuit = whole_circuit(*read(shared / "data/grids/RTS_GMLC.m"))
-    state = least_shed(circuit)
-    assert faults(circuit, state) == []
+    network = whole_network(*read(shared / "data/grids/RTS_GMLC.m"))
+    state = least_shed(network)
+    assert violations(network, state) == []
     for field in ("magnitude", "angle", "real_supply", "reactive_supply", "served", "link_flow"):
         for error in (-1e-4, np.nan):
             values = getattr(state, field).copy()
             values[0] += error
-            assert "a bus's balance" in faults(circuit, replace(state, **{field: values}))
+            assert "a bus's balance" in violations(network, replace(state, **{field: values}))
     for field, fault in {
         "rating": "a branch's rating",
         "real_supply": "a generator's real limit",
@@ -139,4 +138,4 @@ def test_the_confirmation_finds_each_kind_of_fault(shared):
         "angle": "an angle limit",
         "shunt_share": "a shunt's size",
     }.items():
-        assert faults(replace(circuit, **{field: 1e-9 * getattr(circuit, field)}), state) == [fault]
+        assert violations(replace(network, **{field: 1e-9 * getattr(network, field)}), state) == [fault]

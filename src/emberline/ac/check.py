@@ -71,7 +71,7 @@ def check_plan(
 
 
 def _site_mw(plan: Plan, periods: Ints) -> Floats:
-    """Periods x buses. Generators and solar offer all that they can, and batteries follow the plan."""
+    """Periods x buses, in MW. Generators and solar offer all they can, and batteries follow the plan."""
     study, investments, size = plan.study, plan.investments, len(plan.study.grid.buses)
     if not investments.units.any():
         return np.zeros((len(periods), 0))
@@ -85,10 +85,10 @@ def _site_mw(plan: Plan, periods: Ints) -> Floats:
 
 
 def _all_on_dc(study: Study, periods: Ints, shares: Floats) -> Floats:
-    """NaN where generators' minimums or angle limits leave that grid no dispatch."""
+    """Each group's DC shed with every line on. NaN if minimums or angle limits make that infeasible."""
     off = np.zeros((len(study.risk.days), len(study.grid.branches)), dtype=bool)
     all_on, control = Decisions(Investments.burying(study, False), off), Control()
-    # HiGHS refuses a thread on which the caller has run it with more threads than ours.
+    # A new thread, since HiGHS refuses one on which the caller has run it with a larger thread count.
     with ThreadPoolExecutor(1, thread_name_prefix="emberline") as pool:
         try:
             dispatch = pool.submit(
@@ -104,8 +104,8 @@ def _all_on_dc(study: Study, periods: Ints, shares: Floats) -> Floats:
 def _by_group(study: Study, hours: Floats, demand: Floats, mw: dict[str, Floats]) -> pd.DataFrame:
     """Every column covers the same periods: those in which the plan's grid was solved."""
     solved, kinds = np.isfinite(mw["ac"][:, 0]), group_kinds(study)
-    asked = hours[solved] @ demand[solved]
-    share = {name: ratio(hours[solved] @ values[solved], asked).round(9) for name, values in mw.items()}
+    demand_mwh = hours[solved] @ demand[solved]
+    share = {name: ratio(hours[solved] @ values[solved], demand_mwh).round(9) for name, values in mw.items()}
     change = (share["ac"] - share["dc"]) - (share["all_on_ac"] - share["all_on_dc"])
     table = {f"{name}_shed_fraction": values for name, values in share.items()}
     named = {"group": list(kinds), "kind": list(kinds.values()), "change": change.round(9)}

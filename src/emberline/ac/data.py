@@ -23,8 +23,8 @@ from emberline.storage import StrPath
 from emberline.study import Buses, Floats, Ints, Mask, Study
 from emberline.study.ac import AcData, Phasors
 
-USUAL_VOLTAGE = (0.9, 1.1)
-INNER_VOLTAGE = (0.5, 1.5)  # of a star point or a DC bus, which serves no one
+_USUAL_VOLTAGE = (0.9, 1.1)
+_INTERNAL_VOLTAGE = (0.5, 1.5)  # of a star point or a DC bus, which serves no one
 JUMPER_REACTANCE = 1e-5  # per unit; at the DC model's 1e-7, Ipopt's equations are ill-conditioned
 
 
@@ -47,7 +47,7 @@ def _ac_data(case: Case, study: Study) -> AcData:
     supply = _stacked(case.generators, "qmin", "qmax")[:, units]
     converters = _stacked(case.links, "qminf", "qmaxf", "qmint", "qmaxt")[:, links].reshape(2, 2, links.sum())
     lossy = links & _stacked(case.links, "loss0", "loss1").any(axis=0)
-    ends = np.where(live, _stacked(case.branches, "g_fr", "g_to", "b_fr", "b_to"), 0.0)
+    charging = np.where(live, _stacked(case.branches, "g_fr", "g_to", "b_fr", "b_to"), 0.0)
     load = _by_bus(case.loads, "q", ids)
     conductance, susceptance = (_by_bus(case.shunts, key, ids) for key in "gb")
 
@@ -58,26 +58,27 @@ def _ac_data(case: Case, study: Study) -> AcData:
         )
     problems = Problems()
 
-    def require(kind: str, numbers: Ints, sound: Mask | np.bool, fault: str) -> None:
-        if not sound.all():
-            problems.add(f"{case.where}: {kind} {listing(numbers[~sound])}: {fault}. Correct it.")
+    def require(kind: str, numbers: Ints, valid: Mask | np.bool, problem: str) -> None:
+        if not valid.all():
+            problems.add(f"{case.where}: {kind} {listing(numbers[~valid])}: {problem}. Correct it.")
 
     require("bus", ids, _is_range(voltage) & (voltage[1] > 0), "the voltage limits leave no range")
     usable = np.isfinite([load, conductance, susceptance]).all(axis=0)
     require("bus", ids, usable, "the reactive load or the shunt is not a number")
-    require("branch", np.arange(len(live)) + 1, np.isfinite(ends).all(axis=0), "the charging is not a number")
+    usable = np.isfinite(charging).all(axis=0)
+    require("branch", np.arange(len(live)) + 1, usable, "the charging is not a number")
     require("generator", units + 1, _is_range(supply), "the reactive limits leave no range")
-    link_numbers, sound = np.flatnonzero(links) + 1, _is_range(converters[0]) & _is_range(converters[1])
-    require("DC line", link_numbers, sound, "the reactive limits leave no range")
+    link_numbers, valid = np.flatnonzero(links) + 1, _is_range(converters[0]) & _is_range(converters[1])
+    require("DC line", link_numbers, valid, "the reactive limits leave no range")
     problems.raise_any()
 
     impedance, ratio = _series(case, live)
     jumpers = live & (np.abs(impedance) < JUMPER_REACTANCE)
     unloaded = (study.demand_mwh > 0) & (buses.load == 0)
-    notes = list(case.ac_notes)
+    notes, (low, high) = list(case.ac_notes), _USUAL_VOLTAGE
     for kind, found, finding in (
         ("Bus", ids[unloaded], "the case has no load there, so it has no power factor to keep"),
-        ("Bus", ids[assumed], "it lacks a voltage limit, so {} and {} per unit apply".format(*USUAL_VOLTAGE)),
+        ("Bus", ids[assumed], f"it lacks a voltage limit, so {low} and {high} per unit apply"),
         ("Generator", units[np.isinf(supply).any(axis=0)] + 1, "its reactive power has no limit"),
         ("Branch", np.flatnonzero(jumpers) + 1, f"its impedance is raised to {JUMPER_REACTANCE:g} per unit"),
         ("DC line", np.flatnonzero(lossy) + 1, "its losses are left out"),
@@ -93,7 +94,7 @@ def _ac_data(case: Case, study: Study) -> AcData:
         shunt=np.asarray((conductance + 1j * susceptance) / base),
         impedance=np.where(jumpers, 1j * JUMPER_REACTANCE, impedance),
         ratio=ratio,
-        charging=np.asarray(ends[:2] + 1j * ends[2:]),
+        charging=np.asarray(charging[:2] + 1j * charging[2:]),
         reactive_supply=supply / base,
         converters=converters / base,
         notes=tuple(notes),
@@ -120,14 +121,14 @@ def _voltages(case: Case, buses: Buses) -> tuple[Floats, Mask]:
     rows = positions(case.buses["id"], buses.id)
     stated = _stacked(case.buses, "vmin", "vmax")[:, rows]
     absent = (stated == 0) | np.isinf(stated)
-    inner = (case.buses["site"][rows] != buses.id) & (buses.load == 0)
-    otherwise = np.where(inner, np.c_[list(INNER_VOLTAGE)], np.c_[list(USUAL_VOLTAGE)])
-    return np.where(absent, otherwise, stated), absent.any(axis=0) & ~inner
+    internal = (case.buses["site"][rows] != buses.id) & (buses.load == 0)
+    default = np.where(internal, np.c_[list(_INTERNAL_VOLTAGE)], np.c_[list(_USUAL_VOLTAGE)])
+    return np.where(absent, default, stated), absent.any(axis=0) & ~internal
 
 
 def _series(case: Case, live: Mask) -> tuple[Phasors, Phasors]:
     """Each branch's impedance and ratio. A row out of service was not checked, and may hold anything."""
     r, x, tap, shift = np.where(live, _stacked(case.branches, "r", "x", "tap", "shift"), 1.0)
-    own = _stacked(case.branches, "ac_r", "ac_x")
-    r, x = np.where(live & np.isfinite(own), own, [r, x])
+    in_ac = _stacked(case.branches, "ac_r", "ac_x")
+    r, x = np.where(live & np.isfinite(in_ac), in_ac, [r, x])
     return np.asarray(r + 1j * x), np.where(tap == 0, 1.0, tap) * np.exp(1j * np.radians(shift))

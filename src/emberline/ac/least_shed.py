@@ -1,4 +1,4 @@
-"""The least shed of one circuit that Ipopt finds, with the AC equations in polar form."""
+"""The least shed of one subnetwork that Ipopt finds, with the AC equations in polar form."""
 
 from __future__ import annotations
 
@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from emberline.ac.circuits import Circuit, State
-from emberline.ac.confirm import faults
+from emberline.ac.subnetworks import OperatingPoint, Subnetwork, violations
 from emberline.errors import InputError
 from emberline.study import Floats, Ints, Mask
 
@@ -31,7 +30,7 @@ _NO_SHED_MW = 1e-5  # an interior point stops just short of serving all of a loa
 
 
 class Unsolved(Exception):
-    """No confirmed answer was found. The message says why."""
+    """No solution was found that meets the equations and limits. The message says why."""
 
 
 def require_casadi() -> Any:
@@ -42,14 +41,14 @@ def require_casadi() -> Any:
     return casadi
 
 
-def least_shed(circuit: Circuit) -> State:
-    """A local optimum that `faults` has confirmed."""
-    program = _Program(circuit)
+def least_shed(network: Subnetwork) -> OperatingPoint:
+    """A local optimum that has passed the check in `violations`."""
+    program = _Program(network)
     for options in _ATTEMPTS:
         state, status = program.solve(options)
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
             reason = _REASONS.get(status, f"the solve did not converge ({status})")
-        elif broken := faults(circuit, state):
+        elif broken := violations(network, state):
             reason = f"the solver's answer breaks {', '.join(broken)}"
         else:
             return state
@@ -57,27 +56,31 @@ def least_shed(circuit: Circuit) -> State:
 
 
 class _Program:
-    """Whole vectors are single nodes of CasADi's graph, so it takes no longer to build for a large grid."""
+    """The AC optimal power flow that minimises the shed.
 
-    def __init__(self, circuit: Circuit) -> None:
-        self.ca, self.circuit = require_casadi(), circuit
-        size = len(circuit.buses)
+    Whole vectors are single nodes of CasADi's graph, so it takes no longer to build for a large grid.
+    """
+
+    def __init__(self, network: Subnetwork) -> None:
+        self.ca, self.network = require_casadi(), network
+        size = len(network.buses)
         angle = np.outer([-np.inf, np.inf], np.ones(size))
-        angle[:, circuit.references] = 0
-        ranges = [circuit.voltage, angle, circuit.real_supply, circuit.reactive_supply]
-        ranges += [circuit.served, circuit.shunt_share, circuit.link_flow]  # in the order of State's fields
-        self.edges = np.cumsum([0, *(each.shape[1] for each in ranges)])
+        angle[:, network.references] = 0
+        # The variables are in the order of OperatingPoint's fields.
+        ranges = [network.voltage, angle, network.real_supply, network.reactive_supply]
+        ranges += [network.served, network.shunt_share, network.link_flow]
+        self.offsets = np.cumsum([0, *(each.shape[1] for each in ranges)])
         self.limits = np.hstack(ranges)
         self.free = self.limits[0] < self.limits[1]
         self.fixed = np.where(self.free, 0.0, self.limits[0])
         x = self.ca.MX.sym("x", int(self.free.sum()))
-        whole = self._gather(np.flatnonzero(self.free), len(self.free)) @ x + self.fixed
-        state = State(*self.ca.vertsplit(whole, self.edges.tolist()))
-        rows, self.row_limits = self._rows(state)
-        shed = self.ca.dot(self.ca.DM(circuit.load.real.clip(min=0) * circuit.base_mva), 1 - state.served)
+        variables = self._incidence(np.flatnonzero(self.free), len(self.free)) @ x + self.fixed
+        state = OperatingPoint(*self.ca.vertsplit(variables, self.offsets.tolist()))
+        rows, self.row_limits = self._constraints(state)
+        shed = self.ca.dot(self.ca.DM(network.load.real.clip(min=0) * network.base_mva), 1 - state.served)
         self.problem = {"x": x, "f": shed, "g": rows}
 
-    def solve(self, options: dict[str, Any]) -> tuple[State, str]:
+    def solve(self, options: dict[str, Any]) -> tuple[OperatingPoint, str]:
         settings = {"ipopt": _IPOPT | options, "print_time": False, "show_eval_warnings": False}
         solver = self.ca.nlpsol("ac", "ipopt", self.problem, settings | {"calc_lam_p": False})
         least, most = self.limits[:, self.free]
@@ -89,64 +92,69 @@ class _Program:
             raise KeyboardInterrupt
         values = self.fixed.copy()
         values[self.free] = found["x"].full().ravel()
-        state = State(*np.split(values, self.edges[1:-1]))
-        is_whole = (1 - state.served) * np.abs(self.circuit.load) * self.circuit.base_mva < _NO_SHED_MW
-        return replace(state, served=np.where(is_whole, 1.0, state.served)), status
+        state = OperatingPoint(*np.split(values, self.offsets[1:-1]))
+        fully_served = (1 - state.served) * np.abs(self.network.load) * self.network.base_mva < _NO_SHED_MW
+        return replace(state, served=np.where(fully_served, 1.0, state.served)), status
 
-    def _gather(self, rows: Ints, size: int) -> Any:
+    def _incidence(self, rows: Ints, size: int) -> Any:
         """The matrix that adds each entry of a vector to its row."""
         layout = self.ca.Sparsity(size, len(rows), list(range(len(rows) + 1)), rows.tolist())
         return self.ca.DM(layout, 1.0)
 
-    def _rows(self, state: Any) -> tuple[Any, Floats]:
-        ca, circuit, size = self.ca, self.circuit, len(self.circuit.buses)
-        at = [self._gather(end, size) for end in circuit.ends]
+    def _constraints(self, state: Any) -> tuple[Any, Floats]:
+        """The real and reactive balance of each bus, the ratings and the angle limits, with their bounds."""
+        ca, network, size = self.ca, self.network, len(self.network.buses)
+        at = [self._incidence(end, size) for end in network.ends]
         magnitude = [end.T @ state.magnitude for end in at]
-        across = (at[0] - at[1]).T @ state.angle
+        angle_difference = (at[0] - at[1]).T @ state.angle
         product = magnitude[0] * magnitude[1]
-        cos, sin = product * ca.cos(across), product * ca.sin(across)
+        cos, sin = product * ca.cos(angle_difference), product * ca.sin(angle_difference)
 
-        series, ratio = 1 / circuit.impedance, circuit.ratio
-        own = (series + circuit.charging[0]) / np.abs(ratio) ** 2, series + circuit.charging[1]
+        series, ratio = 1 / network.impedance, network.ratio
+        self_admittance = (series + network.charging[0]) / np.abs(ratio) ** 2, series + network.charging[1]
         mutual = -series / ratio.conj(), -series / ratio
         shunted = state.shunt_share * state.magnitude**2
-        delivered = self._gather(circuit.link_ends[1], size) - self._gather(circuit.link_ends[0], size)
-        real = state.real_supply - state.served * circuit.load.real - shunted * circuit.shunt.real
+        delivered = self._incidence(network.link_ends[1], size) - self._incidence(network.link_ends[0], size)
+        real = state.real_supply - state.served * network.load.real - shunted * network.shunt.real
         real += delivered @ state.link_flow
-        reactive = state.reactive_supply - state.served * circuit.load.imag + shunted * circuit.shunt.imag
-        rated = np.isfinite(circuit.rating)
+        reactive = state.reactive_supply - state.served * network.load.imag + shunted * network.shunt.imag
+        rated = np.isfinite(network.rating)
         loadings = []
         for k, sign in enumerate((1, -1)):
             square = magnitude[k] ** 2
-            p = square * own[k].real + cos * mutual[k].real + sin * (sign * mutual[k].imag)
-            q = -square * own[k].imag - cos * mutual[k].imag + sin * (sign * mutual[k].real)
+            p = square * self_admittance[k].real + cos * mutual[k].real + sin * (sign * mutual[k].imag)
+            q = -square * self_admittance[k].imag - cos * mutual[k].imag + sin * (sign * mutual[k].real)
             real, reactive = real - at[k] @ p, reactive - at[k] @ q
-            loadings.append(self._chosen(p**2 + q**2, rated) / circuit.rating[rated])
+            loadings.append(self._select(p**2 + q**2, rated) / network.rating[rated])
 
         # A DC bus has no reactive balance, and a row of zeros would make the equations singular.
-        wired = np.bincount(circuit.ends.ravel(), minlength=size) > 0
-        balanced = wired | np.any([*circuit.reactive_supply, circuit.load.imag, circuit.shunt.imag], axis=0)
-        limited = np.isfinite(circuit.angle[0]) | np.isfinite(circuit.angle[1])
-        rows = ca.vertcat(real, self._chosen(reactive, balanced), *loadings, self._chosen(across, limited))
-        ratings = np.array([np.full(rated.sum(), -np.inf), circuit.rating[rated]])
-        limits = [np.zeros((2, size + balanced.sum())), ratings, ratings, circuit.angle[:, limited]]
+        wired = np.bincount(network.ends.ravel(), minlength=size) > 0
+        balanced = wired | np.any([*network.reactive_supply, network.load.imag, network.shunt.imag], axis=0)
+        limited = np.isfinite(network.angle[0]) | np.isfinite(network.angle[1])
+        rows = ca.vertcat(
+            real, self._select(reactive, balanced), *loadings, self._select(angle_difference, limited)
+        )
+        ratings = np.array([np.full(rated.sum(), -np.inf), network.rating[rated]])
+        limits = [np.zeros((2, size + balanced.sum())), ratings, ratings, network.angle[:, limited]]
         return ca.densify(rows), np.hstack(limits)
 
-    def _chosen(self, vector: Any, chosen: Mask) -> Any:
-        return self._gather(np.flatnonzero(chosen), len(chosen)).T @ vector
+    def _select(self, vector: Any, chosen: Mask) -> Any:
+        return self._incidence(np.flatnonzero(chosen), len(chosen)).T @ vector
 
     def _start(self) -> Floats:
-        """Level voltages, half the load, and the angles at which phase shifts drive the least current."""
-        circuit, size = self.circuit, len(self.circuit.buses)
-        lines = np.arange(len(circuit.ratio))
-        signs = (np.repeat([1.0, -1.0], len(lines)), (circuit.ends.ravel(), np.tile(lines, 2)))
+        """Flat voltages, half the load, and the angles at which phase shifts drive the least current."""
+        network, size = self.network, len(self.network.buses)
+        lines = np.arange(len(network.ratio))
+        signs = (np.repeat([1.0, -1.0], len(lines)), (network.ends.ravel(), np.tile(lines, 2)))
         incidence = sparse.csr_array(signs, shape=(size, len(lines)))
-        weighted = incidence @ sparse.diags_array(1 / np.abs(circuit.impedance))
-        grounded = sparse.diags_array(np.isin(np.arange(size), circuit.references).astype(float))
-        angle = spsolve((weighted @ incidence.T + grounded).tocsc(), weighted @ np.angle(circuit.ratio))
-        most = circuit.real_supply[1]
-        supply = most * min(1.0, 0.5 * circuit.load.real.sum() / (most.sum() or 1.0))
+        weighted = incidence @ sparse.diags_array(1 / np.abs(network.impedance))
+        grounded = sparse.diags_array(np.isin(np.arange(size), network.references).astype(float))
+        angle = spsolve((weighted @ incidence.T + grounded).tocsc(), weighted @ np.angle(network.ratio))
+        most = network.real_supply[1]
+        supply = most * min(1.0, 0.5 * network.load.real.sum() / (most.sum() or 1.0))
         half = np.full(size, 0.5)
-        start = State(np.ones(size), angle, supply, np.zeros(size), half, half, 0 * circuit.link_flow[0])
-        values: Floats = np.concatenate([getattr(start, each.name) for each in fields(State)])
+        start = OperatingPoint(
+            np.ones(size), angle, supply, np.zeros(size), half, half, 0 * network.link_flow[0]
+        )
+        values: Floats = np.concatenate([getattr(start, each.name) for each in fields(OperatingPoint)])
         return np.asarray(values.clip(*self.limits))

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emberline.ac.circuits import circuits_of
 from emberline.ac.least_shed import Unsolved, least_shed
+from emberline.ac.subnetworks import subnetworks_of
 from emberline.study import Floats, Study
 from emberline.study.ac import AcData
 
-_WORTH_A_PROCESS = 10_000  # buses times periods: a few seconds' work, against a second to start
+_WORTH_A_PROCESS = 10_000  # buses times periods: a few seconds' work, as a process takes one to start
 
 
 class Task(NamedTuple):
@@ -45,18 +45,18 @@ def solve_period(study: Study, ac: AcData, task: Task) -> Outcome:
     for at, mw in task.sites:
         sites[at] = mw
     shed, reasons = study.load.mw.at(np.array([task.period]))[0].clip(min=0), []
-    for circuit in circuits_of(study, ac, task.period, on, sites):
+    for network in subnetworks_of(study, ac, task.period, on, sites):
         try:
-            shed[circuit.buses] *= 1 - least_shed(circuit).served
+            shed[network.buses] *= 1 - least_shed(network).served
         except Unsolved as error:
-            bus, demand = study.grid.buses.id[circuit.buses[circuit.references[0]]], shed[circuit.buses].sum()
+            bus, demand = study.grid.buses.id[network.buses[network.references[0]]], shed[network.buses].sum()
             reasons.append(f"in the island of bus {bus}, with {demand:,.1f} MW of load, {error}")
-            shed[circuit.buses] = np.nan
+            shed[network.buses] = np.nan
     return Outcome(shed, "; ".join(reasons))
 
 
 def solve_periods(study: Study, ac: AcData, tasks: Sequence[Task], workers: int) -> Generator[Outcome]:
-    """In order. No solve starts from another's answer, so the figures do not depend on `workers`."""
+    """The outcomes in order. No solve is warm-started, so the figures do not depend on `workers`."""
     workers = min(workers, len(tasks), len(tasks) * len(study.grid.buses) // _WORTH_A_PROCESS)
     if workers < 2:
         yield from (solve_period(study, ac, task) for task in tasks)
@@ -76,13 +76,13 @@ _given: tuple[Study, AcData]
 def _begin_work(study: Study, ac: AcData, watched: Connection) -> None:
     global _given
     _given = study, ac
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # CasADi's own copy is not loaded yet
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # this takes effect, as CasADi's OpenBLAS is not loaded yet
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_when_closed, args=[watched], daemon=True).start()
 
 
 def _end_when_closed(watched: Connection) -> None:
-    """Its other end closes when the check is over, however that comes about, even in mid-solve."""
+    """Exit, even in mid-solve, once the parent closes its end of the pipe or dies."""
     wait([watched])
     os._exit(1)
 

@@ -6,8 +6,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from emberline.inputs.distribution.opendss import process
-from emberline.inputs.distribution.opendss.engine import read_circuit
+from emberline.inputs.distribution.opendss.engine import read_circuit, running_engine
 from emberline.inputs.distribution.opendss.feeder import read_feeder, segments_of
 from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.loader import load_study
@@ -42,7 +41,7 @@ Open Line.tie
 
 @pytest.fixture(scope="module")
 def running():
-    with process.running_engine("the tests") as ask:
+    with running_engine("the tests") as ask:
         yield ask
 
 
@@ -176,20 +175,20 @@ def solving_engine(master):
 @pytest.mark.parametrize("name", ["smartds-sfo-p3r", "smartds-sfo-3feeders"])
 def test_the_loads_that_are_off_are_those_that_the_engine_finds_dead(shared, name):
     master = shared / "data/feeders" / name / "Master.dss"
-    parts = segments_of(read_circuit("Master.dss", Sources(master)), [])
+    segments = segments_of(read_circuit("Master.dss", Sources(master)), [])
     engine, random = solving_engine(master), np.random.default_rng(0)
-    switched, counts = [k for k, part in enumerate(parts) if part.switches], set()
+    switched, counts = [k for k, segment in enumerate(segments) if segment.switches], set()
     for size in (0, 1, 2, 3, 5, 8, 13):
         opened, off = random.choice(switched, size, replace=False), set()
-        for k, part in enumerate(parts):
-            if k in opened or part.parent in off:
+        for k, segment in enumerate(segments):
+            if k in opened or segment.parent in off:
                 off.add(k)
-        switches = [switch.name for k in opened for switch in parts[k].switches]
+        switches = [switch.name for k in opened for switch in segments[k].switches]
         for switch in switches:
             engine.Text.Command(f'open "line.{switch}" 1')
         engine.Solution.Solve()
         dead = {load.Name() for load in engine.Loads if max(engine.CktElement.VoltagesMagAng()[::2]) < 10}
-        assert dead == {load.name.lower() for k in off for load in parts[k].loads}
+        assert dead == {load.name.lower() for k in off for load in segments[k].loads}
         counts.add(len(dead))
         for switch in switches:
             engine.Text.Command(f'close "line.{switch}" 1')

@@ -17,12 +17,15 @@ _KW_A_CUSTOMER = (0.05, 1000)
 
 
 def radial_grid(
-    segments: Segments, miles: Floats, kw: Floats | None, places: Floats, routes: Mapping[int, Floats]
+    segments: Segments, miles: Floats, kw: Floats | None, coordinates: Floats, routes: Mapping[int, Floats]
 ) -> Grid:
-    """`places` has a (longitude, latitude) for each segment. The supply is set by `with_ample_supply`."""
+    """Each segment becomes a branch and the bus that it feeds. A last bus is the source.
+
+    `coordinates` has a (longitude, latitude) for each segment. The supply is set by `with_ample_supply`.
+    """
     count = len(segments)
     load = segments.customers if kw is None or segments.in_customer_hours else kw / 1000
-    longitude, latitude = np.vstack([places, places.mean(axis=0)]).T.copy()
+    longitude, latitude = np.vstack([coordinates, coordinates.mean(axis=0)]).T.copy()
     buses = Buses(
         id=np.arange(1, count + 2),
         name=(*segments.name, _SOURCE),
@@ -46,16 +49,19 @@ def radial_grid(
         routes=routes,
         name=segments.name,
     )
-    nowhere = np.zeros(0, dtype=np.int64)
+    no_buses = np.zeros(0, dtype=np.int64)
     supply = Generators(np.array([count]), np.zeros(1), np.zeros(1))
-    return Grid(buses, branches, supply, DcLinks(nowhere, nowhere, np.zeros(0), np.zeros(0)))
+    return Grid(buses, branches, supply, DcLinks(no_buses, no_buses, np.zeros(0), np.zeros(0)))
 
 
 def unlikely_units(grid: Grid, segments: Segments) -> list[str]:
+    """Warnings for lengths, distances and loads whose size suggests the wrong unit or a typo."""
     buses, parent, names = grid.buses, segments.parent, np.array(segments.name)
-    north, east = buses.latitude[:-1], buses.longitude[:-1]
-    far = (parent >= 0) & (haversine_km(north, east, north[parent], east[parent]) > _FARTHEST_KM)
-    doubts = [
+    latitude, longitude = buses.latitude[:-1], buses.longitude[:-1]
+    far = (parent >= 0) & (
+        haversine_km(latitude, longitude, latitude[parent], longitude[parent]) > _FARTHEST_KM
+    )
+    warnings = [
         *remark(
             "Segment",
             names[grid.branches.miles > _LONGEST_MILES],
@@ -71,10 +77,11 @@ def unlikely_units(grid: Grid, segments: Segments) -> list[str]:
     if not segments.in_customer_hours and (customers := segments.customers.sum()):
         kw = 1000 * buses.load.sum() / customers
         if not least <= kw <= most:
-            doubts.append(f"The load is {kw:,.6g} kW a customer. Check that it is in kW, not MW or W.")
-    return doubts
+            warnings.append(f"The load is {kw:,.6g} kW a customer. Check that it is in kW, not MW or W.")
+    return warnings
 
 
 def with_ample_supply(grid: Grid, load: Load) -> Grid:
+    """The grid with a source of twice the peak load, so that supply never limits what is served."""
     peaks = np.abs(load.mw.series).max(axis=0)[load.mw.column] * np.abs(load.mw.scale)
     return replace(grid, generators=replace(grid.generators, maximum=np.array([2 * peaks.sum()])))

@@ -32,6 +32,7 @@ class Records:
 
 
 def overlong(table: Table, used: Mask, hours: Floats) -> list[str]:
+    """A warning for shutoffs so long that their duration is probably a mistake."""
     if not (rows := table.rows[used & (hours > 24 * _LONGEST_DAYS)]).size:
         return []
     return [

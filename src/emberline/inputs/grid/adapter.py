@@ -1,4 +1,4 @@
-"""The one adapter to powerio, whose rows each format's reader then completes."""
+"""The one call to powerio, a library that parses case files. Each format's reader completes its rows."""
 
 from __future__ import annotations
 
@@ -18,15 +18,15 @@ _UNREAD_TABLE = re.compile(
 
 
 def parse(text: str, form: str, where: str, *, with_names: bool = False) -> Equipment:
-    """What powerio reads, with every one of its diagnostics. Buses get names and places only on request."""
+    """powerio's rows, with its diagnostics as warnings. `with_names` adds buses' names and coordinates."""
     import powerio
 
     try:
         module = powerio.parse(io.StringIO(text), format=form)
     except ValueError as error:
-        fault = re.sub(r"^[A-Z_.]+: (.* read error: )?", "", str(error))[:300]
-        fault = re.sub(r"^(\w+) (\d+) references", lambda row: f"{row[1]} {int(row[2]) + 1} names", fault)
-        raise InputError(f"{where}: {fault}. Correct that, or export the case again.") from error
+        problem = re.sub(r"^[A-Z_.]+: (.* read error: )?", "", str(error))[:300]
+        problem = re.sub(r"^(\w+) (\d+) references", lambda row: f"{row[1]} {int(row[2]) + 1} names", problem)
+        raise InputError(f"{where}: {problem}. Correct that, or export the case again.") from error
     network: Any = module.value
     if not isinstance(module.value, powerio.BalancedNetwork) or not network.n_buses:
         raise InputError(f"{where}: the case has no buses. Export the whole network.")
@@ -49,8 +49,8 @@ def parse(text: str, form: str, where: str, *, with_names: bool = False) -> Equi
     if with_names:  # which powerio gives only in its serialised form
         details = json.loads(powerio.serialize(module).text or "")["value"]["data"]["buses"]
         for bus, detail in zip(equipment.buses, details, strict=True):
-            place = detail.get("location") or {}
-            bus.update(name=detail.get("name"), latitude=place.get("y"), longitude=place.get("x"))
+            location = detail.get("location") or {}
+            bus.update(name=detail.get("name"), latitude=location.get("y"), longitude=location.get("x"))
     _note_unread(equipment, module)
     return equipment
 

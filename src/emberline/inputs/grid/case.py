@@ -104,7 +104,7 @@ class Equipment:
     findings: dict[tuple[str, str], list[object]] = field(default_factory=dict)
 
     def warn(self, kind: str, found: Iterable[object], finding: str) -> None:
-        """Say one thing of these elements, together with the others of which it is said."""
+        """Add these elements to the one warning that lists all those with this finding."""
         self.findings.setdefault((kind, finding), []).extend(found)
 
     def warn_by_name(self, kind: str, names: Iterable[object], finding: str) -> None:
@@ -112,8 +112,8 @@ class Equipment:
 
     def is_cable(self, name: object, columns: Mapping[str, Any], kind: object = "") -> bool:
         """Whether a branch is buried, by one of `CABLE_COLUMNS` or by the format's word for its `kind`."""
-        said = {key: value for key, value in columns.items() if column_key(str(key)) in CABLE_COLUMNS}
-        words = {key: str(value).strip("\"' ").lower() for key, value in said.items()}
+        stated = {key: value for key, value in columns.items() if column_key(str(key)) in CABLE_COLUMNS}
+        words = {key: str(value).strip("\"' ").lower() for key, value in stated.items()}
         for key in (key for key, word in words.items() if word not in _CABLE_WORDS):
             finding = f"its {key} is neither true nor false, so it is not taken to say that it is buried"
             self.warn_by_name("branch", [name], finding)
@@ -181,7 +181,7 @@ class Equipment:
 
 
 def circuit_name(ends: Iterable[object], circuit: str) -> str:
-    """For a branch that has no name of its own."""
+    """A name such as `1-2 circuit 1`, for a branch that has none of its own."""
     return f"{'-'.join(map(str, ends))} circuit {circuit.strip() or 1}"
 
 
@@ -196,13 +196,13 @@ def ac_number(row: Mapping[str, Any], key: str, place: str, default: float = 0.0
 
 
 def numbers_for(names: Sequence[str]) -> dict[str, int]:
-    """A name that is a whole number keeps it. The others count on from the highest, so none can clash."""
+    """A number for each name. A whole number stands for itself, and the others follow the highest."""
     numbers = {name: int(name) for name in names if re.fullmatch(r"0|[1-9][0-9]{0,14}", name)}
     others = dict.fromkeys(name for name in names if name not in numbers)
     return numbers | {name: k for k, name in enumerate(others, max(numbers.values(), default=0) + 1)}
 
 
-def corrected(impedance: Row, factor: complex) -> Row:
+def scaled_impedance(impedance: Row, factor: complex) -> Row:
     """The resistance and reactance, times a factor."""
     value = complex(impedance["r"], impedance["x"])
     value = value if factor == 1 else value * factor
@@ -225,7 +225,7 @@ def _star_equivalents(transformers: list[Row], buses: list[Row]) -> tuple[list[R
         for k, winding in enumerate(windings):
             # The impedances are measured between windings 1-2, 2-3 and 3-1.
             own = {part: (pairs[k][part] + pairs[k - 1][part] - pairs[k - 2][part]) / 2 for part in "rx"}
-            own = corrected(own, winding.get("correction", 1))
+            own = scaled_impedance(own, winding.get("correction", 1))
             name = transformer.get("name") and f"{transformer['name']} winding {k + 1}"
             ends = {"from_id": winding["bus"], "to_id": star, "name": name}
             branches.append(winding | own | ends | {"in_service": transformer["in_service"] and live[k]})

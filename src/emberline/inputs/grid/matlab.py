@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from statistics import mode
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from emberline.errors import InputError
 from emberline.inputs.text import listing, quoted
 from emberline.study import Floats
 
-SAVE_AGAIN = "Write the change into the matrix, or load the case in MATPOWER and save it with savecase."
+_SAVE_AGAIN = "Write the change into the matrix, or load the case in MATPOWER and save it with savecase."
 
-# Costs, labels and the results of a solved case.
+# The fields that cannot change a power flow: costs, labels and the results of a solved case.
 NO_EFFECT = {
     *("version", "name", "gencost", "dclinecost", "areas", "area_name", "zone_name", "gentype", "dcpol"),
     *("order", "et", "success", "iterations", "f", "om", "x", "mu", "var", "lin", "nle", "nli", "raw"),
@@ -46,7 +46,7 @@ _INDICES = {
 }
 _NEEDED = {"baseMVA", "bus", "gen", "branch", "dcline"}
 _HARMLESS = re.compile(r"clc|(?:disp|fprintf|warning) ?\(.*|mpc ?= ?toggle_dcline\(mpc, ?'on'\)")
-# In `if (k ~= 0)` and `for (k = 1:3)`, the keyword is no matrix that is being assigned to.
+# In `if (k ~= 0)` and `for (k = 1:3)`, the keyword must not be taken for a matrix with subscripts.
 _ASSIGNMENT = re.compile(
     r"(?s)(?!(?:if|for|parfor|while|switch)\b)((?:mpc\.)?\w+)\s*([({.][^=]*)?=(?!=)\s*(.*)"
 )
@@ -81,47 +81,43 @@ class Struct:
 
 def read_script(source: str, where: str) -> Struct:
     script, name = _Script(where), "mpc"
-    for line, code in statements(source, where):
-        if re.match(r"function\b", code) and not script.has_begun:
+    for line, code in _statements(source, where):
+        if re.match(r"function\b", code) and not script.has_case_data:
             output = re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", code)
             name = output[1] if output else name
         elif re.fullmatch(r"end|endfunction|return|function\b.*", code):
             break
-        elif not script.follow(re.sub(rf"\b{name}\b(?=\.|\s*=)", "mpc", code) if name != "mpc" else code):
+        elif not script.interpret(re.sub(rf"\b{name}\b(?=\.|\s*=)", "mpc", code) if name != "mpc" else code):
             raise InputError(
                 f"{where}, line {line}: {quoted(' '.join(code[:200].split()))} is not plain case data, "
-                f"and Emberline runs no code. {SAVE_AGAIN}"
+                f"and Emberline runs no code. {_SAVE_AGAIN}"
             )
-    return Struct(
-        matrices={key[4:]: value for key, value in script.values.items() if key.startswith("mpc.")},
-        cells=script.cells,
-        column_names={table: names.split() for names, table in _COLUMN_NAMES.findall(source)},
-        others=script.others,
-    )
+    struct = script.struct
+    struct.matrices = {key[4:]: value for key, value in script.values.items() if key.startswith("mpc.")}
+    struct.column_names = {table: names.split() for names, table in _COLUMN_NAMES.findall(source)}
+    return struct
 
 
 class _Script:
     """`values` holds the variables, and the struct's matrices under names such as `mpc.bus`."""
 
     def __init__(self, where: str) -> None:
-        self.where = where
+        self.where, self.struct = where, Struct()
         self.values: dict[str, Floats] = {}
-        self.cells: dict[str, list[list[str]]] = {}
-        self.others: list[str] = []
 
     @property
-    def has_begun(self) -> bool:
+    def has_case_data(self) -> bool:
         return any(f"mpc.{name}" in self.values for name in _NEEDED)
 
-    def follow(self, code: str) -> bool:
-        """False if the statement could change the case in a way that is not followed."""
+    def interpret(self, code: str) -> bool:
+        """Apply a statement. Return False if it could change the case in a way that is not understood."""
         if re.fullmatch(r"define_constants(\(\))?", code):
             for names, numbers in _INDICES.values():
                 self._define(names.split(), numbers)
         elif outputs := re.fullmatch(r"\[(?!.*\bmpc\b)([\w\s,~]+)\]\s*=\s*(idx_\w+)(?:\(\))?", code):
             self._define(re.findall(r"\w+|~", outputs[1]), _INDICES.get(outputs[2], ("", ()))[1])
         elif re.fullmatch(r"mpc\s*=\s*(struct(\(\))?|\[\])", code):
-            return not self.has_begun
+            return not self.has_case_data
         elif not _HARMLESS.fullmatch(code):
             assignment = _ASSIGNMENT.fullmatch(code)
             return assignment is not None and assignment[1] != "mpc" and self._assign(*assignment.groups(""))
@@ -136,25 +132,25 @@ class _Script:
         if name in NO_EFFECT:
             return True
         if name and name not in _NEEDED and not part and code.startswith("{"):
-            self.cells[name] = cell_rows(code)
+            self.struct.cells[name] = _cell_rows(code)
             return True
         try:
             if part:
-                value = assigned(target + part, evaluate(code, self.values), self.values)
+                value = _assigned(target + part, _evaluate(code, self.values), self.values)
             elif name and re.fullmatch(r"\[(?!\s*mpc)[^\[\]]*\]", code):
                 value = self._matrix(target, code)
             else:
-                value = evaluate(code, self.values)
-        except (NotArithmeticError, InputError) as error:
+                value = _evaluate(code, self.values)
+        except (_NotArithmeticError, InputError) as error:
             if name in _NEEDED:
                 if isinstance(error, InputError):
                     raise
                 return False
             # Its value is now unknown, so any later use of it is refused.
             self.values.pop(target, None)
-            self.cells.pop(name, None)
+            self.struct.cells.pop(name, None)
             if name and (part or code[:1] not in "'\""):
-                self.others.append(name)
+                self.struct.others.append(name)
         else:
             self.values[target] = value
         return True
@@ -176,23 +172,19 @@ class _Script:
             return list(map(float, words))
         except ValueError:
             if self._is_arithmetic(f"[{line}]"):
-                return list(evaluate(f"[{line}]", self.values).ravel())
+                return list(_evaluate(f"[{line}]", self.values).ravel())
         word = next((word for word in words if not self._is_arithmetic(word)), line)
         raise InputError(f"{where}: {quoted(word)} is not a number. Write out its value.")
 
     def _is_arithmetic(self, code: str) -> bool:
         try:
-            return len(evaluate(code, self.values)) == 1
-        except NotArithmeticError:
+            return len(_evaluate(code, self.values)) == 1
+        except _NotArithmeticError:
             return False
 
 
-class Statement(NamedTuple):
-    line: int
-    code: str
-
-
-def statements(source: str, where: object) -> Iterator[Statement]:
+def _statements(source: str, where: object) -> Iterator[tuple[int, str]]:
+    """The line on which each statement starts, and its code without comments or continuations."""
     text = _without_block_comments(source) + "\n"
     pieces: list[str] = []
     depth = position = 0
@@ -205,7 +197,7 @@ def statements(source: str, where: object) -> Iterator[Statement]:
             pieces.append(" ")
         elif depth == 0 and token in ";,\n":
             if code := "".join(pieces).strip():
-                yield Statement(first_line, code)
+                yield first_line, code
             pieces, first_line = [], line
         else:
             depth += (token in "[({") - (token in "])}")
@@ -232,7 +224,7 @@ def _without_block_comments(source: str) -> str:
     return "\n".join(lines)
 
 
-def cell_rows(literal: str) -> list[list[str]]:
+def _cell_rows(literal: str) -> list[list[str]]:
     """The strings and numbers of `{...}`, row by row."""
     rows: list[list[str]] = [[]]
     for item in _CELL_ITEMS.findall(literal):
@@ -243,17 +235,17 @@ def cell_rows(literal: str) -> list[list[str]]:
     return [row for row in rows if row]
 
 
-class NotArithmeticError(ValueError):
+class _NotArithmeticError(ValueError):
     """The code is more than arithmetic on what is known, or MATLAB would refuse it too."""
 
 
-def evaluate(code: str, names: Mapping[str, Floats]) -> Floats:
-    """Always a matrix, as in MATLAB."""
+def _evaluate(code: str, names: Mapping[str, Floats]) -> Floats:
+    """The value of an expression of numbers, matrices and known names. As in MATLAB, it is a matrix."""
     parser = _Parser(code, names)
-    return parser.whole(parser.expression)
+    return parser.read_all(parser.expression)
 
 
-def assigned(target: str, value: Floats, names: Mapping[str, Floats]) -> Floats:
+def _assigned(target: str, value: Floats, names: Mapping[str, Floats]) -> Floats:
     """A copy of the matrix in a target such as `mpc.bus(:, 3)`, with those entries set."""
     parser = _Parser(target, names)
 
@@ -263,17 +255,17 @@ def assigned(target: str, value: Floats, names: Mapping[str, Floats]) -> Floats:
         shape = matrix[entries].shape
         is_vector = 1 in shape and 1 in value.shape and value.size > 1
         if value.size != 1 and value.shape != shape and not is_vector:
-            raise NotArithmeticError(target)
+            raise _NotArithmeticError(target)
         matrix[entries] = value.reshape(shape) if is_vector else value
         return matrix
 
-    return parser.whole(change)
+    return parser.read_all(change)
 
 
 class _Parser:
     """Each method reads one level of MATLAB's order of operations.
 
-    `listed` is true straight inside square brackets, where a blank can separate two entries.
+    `in_brackets` is true straight inside square brackets, where a blank can separate two entries.
     """
 
     def __init__(self, code: str, names: Mapping[str, Floats]) -> None:
@@ -281,13 +273,13 @@ class _Parser:
         self.names, self.position = names, 0
         self.ends: list[int] = []
 
-    def whole(self, read: Callable[[], Floats]) -> Floats:
+    def read_all(self, read: Callable[[], Floats]) -> Floats:
         try:
             with np.errstate(all="ignore", invalid="raise"):
                 value = read()
             self.expect("")
         except (ValueError, LookupError, ArithmeticError, RecursionError) as error:
-            raise NotArithmeticError(str(error)) from error
+            raise _NotArithmeticError(str(error)) from error
         return value
 
     @property
@@ -300,13 +292,13 @@ class _Parser:
 
     def expect(self, token: str) -> None:
         if self.take() != token:
-            raise NotArithmeticError(token)
+            raise _NotArithmeticError(token)
 
-    def expression(self, listed: bool = False) -> Floats:
-        parts = [self.sum(listed)]
+    def expression(self, in_brackets: bool = False) -> Floats:
+        parts = [self.sum(in_brackets)]
         while self.next == ":" and len(parts) < 3:
             self.take()
-            parts.append(self.sum(listed))
+            parts.append(self.sum(in_brackets))
         if len(parts) == 1:
             return parts[0]
         first, step, last = parts[0].item(), parts[1].item() if len(parts) == 3 else 1, parts[-1].item()
@@ -314,33 +306,37 @@ class _Parser:
         _check_size(count)
         return np.array([first + step * np.arange(count)], dtype=float)
 
-    def sum(self, listed: bool) -> Floats:
-        value = self.product(listed)
+    def sum(self, in_brackets: bool) -> Floats:
+        value = self.product(in_brackets)
         while self.next in {"+", "-"}:
-            if listed and self.tokens[self.position][0] and not self.tokens[self.position + 1][0]:
+            if in_brackets and self.tokens[self.position][0] and not self.tokens[self.position + 1][0]:
                 break  # [1 -2] has two entries, and [1 - 2] has one
-            value = _apply(value, self.take(), self.product(listed))
+            value = _apply(value, self.take(), self.product(in_brackets))
         return value
 
-    def product(self, listed: bool) -> Floats:
-        value = self.signed(self.power, listed)
+    def product(self, in_brackets: bool) -> Floats:
+        value = self.signed(self.power, in_brackets)
         while self.next in {"*", "/", ".*", "./"}:
-            value = _apply(value, self.take(), self.signed(self.power, listed))
+            value = _apply(value, self.take(), self.signed(self.power, in_brackets))
         return value
 
-    def signed(self, read: Callable[[bool], Floats], listed: bool) -> Floats:
+    def signed(self, read: Callable[[bool], Floats], in_brackets: bool) -> Floats:
         if self.next in {"+", "-"}:
-            return (-1.0 if self.take() == "-" else 1.0) * self.signed(read, listed)
-        return read(listed)
+            return (-1.0 if self.take() == "-" else 1.0) * self.signed(read, in_brackets)
+        return read(in_brackets)
 
-    def power(self, listed: bool) -> Floats:
-        value = self.operand(listed)
+    def power(self, in_brackets: bool) -> Floats:
+        value = self.operand(in_brackets)
         while self.next in {"^", ".^", "'"}:
             operator = self.take()
-            value = value.T if operator == "'" else _apply(value, operator, self.signed(self.operand, listed))
+            value = (
+                value.T
+                if operator == "'"
+                else _apply(value, operator, self.signed(self.operand, in_brackets))
+            )
         return value
 
-    def operand(self, listed: bool) -> Floats:
+    def operand(self, in_brackets: bool) -> Floats:
         token = self.take()
         if token == "[":
             return self.matrix()
@@ -350,10 +346,10 @@ class _Parser:
             return value
         if token in self.names:
             value = self.names[token]
-            is_indexed = self.next == "(" and not (listed and self.tokens[self.position][0])
+            is_indexed = self.next == "(" and not (in_brackets and self.tokens[self.position][0])
             return value[self.subscripts(value)] if is_indexed else value
         if token in _FUNCTIONS and self.next == "(":
-            return np.asarray(_FUNCTIONS[token](self.operand(listed)))
+            return np.asarray(_FUNCTIONS[token](self.operand(in_brackets)))
         if token[0].isalpha():
             return np.array([[self.ends[-1] if token == "end" else _CONSTANTS[token]]], dtype=float)
         return np.array([[float(token.lower().replace("d", "e"))]])
@@ -363,11 +359,11 @@ class _Parser:
         size = 0
         while self.next != "]":
             if self.next not in {",", ";"}:
-                rows[-1].append(self.expression(listed=True))
+                rows[-1].append(self.expression(in_brackets=True))
                 size += rows[-1][-1].size
                 _check_size(size)
                 if self.next not in {",", ";", "]"} and not self.tokens[self.position][0]:
-                    raise NotArithmeticError(self.next)
+                    raise _NotArithmeticError(self.next)
             elif self.take() == ";":
                 rows.append([])
         self.take()
@@ -384,7 +380,7 @@ class _Parser:
             else:
                 numbers = self.expression().ravel()
                 if not ((numbers >= 1) & (numbers <= length) & (numbers == numbers.round())).all():
-                    raise NotArithmeticError("subscript")
+                    raise _NotArithmeticError("subscript")
                 chosen.append(numbers.astype(int) - 1)
             self.ends.pop()
         self.expect(")")
@@ -396,11 +392,11 @@ def _apply(left: Floats, operator: str, right: Floats) -> Floats:
     """Entry by entry. Without a dot, `*`, `/` and `^` on matrices would be linear algebra."""
     sizes = {"*": min(left.size, right.size), "/": right.size, "^": max(left.size, right.size)}
     if sizes.get(operator, 1) != 1:
-        raise NotArithmeticError(operator)
+        raise _NotArithmeticError(operator)
     _check_size(int(np.prod(np.broadcast_shapes(left.shape, right.shape))))
     return np.asarray(_OPERATORS[operator[-1]](left, right))
 
 
 def _check_size(entries: int) -> None:
     if entries > _MOST_ENTRIES:
-        raise NotArithmeticError("too large")
+        raise _NotArithmeticError("too large")

@@ -31,7 +31,7 @@ _GEN_STATUS, _GEN_MAXIMUM, _GEN_RAMP_30 = 7, 8, 18
 _SHUNT = [0, 4, 5]  # the columns BUS_I, GS and BS
 _SWITCH = ("f_bus", "t_bus", "psw", "qsw", "state", "thermal_rating", "status")
 
-# For tables that do not name their columns.
+# The DC grids of MatACDC and PowerModelsACDC.jl. These columns are assumed where a table names none.
 _DC_COLUMNS = {
     "dcbus": "busdc_i grid Pdc",
     "dcconv": (
@@ -73,9 +73,11 @@ def _mat_fields(content: bytes, where: str) -> dict[str, Any]:
     """The fields of the one struct that is a case, or else the file's own variables."""
     from scipy.io import loadmat
 
-    fault = "this MAT-file is damaged, or of version 7.3. Save it again with save('case.mat', 'mpc', '-v7')."
-    # SciPy raises a dozen kinds for a damaged file.
-    with refusing(where, fault, Exception), warnings.catch_warnings(action="error", category=UserWarning):
+    problem = (
+        "this MAT-file is damaged, or of version 7.3. Save it again with save('case.mat', 'mpc', '-v7')."
+    )
+    # SciPy raises a dozen kinds of error for a damaged file.
+    with refusing(where, problem, Exception), warnings.catch_warnings(action="error", category=UserWarning):
         variables = loadmat(io.BytesIO(content), struct_as_record=False)
     cases = {name: _only(value) for name, value in variables.items() if hasattr(_only(value), "bus")}
     if len(cases) > 1:
@@ -165,6 +167,7 @@ def _warn_of_ramps(units: Floats, equipment: Equipment) -> None:
 
 
 def _plain_text(struct: Struct, where: str) -> str:
+    """The checked matrices as a .m file of numbers alone, for powerio."""
     problems, matrices = Problems(), struct.matrices
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in matrices or (name == "baseMVA" and matrices[name].size != 1):
@@ -180,9 +183,9 @@ def _plain_text(struct: Struct, where: str) -> str:
 
 
 def _plain_matrix(name: str, values: Floats, where: str) -> str:
-    def refuse(bad: Any, fault: str) -> None:
+    def refuse(bad: Any, problem: str) -> None:
         if (found := np.flatnonzero(bad)).size:
-            raise InputError(f"{where}: mpc.{name}, row {listing(found + 1)}: {fault}. Correct it.")
+            raise InputError(f"{where}: mpc.{name}, row {listing(found + 1)}: {problem}. Correct it.")
 
     if not values.size:
         return ""
@@ -205,7 +208,7 @@ def _plain_matrix(name: str, values: Floats, where: str) -> str:
 
 
 def _add_dc_grid(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
-    """A converter's limits bound the MW that it draws from its AC bus."""
+    """Add a DC grid as controllable links. A converter's limits bound the MW drawn from its AC bus."""
     from scipy.cluster.hierarchy import DisjointSet  # slow to import
 
     dc_buses, converters, branches = (_dc_rows(tables, name, equipment.where) for name in _DC_NEEDED)
@@ -262,7 +265,7 @@ def _add_point_to_point(equipment: Equipment, terminals: list[Row], rating: floa
 def _add_multi_terminal(
     equipment: Equipment, terminals: list[Row], lines: list[Row], ac_buses: dict[float, Row]
 ) -> None:
-    """Each DC bus becomes a bus that only links reach, at the place of a converter."""
+    """Each DC bus becomes a bus that only links reach, at the coordinates of a converter."""
     sites = {row["busdc_i"]: ac_buses[row["busac_i"]] for row in terminals}
     dc_buses = sorted({*sites, *(line[end] for line in lines for end in ("fbusdc", "tbusdc"))})
     ids = {bus: k for k, bus in enumerate(dc_buses, max(bus["id"] for bus in equipment.buses) + 1)}

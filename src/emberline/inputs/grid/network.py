@@ -15,7 +15,8 @@ from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, 
 from emberline.study.geometry import KM_PER_MILE, haversine_km
 
 JUMPER_REACTANCE = 1e-7  # per unit, for a branch whose susceptance would be infinite
-_FAR_APART, _IMPOSSIBLE_RADIANS = 50, 3.0  # beyond these, the units are more likely wrong than the grid odd
+# Above this ratio of capacity to load, or this angle across a fully loaded line, the units are likely wrong.
+_SUSPECT_RATIO, _SUSPECT_RADIANS = 50, 3.0
 
 _SUSCEPTANCE = {
     "series": "Each branch's susceptance is x / (r^2 + x^2); taps and phase shifts are ignored.",
@@ -27,10 +28,10 @@ _MINIMUMS = {
 }
 
 
-def build_grid(case: Case, places: Floats, section: GridSection, sources: Sources) -> Grid:
-    """The grid with straight branches, whose cost is still 0."""
+def build_grid(case: Case, coordinates: Floats, section: GridSection, sources: Sources) -> Grid:
+    """The grid, with straight-line lengths. The cost of burying each branch is left at 0."""
     _check_values(case)
-    buses, susceptance = _buses(case, places), section.susceptance or case.susceptance
+    buses, susceptance = _buses(case, coordinates), section.susceptance or case.susceptance
     grid = Grid(
         buses=buses,
         branches=_branches(case, buses, susceptance),
@@ -39,8 +40,8 @@ def build_grid(case: Case, places: Floats, section: GridSection, sources: Source
     )
     _check_flow_limits(grid.branches, case.where)
     sources.isolated_buses.update(np.setdiff1d(case.buses["id"], buses.id).astype(int).tolist())
-    sources.warnings += [*case.warnings, *_oddities(case, grid), *_other_lengths(case, grid)]
-    sources.warnings += _other_units(case, grid)
+    sources.warnings += [*case.warnings, *_modelling_warnings(case, grid)]
+    sources.warnings += _length_warnings(case, grid) + _unit_warnings(case, grid)
     sources.assumptions["Power flow"] = f"DC, with no losses. {_SUSCEPTANCE[susceptance]}"
     sources.assumptions["Generators"] = _MINIMUMS[section.generator_minimums]
     if len(grid.links.from_bus):
@@ -74,10 +75,10 @@ def _check_values(case: Case) -> None:
         raise InputError(f"{case.where}: every bus is of type 4, isolated. Put the buses in service.")
     problems = Problems()
 
-    def refuse(kind: str, table: Columns, bad: Mask, fault: str) -> None:
+    def refuse(kind: str, table: Columns, bad: Mask, problem: str) -> None:
         if (rows := np.flatnonzero(bad & (table["in_service"] > 0))).size:
             numbers = table["bus"][rows].astype(int) if kind == "bus" else rows + 1
-            problems.add(f"{case.where}: {kind} {listing(numbers)}: {fault}. Correct it.")
+            problems.add(f"{case.where}: {kind} {listing(numbers)}: {problem}. Correct it.")
 
     branches, loads = case.branches, case.loads
     refuse("bus", loads, ~(np.abs(loads["p"]) < 1e9), "the load is not a usable number")
@@ -103,7 +104,7 @@ def _check_flow_limits(branches: Branches, where: str) -> None:
         )
 
 
-def _buses(case: Case, places: Floats) -> Buses:
+def _buses(case: Case, coordinates: Floats) -> Buses:
     kept = np.flatnonzero(case.buses["in_service"])
     ids, live = case.buses["id"][kept], case.is_live(case.loads, "bus")
     load = np.bincount(positions(ids, case.loads["bus"][live]), case.loads["p"][live], len(ids))
@@ -112,8 +113,8 @@ def _buses(case: Case, places: Floats) -> Buses:
         name=tuple(case.names[bus] for bus in kept),
         area=case.buses["area"][kept].clip(max=1e15).astype(np.int64),
         load=load.astype(float),
-        latitude=places[kept, 0],
-        longitude=places[kept, 1],
+        latitude=coordinates[kept, 0],
+        longitude=coordinates[kept, 1],
     )
 
 
@@ -168,8 +169,8 @@ def _links(case: Case, buses: Buses) -> DcLinks:
     )
 
 
-def _other_lengths(case: Case, grid: Grid) -> list[str]:
-    """The positions in a network are often those of a diagram, which would pass for degrees."""
+def _length_warnings(case: Case, grid: Grid) -> list[str]:
+    """Compare stated lengths with distances, since a diagram's coordinates can pass for degrees."""
     stated = case.branches["km"]
     known = grid.branches.in_service & (stated > 0)
     km, between = stated[known].sum(), grid.branches.miles[known].sum() * KM_PER_MILE
@@ -182,26 +183,25 @@ def _other_lengths(case: Case, grid: Grid) -> list[str]:
     ]
 
 
-def _other_units(case: Case, grid: Grid) -> list[str]:
+def _unit_warnings(case: Case, grid: Grid) -> list[str]:
     load, supply = grid.buses.load.clip(min=0).sum(), grid.generators.maximum.sum()
     rated = grid.branches.in_service & np.isfinite(grid.branches.rating)
-    doubts = []
-    if rated.any() and 0 < _FAR_APART * load < min(supply, np.median(grid.branches.rating[rated])):
-        doubts.append(
+    warnings = []
+    if rated.any() and 0 < _SUSPECT_RATIO * load < min(supply, np.median(grid.branches.rating[rated])):
+        warnings.append(
             f"its whole load is {load:,.3g} MW, beside {supply:,.0f} MW of generators and far more than that "
             "on a single line. If the loads are in per unit, give them in MW."
         )
-    # A full line spans well under a radian.
     radians = np.abs(case.branches["x"][rated]) * grid.branches.rating[rated] / case.base_mva
-    if rated.any() and np.median(radians) > _IMPOSSIBLE_RADIANS and load > case.base_mva / 2:
-        doubts.append(
+    if rated.any() and np.median(radians) > _SUSPECT_RADIANS and load > case.base_mva / 2:
+        warnings.append(
             f"a typical branch has a reactance of {np.median(case.branches['x'][rated]):,.3g}, too much to "
             "carry its rating. If the reactances are in ohms, give them in per unit."
         )
-    return [f"{case.where}: {doubt}" for doubt in doubts]
+    return [f"{case.where}: {warning}" for warning in warnings]
 
 
-def _oddities(case: Case, grid: Grid) -> list[str]:
+def _modelling_warnings(case: Case, grid: Grid) -> list[str]:
     branches, units, rows = grid.branches, case.generators, generator_rows(case)
     loops = branches.from_bus == branches.to_bus
     least, most = branches.flow_limits

@@ -82,8 +82,8 @@ def _read(settings: Mapping[str, Any], tables: Tables, where: str, ac: bool) -> 
         network.add_injections()
         if ac:
             network.add_ac_data(hertz=ac_number(settings, "f_hz", where, 50))
-            network.name_ac_data_left_out()
-    network.name_what_is_left_out()
+            network.note_unmodelled_ac_data()
+    network.warn_of_unmodelled()
     return network.equipment
 
 
@@ -102,7 +102,7 @@ class _Network:
 
     def bus(self, element: Element, key: str = "bus") -> int:
         if (index := element.number(key)) not in self.buses:
-            raise element.fault(f"its {key} is {index:g}, and the network has no such bus. Correct it")
+            raise element.error(f"its {key} is {index:g}, and the network has no such bus. Correct it")
         return int(index)
 
     def kv(self, bus: int) -> float:
@@ -116,7 +116,7 @@ class _Network:
         }
         for bus in self.each("bus"):
             if not isinstance(bus.index, int) or self.buses[bus.index] is not bus:
-                raise bus.fault("its index is repeated, or not a whole number. Give each bus its own")
+                raise bus.error("its index is repeated, or not a whole number. Give each bus its own")
             longitude, latitude = places.get(bus.index) or _point(bus)
             self.equipment.buses.append(
                 {"id": bus.index, "name": bus.text("name"), "in_service": bus.in_service}
@@ -180,7 +180,7 @@ class _Network:
             if switch.text("et") != "b" and not switch.flag("closed", default=True):
                 end = _SWITCHED.get(switch.text("et"), ""), switch.number("element"), self.bus(switch)
                 if end not in ends:
-                    raise switch.fault("it is open, but its element does not end at its bus. Correct it")
+                    raise switch.error("it is open, but its element does not end at its bus. Correct it")
                 opened.add(end)
         return opened
 
@@ -246,7 +246,7 @@ class _Network:
                 row[f"q{limit}{end[0]}"] = link.number(f"{limit}_q_{end}_mvar", 0)
             row.update(loss0=link.number("loss_mw", 0), loss1=link.number("loss_percent", 0))
 
-    def name_ac_data_left_out(self) -> None:
+    def note_unmodelled_ac_data(self) -> None:
         def note(kind: str, applies: Callable[[Element], bool], finding: str) -> None:
             names = (quoted(each.name) for each in self.each(kind) if each.in_service and applies(each))
             self.equipment.ac_notes += remark(kind, names, finding)
@@ -260,7 +260,7 @@ class _Network:
         for kind in ("gen", "sgen"):
             note(kind, _has_curve, curve)
 
-    def name_what_is_left_out(self) -> None:
+    def warn_of_unmodelled(self) -> None:
         for shunt in self.each("shunt"):
             if shunt.number("p_mw", 0) or shunt.flag("step_dependency_table"):
                 self.warn(shunt, "the power that it draws is left out, like other losses")
@@ -304,7 +304,7 @@ def _decoded(value: Any) -> Any:
 
 
 def _split(table: dict[str, Any], orient: str) -> dict[str, Any]:
-    """A table with several levels of index is saved column by column."""
+    """The table as index, columns and data. One with several levels of index is saved column by column."""
     if orient == "split":
         return table
     index = list(next(iter(table.values()), {}))

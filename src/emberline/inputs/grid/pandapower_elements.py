@@ -43,19 +43,19 @@ class Element:
     def number(self, key: str, default: float | None = None) -> float:
         value = self.cells.get(key, default)
         if value is None:
-            raise self.fault(f"{key} is missing. Fill it in")
+            raise self.error(f"{key} is missing. Fill it in")
         try:
             return float(value)
         except (TypeError, ValueError, OverflowError):
-            raise self.fault(f"{key} is {quoted(str(value))}, not a number. Correct it") from None
+            raise self.error(f"{key} is {quoted(str(value))}, not a number. Correct it") from None
 
     def positive(self, key: str, default: float | None = None) -> float:
         if not (value := self.number(key, default)) > 0:
-            raise self.fault(f"{key} is {value:g}. Give a value above 0")
+            raise self.error(f"{key} is {value:g}. Give a value above 0")
         return value
 
-    def fault(self, fault: str) -> InputError:
-        return InputError(f"{self.where}: {self.kind} {self.index}: {fault}.")
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.where}: {self.kind} {self.index}: {problem}.")
 
 
 Tables = dict[str, list[Element]]
@@ -106,7 +106,7 @@ def coupler_branch(switch: Element, kv: float) -> Row:
 
 def two_windings(trafo: Element, hv_kv: float, lv_kv: float, tables: Tables) -> Row:
     """`hv_kv` and `lv_kv` are the voltages of its buses."""
-    trafo = _at_its_step(trafo, tables)
+    trafo = _at_tap_position(trafo, tables)
     taps = dict.fromkeys(SIDES, complex(1))
     for changer in ("tap", "tap2"):
         if (side := trafo.text(f"{changer}_side")) in taps:
@@ -114,15 +114,14 @@ def two_windings(trafo: Element, hv_kv: float, lv_kv: float, tables: Tables) -> 
     size, parallel = trafo.positive("sn_mva"), trafo.positive("parallel", 1)
     rated = trafo.positive("vn_hv_kv") / hv_kv, trafo.positive("vn_lv_kv") / lv_kv
     series, shunt = _short_circuit(trafo, "") / size / parallel, _magnetising(trafo, size) * parallel
-    branch = _pi_section(
-        trafo, series, shunt, rated, (taps["hv"], taps["lv"]), trafo.number("shift_degree", 0)
-    )
+    shift = trafo.number("shift_degree", 0)
+    branch = _pi_section(trafo, series, shunt, rated, (taps["hv"], taps["lv"]), shift)
     return branch | {"rate_a": size * parallel * trafo.positive("df", 1) * _loading(trafo)}
 
 
 def three_windings(trafo: Element, kv: list[float], tables: Tables) -> list[Row]:
-    """From the high-voltage bus to a star point at its voltage, and from there to the other two."""
-    trafo = _at_its_step(trafo, tables)
+    """Three branches: from the high-voltage bus to a star point at its voltage, and on to the others."""
+    trafo = _at_tap_position(trafo, tables)
     sizes = [trafo.positive(f"sn_{side}_mva") for side in SIDES]
     # Measured between hv and mv, mv and lv, and lv and hv, each on the smaller of the two ratings.
     pairs = [_short_circuit(trafo, f"_{side}") / min(sizes[k], sizes[k - 2]) for k, side in enumerate(SIDES)]
@@ -155,7 +154,10 @@ def _pi_section(
     taps: tuple[complex, complex],
     shift: float,
 ) -> Row:
-    """`series` and `shunt` are per unit of 1 MVA, and `rated` is each winding's voltage over its bus's."""
+    """The pi section that equals a transformer's T model, with its tap ratio and phase shift.
+
+    `series` and `shunt` are per unit of 1 MVA, and `rated` is each winding's voltage over its bus's.
+    """
     r_hv, x_hv = (trafo.number(f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance"))
     hv_part = complex(series.real * r_hv, series.imag * x_hv)
     high, low = rated[0] * abs(taps[0]), rated[1] * abs(taps[1])
@@ -169,21 +171,22 @@ def _pi_section(
 
 
 def _short_circuit(trafo: Element, side: str) -> complex:
-    whole, real = trafo.number(f"vk{side}_percent") / 100, trafo.number(f"vkr{side}_percent", 0) / 100
-    if abs(real) > abs(whole):
-        raise trafo.fault(f"vkr{side}_percent is above vk{side}_percent. Correct them")
-    return complex(real, math.copysign(math.sqrt(whole**2 - real**2), whole))
+    """The short-circuit impedance, per unit of the transformer's rating."""
+    magnitude, real = trafo.number(f"vk{side}_percent") / 100, trafo.number(f"vkr{side}_percent", 0) / 100
+    if abs(real) > abs(magnitude):
+        raise trafo.error(f"vkr{side}_percent is above vk{side}_percent. Correct them")
+    return complex(real, math.copysign(math.sqrt(magnitude**2 - real**2), magnitude))
 
 
 def _magnetising(trafo: Element, size: float) -> complex:
-    iron, whole = trafo.number("pfe_kw", 0) / 1000, trafo.number("i0_percent", 0) / 100 * size
-    return complex(iron, -math.sqrt(max(whole**2 - iron**2, 0)))
+    iron, magnitude = trafo.number("pfe_kw", 0) / 1000, trafo.number("i0_percent", 0) / 100 * size
+    return complex(iron, -math.sqrt(max(magnitude**2 - iron**2, 0)))
 
 
-def _at_its_step(trafo: Element, tables: Tables) -> Element:
-    """With the ratio, angle and impedances of its row in the characteristic table, if it follows one."""
+def _at_tap_position(trafo: Element, tables: Tables) -> Element:
+    """The transformer with the ratio, angle and impedances that its characteristic table gives, if any."""
     if trafo.in_service and trafo.flag("tap_dependent_impedance"):
-        raise trafo.fault(
+        raise trafo.error(
             "its impedance follows a spline, which Emberline cannot read. "
             "Give the impedance at the present tap, and set tap_dependent_impedance to False"
         )
@@ -194,7 +197,7 @@ def _at_its_step(trafo: Element, tables: Tables) -> Element:
         if (row.number("id_characteristic"), row.number("step")) == wanted:
             own = {key: cell for key, cell in row.cells.items() if key.startswith(("vk", "volt", "angle"))}
             return replace(trafo, cells={**trafo.cells, **own})
-    raise trafo.fault(f"trafo_characteristic_table has no row for its step {wanted[1]:g}. Add one")
+    raise trafo.error(f"trafo_characteristic_table has no row for its step {wanted[1]:g}. Add one")
 
 
 def _tap(trafo: Element, changer: str) -> complex:
@@ -210,7 +213,7 @@ def _tap(trafo: Element, changer: str) -> complex:
     change = steps * trafo.number(f"{changer}_step_percent", 0) / 100
     angle = math.radians(trafo.number(f"{changer}_step_degree", 0))
     if abs(change) >= 1:
-        raise trafo.fault(f"its tap changes the voltage by {change:.0%}. Correct {changer}_pos or its step")
+        raise trafo.error(f"its tap changes the voltage by {change:.0%}. Correct {changer}_pos or its step")
     if kind == "Ideal":
         return cmath.rect(1, steps * angle or 2 * math.asin(change / 2))
     return 1 + cmath.rect(change, angle) if kind in {"Ratio", "Symmetrical"} else 1

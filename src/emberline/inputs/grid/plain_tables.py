@@ -31,7 +31,7 @@ _BRANCHES: _Numbers = {
 }
 _GENERATORS: _Numbers = {"max_mw": ("pmax", None), "min_mw": ("pmin", 0)}
 _OTHER_COLUMNS = {"branches": CABLE_COLUMNS, "generators": ("fuel",)}
-_TOTALS = re.compile(r"((grand |sub-?)?totals?|sum):?", re.IGNORECASE)
+TOTALS = re.compile(r"((grand |sub-?)?totals?|sum):?", re.IGNORECASE)
 
 
 class CaseTables(Section):
@@ -44,7 +44,7 @@ class CaseTables(Section):
 def read_plain_tables(named: CaseTables, sources: Sources) -> Equipment:
     equipment, problems = Equipment(f"{sources.study_file}: grid.case", susceptance="matpower"), Problems()
 
-    def opened(key: str, numbers: _Numbers, ends: Collection[str]) -> Table:
+    def open_table(key: str, numbers: _Numbers, ends: Collection[str]) -> Table:
         known = (*numbers, *ends, "name", "in_service", *_OTHER_COLUMNS.get(key, ()))
         table = read_table(sources.file(getattr(named, key), f"grid.case.{key}"), expect=known)
         table.require(*ends, *(name for name, (_, blank) in numbers.items() if blank is None))
@@ -52,7 +52,7 @@ def read_plain_tables(named: CaseTables, sources: Sources) -> Equipment:
         equipment.warn_by_name(f"{key}, column", unused, "not used")
         return table
 
-    buses = opened("buses", _BUSES, ["bus"])
+    buses = open_table("buses", _BUSES, ["bus"])
     keys = _keys(buses, "bus")
     buses.refuse(np.array([not key for key in keys]), "bus", "the bus has no name or number. Fill it in.")
     buses.refuse_duplicates("bus", keys)
@@ -63,19 +63,21 @@ def read_plain_tables(named: CaseTables, sources: Sources) -> Equipment:
         equipment.loads.append(row)
     with problems.gathering():
         ends = {"from_bus": "from_id", "to_bus": "to_id"}
-        branches = opened("branches", _BRANCHES, ends)
-        said = {name: branches.text(name) for name in CABLE_COLUMNS if name in branches}
+        branches = open_table("branches", _BRANCHES, ends)
+        cable_columns = {name: branches.text(name) for name in CABLE_COLUMNS if name in branches}
         for k, row in enumerate(_rows(branches, _BRANCHES, ends, number)):
-            row["cable"] = equipment.is_cable(row["name"] or k + 1, {name: said[name][k] for name in said})
+            row["cable"] = equipment.is_cable(
+                row["name"] or k + 1, {name: cable_columns[name][k] for name in cable_columns}
+            )
             equipment.branches.append(row | {part: row[part] * BASE_MVA / named.base_mva for part in "rx"})
     with problems.gathering():
         equipment.generators += _rows(
-            opened("generators", _GENERATORS, ["bus"]), _GENERATORS, {"bus": "bus"}, number
+            open_table("generators", _GENERATORS, ["bus"]), _GENERATORS, {"bus": "bus"}, number
         )
     problems.raise_any()
     joined = {row[end] for row in equipment.branches for end in ("from_id", "to_id")}
     buses.refuse(
-        [bool(_TOTALS.fullmatch(key)) and number[key] not in joined for key in keys],
+        [bool(TOTALS.fullmatch(key)) and number[key] not in joined for key in keys],
         "bus",
         "no branch reaches it, so it looks like a row of totals, which would count the load twice. "
         "Remove the row, or rename the bus.",

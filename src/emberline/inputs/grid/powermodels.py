@@ -37,9 +37,9 @@ _NO_LIMIT = dict.fromkeys(("rate_a", "thermal_rating", "angmax", "pmax", "pmaxf"
 _NO_LIMIT |= dict.fromkeys(("angmin", "pmin", "pminf", "pmint"), -math.inf)
 _NOT_NULL = ("angmin", "angmax", "pminf", "pmaxf")  # powerio would take null for 0
 _TABLES = (*_KNOWN, "shunt", "dcline", "switch", "storage")
-_PLACES = {"lat": "latitude", "latitude": "latitude"}
-_PLACES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "longitude")
-_TAKEN = {"bus": _PLACES, "branch": {"power_risk": "risk"}}
+_COORDINATES = {"lat": "latitude", "latitude": "latitude"}
+_COORDINATES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "longitude")
+_TAKEN = {"bus": _COORDINATES, "branch": {"power_risk": "risk"}}
 
 
 def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipment:
@@ -92,7 +92,7 @@ def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipmen
 
 
 def take_added_columns(equipment: Equipment, component: str, added: list[Row], table: str) -> None:
-    """Names, places, cables and the branches' risk are used. Any other column of numbers is named."""
+    """Use any names, coordinates, cable flags and risk. Other columns of numbers are listed as unread."""
     lists = {"bus": equipment.buses, "branch": equipment.branches, "gen": equipment.generators}
     rows, taken = lists.get(component, equipment.loads), _TAKEN.get(component, {})
     if len(added) != len(rows):
@@ -127,9 +127,10 @@ def _number(value: Any, where: str) -> float:
 
 
 def _in_order(document: dict[str, Any], name: str, where: str) -> list[Row]:
+    """A table's rows in the order of their index, with their numbers checked."""
     table = document.get(name) or {}
-    fault = f"{name} is not a table of numbered rows. Export the case again."
-    with refusing(where, fault, *MISSHAPEN):
+    problem = f"{name} is not a table of numbered rows. Export the case again."
+    with refusing(where, problem, *MISSHAPEN):
         rows = [row | {"index": int(row.get("index", key))} for key, row in table.items()]
     if len({row["index"] for row in rows}) < len(rows):
         raise InputError(f"{where}: two rows of {name} have the same index. Give each its own.")
@@ -154,7 +155,10 @@ def _in_order(document: dict[str, Any], name: str, where: str) -> list[Row]:
 
 
 def _limit_receiving_ends(equipment: Equipment, lines: list[Row], per_unit: bool) -> None:
-    """powerio reads only the limits at a DC line's first end. With losses, the other end's repeat them."""
+    """Apply the limits at a DC line's second end, which powerio does not read.
+
+    On a line with losses they only restate the first end's, net of those losses, so they are left out.
+    """
     scale = equipment.base_mva if per_unit else 1.0
     for link, row in zip(equipment.links, lines, strict=True):
         if not (link["loss0"] or link["loss1"]):

@@ -3,7 +3,7 @@
 powerio overlooks the case's base MVA, takes a transformer's values on its own base as if they were
 on the system's, and reads no transformer that has only a `Transformer` record. It also drops a tap
 that is named `Tap` or has no `BranchDeviceType`, keeps the impedance of a bypassed branch, and overlooks
-distributed generation, a bus's status and its substation's place.
+distributed generation, a bus's status and its substation's coordinates.
 """
 
 from __future__ import annotations
@@ -57,7 +57,7 @@ _NEWER_NAMES = {
     "loadzmw": "zmw",
     "genmwmax": "mwmax",
 }
-# They hold labels, or what is taken from them here.
+# These tables hold only labels, or are read here instead.
 _NOT_FOR_POWERIO = {
     *("pwcaseinformation", "owner", "zone", "balancingauthority", "datamaintainer", "gicxformer"),
     *("ratingsetnamebus", "ratingsetnamebranch", "ratingsetnameinterface"),
@@ -74,11 +74,11 @@ class _Block(NamedTuple):
 
 
 def read_aux(text: str, where: str, ac: bool) -> Equipment:
-    fault = (
+    problem = (
         "a base MVA, a voltage, a load, a place or a transformer's value cannot be used ({error}). "
         "Correct that, or export the case again."
     )
-    with refusing(where, fault, ValueError, ArithmeticError):
+    with refusing(where, problem, ValueError, ArithmeticError):
         file = _File(text)
         _refuse_reversed(file, where)
         equipment = parse(file.plain_text(), "powerworld", where, with_names=True)
@@ -114,7 +114,7 @@ class _File:
         return [record for block in self.blocks.values() if block.kind in kinds for record in block.records]
 
     def merged(self, *kinds: str) -> dict[tuple[str, ...], Record]:
-        """One object's fields may be spread over several records."""
+        """One record for each object, by its key. A file may spread an object's fields over several."""
         whole: dict[tuple[str, ...], Record] = {}
         for record in self.records(*kinds):
             known = whole.setdefault(_key(record), {})
@@ -192,7 +192,7 @@ def _name_branches(equipment: Equipment, file: _File) -> None:
 
 
 def _block(found: re.Match[str]) -> _Block:
-    """With no records if the values do not fill them, which powerio then reports by line."""
+    """One table. It has no records if its values do not fill whole rows, which powerio then reports."""
     fields, values = _VALUE.findall(found[2] or found[4] or ""), _VALUE.findall(found[5])
     keys = [_NEWER_NAMES.get(name.lower(), name.lower()) for name in fields]
     whole = keys and len(set(keys)) == len(keys) and len(values) % len(keys) == 0
@@ -254,8 +254,8 @@ def _add_ac_data(equipment: Equipment, file: _File) -> None:
     and a load's total or distributed Mvar.
     """
     where, limit_sets = equipment.where, {_word(row, "name lsname"): row for row in file.records("limitset")}
-    fault = "its records do not all name their buses in one way. Export it again, with bus numbers as keys."
-    with refusing(where, fault, ValueError):
+    problem = "its records do not all name their buses in one way. Export it again, with bus numbers as keys."
+    with refusing(where, problem, ValueError):
         buses = list(zip(equipment.buses, file.buses.values(), strict=True))
         loads = list(zip(equipment.loads, file.loads.values(), strict=True))
         branches = list(zip(equipment.branches, file.branches.values(), strict=True))

@@ -19,18 +19,18 @@ from emberline.inputs.text import quoted, repeated
 _FREE_TEXT = re.compile(r"(?ims)^[ \t]*(title|comments|solution parameters)[ \t]*$.*?^[ \t]*![ \t]*$")
 _HEADING = re.compile(r"(?i)\s*([a-z][\w -]* data)\s*(?:\[[\s\d]*\](.*))?")
 _WORD = re.compile(r'"[^"]*"|:|[^\s:"]+')
-# They hold labels, or act on reactive power alone.
+# These tables hold labels, or act on reactive power alone.
 _NO_EFFECT = {"zone data", "owner data", "substation data", "ba data", "qtable data"}
 _BYPASSED = 2
 
-# Positions after the colon.
+# The position of each field among the values after the colon.
 _BUS = {"type": 0, "isolated": 13, "latitude": 14, "longitude": 15}
 _LINE = {"status": 0, "r": 1, "x": 2, "b": 3, "rating": 4, "second rating": 5, "ohms": 40}
 _LINE_TAPS = (13, 14)
 _TRANSFORMER = {"status": 0, "table": 5, "tertiary": 9, "loss share": 31, "tap": 37, "ohms": 65}
 # Of each winding: its nominal kV, fixed tap, angle and rating.
 _WINDINGS = ((21, 38, 24, 27), (22, 39, 68, 70), (23, 40, 69, 73))
-# Between windings 1-2, 2-3 and 3-1: the resistance, which the reactance follows, and the MVA base.
+# Between windings 1-2, 2-3 and 3-1: the resistance, with the reactance next to it, and the MVA base.
 _PAIRS = ((15, 14), (19, 67), (17, 66))
 
 
@@ -151,15 +151,15 @@ def _per_ohm(record: _Record, kv: float, base_mva: float) -> float:
 
 
 def _circuits(lines: list[_Record]) -> list[list[_Record]]:
-    """The sections of each circuit. One that comes again under the same id is a parallel circuit's."""
+    """The sections of each circuit. A section repeated under one id belongs to a parallel circuit."""
     circuits: dict[tuple[object, int], list[_Record]] = defaultdict(list)
     seen = Counter[tuple[object, str]]()
     for record in lines:
         circuit = frozenset((record.bus(0), record.bus(3))), record.key(6)
         circuits[circuit, seen[circuit, record.key(7)]].append(record)
         seen[circuit, record.key(7)] += 1
-    for (twins, _), sections in circuits.items():
-        if len(sections) < len(circuits[twins, 0]):
+    for (key, _), sections in circuits.items():
+        if len(sections) < len(circuits[key, 0]):
             raise InputError(
                 f"{sections[0].where}: {_name(sections[0])} has this section twice, but not all its others. "
                 "Give a parallel circuit an id of its own, or a section in series a number of its own."

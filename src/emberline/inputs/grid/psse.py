@@ -16,7 +16,7 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.case import Equipment, Row, ac_number, circuit_name, corrected
+from emberline.inputs.grid.case import Equipment, Row, ac_number, circuit_name, scaled_impedance
 from emberline.inputs.grid.psse_records import Records, raw_records, rawx_records
 from emberline.inputs.grid.psse_substations import apply_substations
 from emberline.inputs.text import remark, repeated
@@ -130,7 +130,7 @@ def _correct_impedances(equipment: Equipment, records: Records, transformers: li
                 element["windings"][k - 1]["correction"] = factor
             else:
                 impedance = element["z"][k - 1] if row["kbus"] else element
-                impedance.update(corrected(impedance, factor))
+                impedance.update(scaled_impedance(impedance, factor))
 
 
 def _switches(records: Records) -> list[Row]:
@@ -237,10 +237,11 @@ def _ac_field(given: Row, key: str, default: float = 0.0) -> float:
 
 
 def _magnetising(row: Row, given: Row, bus_kv: float, base_mva: float) -> complex:
+    """A transformer's magnetising admittance, per unit of the system's base."""
     first, second = _ac_field(given, "mag1"), _ac_field(given, "mag2")
     if _ac_field(given, "cm", 1) == 1:
         return complex(first, second)
-    # The loss in watts, and the current on the winding's own base.
+    # With CM = 2 they are the no-load loss in watts, and the exciting current on the winding's own base.
     scale = (bus_kv / row["nomv1"] if row["nomv1"] and bus_kv else 1.0) ** 2 / base_mva
     mw, mva = first / 1e6, second * (row["sbase1_2"] or base_mva)
     return complex(mw, -math.sqrt(max(mva**2 - mw**2, 0))) * scale

@@ -16,7 +16,7 @@ from emberline.errors import InputError
 from emberline.inputs.grid.case import Row
 from emberline.inputs.text import quoted
 
-# They hold labels, or act on reactive power alone.
+# These tables hold labels, or act on reactive power alone.
 _NO_EFFECT = {
     *("zone", "owner", "msline", "swshunt", "voltagedroop"),
     *("general", "gauss", "newton", "adjust", "tysl", "solver", "rating"),
@@ -136,7 +136,7 @@ def _switched_shunt_layout(revision: int, length: int) -> list[str]:
         names = "ibus shntid modsw adjm stat vswhi vswlo swreg nreg rmpct rmidnt binit"
     elif revision >= 32:
         names = "ibus modsw adjm stat vswhi vswlo swreg rmpct rmidnt binit"
-    else:  # pairs follow, so the length shows whether RMPCT is there, which revision 29 lacks
+    else:  # revision 29 lacks RMPCT. Only pairs of fields follow BINIT, so the length tells which it is
         names = f"ibus modsw vswhi vswlo swreg {'' if length % 2 else 'rmpct'} rmidnt binit"
     return names.split()
 
@@ -283,7 +283,7 @@ def _revision(first: _Line, lines: list[_Line], where: str) -> int:
 
 
 def _sections(lines: list[_Line], revision: int) -> dict[tuple[str, str], list[_Line]]:
-    """The lines of each section that the file reaches. The last keeps the zeros that divide it."""
+    """The lines of each section that the file reaches. The last one keeps its lines of 0."""
     order = [(title, kind) for title, kind, first, last in _SECTIONS if first <= revision <= last]
     if lines and not lines[0].fields[0].strip("0").isdigit():
         order.insert(0, ("SYSTEM-WIDE", "general"))
@@ -296,7 +296,7 @@ def _sections(lines: list[_Line], revision: int) -> dict[tuple[str, str], list[_
             sections[order[position]].append(line)
             continue
         position += 1
-        # A comment that names a section is believed, since a file written by hand may leave one out.
+        # A comment that names a section is trusted, since a file written by hand may leave one out.
         for word, title in re.findall(r"(END OF|BEGIN) (.*?) DATA", line.text.upper()):
             if title in titles:
                 position = min(titles.index(title) + (word == "END OF"), len(order) - 1)

@@ -24,17 +24,17 @@ _ISOLATED = 4
 
 
 def apply_substations(records: Records) -> list[str]:
-    """Place the buses, and split each one that open switches divide. Return the warnings."""
+    """Give the buses coordinates, and split each one that open switches divide. Return the warnings."""
     from scipy.cluster.hierarchy import DisjointSet  # slow to import
 
     tables = records.tables
     buses = {bus["ibus"]: bus for bus in tables["bus"]}
     nodes = {(node["isub"], node["inode"]): node for node in tables["subnode"]}
     _check_references(records, buses, nodes)
-    places = {station["isub"]: (station["lati"], station["long"]) for station in tables["sub"]}
+    locations = {station["isub"]: (station["lati"], station["long"]) for station in tables["sub"]}
     for node in nodes.values():
-        if any(place := places.get(node["isub"], (0, 0))):
-            buses[node["ibus"]].update(latitude=place[0], longitude=place[1])
+        if any(location := locations.get(node["isub"], (0, 0))):
+            buses[node["ibus"]].update(latitude=location[0], longitude=location[1])
     joined, ties = DisjointSet(nodes), []
     for switch in tables["subswd"]:
         start, end = ((switch["isub"], switch[side]) for side in ("inode", "jnode"))
@@ -52,7 +52,7 @@ def apply_substations(records: Records) -> list[str]:
         tables["sysswd"].append(tie)
         for key, side in ((start, "ibus"), (end, "jbus")):
             sections[tie[side]][joined[key]].append(("B", tie, side))
-    cut, split, spare = [], [], max(buses, default=0)
+    cut, split, new_bus = [], [], max(buses, default=0)
     for number, groups in sections.items():
         live = {key for key, ends in groups.items() if nodes[key]["stat"] and _carries_power(ends)}
         main = max(
@@ -61,15 +61,15 @@ def apply_substations(records: Records) -> list[str]:
             default=None,
         )
         for key in (key for key in groups if key != main):
-            spare += 1
-            bus = buses[number] | {"ibus": spare, "site": number}
+            new_bus += 1
+            bus = buses[number] | {"ibus": new_bus, "site": number}
             bus["name"] = f"{bus['name'] or number} node {key[1]}"
             bus["ide"] = bus["ide"] if key in live else _ISOLATED
             tables["bus"].append(bus)
             for _, row, side in groups[key]:
-                row[side] = spare
+                row[side] = new_bus
             if key in live:
-                split.append(f"{number} (new bus {spare})")
+                split.append(f"{number} (new bus {new_bus})")
             else:
                 cut.append(str(number))
     rated = [row["isub"] for row in tables["subswd"] if row["stat"] and (row["rate1"] or row["rsetnam"])]
@@ -89,16 +89,16 @@ def _check_references(records: Records, buses: dict[int, Row], nodes: dict[Node,
     tables = records.tables
     named = [(row["isub"], row[side]) for row in tables["subswd"] for side in ("inode", "jnode")]
     named += [(row["isub"], row["inode"]) for row in tables["subterm"]]
-    faults = [
+    problems = [
         f"substation {station} has no node {node}" for station, node in named if (station, node) not in nodes
     ]
-    faults += [
+    problems += [
         f"substation {node['isub']} names unknown bus {node['ibus']}"
         for node in nodes.values()
         if node["ibus"] not in buses
     ]
-    if faults:
-        raise InputError(f"{records.where}: {listing(faults)}. Correct that, or export the case again.")
+    if problems:
+        raise InputError(f"{records.where}: {listing(problems)}. Correct that, or export the case again.")
 
 
 def _attached(records: Records) -> list[tuple[Node, tuple[str, Row, str]]]:

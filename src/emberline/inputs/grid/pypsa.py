@@ -25,8 +25,9 @@ from emberline.inputs.text import listing, quoted, read_text
 
 _ELECTRIC = re.compile(r"|ac|dc|hv[ad]c|el|.*electric.*|.*voltage.*", re.IGNORECASE)
 _SHEDDING = re.compile(r"load|voll|.*(load.?shed|lost.?load|unserved).*|shed(ding)?", re.IGNORECASE)
-# Lost load is priced at thousands a MWh, far above the cheapest plant. No plant is many times the load.
-_DEAR, _DEARER, _HUGE = 1000, 5, 10
+# A generator at a load may stand for lost load if its price per MWh is this high, and this many times the
+# cheapest. It is taken to if its capacity is also this many times the whole load.
+_SUSPECT_PRICE, _SUSPECT_PRICE_RATIO, _SUSPECT_SIZE_RATIO = 1000, 5, 10
 _UNREADABLE = (
     "PyPSA cannot read this network ({error}). Save it again with export_to_netcdf or export_to_csv_folder."
 )
@@ -107,6 +108,8 @@ def _check(network: Any, where: str) -> None:
 
 
 class _Network:
+    """`impedances` is a copy of the network's passive parts, in which PyPSA has computed per-unit values."""
+
     def __init__(self, network: Any, impedances: Any, equipment: Equipment) -> None:
         self.network, self.impedances, self.equipment = network, impedances, equipment
         self.buses = network.components["Bus"].static
@@ -125,7 +128,7 @@ class _Network:
         self._add_loads()
         self._add_generators()
         self._add_links()
-        self._name_what_is_left_out()
+        self._warn_of_unmodelled()
 
     def add_ac_data(self) -> None:
         """PyPSA has no reactive limits, so the generators get none."""
@@ -218,8 +221,8 @@ class _Network:
             if row["v_ang_min"] > -360 and row["v_ang_min"] != -row["v_ang_max"]:
                 self.warn(row, "v_ang_min is not applied; v_ang_max holds in both directions")
             # Between DC buses, power divides by resistance.
-            direct = self.buses.at[row["bus0"], "carrier"] == "DC"
-            r, x = (0, row["r_pu_eff"]) if direct else (row["r_pu_eff"], row["x_pu_eff"])
+            is_dc = self.buses.at[row["bus0"], "carrier"] == "DC"
+            r, x = (0, row["r_pu_eff"]) if is_dc else (row["r_pu_eff"], row["x_pu_eff"])
             tap = row.get("tap_ratio", 1) or np.nan
             self.equipment.branches.append(
                 {"name": row["name"], "from_id": self.number[row["bus0"]], "to_id": self.number[row["bus1"]]}
@@ -253,16 +256,16 @@ class _Network:
         rows, series = self.rows("Generator"), self.network.components["Generator"].dynamic["marginal_cost"]
         costs = {row["name"]: row["marginal_cost"] for row in rows} | series.mean().to_dict()
         prices = [costs[row["name"]] / (abs(row["sign"]) or 1) for row in rows]
-        dear = max(_DEAR, _DEARER * min(prices, default=0))
+        suspect_price = max(_SUSPECT_PRICE, _SUSPECT_PRICE_RATIO * min(prices, default=0))
         loads = [load for load in self.equipment.loads if load["in_service"] and load["p"] > 0]
         loaded, demand = {load["bus"] for load in loads}, sum(load["p"] for load in loads)
         for row, price in zip(rows, prices, strict=True):
             if not (size := self.capacity(row, "p_nom")):
                 self.warn(row, "p_nom is 0, so it supplies nothing, whatever its p_set")
             least, most = sorted(_share(size, row["sign"] * row[key]) for key in ("p_min_pu", "p_max_pu"))
-            is_suspect = price >= dear and most > 0 and self.number[row["bus"]] in loaded
+            is_suspect = price >= suspect_price and most > 0 and self.number[row["bus"]] in loaded
             is_named = _SHEDDING.fullmatch(row["carrier"]) or _SHEDDING.fullmatch(row["name"])
-            if shedding := is_named or (is_suspect and most >= _HUGE * demand):
+            if shedding := is_named or (is_suspect and most >= _SUSPECT_SIZE_RATIO * demand):
                 self.warn(row, "it stands for lost load, which it would hide, so it is left out")
             elif is_suspect:
                 self.warn(
@@ -288,7 +291,7 @@ class _Network:
                 self.number[row["bus0"]], self.number[row["bus1"]], least, most, row["active"]
             )
 
-    def _name_what_is_left_out(self) -> None:
+    def _warn_of_unmodelled(self) -> None:
         for component in self.network.components.values():
             kind, table = component.name, component.static
             live = table[table["active"].astype(bool)] if "active" in table else table
@@ -297,13 +300,13 @@ class _Network:
                     kind, live.index[live["g"] != 0], "what it draws is left out, like other losses"
                 )
             elif kind in _READ:
-                self._name_unapplied_fields(component, live)
+                self._warn_of_unapplied_fields(component, live)
             elif kind not in _NO_POWER:
                 self.equipment.warn_by_name(
                     kind, live.index, "this kind of component is not modelled, and is left out"
                 )
 
-    def _name_unapplied_fields(self, component: Any, live: Any) -> None:
+    def _warn_of_unapplied_fields(self, component: Any, live: Any) -> None:
         kind = component.name
         dispatched = ("p_set",) if kind in {"Generator", "Link"} else ()
         # A generator's efficiency bears only on its fuel.
@@ -323,7 +326,7 @@ class _Network:
 
 
 def _share(size: float, per_unit: float) -> float:
-    """No share of an infinite capacity is 0."""
+    """A share of a capacity. A share of 0 gives 0, even of an infinite capacity."""
     return size * per_unit if per_unit else 0.0
 
 
@@ -335,7 +338,11 @@ def is_pypsa_folder(folder: Path) -> bool:
 
 
 def _write_plain_folder(folder: Path, copy: Path, components: Iterable[Any], equipment: Equipment) -> None:
-    """`components` are those of an empty network whose tables are rewritten. The other files are copied."""
+    """Copy a folder, with the tables of these components rewritten so that PyPSA reads them as meant.
+
+    People edit them in spreadsheets. PyPSA takes the first column for the names whatever it holds, and
+    silently gives a cell such as `n/a` the default.
+    """
     import pandas as pd
 
     for path in (*folder.glob("*.csv"), *folder.glob("*.json")):

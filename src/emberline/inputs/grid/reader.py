@@ -1,4 +1,7 @@
-"""The study file's `[grid]` table, and the choice of a reader for the case that it names."""
+"""The study file's `[grid]` table, and the choice of a reader for the case that it names.
+
+Each format's reader returns an Equipment. With `ac`, it also adds the AC data to the same rows.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +52,7 @@ class GridSection(Section):
     @field_validator("case", mode="plain")
     @classmethod
     def _is_a_name_or_tables(cls, case: object) -> str | CaseTables:
-        """pydantic would list the faults of both kinds."""
+        """Choose the type here, since pydantic would report the errors of both."""
         if isinstance(case, dict):
             return CaseTables.model_validate(case)
         if not isinstance(case, str):
@@ -149,8 +152,8 @@ def _read_file(path: Path, ac: bool) -> Equipment:
 def _read_json(text: str, where: str, ac: bool) -> Equipment:
     if is_pandapower_json(text):
         return read_pandapower_json(text, where, ac)
-    fault = "this is not valid JSON ({error}). Export the case again."
-    with refusing(where, fault, ValueError, RecursionError):
+    problem = "this is not valid JSON ({error}). Export the case again."
+    with refusing(where, problem, ValueError, RecursionError):
         document = json.loads(text, parse_constant=lambda _: None)
     if isinstance(document, dict) and isinstance(document.get("network"), dict):
         return read_rawx(document, where, ac)

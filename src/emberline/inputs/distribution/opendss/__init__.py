@@ -1,5 +1,5 @@
 """An OpenDSS model as a radial network.
 
-Its `script` is sifted into an engine in another `process`. The `engine`'s elements become links and loads,
-which `wiring` joins node by node and `feeder` groups into segments.
+`script` interprets the files and builds the circuit in the engine, which `worker` holds in a child process.
+`engine` turns the circuit's elements into branches and loads, and `feeder` groups those into segments.
 """

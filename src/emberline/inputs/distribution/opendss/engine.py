@@ -1,26 +1,37 @@
-"""The equipment of an OpenDSS model, as the engine understands it."""
+"""The equipment of an OpenDSS model, as the OpenDSS engine understands it.
+
+Each model gets an engine in a child process, since a malformed model can crash it, and its settings and
+working folder are those of its whole process.
+"""
 
 from __future__ import annotations
 
+import json
 import math
+import os
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from itertools import pairwise
+from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from emberline.errors import InputError
-from emberline.inputs.distribution.opendss.process import EngineError, running_engine
-from emberline.inputs.distribution.opendss.script import Script
-from emberline.inputs.distribution.opendss.syntax import Parameter
+from emberline.inputs.distribution.opendss.language import Parameter
+from emberline.inputs.distribution.opendss.script import Ask, Script
 from emberline.inputs.problems import refusing
 from emberline.inputs.sources import Sources
 from emberline.study.geometry import KM_PER_MILE
 
 Node = tuple[str, int]
-Facts = dict[str, Any]
+ElementData = dict[str, Any]
 """What `worker.elements` says of one element."""
 
-# In the order of the engine's numbers for them, from 1.
+# The km in each unit of length, in the order in which the engine numbers the units from 1.
 KM_IN = {
     "mi": KM_PER_MILE,
     "kft": 0.3048,
@@ -35,16 +46,20 @@ _KM_BY_NUMBER = dict(enumerate(KM_IN.values(), 1))
 _KM_BY_START = {name[:2]: km for name, km in KM_IN.items()} | {"me": KM_IN["m"]}  # as the engine reads them
 _JUMPER_LENGTH, _JUMPER_OHMS = 0.001, 0.01
 _SWITCH_MILES = 0.01  # a shorter length on a switch is only a placeholder
-_STRUNG_KM = 0.003  # a cable that is higher than this hangs from poles
+_AERIAL_KM = 0.003  # a cable that is higher than this hangs from poles
 _CABLES = {"cncable", "cncables", "tscable", "tscables"}
 
 
+class EngineError(ValueError):
+    """The engine refused a request, or crashed on it."""
+
+
 @dataclass(frozen=True)
-class Link:
+class Branch:
     """A line, transformer or other element in series. `wires` pairs the nodes that it joins.
 
     `miles` is 0 for all but lines, and None for a line whose length has no unit. `made_of` names its code,
-    geometry, spacing and wires. `opens_at` is the bus at whose end of it a device switches it.
+    geometry, spacing and wires. If a device switches it, `opens_at` is the bus at that end.
     A line that is open at one end has a bus of its own there, `open_end`. With `has_default_unit`, the
     study gave the unit of its length.
     """
@@ -57,14 +72,14 @@ class Link:
     has_default_unit: bool = False
     made_of: tuple[str, ...] = ()
     is_cable: bool = False
-    is_strung: bool = False
+    is_aerial: bool = False
     opens_at: str = ""
     open_end: str = ""
 
 
 @dataclass(frozen=True)
-class Tap:
-    """A load or a source."""
+class Injection:
+    """A load or a voltage source, and the nodes that it is connected to."""
 
     name: str
     bus: str
@@ -76,60 +91,100 @@ class Tap:
 @dataclass(frozen=True)
 class Circuit:
     where: str
-    links: list[Link]
-    loads: list[Tap]
-    feeds: list[Tap]
-    places: dict[str, tuple[float, float]]
+    branches: list[Branch]
+    loads: list[Injection]
+    vsources: list[Injection]
+    coordinates: dict[str, tuple[float, float]]
 
 
 def read_circuit(name: str, sources: Sources, length_unit: str | None = None) -> Circuit:
     """`length_unit` is that of each length for which the model gives none."""
-    where, fault = str(sources.path(name)), "OpenDSS cannot build this circuit ({error}). Correct it."
+    where, problem = str(sources.path(name)), "OpenDSS cannot build this circuit ({error}). Correct it."
     with running_engine(where) as ask:
         with refusing(where, "the OpenDSS engine did not start. Reinstall OpenDSSDirect.py.", EngineError):
             script = Script(ask, sources)
-        with refusing(where, fault, ValueError):
+        with refusing(where, problem, ValueError):
             script.read(name)
             elements = ask("elements", None)
     if elements is None:
         raise InputError(f"{where}: no circuit is defined. Name the master file, which has New Circuit.")
     circuit = _circuit(elements, script, where, length_unit)
-    if length_unit and not any(link.has_default_unit for link in circuit.links):
+    if length_unit and not any(branch.has_default_unit for branch in circuit.branches):
         sources.warnings.append(f"grid.length_unit is not used, as every length in {where} has its own unit.")
     return circuit
 
 
-def _circuit(elements: list[Facts], script: Script, where: str, length_unit: str | None) -> Circuit:
-    circuit = Circuit(where, [], [], [], script.places)
-    for facts in elements:
-        element, buses, terminals = facts["element"], facts["buses"], _terminals(facts)
+@contextmanager
+def running_engine(where: str) -> Iterator[Ask]:
+    if find_spec("opendssdirect") is None:
+        raise InputError(
+            f"{where}: an OpenDSS model needs OpenDSSDirect.py. "
+            "Install it with: pip install 'emberline[opendss]'"
+        )
+    command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(os.path.isabs, sys.path))}
+    with TemporaryDirectory(prefix="emberline-", ignore_cleanup_errors=True) as folder:
+        child = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, cwd=folder, env=environment)
+        requests, answers = child.stdin, child.stdout
+        assert requests is not None and answers is not None
+
+        def ask(request: str, argument: object) -> Any:
+            with suppress(OSError):
+                requests.write(json.dumps([request, argument]).encode() + b"\n")
+                requests.flush()
+            if not (line := answers.readline()).endswith(b"\n"):
+                raise EngineError(
+                    "the OpenDSS engine crashed, as it does if a definition lacks what it needs"
+                )
+            if "error" in (answer := json.loads(line)):
+                raise EngineError(answer["error"])
+            return answer["value"]
+
+        try:
+            yield ask
+        finally:
+            child.kill()
+            with suppress(OSError):
+                child.communicate()
+
+
+def _circuit(elements: list[ElementData], script: Script, where: str, length_unit: str | None) -> Circuit:
+    circuit = Circuit(where, [], [], [], script.coordinates)
+    for data in elements:
+        element, buses, terminals = data["element"], data["buses"], _terminals(data)
         kind, _, name = element.partition(".")
-        spelt, live = script.spelling.get(element, name), tuple(node for node in terminals[0] if node)
+        spelling, live = script.spelling.get(element, name), tuple(node for node in terminals[0] if node)
         if kind == "vsource" and live:
-            circuit.feeds.append(Tap(spelt, buses[0], live))
+            circuit.vsources.append(Injection(spelling, buses[0], live))
         elif kind == "load" and live:
-            if not math.isfinite(kw := facts["kw"] * (script.load_factor if facts["is_variable"] else 1)):
-                raise InputError(f"{script.sized_at[element]}: load {spelt} has a kW of {kw}. Give a number.")
-            circuit.loads.append(Tap(spelt, buses[0], live, kw, facts["customers"]))
+            if not math.isfinite(kw := data["kw"] * (script.load_factor if data["is_variable"] else 1)):
+                raise InputError(
+                    f"{script.sized_at[element]}: load {spelling} has a kW of {kw}. Give a number."
+                )
+            circuit.loads.append(Injection(spelling, buses[0], live, kw, data["customers"]))
         elif len(set(buses)) > 1:
-            link = _link(spelt, facts, terminals, script.switched.get(element))
-            if link.wires:
-                circuit.links.append(_as_line(link, facts, script, length_unit) if kind == "line" else link)
+            branch = _branch(spelling, data, terminals, script.switched.get(element))
+            if branch.wires:
+                circuit.branches.append(
+                    _as_line(branch, data, script, length_unit) if kind == "line" else branch
+                )
     return circuit
 
 
-def _terminals(facts: Facts) -> list[list[Node | None]]:
+def _terminals(data: ElementData) -> list[list[Node | None]]:
     """The node of each conductor at each terminal: None where that is earthed or open."""
-    numbers, terminals = iter(facts["nodes"]), []
-    for bus, opened in zip(facts["buses"], facts["opened"], strict=True):
-        dead, nodes = all(opened[: facts["phases"]]), zip(opened, numbers, strict=False)
+    numbers, terminals = iter(data["nodes"]), []
+    for bus, opened in zip(data["buses"], data["opened"], strict=True):
+        dead, nodes = all(opened[: data["phases"]]), zip(opened, numbers, strict=False)
         terminals.append([None if dead or is_open or not node else (bus, node) for is_open, node in nodes])
     return terminals
 
 
-def _link(name: str, facts: Facts, terminals: list[list[Node | None]], switched_at: int | None) -> Link:
-    buses, (kind, _, own), open_end = list(facts["buses"]), facts["element"].partition("."), ""
-    opened = [all(wires[: facts["phases"]]) for wires in facts["opened"]]
+def _branch(
+    name: str, data: ElementData, terminals: list[list[Node | None]], switched_at: int | None
+) -> Branch:
+    buses, (kind, _, own), open_end = list(data["buses"]), data["element"].partition("."), ""
+    opened = [all(wires[: data["phases"]]) for wires in data["opened"]]
     if kind == "line" and sum(opened) == 1:  # it is still live from its other end
         end = opened.index(True)
         open_end = buses[end] = f"{buses[end]}.open {own}"
@@ -137,7 +192,7 @@ def _link(name: str, facts: Facts, terminals: list[list[Node | None]], switched_
     wires, opens_at = tuple(_wires(terminals, coupled="trans" in kind)), ""
     if switched_at is not None:
         opens_at = buses[switched_at == 2]
-    return Link(
+    return Branch(
         name, tuple(dict.fromkeys(buses)), wires, bool(opens_at), opens_at=opens_at, open_end=open_end
     )
 
@@ -150,24 +205,24 @@ def _wires(terminals: list[list[Node | None]], *, coupled: bool) -> Iterator[tup
         yield from pairwise(node for terminal in terminals for node in terminal if node)
 
 
-def _as_line(link: Link, facts: Facts, script: Script, length_unit: str | None) -> Link:
-    if not 0 <= (length := facts["length"]) < math.inf:
-        fault = "a negative length" if length < 0 else f"a length of {length}"
-        raise InputError(f"{script.sized_at[facts['element']]}: line {link.name} has {fault}. Correct it.")
-    holder = f"linegeometry.{facts['geometry'].lower()}" if facts["geometry"] else facts["element"]
-    stated = script.stated(holder) if facts["geometry"] or facts["spacing"] else []
+def _as_line(branch: Branch, data: ElementData, script: Script, length_unit: str | None) -> Branch:
+    if not 0 <= (length := data["length"]) < math.inf:
+        problem = "a negative length" if length < 0 else f"a length of {length}"
+        raise InputError(f"{script.sized_at[data['element']]}: line {branch.name} has {problem}. Correct it.")
+    holder = f"linegeometry.{data['geometry'].lower()}" if data["geometry"] else data["element"]
+    stated = script.stated(holder) if data["geometry"] or data["spacing"] else []
     wires, spacings = _conductors(stated), [each.value.lower() for each in stated if each.name == "spacing"]
-    heights = [height * _KM_BY_NUMBER.get(unit, KM_IN["m"]) for height, unit in facts["heights"]]
-    is_below = facts["type"].lower().startswith("ug") or max(heights, default=1) < 0
-    miles, has_default_unit = _miles(facts, script, length_unit)
+    heights = [height * _KM_BY_NUMBER.get(unit, KM_IN["m"]) for height, unit in data["heights"]]
+    is_underground = data["type"].lower().startswith("ug") or max(heights, default=1) < 0
+    miles, has_default_unit = _miles(data, script, length_unit)
     return replace(
-        link,
-        is_switch=link.is_switch or facts["is_switch"],
+        branch,
+        is_switch=branch.is_switch or data["is_switch"],
         miles=miles,
         has_default_unit=has_default_unit,
-        made_of=tuple(filter(None, [facts["code"], facts["geometry"], *spacings[-1:], *wires])),
-        is_cable=is_below or any(wires.values()),
-        is_strung=not is_below and min(heights, default=0) > _STRUNG_KM,
+        made_of=tuple(filter(None, [data["code"], data["geometry"], *spacings[-1:], *wires])),
+        is_cable=is_underground or any(wires.values()),
+        is_aerial=not is_underground and min(heights, default=0) > _AERIAL_KM,
     )
 
 
@@ -182,22 +237,22 @@ def _conductors(stated: list[Parameter]) -> dict[str, bool]:
     return found
 
 
-def _miles(facts: Facts, script: Script, length_unit: str | None) -> tuple[float | None, bool]:
+def _miles(data: ElementData, script: Script, length_unit: str | None) -> tuple[float | None, bool]:
     """A line's length, and whether it took `length_unit`.
 
-    The engine forgets a line's unit if impedances follow it, so the script's word comes next.
+    The engine forgets a line's unit if impedances follow it, so then the unit in the script is used.
     """
-    stated = {each.name: each.value.lower() for each in script.stated(facts["element"])}
-    written, length = stated.get("units", "")[:2], facts["length"]
-    km = _KM_BY_NUMBER.get(facts["unit"]) or _KM_BY_START.get(written)
+    stated = {each.name: each.value.lower() for each in script.stated(data["element"])}
+    written, length = stated.get("units", "")[:2], data["length"]
+    km = _KM_BY_NUMBER.get(data["unit"]) or _KM_BY_START.get(written)
     is_unstated = written in {"", "no"}
-    km = km or (_KM_BY_NUMBER.get(facts["code_unit"]) if is_unstated else None)
+    km = km or (_KM_BY_NUMBER.get(data["code_unit"]) if is_unstated else None)
     miles = length * km / KM_PER_MILE if km else None
-    is_jumper = "length" not in stated and facts["ohms"] <= _JUMPER_OHMS  # its length of 1 is only a default
-    if (is_jumper and (miles is None or miles >= _SWITCH_MILES)) or (
-        miles is None and length <= _JUMPER_LENGTH
-    ):
+    is_jumper = "length" not in stated and data["ohms"] <= _JUMPER_OHMS  # its length of 1 is only a default
+    if is_jumper and (miles is None or miles >= _SWITCH_MILES):
         return 0.0, False
-    if miles is None and length_unit and is_unstated and not facts["is_switch"]:
+    if miles is None and length <= _JUMPER_LENGTH:
+        return 0.0, False
+    if miles is None and length_unit and is_unstated and not data["is_switch"]:
         return length * KM_IN[length_unit] / KM_PER_MILE, True
-    return 0.0 if facts["is_switch"] and (miles is None or miles < _SWITCH_MILES) else miles, False
+    return 0.0 if data["is_switch"] and (miles is None or miles < _SWITCH_MILES) else miles, False

@@ -1,20 +1,21 @@
-"""A circuit's equipment grouped into segments: all that lies between switches."""
+"""An OpenDSS circuit as a radial network of segments. A segment is all that lies between switches."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.distribution.opendss.engine import KM_IN, Circuit, Link, Tap, read_circuit
-from emberline.inputs.distribution.opendss.wiring import as_wired, neighbours, spread
+from emberline.inputs.distribution.opendss.engine import KM_IN, Branch, Circuit, Injection, Node, read_circuit
 from emberline.inputs.distribution.radial import radial_grid
 from emberline.inputs.fire.rasters.tracing import Lines
+from emberline.inputs.grid.coordinates import SOUTHERN_LIMIT
 from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.lookup import segment_key
 from emberline.inputs.sources import Sources
@@ -22,147 +23,150 @@ from emberline.inputs.text import listing, quoted, repeated
 from emberline.study import Floats, Grid, Segments
 from emberline.study.geometry import KM_PER_MILE, haversine_km
 
-_OFF_SCALE = 5
-_FAR_SOUTH = -60  # degrees of latitude: no feeder lies beyond
+_LENGTH_TOLERANCE = 5  # the factor by which lengths on the map may differ from those stated
+_T = TypeVar("_T", bound=Hashable)
 
 
 @dataclass
-class Part:
-    """One segment. `entry` is the bus at which power comes in: the far side of its first switch."""
+class Segment:
+    """`entry` is the bus at which power comes in, on the source's side of the segment's first switch."""
 
     name: str
     parent: int
     entry: str
-    switches: list[Link]
-    links: list[Link] = field(default_factory=list)
-    loads: list[Tap] = field(default_factory=list)
+    switches: list[Branch]
+    branches: list[Branch] = field(default_factory=list)
+    loads: list[Injection] = field(default_factory=list)
 
 
 def read_feeder(section: GridSection, recorded: bool, sources: Sources) -> tuple[Grid, Segments]:
-    """The places of its overhead lines are left in `sources`."""
+    """The ends of its overhead lines are left in `sources`, for tracing over rasters of fire risk."""
     circuit = read_circuit(str(section.feeder), sources, section.length_unit)
-    parts = segments_of(circuit, sources.warnings)
-    overhead = _overhead(parts, section.underground, circuit.where, sources)
+    segments = segments_of(circuit, sources.warnings)
+    overhead = _overhead(segments, section.underground, circuit.where, sources)
     if negative := [load.name for load in circuit.loads if load.kw < 0]:
         sources.warnings.append(f"{circuit.where}: left out, as their kW is negative: {listing(negative)}.")
-    kw = np.array([sum(load.kw for load in part.loads if load.kw > 0) for part in parts], dtype=float)
-    customers = [sum(load.customers for load in part.loads if load.kw >= 0) for part in parts]
-    places = _places(circuit, parts, sources.warnings)
-    segments = Segments(
-        name=tuple(part.name for part in parts),
-        parent=np.array([part.parent for part in parts]),
+    kw = np.array(
+        [sum(load.kw for load in segment.loads if load.kw > 0) for segment in segments], dtype=float
+    )
+    customers = [sum(load.customers for load in segment.loads if load.kw >= 0) for segment in segments]
+    coordinates = _coordinates(circuit, segments, sources.warnings)
+    tree = Segments(
+        name=tuple(segment.name for segment in segments),
+        parent=np.array([segment.parent for segment in segments]),
         customers=np.array(customers, dtype=float),
         in_customer_hours=recorded,
-        placed=bool(places),
-        switches=tuple(tuple(switch.name for switch in part.switches) for part in parts),
+        placed=bool(coordinates),
+        switches=tuple(tuple(switch.name for switch in segment.switches) for segment in segments),
     )
-    centres, routes = np.zeros((len(parts), 2)), {}
-    if places:
-        for k, part in enumerate(parts):
-            routes[k] = np.array([places[bus] for bus in _walk(part)])
-            centres[k] = np.mean([places[load.bus] for load in part.loads] or routes[k], axis=0)
-        owner = np.repeat(np.arange(len(parts)), list(map(len, overhead)))
+    centres, routes = np.zeros((len(segments), 2)), {}
+    if coordinates:
+        for k, segment in enumerate(segments):
+            routes[k] = np.array([coordinates[bus] for bus in _route(segment)])
+            centres[k] = np.mean([coordinates[load.bus] for load in segment.loads] or routes[k], axis=0)
+        owner = np.repeat(np.arange(len(segments)), list(map(len, overhead)))
         ends = np.reshape(
-            [[places[bus] for bus in line.buses] for own in overhead for line in own], (-1, 2, 2)
+            [[coordinates[bus] for bus in line.buses] for own in overhead for line in own], (-1, 2, 2)
         )
         apart = (ends[:, 0] != ends[:, 1]).any(axis=1)
-        sources.overhead = Lines(owner[apart], ends[apart, 0], ends[apart, 1], len(parts))
+        sources.overhead = Lines(owner[apart], ends[apart, 0], ends[apart, 1], len(segments))
     sources.assumptions["Feeder"] = (
         "The lines between switches form a segment, which is named after its switch. Open switches stay "
         "open. Loads have their kW and customers from the model, but not its load shapes. Ratings and "
         "voltages are not checked."
     )
     miles = np.array([sum(line.miles or 0.0 for line in own) for own in overhead], dtype=float)
-    return radial_grid(segments, miles, kw, centres, routes), segments
+    return radial_grid(tree, miles, kw, centres, routes), tree
 
 
-def _joined(links: Iterable[Link]) -> list[tuple[str, str]]:
-    return [pair for link in links for pair in pairwise(link.buses)]
+def _bus_pairs(branches: Iterable[Branch]) -> list[tuple[str, str]]:
+    return [pair for branch in branches for pair in pairwise(branch.buses)]
 
 
-def segments_of(circuit: Circuit, warnings: list[str]) -> list[Part]:
-    """Parents come before their children. Switches side by side, as on three phases, open together."""
-    circuit = as_wired(circuit, warnings)
-    links = _fed_links(circuit, warnings)
-    heads = [feed.bus for feed in circuit.feeds]
-    every = [*heads, *(bus for link in links for bus in link.buses)]
-    group = spread(every, _joined(link for link in links if not link.is_switch))
+def segments_of(circuit: Circuit, warnings: list[str]) -> list[Segment]:
+    """Parents come before their children. Parallel switches, as on three phases, open together."""
+    circuit = _split_buses(circuit, warnings)
+    branches = _energised_branches(circuit, warnings)
+    source_buses = [vsource.bus for vsource in circuit.vsources]
+    every = [*source_buses, *(bus for branch in branches for bus in branch.buses)]
+    group = _reached_from(every, _bus_pairs(branch for branch in branches if not branch.is_switch))
     crossings = defaultdict(list)
-    for switch in (link for link in links if link.is_switch):
+    for switch in (branch for branch in branches if branch.is_switch):
         for near, far in (pair[::step] for pair in pairwise(switch.buses) for step in (1, -1)):
             crossings[group[near]].append((switch, near, group[far]))
 
-    order = list(dict.fromkeys(group[bus] for bus in heads))
-    parts, position = [Part(bus, -1, bus, []) for bus in order], {bus: k for k, bus in enumerate(order)}
+    # A breadth-first search from the sources, over the groups of buses that no switch divides.
+    order = list(dict.fromkeys(group[bus] for bus in source_buses))
+    segments, position = [Segment(bus, -1, bus, []) for bus in order], {bus: k for k, bus in enumerate(order)}
     bypassed = []
     for k, here in enumerate(order):
         for switch, near, there in crossings[here]:
             if there not in position:
                 position[there] = len(order)
                 order.append(there)
-                parts.append(Part(switch.name, k, near, [switch]))
+                segments.append(Segment(switch.name, k, near, [switch]))
             elif there == here:
                 bypassed.append(switch)
-            elif parts[position[there]].parent == k:
-                parts[position[there]].switches.append(switch)
-            elif parts[k].parent != position[there]:
-                raise InputError(_loop(circuit.where, switch, parts, k, position[there]))
+            elif segments[position[there]].parent == k:
+                segments[position[there]].switches.append(switch)
+            elif segments[k].parent != position[there]:
+                raise InputError(_loop_message(circuit.where, switch, segments, k, position[there]))
     if bypassed := list(dict.fromkeys(bypassed)):
         names = listing(switch.name for switch in bypassed)
         warnings.append(f"{circuit.where}: a closed loop runs round {names}, which can cut nothing off.")
-    if len(parts) == 1:
+    if len(segments) == 1:
         warnings.append(f"{circuit.where}: the feeder is one segment. Mark its switches with switch=yes.")
-    for link in (*(link for link in links if not link.is_switch), *bypassed):
-        parts[position[group[link.buses[0]]]].links.append(link)
+    for branch in (*(branch for branch in branches if not branch.is_switch), *bypassed):
+        segments[position[group[branch.buses[0]]]].branches.append(branch)
     for load in circuit.loads:
-        parts[position[group[load.bus]]].loads.append(load)
-    alike = set(repeated(segment_key(part.name) for part in parts))
-    for k, part in enumerate(parts, 1):
-        # A line with a recloser or a fuse has a length, which stays live if that is at its far end.
-        for switch in part.switches:
+        segments[position[group[load.bus]]].loads.append(load)
+    alike = set(repeated(segment_key(segment.name) for segment in segments))
+    for k, segment in enumerate(segments, 1):
+        # A line that is switched at its far end stays energised, so its length belongs to the parent.
+        for switch in segment.switches:
             is_above = bool(switch.miles and switch.opens_at) and position[group[switch.opens_at]] == k - 1
-            (parts[part.parent] if is_above else part).links.append(switch)
-        if part.switches and part.switches[0] not in part.links:
-            part.entry = part.switches[0].opens_at
-        part.name += f" ({k})" * (segment_key(part.name) in alike)
-    return parts
+            (segments[segment.parent] if is_above else segment).branches.append(switch)
+        if segment.switches and segment.switches[0] not in segment.branches:
+            segment.entry = segment.switches[0].opens_at
+        segment.name += f" ({k})" * (segment_key(segment.name) in alike)
+    return segments
 
 
-def _fed_links(circuit: Circuit, warnings: list[str]) -> list[Link]:
+def _energised_branches(circuit: Circuit, warnings: list[str]) -> list[Branch]:
     """Power is traced phase by phase, so a load on a phase that does not reach its bus has none."""
-    wires = (wire for link in circuit.links for wire in link.wires)
-    fed = spread((node for feed in circuit.feeds for node in feed.nodes), wires)
+    wires = (wire for branch in circuit.branches for wire in branch.wires)
+    energised = _reached_from((node for vsource in circuit.vsources for node in vsource.nodes), wires)
     if not circuit.loads:
         raise InputError(f"{circuit.where}: the circuit has no loads. Name the master file that has them.")
-    if unfed := [load.name for load in circuit.loads if not any(node in fed for node in load.nodes)]:
+    if unfed := [load.name for load in circuit.loads if not any(node in energised for node in load.nodes)]:
         raise InputError(
             f"{circuit.where}: load {listing(unfed)} has no path to a source, even with no shutoff. "
             "Check its bus and phase and the switches above it, or set enabled=no on it."
         )
-    if dead := [link.name for link in circuit.links if link.miles != 0 and not _is_fed(link, fed)]:
+    live = {branch for branch in circuit.branches if any(start in energised for start, _ in branch.wires)}
+    if dead := [branch.name for branch in circuit.branches if branch.miles != 0 and branch not in live]:
         warnings.append(f"{circuit.where}: left out, as no source reaches them: line {listing(dead)}.")
-    return [link for link in circuit.links if _is_fed(link, fed)]
+    return [branch for branch in circuit.branches if branch in live]
 
 
-def _is_fed(link: Link, fed: dict[tuple[str, int], tuple[str, int]]) -> bool:
-    return any(start in fed for start, _ in link.wires)
-
-
-def _loop(where: str, closing: Link, parts: list[Part], *ends: int) -> str:
+def _loop_message(where: str, closing: Branch, segments: list[Segment], *ends: int) -> str:
     around: set[int] = set()
     for end in ends:
         while end >= 0:
             around ^= {end}
-            end = parts[end].parent
-    switches = [closing.name, *(switch.name for k in sorted(around) for switch in parts[k].switches)]
+            end = segments[end].parent
+    switches = [closing.name, *(switch.name for k in sorted(around) for switch in segments[k].switches)]
     return (
         f"{where}: the switches {listing(switches, 20)} close a loop, or join two sources, and a feeder "
         f"must be radial. Open the one that is normally open, as in: Open Line.{closing.name}"
     )
 
 
-def _overhead(parts: list[Part], patterns: Sequence[str], where: str, sources: Sources) -> list[list[Link]]:
-    lines = [line for part in parts for line in part.links if line.miles != 0]
+def _overhead(
+    segments: list[Segment], patterns: Sequence[str], where: str, sources: Sources
+) -> list[list[Branch]]:
+    """Each segment's overhead lines. `patterns` match the names of codes and wires that are underground."""
+    lines = [line for segment in segments for line in segment.branches if line.miles != 0]
     names, buried = {name for line in lines for name in line.made_of}, set()
     for pattern in patterns:
         buried |= (matching := {name for name in names if fnmatchcase(name.lower(), pattern.lower())})
@@ -172,8 +176,8 @@ def _overhead(parts: list[Part], patterns: Sequence[str], where: str, sources: S
                 f"wires {listing(sorted(names))}."
             )
 
-    def is_overhead(line: Link) -> bool:
-        return line.miles != 0 and buried.isdisjoint(line.made_of) and (line.is_strung or not line.is_cable)
+    def is_overhead(line: Branch) -> bool:
+        return line.miles != 0 and buried.isdisjoint(line.made_of) and (line.is_aerial or not line.is_cable)
 
     above, below = ([line for line in lines if is_overhead(line) == wanted] for wanted in (True, False))
     if unitless := [line.name for line in above if line.miles is None]:
@@ -182,59 +186,57 @@ def _overhead(parts: list[Part], patterns: Sequence[str], where: str, sources: S
             "Units on the line or its line code, or grid.length_unit in the study file for all that have "
             f"none, as one of {listing(KM_IN)}."
         )
-    if strung := [line.name for line in above if line.is_cable]:
+    if aerial := [line.name for line in above if line.is_cable]:
         sources.warnings.append(
-            f"{where}: line {listing(strung)} is a cable, but hangs above the ground, so it counts as "
+            f"{where}: line {listing(aerial)} is a cable, but hangs above the ground, so it counts as "
             "overhead. If it is buried, name it in grid.underground."
         )
     every, under = (sum(line.miles or 0.0 for line in some) for some in (lines, below))
-    unknown = sum(line.miles is None for line in below)
     sources.assumptions["Length"] = (
         f"A segment's miles and fire risk are those of its overhead lines. Of {len(lines):,} lines and "
         f"{every:,.3f} miles, {len(below):,} lines and {under:,.3f} miles are already buried, as cable or by "
         "grid.underground."
-        + f" Of those, {unknown:,} have no unit of length, and add no miles."
-        * bool(unknown)
     )
-    return [list(filter(is_overhead, part.links)) for part in parts]
+    if unknown := sum(line.miles is None for line in below):
+        sources.assumptions["Length"] += f" Of those, {unknown:,} have no unit of length, and add no miles."
+    return [list(filter(is_overhead, segment.branches)) for segment in segments]
 
 
-def _places(circuit: Circuit, parts: list[Part], warnings: list[str]) -> dict[str, Floats]:
+def _coordinates(circuit: Circuit, segments: list[Segment], warnings: list[str]) -> dict[str, Floats]:
     """Each bus's (longitude, latitude), or nothing if the coordinates are not degrees."""
-    links = [link for part in parts for link in part.links]
-    buses = dict.fromkeys([*(part.entry for part in parts), *(bus for link in links for bus in link.buses)])
-    stated_places = {bus: circuit.places.get(bus.partition(".")[0], ()) for bus in buses}
-    given = {bus: np.array(place) for bus, place in stated_places.items() if any(place)}
+    branches = [branch for segment in segments for branch in segment.branches]
+    buses = dict.fromkeys(
+        [*(segment.entry for segment in segments), *(bus for branch in branches for bus in branch.buses)]
+    )
+    in_file = {bus: circuit.coordinates.get(bus.partition(".")[0], ()) for bus in buses}
+    given = {bus: np.array(point) for bus, point in in_file.items() if any(point)}
     if not given:
         return {}
     first, second = np.transpose(list(given.values()))
     could_be_swapped = (np.abs(first) <= 90).all() and (np.abs(second) <= 180).all()
-    if could_be_swapped and ((second < _FAR_SOUTH) | (second > 90)).all():
+    if could_be_swapped and ((second < SOUTHERN_LIMIT) | (second > 90)).all():
         warnings.append(
             f"{circuit.where}: the buses' coordinates are not used, as they have a latitude of "
             f"{second.mean():.1f}, so latitude and longitude seem to be swapped. Buscoords takes the "
             "longitude first, and LatLongCoords the latitude."
         )
         return {}
-    lines = [link for link in links if link.miles and all(bus in given for bus in link.buses)]
-    (x, y), (x_to, y_to) = np.reshape(
-        [[given[bus] for bus in line.buses] for line in lines], (-1, 2, 2)
-    ).transpose(1, 2, 0)
-    on_map, stated = (
-        haversine_km(y, x, y_to, x_to).sum() / KM_PER_MILE,
-        sum(line.miles or 0 for line in lines),
-    )
+    lines = [branch for branch in branches if branch.miles and all(bus in given for bus in branch.buses)]
+    ends = np.reshape([[given[bus] for bus in line.buses] for line in lines], (-1, 2, 2))
+    (x, y), (x_to, y_to) = ends.transpose(1, 2, 0)
+    on_map = haversine_km(y, x, y_to, x_to).sum() / KM_PER_MILE
+    stated = sum(line.miles or 0 for line in lines)
     in_range = (np.abs(list(given.values())) <= (180, 90)).all()
-    if not in_range or not stated / _OFF_SCALE <= on_map <= stated * _OFF_SCALE:
+    if not in_range or not stated / _LENGTH_TOLERANCE <= on_map <= stated * _LENGTH_TOLERANCE:
         warnings.append(
             f"{circuit.where}: the buses' coordinates are not used, as they are not the longitude and "
             "latitude of lines of these lengths."
         )
         return {}
-    beside, waiting = neighbours(_joined(links)), list(given)
-    absent = [line.name for line in links if line.miles and not all(bus in given for bus in line.buses)]
+    adjacent, waiting = _neighbours(_bus_pairs(branches)), list(given)
+    absent = [line.name for line in branches if line.miles and not all(bus in given for bus in line.buses)]
     for bus in waiting:
-        for other in beside[bus]:
+        for other in adjacent[bus]:
             if other not in given:
                 given[other] = given[bus]
                 waiting.append(other)
@@ -246,16 +248,102 @@ def _places(circuit: Circuit, parts: list[Part], warnings: list[str]) -> dict[st
     return given if len(given) == len(buses) else {}
 
 
-def _walk(part: Part) -> list[str]:
+def _route(segment: Segment) -> list[str]:
     """One path along all of a segment's lines, which comes back along each side branch."""
-    beside = neighbours(_joined(part.links))
-    path, trail, end = [part.entry], [part.entry], 1
+    adjacent = _neighbours(_bus_pairs(segment.branches))
+    path, trail, end = [segment.entry], [segment.entry], 1
     while trail:
-        if beside[here := trail[-1]]:
-            trail.append(beside[here].pop())
-            beside[trail[-1]].remove(here)
+        if adjacent[here := trail[-1]]:
+            trail.append(adjacent[here].pop())
+            adjacent[trail[-1]].remove(here)
             end = len(path) + 1
         else:
             trail.pop()
         path += trail[-1:]
-    return path[:end] if end > 1 else [part.entry] * 2
+    return path[:end] if end > 1 else [segment.entry] * 2
+
+
+def _reached_from(starts: Iterable[_T], pairs: Iterable[tuple[_T, _T]]) -> dict[_T, _T]:
+    """Every vertex that the pairs connect to a start, with the first start that reaches it."""
+    adjacent, origin = _neighbours(pairs), dict[_T, _T]()
+    for start in starts:
+        waiting = [start]
+        while waiting:
+            if (here := waiting.pop()) not in origin:
+                origin[here] = start
+                waiting += adjacent[here]
+    return origin
+
+
+def _neighbours(pairs: Iterable[tuple[_T, _T]]) -> dict[_T, list[_T]]:
+    adjacent = defaultdict(list)
+    for one, other in pairs:
+        adjacent[one].append(other)
+        adjacent[other].append(one)
+    return adjacent
+
+
+def _split_buses(circuit: Circuit, warnings: list[str]) -> Circuit:
+    """The circuit with each bus split into the sets of nodes that really meet there.
+
+    Elements that share a bus but no node do not meet, and nor does the open end of a line meet anything.
+    The main set at bus `b` keeps its name, and each other set gets one such as `b.4`.
+    """
+    terminals = [injection.nodes for injection in (*circuit.vsources, *circuit.loads)]
+    terminals += [end for branch in circuit.branches for end in _ends(branch)]
+    junction = _junctions(terminals, circuit.branches)
+    uses, first = Counter(junction[nodes[0]] for nodes in terminals), dict[str, Node]()
+    at_source = {junction[vsource.nodes[0]] for vsource in circuit.vsources}
+    for node in sorted(uses, key=lambda node: (node not in at_source, -uses[node], node[1])):
+        first.setdefault(node[0], node)
+
+    def bus_of(nodes: tuple[Node, ...]) -> str:
+        bus, number = node = junction[nodes[0]]
+        return bus if first[bus] == node else f"{bus}.{number}"
+
+    shared = {node[0] for node in uses if first[node[0]] != node}
+    branches, unmeasured = [], []
+    for branch in circuit.branches:
+        ends = _ends(branch)
+        renamed = {end[0][0]: bus_of(end) for end in ends}
+        lone = (end[0] for end in ends if uses[junction[end[0]]] == 1)
+        loose = {bus for bus, _ in lone if bus in shared or bus == branch.open_end}
+        if loose and branch.miles is None:
+            unmeasured.append(branch.name)
+        elif not loose or branch.miles:
+            # A switch at the loose end of a line cuts nothing off.
+            is_switch = branch.is_switch and (not loose or branch.opens_at not in ("", *loose))
+            buses, opens_at = tuple(renamed.values()), renamed.get(branch.opens_at, "")
+            branches.append(replace(branch, buses=buses, is_switch=is_switch, opens_at=opens_at))
+    if unmeasured:
+        warnings.append(
+            f"{circuit.where}: line {listing(unmeasured)} is open at one end and has a length with no unit, "
+            "so its miles are not counted. Give its Units, or grid.length_unit."
+        )
+    loads, vsources = (
+        [replace(injection, bus=bus_of(injection.nodes)) for injection in injections]
+        for injections in (circuit.loads, circuit.vsources)
+    )
+    return replace(circuit, branches=branches, loads=loads, vsources=vsources)
+
+
+def _ends(branch: Branch) -> list[tuple[Node, ...]]:
+    """The branch's nodes at each of its buses."""
+    nodes = dict.fromkeys(node for wire in branch.wires for node in wire)
+    return [end for bus in branch.buses if (end := tuple(node for node in nodes if node[0] == bus))]
+
+
+def _junctions(terminals: list[tuple[Node, ...]], branches: list[Branch]) -> dict[Node, Node]:
+    """For each node, the first node of its junction: the nodes at one bus that count as one point.
+
+    Two nodes do if one element is on both, or if parallel elements lead to them, as on three phases.
+    """
+    nodes = sorted({node for terminal in terminals for node in terminal})
+    pairs = [pair for terminal in terminals for pair in pairwise(terminal)]
+    side_by_side = defaultdict(list)
+    for branch in branches:
+        side_by_side[frozenset(branch.buses), branch.is_switch].append(sorted(_ends(branch)))
+    for ends in side_by_side.values():
+        for one, other in pairwise(ends):
+            pairs += [(ours[0], theirs[0]) for ours in one for theirs in other if ours[0][0] == theirs[0][0]]
+    return _reached_from(nodes, pairs)

@@ -1,8 +1,8 @@
-"""An OpenDSS script into the engine, without running it.
+"""An OpenDSS script, interpreted here so that the engine never runs it.
 
-A script can write files, open windows, start programs and load libraries. So the engine never sees one:
-its files are read here, and the engine is sent only commands rebuilt here, which define and switch
-equipment of the kinds in `_BUILT`. None of those kinds has a property that writes or runs anything.
+A script can write files, open windows, start programs and load libraries. So its files are read here,
+and the engine is sent only commands rebuilt here, which define and switch equipment of the kinds in
+`_BUILT`. None of those kinds has a property that writes or runs anything.
 """
 
 from __future__ import annotations
@@ -10,16 +10,28 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.distribution.opendss import devices
-from emberline.inputs.distribution.opendss.process import Ask
-from emberline.inputs.distribution.opendss.syntax import Parameter, by_name, in_full, is_yes, statements
+from emberline.inputs.distribution.opendss.language import (
+    DEVICE_KINDS,
+    Device,
+    Parameter,
+    States,
+    by_name,
+    in_full,
+    is_yes,
+    statements,
+)
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import decode, listing, quoted, read_bytes
+
+Ask = Callable[[str, object], Any]
+"""Calls the function of that name in `worker.py`."""
 
 _BUILT = (
     *("vsource", "line", "load", "transformer", "autotrans", "reactor", "capacitor", "xfmrcode"),
@@ -41,26 +53,26 @@ _NEWER_PROPERTIES = {
     "autotrans": ("bhpoints", "bhcurrent", "bhflux"),
 }
 _SHAPES = {"yearly", "daily", "duty", "growth", "spectrum", "cvrcurve"}
-_COPIED = {"line", "linegeometry", *devices.KINDS}  # `like` is spelt out for these
+_COPIED = {"line", "linegeometry", *DEVICE_KINDS}  # `like=` is expanded here for these
 _NOT_COPIED = {"bus1", "bus2", "enabled"}
 _REFUSED = {"remove", "reconductor", "distribute"}
 _NOT_RUN = {"doscmd", "allocateloads", "estimate", *_NEWER_COMMANDS}
 _FILE = re.compile(r"""(?:pqcsv|csv|sng|dbl)?file\s*=\s*("[^"]+"|'[^']+'|[^\s,)\]}]+)""", re.IGNORECASE)
 _SEMICOLON_ROW = re.compile(r"^[^;!\n]*;[^;!\n]*;.*$", re.MULTILINE)
-_DEEPEST = 30
+_MAX_NESTING = 30
 
 
 class Script:
-    """Beside the engine's circuit, this holds what the engine was not told.
+    """Builds the circuit in the engine, and keeps what the files say that the engine is not told.
 
     Elements go by `kind.name` in lower case, and `spelling` has their names as the files write them.
-    `switched` has the terminal at which a device switches an element, and `places` each bus's (x, y).
+    `switched` has the terminal at which a device switches an element, and `coordinates` each bus's (x, y).
     `sized_at` has the file and line that last gave an element its length or its kW.
     """
 
     def __init__(self, ask: Ask, sources: Sources) -> None:
         self._ask, self._sources = ask, sources
-        words = ask("vocabulary", [*_BUILT, *devices.KINDS])
+        words = ask("vocabulary", [*_BUILT, *DEVICE_KINDS])
         self._commands, self._options = [*words["commands"], *_NEWER_COMMANDS], words["options"]
         self._properties: dict[str, list[str]] = words["properties"]
         self._kinds = {"circuit", *words["kinds"], *_NEWER_KINDS}
@@ -68,17 +80,17 @@ class Script:
         self._absent_shapes: list[str] = []
         self._not_run: list[str] = []
         self._unknown: list[str] = []
-        self._folder, self._bytes, self._here = Path(), 0, ""
+        self._folder, self._bytes, self._location = Path(), 0, ""
         self._clear()
 
     def _clear(self) -> None:
         self._ask("command", "clear")
         self.spelling: dict[str, str] = {}
         self.switched: dict[str, int] = {}
-        self.places: dict[str, tuple[float, float]] = {}
+        self.coordinates: dict[str, tuple[float, float]] = {}
         self.sized_at: dict[str, str] = {}
         self.load_factor = 1.0
-        self._devices: dict[str, devices.Device] = {}
+        self._devices: dict[str, Device] = {}
         self._stated: dict[str, list[Parameter]] = {}
         self._active, self._allows_duplicates = "", False
 
@@ -88,13 +100,13 @@ class Script:
 
     def read(self, name: str) -> None:
         path = self._sources.file(name, "grid.case")
-        self._master, self._named = path, Path(name.strip().replace("\\", "/"))
-        self._follow(path, ())
+        self._master, self._master_name = path, Path(name.strip().replace("\\", "/"))
+        self._read_file(path, ())
         for name, device in self._devices.items():
             self._note_switch(name, device)
         disabled = [name for name, device in self._devices.items() if not self._is_switch(device.element)]
         unmodelled = [name for name in self.spelling if name.partition(".")[0] in _UNMODELLED]
-        for found, remark in (
+        for found, finding in (
             (self._absent_shapes, "these load-shape files are missing, but no load shape is used"),
             (unmodelled, "left out, as only the source gives power here"),
             (self._not_run, "not run, so the loads and lines are as the files define them"),
@@ -102,9 +114,9 @@ class Script:
             (disabled, "disabled, so the lines that these devices switch do not start segments"),
         ):
             if found:
-                self._sources.warnings.append(f"{path}: {remark}: {listing(dict.fromkeys(found), 4)}.")
+                self._sources.warnings.append(f"{path}: {finding}: {listing(dict.fromkeys(found), 4)}.")
 
-    def _note_switch(self, name: str, device: devices.Device) -> None:
+    def _note_switch(self, name: str, device: Device) -> None:
         if device.is_enabled:
             if not self._has(device.element):
                 raise InputError(
@@ -117,8 +129,8 @@ class Script:
         flagged = any(each.name == "switch" and is_yes(each.value) for each in self.stated(element))
         return flagged or element in self.switched
 
-    def _operate(self, device: devices.Device, states: devices.States) -> None:
-        """A device that has no element yet acts as soon as it has."""
+    def _operate(self, device: Device, states: States) -> None:
+        """Open or close the device's element, or wait until that element is defined."""
         device.waiting += states.items()
         while device.waiting and self._has(device.element):
             phase, is_open = device.waiting.pop(0)
@@ -137,31 +149,31 @@ class Script:
             raise ValueError(f"{quoted(value)} is not a number")
         return float(number)
 
-    def _follow(self, path: Path, within: tuple[Path, ...]) -> None:
+    def _read_file(self, path: Path, open_files: tuple[Path, ...]) -> None:
         self._folder = path.parent
         for number, given in statements(self._text(path)):
-            here = self._here = f"{path}, line {number}"
+            location = self._location = f"{path}, line {number}"
             try:
-                self._obey([self._filled(each) for each in given], (*within, path.resolve()))
+                self._interpret([self._substituted(each) for each in given], (*open_files, path.resolve()))
             except InputError:
                 raise
             except ValueError as error:
-                fault = " ".join(str(error).split())[:300].rstrip(".")
-                raise InputError(f"{here}: {fault}. Correct that line.") from error
+                problem = " ".join(str(error).split())[:300].rstrip(".")
+                raise InputError(f"{location}: {problem}. Correct that line.") from error
 
     def _text(self, path: Path) -> str:
         self._bytes += max(path.stat().st_size, 1000)  # a file can be redirected to many times
         limits.CASE_BYTES.check(self._bytes, self._master)
         return decode(read_bytes(path, limits.CASE_BYTES), path, stray_nuls=True)
 
-    def _filled(self, given: Parameter) -> Parameter:
+    def _substituted(self, given: Parameter) -> Parameter:
         if not given.value.startswith("@"):
             return given
         variable, point, rest = given.value.partition(".")
         value = self._variables.get(variable.lower())
         return given if value is None else Parameter(given.name, value + point + rest)
 
-    def _obey(self, given: list[Parameter], within: tuple[Path, ...]) -> None:
+    def _interpret(self, given: list[Parameter], open_files: tuple[Path, ...]) -> None:
         first, *rest = given
         if first.name:  # as in Line.a.enabled=no
             element, _, name = first.name.rpartition(".")
@@ -188,19 +200,19 @@ class Script:
                 self._operate(device, device.reset() if device.is_enabled else {})
         elif command in {"redirect", "compile"}:
             path, folder = self._file(subject), self._folder
-            if path.resolve() in within or len(within) > _DEEPEST:
+            if path.resolve() in open_files or len(open_files) > _MAX_NESTING:
                 raise ValueError(f"{quoted(subject)} leads back to itself")
-            self._follow(path, within)
+            self._read_file(path, open_files)
             self._folder = folder if command == "redirect" else path.parent
         elif command in {"buscoords", "latlongcoords"}:
-            self._place(self._file(subject), swapped=command == "latlongcoords")
+            self._read_coordinates(self._file(subject), swapped=command == "latlongcoords")
         else:
-            self._settle(command, rest)
+            self._apply_setting(command, rest)
 
     def _enable(self, subject: str, enabled: Parameter) -> None:
         """`Kind.*` is not an edit, so it leaves the devices' elements as they are."""
         kind = subject.lower().removesuffix(".*")
-        if kind in devices.KINDS:
+        if kind in DEVICE_KINDS:
             for device in (each for each in self._devices.values() if each.kind == kind):
                 device.edit([enabled])
         elif subject.endswith(".*"):
@@ -208,8 +220,8 @@ class Script:
         else:
             self._edit("edit", subject, [enabled])
 
-    def _settle(self, command: str, given: list[Parameter]) -> None:
-        """The commands that name no element. Those not here only solve, show or save."""
+    def _apply_setting(self, command: str, given: list[Parameter]) -> None:
+        """Follow a command that names no element. Any that is not listed here only solves, shows or saves."""
         if command in {"clear", "clearall"}:
             self._clear()
         elif command == "var":
@@ -217,9 +229,9 @@ class Script:
         elif command == "cd" and given:
             self._folder = _on_disk(self._folder, given[0].value)
         elif command == "setbusxy":
-            stated = {each.name: each.value for each in _named(given, ("bus", "x", "y"))}
+            stated = {each.name: each.value for each in by_name(given, ("bus", "x", "y"))}
             x, y = (self._number(stated.get(axis, "0")) for axis in "xy")
-            self.places[stated.get("bus", "").lower()] = x, y
+            self.coordinates[stated.get("bus", "").lower()] = x, y
         elif command in _NOT_RUN:
             self._not_run.append(command)
         elif command in {"set", "solve"}:
@@ -239,7 +251,7 @@ class Script:
                     self._ask("command", f"set {option}={self._number(each.value)}")
 
     def _element(self, written: str) -> str:
-        """With no kind, it is of the kind that was last used."""
+        """The element as `kind.name`. A name with no kind is of the kind that was last used."""
         element = written if "." in written else f"{self._active.partition('.')[0]}.{written}"
         if element.partition(".")[0].lower() not in self._kinds or '"' in element:
             raise ValueError(f"{quoted(written)} is not a kind of element and a name, such as Line.main")
@@ -262,7 +274,7 @@ class Script:
             self._note_shape(given)
         if kind not in self._properties:
             return
-        stated, newer = self._sifted(kind, given)
+        stated, newer = self._properties_of(kind, given)
         if command == "batchedit":
             with suppress(re.error):
                 pattern = re.compile(name, re.IGNORECASE)
@@ -273,8 +285,8 @@ class Script:
             raise ValueError(f"{quoted(name)} is not a regular expression")
         if kind in _COPIED:
             self._stated.setdefault(element, []).extend([*stated, *newer])
-        if kind in devices.KINDS:
-            device = self._devices.setdefault(element, devices.Device(kind))
+        if kind in DEVICE_KINDS:
+            device = self._devices.setdefault(element, Device(kind))
             self._operate(device, device.edit(stated))
             return
         if outside := next((each for each in stated if "=" in each.written), None):
@@ -282,28 +294,28 @@ class Script:
         if command != "new" and not self._has(element):
             raise ValueError(f"there is no {quoted(element)}")
         if command == "new" or any(each.name in {"length", "kw", "kva"} for each in stated):
-            self.sized_at[element] = self._here
+            self.sized_at[element] = self._location
         self._send("new" if command == "new" else "edit", element, stated)
 
-    def _sifted(self, kind: str, given: list[Parameter]) -> tuple[list[Parameter], list[Parameter]]:
-        """The properties that the engine knows, by their full names, and those of newer versions.
+    def _properties_of(self, kind: str, given: list[Parameter]) -> tuple[list[Parameter], list[Parameter]]:
+        """The properties that the engine knows, by their full names, and those of newer versions of OpenDSS.
 
-        Devices gain many, and only those that they have always had say what is open.
+        Any unknown property of a device counts as newer. Releases add many, but none says what is open.
         """
         known, newer = self._properties[kind], []
         for each in given:
-            is_newer = kind in devices.KINDS or each.name.lower() in _NEWER_PROPERTIES.get(kind, ())
+            is_newer = kind in DEVICE_KINDS or each.name.lower() in _NEWER_PROPERTIES.get(kind, ())
             if each.name and is_newer and in_full(each.name, known) is None:
                 self._unknown.append(f"{each.name} of a {kind}")
                 newer.append(each)
-        named = _named([each for each in given if each not in newer], known)
+        named = by_name([each for each in given if each not in newer], known)
         stated = [
             copy for each in named if each.name not in _SHAPES for copy in self._without_like(kind, each)
         ]
         return stated, [Parameter(name.lower(), written) for name, written in newer]
 
     def _without_like(self, kind: str, given: Parameter) -> list[Parameter]:
-        """The engine copies another line's length, but not its unit or its code."""
+        """Expand `like=`, since the engine copies another line's length but not its unit or its code."""
         other = self._stated.get(f"{kind}.{given.value.lower()}") if given.name == "like" else None
         copied = set(self._properties[kind]) - _NOT_COPIED if other else ()
         return [given] if other is None else [each for each in other if each.name in copied]
@@ -321,14 +333,14 @@ class Script:
                     self._absent_shapes.append(quoted(name))
 
     def _file(self, written: str) -> Path:
-        """With its hash put on record."""
+        """The file that a command names, which is recorded among the study's inputs."""
         paths = (_on_disk(self._folder, written + ending) for ending in ("", ".dss"))
         if (path := next(filter(os.path.isfile, paths), None)) is None:
             raise ValueError(f"there is no file {quoted(written)} in {self._folder}")
-        name = self._named.parent / os.path.relpath(path, self._master.parent)
+        name = self._master_name.parent / os.path.relpath(path, self._master.parent)
         return self._sources.file(name.as_posix(), "grid.case")
 
-    def _place(self, path: Path, *, swapped: bool) -> None:
+    def _read_coordinates(self, path: Path, *, swapped: bool) -> None:
         # A spreadsheet that writes decimal commas puts semicolons between the cells.
         text = _SEMICOLON_ROW.sub(lambda row: row[0].replace(",", ".").replace(";", ","), self._text(path))
         nameless = []
@@ -336,11 +348,11 @@ class Script:
             try:
                 bus, first, second = (each.value for each in given[:3])
                 x, y = (second, first) if swapped else (first, second)
-                self.places[bus.lower()] = float(x), float(y)
+                self.coordinates[bus.lower()] = float(x), float(y)
             except ValueError:
                 if len(given) == 2 and all(_is_number(each.value) for each in given):
                     nameless.append(number)
-                elif row and len(given) > 1:  # the first may be a header, and a bus may have no place
+                elif row and len(given) > 1:  # row 0 may be a header, and a bus may stand alone
                     raise InputError(
                         f"{path}, line {number}: give a bus, then its two coordinates."
                     ) from None
@@ -354,13 +366,6 @@ def _is_number(text: str) -> bool:
     with suppress(ValueError):
         return math.isfinite(float(text))
     return False
-
-
-def _named(given: list[Parameter], known: list[str] | tuple[str, ...]) -> list[Parameter]:
-    try:
-        return list(by_name(given, known))
-    except KeyError as error:
-        raise ValueError(f"there is no property {quoted(error.args[0])}") from None
 
 
 def _on_disk(folder: Path, written: str) -> Path:

@@ -26,7 +26,7 @@ def number(dss: Any, written: str) -> float:
 
 
 def vocabulary(dss: Any, kinds: list[str]) -> dict[str, Any]:
-    """In the engine's own order, which gives a meaning to words that are cut short or have no name."""
+    """The engine's commands, options and properties. Their order decides what an abbreviation means."""
     executive, properties = dss.Executive, {}
     dss.Text.Command("clear")
     dss.Text.Command("new circuit.empty")
@@ -53,16 +53,18 @@ def elements(dss: Any, _: None) -> list[dict[str, Any]] | None:
         if not active.Enabled():
             continue
         (kind, _dot, name), buses, width = element.partition("."), active.BusNames(), active.NumConductors()
-        facts = {
+        data = {
             "element": element,
             "buses": [bus.partition(".")[0].lower() for bus in buses],
             "phases": active.NumPhases(),
             "nodes": [int(node) for node in active.NodeOrder()],
             "opened": [[active.IsOpen(k + 1, wire + 1) for wire in range(width)] for k in range(len(buses))],
         }
-        found.append(
-            facts | (_line(dss, name) if kind == "line" else _load(dss, name) if kind == "load" else {})
-        )
+        if kind == "line":
+            data |= _line(dss, name)
+        elif kind == "load":
+            data |= _load(dss, name)
+        found.append(data)
     return found
 
 
@@ -77,35 +79,31 @@ def _line(dss: Any, name: str) -> dict[str, Any]:
     lines = dss.Lines
     lines.Name(name)
     code, geometry, spacing = lines.LineCode(), lines.Geometry(), lines.Spacing()
-    facts = {"length": lines.Length(), "unit": int(lines.Units()), "is_switch": lines.IsSwitch()}
-    facts |= {
-        "code": code,
-        "geometry": geometry,
-        "spacing": spacing,
-        "type": dss.Properties.Value("linetype"),
-    }
-    facts |= {"code_unit": 0, "heights": [], "ohms": math.inf}
+    data = {"length": lines.Length(), "unit": int(lines.Units()), "is_switch": lines.IsSwitch()}
+    data |= {"code": code, "geometry": geometry, "spacing": spacing}
+    data |= {"type": dss.Properties.Value("linetype"), "code_unit": 0, "heights": [], "ohms": math.inf}
     if geometry:
         dss.LineGeometries.Name(geometry)
         units = map(int, dss.LineGeometries.Units())
-        facts["heights"] = list(zip(map(float, dss.LineGeometries.Ycoords()), units, strict=False))
+        data["heights"] = list(zip(map(float, dss.LineGeometries.Ycoords()), units, strict=False))
     elif spacing:
         dss.LineSpacings.Name(spacing)
-        facts["heights"] = [(float(y), int(dss.LineSpacings.Units())) for y in dss.LineSpacings.Ycoords()]
-    else:  # whichever of the two forms was not given holds a default, which is that of a real wire
+        data["heights"] = [(float(y), int(dss.LineSpacings.Units())) for y in dss.LineSpacings.Ycoords()]
+    else:  # of the matrix and the sequence impedance, the one not given defaults to that of a real wire
         matrix = max(map(math.hypot, lines.RMatrix(), lines.XMatrix()))
-        facts["ohms"] = min(matrix, math.hypot(lines.R1(), lines.X1()))
+        data["ohms"] = min(matrix, math.hypot(lines.R1(), lines.X1()))
     if code:
         dss.LineCodes.Name(code)
-        facts["code_unit"] = int(dss.LineCodes.Units())
-    return facts
+        data["code_unit"] = int(dss.LineCodes.Units())
+    return data
 
 
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever the engine prints must not be taken for an answer
-    sys.modules["pandas"] = None  # type: ignore[assignment]  # optional there, and slow to load
+    # OpenDSSDirect.py works without pandas, which is slow to load.
+    sys.modules["pandas"] = None  # type: ignore[assignment]
     import opendssdirect as dss
 
     dss.Basic.AllowChangeDir(False)

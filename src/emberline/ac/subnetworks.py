@@ -1,4 +1,4 @@
-"""One period's grid as circuits that can be solved apart: islands, with those that DC links join."""
+"""One period's grid as subnetworks that can be solved apart, and the check of a solution for one."""
 
 from __future__ import annotations
 
@@ -13,13 +13,17 @@ from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.ac import AcData, Phasors
 from emberline.study.network import islands
 
+TOLERANCE_MVA = 1e-3
+TOLERANCE = 1e-6  # of voltages in per unit, angles in radians, and shares
+
 
 @dataclass(frozen=True, eq=False)
-class Circuit:
-    """In per unit and radians, as in AcData. `buses` are positions in the grid, and all else counts in them.
+class Subnetwork:
+    """An island, or several that DC links join. Values are in per unit and radians, as in AcData.
 
-    `references` has one bus of each island, whose angle is 0. A bus serves one share of both parts of its
-    `load`, and uses a share of its `shunt`, within `shunt_share`.
+    `buses` are positions in the grid, and every other bus index is a position in `buses`. `references` has
+    one bus of each island, whose angle is 0. A bus serves the same share of its real and its reactive
+    `load`, and switches in a share of its `shunt`, within the range `shunt_share`.
     """
 
     base_mva: float
@@ -42,13 +46,13 @@ class Circuit:
 
     @property
     def served(self) -> Floats:
-        """The range of that share. A load with no real part has no price, so it may not be dropped."""
+        """The range of the share served. A purely reactive load may not be shed, as that costs no MW."""
         return np.array([self.load.real == 0, np.ones(len(self.load))], dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """An answer for a Circuit."""
+class OperatingPoint:
+    """The values of a Subnetwork's variables."""
 
     magnitude: Floats
     angle: Floats
@@ -59,8 +63,8 @@ class State:
     link_flow: Floats
 
 
-def circuits_of(study: Study, ac: AcData, period: int, on: Mask, sites: Floats) -> Iterator[Circuit]:
-    """Those that have both supply and demand. Any other bus is dark, and loses all its load.
+def subnetworks_of(study: Study, ac: AcData, period: int, on: Mask, sites: Floats) -> Iterator[Subnetwork]:
+    """The subnetworks that have both supply and demand. Any other bus is de-energised, and loses its load.
 
     `sites` is the MW that the plan's sites give each bus, and negative where a battery charges.
     """
@@ -82,13 +86,13 @@ def circuits_of(study: Study, ac: AcData, period: int, on: Mask, sites: Floats) 
     joins = island[link_ends[:, linked]]
     graph = sparse.coo_array((np.ones(joins.shape[1]), tuple(joins)), shape=(island.max() + 1,) * 2)
     group = np.where(live, connected_components(graph, directed=False)[1][island], -1)
-    supplied, asked = group[(real[1] > 0) | (load.real < 0)], group[load.real > 0]
-    for number in np.setdiff1d(np.intersect1d(supplied, asked), [-1]):
+    supplied, loaded = group[(real[1] > 0) | (load.real < 0)], group[load.real > 0]
+    for number in np.setdiff1d(np.intersect1d(supplied, loaded), [-1]):
         inside = group == number
-        buses, place = np.flatnonzero(inside), np.cumsum(inside) - 1
+        buses, position = np.flatnonzero(inside), np.cumsum(inside) - 1
         lines, links = on & inside[ends[0]], linked & inside[link_ends[0]]
         largest_first = np.argsort(-real[1, buses], kind="stable")
-        yield Circuit(
+        yield Subnetwork(
             base_mva=base,
             buses=buses,
             references=largest_first[np.unique(island[buses][largest_first], return_index=True)[1]],
@@ -98,13 +102,13 @@ def circuits_of(study: Study, ac: AcData, period: int, on: Mask, sites: Floats) 
             shunt_share=np.array([ac.shunt[buses].imag == 0, np.ones(len(buses))], dtype=float),
             real_supply=real[:, buses],
             reactive_supply=reactive[:, buses],
-            ends=place[ends[:, lines]],
+            ends=position[ends[:, lines]],
             impedance=ac.impedance[lines],
             ratio=ac.ratio[lines],
             charging=ac.charging[:, lines],
             rating=branches.rating[lines] / base,
             angle=np.array([branches.angle_min[lines], branches.angle_max[lines]]),
-            link_ends=place[link_ends[:, links]],
+            link_ends=position[link_ends[:, links]],
             link_flow=np.array([grid.links.minimum[links], grid.links.maximum[links]]) / base,
         )
 
@@ -112,7 +116,7 @@ def circuits_of(study: Study, ac: AcData, period: int, on: Mask, sites: Floats) 
 def _supply(study: Study, ac: AcData, period: int, sites: Floats) -> tuple[Floats, Floats, Ints]:
     """The range of real and of reactive supply at each bus, and the buses at which something generates.
 
-    A site may be turned down, but a battery takes its charge in full, since later periods rest on it.
+    A site may be turned down, but a battery takes its charge in full, since later periods depend on it.
     """
     units, availability, now = study.grid.generators, study.load.availability, np.array([period])
     share = np.ones(len(units.bus)) if availability is None else availability.at(now)[0]
@@ -128,3 +132,41 @@ def _load(study: Study, ac: AcData, period: int) -> Phasors:
     mw, in_case = study.load.mw.at(np.array([period]))[0], study.grid.buses.load
     scale = np.divide(mw, in_case, out=np.ones(len(mw)), where=in_case != 0)
     return np.asarray(mw / ac.base_mva + 1j * scale * ac.reactive_load)
+
+
+def violations(network: Subnetwork, state: OperatingPoint) -> list[str]:
+    """The AC equations and limits that a solution breaks.
+
+    The formulas are written apart from the solver's, so that one mistake cannot be in both.
+    """
+    voltage = state.magnitude * np.exp(1j * state.angle)
+    start, end = network.ends
+    v_from, v_to = voltage[start] / network.ratio, voltage[end]
+    current = (v_from - v_to) / network.impedance
+    s_from = v_from * np.conj(current + network.charging[0] * v_from)
+    s_to = v_to * np.conj(network.charging[1] * v_to - current)
+
+    mismatch = state.real_supply + 1j * state.reactive_supply - state.served * network.load
+    mismatch -= state.shunt_share * voltage * np.conj(network.shunt * voltage)
+    for buses, drawn in zip(
+        (start, end, *network.link_ends), (s_from, s_to, state.link_flow, -state.link_flow), strict=True
+    ):
+        np.subtract.at(mismatch, buses, drawn)
+
+    power = TOLERANCE_MVA / network.base_mva
+    checks = (
+        ("a bus's balance", np.abs(mismatch), power),
+        ("a branch's rating", np.maximum(np.abs(s_from), np.abs(s_to)) - network.rating, power),
+        ("a generator's real limit", _excess(state.real_supply, network.real_supply), power),
+        ("a reactive limit", _excess(state.reactive_supply, network.reactive_supply), power),
+        ("a DC link's limit", _excess(state.link_flow, network.link_flow), power),
+        ("a voltage limit", _excess(state.magnitude, network.voltage), TOLERANCE),
+        ("an angle limit", _excess(state.angle[start] - state.angle[end], network.angle), TOLERANCE),
+        ("a load's size", _excess(state.served, network.served), TOLERANCE),
+        ("a shunt's size", _excess(state.shunt_share, network.shunt_share), TOLERANCE),
+    )
+    return [what for what, excess, allowed in checks if not (excess <= allowed).all()]
+
+
+def _excess(value: Floats, limits: Floats) -> Floats:
+    return np.asarray(np.maximum(limits[0] - value, value - limits[1]))
