@@ -5,8 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from emberline.model.investments import Investments
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions, Investments
 from emberline.study import (
     Branches,
     Buses,

@@ -8,7 +8,7 @@ import pytest
 import emberline
 from emberline.cli.quantities import energy
 from emberline.cli.show_plan import show_plan
-from emberline.results.plan import Doubt
+from emberline.results.plan import GapShare
 from emberline.running import jobs
 from tests.commands import edit, plan_json, rows
 
@@ -20,7 +20,7 @@ def unsure(monkeypatch):
 
     def short(problem, options, **arguments):
         plan = solve(problem, options, **arguments | {"on_plan": None, "known_bound": 0.0})
-        doubts = (Doubt(0, 0.1 * plan.shed_mwh, (1, 2)),)
+        doubts = (GapShare(0, 0.1 * plan.shed_mwh, (1, 2)),)
         return replace(plan, bound=0.9 * plan.objective, status="stalled", doubts=doubts)
 
     monkeypatch.setattr(jobs, "solve_problem", short)

@@ -16,9 +16,9 @@ from datetime import date, timedelta
 import numpy as np
 from scipy import sparse
 
-from emberline.model.investments import Investments
+from emberline.model.investments import Decisions, Investments
 from emberline.model.presets import as_model
-from emberline.model.problem import Decisions, Problem
+from emberline.model.problem import Problem
 from emberline.results.explanation import Explanation, RuleOfThumb
 from emberline.results.folder import Results
 from emberline.results.manifest import Entry

@@ -7,12 +7,13 @@ import pytest
 from scipy import sparse
 
 from emberline.errors import VerificationError
-from emberline.model.investments import Investments
+from emberline.model.investments import Decisions, Investments
+from emberline.model.networks.base import Dispatch
 from emberline.model.objectives import TotalShed
 from emberline.model.policies import BudgetShare, ShedCeiling
 from emberline.model.presets import PRESETS, Model
-from emberline.model.problem import Decisions, Problem
-from emberline.results.verify import Dispatch, verify
+from emberline.model.problem import Problem
+from emberline.model.verify import verify
 from emberline.study import Measure
 from tests.grids import HIGH, MEDIUM, line, tiny_study, tree_study
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emberline.model.constraints.decisions import always_on, switchable
 from emberline.model.goal import goal_of
 from emberline.model.investments import Investments
 from emberline.model.presets import PRESETS
@@ -79,8 +78,8 @@ def suggested_rows(problem, rng):
     for _ in range(3):
         on = ~Investments(problem.choices & (rng.random(len(branches)) < 0.6)).classes(study, 0).high
         weights = rng.uniform(0.2, 1, len(study.grid.buses))
-        cycles += costly_cycles(study.grid, on, day.at_peak(~on, weights), switchable(problem, 0), 4)
-        for lawful in (always_on(problem, 0), on & ~switchable(problem, 0)):
+        cycles += costly_cycles(study.grid, on, day.at_peak(~on, weights), problem.space.switchable(0), 4)
+        for lawful in (problem.space.always_on(0), on & ~problem.space.switchable(0)):
             rows.append(congestion(problem, 0, on, lawful, day.peak, weights))
     flows = Resolution.coarsest(problem, 0, rng.random(len(branches)) < 0.8)
     return flows, {"cycles": tuple(cycles), "congestion": tuple(filter(None, rows))}

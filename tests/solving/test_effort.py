@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emberline.model.investments import Investments
+from emberline.model.investments import Decisions, Investments
 from emberline.model.presets import PRESETS
-from emberline.model.problem import Decisions, Problem
+from emberline.model.problem import Problem
 from emberline.model.program import Builder
 from emberline.solving import Memory, Options, solve_problem
 from emberline.solving.backends import lp

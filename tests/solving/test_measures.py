@@ -8,10 +8,10 @@ import pytest
 
 import emberline
 from emberline.errors import InfeasibleError
-from emberline.model.investments import Investments
+from emberline.model.investments import Decisions, Investments
 from emberline.model.presets import PRESETS
-from emberline.model.problem import Decisions, Problem, baseline_problem
-from emberline.model.rules import investment_faults, switching_faults
+from emberline.model.problem import Problem, baseline_problem
+from emberline.model.verify import investment_faults, switching_faults
 from emberline.results import formats
 from emberline.results.plan import baseline_from
 from emberline.results.snapshot import restore, snapshot_of

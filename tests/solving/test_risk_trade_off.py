@@ -7,8 +7,8 @@ import pytest
 
 import emberline
 from emberline.errors import InputError
-from emberline.model.live_risk import live_risk
 from emberline.model.objectives import RiskTradeOff
+from emberline.model.outages import live_risk
 from emberline.model.policies import BudgetShare
 from emberline.model.presets import Model
 from emberline.model.problem import Problem

@@ -10,8 +10,8 @@ from emberline.errors import InfeasibleError, VerificationError
 from emberline.model.presets import PRESETS
 from emberline.model.problem import Problem, baseline_problem
 from emberline.model.sites import SiteOutput
+from emberline.model.verify import verify
 from emberline.results.plan import baseline_from
-from emberline.results.verify import verify
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.bound import branching, ladder, subproblem

@@ -10,8 +10,8 @@ from emberline.analysis.further import keeping
 from emberline.analysis.representative import representative_study
 from emberline.analysis.topping_up import top_up
 from emberline.errors import InputError
-from emberline.model.live_risk import all_risk
 from emberline.model.objectives import RiskTradeOff, TotalShed
+from emberline.model.outages import all_risk
 from emberline.model.presets import BASELINE_MODEL, Model
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results import folds as roles
@@ -51,7 +51,7 @@ class _Split:
 
 def run_backtest(invocation: Invocation, model: Model, budget: float, by: str) -> Results:
     study, problem = invocation.study, Problem(invocation.study, model, budget)
-    if model.name == BASELINE_MODEL:
+    if model.is_baseline:
         raise InputError(f"{BASELINE_MODEL} invests in nothing, so there is nothing to test. Use BL-M1.")
     check_problem(problem)
     splits = [_split(invocation, block, days) for block, days in _blocks(invocation, by).items()]

@@ -23,7 +23,7 @@ NEEDED_FOR_RELIEF = (
 
 
 def problem_for(study: Study, model: Model, budget: float) -> Problem:
-    return baseline_problem(study) if model.name == BASELINE_MODEL else Problem(study, model, budget)
+    return baseline_problem(study) if model.is_baseline else Problem(study, model, budget)
 
 
 def measured_against(problem: Problem, baseline: Baseline | None) -> Problem:

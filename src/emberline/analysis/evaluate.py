@@ -11,6 +11,7 @@ from emberline.analysis.single import solve_one
 from emberline.errors import InputError
 from emberline.inputs.lookup import segment_key
 from emberline.model.investments import Investments
+from emberline.model.networks import network_of
 from emberline.model.presets import Model
 from emberline.results.investments import investments_from, stated
 from emberline.results.linking import bare
@@ -70,12 +71,12 @@ def _carried_over(invocation: Invocation, plan: Plan) -> Investments:
 
 def _check_same_segments(before: Study, study: Study) -> None:
     """A plan numbers segments by row, and circuits that have no parents differ in nothing but their names."""
-    planned, names = (each.segments.name if each.segments else None for each in (before, study))
-    if (planned is None) != (names is None):
+    planned, names = network_of(before).names, network_of(study).names
+    if bool(planned) != bool(names):
         raise InputError(
             "The plan is for another grid: only one of the two studies is of a distribution network."
         )
-    if planned and names and list(map(segment_key, planned)) != list(map(segment_key, names)):
+    if list(map(segment_key, planned)) != list(map(segment_key, names)):
         raise InputError(
             "The plan is for another network: its segments are not this study's, in the same order. To "
             "keep its lines by name, give the treated_lines.csv that `emberline report --tables` writes."

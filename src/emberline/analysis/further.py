@@ -10,7 +10,7 @@ from emberline.analysis.baseline import BASELINE_RUN
 from emberline.analysis.topping_up import top_up
 from emberline.errors import InputError
 from emberline.model.investments import Investments, choice_names
-from emberline.model.presets import BASELINE_MODEL, Model
+from emberline.model.presets import Model
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.files import EVERY_DAY, PLANNING, STUDY_FILE, PlanFiles, name_of
 from emberline.results.formats import is_from_early_release
@@ -41,7 +41,7 @@ def _is_head_start(found: Plan, evaluation: Problem) -> bool:
 
 def _is_old_evaluation(plan: Plan, season: Study) -> bool:
     """What an earlier release finished stays as it is, though that release spent nothing on other days."""
-    finished = plan.study is season and plan.model != BASELINE_MODEL and plan.status == "within_gap"
+    finished = plan.study is season and not plan.is_baseline and plan.status == "within_gap"
     return finished and is_from_early_release(plan)
 
 
@@ -115,7 +115,7 @@ class Further:
         runs = {
             name + EVERY_DAY: keeping(season, plan.investments, plan.problem.model, plan.budget)
             for name, plan in plans.items()
-            if plan.model != BASELINE_MODEL
+            if not plan.is_baseline
         }
         runs[BASELINE_RUN + EVERY_DAY] = baseline_problem(season)
         for name, problem in runs.items():
@@ -129,7 +129,7 @@ class Further:
                 failure = batch.store.failures.get(name + EVERY_DAY)
                 reason = failure.reason if failure else "The same command carries on from here."
                 invocation.monitor.on_notice(f"{name} has not been evaluated on every day. {reason}")
-            elif invocation.out is not None and plan.model != BASELINE_MODEL:
+            elif invocation.out is not None and not plan.is_baseline:
                 files = PlanFiles(invocation.out / (name + EVERY_DAY), PLANNING)
                 batch.store.save(
                     files.path(), partial(files.write, bare(plan), twin=invocation.out / STUDY_FILE)
@@ -137,6 +137,6 @@ class Further:
 
     def _alone(self, problems: Mapping[str, Problem]) -> dict[str, Problem]:
         names = choice_names(self._invocation.study) if self._invocation.each_measure else []
-        funded = (problem for problem in problems.values() if problem.model.name != BASELINE_MODEL)
+        funded = (problem for problem in problems.values() if not problem.model.is_baseline)
         alone = (replace(problem, only=name) for problem in funded for name in names)
         return {name_of(problem): problem for problem in alone}

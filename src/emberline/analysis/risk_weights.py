@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from emberline.analysis.curve import total, undominated
-from emberline.model.live_risk import all_risk
 from emberline.model.objectives import RiskTradeOff
+from emberline.model.outages import all_risk
 from emberline.model.presets import PRESETS, Model
 from emberline.results.plan import Plan
 

@@ -29,19 +29,8 @@ from emberline.running.invocation import Invocation
 from emberline.running.sharing import share_plans
 from emberline.running.store import RunStore
 from emberline.solving import check_problem
-from emberline.study import Study
 
-PAPER_BUDGETS = (250.0, 500.0, 750.0, 1000.0)
-_PARTS_OF_BURYING_ALL = (0.025, 0.05, 0.1, 0.2)
 _LEAST_BASELINE_SHARE = 0.15
-
-
-def default_budgets(study: Study) -> Sequence[float]:
-    """The paper's, but for a distribution network, which may be a street's or a state's."""
-    everything = float(study.grid.branches.cost[~study.rules.already_buried].sum())
-    if study.segments is None or not everything:
-        return PAPER_BUDGETS
-    return [float(f"{part * everything:.2g}") for part in _PARTS_OF_BURYING_ALL]
 
 
 def run_sweep(invocation: Invocation, models: Sequence[Model], budgets: Sequence[float]) -> Results:

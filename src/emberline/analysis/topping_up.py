@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from emberline.model.investments import Investments, measure_costs, risk_removed
-from emberline.model.presets import BASELINE_MODEL, Model
+from emberline.model.presets import Model
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan, disproves
 from emberline.running.batch import Batch
@@ -63,7 +63,7 @@ def top_up(batch: Batch, seasons: Mapping[str, Study], share: float) -> list[Pla
 
 
 def _is_due(plan: Plan) -> bool:
-    is_free_to_choose = plan.model != BASELINE_MODEL and plan.problem.only is None
+    is_free_to_choose = not plan.is_baseline and plan.problem.only is None
     return is_free_to_choose and plan.provenance.get("topped_up_to") != plan.cost
 
 

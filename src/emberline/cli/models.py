@@ -41,7 +41,7 @@ class Policies:
         preset = as_model(name)
         if not self:
             return preset
-        if preset.name == BASELINE_MODEL:
+        if preset.is_baseline:
             raise InputError(
                 f"{BASELINE_MODEL} is the fixed baseline. Change BL-M1 instead, with --budget 0."
             )

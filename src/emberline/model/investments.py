@@ -1,4 +1,4 @@
-"""What a plan buys: at most one measure for each branch, and whole units of local supply at buses."""
+"""What a plan decides: at most one measure for each branch, units of local supply, and the shutoffs."""
 
 from __future__ import annotations
 
@@ -38,16 +38,6 @@ def risk_removed(study: Study) -> Floats:
 def classes_by_measure(study: Study, days: int | slice = EVERY_DAY) -> list[Classes]:
     """For each measure, the classes if every branch took it."""
     return [classes_under(study, 1 - removed, days) for removed in risk_removed(study)]
-
-
-def spending_on(study: Study, index: str) -> Floats:
-    """Measures x branches: the cost that counts for an index, by the mean of its share at the two ends.
-
-    A segment's counts by its own people.
-    """
-    share, branches = study.people.share(index), study.grid.branches
-    start = branches.from_bus if study.segments is None else branches.to_bus
-    return measure_costs(study) * ((share[start] + share[branches.to_bus]) / 2)
 
 
 def unit_costs(study: Study) -> Floats:
@@ -92,6 +82,14 @@ class Investments(Frozen):
         shape = len(study.sites), len(study.grid.buses)
         return self.units if self.units.any() else np.zeros(shape, dtype=np.int64)
 
+    def units_by_bus(self, study: Study) -> dict[str, dict[int, int]]:
+        """For each site's name, the units that are built at each bus id."""
+        ids = study.grid.buses.id
+        return {
+            site.name: {int(ids[bus]): int(units[bus]) for bus in np.flatnonzero(units)}
+            for site, units in zip(study.sites, self.units_in(study), strict=True)
+        }
+
     @property
     def key(self) -> bytes:
         """Equal for equal investments."""
@@ -126,13 +124,26 @@ class Investments(Frozen):
     def cost(self, study: Study) -> float:
         return float(measure_costs(study)[self.taken].sum() + self.site_costs(study).sum())
 
-    def spending(self, study: Study, index: str) -> float:
-        at_buses = self.site_costs(study).sum(axis=0) @ study.people.share(index)
-        return float(spending_on(study, index)[self.taken].sum() + at_buses)
-
     def risk_left(self, study: Study) -> Floats:
         """The part of its risk that each branch keeps."""
         return np.asarray(1 - risk_removed(study) @ self.taken)
 
     def classes(self, study: Study, days: int | slice = EVERY_DAY) -> Classes:
         return classes_under(study, self.risk_left(study), days)
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions(Frozen):
+    """What a plan buys, and the branches in service that are off (days x branches)."""
+
+    investments: Investments
+    off: Mask
+
+    @property
+    def buried(self) -> Mask:
+        return np.asarray(self.investments.taken[BURIAL])
+
+    def under(self, study: Study, investments: Investments) -> Decisions:
+        """Other investments, with the branches that are still medium switched as they were."""
+        classes = investments.classes(study)
+        return Decisions(investments, classes.high | (self.off & classes.medium))

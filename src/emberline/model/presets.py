@@ -20,6 +20,11 @@ class Model:
     policies: tuple[Policy, ...] = ()
     name: str = "custom"
 
+    @property
+    def is_baseline(self) -> bool:
+        """Whether this is the no-budget model. No other model may take its name."""
+        return self.name == BASELINE_MODEL
+
 
 PRESETS = {
     model.name: model

@@ -10,6 +10,7 @@ import numpy as np
 
 from emberline.model.investments import (
     BURIAL,
+    Decisions,
     Investments,
     choice_names,
     classes_by_measure,
@@ -17,9 +18,12 @@ from emberline.model.investments import (
     measure_names,
     risk_removed,
 )
+from emberline.model.networks.base import NetworkModel
 from emberline.model.objectives import RiskTradeOff
+from emberline.model.outages import OutageSources, all_risk, live_risk
 from emberline.model.policies import BudgetShare, ReliefShare
 from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
+from emberline.model.switching import SearchSpace
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.arrays import Frozen
 from emberline.study.classes import ROUNDING, RiskClasses, classify
@@ -33,23 +37,6 @@ class Baseline:
 
     shed_mwh: float
     vulnerable_shed_mwh: Mapping[str, float]
-
-
-@dataclass(frozen=True, eq=False)
-class Decisions(Frozen):
-    """What a plan buys, and the branches in service that are off (days x branches)."""
-
-    investments: Investments
-    off: Mask
-
-    @property
-    def buried(self) -> Mask:
-        return np.asarray(self.investments.taken[BURIAL])
-
-    def under(self, study: Study, investments: Investments) -> Decisions:
-        """Other investments, with the branches that are still medium switched as they were."""
-        classes = investments.classes(study)
-        return Decisions(investments, classes.high | (self.off & classes.medium))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +56,14 @@ class Problem(Frozen):
     only: str | None = None
     without: frozenset[str] = frozenset()
     at_least: Investments | None = None
+
+    @cached_property
+    def sources(self) -> OutageSources:
+        return OutageSources(self.study)
+
+    @property
+    def network(self) -> NetworkModel:
+        return self.sources.network
 
     @cached_property
     def classes(self) -> RiskClasses:
@@ -92,11 +87,8 @@ class Problem(Frozen):
     def eligible(self) -> Mask:
         """Measures x branches: what the line rules let a plan buy, whatever its budget."""
         study, classes = self.study, self.classes
-        rules, at_risk, buriable = study.rules, classes.at_risk, classes.buriable
-        if study.outages is not None:
-            at_risk = ~rules.already_buried
-            buriable = at_risk & ~rules.never_bury
-        treatable = at_risk & ~rules.must_bury
+        rules, at_risk = study.rules, self.sources.at_risk(classes)
+        buriable, treatable = classes.buriable | (at_risk & ~rules.never_bury), at_risk & ~rules.must_bury
         eligible = np.array([buriable, *(each.allowed & treatable for each in study.measures)])
         offered = np.array([self._offers(name) for name in measure_names(study)])
         eligible &= offered[:, np.newaxis] | rules.must_bury
@@ -154,6 +146,14 @@ class Problem(Frozen):
         objective = self.model.objective
         return objective.weight if isinstance(objective, RiskTradeOff) else 0.0
 
+    @cached_property
+    def risk_price(self) -> float:
+        """What a unit of live risk adds to the objective."""
+        return self.risk_weight and self.risk_weight / (all_risk(self.study) or np.inf)
+
+    def risk_term(self, decisions: Decisions) -> float:
+        return self.risk_weight and self.risk_price * live_risk(self.study, decisions)
+
     @property
     def allowed(self) -> Mask:
         """Measures x branches: what some plan could buy."""
@@ -164,6 +164,24 @@ class Problem(Frozen):
         """The least risk that each branch could be left with, whatever is spent on the others."""
         return Investments.least(self.allowed, -risk_removed(self.study)[:, np.newaxis])
 
+    @cached_property
+    def space(self) -> SearchSpace:
+        most_charge = sum(
+            site.unit_mw * min(most.sum(), np.inf if self.kept else self.budget / site.cost)
+            for site, most in zip(self.study.sites, self.most_units, strict=True)
+            if site.kind == "battery"
+        )
+        return SearchSpace(self.study, self.required, self.choices, self.utmost, most_charge, self.risk_price)
+
+    def costs_for(self, index: str) -> Floats:
+        """Measures x branches: the part of each cost that counts as spent on an index's people (8)."""
+        share, (start, end) = self.study.people.share(index), self.network.charged_buses
+        return measure_costs(self.study) * ((share[start] + share[end]) / 2)
+
+    def spent_on(self, index: str, investments: Investments) -> float:
+        at_buses = investments.site_costs(self.study).sum(axis=0) @ self.study.people.share(index)
+        return float(self.costs_for(index)[investments.taken].sum() + at_buses)
+
     @property
     def budget_policies(self) -> list[BudgetShare]:
         return [policy for policy in self.model.policies if isinstance(policy, BudgetShare)]
@@ -171,6 +189,12 @@ class Problem(Frozen):
     @property
     def needs_baseline(self) -> bool:
         return any(isinstance(policy, ReliefShare) for policy in self.model.policies)
+
+    @property
+    def needs_standard_order(self) -> bool:
+        """Relief is measured against the baseline, so the order of input rows must not break its ties."""
+        invests = self.allowed.any() or self.most_units.any()
+        return self.model.is_baseline and not invests and self.sources.first.plans_shutoffs
 
     def groups_of(self, named: tuple[str, ...] | None) -> tuple[str, ...]:
         return self.study.people.groups if named is None else tuple(named)

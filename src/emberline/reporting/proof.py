@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from emberline.model.live_risk import all_risk
 from emberline.model.objectives import RiskTradeOff, TotalShed, WorstGroup
+from emberline.model.outages import all_risk
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.results.metrics.shares import NO_SHED

@@ -10,7 +10,6 @@ import numpy as np
 from emberline.model.investments import BURIAL_NAME
 from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups
 from emberline.model.policies import BudgetShare, Policy, RatioCeiling, ReliefShare
-from emberline.model.presets import BASELINE_MODEL
 from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import formats as fmt
 from emberline.results.metrics.shares import UNATTRIBUTED
@@ -128,7 +127,7 @@ def status(code: str) -> str:
 def model_title(problem: Problem) -> str:
     """A few words to stand beside the model's code."""
     model, objective = problem.model, problem.model.objective
-    if model.name == BASELINE_MODEL and problem.budget == 0:
+    if model.is_baseline and problem.budget == 0:
         return "No budget"
     if isinstance(objective, TotalShed):
         aim = "Least total loss"

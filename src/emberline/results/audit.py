@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from emberline.model.goal import goal_of
+from emberline.model.networks.base import TOLERANCE_MW
 from emberline.model.presets import BASELINE_MODEL, PRESETS
-from emberline.model.rules import investment_faults, switching_faults
+from emberline.model.verify import investment_faults, switching_faults
 from emberline.results.definition import definition_of
 from emberline.results.investments import branch_numbers
 from emberline.results.plan import Plan, disproves
-from emberline.results.verify import TOLERANCE_MW
 from emberline.study import Floats, Ints
 from emberline.study.conditions import conditions_of
 from emberline.study.network import islands
@@ -38,7 +38,7 @@ def _figure_faults(plan: Plan, document: Mapping[str, Any], asked: Mapping[str, 
             yield f"its {key} is not the one in run.json"
     if plan.model in PRESETS and definition_of(problem.model) != definition_of(PRESETS[plan.model]):
         yield f"its definition is not that of {plan.model}"
-    if plan.model == BASELINE_MODEL and plan.budget != 0:
+    if plan.is_baseline and plan.budget != 0:
         yield f"{BASELINE_MODEL} has no budget"
     if problem.needs_baseline != (problem.baseline is not None):
         yield "it must have a baseline if, and only if, it has a relief policy"

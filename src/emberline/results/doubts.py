@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from emberline.results.investments import branch_mask
-from emberline.results.plan import Doubt, Plan
+from emberline.results.plan import GapShare, Plan
 from emberline.study import Study
 
 
@@ -30,10 +30,10 @@ def stated_doubts(plan: Plan) -> list[dict[str, Any]]:
     ]
 
 
-def doubts_from(saved: Iterable[StatedDoubt], study: Study) -> tuple[Doubt, ...]:
+def doubts_from(saved: Iterable[StatedDoubt], study: Study) -> tuple[GapShare, ...]:
     doubts = []
     for each in saved:
         branch_mask(each.branches, study)  # refuses a branch that the grid lacks
         lines = tuple(number - 1 for number in each.branches)
-        doubts.append(Doubt(study.risk.days.index(each.date), each.mwh, lines))
+        doubts.append(GapShare(study.risk.days.index(each.date), each.mwh, lines))
     return tuple(doubts)

@@ -252,7 +252,7 @@ def load_plan(folder: StrPath) -> Plan:
     around = folder.resolve().parent
     if (around / STUDY_FILE).exists():
         others += further_plans(around, studies, folder.resolve().name)
-    if plan.model != BASELINE_MODEL:
+    if not plan.is_baseline:
         own = [files for files in _no_budget_files(folder) if files.is_of(plan.study)]
         others += filter(None, (files.read_if_whole(studies) for files in own[:1]))
     return replace(linked(plan, others), planning=planning)

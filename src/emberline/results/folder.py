@@ -12,7 +12,7 @@ import pandas as pd
 
 from emberline.errors import InputError
 from emberline.model.objectives import RiskTradeOff
-from emberline.model.presets import BASELINE_MODEL, PRESETS
+from emberline.model.presets import PRESETS
 from emberline.model.problem import OVERALL
 from emberline.results.ac_check import AcCheck, checks_in
 from emberline.results.files import (
@@ -87,8 +87,8 @@ class Results:
 
 def results_of(plan: Plan) -> Results:
     """One plan as Results."""
-    baseline = plan if plan.model == BASELINE_MODEL else plan.no_budget
-    evaluated = plan.problem.kept is not None and plan.model != BASELINE_MODEL
+    baseline = plan if plan.is_baseline else plan.no_budget
+    evaluated = plan.problem.kept is not None and not plan.is_baseline
     return Results("evaluation" if evaluated else "plan", plan.study, (plan,), (), baseline, plan.planning)
 
 
@@ -133,7 +133,7 @@ def _load_runs(folder: Path, manifest: Manifest) -> Results:
     plans = {name: linked(plan, others) for name, plan in plans.items()}
     if manifest.kind == "backtest":
         return Results("backtest", study, (), tuple(missing), folds=folds_of(manifest.runs, plans))
-    baseline = next((plan for plan in plans.values() if plan.model == BASELINE_MODEL), None)
+    baseline = next((plan for plan in plans.values() if plan.is_baseline), None)
     baseline = baseline or next((plan.no_budget for plan in plans.values()), None)
     results = Results(manifest.kind, study, tuple(plans.values()), tuple(missing), baseline)
     return replace(results, further_missing=_further_missing(folder, manifest))

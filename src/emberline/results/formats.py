@@ -17,13 +17,15 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from emberline.errors import InputError, NewerFormatError
+from emberline.model.investments import Decisions
+from emberline.model.networks import network_of
 from emberline.model.objectives import RiskTradeOff
-from emberline.model.problem import Baseline, Decisions, Problem
+from emberline.model.problem import Baseline, Problem
 from emberline.results.audit import audit
 from emberline.results.definition import definition_of, model_from
 from emberline.results.doubts import StatedDoubt, doubts_from, stated_doubts
 from emberline.results.explanation import Explanation
-from emberline.results.investments import branch_mask, investments_from, segment_names, stated
+from emberline.results.investments import branch_mask, investments_from, stated
 from emberline.results.plan import Plan, Status
 from emberline.results.seal import check_seal, seal_of
 from emberline.results.series import SHED_FILE, read_series, shed_from, site_output_from
@@ -68,7 +70,7 @@ class _PlanFile(BaseModel):
 
 def format_of(study: Study) -> int:
     """The oldest format that can hold this study's plans, so that older releases read what they can."""
-    return FORMAT if study.measures or study.sites or study.segments else 1
+    return 2 if study.measures or study.sites else network_of(study).first_format
 
 
 def plan_json(plan: Plan, *, sealed: bool = True) -> bytes:
@@ -120,6 +122,7 @@ def _versions() -> Mapping[str, str]:
 
 def _document(plan: Plan) -> dict[str, Any]:
     problem, study = plan.problem, plan.study
+    names = problem.network.named_decisions(plan.decisions, with_off=problem.sources.first.plans_shutoffs)
     origin = {"inputs": input_hashes(study), "versions": dict(_versions())}
     document = {
         "format": FORMAT if isinstance(problem.model.objective, RiskTradeOff) else format_of(study),
@@ -135,7 +138,7 @@ def _document(plan: Plan) -> dict[str, Any]:
         **stated(plan.investments, study),
         **({"only": problem.only} if problem.only else {}),
         "off": plan.off,
-        **({"names": segment_names(plan.decisions, study)} if study.segments else {}),
+        **({"names": names} if names else {}),
         **_outcome(plan),
         **_season(plan),
         **({"baseline": asdict(problem.baseline)} if problem.baseline else {}),
@@ -226,7 +229,7 @@ def parse_plan(
         _check_figures(plan, saved)
         if "seal" in document:
             check_seal(document, plan)
-        elif study.sites or study.segments:
+        elif study.sites or problem.network.first_format > 1:
             raise ValueError("its seal is missing")
         else:
             audit(plan, document, asked or {})

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from emberline.model.investments import BURIAL_NAME, Investments, measure_names
-from emberline.model.problem import Decisions
 from emberline.study import Ints, Mask, Study
 from emberline.study.sites import UNLIMITED
 
@@ -18,44 +17,10 @@ def stated(investments: Investments, study: Study) -> dict[str, Any]:
     lines = dict(zip(measure_names(study), map(branch_numbers, investments.taken), strict=True))
     sites = {
         name: {str(bus): count for bus, count in units.items()}
-        for name, units in units_by_bus(investments, study).items()
+        for name, units in investments.units_by_bus(study).items()
     }
     further = {"measures": lines, "sites": sites}
     return {BURIAL_NAME: lines.pop(BURIAL_NAME)} | {key: part for key, part in further.items() if part}
-
-
-def units_by_bus(investments: Investments, study: Study) -> dict[str, dict[int, int]]:
-    ids = study.grid.buses.id
-    return {
-        site.name: {int(ids[bus]): int(units[bus]) for bus in np.flatnonzero(units)}
-        for site, units in zip(study.sites, investments.units_in(study), strict=True)
-    }
-
-
-def segment_names(decisions: Decisions, study: Study) -> dict[str, Any]:
-    """The same decisions in the names that the network's file has, with a feeder's switches to open."""
-    segments = study.segments
-    assert segments is not None
-
-    def named(mask: Mask) -> list[str]:
-        return [segments.name[row] for row in np.flatnonzero(mask)]
-
-    days = {day.isoformat(): off for day, off in zip(study.risk.days, decisions.off, strict=True)}
-    lines = dict(zip(measure_names(study), map(named, decisions.investments.taken), strict=True))
-    names: dict[str, Any] = {BURIAL_NAME: lines.pop(BURIAL_NAME), "measures": lines}
-    if study.sites:
-        names["sites"] = {
-            site: {segments.name[row - 1]: count for row, count in units.items()}
-            for site, units in units_by_bus(decisions.investments, study).items()
-        }
-    if study.outages is None:
-        names["off"] = {day: named(off) for day, off in days.items()}
-    if segments.switches:
-        names["switches"] = {
-            day: [switch for row in np.flatnonzero(off) for switch in segments.switches[row]]
-            for day, off in days.items()
-        }
-    return names
 
 
 def investments_from(document: Mapping[str, Any], study: Study) -> Investments:

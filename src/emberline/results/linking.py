@@ -9,7 +9,6 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from emberline.model.investments import choice_names
-from emberline.model.presets import BASELINE_MODEL
 from emberline.results.plan import Plan
 
 EVALUATED = "-evaluated"
@@ -18,8 +17,8 @@ EVALUATED = "-evaluated"
 def linked(plan: Plan, others: Collection[Plan]) -> Plan:
     """With its no-budget plan, its plans for each measure alone and its evaluation on every day."""
     here = [other for other in others if other.study is plan.study]
-    baseline = next((other for other in here if other.model == BASELINE_MODEL), None)
-    no_budget = linked(baseline, others) if baseline and plan.model != BASELINE_MODEL else None
+    baseline = next((other for other in here if other.is_baseline), None)
+    no_budget = linked(baseline, others) if baseline and not plan.is_baseline else None
     alone = {other.problem.only: other for other in here if _is_alone_of(other, plan)}
     season = next((other for other in others if _is_every_day_of(other, plan)), None)
     return replace(
@@ -44,7 +43,7 @@ def _is_alone_of(other: Plan, plan: Plan) -> bool:
 
 
 def _is_every_day_of(other: Plan, plan: Plan) -> bool:
-    name = plan.model if plan.model == BASELINE_MODEL else plan.model + EVALUATED
+    name = plan.model if plan.is_baseline else plan.model + EVALUATED
     return (
         plan.study.representative is not None
         and plan.problem.only is None

@@ -14,14 +14,13 @@ from scipy import sparse
 
 from emberline.display import Displayed
 from emberline.model.goal import goal_of
-from emberline.model.investments import Investments
-from emberline.model.live_risk import live_risk, risk_term
-from emberline.model.presets import BASELINE_MODEL
-from emberline.model.problem import Baseline, Decisions, Problem, bus_shares, shed_fractions
+from emberline.model.investments import Decisions, Investments
+from emberline.model.outages import live_risk
+from emberline.model.problem import Baseline, Problem, bus_shares, shed_fractions
 from emberline.model.sites import SiteOutput
 from emberline.results import series
 from emberline.results.explanation import Explanation
-from emberline.results.investments import branch_numbers, stated, units_by_bus
+from emberline.results.investments import branch_numbers, stated
 from emberline.results.metrics import days, economics, groups, hours, lines, sites
 from emberline.results.metrics.naming import in_own_terms
 from emberline.storage import StrPath
@@ -61,7 +60,7 @@ def false_bound_warning(bound: float) -> str:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class GapShare:
     """A day on which a plan is not proven: the MWh at stake, and the branches that it turns on.
 
     `day` is an index of the study's days, and `lines` are 0-based rows of its branches.
@@ -95,7 +94,7 @@ class Plan(Displayed):
     provenance: Mapping[str, Any] = field(default_factory=dict)
     no_budget: Plan | None = None
     planning: Plan | None = None
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[GapShare, ...] = ()
     alone: Mapping[str, Plan] = field(default_factory=dict)
     every_day: Plan | None = None
     site_output: SiteOutput | None = None
@@ -107,6 +106,10 @@ class Plan(Displayed):
     @property
     def model(self) -> str:
         return self.problem.model.name
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.problem.model.is_baseline
 
     @property
     def budget(self) -> float:
@@ -134,7 +137,7 @@ class Plan(Displayed):
     @cached_property
     def objective(self) -> float:
         goal = goal_of(self.problem)
-        return goal.value(goal.weights @ self.bus_shed_mwh) + risk_term(self.problem, self.decisions)
+        return goal.value(goal.weights @ self.bus_shed_mwh) + self.problem.risk_term(self.decisions)
 
     @property
     def gap(self) -> float:
@@ -159,7 +162,7 @@ class Plan(Displayed):
     @property
     def economics(self) -> dict[str, float | None] | None:
         """Yearly cost and benefit in millions, break-even value and ratio. None without `[economics]`."""
-        baseline = self if self.model == BASELINE_MODEL else self.no_budget
+        baseline = self if self.is_baseline else self.no_budget
         return economics.stated(self, baseline) if self.study.economics else None
 
     @property
@@ -170,7 +173,7 @@ class Plan(Displayed):
     @property
     def sites(self) -> dict[str, dict[int, int]]:
         """For each site's name, the units that are built at each bus id."""
-        return units_by_bus(self.investments, self.study)
+        return self.investments.units_by_bus(self.study)
 
     @cached_property
     def live_risk(self) -> float:

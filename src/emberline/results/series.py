@@ -47,8 +47,8 @@ def shed_table(plan: Plan) -> pd.DataFrame:
     order = np.lexsort((cells.col, cells.row))
     order = order[cells.data[order] != 0]
     times, period, mw = np.array(study.load.times, dtype=object), cells.row[order], cells.data[order]
-    table = pd.DataFrame({"time": times[period], "bus": study.grid.buses.id[cells.col[order]], "mw": mw})
-    return table.assign(customer_hours=mw * study.load.hours[period]) if study.in_customer_hours else table
+    amounts = plan.problem.network.shed_columns(mw, study.load.hours[period])
+    return pd.DataFrame({"time": times[period], "bus": study.grid.buses.id[cells.col[order]], **amounts})
 
 
 def site_table(plan: Plan, name: str) -> pd.DataFrame:

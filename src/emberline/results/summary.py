@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from emberline.model.live_risk import all_risk
 from emberline.model.objectives import RiskTradeOff
+from emberline.model.outages import all_risk
 from emberline.model.problem import OVERALL
 from emberline.results.files import point_name, run_name
 from emberline.results.manifest import Entry

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 
 from emberline.errors import InfeasibleError, InputError, NoPlanError
-from emberline.model.problem import Decisions, Problem
+from emberline.model.investments import Decisions
+from emberline.model.problem import Problem
 from emberline.results.manifest import Absence, Entry
 from emberline.results.plan import Plan
 from emberline.running.clock import Clock

@@ -10,7 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from emberline.model.problem import Decisions, Problem
+from emberline.model.investments import Decisions
+from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.running.merging import with_warnings
 from emberline.solving import Memory, Options, Progress, solve_problem

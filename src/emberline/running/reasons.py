@@ -10,7 +10,7 @@ from emberline.model.problem import Problem
 
 def why_infeasible(problem: Problem, error: InfeasibleError) -> str:
     """The solver's advice to raise the budget is of no use for the baseline, which has none."""
-    if problem.model.name != BASELINE_MODEL:
+    if not problem.model.is_baseline:
         return str(error)
     stuck = problem.study.rules.never_off & problem.classes.high.any(axis=0)
     reason = (

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from math import isclose
 
 from emberline.model.goal import goal_of
-from emberline.model.live_risk import risk_term
+from emberline.model.investments import Decisions
 from emberline.model.policies import BudgetShare, Policy, ReliefShare, ShedCeiling
-from emberline.model.problem import Decisions, Problem
-from emberline.model.rules import investment_faults
+from emberline.model.problem import Problem
+from emberline.model.verify import investment_faults
 from emberline.results.definition import definition_of
 from emberline.results.plan import Plan, disproves
 
@@ -42,7 +42,7 @@ def starts_for(problem: Problem, plans: Sequence[Plan]) -> tuple[Decisions, ...]
 
     def promise(plan: Plan) -> tuple[bool, float]:
         fractions = goal.weights @ plan.bus_shed_mwh
-        value = goal.value(fractions) + risk_term(problem, plan.decisions)
+        value = goal.value(fractions) + problem.risk_term(plan.decisions)
         return bool((goal.rows @ fractions > goal.limits + 1e-9).any()), value
 
     ranked = sorted((plan for plan in plans if may_invest_as(problem, plan)), key=promise)

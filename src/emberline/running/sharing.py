@@ -8,8 +8,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 from emberline.model.goal import Goal, goal_of
-from emberline.model.live_risk import risk_term
-from emberline.model.presets import BASELINE_MODEL
 from emberline.results.plan import Plan, disproves
 from emberline.running.merging import adopt
 from emberline.running.reuse import may_invest_as, same_goal
@@ -27,7 +25,7 @@ def share_plans(store: RunStore, options: Options) -> None:
     """
     for name in sorted(store.plans, key=lambda name: (store.plans[name].budget, name)):
         run = store.plans[name]
-        if run.model == BASELINE_MODEL or run.problem.kept is not None:
+        if run.is_baseline or run.problem.kept is not None:
             continue
         goal = goal_of(run.problem)
         others = [plan for plan in store.plans.values() if plan.study is run.study]
@@ -42,7 +40,7 @@ def share_plans(store: RunStore, options: Options) -> None:
 def _value_for(run: Plan, goal: Goal, plan: Plan) -> float | None:
     """The plan's value by the run's objective, if the run should take it."""
     fractions = goal.weights @ plan.bus_shed_mwh
-    value = goal.value(fractions) + risk_term(run.problem, plan.decisions)
+    value = goal.value(fractions) + run.problem.risk_term(plan.decisions)
     alike = same_goal(plan.problem, run.problem)
     if value >= run.objective * (1 - (_ROUND_OFF if alike else _ROUND_OFF_ACROSS_GOALS)) - 1e-12:
         return None

@@ -12,22 +12,21 @@ from functools import cache, partial
 from threadpoolctl import ThreadpoolController
 
 from emberline.errors import NoPlanError
-from emberline.model.presets import BASELINE_MODEL
-from emberline.model.problem import Decisions, Problem
+from emberline.model.investments import Decisions
+from emberline.model.problem import Problem
 from emberline.results.explanation import Explanation
-from emberline.results.plan import Doubt, Plan, Status, relative_gap
+from emberline.results.plan import GapShare, Plan, Status, relative_gap
 from emberline.solving.backends.control import Control, Stopped, cores
 from emberline.solving.backends.milp import solver_version
 from emberline.solving.checks.arguments import check_options, check_problem
 from emberline.solving.checks.infeasibility import require_consistent_rules
-from emberline.solving.explaining.doubts import doubts
 from emberline.solving.explaining.explanation import explain
 from emberline.solving.methods import choosing
 from emberline.solving.methods.ordering import in_standard_order
-from emberline.solving.search.polishing import polish
 from emberline.solving.state.memory import Memory
 from emberline.solving.state.options import Options, Progress
 from emberline.solving.state.run import Run
+from emberline.solving.strategies import STRATEGIES
 
 _POLL_SECONDS = 0.1  # soon enough for a person at the keyboard
 _GRACE_SECONDS = 0.5  # for the solver to stop, before its plan is taken without it
@@ -60,10 +59,7 @@ def solve_problem(
     require_consistent_rules(problem)
     starts = [replace(start, investments=start.investments.widened(problem.study)) for start in starts]
     restore: Callable[[Plan], Plan] = replace
-    if problem.model.name == BASELINE_MODEL and not (
-        problem.allowed.any() or problem.most_units.any() or problem.study.outages
-    ):
-        # Relief is measured against this plan, so the order of the case's rows must not choose it.
+    if problem.needs_standard_order:
         ordered = in_standard_order(problem.study)
         starts, restore = [ordered.decisions(start) for start in starts], partial(ordered.restored, problem)
         problem, memory = replace(problem, study=ordered.study), None
@@ -83,13 +79,14 @@ class _Solve:
         deadline, buses = self._began + self._limit, len(problem.study.grid.buses)
         self._control = Control(options.workers or cores(), deadline, buses)
         self.run = Run(problem, options, self._control, memory.of(problem.study), self._found_plan)
+        self._strategy = STRATEGIES[problem.network.strategy]
         self._on_plan = on_plan
         self._handing_over = threading.Lock()
         self._searching = True
         self._stalled = False
         self._search_seconds: float | None = None
         self._explanation: Explanation | None = None
-        self._doubts: tuple[Doubt, ...] = ()
+        self._doubts: tuple[GapShare, ...] = ()
         self._failure: BaseException | None = None
 
     def supervise(
@@ -120,7 +117,7 @@ class _Solve:
         return self._plan("interrupted" if interrupted else "stalled" if self._stalled else "time_limit")
 
     def _work(self, starts: Sequence[Decisions], done: threading.Event) -> None:
-        run, control, deadline = self.run, self._control, self._began + self._limit
+        run, control, strategy, deadline = self.run, self._control, self._strategy, self._began + self._limit
         try:
             with suppress(Stopped):
                 self._search(starts)
@@ -132,13 +129,16 @@ class _Solve:
             left = max(deadline - time.monotonic(), 0)
             part = _TIDYING if run.closed else _TIDYING_WHEN_OPEN
             control.deadline = time.monotonic() + (left * part if run.options.explain else left)
+            run.stage = "tidying the plan"
             with suppress(Stopped):
-                polish(run)
+                strategy.polish(run)
             run.finish()
             control.deadline = deadline - min(_HANDING_OVER_SECONDS, _HANDING_OVER_PART * self._limit)
             with suppress(Stopped):
-                self._doubts = () if run.closed else doubts(run, run.best)
-                self._explanation = explain(run, run.best) if run.options.explain else None
+                self._doubts = () if run.closed else strategy.attribute_gap(run, run.best)
+                self._explanation = (
+                    explain(run, run.best, strategy.tie_ranges) if run.options.explain else None
+                )
         except BaseException as error:
             self._failure = error
         finally:
@@ -149,7 +149,7 @@ class _Solve:
         run.stage = "trying earlier plans"
         for start in starts:
             run.offer(start)
-        choosing.solve(run)
+        choosing.solve(run, self._strategy.solve)
         self._stalled = True  # unless the gap is closed, which polishing can still undo
 
     def _found_plan(self) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,3 +22,13 @@ class Frozen:
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
+
+    def reordered(self, order: Ints) -> Self:
+        """For a record whose arrays and tuples are the columns of a table: the table in another order."""
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        for name, column in columns.items():
+            if isinstance(column, np.ndarray):
+                columns[name] = column[order]
+            elif isinstance(column, tuple) and column:
+                columns[name] = tuple(column[row] for row in order)
+        return replace(self, **columns)

@@ -46,6 +46,11 @@ class Load(Frozen):
         """The hours that each period stands for. Every sum over the horizon uses these, not `hours`."""
         return self.hours if self.day_weights is None else self.hours * self.day_weights[self.day]
 
+    @property
+    def weights(self) -> Floats:
+        """How many days each day stands for."""
+        return np.ones(self.day[-1] + 1) if self.day_weights is None else self.day_weights
+
     def weight_of(self, day: int) -> float:
         return 1.0 if self.day_weights is None else float(self.day_weights[day])
 

@@ -84,12 +84,12 @@ class Network:
         """The change in each flow for a change in the injections."""
         return np.asarray(self._flow_per_angle @ self._solve(change))
 
-    def sensitivities(self, lines: Ints) -> Floats:
+    def ptdf_rows(self, lines: Ints) -> Floats:
         """Lines x buses: the MW on each line for 1 MW injected at each bus."""
         return self._solve(self._flow_per_angle[lines].toarray().T).T
 
-    def pulls(self, lines: Ints) -> Floats:
-        """As `sensitivities`, but a line that is off gets what it would carry at the same angles."""
+    def closing_ptdf_rows(self, lines: Ints) -> Floats:
+        """As `ptdf_rows`, but an open line gets what it would carry if it closed and no angle moved."""
         branches, column = self.grid.branches, np.arange(len(lines))
         ends = np.zeros((len(self.island), len(lines)), order="F")
         ends[branches.from_bus[lines], column] = branches.susceptance[lines]

@@ -20,7 +20,7 @@ from emberline.errors import InputError
 from emberline.inputs.fire.thresholds import scale_warnings
 from emberline.inputs.loader import load_study
 from emberline.model.objectives import RiskTradeOff, WorstGroup
-from emberline.model.presets import BASELINE_MODEL, PRESETS, Model, as_model
+from emberline.model.presets import PRESETS, Model, as_model
 from emberline.results.definition import definition_of, model_from
 from emberline.results.files import PLAN_FILE
 from emberline.results.manifest import NAME_PATTERN
@@ -108,9 +108,7 @@ def with_baseline(invocation: Invocation, plan: Plan | StrPath | None) -> Invoca
 
 def as_posed(study: Study, models: Iterable[Model]) -> Study:
     """Where risk is in the objective, a limit that the study leaves out is none, for the baseline too."""
-    weighs_risk = {
-        isinstance(model.objective, RiskTradeOff) for model in models if model.name != BASELINE_MODEL
-    }
+    weighs_risk = {isinstance(model.objective, RiskTradeOff) for model in models if not model.is_baseline}
     keys = [f"risk.{key}" for key in study.default_limits]
     if True not in weighs_risk or not keys:
         return study
@@ -167,7 +165,7 @@ def checked_model(model: str | Model) -> Model:
 
 def budget_for(model: Model, budget: float | None) -> float:
     """Only the baseline, and a model that weighs risk, have anything to decide with no budget."""
-    if budget is None and model.name != BASELINE_MODEL and not isinstance(model.objective, RiskTradeOff):
+    if budget is None and not model.is_baseline and not isinstance(model.objective, RiskTradeOff):
         raise InputError(f"{model.name} needs a budget. Give --budget, in millions of dollars.")
     return checked_budget(0 if budget is None else budget)
 

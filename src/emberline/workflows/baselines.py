@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.model.presets import BASELINE_MODEL
+from emberline.model.networks import network_of
+from emberline.model.outages import OutageSources
 from emberline.results.files import load_plan
 from emberline.results.linking import bare
 from emberline.results.plan import Plan, baseline_from
@@ -34,7 +35,7 @@ def read_baseline(given: Plan | StrPath, study: Study, monitor: Monitor) -> Fixe
     order = np.argsort(plan.study.grid.buses.id)[np.argsort(np.argsort(study.grid.buses.id))]
     here = replace(bare(plan), problem=replace(plan.problem, study=study))
     figures = baseline_from(replace(here, shed_mw=plan.shed_mw[:, order]))
-    if plan.model != BASELINE_MODEL or not is_same_study:
+    if not plan.is_baseline or not is_same_study:
         monitor.on_notice(
             f"{label} is {plan.model} at ${plan.budget:,g}M for {plan.study.name!r}, not this study's own "
             f"no-budget plan. Relief is counted from its shed of {figures.shed_mwh:,.0f} {study.terms.unit}."
@@ -45,13 +46,13 @@ def read_baseline(given: Plan | StrPath, study: Study, monitor: Monitor) -> Fixe
         "study": plan.study.name,
         "fingerprint": fingerprint,
     }
-    return FixedBaseline(figures, origin, here if is_same_study and plan.model == BASELINE_MODEL else None)
+    return FixedBaseline(figures, origin, here if is_same_study and plan.is_baseline else None)
 
 
 def _differences(theirs: Study, ours: Study) -> Iterator[str]:
     if not np.array_equal(np.sort(theirs.grid.buses.id), np.sort(ours.grid.buses.id)):
         yield "buses"
-    if (theirs.segments and theirs.segments.name) != (ours.segments and ours.segments.name):
+    if network_of(theirs).names != network_of(ours).names:
         yield "segments"
     if _differ(_record(theirs), _record(ours)):
         yield "recorded shutoffs"
@@ -75,8 +76,7 @@ def _differences(theirs: Study, ours: Study) -> Iterator[str]:
 
 
 def _record(study: Study) -> Floats:
-    outages = study.outages
-    return np.array([outages.day, outages.segment, outages.customer_hours] if outages else [], dtype=float)
+    return np.concatenate([source.record().ravel() for source in OutageSources(study).each])
 
 
 def _branches(study: Study, *more: Floats) -> Floats:

@@ -16,6 +16,7 @@ from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, SegmentName
 from emberline.inputs.table import column_key, read_table
 from emberline.inputs.text import quoted
 from emberline.model.investments import BURIAL_NAME, Investments, measure_names
+from emberline.model.networks import network_of
 from emberline.model.presets import PRESETS, Model
 from emberline.results.definition import model_from
 from emberline.results.files import PLAN_FILE, STUDY_FILE, PlanFiles, load_plan, plan_folder, read_file
@@ -134,10 +135,10 @@ def _read_bare_plan(path: Path, invocation: Invocation) -> tuple[Investments, Mo
 
 
 def _has_names(bought: Investments, study: Study, named: Mapping[str, Any]) -> bool:
-    if study.segments is None:
+    if not (names := network_of(study).names):
         return False
     lines = chain(named[BURIAL_NAME], *named["measures"].values())
-    rows = SegmentNames.among(study.segments.name).find
+    rows = SegmentNames.among(names).find
     sites = list(chain(*named.get("sites", {}).values()))
     return set(rows(list(lines))) == set(bought.treated.nonzero()[0]) and set(rows(sites)) == set(
         bought.units.nonzero()[1]

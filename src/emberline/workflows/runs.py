@@ -14,9 +14,10 @@ from emberline.analysis.baseline import problem_for
 from emberline.analysis.evaluate import run_evaluation
 from emberline.analysis.frontier import run_frontier, run_risk_frontier
 from emberline.analysis.single import solve_one
-from emberline.analysis.sweep import default_budgets, run_sweep
+from emberline.analysis.sweep import run_sweep
 from emberline.errors import InputError
 from emberline.inputs.loader import load_study
+from emberline.model.networks import network_of
 from emberline.model.objectives import RiskTradeOff, TotalShed, WorstGroup
 from emberline.model.policies import BudgetShare, ReliefShare
 from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
@@ -57,7 +58,7 @@ def solve(
     budget = budget_for(model, budget)
     invocation = open_invocation(study, out, options, models=[model], budgets=[budget])
     invocation = replace(invocation, each_measure=each_measure)
-    if model.name == BASELINE_MODEL and budget > 0:
+    if model.is_baseline and budget > 0:
         invocation.monitor.on_notice(
             f"{BASELINE_MODEL} has a budget of 0. For a budget of {budget:g}, use BL-M1."
         )
@@ -88,7 +89,9 @@ def sweep(
     )
     chosen = _paper_models(invocation) if chosen is None else chosen
     run = partial(
-        run_sweep, models=chosen, budgets=default_budgets(invocation.study) if amounts is None else amounts
+        run_sweep,
+        models=chosen,
+        budgets=network_of(invocation.study).default_budgets() if amounts is None else amounts,
     )
     return _reported(replace(invocation, each_measure=each_measure), run, report)
 
@@ -151,7 +154,7 @@ def frontier(
         invocation = open_invocation(study, out, options, budgets=[budget], scheduler=scheduler)
         return run_frontier(invocation, budget, points)
     policies, weighing = checked_model(model or "BL-M1"), Model(RiskTradeOff(0.5))
-    if policies.name == BASELINE_MODEL or not isinstance(policies.objective, TotalShed | RiskTradeOff):
+    if policies.is_baseline or not isinstance(policies.objective, TotalShed | RiskTradeOff):
         raise InputError(
             f"A frontier with --risk weighs total shed, and takes only a model's policies, so "
             f"{policies.name} does not suit it. Use BL-M1 or M2 to M5, and limit groups with --max-shed."

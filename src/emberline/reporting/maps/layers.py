@@ -8,7 +8,7 @@ from itertools import cycle, islice, pairwise
 
 import numpy as np
 
-from emberline.model.live_risk import all_risk, risk_by_day
+from emberline.model.outages import all_risk, risk_by_day
 from emberline.reporting import formats as fmt
 from emberline.reporting.figures import BLUE, VERMILION
 from emberline.reporting.words import label

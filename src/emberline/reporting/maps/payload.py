@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.maps import layers
 from emberline.results.metrics.lines import off_by_day, treated_lines
-from emberline.results.metrics.shares import substations
 from emberline.results.metrics.sites import built_sites
 from emberline.results.plan import Plan
 from emberline.study import Floats, Ints, Mask, Study
@@ -139,7 +139,7 @@ def _worth(study: Study, row: Mapping[str, Any]) -> str:
 
 def _largest_shed(study: Study, plans: Sequence[Plan]) -> list[float]:
     """The most that any plan sheds at one substation, over all days and on one day, to scale the bubbles."""
-    substation = substations(study)
+    substation = network_of(study).substations()
     gather = sparse.csr_array((np.ones(len(substation)), (np.arange(len(substation)), substation)))
     sheds = [plan.daily_shed_mwh() @ gather for plan in plans]
     return [float(max(shed.sum(axis=0).max() for shed in sheds)), float(max(shed.max() for shed in sheds))]

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import shapely
 
+from emberline.model.networks import network_of
 from emberline.reporting import words
 from emberline.reporting.blocks import Chart
 from emberline.reporting.figures import GREY, INK, Key, Picture, Shape, box, moved, polygon
 from emberline.reporting.maps import layers
-from emberline.results.metrics.shares import substations
 from emberline.results.plan import Plan
 from emberline.study import Floats, Study
 
@@ -64,7 +64,7 @@ class _Sheet:
 def _plan(plan: Plan) -> Picture:
     study, sheet = plan.study, _Sheet(plan.study)
     shapes, keys = _line_layers(sheet, study, layers.state_scale(study), layers.states(plan).astype(float))
-    substation = substations(study)
+    substation = network_of(study).substations()
     shed = np.bincount(substation, plan.bus_shed_mwh)
     first = np.unique(substation, return_index=True)[1]
     centres = sheet.place(np.column_stack([study.grid.buses.longitude, study.grid.buses.latitude])[first])

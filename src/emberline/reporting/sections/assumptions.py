@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from emberline.model.live_risk import all_risk
+from emberline.model.outages import all_risk
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Facts, Section, Table, Text, text_column

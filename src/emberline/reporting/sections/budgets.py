@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from emberline.model.live_risk import all_risk
+from emberline.model.outages import all_risk
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words

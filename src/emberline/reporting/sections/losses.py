@@ -9,17 +9,7 @@ import pandas as pd
 
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import (
-    Block,
-    Chart,
-    Column,
-    Row,
-    Section,
-    Table,
-    Text,
-    column,
-    text_column,
-)
+from emberline.reporting.blocks import Block, Chart, Column, Row, Section, Table, Text, column, text_column
 from emberline.reporting.figures import charts
 from emberline.reporting.findings import sheds
 from emberline.reporting.scope import Scope

@@ -8,14 +8,7 @@ import pandas as pd
 
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import (
-    Block,
-    Chart,
-    Section,
-    Table,
-    Text,
-    column,
-)
+from emberline.reporting.blocks import Block, Chart, Section, Table, Text, column
 from emberline.reporting.figures import charts
 from emberline.reporting.findings import against_rule_of_thumb
 from emberline.reporting.scope import Scope

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from emberline.errors import InputError
-from emberline.model.live_risk import risk_by_day
+from emberline.model.networks import network_of
+from emberline.model.outages import risk_by_day
 from emberline.results.metrics.groups import spent_at_buses
 from emberline.results.metrics.hours import bus_hours
-from emberline.results.metrics.shares import group_kinds, ratio, substations, to_ends
+from emberline.results.metrics.shares import group_kinds, ratio
 from emberline.study import Floats, Study, Tracts
 
 if TYPE_CHECKING:
@@ -33,8 +34,8 @@ def tract_risk(study: Study) -> Floats:
     A substation takes half the risk of each line that ends there. Buses at one position are one
     substation, since load usually hangs on a low-voltage bus that no overhead line reaches.
     """
-    tracts, substation = _tracts_of(study), substations(study)
-    at_buses = to_ends(study, risk_by_day(study).sum(axis=0))
+    tracts, substation = _tracts_of(study), network_of(study).substations()
+    at_buses = network_of(study).to_buses(risk_by_day(study).sum(axis=0))
     return _to_tracts(tracts, np.bincount(substation, at_buses).astype(float)[substation])
 
 

@@ -23,29 +23,25 @@ def daily(plan: Plan) -> pd.DataFrame:
     """
     study, off = plan.study, off_by_day(plan)
     load = study.load
-    weights = 1.0 if load.day_weights is None else load.day_weights
     shed = np.bincount(load.day, load.hours * plan.shed_mw.sum(axis=1))
-    # The periods of a record are stretched over the days with no shutoff.
-    hours = np.full(len(load.hours), 24.0) if study.outages else load.hours
-    demand = replace(study, load=replace(load, day_weights=None, hours=hours)).daily_demand_mwh().sum(axis=1)
+    source = plan.problem.sources.first
+    demand = (
+        replace(study, load=replace(load, day_weights=None, hours=source.real_hours()))
+        .daily_demand_mwh()
+        .sum(axis=1)
+    )
     table = pd.DataFrame(
         {
             "date": [day.isoformat() for day in study.risk.days],
             **({} if load.day_weights is None else {"weight": load.day_weights}),
             "lines_off": off.sum(axis=1),
             "miles_off": off @ study.grid.branches.miles,
-            "demand_mwh": demand * weights,
-            "shed_mwh": shed * weights,
+            "demand_mwh": demand * load.weights,
+            "shed_mwh": shed * load.weights,
             "shed_fraction": np.nan_to_num(ratio(shed, demand)),
         }
     )
-    if study.outages:
-        return table
-    return table.assign(
-        total_risk=plan.problem.classes.exposure.sum(axis=1),
-        remaining_risk=(plan.investments.classes(study).exposure * ~off).sum(axis=1),
-        cap=study.risk.cap,
-    )
+    return table.assign(**source.day_columns(plan.decisions, plan.problem.classes))
 
 
 def doubts(plan: Plan) -> pd.DataFrame:

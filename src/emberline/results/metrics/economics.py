@@ -11,11 +11,9 @@ import numpy as np
 import pandas as pd
 
 from emberline.model.investments import measure_costs
-from emberline.model.live_risk import live_risk, risk_by_day
+from emberline.model.outages import live_risk, risk_by_day
 from emberline.results.metrics.shares import NO_SHED, ratio
 from emberline.study import Economics, Floats, Measure, Site, Study
-from emberline.study.classes import ROUNDING
-from emberline.study.days import horizon_of
 
 if TYPE_CHECKING:
     from emberline.results.plan import Plan
@@ -48,7 +46,7 @@ def appraise(plan: Plan, baseline: Plan | None, terms: Economics | None = None) 
     if baseline is not None:
         shed = (baseline.shed_mwh - plan.shed_mwh) / terms.horizon_years
         risk = live_risk(baseline.study, baseline.decisions) - live_risk(plan.study, plan.decisions)
-        risk /= _years_of_risk(plan.study, terms)
+        risk /= plan.problem.sources.first.years_of_risk(terms)
     removes_shed = shed * terms.horizon_years > NO_SHED * plan.study.demand_mwh.sum()
     to_repay = MILLION * cost - risk * (terms.value_of_risk or 0.0)
     benefit = float(_value_of(terms, shed, risk))
@@ -97,11 +95,6 @@ def _yearly_part(terms: Economics, measure: Measure | Site | None) -> float:
     return repaid + (terms.upkeep if upkeep is None else upkeep)
 
 
-def _years_of_risk(study: Study, terms: Economics) -> float:
-    """With recorded shutoffs, the risk is yearly already."""
-    return 1.0 if study.outages else terms.horizon_years
-
-
 def risk_reduction(plan: Plan) -> Floats:
     """The risk that the plan's investments take off each branch, summed over the weighted days."""
     return np.asarray(risk_by_day(plan.study).sum(axis=0) * (1 - plan.investments.risk_left(plan.study)))
@@ -109,8 +102,8 @@ def risk_reduction(plan: Plan) -> Floats:
 
 def line_ratios(plan: Plan, returning_shed: Floats) -> pd.DataFrame:
     """For each treated line, its yearly cost against the shed and the live risk that return without it."""
-    terms = terms_of(plan.study)
-    risk = _returning_risk(plan) / _years_of_risk(plan.study, terms)
+    terms, source = terms_of(plan.study), plan.problem.sources.first
+    risk = source.returning_risk(plan.decisions, plan.problem.classes) / source.years_of_risk(terms)
     return _ratios(terms, yearly_costs(plan, terms)[plan.investments.treated], returning_shed, risk)
 
 
@@ -157,19 +150,3 @@ def best_budgets(plans: Sequence[Plan]) -> list[Plan]:
 def _value_of(terms: Economics, shed: Floats | float, risk: Floats | float) -> Floats:
     dollars = shed * (terms.value_of_shed or 0.0) + risk * (terms.value_of_risk or 0.0)
     return np.asarray(dollars / MILLION if has_values(terms) else dollars * math.nan)
-
-
-def _returning_risk(plan: Plan) -> Floats:
-    """What each treated line adds to the live risk if left untreated, as for its returning shed.
-
-    It is then off where it is high, does not fit under the cap, or was off already.
-    """
-    treated, untreated = plan.investments.treated, plan.problem.classes
-    if plan.study.outages:
-        return risk_reduction(plan)[treated]
-    live = plan.investments.classes(plan.study).exposure * ~plan.decisions.off
-    room = plan.study.risk.cap * (1 + ROUNDING) - live.sum(axis=1, keepdims=True) + live[:, treated]
-    exposure = untreated.exposure[:, treated]
-    opened = untreated.high[:, treated] | plan.decisions.off[:, treated]
-    opened |= untreated.medium[:, treated] & (exposure > room)
-    return np.asarray(horizon_of(plan.study)[1] @ (exposure * ~opened - live[:, treated]))

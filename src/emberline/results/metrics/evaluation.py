@@ -46,8 +46,5 @@ def _fractions_on(plan: Plan, days: Set[date]) -> Floats:
     """Each group's shed fraction over these days alone."""
     study, shares = plan.study, share_matrix(plan.study)
     counted = np.array([day in days for day in study.risk.days], dtype=float)
-    demand = counted @ study.daily_demand_mwh()
-    if study.outages:  # its days with no shutoff have demand too
-        horizon, weights = horizon_of(study)
-        demand = study.demand_mwh * (weights @ [day in days for day in horizon]) / weights.sum()
+    demand = plan.problem.sources.first.demand_on(days)
     return ratio(shares @ (counted @ plan.daily_shed_mwh()), shares @ demand)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from emberline.model.networks import network_of
 from emberline.model.problem import OVERALL
 from emberline.results.metrics.economics import risk_reduction
 from emberline.results.metrics.shares import (
@@ -17,7 +18,6 @@ from emberline.results.metrics.shares import (
     per_person,
     ratio,
     share_matrix,
-    to_ends,
 )
 from emberline.study import Floats
 
@@ -66,7 +66,7 @@ def shed_by_group(plan: Plan) -> pd.DataFrame:
 
 def spent_at_buses(plan: Plan) -> Floats:
     study, bought = plan.study, plan.investments
-    return np.asarray(to_ends(study, bought.costs(study)) + bought.site_costs(study).sum(axis=0))
+    return np.asarray(network_of(study).to_buses(bought.costs(study)) + bought.site_costs(study).sum(axis=0))
 
 
 def benefits_by_group(plan: Plan) -> pd.DataFrame:
@@ -78,7 +78,7 @@ def benefits_by_group(plan: Plan) -> pd.DataFrame:
     study, kinds = plan.study, group_kinds(plan.study)
     shares = np.vstack([share_matrix(study), study.people.population <= 0])
     spent = spent_at_buses(plan)
-    removed = to_ends(study, risk_reduction(plan))
+    removed = network_of(study).to_buses(risk_reduction(plan))
     people = shares @ study.people.population
     return pd.DataFrame(
         {

@@ -9,7 +9,6 @@ import pandas as pd
 
 from emberline.model.investments import BURIAL_NAME, measure_names
 from emberline.model.problem import OVERALL
-from emberline.model.radial import Chains
 from emberline.results.investments import branch_numbers
 from emberline.results.metrics.economics import line_ratios, risk_reduction
 from emberline.results.metrics.shares import group_kinds
@@ -39,11 +38,7 @@ def named_branches(study: Study, positions: Ints) -> pd.DataFrame:
 
 def off_by_day(plan: Plan) -> Mask:
     """Days x branches: those that the plan switches off, or whose recorded shutoff it does not prevent."""
-    if plan.study.outages is None:
-        return plan.decisions.off
-    chains, off = Chains.of(plan.study), np.zeros_like(plan.decisions.off)
-    off[chains.day, chains.segment] = chains.dark(plan.study, plan.decisions) > 0
-    return off
+    return plan.problem.sources.off_by_day(plan.decisions)
 
 
 def buried_lines(plan: Plan) -> pd.DataFrame:
@@ -54,26 +49,21 @@ def buried_lines(plan: Plan) -> pd.DataFrame:
 def treated_lines(plan: Plan) -> pd.DataFrame:
     """A row per line that takes a measure, with its cost in millions of dollars, and any economics.
 
-    On its `high_risk_days` an untreated line must be off. `returning_shed_mwh` is the shed that
-    comes back if that one line is dropped, and `useless` marks lines that can all be dropped with
-    no more shed; both are missing where the plan has no explanation.
+    `returning_shed_mwh` is the shed that comes back if that one line is dropped, and `useless` marks lines
+    that can all be dropped with no more shed. Both are missing where the plan has no explanation.
     """
-    study, classes, explanation = plan.study, plan.problem.classes, plan.explanation
+    study, explanation = plan.study, plan.explanation
     treated = np.flatnonzero(plan.investments.treated)
-    days = np.array([day.isoformat() for day in study.risk.days])
     useless = np.isin(treated + 1, explanation.useless) if explanation else [None] * len(treated)
     measures = np.array(measure_names(study))[plan.investments.taken[:, treated].argmax(axis=0)]
     table = named_branches(study, treated).assign(
         measure=pd.array(measures, dtype="string"),
         cost=plan.investments.costs(study)[treated],
-        high_risk_days=classes.high[:, treated].sum(axis=0),
-        high_risk_dates=pd.array([" ".join(days[classes.high[:, at]]) for at in treated], dtype="string"),
+        **plan.problem.sources.first.line_columns(treated, plan.problem.classes),
         risk_reduction=risk_reduction(plan)[treated],
         returning_shed_mwh=_returning(plan, OVERALL),
         useless=pd.array(useless, dtype="boolean"),
     )
-    if study.outages:
-        table = table.drop(columns=["high_risk_days", "high_risk_dates"])
     if study.economics is None:
         return table
     return table.join(line_ratios(plan, table["returning_shed_mwh"].to_numpy(dtype=float)))
@@ -92,13 +82,11 @@ def returning_shed(plan: Plan) -> pd.DataFrame:
 
 
 def shutoffs(plan: Plan) -> pd.DataFrame:
-    """A row per day and line that is off. A `high_risk` line had to be; the others were chosen."""
+    """A row per day and line that is off."""
     days, positions = np.nonzero(off_by_day(plan))
-    risk, table = plan.study.risk, named_branches(plan.study, positions)
-    if plan.study.outages is None:
-        table["risk"] = risk.values[days, positions]
-        table["high_risk"] = plan.investments.classes(plan.study).high[days, positions]
-    table.insert(0, "date", np.array([day.isoformat() for day in risk.days])[days])
+    columns = plan.problem.sources.first.shutoff_columns(plan.decisions, days, positions)
+    table = named_branches(plan.study, positions).assign(**columns)
+    table.insert(0, "date", np.array([day.isoformat() for day in plan.study.risk.days])[days])
     return table
 
 

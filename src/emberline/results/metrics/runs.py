@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from emberline.model.live_risk import all_risk, live_risk
 from emberline.model.objectives import TotalShed
+from emberline.model.outages import all_risk, live_risk
 from emberline.model.problem import OVERALL
 from emberline.results.metrics.shares import NO_SHED
 

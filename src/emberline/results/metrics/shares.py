@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emberline.model.problem import OVERALL, bus_shares
-from emberline.study import Floats, Ints, Study
+from emberline.study import Floats, Study
 
 UNATTRIBUTED = "unattributed"
 
@@ -41,22 +41,6 @@ def per_person(study: Study, at_buses: Floats) -> Floats:
     """Each group's part of an amount over its people. What falls where no one lives is left out."""
     lived_in = study.people.population > 0
     return ratio(share_matrix(study) @ (at_buses * lived_in), head_counts(study))
-
-
-def to_ends(study: Study, on_branches: Floats) -> Floats:
-    """An amount per branch as an amount per bus: half to each end. A segment's is all its own."""
-    branches, size = study.grid.branches, len(study.grid.buses)
-    start = branches.from_bus if study.segments is None else branches.to_bus
-    halves = [np.bincount(end, on_branches / 2, size) for end in (start, branches.to_bus)]
-    return np.asarray(halves[0] + halves[1], dtype=float)
-
-
-def substations(study: Study) -> Ints:
-    """A number for each bus, shared by those at one position: one substation. Segments stay apart."""
-    buses = study.grid.buses
-    if study.segments is not None:
-        return np.arange(len(buses))
-    return np.unique(buses.longitude + 1j * buses.latitude, return_inverse=True)[1]
 
 
 def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.investments import measure_costs
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions, measure_costs
 from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp
 from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from emberline.model.constraints.power_flow import Cycle
+from emberline.model.networks.meshed import Cycle
 from emberline.solving.dispatch.period import Operation
 from emberline.study import Floats, Grid, Ints, Mask
 

@@ -11,8 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emberline.model.constraints.big_m import big_m
-from emberline.model.constraints.decisions import always_on, possibly_on, switchable
+from emberline.model.networks.big_m import big_m
 from emberline.model.problem import Problem
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.period import PeriodLp
@@ -44,7 +43,7 @@ def congestion(
     problem: Problem, day: int, on: Mask, lawful: Mask, now: Conditions, weights: Floats
 ) -> Congestion | None:
     """From a dispatch with the voltage law on the `lawful` branches, and free flows on others `on`."""
-    grid, limits = problem.study.grid, big_m(problem, day, lawful & ~always_on(problem, day))
+    grid, limits = problem.study.grid, big_m(problem.space, day, lawful & ~problem.space.always_on(day))
     branches, least, most = grid.branches, limits.least_flow.clip(max=0), limits.most_flow.clip(min=0)
     with suppress(SingularNetworkError, SolverFailure):
         network = Network(_with_links(grid, on & ~lawful, least, most), lawful)
@@ -57,9 +56,9 @@ def congestion(
         rise, held = price[branches.to_bus] - price[branches.from_bus], found.line_price
         circulation = network.on * branches.susceptance * (rise + held)
         floor = np.minimum(held * least, held * most).sum() + circulation @ branches.shift
-        relief = np.abs(circulation) * (limits.angle + np.abs(branches.shift)) * ~always_on(problem, day)
-        rise = rise * (possibly_on(problem, day) & (branches.susceptance != 0) & ~network.on)
-        flows = (np.abs(rise) * np.maximum(-least, most) > _SLIGHT_MW) & ~switchable(problem, day)
+        relief = np.abs(circulation) * (limits.angle + np.abs(branches.shift)) * ~problem.space.always_on(day)
+        rise = rise * (problem.space.possibly_on(day) & (branches.susceptance != 0) & ~network.on)
+        flows = (np.abs(rise) * np.maximum(-least, most) > _SLIGHT_MW) & ~problem.space.switchable(day)
         return Congestion(price, np.minimum(price, weights).clip(min=0), rise, relief, float(floor), flows)
     return None
 

@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from emberline.model.constraints.big_m import has_big_m
-from emberline.model.constraints.decisions import switchable
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions
+from emberline.model.networks.big_m import has_big_m
 from emberline.solving.bound.master import Master
 from emberline.solving.bound.scenario import Resolution, by_load
 from emberline.solving.bound.tightening import tightened
@@ -52,13 +51,13 @@ def _groups(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Deci
 
 def _risk_cap(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
     fits = proposal.investments.classes(run.problem.study, day).within_cap(proposal.off[day])
-    return old if fits else replace(old, switched=switchable(run.problem, day))
+    return old if fits else replace(old, switched=run.problem.space.switchable(day))
 
 
 def _voltage_law(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
     """On the whole grid. Once it holds there, the clusters are halved instead."""
-    switched = switchable(run.problem, day)
-    if old.exact or not has_big_m(run.problem, day):
+    switched = run.problem.space.switchable(day)
+    if old.exact or not has_big_m(run.problem.space, day):
         return replace(_halved(old), switched=switched)
     return replace(old, switched=switched, cycles=(), congestion=(), exact=True)
 

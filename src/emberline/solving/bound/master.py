@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emberline.model.constraints import decisions, power_flow, shed, sites
-from emberline.model.constraints.big_m import BigM, big_m
-from emberline.model.goal import Goal
+from emberline.model.goal import Goal, add_goal
+from emberline.model.milp import Formulation, add_budget_policies, add_investments, add_live_risk
+from emberline.model.networks.base import ShedTerm
+from emberline.model.networks.big_m import BigM, big_m
+from emberline.model.networks.meshed import add_branch_flows, add_cycle, add_kvl
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT, Builder, Term, spread
-from emberline.model.whole import Formulation
+from emberline.model.sites import Output, add_output, add_units
+from emberline.model.switching import add_switching
 from emberline.solving.bound.congestion import Congestion
 from emberline.solving.bound.scenario import SOURCE, Arcs, Resolution, Scenario, scenario_of
 from emberline.study import Floats, Ints, Mask
@@ -31,7 +34,7 @@ class Block:
     gate: Ints
     flow: Ints
     local: Ints
-    output: sites.Output
+    output: Output
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +56,21 @@ def build_master(
     """The relaxation over the days of `resolutions`, with the `offered` choices."""
     study, builder = problem.study, Builder()
     likeness = np.unique(goal.weights, axis=1, return_inverse=True)[1].ravel()
-    units = sites.add_choice_of_units(builder, problem, _zones(problem, resolutions), whole=whole_units)
-    purchases = decisions.add_investments(builder, problem, divisible, offered, units)
-    decisions.add_budget_policies(builder, purchases)
-    live = decisions.add_live_risk(builder, problem)
+    units = add_units(
+        builder, problem.least_units, problem.most_units, _zones(problem, resolutions), whole=whole_units
+    )
+    purchases = add_investments(builder, problem, divisible, offered, units)
+    add_budget_policies(builder, purchases)
+    live = add_live_risk(builder, problem)
 
     on, scenarios, limits = np.full(problem.classes.high.shape, ABSENT), [], {}
     switched = np.zeros(on.shape, dtype=bool)
     for day, resolution in resolutions.items():
         physical = resolution.physical(problem, day)
-        switched[day] = (resolution.switched | physical) & decisions.switchable(problem, day)
-        on[day] = decisions.add_switching(builder, problem, day, purchases.lines, switched[day], live[day])
+        switched[day] = (resolution.switched | physical) & problem.space.switchable(day)
+        on[day] = add_switching(builder, problem.space, day, purchases.lines, switched[day], live[day])
         if physical.any() or resolution.congestion:
-            limits[day] = big_m(problem, day, physical & (on[day] != ABSENT) & resolution.exact)
+            limits[day] = big_m(problem.space, day, physical & (on[day] != ABSENT) & resolution.exact)
         scenarios += [
             scenario_of(problem, day, resolution, periods, likeness, limits.get(day))
             for periods in resolution.clusters
@@ -73,30 +78,28 @@ def build_master(
 
     steps = [periods for resolution in resolutions.values() for periods in resolution.clusters]
     useful = np.array([scenario.node[units.bus] != SOURCE for scenario in scenarios])
-    output, blocks = sites.add_output(builder, study, units, steps, useful, spill=True), []
+    output, blocks = add_output(builder, study, units, steps, useful, spill=True), []
     for scenario, given, taken in zip(scenarios, output.given, output.taken, strict=True):
-        day, own, row = scenario.day, sites.Output(given, taken), _balance_rows(scenario.node[units.bus])
+        day, own, row = scenario.day, Output(given, taken), _balance_rows(scenario.node[units.bus])
         local = _add_local_supply(builder, scenario.node[units.bus], given, len(scenario.most_supply))
         injected = (_balance_rows(np.arange(len(local))), local, 1), (row, taken, -1)
         lost, gate, arc_flow = _add_transport(builder, scenario, on[day], *injected)
         flow = np.full(len(study.grid.branches), ABSENT)
         if day in limits:
-            flow = power_flow.add_branch_flows(
-                builder, resolutions[day].physical(problem, day), on[day], limits[day]
-            )
+            flow = add_branch_flows(builder, resolutions[day].physical(problem, day), on[day], limits[day])
             _tie_to_arcs(builder, scenario.arcs, arc_flow, flow)
             if resolutions[day].exact:
-                power_flow.add_voltage_law(builder, study.grid, flow, on[day], limits[day])
+                add_kvl(builder, study.grid, flow, on[day], limits[day])
             for cycle in resolutions[day].cycles:
-                power_flow.add_cycle(builder, study.grid, cycle, flow, on[day], limits[day])
+                add_cycle(builder, study.grid, cycle, flow, on[day], limits[day])
         blocks.append(Block(scenario, lost, gate, flow, local, own))
         for each in resolutions[day].congestion:
             _add_congestion(builder, problem, blocks[-1], each, on[day], limits[day], units.bus)
 
-    terms = [shed.ShedTerm(block.shed, block.scenario.loads.bus, block.scenario.hours) for block in blocks]
+    terms = [ShedTerm(block.shed, block.scenario.loads.bus, block.scenario.hours) for block in blocks]
     if goal.may_reward_shed:
         terms.append(_add_shed_in_source(builder, blocks, likeness, float(study.load.counted_hours.sum())))
-    aims = shed.add_goal(builder, study, goal, pieces, terms, live)
+    aims = add_goal(builder, study, goal, pieces, terms, live)
     days = list(resolutions)
     return Master(Formulation(builder, purchases, days, on[days], switched[days], *aims), blocks)
 
@@ -165,7 +168,7 @@ def _add_congestion(
     short -= np.maximum(along * links.minimum, along * links.maximum).sum()
     best_flow = np.maximum(row.rise * limits.least_flow, row.rise * limits.most_flow).clip(min=0)
     if_on = best_flow * (block.flow == ABSENT) - row.relief
-    short -= if_on @ ((on == ABSENT) & decisions.possibly_on(problem, scenario.day))
+    short -= if_on @ ((on == ABSENT) & problem.space.possibly_on(scenario.day))
 
     def most(values: Floats, among: Ints, count: int) -> Floats:
         largest = np.zeros(count + 1)
@@ -192,10 +195,10 @@ def _tie_to_arcs(builder: Builder, arcs: Arcs, arc_flow: Ints, flow: Ints) -> No
     builder.rows("net_flow", len(joining), *net_flow, lower=0, upper=0)
 
 
-def _add_shed_in_source(builder: Builder, blocks: list[Block], likeness: Ints, hours: float) -> shed.ShedTerm:
+def _add_shed_in_source(builder: Builder, blocks: list[Block], likeness: Ints, hours: float) -> ShedTerm:
     """Load that could be served may be shed to meet a policy. One variable per kind of bus will do."""
     scenarios = [block.scenario for block in blocks]
     energy = np.sum([s.hours * s.conditions.demand * (s.loads.of_bus == ABSENT) for s in scenarios], axis=0)
     most = np.bincount(likeness, energy) / hours
     bus = np.unique(likeness, return_index=True)[1][most > 0]
-    return shed.ShedTerm(builder.variables("shed_by_choice", len(bus), 0, most[most > 0]), bus, hours)
+    return ShedTerm(builder.variables("shed_by_choice", len(bus), 0, most[most > 0]), bus, hours)

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.constraints.decisions import possibly_on
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
 from emberline.solving.bound.bottlenecks import bottleneck
@@ -77,7 +76,7 @@ def split_clusters(
 def _state(problem: Problem, master: Master, x: Floats, day: int) -> Floats:
     """How far each branch is on."""
     on = master.formulation.on[master.formulation.days.index(day)]
-    state = np.where(on == ABSENT, possibly_on(problem, day), x[on].clip(0, 1))
+    state = np.where(on == ABSENT, problem.space.possibly_on(day), x[on].clip(0, 1))
     return np.where(state > 1e-5, state, 0.0)
 
 

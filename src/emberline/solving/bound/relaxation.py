@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from emberline.model.investments import BURIAL
-from emberline.model.problem import Decisions
+from emberline.model.investments import BURIAL, Decisions
 from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp, LpSolution, Vectors
 from emberline.solving.bound.cutsets import CutSet, Separator

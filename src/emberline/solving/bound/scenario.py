@@ -8,10 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from emberline.model.constraints.big_m import BigM
-from emberline.model.constraints.decisions import possibly_on, switchable
-from emberline.model.constraints.power_flow import Cycle
-from emberline.model.constraints.sites import most_charge
+from emberline.model.networks.big_m import BigM
+from emberline.model.networks.meshed import Cycle
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
 from emberline.solving.bound.congestion import Congestion
@@ -44,7 +42,7 @@ class Resolution:
         """Where the objective counts risk, no branch is left on for free."""
         study = problem.study
         nothing = np.zeros(len(study.grid.branches), dtype=bool)
-        switched = switchable(problem, day) if problem.risk_weight else nothing
+        switched = problem.space.switchable(day) if problem.risk_weight else nothing
         return cls((by_load(study, study.load.periods_of(day)),), nothing if cut is None else cut, switched)
 
     def physical(self, problem: Problem, day: int) -> Mask:
@@ -71,7 +69,7 @@ def by_load(study: Study, periods: Ints) -> Ints:
 
 
 def _usable(problem: Problem, day: int) -> Mask:
-    return np.asarray(possibly_on(problem, day) & (problem.study.grid.branches.susceptance != 0))
+    return np.asarray(problem.space.possibly_on(day) & (problem.study.grid.branches.susceptance != 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +146,7 @@ def _arcs(problem: Problem, lines: Ints, now: Conditions, limits: BigM | None) -
     """Between buses. With no voltage law, no flow need go round a loop, so none exceeds all the load."""
     branches, links = problem.study.grid.branches, problem.study.grid.links
     ceiling = (now.demand - now.least_supply.clip(max=0)).sum() + np.abs([links.minimum, links.maximum]).sum()
-    ceiling += most_charge(problem)
+    ceiling += problem.space.most_charge
     if limits is None:
         least, most = (limit[lines].clip(-ceiling, ceiling) for limit in branches.flow_limits)
     else:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions
 from emberline.solving.backends.milp import Ending, Request
 from emberline.solving.bound.branching import prove, rounded_solution, same_lines_solution, shortlist_solution
 from emberline.solving.bound.dominance import freed_days, undominated

@@ -6,19 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.constraints.big_m import has_big_m
-from emberline.model.constraints.decisions import always_on, switchable
-from emberline.model.constraints.power_flow import Cycle
 from emberline.model.goal import Goal
+from emberline.model.investments import Decisions
+from emberline.model.networks.big_m import has_big_m
+from emberline.model.networks.meshed import Cycle
 from emberline.model.presets import BASELINE_MODEL, PRESETS
-from emberline.model.problem import OVERALL, Decisions, Problem
+from emberline.model.problem import OVERALL, Problem
 from emberline.solving.backends.milp import Request, solve_milp
 from emberline.solving.bound.circulation import costly_cycles
 from emberline.solving.bound.congestion import congestion
 from emberline.solving.bound.master import build_master
 from emberline.solving.bound.refining import unmerge
 from emberline.solving.bound.scenario import Resolution
-from emberline.solving.dispatch.horizon import Day, normalised
+from emberline.solving.dispatch.day import Day
+from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.state.run import Run
 
 _PAYS = 1 / 40  # of the gap: the least rise that is worth more rows
@@ -37,9 +38,9 @@ def tightened(run: Run, day: int, old: Resolution, plan: Decisions) -> Resolutio
         return old
     run.tightened.add(question)
     bound = _DayBound(run, day, old, plan, _PAYS * run.working_gap * run.best.value)
-    if has_big_m(run.problem, day):
+    if has_big_m(run.problem.space, day):
         _add_congestion(run, day, bound, plan)
-        if switchable(run.problem, day).any():
+        if run.problem.space.switchable(day).any():
             _add_cycles(run, day, bound, plan)
     waiting = list(old.clusters)
     while waiting:
@@ -54,13 +55,13 @@ def tightened(run: Run, day: int, old: Resolution, plan: Decisions) -> Resolutio
 def _add_congestion(run: Run, day: int, bound: _DayBound, plan: Decisions) -> None:
     """From the busiest cluster down. A row with the bought lines free of the law says more of other lines."""
     problem, weights = run.problem, normalised(run.search_weights)
-    today, fixed = Day.roughly_with(problem.study, day, plan.investments), always_on(problem, day)
+    today, fixed = Day.roughly_with(problem.study, day, plan.investments), problem.space.always_on(day)
     on = problem.study.grid.branches.in_service & ~plan.investments.classes(problem.study, day).high
     clusters = [np.searchsorted(today.periods, periods) for periods in bound.resolution.clusters]
     means = [today.conditions[periods].mean(today.hours[periods]) for periods in clusters]
     for now in sorted(means, key=lambda now: -now.demand.sum()):
         rose = False
-        for lawful in (fixed, on & ~switchable(problem, day)):
+        for lawful in (fixed, on & ~problem.space.switchable(day)):
             run.control.check()
             if (found := congestion(problem, day, on, lawful, now, weights)) is not None:
                 old = bound.resolution
@@ -72,7 +73,7 @@ def _add_congestion(run: Run, day: int, bound: _DayBound, plan: Decisions) -> No
 def _add_cycles(run: Run, day: int, bound: _DayBound, plan: Decisions) -> None:
     """Those that cost most with no line opened by choice, and those that still do after the search."""
     problem, grid, weights = run.problem, run.problem.study.grid, normalised(run.search_weights)
-    today, may_switch = Day.roughly_with(problem.study, day, plan.investments), switchable(problem, day)
+    today, may_switch = Day.roughly_with(problem.study, day, plan.investments), problem.space.switchable(day)
     peeled: dict[Cycle, None] = {}
     for off in (plan.investments.classes(problem.study, day).high, plan.off[day]):
         if (peak := today.at_peak(off, weights)) is not None:

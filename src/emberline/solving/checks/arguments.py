@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from importlib.util import find_spec
 
 from emberline.errors import InputError
-from emberline.model.live_risk import all_risk
 from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups
+from emberline.model.outages import all_risk
 from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, ShedCeiling
 from emberline.model.problem import Problem, bus_shares
 from emberline.solving.state.options import Options
@@ -59,7 +59,7 @@ def _objective_faults(problem: Problem) -> Iterator[str]:
         if not 0 <= objective.weight <= 1:
             yield f"The risk weight is {objective.weight}. Give a fraction from 0 to 1, such as 0.5."
         elif not all_risk(problem.study) > 0:
-            remedy = "Give the segments a yearly_risk" if problem.study.outages else "Choose days with risk"
+            remedy = problem.sources.first.no_risk_remedy
             yield f"The study has no fire risk to weigh against shed. {remedy}, or another objective."
     elif not isinstance(objective, TotalShed):
         yield from _group_faults(problem, problem.groups_of(objective.groups))

@@ -7,8 +7,6 @@ import numpy as np
 from emberline.errors import InfeasibleError
 from emberline.inputs.contradictions import name_branches
 from emberline.inputs.text import listing
-from emberline.model.constraints.decisions import always_on, possibly_on
-from emberline.model.constraints.sites import most_charge
 from emberline.model.policies import RatioCeiling, ShedCeiling
 from emberline.model.problem import Problem
 from emberline.study.classes import ROUNDING
@@ -31,7 +29,7 @@ def require_consistent_rules(problem: Problem) -> None:
             f"High-risk and never to be off, but not {treated}: {name_branches(study.grid, stuck)}."
         )
     for day, date in enumerate(study.risk.days):
-        least = problem.utmost.classes(study, day).live_risk(~always_on(problem, day))
+        least = problem.utmost.classes(study, day).live_risk(~problem.space.always_on(day))
         if least > study.risk.cap * (1 + ROUNDING):
             raise InfeasibleError(
                 f"On {date} the lines that must stay on have a risk of {least:.6g}, above the cap of "
@@ -61,10 +59,10 @@ def infeasible(problem: Problem) -> InfeasibleError:
 def _stranded_generation(problem: Problem, *, fewest_off: bool) -> str:
     """Name an island whose generator minimums exceed its load, with all or none of the open lines buried."""
     study, grid = problem.study, problem.study.grid
-    if not (grid.generators.minimum > 0).any() or most_charge(problem):
+    if not (grid.generators.minimum > 0).any() or problem.space.most_charge:
         return ""
     for day in range(len(study.risk.days)):
-        on = possibly_on(problem, day) & (fewest_off | ~problem.required.classes(study, day).high)
+        on = problem.space.possibly_on(day) & (fewest_off | ~problem.required.classes(study, day).high)
         island, periods = islands(grid, on & (grid.branches.susceptance != 0)), study.load.periods_of(day)
         size, conditions = island.max() + 1, conditions_of(study, periods)
         exports = np.bincount(island[grid.links.from_bus], grid.links.maximum.clip(min=0), size)

@@ -14,10 +14,7 @@ from emberline.model.problem import Problem
 def require_memory(problem: Problem, bytes_each: int, remedy: str) -> None:
     """`bytes_each` is per bus or branch in a period, or per segment that is off on a day."""
     study = problem.study
-    size = (len(study.grid.buses) + len(study.grid.branches)) * len(study.load.hours)
-    if study.segments is not None:
-        size = int(problem.classes.high.sum()) if study.outages is None else len(study.outages.day)
-    needed = bytes_each * size
+    needed = bytes_each * problem.sources.milp_size(problem.classes)
     available = _free_memory()
     if needed > available:
         raise InputError(

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from emberline.model.investments import Investments
+from emberline.model.networks.base import Dispatch
 from emberline.model.sites import by_bus, ratings
-from emberline.results.verify import Dispatch
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.period import NEGLIGIBLE, SMALL_ISLAND, Hint, Operation, PeriodLp
 from emberline.solving.dispatch.pieces import Piece

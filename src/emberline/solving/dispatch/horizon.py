@@ -11,16 +11,14 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import sparse
 
-from emberline.model.investments import Investments
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions, Investments
+from emberline.model.networks.base import Dispatch, Solvers
+from emberline.model.outages import OutageSources
 from emberline.model.sites import SiteOutput
-from emberline.results.verify import Dispatch
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.day import Day, Solved, Topology
-from emberline.solving.dispatch.schedule import best_schedule
+from emberline.solving.dispatch.schedule import best_schedule, islanded_schedule
 from emberline.study import Floats, Mask, Study
-
-__all__ = ["Day", "Dispatcher", "normalised"]
 
 _REMEMBERED_BYTES = 200e6  # many plans' days, and still a small part of a laptop's memory
 _TOPOLOGIES = 7  # a week's factorisations, for the passes of one blend
@@ -33,7 +31,7 @@ class Dispatcher:
     """Dispatches a study's days, and remembers the latest answers: plans share most of their days."""
 
     def __init__(self, study: Study) -> None:
-        self.study = study
+        self.study, self._sources = study, OutageSources(study)
         self._known: OrderedDict[_Key, Solved | None] = OrderedDict()
         self._topology = lru_cache(_TOPOLOGIES)(partial(_topology, study))
         self._schedules: dict[bytes, SiteOutput | None] = {}
@@ -42,7 +40,13 @@ class Dispatcher:
 
     def dispatch(self, decisions: Decisions, weights: Floats, control: Control) -> Dispatch | None:
         """The least weighted shed with its ties broken, or None where a period is infeasible."""
-        weights, sites = normalised(weights), None
+        weights = normalised(weights)
+        power_flow = partial(self._power_flow, weights=weights, control=control)
+        solvers = Solvers(power_flow, partial(islanded_schedule, self.study, weights), control.check)
+        return self._sources.dispatch(decisions, solvers)
+
+    def _power_flow(self, decisions: Decisions, weights: Floats, control: Control) -> Dispatch | None:
+        sites = None
         if decisions.investments.units.any() and not (sites := self.schedule(decisions, weights, control)):
             return None
 

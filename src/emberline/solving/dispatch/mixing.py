@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from emberline.model.goal import Goal
+from emberline.model.networks.base import Dispatch
 from emberline.model.program import Builder
 from emberline.model.sites import SiteOutput
-from emberline.results.verify import Dispatch
 from emberline.solving.backends.lp import Lp, SolverFailure
 from emberline.study import Floats
 

@@ -120,7 +120,7 @@ class PeriodLp:
         found, known = np.empty((len(lines), len(self.live))), row[lines] >= 0
         found[known] = self._sensitivities[row[lines[known]]]
         if not known.all():
-            found[~known] = self.network.sensitivities(lines[~known])
+            found[~known] = self.network.ptdf_rows(lines[~known])
         return found
 
     def overloaded(self, flow: Floats) -> Ints:
@@ -214,7 +214,7 @@ class PeriodLp:
         if not len(lines):
             return
         zeros, entries = np.zeros(len(lines)), (self._entry_bus, self._entry_sign, self._entry_column)
-        sensitivities = self.network.sensitivities(lines)
+        sensitivities = self.network.ptdf_rows(lines)
         before, after = len(self.lines), len(self.lines) + len(lines)
         if after > len(self._store):
             self._store = np.empty((2 * after, len(self.live)))

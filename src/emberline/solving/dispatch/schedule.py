@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from emberline.model.constraints.sites import Output, Units, add_output, add_units
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions
+from emberline.model.networks.base import ShedTerm
 from emberline.model.program import ABSENT, Builder
-from emberline.model.sites import SiteOutput
+from emberline.model.sites import Output, SiteOutput, Units, add_output, add_units
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import Lp, Vectors
 from emberline.solving.dispatch.day import Day, Solved
@@ -56,6 +56,18 @@ def best_schedule(
             return None
         parts.append(output_in(found.x, output, units))
     return SiteOutput(*np.concatenate(parts, axis=1))
+
+
+def islanded_schedule(
+    study: Study, weights: Floats, builder: Builder, shed: ShedTerm, output: Output, units: Units
+) -> SiteOutput:
+    """The schedule of least weighted shed, where no power flows between the sites."""
+    total = builder.variables("weighted_shed", 1, -np.inf, cost=COST_UNITS)
+    terms = (0, total, -1), (0, shed.variables, shed.hours * weights[shed.bus])
+    builder.rows("weighted_shed", 1, *terms, lower=0, upper=0)
+    found = priced_for_wear(builder, study, output, np.arange(len(study.load.hours))).solve()
+    assert found is not None
+    return SiteOutput(*output_in(found.x, output, units))
 
 
 def priced_for_wear(builder: Builder, study: Study, output: Output, periods: Ints) -> Lp:
@@ -175,7 +187,7 @@ class _Changes:
         self.watched[period, line] = False
         distinct, which = np.unique(line, return_inverse=True)
         row, entry = np.nonzero(period[:, np.newaxis] == self.period)
-        effect = network.sensitivities(distinct)[which[row], self.bus[entry]] * self.sign[entry]
+        effect = network.ptdf_rows(distinct)[which[row], self.bus[entry]] * self.sign[entry]
         effect[np.abs(effect) <= _NOISE_MW] = 0.0
         rows = sparse.csr_array((effect, (row, self.variable[entry])), shape=(len(line), len(x)))
         rows.eliminate_zeros()

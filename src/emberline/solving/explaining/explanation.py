@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.investments import BURIAL
-from emberline.model.live_risk import risk_term
-from emberline.model.problem import OVERALL, Decisions
+from emberline.model.investments import BURIAL, Decisions
+from emberline.model.problem import OVERALL
 from emberline.results.explanation import Explanation, RuleOfThumb
 from emberline.solving.backends.control import Stopped
-from emberline.solving.explaining.tie_ranges import tie_ranges
 from emberline.solving.explaining.worths import by_name, line_worths, site_worths
 from emberline.solving.search.polishing import with_measure
 from emberline.solving.search.rule_of_thumb import least_shed, rule_of_thumb
@@ -20,7 +19,9 @@ from emberline.solving.state.run import Run
 from emberline.study import Floats
 
 
-def explain(run: Run, plan: Candidate) -> Explanation:
+def explain(
+    run: Run, plan: Candidate, tie_ranges: Callable[[Run, Candidate], dict[str, tuple[float, float]]]
+) -> Explanation:
     run.stage = "explaining the plan"
     study = run.problem.study
     least = least_shed(run, plan.decisions)
@@ -60,7 +61,7 @@ def _useless(run: Run, decisions: Decisions, idle: list[int]) -> list[int]:
     current, costs = decisions, decisions.investments.costs(run.problem.study)
     for line in sorted(idle, key=lambda line: -costs[line]):
         trial = with_measure(run.problem, current, line)
-        if risk_term(run.problem, trial) > risk_term(run.problem, current):
+        if run.problem.risk_term(trial) > run.problem.risk_term(current):
             continue
         if no_worse(trial, run.goal.weights[0]) and no_worse(trial, run.search_weights):
             useless, current = [*useless, line], trial

@@ -21,13 +21,17 @@ _PASSES, _PASSES_WHEN_SMALL = 15, 60  # each is a dispatch of the whole horizon
 _BUS_PERIODS_KEPT_IN_MEMORY = 6_000_000  # above this, the days' warm LPs take too much of a laptop's
 
 
+def no_ties(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
+    """The ranges where the switching settles the shed: each is a single value."""
+    goal, _ = _with_every_count(run.problem.study, run.goal, plan.prices)
+    fractions = goal.weights @ run.memory.dispatcher.shed_mwh(plan.dispatch)
+    return {name: (each, each) for name, each in zip(goal.names, fractions.tolist(), strict=True)}
+
+
 def tie_ranges(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
     """Nudge the objective for and against each group, too lightly to trade anything else for it."""
     study = run.problem.study
     goal, prices = _with_every_count(study, run.goal, plan.prices)
-    if study.segments is not None:
-        fractions = goal.weights @ run.memory.dispatcher.shed_mwh(plan.dispatch)
-        return {name: (each, each) for name, each in zip(goal.names, fractions.tolist(), strict=True)}
     size = len(study.grid.buses) * len(study.load.hours)
     keep = size <= _BUS_PERIODS_KEPT_IN_MEMORY
     days = [_WarmDay(run, plan, day, keep=keep) for day in range(len(study.risk.days))]

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.problem import OVERALL, Decisions, bus_shares
-from emberline.model.radial import Chains
+from emberline.model.investments import Decisions
+from emberline.model.problem import OVERALL, bus_shares
 from emberline.solving.search.polishing import with_measure
 from emberline.solving.search.rule_of_thumb import is_allowed
 from emberline.solving.state.run import Run
 from emberline.study import Floats, Study
-from emberline.study.classes import classes_under
 
 Worth = dict[str, float] | None
 """None where the plan is not feasible without the investment."""
@@ -25,11 +24,14 @@ def by_name(study: Study, shed_mwh: Floats) -> dict[str, float]:
 
 
 def line_worths(run: Run, plan: Decisions) -> dict[int, Worth]:
-    lines = np.flatnonzero(plan.investments.treated).tolist()
-    if run.problem.study.segments is not None and not plan.investments.units.any():
-        return _segment_worths(run.problem.study, plan, lines)
-    trials = [with_measure(run.problem, plan, line) for line in lines]
-    return dict(zip(lines, _added_shed(run, plan, trials), strict=True))
+    study, lines = run.problem.study, np.flatnonzero(plan.investments.treated).tolist()
+    shares = np.array([bus_shares(study, name) for name in _names(study)]).T
+    known = None if plan.investments.units.any() else run.problem.sources.returning_shed(plan, shares)
+    if known is None:
+        trials = [with_measure(run.problem, plan, line) for line in lines]
+        return dict(zip(lines, _added_shed(run, plan, trials), strict=True))
+    worths = {line: dict(zip(_names(study), known[line].tolist(), strict=True)) for line in lines}
+    return {line: None if np.isnan(known[line]).any() else worths[line] for line in lines}
 
 
 def site_worths(run: Run, plan: Decisions) -> dict[str, dict[int, Worth]]:
@@ -52,26 +54,6 @@ def _added_shed(run: Run, plan: Decisions, trials: list[Decisions]) -> list[Wort
     sheds = (added.get(trial) for trial in trials)
     study = run.problem.study
     return [None if shed is None else by_name(study, shed * (np.abs(shed) > _NOISE_MWH)) for shed in sheds]
-
-
-def _segment_worths(study: Study, plan: Decisions, lines: list[int]) -> dict[int, Worth]:
-    """On each day when a segment would be off untreated, all that is saved at or below it is lost."""
-    chains, names = Chains.of(study), _names(study)
-    shares = np.array([bus_shares(study, name) for name in names]).T
-    saved = (chains.counted(study) * (1 - chains.dark(study, plan)))[:, np.newaxis] * shares[chains.segment]
-    goes_off = np.ones(len(chains.day), dtype=bool)
-    if study.outages is None:
-        untreated, treated = classes_under(study, 1.0), plan.investments.classes(study)
-        room = study.risk.cap - (treated.exposure * ~plan.off).sum(axis=1, keepdims=True)
-        too_risky = untreated.medium & (untreated.exposure - treated.exposure * ~plan.off > room)
-        goes_off = (untreated.high | too_risky).ravel()
-    worths = np.zeros(shares.shape)
-    np.add.at(worths, chains.segment[goes_off], chains.upwards(saved)[goes_off])
-    must_stay_on = study.rules.never_off & (np.bincount(chains.segment, goes_off, plan.off.shape[1]) > 0)
-    return {
-        line: None if must_stay_on[line] else dict(zip(names, worths[line].tolist(), strict=True))
-        for line in lines
-    }
 
 
 def _names(study: Study) -> tuple[str, ...]:

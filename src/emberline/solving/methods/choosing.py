@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,8 +12,6 @@ from emberline.errors import InfeasibleError
 from emberline.solving.backends.control import Control, Stopped
 from emberline.solving.checks.infeasibility import require_consistent_rules
 from emberline.solving.methods.direct import solve_directly
-from emberline.solving.methods.fast import solve_fast
-from emberline.solving.methods.radial import solve_by_closures, suits_closures
 from emberline.solving.search.rule_of_thumb import offer_rule_of_thumb
 from emberline.solving.search.spending import complete
 from emberline.solving.state.memory import Candidate
@@ -21,18 +20,19 @@ from emberline.solving.state.run import Run
 _PROVEN = 1e-6  # the solvers' tolerances: no plan can be shown to be better by less
 _FIRST_SHARE = 0.5  # of the time, for the study without its last option
 
+Method = Callable[[Run], None]
 Solved = dict[frozenset[str], Candidate | None]
 """The best plan without each set of options that has been left out."""
 
 
-def solve(run: Run) -> None:
+def solve(run: Run, auto: Method) -> None:
     try:
-        _solve(run, {}, _FIRST_SHARE)
+        _solve(run, auto if run.options.method == "auto" else _solve_whole, {}, _FIRST_SHARE)
     finally:
         run.take_up_reserve()
 
 
-def _solve(run: Run, solved: Solved, share: float) -> None:
+def _solve(run: Run, method: Method, solved: Solved, share: float) -> None:
     """One more option must not give a worse plan, so the study is also solved without each of its options.
 
     One of those runs comes first, so that its plan is in hand however hard the options make the problem.
@@ -42,28 +42,22 @@ def _solve(run: Run, solved: Solved, share: float) -> None:
         offer_rule_of_thumb(run)
     options = problem.options if problem.only is None and run.options.method == "auto" else []
     if options:
-        _solve_without(run, options.pop(), solved, run.control.part(share))
-    _solve_by_method(run)
+        _solve_without(run, method, options.pop(), solved, run.control.part(share))
+    method(run)
     for option in options:
         # Without an option that the plan does not use, the whole search would only be made again.
         if run.is_small or (
             run.best_known and run.best_known.decisions.investments.uses(problem.study, option)
         ):
-            _solve_without(run, option, solved, run.control)
+            _solve_without(run, method, option, solved, run.control)
 
 
-def _solve_by_method(run: Run) -> None:
-    problem = run.problem
-    if run.options.method == "direct" or problem.study.segments is not None:
-        complete(run, problem.required, prove=True)
-        if run.options.method == "auto" and suits_closures(problem):
-            solve_directly(run, solve_by_closures)
-        solve_directly(run)
-    else:
-        solve_fast(run)
+def _solve_whole(run: Run) -> None:
+    complete(run, run.problem.required, prove=True)
+    solve_directly(run)
 
 
-def _solve_without(run: Run, option: str, solved: Solved, control: Control) -> None:
+def _solve_without(run: Run, method: Method, option: str, solved: Solved, control: Control) -> None:
     """This ends once its bound shows that it cannot beat the plan in hand, which one LP often does."""
     to_beat = min(run.to_beat, run.best_known.value if run.best_known else np.inf)
     if run.bound >= to_beat * (1 - _PROVEN):
@@ -78,7 +72,7 @@ def _solve_without(run: Run, option: str, solved: Solved, control: Control) -> N
         fewer.to_beat = to_beat
         with suppress(InfeasibleError, Stopped):
             require_consistent_rules(problem)
-            _solve(fewer, solved, share=1.0)
+            _solve(fewer, method, solved, share=1.0)
         solved[without] = fewer.best_known
     run.reserve(solved[without])
     run.control.check()

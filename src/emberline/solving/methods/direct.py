@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emberline.model.whole import Formulation, whole_milp
+from emberline.model.milp import Formulation, whole_milp
 from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
 from emberline.solving.checks.infeasibility import infeasible
 from emberline.solving.checks.size import require_memory

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emberline.model.constraints.big_m import has_big_m
-from emberline.model.investments import Investments
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions, Investments
+from emberline.model.networks.big_m import has_big_m
 from emberline.solving.bound.ladder import LADDER, LOWER_RUNGS, Rung
 from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.checks.infeasibility import infeasible
@@ -83,7 +82,9 @@ class FastMethod:
                 self._plan_shutoffs(STEADY)
             if run.closed or self._is_futile(shortfall):
                 return
-            if _size(run) <= _SIZE_TO_TAKE_WHOLE and all(has_big_m(run.problem, day) for day in self._days):
+            if _size(run) <= _SIZE_TO_TAKE_WHOLE and all(
+                has_big_m(run.problem.space, day) for day in self._days
+            ):
                 solve_directly(run)
                 return
             if self._refine() or self._climb(LOWER_RUNGS):

@@ -14,9 +14,9 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.model.goal import goal_of
 from emberline.model.investments import BURIAL
+from emberline.model.milp import whole_milp
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
-from emberline.model.whole import whole_milp
 from emberline.solving.backends.lp import new_highs, pass_program
 from emberline.solving.checks.arguments import check_problem
 from emberline.solving.checks.size import require_memory

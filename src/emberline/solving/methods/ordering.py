@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import TypeVar
 
 import numpy as np
 
-from emberline.model.investments import Investments
-from emberline.model.problem import Decisions, Problem
+from emberline.model.investments import Decisions, Investments
+from emberline.model.networks import network_of
+from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.study import Branches, DcLinks, Ints, Profile, Study
 from emberline.study.arrays import Frozen
-
-Table = TypeVar("Table", bound=Frozen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,29 +38,24 @@ class Reordered:
 def in_standard_order(study: Study) -> Reordered:
     """Buses by id, segments by name, and the rest by their buses and data. Routes and tracts are left out."""
     grid, load, people = study.grid, study.load, study.people
-    segments = study.segments
-    buses = np.argsort(grid.buses.id, kind="stable")
-    if segments is not None:
-        buses = np.append(np.argsort(segments.name, kind="stable"), len(segments))
+    network = network_of(study)
+    buses = network.standard_bus_order()
     place = np.argsort(buses)
     branches, links = _upward_branches(grid.branches, place), _upward_links(grid.links, place)
     units = replace(grid.generators, bus=place[grid.generators.bus])
     available = load.availability
     energy = [] if available is None else [available.series.sum(axis=0)[available.column] * available.scale]
     lines, by_bus = _order(branches, *study.risk.values, *_columns(study.rules)), _order(units, *energy)
-    if segments is not None:
-        lines = buses[:-1]
-        segments = _rows(replace(segments, parent=np.append(place[:-1], -1)[segments.parent]), lines)
+    study, lines = network.in_order(buses, lines)
     ordered = replace(
         study,
-        segments=segments,
         sites=(),
         grid=replace(
             grid,
-            buses=_rows(grid.buses, buses),
-            branches=_rows(branches, lines),
-            generators=_rows(units, by_bus),
-            links=_rows(links, _order(links)),
+            buses=grid.buses.reordered(buses),
+            branches=branches.reordered(lines),
+            generators=units.reordered(by_bus),
+            links=links.reordered(_order(links)),
         ),
         load=replace(load, mw=_items(load.mw, buses), availability=available and _items(available, by_bus)),
         risk=replace(study.risk, values=np.ascontiguousarray(study.risk.values[:, lines])),
@@ -72,8 +65,8 @@ def in_standard_order(study: Study) -> Reordered:
             counts={name: count[buses] for name, count in people.counts.items()},
             tracts=None,
         ),
-        rules=_rows(study.rules, lines),
-        measures=tuple(_rows(measure, lines) for measure in study.measures),
+        rules=study.rules.reordered(lines),
+        measures=tuple(measure.reordered(lines) for measure in study.measures),
     )
     return Reordered(ordered, place, np.argsort(lines))
 
@@ -104,16 +97,6 @@ def _columns(table: Frozen) -> list[np.ndarray]:
 
 def _order(table: Frozen, *further: np.ndarray) -> Ints:
     return np.lexsort([*_columns(table), *further][::-1])
-
-
-def _rows(table: Table, order: Ints) -> Table:
-    columns = {field.name: getattr(table, field.name) for field in fields(table)}
-    for name, column in columns.items():
-        if isinstance(column, np.ndarray):
-            columns[name] = column[order]
-        elif isinstance(column, tuple) and column:
-            columns[name] = tuple(column[row] for row in order)
-    return replace(table, **columns)
 
 
 def _items(profile: Profile, order: Ints) -> Profile:

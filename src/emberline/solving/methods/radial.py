@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.investments import risk_removed
-from emberline.model.problem import Problem
+from emberline.model.milp import Formulation
 from emberline.model.program import ABSENT
-from emberline.model.radial import outages_removed
-from emberline.model.whole import Formulation
 from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
 from emberline.solving.bound.closures import price
+from emberline.solving.methods.direct import solve_directly
+from emberline.solving.search.spending import complete
 from emberline.solving.state.run import Run
 
 _MANY_CHOICES = 2000  # with fewer, the whole MILP takes seconds
@@ -22,8 +21,12 @@ _SHORTLISTS = (150, 600)  # segments
 _NODES = 200  # a shortlist proves nothing, so it must be quick
 
 
-def suits_closures(problem: Problem) -> bool:
-    return problem.choices.sum() > _MANY_CHOICES and not problem.most_units.any()
+def solve_radial(run: Run) -> None:
+    problem = run.problem
+    complete(run, problem.required, prove=True)
+    if problem.choices.sum() > _MANY_CHOICES and not problem.most_units.any():
+        solve_directly(run, solve_by_closures)
+    solve_directly(run)
 
 
 def solve_by_closures(run: Run, whole: Formulation, strict: bool) -> MilpResult:
@@ -31,8 +34,7 @@ def solve_by_closures(run: Run, whole: Formulation, strict: bool) -> MilpResult:
     if strict or whole.switched.any():
         return MilpResult(Ending.CUT_SHORT, None, 0.0)
     run.stage = "proving the bound"
-    study, program, invest = run.problem.study, whole.builder.build(), whole.invest
-    strength = risk_removed(study) if study.outages is None else outages_removed(study)
+    program, invest, strength = whole.builder.build(), whole.invest, run.problem.sources.first.effects()
     names, counts = zip(*whole.builder.row_blocks, strict=True)
     ignored = np.repeat(np.array(names) == "fed_if_both", counts)
     real, closures, bound, x = invest != ABSENT, [], 0.0, None

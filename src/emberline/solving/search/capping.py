@@ -9,7 +9,7 @@ import numpy as np
 from emberline.model.program import Builder, Program
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import Lp
-from emberline.solving.dispatch.horizon import Day
+from emberline.solving.dispatch.day import Day
 from emberline.study import Floats, Ints, Mask
 from emberline.study.classes import Classes
 from emberline.study.conditions import Conditions

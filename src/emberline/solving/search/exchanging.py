@@ -8,11 +8,10 @@ from itertools import islice
 
 import numpy as np
 
-from emberline.model.constraints.decisions import add_budget_policies, add_investments
-from emberline.model.constraints.sites import add_units
-from emberline.model.investments import Investments, classes_by_measure, measure_costs
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions, Investments, classes_by_measure, measure_costs
+from emberline.model.milp import add_budget_policies, add_investments
 from emberline.model.program import Builder
+from emberline.model.sites import add_units
 from emberline.solving.backends.milp import Request, solve_milp
 from emberline.solving.search.controls import largest
 from emberline.solving.search.planning import STEADY, cheapest

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions
 from emberline.solving.search.switching import DaySearch
 from emberline.solving.search.trials import Trial
 from emberline.solving.state.memory import SearchedDay

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.investments import Investments, measure_costs
-from emberline.model.live_risk import risk_term
-from emberline.model.problem import Decisions, Problem
-from emberline.model.radial import Chains, outages_removed
-from emberline.model.rules import investment_faults
+from emberline.model.investments import Decisions, Investments, measure_costs
+from emberline.model.problem import Problem
 from emberline.model.sites import drawn_mwh, ratings
+from emberline.model.verify import investment_faults
 from emberline.solving.backends.milp import Request, solve_milp
 from emberline.solving.bound.dominance import freed_days
 from emberline.solving.bound.master import build_master
 from emberline.solving.bound.scenario import Resolution
-from emberline.solving.dispatch.horizon import Day, normalised
+from emberline.solving.dispatch.day import Day
+from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import filled
 from emberline.solving.search.planning import STEADY, plan_shutoffs
 from emberline.solving.search.switching import DaySearch
@@ -28,29 +28,38 @@ _FEW_LINES = 30  # among so few choices, a MILP finds the cheaper sets at once
 # Tidying proves nothing, so each kind of try is limited to a small part of the solve's time.
 _STAND_INS, _CHEAPER_TRIES, _CHEAPER_NODES, _CHEAPER_PATIENCE, _RESTORING_TRIES = 3, 12, 200, 8, 40
 
+_Screen = Callable[[Run, Decisions], bool]
+"""A quick test of whether other decisions could be as good as the plan, and so deserve a dispatch."""
 
-def polish(run: Run) -> None:
-    run.stage = "tidying the plan"
-    study = run.problem.study
-    if study.outages is not None:
-        _take_only_what_is_needed(run)
-        return
-    if run.is_small and study.segments is None:
+
+def polish_with_power_flow(run: Run) -> None:
+    if run.is_small:
         # A solver's switching may be careless of all but the objective.
         plan_shutoffs(run, _plan(run), STEADY)
-    _drop_idle_units(run)
-    _drop_idle_lines(run)
-    _take_cheaper_measures(run)
+    _cut_spending(run, _may_be_as_good)
     if run.problem.risk_weight:
-        return
-    if study.segments is not None:
-        _restore_segments(run)
         return
     if run.problem.choices.sum() <= _FEW_LINES:
         _find_cheaper_lines(run)
     else:
         _swap_for_cheaper_lines(run)
     _restore_branches(run)
+
+
+def polish_without_power_flow(run: Run) -> None:
+    sufficient = run.problem.sources.sufficient_measures(_plan(run))
+    if sufficient is not None:
+        _take_only_what_is_needed(run, sufficient)
+        return
+    _cut_spending(run, _is_allowed_and_as_safe)
+    if not run.problem.risk_weight:
+        _restore_segments(run)
+
+
+def _cut_spending(run: Run, worth_trying: _Screen) -> None:
+    _drop_idle_units(run)
+    _drop_idle_lines(run, worth_trying)
+    _take_cheaper_measures(run, worth_trying)
 
 
 def with_measure(problem: Problem, decisions: Decisions, line: int, measure: int | None = None) -> Decisions:
@@ -76,18 +85,17 @@ def _dearest_first(run: Run) -> list[int]:
     return list(lines[np.argsort(-investments.costs(run.problem.study)[lines], kind="stable")].tolist())
 
 
-def _take_only_what_is_needed(run: Run) -> None:
-    """With recorded shutoffs, a measure that removes more than one above it does adds nothing."""
-    problem, study, plan, chains = run.problem, run.problem.study, _plan(run), Chains.of(run.problem.study)
-    saved = np.where(chains.counted(study) > 0, 1 - chains.dark(study, plan), 0.0)
-    needed = np.zeros(len(study.grid.branches))
-    np.maximum.at(needed, chains.segment, chains.upwards(saved, np.maximum))
-    enough = problem.choices & (outages_removed(study)[:, np.newaxis] >= needed - 1e-12) & (needed > 0)
+def _take_only_what_is_needed(run: Run, sufficient: Mask) -> None:
+    """Give each line the cheapest of its `sufficient` measures, or none if the last row allows that."""
+    problem, study, plan, needs_none = run.problem, run.problem.study, _plan(run), sufficient[-1]
+    enough = problem.choices & sufficient[:-1] & ~needs_none
     cheapest, leaner = Investments.least(enough, measure_costs(study)), plan.investments
     is_cheaper = cheapest.costs(study) < leaner.costs(study)
     for line in _dearest_first(run):
         if is_cheaper[line]:
-            swapped = leaner.changed(line, int(cheapest.taken[:, line].argmax()) if needed[line] else None)
+            swapped = leaner.changed(
+                line, None if needs_none[line] else int(cheapest.taken[:, line].argmax())
+            )
             leaner = leaner if investment_faults(problem, swapped) else swapped
     run.offer(replace(plan, investments=leaner), if_equal=True)
 
@@ -113,24 +121,24 @@ def _drop_idle_units(run: Run) -> None:
                 break
 
 
-def _drop_idle_lines(run: Run) -> None:
+def _drop_idle_lines(run: Run, worth_trying: _Screen) -> None:
     def may_be_idle(line: int) -> bool:
-        return _may_be_as_good(run, with_measure(run.problem, _plan(run), line))
+        return worth_trying(run, with_measure(run.problem, _plan(run), line))
 
     lines = _dearest_first(run)
-    for line, worth_trying in zip(lines, run.control.map(may_be_idle, lines), strict=True):
-        if worth_trying:
+    for line, may_be in zip(lines, run.control.map(may_be_idle, lines), strict=True):
+        if may_be:
             run.offer(with_measure(run.problem, _plan(run), line), if_equal=True)
 
 
-def _take_cheaper_measures(run: Run) -> None:
+def _take_cheaper_measures(run: Run, worth_trying: _Screen) -> None:
     problem, costs = run.problem, measure_costs(run.problem.study)
     for line in _dearest_first(run):
         paid = _plan(run).investments.costs(problem.study)[line]
         for measure in np.argsort(costs[:, line], kind="stable").tolist():
             if problem.choices[measure, line] and costs[measure, line] < paid:
                 swapped = with_measure(problem, _plan(run), line, measure)
-                if _may_be_as_good(run, swapped) and run.offer(swapped, if_equal=True):
+                if worth_trying(run, swapped) and run.offer(swapped, if_equal=True):
                     break
 
 
@@ -160,17 +168,19 @@ def _stand_ins(problem: Problem, without: Decisions, line: int, cost: float) -> 
     return np.argwhere(cheaper)[np.argsort(costs[cheaper], kind="stable")]
 
 
+def _is_allowed_and_as_safe(run: Run, decisions: Decisions) -> bool:
+    if investment_faults(run.problem, decisions.investments):
+        return False
+    return run.problem.risk_term(decisions) <= run.problem.risk_term(_plan(run))
+
+
 def _may_be_as_good(run: Run, decisions: Decisions) -> bool:
-    return not investment_faults(run.problem, decisions.investments) and not _sheds_more(run, decisions)
+    return _is_allowed_and_as_safe(run, decisions) and not _sheds_more(run, decisions)
 
 
 def _sheds_more(run: Run, decisions: Decisions) -> bool:
     """A quick test at each day's peak, which spares most lines a dispatch of the whole horizon."""
     weights, before, off = normalised(run.search_weights), _plan(run).off, decisions.off
-    if risk_term(run.problem, decisions) > risk_term(run.problem, _plan(run)):
-        return True
-    if run.problem.study.segments is not None:
-        return False
     for day in np.flatnonzero((off != before).any(axis=1)):
         run.control.check()
         if not run.problem.study.load.weight_of(int(day)):

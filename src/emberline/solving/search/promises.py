@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from emberline.solving.dispatch.horizon import Day
+from emberline.solving.dispatch.day import Day
 from emberline.solving.search.controls import largest
 from emberline.solving.search.trials import Trial
 from emberline.study import Floats, Ints, Mask

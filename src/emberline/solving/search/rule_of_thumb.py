@@ -6,31 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.investments import BURIAL, measure_costs
-from emberline.model.live_risk import risk_term
-from emberline.model.problem import Decisions, Problem
-from emberline.model.rules import investment_faults, switching_faults
+from emberline.model.investments import BURIAL, Decisions, measure_costs
+from emberline.model.problem import Problem
+from emberline.model.verify import investment_faults, switching_faults
 from emberline.solving.search.capping import trim_to_cap
 from emberline.solving.state.run import Run
 from emberline.study import Floats
 
 
 def rule_of_thumb(problem: Problem) -> Decisions:
-    """With recorded shutoffs, a segment's own customer-hours stand for its risk."""
     study, bought = problem.study, problem.cheapest
     costs, spare = measure_costs(study)[BURIAL], problem.budget - bought.cost(study)
-    weights = np.array([study.load.weight_of(day) for day in range(len(study.risk.days))])
-    lines = np.flatnonzero(problem.choices[BURIAL] & ~bought.treated)
-    harm = weights @ problem.classes.exposure
-    if (outages := study.outages) is not None:
-        harm = np.bincount(outages.segment, outages.customer_hours * weights[outages.day], len(costs))
-        lines = lines[harm[lines] > 0]
+    harm = problem.sources.harm(problem.classes)
+    lines = np.flatnonzero(problem.choices[BURIAL] & ~bought.treated & ~np.isnan(harm))
     per_dollar, taken = (harm / costs.clip(min=1e-9))[lines], bought.taken.copy()
     for line in lines[np.argsort(-per_dollar, kind="stable")].tolist():
         if costs[line] <= spare:
             taken[BURIAL, line], spare = True, spare - costs[line]
     bought = replace(bought, taken=taken)
-    days = (bought.classes(study, day) for day in range(len(weights)))
+    days = (bought.classes(study, day) for day in range(len(study.risk.days)))
     return Decisions(bought, np.array([trim_to_cap(day, day.high, -day.exposure) for day in days]))
 
 
@@ -55,6 +49,6 @@ def offer_rule_of_thumb(run: Run) -> None:
         and (shed := least_shed(run, decisions)) is not None
     ):
         fractions = run.goal.weights @ shed
-        value = run.goal.value(fractions) + risk_term(run.problem, decisions)
+        value = run.goal.value(fractions) + run.problem.risk_term(decisions)
         if run.goal.allows(fractions, 1e-9) and (run.best is None or value < run.best.value):
             run.offer(decisions)

@@ -57,7 +57,7 @@ class Sensitivities:
             self._rows = np.empty((max(len(self._rows), len(new)), len(self.island)))
         if len(new):
             slots = self._slot[new] = self._used + np.arange(len(new))
-            self._rows[slots, :NO_BUS], self._rows[slots, NO_BUS] = self.network.pulls(new), 0.0
+            self._rows[slots, :NO_BUS], self._rows[slots, NO_BUS] = self.network.closing_ptdf_rows(new), 0.0
             self._used += len(new)
         return np.asarray(self._slot[lines])
 

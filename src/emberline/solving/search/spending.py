@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from emberline.errors import InfeasibleError
-from emberline.model.constraints.decisions import add_budget_policies, add_investments
-from emberline.model.constraints.sites import add_units
 from emberline.model.investments import Investments, risk_removed
+from emberline.model.milp import add_budget_policies, add_investments
 from emberline.model.program import ABSENT, Builder
-from emberline.model.rules import investment_faults
+from emberline.model.sites import add_units
+from emberline.model.verify import investment_faults
 from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
 from emberline.solving.state.run import Run
 from emberline.study import Floats, Ints
@@ -49,7 +49,7 @@ def _shortfalls(run: Run) -> list[str]:
         invest, theirs = purchases.spending(policy.index)
         x = _knapsack(run, builder, invest, -theirs, Request(gap=_EXACT_SHARE, strict=True)).x
         best = problem.required if x is None else purchases.chosen(x)
-        most = best.spending(problem.study, policy.index) / problem.budget
+        most = problem.spent_on(policy.index, best) / problem.budget
         messages.append(
             f"The budget policy cannot be met at ${problem.budget:,g}M: it asks that "
             f"{problem.share_of(policy):.1%} go to {policy.index} communities, and the highest share "

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from emberline.model.investments import Investments
-from emberline.model.live_risk import risk_price
-from emberline.solving.dispatch.horizon import Day, normalised
+from emberline.solving.dispatch.day import Day
+from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import fit_under_cap, trim_to_cap
 from emberline.solving.search.controls import largest
 from emberline.solving.search.promises import Promises
@@ -35,7 +35,7 @@ class DaySearch:
         self._weights, self.classes = normalised(weights), investments.classes(run.problem.study, day)
         self.high, self.optional = self.classes.high, self.classes.medium
         self._units = investments.units_key
-        self._charge = risk_price(run.problem) / np.abs(weights).max() * self.classes.exposure
+        self._charge = run.problem.risk_price / np.abs(weights).max() * self.classes.exposure
         self._precision = min(run.gap * _PRECISION, _ROUGHEST)
         self.promises, self.risk_price = Promises(self._day, self._weights), 0.0
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emberline.solving.backends.lp import SolverFailure
-from emberline.solving.dispatch.horizon import Day
+from emberline.solving.dispatch.day import Day
 from emberline.solving.search.controls import Point
 from emberline.solving.search.redispatch import Redispatch
 from emberline.solving.search.sensitivities import Sensitivities

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions
+from emberline.model.networks.base import Dispatch
 from emberline.results.explanation import RuleOfThumb
-from emberline.results.verify import Dispatch
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.dispatch.mixing import Prices
-from emberline.solving.dispatch.radial import RadialDispatcher
 from emberline.study import Floats, Mask, Study
 
 
@@ -64,5 +63,5 @@ class Memory:
 
     def of(self, study: Study) -> StudyMemory:
         if self._kept is None or self._kept.dispatcher.study is not study:
-            self._kept = StudyMemory(Dispatcher(study) if study.segments is None else RadialDispatcher(study))
+            self._kept = StudyMemory(Dispatcher(study))
         return self._kept

@@ -11,11 +11,10 @@ from typing import Literal
 import numpy as np
 
 from emberline.model.goal import goal_of
-from emberline.model.live_risk import risk_term
-from emberline.model.problem import Decisions, Problem
-from emberline.model.rules import investment_faults, switching_faults
+from emberline.model.investments import Decisions
+from emberline.model.problem import Problem
+from emberline.model.verify import investment_faults, switching_faults, verify
 from emberline.results.plan import demand_behind, disproves, false_bound_warning, relative_gap
-from emberline.results.verify import verify
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.mixing import (
     TOTAL_SHED_WEIGHT,
@@ -137,7 +136,7 @@ class Run:
         if best is not None:
             most_total = best.fractions[0] * (1 + 1e-3) if if_equal else 1.0
             cutoff = best.value * (1 + _SAME) + TOTAL_SHED_WEIGHT * most_total + 1e-12
-            cutoff -= risk_term(problem, decisions)
+            cutoff -= problem.risk_term(decisions)
         known = self.memory.finished.get(key)
         if known is not None:
             return self._keep(known, if_equal)
@@ -211,7 +210,7 @@ class Run:
         if blend.parts is None:
             self.prices = self.prices if self.best else blend.prices
             return None
-        value = goal.value(blend.fractions) + risk_term(self.problem, decisions)
+        value = goal.value(blend.fractions) + self.problem.risk_term(decisions)
         return Candidate(decisions, blended(blend.parts, made), blend.fractions, value, blend.prices)
 
     def _key(self, decisions: Decisions) -> bytes:

@@ -1,13 +1,30 @@
-"""Whether a set of decisions keeps to the budget, the risk classes and the cap."""
+"""The check that every plan passes before anyone sees it."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from emberline.model.investments import Investments
-from emberline.model.problem import Decisions, Problem
+from emberline.errors import VerificationError
+from emberline.model.goal import goal_of
+from emberline.model.investments import Decisions, Investments
+from emberline.model.networks.base import TOLERANCE_MW, Dispatch
+from emberline.model.problem import Problem
+from emberline.model.sites import output_faults
 from emberline.study import Mask
 from emberline.study.classes import ROUNDING
+
+
+def verify(problem: Problem, decisions: Decisions, dispatch: Dispatch) -> None:
+    """Raise unless the decisions are allowed, and the dispatch can flow and meets the policies."""
+    study, goal = problem.study, goal_of(problem)
+    faults = investment_faults(problem, decisions.investments) + switching_faults(problem, decisions)
+    if not goal.allows(goal.weights @ (dispatch.shed.T @ study.load.counted_hours), tolerance=1e-6):
+        faults.append("its shed breaks a policy")
+    if dispatch.sites is not None:
+        faults += output_faults(study, decisions.investments, dispatch.sites, TOLERANCE_MW)
+    faults += problem.sources.verify(decisions, dispatch)
+    if faults:
+        raise VerificationError(f"A plan failed verification and was not kept: {'; '.join(faults[:5])}.")
 
 
 def investment_faults(problem: Problem, investments: Investments) -> list[str]:
@@ -27,7 +44,7 @@ def investment_faults(problem: Problem, investments: Investments) -> list[str]:
     if ((units < problem.least_units) | (units > problem.most_units)).any():
         faults.append("it builds a number of units at a bus that it may not")
     for policy in problem.budget_policies:
-        theirs = investments.spending(problem.study, policy.index)
+        theirs = problem.spent_on(policy.index, investments)
         if theirs < problem.share_of(policy) * problem.budget * (1 - ROUNDING):
             faults.append(f"it spends only {theirs:.6f} on {policy.index}")
     return faults

@@ -9,9 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from emberline.errors import InputError
-from emberline.model.constraints.decisions import always_on, possibly_on
-from emberline.model.constraints.sites import most_charge
-from emberline.model.problem import Problem
+from emberline.model.switching import SearchSpace
 from emberline.study import Floats, Grid, Mask
 from emberline.study.conditions import conditions_of
 from emberline.study.network import Network
@@ -32,28 +30,28 @@ class BigM:
     angle: Floats
 
 
-def big_m(problem: Problem, day: int, wanted: Mask) -> BigM:
+def big_m(space: SearchSpace, day: int, wanted: Mask) -> BigM:
     """The limits for this day, with `angle` worked out for the `wanted` branches.
 
     The ends of a branch that is off are joined by a path of branches that are always on, or else by
     some path with no bus twice (islands can be turned until they agree along a tree of off branches).
     Either way the angle across it is at most the sum of the most that each step allows.
     """
-    grid = problem.study.grid
+    grid = space.study.grid
     branches = grid.branches
-    usable = possibly_on(problem, day) & (branches.susceptance != 0)
-    ceiling = _flow_ceiling(problem, day, usable)
+    usable = space.possibly_on(day) & (branches.susceptance != 0)
+    ceiling = _flow_ceiling(space, day, usable)
     least, most = (limit.clip(-ceiling, ceiling) for limit in branches.flow_limits)
     span = np.maximum(-least, most) / np.where(usable, np.abs(branches.susceptance), np.inf)
     span = span + np.abs(branches.shift) * usable
     angle = np.full(len(branches), np.sort(span)[::-1][: len(grid.buses) - 1].sum())
-    angle[wanted] = np.minimum(angle[wanted], _detours(grid, span, usable & always_on(problem, day), wanted))
+    angle[wanted] = np.minimum(angle[wanted], _detours(grid, span, usable & space.always_on(day), wanted))
     return BigM(least, most, angle)
 
 
-def has_big_m(problem: Problem, day: int) -> bool:
+def has_big_m(space: SearchSpace, day: int) -> bool:
     try:
-        big_m(problem, day, np.zeros_like(problem.classes.buriable))
+        big_m(space, day, np.zeros_like(space.study.grid.branches.in_service))
     except UnboundedFlowError:
         return False
     return True
@@ -76,13 +74,13 @@ def _detours(grid: Grid, span: Floats, joined: Mask, wanted: Mask) -> Floats:
     return lengths
 
 
-def _flow_ceiling(problem: Problem, day: int, usable: Mask) -> float:
+def _flow_ceiling(space: SearchSpace, day: int, usable: Mask) -> float:
     """The most MW that any branch can carry under any switching.
 
     Where all reactances are positive, power runs downhill and no branch carries more than is
     injected. Phase shifters, DC links and rated negative reactances count as further injections.
     """
-    study = problem.study
+    study = space.study
     branches, links = study.grid.branches, study.grid.links
     now = conditions_of(study, study.load.periods_of(day))
     rated = np.maximum(-branches.flow_limits[0], branches.flow_limits[1])
@@ -92,7 +90,7 @@ def _flow_ceiling(problem: Problem, day: int, usable: Mask) -> float:
     shifted = np.abs(branches.susceptance * branches.shift)[usable].sum()
     injected = (
         (now.demand - now.least_supply.clip(max=0)).sum(axis=1).max()
-        + most_charge(problem)
+        + space.most_charge
         + np.maximum(-links.minimum, links.maximum).sum()
         + rated[negative & np.isfinite(rated)].sum()
         + shifted
@@ -107,7 +105,7 @@ def _resonance(grid: Grid, on: Mask, negative: Mask) -> float:
     susceptance = np.abs(grid.branches.susceptance)
     mirrored = Network(replace(grid, branches=replace(grid.branches, susceptance=susceptance)), on)
     lines = np.flatnonzero(negative)
-    transfer = mirrored.sensitivities(lines) @ mirrored.incidence[lines].T
+    transfer = mirrored.ptdf_rows(lines) @ mirrored.incidence[lines].T
     around_the_loop = float(np.linalg.eigvals(np.eye(len(lines)) - transfer).real.max())
     if around_the_loop >= 0.5 - 1e-6:
         raise UnboundedFlowError(

@@ -1,1 +1,0 @@
-"""The constraint families, one function each. Numbers in brackets are the paper's equations."""

@@ -1,0 +1,183 @@
+"""A meshed transmission grid, under the DC power flow (1), in MW."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emberline.model.investments import Decisions
+from emberline.model.networks.base import (
+    PAPER_BUDGETS,
+    TOLERANCE_MW,
+    Dispatch,
+    NetworkModel,
+    ShedTerm,
+    Solvers,
+    Variables,
+)
+from emberline.model.networks.big_m import BigM, big_m
+from emberline.model.program import ABSENT, Builder, Term, spread
+from emberline.model.sites import add_output
+from emberline.study import Floats, Grid, Ints, Mask
+from emberline.study.classes import Classes
+from emberline.study.conditions import Conditions, conditions_of
+from emberline.study.network import network_without
+
+# Angles are in hundredths of a radian, so that a typical branch's coefficient is near 1.
+_ANGLE_UNITS = 100.0
+
+Cycle = tuple[tuple[int, int], ...]
+"""Branches, each with +1 where the cycle runs from its first bus to its second, or else -1."""
+
+
+class Meshed(NetworkModel):
+    strategy, first_format = "power flow", 1
+
+    def switching_matters(self, variables: Variables, day: int) -> bool:
+        """Opening a line can relieve congestion."""
+        return True
+
+    def formulate(self, variables: Variables) -> list[ShedTerm]:
+        builder, space, units, load = variables.builder, variables.space, variables.units, self.study.load
+        grid, terms = self.study.grid, []
+        output = add_output(builder, self.study, units, list(np.arange(len(load.hours))[:, np.newaxis]))
+        for day, on in enumerate(variables.on):
+            lines = space.possibly_on(day) & (grid.branches.susceptance != 0)
+            limits = big_m(space, day, lines & (on != ABSENT))
+            for period in load.periods_of(day):
+                now = conditions_of(self.study, np.array([period]))[0]
+                flow = add_branch_flows(builder, lines, on, limits)
+                add_kvl(builder, grid, flow, on, limits)
+                local = (units.bus, output.given[period], 1), (units.bus, output.taken[period], -1)
+                shed = add_bus_balance(builder, grid, now, flow, *local)
+                loaded = np.flatnonzero(shed != ABSENT)
+                terms.append(ShedTerm(shed[loaded], loaded, float(load.counted_hours[period])))
+        return terms
+
+    def milp_size(self, classes: Classes) -> int:
+        grid = self.study.grid
+        return (len(grid.buses) + len(grid.branches)) * len(self.study.load.hours)
+
+    def dispatch(self, decisions: Decisions, solvers: Solvers) -> Dispatch | None:
+        return solvers.power_flow(decisions)
+
+    def verify(self, periods: Ints, off: Mask, local: Floats, dispatch: Dispatch) -> list[str]:
+        study, grid, buses = self.study, self.study.grid, len(self.study.grid.buses)
+        network, conditions = network_without(grid, off), conditions_of(study, periods)
+        conditions = Conditions(
+            conditions.demand, conditions.least_supply + local, conditions.most_supply + local
+        )
+        least, most = (limit[network.on] for limit in grid.branches.flow_limits)
+        sheds, supplies = dispatch.shed[periods].toarray(), dispatch.supply[periods].toarray()
+        faults = []
+        for k, period in enumerate(periods):
+            now, shed, supply, links = conditions[k], sheds[k], supplies[k], dispatch.links[period]
+            delivered = np.bincount(grid.links.to_bus, links, buses) - np.bincount(
+                grid.links.from_bus, links, buses
+            )
+            injection = supply + shed - now.demand + delivered
+            flow = network.flows(injection)
+            for what, excess in (
+                ("shed", np.maximum(-shed, shed - now.demand)),
+                ("generation", np.maximum(now.least_supply - supply, supply - now.most_supply)),
+                ("a DC link", np.maximum(grid.links.minimum - links, links - grid.links.maximum)),
+                ("a bus's balance", np.abs(network.incidence.T @ flow - injection)),
+                ("a branch's flow", np.maximum(least - flow[network.on], flow[network.on] - most)),
+            ):
+                if not (excess <= TOLERANCE_MW).all():
+                    faults.append(
+                        f"{study.load.times[period]}: {what} is {excess.max():.4g} MW out of limits"
+                    )
+        return faults
+
+    @property
+    def charged_buses(self) -> tuple[Ints, Ints]:
+        return self.study.grid.branches.from_bus, self.study.grid.branches.to_bus
+
+    def substations(self) -> Ints:
+        """Buses at one position are one substation."""
+        buses = self.study.grid.buses
+        return np.unique(buses.longitude + 1j * buses.latitude, return_inverse=True)[1]
+
+    def default_budgets(self) -> Sequence[float]:
+        return PAPER_BUDGETS
+
+    def standard_bus_order(self) -> Ints:
+        return np.argsort(self.study.grid.buses.id, kind="stable")
+
+
+def add_branch_flows(builder: Builder, lines: Mask, on: Ints, limits: BigM) -> Ints:
+    """`least * z <= flow <= most * z`: thermal and angle limits, and no flow on a branch that is off."""
+    gated = lines & (on != ABSENT)
+    lower = np.where(gated, limits.least_flow.clip(max=0), limits.least_flow)
+    upper = np.where(gated, limits.most_flow.clip(min=0), limits.most_flow)
+    flow = spread(builder.variables("flow", int(lines.sum()), lower[lines], upper[lines]), lines)
+    builder.each("most_flow", (flow[gated], 1), (on[gated], -limits.most_flow[gated]), upper=0)
+    builder.each("least_flow", (flow[gated], 1), (on[gated], -limits.least_flow[gated]), lower=0)
+    return flow
+
+
+def add_kvl(builder: Builder, grid: Grid, flow: Ints, on: Ints, limits: BigM) -> None:
+    """`|flow / b - (angle[from] - angle[to] - shift)| <= M * (1 - z)` for each branch with a flow."""
+    branches, lines = grid.branches, flow != ABSENT
+    touched = np.zeros(len(grid.buses), dtype=bool)
+    touched[branches.from_bus[lines]] = touched[branches.to_bus[lines]] = True
+    angle = spread(builder.variables("angle", int(touched.sum()), -np.inf, np.inf), touched)
+
+    def mismatch(where: Mask) -> list[tuple[Ints, np.typing.ArrayLike]]:
+        return [
+            (flow[where], _ANGLE_UNITS / branches.susceptance[where]),
+            (angle[branches.from_bus[where]], -1),
+            (angle[branches.to_bus[where]], 1),
+        ]
+
+    shift = _ANGLE_UNITS * branches.shift
+    fixed, gated = lines & (on == ABSENT), lines & (on != ABSENT)
+    slack = (_ANGLE_UNITS * limits.angle + np.abs(shift))[gated]
+    builder.each("voltage_law", *mismatch(fixed), lower=-shift[fixed], upper=-shift[fixed])
+    builder.each("voltage_law_upper", *mismatch(gated), (on[gated], slack), upper=slack - shift[gated])
+    builder.each("voltage_law_lower", *mismatch(gated), (on[gated], -slack), lower=-slack - shift[gated])
+
+
+def add_cycle(builder: Builder, grid: Grid, cycle: Cycle, flow: Ints, on: Ints, limits: BigM) -> None:
+    """The voltage law with no angles: `|sum of +-(flow / b + shift)| <= sum of M[k] * (1 - z[k])`."""
+    lines, sign = np.array(cycle).T
+    susceptance = grid.branches.susceptance[lines]
+    unit = np.abs(susceptance).min()
+    for way in (sign * unit, -sign * unit):
+        reactance, shift = way / susceptance, float(way @ grid.branches.shift[lines])
+        most = np.maximum(reactance * limits.least_flow[lines], reactance * limits.most_flow[lines]).clip(
+            min=0
+        )
+        slack = (most.sum() - most + shift).clip(min=0) * (on[lines] != ABSENT)
+        builder.rows(
+            "cycle", 1, (0, flow[lines], reactance), (0, on[lines], slack), upper=slack.sum() - shift
+        )
+
+
+def add_bus_balance(builder: Builder, grid: Grid, now: Conditions, flow: Ints, *local: Term) -> Ints:
+    """`supply + shed + flow in - flow out = demand`, with `0 <= shed <= demand`. Returns the shed.
+
+    `local` are further injections, by bus.
+    """
+    loaded, supplied = now.demand > 0, (now.most_supply != 0) | (now.least_supply != 0)
+    shed = spread(builder.variables("shed", int(loaded.sum()), 0, now.demand[loaded]), loaded)
+    supply = builder.variables(
+        "supply", int(supplied.sum()), now.least_supply[supplied], now.most_supply[supplied]
+    )
+    link = builder.variables("dc_link", len(grid.links.minimum), grid.links.minimum, grid.links.maximum)
+    builder.rows(
+        "balance",
+        len(grid.buses),
+        (np.arange(len(grid.buses)), shed, 1),
+        (np.flatnonzero(supplied), supply, 1),
+        (grid.branches.to_bus, flow, 1),
+        (grid.branches.from_bus, flow, -1),
+        (grid.links.to_bus, link, 1),
+        (grid.links.from_bus, link, -1),
+        *local,
+        lower=now.demand,
+        upper=now.demand,
+    )
+    return shed
