@@ -10,9 +10,9 @@ from emberline.model.presets import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Stopped
-from emberline.solving.explaining import explanation
 from emberline.solving.methods import choosing, fast
 from emberline.solving.search.rule_of_thumb import rule_of_thumb
+from emberline.solving.strategies import STRATEGIES
 from tests.grids import HIGH, MEDIUM, line, tiny_study
 from tests.solving.enumeration import Enumeration
 from tests.solving.test_bound import congested_study
@@ -62,10 +62,10 @@ def test_an_open_plan_keeps_its_worths_when_time_runs_out_on_the_tie_ranges(monk
     def out_of_time(run, plan):
         raise Stopped
 
-    def first_plan_only(run):
+    def first_plan_only(run, method):
         run.offer(rule_of_thumb(run.problem))
 
-    monkeypatch.setattr(explanation, "tie_ranges", out_of_time)
+    monkeypatch.setitem(STRATEGIES, "power flow", replace(STRATEGIES["power flow"], tie_ranges=out_of_time))
     monkeypatch.setattr(choosing, "solve", first_plan_only)
     study = tiny_study([0, 30, 10], {0: 100}, [line(0, 1, risk=2 * HIGH), line(0, 2, risk=HIGH)])
     plan = solve_problem(Problem(study, PRESETS["BL-M1"], 10), Options())
@@ -74,7 +74,7 @@ def test_an_open_plan_keeps_its_worths_when_time_runs_out_on_the_tie_ranges(monk
 
 
 def test_an_open_plan_is_handed_over_with_its_last_bound_before_it_is_explained(monkeypatch):
-    def plan_and_then_bound(run):
+    def plan_and_then_bound(run, method):
         run.offer(rule_of_thumb(run.problem))
         run.raise_bound(0.2)
 
@@ -88,7 +88,7 @@ def test_an_open_plan_is_handed_over_with_its_last_bound_before_it_is_explained(
 def test_a_source_that_gave_a_false_bound_loses_its_earlier_ones(monkeypatch, tmp_path):
     """Burying the riskier line leaves 25% shed, so the bounds of 0.249 and 0.5 cannot both be trusted."""
 
-    def faulty(run):
+    def faulty(run, method):
         if run.problem.budget:
             run.raise_bound(0.249)
         run.offer(rule_of_thumb(replace(run.problem, budget=0)))
@@ -105,7 +105,7 @@ def test_a_source_that_gave_a_false_bound_loses_its_earlier_ones(monkeypatch, tm
 
 
 def test_a_false_bound_from_one_source_leaves_anothers(monkeypatch):
-    def half_faulty(run):
+    def half_faulty(run, method):
         run.raise_bound(0.1, "whole MILP")
         run.raise_bound(0.5, "relaxation")
         run.offer(rule_of_thumb(run.problem))

@@ -1,6 +1,7 @@
 """What a caller can count on around a solve."""
 
 import threading
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -12,7 +13,8 @@ from emberline.model.policies import BudgetShare, ShedCeiling
 from emberline.model.presets import PRESETS, Model
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem, write_mps
-from emberline.solving.methods import choosing, direct
+from emberline.solving.methods import direct
+from emberline.solving.strategies import STRATEGIES
 from tests.grids import line, random_study, tiny_study
 
 PROBLEM = Problem(random_study(3), PRESETS["E-M6"], 12)
@@ -21,8 +23,9 @@ PROBLEM = Problem(random_study(3), PRESETS["E-M6"], 12)
 @pytest.fixture
 def overrunning_solver(monkeypatch):
     """A search that finds a plan and then ignores every request to stop."""
-    search, released = choosing.solve_fast, threading.Event()
-    monkeypatch.setattr(choosing, "solve_fast", lambda run: (search(run), released.wait(60)))
+    strategy, released = STRATEGIES["power flow"], threading.Event()
+    overrunning = replace(strategy, solve=lambda run: (strategy.solve(run), released.wait(60)))
+    monkeypatch.setitem(STRATEGIES, "power flow", overrunning)
     yield
     released.set()
 

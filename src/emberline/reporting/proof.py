@@ -7,7 +7,7 @@ from emberline.model.outages import all_risk
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.results.metrics.shares import NO_SHED
-from emberline.results.plan import Doubt, Plan
+from emberline.results.plan import GapShare, Plan
 
 _DAYS_NAMED, _LINES_NAMED = 3, 3
 _TRIFLE = 0.01
@@ -40,7 +40,7 @@ def where_the_doubt_lies(plan: Plan) -> str:
     return " ".join(sentences)
 
 
-def _one_day(plan: Plan, doubt: Doubt) -> str:
+def _one_day(plan: Plan, doubt: GapShare) -> str:
     study = plan.study
     start = f"On {fmt.day(study.risk.days[doubt.day])}, {words.shed(study, doubt.mwh)} is at stake"
     if not doubt.lines:
