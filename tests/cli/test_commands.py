@@ -31,7 +31,7 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert "Choose what to bury" in printed
-    assert not {"numpy", "pandas", "matplotlib", "highspy"} & set(printed.split())
+    assert not {"numpy", "pandas", "typst", "highspy"} & set(printed.split())
 
 
 def test_solve_shows_the_lines_and_who_loses_power(cli, study, tmp_path):

@@ -15,6 +15,7 @@ from emberline.reporting.figures import Label, Picture, image_bytes
 from emberline.reporting.maps.still import study_maps
 from emberline.results.folder import results_of
 from emberline.storage import RECORD_FILE
+from emberline.workflows.unrecorded import earlier_export
 from tests.reporting.valley import FORMULA, SCRIPT, explained, floats, plan_of, sweep_of, valley
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Dataset has no geotransform")]
@@ -126,6 +127,22 @@ def test_a_control_character_is_drawn_as_a_space(control):
     drawn, spaced = (pixels_of(Picture(60, 20, [Label(f"a{gap}b", 2, 15)])) for gap in (control, " "))
     assert (spaced < 1).any()
     assert (drawn == spaced).all()
+
+
+_EARLIER = {
+    "png": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x05\x9d tEXtSoftware\0Matplotlib pHYs\0\0.#\0\0.#\x01",
+    "pdf": b"%PDF-1.4 /MediaBox [ 0 0 345 150 ] /Creator (Matplotlib v3.9",
+}
+
+
+@pytest.mark.parametrize("format", _EARLIER)
+def test_an_earlier_releases_figure_is_known_by_its_painter_and_width(tmp_path, format):
+    path, new = tmp_path / f"figure.{format}", image_bytes(Picture(460, 192), format)
+    path.write_bytes(_EARLIER[format])
+    assert earlier_export(path, new)
+    assert earlier_export(path, image_bytes(Picture(640, 192), format)) is None
+    path.write_bytes(_EARLIER[format].replace(b"Matplotlib", b"Another"))
+    assert earlier_export(path, new) is None
 
 
 def test_an_unknown_format_is_refused(tmp_path):

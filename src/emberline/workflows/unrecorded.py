@@ -11,10 +11,12 @@ from emberline import storage
 
 # What the earlier file must have in common with the new one. Both must match.
 _LIKENESS = {
-    ".png": rb"(?s)\A.PNG.{8}IHDR(.{4}).{0,60}Software\0Matplotlib.{0,200}?pHYs(.{9})",
-    ".pdf": rb"(?s)\A%PDF.*?/MediaBox \[ 0 0 ([\d.]+).*/Creator \(Matplotlib",
+    ".png": rb"(?s)\A.PNG.{8}IHDR(.{4}).{0,280}?pHYs(.{9})",
+    ".pdf": rb"(?s)\A%PDF.*?/MediaBox ?\[ ?0 0 ([\d.]+)",
     ".svg": rb'\A<svg xmlns="http://www.w3.org/2000/svg" width="(\d+)"[^>]* stroke-linejoin="round">',
 }
+# The releases that kept no record of their exports painted these formats with Matplotlib.
+_SIGNATURES = {".png": b"Software\0Matplotlib", ".pdf": b"/Creator (Matplotlib"}
 _GEOJSON = (b'"FeatureCollection"', b'"peak_risk"', b'"dates_off"', b'"returning_shed_mwh"')
 
 
@@ -32,7 +34,7 @@ def earlier_export(path: Path, new: bytes) -> bool | None:
         return _earlier_table(_columns(old), _columns(new))
     if path.suffix == ".geojson":
         return all(mark in old for mark in _GEOJSON) or None
-    if path.suffix not in _LIKENESS:
+    if path.suffix not in _LIKENESS or _SIGNATURES.get(path.suffix, b"") not in old:
         return None
     before, now = (re.search(_LIKENESS[path.suffix], data) for data in (old, new))
     return bool(before and now and before.groups() == now.groups()) or None
