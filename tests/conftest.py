@@ -9,7 +9,7 @@ from hypothesis import settings
 import emberline
 from emberline.example import folder
 from emberline.inputs.table import workbook
-from emberline.results.files import run_name
+from emberline.results.runs import run_name
 from emberline.running import jobs
 from emberline.solving.backends.lp import new_highs
 from tests.commands import write_study

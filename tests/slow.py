@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from emberline.cli import main, process, solving
-from emberline.results.files import run_name
+from emberline.results.runs import run_name
 from emberline.running import jobs
 
 

@@ -7,7 +7,7 @@ command starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from emberline import display
+from emberline import hooks
 
 if TYPE_CHECKING:
     from emberline.errors import EmberlineError, InfeasibleError, InputError, NoPlanError, VerificationError
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, ShedCeiling
     from emberline.model.presets import Model
     from emberline.reporting import report_tables, write_geojson
-    from emberline.results.files import load_plan
-    from emberline.results.folder import Results, load_results
+    from emberline.results.folder import Results
     from emberline.results.plan import Plan
     from emberline.running.monitor import Monitor
+    from emberline.store.loading import load_plan, load_results
     from emberline.study import Study
     from emberline.workflows.ac_check import ac_check
     from emberline.workflows.demo import demo
@@ -43,8 +43,8 @@ _HOMES = {
     "model.policies": ("BudgetShare", "RatioCeiling", "ReliefShare", "ShedCeiling"),
     "model.presets": ("Model",),
     "reporting": ("report_tables", "write_geojson"),
-    "results.files": ("load_plan",),
-    "results.folder": ("Results", "load_results"),
+    "store.loading": ("load_plan", "load_results"),
+    "results.folder": ("Results",),
     "results.plan": ("Plan",),
     "study": ("Study",),
     "workflows.ac_check": ("ac_check",),
@@ -62,7 +62,8 @@ __all__ = [
     "load_study", "prepare", "report", "report_tables", "solve", "sweep", "write_example", "write_geojson",
 ]  # fmt: skip
 
-display.Displayed._html_of = lambda record: import_module(".reporting.notebook", __name__).html_of(record)
+hooks.html_of = lambda record: import_module(".reporting.notebook", __name__).html_of(record)
+hooks.save_plan = lambda *arguments: import_module(".store.output", __name__).save_plan(*arguments)
 
 if not TYPE_CHECKING:  # so that type checkers still flag a misspelt name
 

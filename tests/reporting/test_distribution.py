@@ -11,7 +11,7 @@ import emberline
 from emberline.reporting import report_tables, write_figures, write_geojson, write_report
 from emberline.results.folder import results_of
 from emberline.results.metrics.aggregation import index_reach
-from emberline.results.metrics.evaluation import planned_and_evaluated
+from emberline.results.metrics.comparisons import planned_and_evaluated
 from emberline.study import Economics
 from emberline.study.days import on_days
 from emberline.study.recorded import on_dates_with_shutoffs

@@ -15,7 +15,7 @@ from emberline.reporting.figures import Label, Picture, image_bytes
 from emberline.reporting.maps.still import study_maps
 from emberline.results.folder import results_of
 from emberline.storage import RECORD_FILE
-from emberline.workflows.unrecorded import earlier_export
+from emberline.store.older_folders import earlier_export
 from tests.reporting.valley import FORMULA, SCRIPT, explained, floats, plan_of, sweep_of, valley
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Dataset has no geotransform")]

@@ -9,7 +9,7 @@ import emberline
 from emberline.reporting import findings, opening, report_tables, write_geojson, write_report
 from emberline.reporting.sections.frontier import trade_of_risk
 from emberline.results.folder import results_of
-from emberline.results.metrics.runs import shed_span
+from emberline.results.metrics.comparisons import shed_span
 from emberline.study import Economics
 from emberline.study.days import on_days
 from tests.grids import HIGH, LOW, line, site, tiny_study, tree_study

@@ -19,10 +19,10 @@ from scipy import sparse
 from emberline.model.investments import Decisions, Investments
 from emberline.model.presets import as_model
 from emberline.model.problem import Problem
-from emberline.results.explanation import Explanation, RuleOfThumb
 from emberline.results.folder import Results
-from emberline.results.manifest import Entry
 from emberline.results.plan import Plan
+from emberline.results.runs import Entry
+from emberline.results.solution import Explanation, RuleOfThumb
 from emberline.study import (
     Branches,
     Buses,

@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 import emberline
-from emberline.results import formats, series
+from emberline.storage import json_bytes
+from emberline.store.plan_json import document_of
+from emberline.store.series import parse_series, shed_from
 from tests.commands import contents, edit, plan_json, rows, write_study
 
 SAVED = Path(__file__).parent / "format_1"
@@ -125,11 +127,9 @@ def test_shed_that_was_edited_together_with_the_figures_is_refused(saved, row, m
     plan = emberline.load_plan(folder)
     lines = [line for line in (folder / "shed.csv").read_text().splitlines() if line[:19] != row[:19]]
     (folder / "shed.csv").write_text("\n".join([*lines, row, ""]))
-    table = series.read_series("shed.csv", (folder / "shed.csv").read_bytes(), plan.study)
-    forged = replace(plan, shed_mw=series.shed_from(table, plan.study))
-    (folder / "plan.json").write_bytes(
-        formats.plan_json(replace(forged, bound=forged.objective), sealed=False)
-    )
+    table = parse_series("shed.csv", (folder / "shed.csv").read_bytes(), plan.study, folder)
+    forged = replace(plan, shed_mw=shed_from(table, plan.study))
+    (folder / "plan.json").write_bytes(json_bytes(document_of(replace(forged, bound=forged.objective))))
     with pytest.raises(emberline.InputError, match=message):
         emberline.load_plan(folder)
 

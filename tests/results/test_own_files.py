@@ -7,7 +7,7 @@ import pytest
 
 import emberline
 from emberline import storage
-from emberline.results.output import OutputFolder
+from emberline.store.output import OutputFolder
 from tests.commands import contents, rows, write_study
 
 

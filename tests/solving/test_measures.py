@@ -12,7 +12,6 @@ from emberline.model.investments import Decisions, Investments
 from emberline.model.presets import PRESETS
 from emberline.model.problem import Problem, baseline_problem
 from emberline.model.verify import investment_faults, switching_faults
-from emberline.results import formats
 from emberline.results.plan import baseline_from
 from emberline.results.snapshot import restore, snapshot_of
 from emberline.solving import Options, solve_problem, write_mps
@@ -21,6 +20,7 @@ from emberline.solving.bound.dominance import undominated
 from emberline.solving.methods import radial
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.search import polishing
+from emberline.store import plan_json
 from emberline.study import Measure
 from tests.grids import (
     HIGH,
@@ -254,7 +254,7 @@ def test_a_line_that_is_left_exactly_at_the_low_threshold_may_be_off(method):
 @pytest.mark.parametrize(("release", "runs"), [("0.1.0", ["BL-M1-1", "BL-M0-0"]), ("0.3.0", [])])
 def test_a_plan_from_a_release_that_misjudged_ties_is_solved_again(tmp_path, monkeypatch, release, runs):
     with monkeypatch.context() as patch:
-        patch.setattr(formats, "_versions", lambda: {"emberline": release})
+        patch.setattr(plan_json, "_versions", lambda: {"emberline": release})
         emberline.solve(leaving_exactly_low(), "BL-M1", 1, out=tmp_path)
     results = []
     monitor = emberline.Monitor()

@@ -16,15 +16,14 @@ from emberline.model.presets import BASELINE_MODEL, Model
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results import folds as roles
 from emberline.results.definition import definition_of
-from emberline.results.files import PlanFiles
 from emberline.results.folder import Results
 from emberline.results.folds import fold_name, folds_of
-from emberline.results.manifest import Entry
 from emberline.results.plan import baseline_from
-from emberline.results.summary import BACKTEST_FILE
+from emberline.results.runs import BACKTEST_FILE, Entry
 from emberline.running.batch import Batch, open_batch
 from emberline.running.invocation import Invocation
 from emberline.solving import check_problem, rule_of_thumb
+from emberline.store.files import PlanFiles
 from emberline.study import Study
 from emberline.study.days import horizon_of, on_days
 

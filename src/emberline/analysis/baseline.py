@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from emberline.model.presets import BASELINE_MODEL, Model
 from emberline.model.problem import Baseline, Problem, baseline_problem
-from emberline.results.files import run_name
 from emberline.results.plan import Plan, baseline_from
+from emberline.results.runs import run_name
 from emberline.running.batch import Batch
 from emberline.running.clock import Clock
 from emberline.running.invocation import Invocation

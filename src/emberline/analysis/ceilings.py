@@ -10,8 +10,9 @@ from emberline.model.objectives import TotalShed
 from emberline.model.policies import ShedCeiling
 from emberline.model.presets import Model
 from emberline.model.problem import Problem
-from emberline.results.metrics.runs import worst_group_shed as worst
-from emberline.results.plan import Plan, relative_gap
+from emberline.results.metrics.comparisons import worst_group_shed as worst
+from emberline.results.plan import Plan
+from emberline.results.solution import relative_gap
 from emberline.running.reuse import bound_for
 
 # A ceiling nearer than this to a point could give the same point again, within the solver's tolerances.

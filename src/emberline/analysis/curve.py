@@ -9,7 +9,7 @@ import numpy as np
 
 from emberline.model.policies import ShedCeiling
 from emberline.model.problem import OVERALL
-from emberline.results.metrics.runs import worst_group_shed as worst
+from emberline.results.metrics.comparisons import worst_group_shed as worst
 from emberline.results.plan import Plan
 from emberline.running.merging import adopt
 from emberline.solving import Options

@@ -13,24 +13,23 @@ from emberline.inputs.lookup import segment_key
 from emberline.model.investments import Investments
 from emberline.model.networks import network_of
 from emberline.model.presets import Model
-from emberline.results.investments import investments_from, stated
-from emberline.results.linking import bare
-from emberline.results.plan import Plan
+from emberline.results.plan import Plan, unlinked
 from emberline.results.snapshot import snapshot_of
 from emberline.running.invocation import Invocation
+from emberline.store.plan_json import investments_from, stated_investments
 from emberline.study import Grid, Study
 
 
 def run_evaluation(invocation: Invocation, given: Plan | Investments, model: Model) -> Plan:
     study = invocation.study
-    planning = bare(given) if isinstance(given, Plan) else None
+    planning = unlinked(given) if isinstance(given, Plan) else None
     if planning is not None:
         _check_same_segments(planning.study, study)
         _check_same_grid(planning.study.grid, study.grid)
         _note_other_lines(invocation, planning)
     bought = _carried_over(invocation, given) if isinstance(given, Plan) else given
     kept = replace(bought, taken=bought.taken & ~study.rules.already_buried)
-    cost, listed = kept.cost(study), stated(kept, study)
+    cost, listed = kept.cost(study), stated_investments(kept, study)
     problem = keeping(study, kept, model, max(planning.budget, cost) if planning else cost)
     request = {
         "list of buried lines": listed.pop("underground"),
@@ -42,7 +41,7 @@ def run_evaluation(invocation: Invocation, given: Plan | Investments, model: Mod
 def _carried_over(invocation: Invocation, plan: Plan) -> Investments:
     """Each measure takes the cost and the effect that this study gives to its name."""
     try:
-        bought = investments_from(stated(plan.investments, plan.study), invocation.study)
+        bought = investments_from(stated_investments(plan.investments, plan.study), invocation.study)
     except ValueError as error:
         raise InputError(f"The plan cannot be kept: {error}. Add it under [[measures]].") from error
     now = {measure.name: measure.risk_removed for measure in invocation.study.measures}

@@ -22,12 +22,12 @@ from emberline.analysis.tracing import Curve, FairnessCurve, RiskCurve
 from emberline.errors import InputError
 from emberline.model.presets import Model
 from emberline.results.definition import definition_of
-from emberline.results.files import NO_BUDGET, WORKING, PlanFiles, file_names, point_name
 from emberline.results.folder import Results
-from emberline.results.summary import FRONTIER_FILE
+from emberline.results.runs import FRONTIER_FILE, point_name
 from emberline.running.batch import Batch, open_batch
 from emberline.running.invocation import Invocation
 from emberline.solving import check_problem
+from emberline.store.files import NO_BUDGET, WORKING, PlanFiles, file_names
 
 _MOST_POINTS = 100
 _BASELINE_SHARE = 0.15

@@ -12,15 +12,15 @@ from emberline.errors import InputError
 from emberline.model.investments import Investments, choice_names
 from emberline.model.presets import Model
 from emberline.model.problem import Problem, baseline_problem
-from emberline.results.files import EVERY_DAY, PLANNING, STUDY_FILE, PlanFiles, name_of
-from emberline.results.formats import is_from_early_release
-from emberline.results.linking import EVALUATED, bare
-from emberline.results.manifest import Entry, Manifest
-from emberline.results.output import OutputFolder
-from emberline.results.plan import Plan
+from emberline.results.plan import EVALUATED, Plan, unlinked
+from emberline.results.runs import EVERY_DAY, Entry, name_of
 from emberline.running.batch import Batch
 from emberline.running.invocation import Invocation
 from emberline.running.store import RunStore
+from emberline.store.files import PLANNING, PlanFiles
+from emberline.store.formats import STUDY_FILE, Manifest
+from emberline.store.older_plans import is_from_early_release
+from emberline.store.output import OutputFolder
 from emberline.study import Study
 
 _SEASON_SHARE = 0.6  # of the time: there are far more days to evaluate than were planned on
@@ -132,7 +132,7 @@ class Further:
             elif invocation.out is not None and not plan.is_baseline:
                 files = PlanFiles(invocation.out / (name + EVERY_DAY), PLANNING)
                 batch.store.save(
-                    files.path(), partial(files.write, bare(plan), twin=invocation.out / STUDY_FILE)
+                    files.path(), partial(files.write, unlinked(plan), twin=invocation.out / STUDY_FILE)
                 )
 
     def _alone(self, problems: Mapping[str, Problem]) -> dict[str, Problem]:

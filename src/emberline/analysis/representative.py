@@ -17,8 +17,8 @@ from scipy import sparse
 
 from emberline.analysis.spells import LONGEST_SPELL, spells_of
 from emberline.errors import InputError
-from emberline.results.files import STUDY_FILE
 from emberline.results.snapshot import restore
+from emberline.store.formats import STUDY_FILE
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.classes import classes_under, classify
 from emberline.study.conditions import conditions_of

@@ -20,13 +20,14 @@ from emberline.analysis.further import Further
 from emberline.errors import InputError
 from emberline.model.problem import Problem
 from emberline.results.definition import definition_of
-from emberline.results.files import MANIFEST_FILE, NO_BUDGET, PLANNING, PlanFiles, file_names, run_name
-from emberline.results.manifest import Kind
 from emberline.results.plan import Plan
+from emberline.results.runs import Kind, run_name
 from emberline.running.batch import Batch, open_batch
 from emberline.running.invocation import Invocation
 from emberline.running.sharing import share_plans
 from emberline.solving import check_problem
+from emberline.store.files import NO_BUDGET, PLANNING, PlanFiles, file_names
+from emberline.store.formats import MANIFEST_FILE
 
 _BASELINE_SHARE = 1 / 3
 

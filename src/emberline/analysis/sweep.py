@@ -19,16 +19,15 @@ from emberline.errors import InputError
 from emberline.model.presets import PRESETS, Model
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.definition import definition_of
-from emberline.results.files import PlanFiles, run_name
 from emberline.results.folder import Results
-from emberline.results.manifest import Entry
-from emberline.results.output import OutputFolder
-from emberline.results.summary import SUMMARY_FILE
+from emberline.results.runs import SUMMARY_FILE, Entry, run_name
 from emberline.running.batch import Batch, open_batch
 from emberline.running.invocation import Invocation
 from emberline.running.sharing import share_plans
 from emberline.running.store import RunStore
 from emberline.solving import check_problem
+from emberline.store.files import PlanFiles
+from emberline.store.output import OutputFolder
 
 _LEAST_BASELINE_SHARE = 0.15
 

@@ -10,7 +10,8 @@ import numpy as np
 from emberline.model.investments import Investments, measure_costs, risk_removed
 from emberline.model.presets import Model
 from emberline.model.problem import Problem
-from emberline.results.plan import Plan, disproves
+from emberline.results.plan import Plan
+from emberline.results.solution import disproves
 from emberline.running.batch import Batch
 from emberline.running.merging import adopt, is_proven, with_warnings
 from emberline.running.reuse import may_invest_as

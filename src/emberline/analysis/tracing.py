@@ -13,19 +13,18 @@ from emberline.analysis.curve import FAIREST, LEAST_SHED, points_of, undominated
 from emberline.analysis.risk_weights import at_weight, open_weights, risk_share
 from emberline.model.presets import PRESETS, Model
 from emberline.model.problem import Problem
-from emberline.results.files import EVERY_DAY, STUDY_FILE, PlanFiles, point_name
 from emberline.results.folder import Results
-from emberline.results.linking import linked
-from emberline.results.manifest import Entry, Manifest
-from emberline.results.output import OutputFolder
-from emberline.results.plan import Plan
-from emberline.results.summary import FRONTIER_FILE
+from emberline.results.plan import Plan, linked
+from emberline.results.runs import EVERY_DAY, FRONTIER_FILE, Entry, point_name
 from emberline.running.batch import Batch
 from emberline.running.clock import Clock
 from emberline.running.invocation import Invocation
 from emberline.running.merging import is_proven
 from emberline.running.reuse import same_problem
 from emberline.running.store import RunStore
+from emberline.store.files import PlanFiles
+from emberline.store.formats import STUDY_FILE, Manifest
+from emberline.store.output import OutputFolder
 
 
 class Curve(ABC):

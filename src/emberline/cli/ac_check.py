@@ -30,9 +30,9 @@ def ac_check(
 ) -> None:
     """Find the load that a plan sheds under the AC equations. Needs the `ac` extra."""
     from emberline.cli.progress import watching
-    from emberline.results.ac_check import PERIODS_FILE
-    from emberline.results.files import plan_folder
     from emberline.solving.backends.control import cores
+    from emberline.store.ac_check import PERIODS_FILE
+    from emberline.store.loading import plan_folder
 
     with watching() as display:
         process.solving.clear()  # there is no best plan to save, so Ctrl-C may end it at once

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def show_hours(plan: Plan) -> None:
     from emberline.reporting import opening, words
-    from emberline.results.metrics.hours import LONG_OUTAGES, hours_by_group
+    from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
 
     season, baseline = opening.lived(plan, plan.no_budget)
     study = season.study
@@ -42,7 +42,7 @@ def show_hours(plan: Plan) -> None:
 def show_each_measure(plan: Plan) -> None:
     from emberline.model.investments import choice_names
     from emberline.reporting.sections.measures import choice, mix_against_each
-    from emberline.results.metrics.measures import choices_of
+    from emberline.results.metrics.comparisons import choices_of
 
     if not plan.alone:
         return

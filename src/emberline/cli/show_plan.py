@@ -81,7 +81,7 @@ def _demand(plan: Plan) -> str:
 
 
 def _show_lines(plan: Plan) -> None:
-    from emberline.results.metrics.lines import treated_lines
+    from emberline.results.metrics.purchases import treated_lines
 
     lines, study = treated_lines(plan), plan.study
     if lines.empty:
@@ -96,7 +96,7 @@ def _show_lines(plan: Plan) -> None:
 
 
 def _show_sites(plan: Plan) -> None:
-    from emberline.results.metrics.sites import built_sites
+    from emberline.results.metrics.purchases import built_sites
 
     if not plan.study.sites:
         return
@@ -170,7 +170,7 @@ def _baseline(plan: Plan) -> str:
 
 
 def _show_risk(plan: Plan) -> None:
-    from emberline.results.metrics.runs import risk_left
+    from emberline.results.metrics.comparisons import risk_left
 
     live, share = risk_left(plan)
     if not math.isnan(live):

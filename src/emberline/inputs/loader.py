@@ -37,17 +37,7 @@ from emberline.inputs.study_file.in_memory import as_document
 from emberline.inputs.study_file.sections import StudyFile, mismatched_keys, read_study_file
 from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.table import read_table
-from emberline.study import (
-    Economics,
-    Grid,
-    LineRules,
-    Load,
-    Measure,
-    Outages,
-    Risk,
-    Segments,
-    Study,
-)
+from emberline.study import Economics, Grid, LineRules, Load, Measure, Outages, Risk, Segments, Study
 from emberline.study.recorded import on_dates_with_shutoffs, steady_load
 
 

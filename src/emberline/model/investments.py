@@ -82,6 +82,10 @@ class Investments(Frozen):
         shape = len(study.sites), len(study.grid.buses)
         return self.units if self.units.any() else np.zeros(shape, dtype=np.int64)
 
+    def lines_by_measure(self, study: Study) -> dict[str, list[int]]:
+        """For each measure's name, burial first, the 1-based numbers of the branches that take it."""
+        return dict(zip(measure_names(study), map(branch_numbers, self.taken), strict=True))
+
     def units_by_bus(self, study: Study) -> dict[str, dict[int, int]]:
         """For each site's name, the units that are built at each bus id."""
         ids = study.grid.buses.id
@@ -147,3 +151,7 @@ class Decisions(Frozen):
         """Other investments, with the branches that are still medium switched as they were."""
         classes = investments.classes(study)
         return Decisions(investments, classes.high | (self.off & classes.medium))
+
+
+def branch_numbers(branches: Mask) -> list[int]:
+    return [int(branch) + 1 for branch in np.flatnonzero(branches)]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from emberline import storage
 from emberline.errors import InputError
+from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
 from emberline.reporting.figures import ImageFormat, Picture, image_bytes
@@ -22,7 +23,6 @@ from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import sections_of
 from emberline.results.folder import Results
-from emberline.results.metrics.naming import in_own_terms
 from emberline.results.plan import Plan
 from emberline.storage import StrPath
 
@@ -43,7 +43,7 @@ def report_tables(results: Results) -> dict[str, pd.DataFrame]:
             parts[block.name].append(block.frame.assign(**added)[[*added, *block.frame]])
     # The no-budget plan appears in the comparison at every budget, so its repeated rows are dropped.
     tables = {name: pd.concat(frames).drop_duplicates(ignore_index=True) for name, frames in parts.items()}
-    return {name: in_own_terms(table, results.study) for name, table in tables.items()}
+    return {name: network_of(results.study).in_own_terms(table) for name, table in tables.items()}
 
 
 def write_tables(results: Results, folder: StrPath) -> list[Path]:

@@ -11,16 +11,16 @@ from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.proof import at_stake, where_the_doubt_lies
 from emberline.results.metrics.aggregation import index_coverage
-from emberline.results.metrics.lines import buried_lines, off_by_day, treated_lines
-from emberline.results.metrics.runs import (
+from emberline.results.metrics.comparisons import (
     clearly_less,
     least_shed_plan,
     minimises_total_shed,
     shed_span,
     worst_off,
 )
+from emberline.results.metrics.days import off_by_day
+from emberline.results.metrics.purchases import built_sites, buried_lines, treated_lines
 from emberline.results.metrics.shares import NO_SHED
-from emberline.results.metrics.sites import built_sites
 from emberline.results.plan import Plan
 from emberline.study import Study
 

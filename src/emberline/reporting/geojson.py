@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emberline.model.networks import network_of
 from emberline.reporting.maps.layers import colourings, is_placed, is_point, line_shape, risks
-from emberline.results.metrics.days import shed_by_bus
-from emberline.results.metrics.lines import named_branches, off_by_day, treated_lines
-from emberline.results.metrics.naming import in_own_terms
-from emberline.results.metrics.sites import built_sites
+from emberline.results.metrics.days import off_by_day, shed_by_bus
+from emberline.results.metrics.purchases import built_sites, named_branches, treated_lines
 from emberline.results.plan import Plan
 from emberline.study import Floats, Study
 
@@ -60,7 +59,7 @@ def _points(study: Study, ids: Iterable[int]) -> list[Floats]:
 
 
 def _features(study: Study, kind: str, table: pd.DataFrame, shapes: list[Floats]) -> list[Feature]:
-    rows = json.loads(in_own_terms(table, study).assign(feature=kind).to_json(orient="records"))
+    rows = json.loads(network_of(study).in_own_terms(table).assign(feature=kind).to_json(orient="records"))
     return [
         {"type": "Feature", "geometry": _geometry(study, shape.round(6)), "properties": row}
         for row, shape in zip(rows, shapes, strict=True)

@@ -9,9 +9,9 @@ from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.findings import sheds
 from emberline.reporting.proof import at_stake
+from emberline.results.metrics.comparisons import clearly_less, risk_left, shed_span
 from emberline.results.metrics.economics import MILLION, Appraisal, appraise, has_values, terms_of
-from emberline.results.metrics.hours import LONG_OUTAGES, hours_by_group
-from emberline.results.metrics.runs import clearly_less, risk_left, shed_span
+from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
 from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan
 from emberline.study.days import horizon_of

@@ -10,6 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Table
 from emberline.reporting.figures import Picture, image_bytes
@@ -18,8 +19,7 @@ from emberline.reporting.maps.payload import is_by_day, plan_payload, study_payl
 from emberline.reporting.scope import Scope, budget_key, run_key
 from emberline.reporting.sections import sections_of
 from emberline.results.metrics.aggregation import population_groups
-from emberline.results.metrics.naming import in_own_terms
-from emberline.results.metrics.runs import worst_off
+from emberline.results.metrics.comparisons import worst_off
 from emberline.storage import csv_bytes
 from emberline.study import Study
 from emberline.study.days import horizon_of
@@ -88,7 +88,10 @@ def _image(picture: Picture) -> str:
 
 
 def _csv(table: Table, study: Study) -> str:
-    return "data:text/csv;base64," + base64.b64encode(csv_bytes(in_own_terms(table.frame, study))).decode()
+    return (
+        "data:text/csv;base64,"
+        + base64.b64encode(csv_bytes(network_of(study).in_own_terms(table.frame))).decode()
+    )
 
 
 @cache

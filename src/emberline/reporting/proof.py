@@ -7,7 +7,8 @@ from emberline.model.outages import all_risk
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.results.metrics.shares import NO_SHED
-from emberline.results.plan import GapShare, Plan
+from emberline.results.plan import Plan
+from emberline.results.solution import GapShare
 
 _DAYS_NAMED, _LINES_NAMED = 3, 3
 _TRIFLE = 0.01
@@ -26,9 +27,9 @@ def at_stake(plan: Plan) -> str:
 
 
 def where_the_doubt_lies(plan: Plan) -> str:
-    if plan.status == "within_gap" or not plan.doubts:
+    if plan.status == "within_gap" or not plan.gap_shares:
         return ""
-    doubts = sorted(plan.doubts, key=lambda doubt: -doubt.mwh)
+    doubts = sorted(plan.gap_shares, key=lambda doubt: -doubt.mwh)
     sentences = ["Other shutoffs might lose less."]
     sentences += [_one_day(plan, doubt) for doubt in doubts[:_DAYS_NAMED]]
     if rest := doubts[_DAYS_NAMED:]:

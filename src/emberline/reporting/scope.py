@@ -11,7 +11,7 @@ from emberline.model.problem import Problem
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Option, Switch
 from emberline.results.folder import Results
-from emberline.results.metrics.runs import least_shed_plan
+from emberline.results.metrics.comparisons import least_shed_plan
 from emberline.results.plan import Plan
 from emberline.study import Study
 

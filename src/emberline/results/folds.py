@@ -11,10 +11,10 @@ import pandas as pd
 
 from emberline.model.investments import measure_costs, measure_names, unit_costs
 from emberline.model.problem import OVERALL
-from emberline.results.manifest import Entry
-from emberline.results.metrics.lines import named_branches
-from emberline.results.metrics.runs import worst_group_shed
+from emberline.results.metrics.comparisons import worst_group_shed
+from emberline.results.metrics.purchases import named_branches
 from emberline.results.plan import Plan
+from emberline.results.runs import Entry
 from emberline.study import Mask, Study
 from emberline.study.days import horizon_of
 

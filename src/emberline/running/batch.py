@@ -12,8 +12,8 @@ from dataclasses import dataclass, fields, replace
 from emberline.errors import InfeasibleError, InputError, NoPlanError
 from emberline.model.investments import Decisions
 from emberline.model.problem import Problem
-from emberline.results.manifest import Absence, Entry
 from emberline.results.plan import Plan
+from emberline.results.runs import Absence, Entry
 from emberline.running.clock import Clock
 from emberline.running.invocation import Invocation
 from emberline.running.jobs import Job, Message, Runner
@@ -180,10 +180,10 @@ class Batch:
         provenance = {**found.provenance, "options": used, "seconds": seconds}
         if (fixed := self.invocation.baseline) and attempt.problem.needs_baseline:
             provenance["baseline"] = dict(fixed.origin)
-        doubts = best.doubts or (
-            found.doubts if math.isclose(found.objective, best.objective, rel_tol=1e-6) else ()
+        doubts = best.gap_shares or (
+            found.gap_shares if math.isclose(found.objective, best.objective, rel_tol=1e-6) else ()
         )
-        plan = replace(best, status=found.status, provenance=provenance, doubts=doubts)
+        plan = replace(best, status=found.status, provenance=provenance, gap_shares=doubts)
         plan = with_warnings(plan, warnings_of(incumbent))
         plan = with_best_bound(plan, [0.0 if distrusts else incumbent.bound, found.bound], attempt.options)
         self.store.put(attempt.name, plan)

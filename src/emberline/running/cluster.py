@@ -14,12 +14,14 @@ from typing import Any
 from distributed import Client, KilledWorker, Queue
 
 from emberline.errors import InputError, NoPlanError
-from emberline.results.formats import parse_json, parse_plan, parse_series
 from emberline.results.snapshot import snapshot_of
 from emberline.running.clock import Clock
 from emberline.running.jobs import Job, Message
 from emberline.running.worker import Payload, StudyPlugin, solve_on_worker
 from emberline.solving import Progress
+from emberline.store.formats import parse_json
+from emberline.store.plan_json import parse_plan
+from emberline.store.series import parse_series
 from emberline.study import Study
 
 _CONNECT_SECONDS = 10

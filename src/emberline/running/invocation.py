@@ -10,11 +10,8 @@ from typing import Any
 
 from emberline.errors import InputError
 from emberline.model.problem import Baseline
-from emberline.results.files import MANIFEST_FILE, STUDY_FILE, PlanFiles
-from emberline.results.formats import FORMAT, format_of
-from emberline.results.manifest import Kind, Manifest
-from emberline.results.output import OutputFolder, RunFiles, open_output
 from emberline.results.plan import Plan
+from emberline.results.runs import Kind
 from emberline.results.snapshot import snapshot_of
 from emberline.running.clock import Clock
 from emberline.running.jobs import LocalRunner, Runner
@@ -23,6 +20,9 @@ from emberline.running.solver_warnings import solver_warnings
 from emberline.running.store import RunStore
 from emberline.solving import Memory, Options
 from emberline.storage import holds, keep_if_edited, write_bytes
+from emberline.store.files import PlanFiles
+from emberline.store.formats import FORMAT, MANIFEST_FILE, STUDY_FILE, Manifest, format_of
+from emberline.store.output import OutputFolder, RunFiles, open_output
 from emberline.study import Study
 
 

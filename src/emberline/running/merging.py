@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from emberline.results.plan import Plan, disproves, false_bound_warning
+from emberline.results.plan import Plan
+from emberline.results.solution import disproves, false_bound_warning
 from emberline.solving import Options
 
 
@@ -34,7 +35,7 @@ def adopt(source: Plan, run: Plan, options: Options) -> Plan:
         at_this_budget = run.explanation.rule_of_thumb if run.explanation else None
         explanation = replace(explanation, rule_of_thumb=at_this_budget)
     plan = replace(
-        run, decisions=source.decisions, shed_mw=source.shed_mw, explanation=explanation, doubts=()
+        run, decisions=source.decisions, shed_mw=source.shed_mw, explanation=explanation, gap_shares=()
     )
     plan = replace(plan, site_output=source.site_output)
     return with_best_bound(with_warnings(plan, warnings_of(source)), [run.bound], options)
@@ -50,7 +51,7 @@ def with_best_bound(plan: Plan, bounds: Iterable[float], options: Options) -> Pl
             best = max(best, bound)
     plan = with_warnings(replace(plan, bound=min(best, plan.objective)), dropped)
     if plan.status != "interrupted" and is_proven(plan, options):
-        return replace(plan, status="within_gap", doubts=())
+        return replace(plan, status="within_gap", gap_shares=())
     return replace(plan, status="stalled") if dropped and plan.status == "within_gap" else plan
 
 

@@ -11,7 +11,8 @@ from emberline.model.policies import BudgetShare, Policy, ReliefShare, ShedCeili
 from emberline.model.problem import Problem
 from emberline.model.verify import investment_faults
 from emberline.results.definition import definition_of
-from emberline.results.plan import Plan, disproves
+from emberline.results.plan import Plan
+from emberline.results.solution import disproves
 
 # Each start costs the solver a power flow of every period.
 _MOST_STARTS = 4

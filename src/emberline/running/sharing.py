@@ -8,7 +8,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from emberline.model.goal import Goal, goal_of
-from emberline.results.plan import Plan, disproves
+from emberline.results.plan import Plan
+from emberline.results.solution import disproves
 from emberline.running.merging import adopt
 from emberline.running.reuse import may_invest_as, same_goal
 from emberline.running.store import RunStore

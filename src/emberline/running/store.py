@@ -10,15 +10,14 @@ from pathlib import Path
 import pandas as pd
 
 from emberline.errors import FileInUseError, InputError
-from emberline.results.files import MANIFEST_FILE, STUDY_FILE, PlanFiles
-from emberline.results.formats import is_from_early_release
-from emberline.results.linking import linked
-from emberline.results.manifest import Entry, Manifest
-from emberline.results.plan import Plan
+from emberline.results.plan import Plan, linked
+from emberline.results.runs import Entry
 from emberline.results.snapshot import snapshot_of
 from emberline.storage import keep_if_edited, write_csv
+from emberline.store.files import PlanFiles
+from emberline.store.formats import MANIFEST_FILE, STUDY_FILE, Manifest
+from emberline.store.older_plans import misjudged_thresholds
 from emberline.study import Study
-from emberline.study.classes import has_rounded_ties
 
 
 class RunStore:
@@ -55,7 +54,7 @@ class RunStore:
             plan = files.read_if_whole(studies, partial(self._note_damage, name))
             if plan is not None and plan.study is not study:
                 raise InputError(f"{files.path()} is a plan for another study. Move it away, and run again.")
-            if plan is not None and is_from_early_release(plan) and has_rounded_ties(study):
+            if plan is not None and misjudged_thresholds(plan):
                 self._note_damage(name, "It is from a release that misjudged a risk equal to a threshold.")
             elif plan is not None:
                 self.plans[name] = plan

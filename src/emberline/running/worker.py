@@ -8,13 +8,13 @@ from typing import Any
 
 from distributed import Queue, WorkerPlugin, get_client, get_worker
 
-from emberline.results.formats import plan_json
 from emberline.results.plan import Plan
-from emberline.results.series import series_of
 from emberline.results.snapshot import restore
 from emberline.running.jobs import Job, LocalRunner, Message
 from emberline.running.solver_warnings import solver_warnings
 from emberline.solving import Memory, Progress
+from emberline.store.plan_json import plan_json
+from emberline.store.series import series_of
 from emberline.study import Study
 
 Payload = dict[str, Any]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from emberline.results.plan import GapShare
+from emberline.results.solution import GapShare
 from emberline.solving.explaining.doubts import doubts
 from emberline.solving.explaining.tie_ranges import no_ties, tie_ranges
 from emberline.solving.methods.fast import solve_fast

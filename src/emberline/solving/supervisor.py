@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController
 from emberline.errors import NoPlanError
 from emberline.model.investments import Decisions
 from emberline.model.problem import Problem
-from emberline.results.explanation import Explanation
-from emberline.results.plan import GapShare, Plan, Status, relative_gap
+from emberline.results.plan import Plan
+from emberline.results.solution import Explanation, GapShare, Status, relative_gap
 from emberline.solving.backends.control import Control, Stopped, cores
 from emberline.solving.backends.milp import solver_version
 from emberline.solving.checks.arguments import check_options, check_problem
@@ -193,7 +193,7 @@ class _Solve:
         plan = Plan(
             run.problem, best.decisions, best.dispatch.shed, bound, status, self._explanation, provenance
         )
-        return replace(plan, doubts=self._doubts, site_output=best.dispatch.sites)
+        return replace(plan, gap_shares=self._doubts, site_output=best.dispatch.sites)
 
 
 _NO_PLAN = {

@@ -63,15 +63,6 @@ def reaches(risk: Floats, threshold: float) -> Mask:
     return np.asarray(risk >= threshold * (1 - ROUNDING))
 
 
-def has_rounded_ties(study: Study) -> bool:
-    """Whether some risk, with or without a measure, misses a threshold by rounding alone."""
-    risk, untreated = study.risk, study.risk.values * _overhead(study)
-    parts_left = (1.0, *(1 - measure.risk_removed for measure in study.measures))
-    tested = [(untreated * left, threshold) for left in parts_left for threshold in (risk.low, risk.high)]
-    tested += [(untreated.sum(axis=1), risk.cap)] * risk.skip_calm_days
-    return any((reaches(values, threshold) & (values < threshold)).any() for values, threshold in tested)
-
-
 def classes_under(study: Study, risk_left: Floats | float, days: int | slice = EVERY_DAY) -> Classes:
     """The classes once each branch keeps only this part of its risk. One that keeps none stays on."""
     exposure, at_risk = _at_risk(study, risk_left, days)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emberline.display import Displayed
+from emberline import hooks
 from emberline.study.arrays import Floats, Frozen
 from emberline.study.economics import Economics
 from emberline.study.grid import Grid
@@ -22,7 +22,7 @@ from emberline.study.terms import TRANSMISSION, Terms, radial_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(Frozen, Displayed):
+class Study(Frozen):
     """A grid with its load, fire risk and people. Make one with `load_study`.
 
     `note` is the author's caveat about the data, shown wherever results are. `warnings` is what
@@ -89,6 +89,9 @@ class Study(Frozen, Displayed):
     def demand_mwh(self) -> Floats:
         """Each bus's demand over the horizon."""
         return np.asarray(self.daily_demand_mwh().sum(axis=0))
+
+    def _repr_html_(self) -> str:
+        return hooks.html_of(self)
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.grid.buses)} buses, {len(self.risk.days)} days>"

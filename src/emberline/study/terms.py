@@ -28,6 +28,11 @@ class Terms:
     person: str = "person"
     people: str = "people"
 
+    @property
+    def unit_key(self) -> str:
+        """The unit of shed as it is written in keys and column names."""
+        return self.unit.lower().replace("-", "_")
+
 
 TRANSMISSION = Terms(
     unit="MWh",

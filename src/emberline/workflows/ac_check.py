@@ -16,12 +16,13 @@ from emberline.ac.least_shed import require_casadi
 from emberline.errors import InputError
 from emberline.inputs.loader import load_study
 from emberline.inputs.text import listing
-from emberline.results.ac_check import AcCheck, check_files, save_check
-from emberline.results.files import load_plan, plan_folder
+from emberline.results.ac_check import AcCheck
 from emberline.results.plan import Plan
 from emberline.results.snapshot import input_hashes, snapshot_of
 from emberline.running.monitor import Monitor
 from emberline.storage import StrPath
+from emberline.store.ac_check import check_files, save_check
+from emberline.store.loading import load_plan, plan_folder
 from emberline.study import Study
 
 

@@ -22,15 +22,15 @@ from emberline.inputs.loader import load_study
 from emberline.model.objectives import RiskTradeOff, WorstGroup
 from emberline.model.presets import PRESETS, Model, as_model
 from emberline.results.definition import definition_of, model_from
-from emberline.results.files import PLAN_FILE
-from emberline.results.manifest import NAME_PATTERN
 from emberline.results.plan import Plan
+from emberline.results.runs import NAME_PATTERN
 from emberline.running.batch import USER_OPTIONS
 from emberline.running.clock import Clock
 from emberline.running.invocation import Invocation
 from emberline.running.monitor import Monitor
 from emberline.solving import Options, check_options
 from emberline.storage import StrPath
+from emberline.store.formats import PLAN_FILE
 from emberline.study import Study
 from emberline.workflows.baselines import read_baseline
 

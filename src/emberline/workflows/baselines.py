@@ -10,13 +10,12 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.model.networks import network_of
 from emberline.model.outages import OutageSources
-from emberline.results.files import load_plan
-from emberline.results.linking import bare
-from emberline.results.plan import Plan, baseline_from
+from emberline.results.plan import Plan, baseline_from, unlinked
 from emberline.results.snapshot import snapshot_of
 from emberline.running.invocation import FixedBaseline
 from emberline.running.monitor import Monitor
 from emberline.storage import StrPath
+from emberline.store.loading import load_plan
 from emberline.study import Floats, Study
 from emberline.study.conditions import conditions_of
 
@@ -33,7 +32,7 @@ def read_baseline(given: Plan | StrPath, study: Study, monitor: Monitor) -> Fixe
             "Give a plan for this study's grid, days, load and fire risk."
         )
     order = np.argsort(plan.study.grid.buses.id)[np.argsort(np.argsort(study.grid.buses.id))]
-    here = replace(bare(plan), problem=replace(plan.problem, study=study))
+    here = replace(unlinked(plan), problem=replace(plan.problem, study=study))
     figures = baseline_from(replace(here, shed_mw=plan.shed_mw[:, order]))
     if not plan.is_baseline or not is_same_study:
         monitor.on_notice(

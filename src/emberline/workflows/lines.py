@@ -19,12 +19,13 @@ from emberline.model.investments import BURIAL_NAME, Investments, measure_names
 from emberline.model.networks import network_of
 from emberline.model.presets import PRESETS, Model
 from emberline.results.definition import model_from
-from emberline.results.files import PLAN_FILE, STUDY_FILE, PlanFiles, load_plan, plan_folder, read_file
-from emberline.results.formats import parse_json, reading
-from emberline.results.investments import investments_from
 from emberline.results.plan import Plan
 from emberline.running.invocation import Invocation
 from emberline.storage import StrPath
+from emberline.store.files import PlanFiles
+from emberline.store.formats import PLAN_FILE, STUDY_FILE, parse_json, read_file, reading
+from emberline.store.loading import load_plan, plan_folder
+from emberline.store.plan_json import investments_from
 from emberline.study import Study
 
 _FOR_A_LIST = Model(name="lines")

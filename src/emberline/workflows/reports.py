@@ -9,12 +9,12 @@ from typing import Literal
 
 from emberline import storage
 from emberline.errors import FileInUseError, InputError, NoPlanError
-from emberline.results.files import point_name, run_name
-from emberline.results.folder import Results, load_results
-from emberline.results.unrecorded import REPORT_FILE, unrecorded_report
+from emberline.results.folder import Results
+from emberline.results.runs import point_name, run_name
 from emberline.running.invocation import Invocation
 from emberline.storage import StrPath
-from emberline.workflows.unrecorded import earlier_export, is_unrecorded
+from emberline.store.loading import load_results
+from emberline.store.older_folders import REPORT_FILE, earlier_export, is_unrecorded, unrecorded_report
 
 
 def report(

@@ -23,9 +23,9 @@ from emberline.model.policies import BudgetShare, ReliefShare
 from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
 from emberline.results.folder import Results
 from emberline.results.plan import Plan
-from emberline.results.unrecorded import REPORT_FILE
 from emberline.running.invocation import Invocation
 from emberline.storage import StrPath
+from emberline.store.older_folders import REPORT_FILE
 from emberline.study import Study
 from emberline.workflows.arguments import (
     RunOptions,

@@ -23,9 +23,9 @@ from emberline.results.plan import baseline_from
 from emberline.running.invocation import Invocation
 from emberline.solving import check_problem, write_mps
 from emberline.storage import StrPath
+from emberline.store.older_folders import is_earlier_mps, is_unrecorded
 from emberline.study import Study
 from emberline.workflows.arguments import RunOptions, budget_for, checked_model, open_invocation
-from emberline.workflows.unrecorded import is_earlier_mps, is_unrecorded
 
 
 def check(study: Study | StrPath) -> Description:

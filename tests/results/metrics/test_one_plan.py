@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from emberline.results.metrics.comparisons import planned_and_evaluated
 from emberline.results.metrics.days import daily, shed_by_bus
-from emberline.results.metrics.evaluation import planned_and_evaluated
 from emberline.results.metrics.groups import benefits_by_group, rule_of_thumb, shed_by_group
-from emberline.results.metrics.lines import buried_lines, returning_shed, shutoffs
+from emberline.results.metrics.purchases import buried_lines, returning_shed, shutoffs
 from tests.reporting.valley import FORMULA, SCRIPT, explained, plan_of, valley
 
 STUDY = valley()

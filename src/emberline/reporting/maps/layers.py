@@ -13,7 +13,7 @@ from emberline.reporting import formats as fmt
 from emberline.reporting.figures import BLUE, VERMILION
 from emberline.reporting.words import label
 from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
-from emberline.results.metrics.lines import off_by_day
+from emberline.results.metrics.days import off_by_day
 from emberline.results.plan import Plan
 from emberline.study import Floats, Ints, Study
 

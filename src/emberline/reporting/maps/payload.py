@@ -17,8 +17,8 @@ from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.maps import layers
-from emberline.results.metrics.lines import off_by_day, treated_lines
-from emberline.results.metrics.sites import built_sites
+from emberline.results.metrics.days import off_by_day
+from emberline.results.metrics.purchases import built_sites, treated_lines
 from emberline.results.plan import Plan
 from emberline.study import Floats, Ints, Mask, Study
 

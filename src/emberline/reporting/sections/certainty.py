@@ -24,8 +24,8 @@ from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.budgets import against_budget
 from emberline.reporting.sections.columns import lost_column, model_column, risk_columns, shed_column
-from emberline.results.metrics.days import doubts
-from emberline.results.metrics.runs import run_summary
+from emberline.results.metrics.comparisons import run_summary
+from emberline.results.metrics.days import gap_by_day
 from emberline.results.plan import Plan
 
 _PROOF = (
@@ -98,7 +98,7 @@ def _solver_warnings(scope: Scope) -> list[Block]:
 
 def _doubts(scope: Scope) -> list[Block]:
     def of_plan(plan: Plan) -> list[Block]:
-        if not plan.doubts:
+        if not plan.gap_shares:
             return []
         nouns = f"{scope.study.terms.line}s"
         columns = [
@@ -110,9 +110,9 @@ def _doubts(scope: Scope) -> list[Block]:
             f"The plan is verified, but on these days it is not proven that no other choice of {nouns} "
             "would lose less. The loss at stake may be real, or may only be beyond the proof."
         )
-        return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, doubts(plan), columns)]
+        return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, gap_by_day(plan), columns)]
 
-    return [scope.by_plan(of_plan)] if any(plan.doubts for plan in scope.plans) else []
+    return [scope.by_plan(of_plan)] if any(plan.gap_shares for plan in scope.plans) else []
 
 
 def _outcome(row: Row) -> Cell:

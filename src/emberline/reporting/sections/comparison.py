@@ -25,8 +25,7 @@ from emberline.reporting.sections.columns import (
     risk_columns,
     shed_column,
 )
-from emberline.results.metrics.groups import unfair_above
-from emberline.results.metrics.runs import (
+from emberline.results.metrics.comparisons import (
     PROVEN,
     THESE_PLANS,
     WITHIN_GAPS,
@@ -36,6 +35,7 @@ from emberline.results.metrics.runs import (
     run_summary,
     stacked,
 )
+from emberline.results.metrics.groups import unfair_above
 from emberline.results.plan import Plan
 
 _VERDICTS = {PROVEN: "Yes, proven", THESE_PLANS: "For these two plans", WITHIN_GAPS: "None shown"}

@@ -13,8 +13,7 @@ from emberline.reporting.blocks import Block, Chart, Section, Table, Text, colum
 from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import GROUP, without_bands
-from emberline.results.metrics.evaluation import planned_and_evaluated
-from emberline.results.metrics.runs import clearly_less
+from emberline.results.metrics.comparisons import clearly_less, planned_and_evaluated
 from emberline.results.plan import Plan
 from emberline.study.days import horizon_of
 

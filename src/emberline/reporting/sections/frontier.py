@@ -13,7 +13,7 @@ from emberline.reporting.findings import change_in_total
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import model_column, risk_columns, shed_column
 from emberline.results.folder import Results
-from emberline.results.metrics.runs import (
+from emberline.results.metrics.comparisons import (
     clearly_less,
     minimises_total_shed,
     risk_left,

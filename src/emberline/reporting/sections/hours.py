@@ -12,7 +12,7 @@ from emberline.reporting.figures import charts
 from emberline.reporting.opening import lived
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import GROUP, of_kinds
-from emberline.results.metrics.hours import LONG_OUTAGES, hours_by_group
+from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
 from emberline.results.plan import Plan
 
 

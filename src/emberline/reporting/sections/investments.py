@@ -11,8 +11,8 @@ from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Cell, Column, Row, Table, column, text_column
 from emberline.reporting.sections.columns import bus_column, cost_column, shed_column
-from emberline.results.metrics.lines import buried_lines, off_by_day, returning_shed, treated_lines
-from emberline.results.metrics.sites import built_sites
+from emberline.results.metrics.days import off_by_day
+from emberline.results.metrics.purchases import built_sites, buried_lines, returning_shed, treated_lines
 from emberline.results.plan import Plan
 from emberline.study import Study
 

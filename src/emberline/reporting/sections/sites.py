@@ -13,7 +13,7 @@ from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Option, Section, Switch, Table, Text, column, text_column
 from emberline.reporting.figures import timelines
 from emberline.reporting.scope import Scope
-from emberline.results.metrics.sites import built_sites, site_periods
+from emberline.results.metrics.purchases import built_sites, site_periods
 from emberline.results.plan import Plan
 
 _MOST_SITES = 24
@@ -40,7 +40,7 @@ def _blocks(plan: Plan) -> list[Block]:
 
 def _site(plan: Plan, built: pd.DataFrame) -> Option:
     study, bus, name = plan.study, int(built["bus"].iloc[0]), built["name"].iloc[0]
-    table = site_periods(plan, int(np.flatnonzero(study.grid.buses.id == bus)[0]))
+    table = site_periods(plan, plan.no_budget, int(np.flatnonzero(study.grid.buses.id == bus)[0]))
     flows = {
         "Generator": table["generator_mw"],
         "Solar": table["solar_mw"],

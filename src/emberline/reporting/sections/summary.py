@@ -15,8 +15,8 @@ from emberline.reporting.sections.frontier import verdict
 from emberline.reporting.sections.hours import hours_chart
 from emberline.reporting.sections.measures import mix_against_each
 from emberline.reporting.sections.season import on_these_days
-from emberline.results.metrics.runs import risk_left, worst_off
-from emberline.results.metrics.sites import built_sites
+from emberline.results.metrics.comparisons import risk_left, worst_off
+from emberline.results.metrics.purchases import built_sites
 from emberline.results.plan import Plan
 
 

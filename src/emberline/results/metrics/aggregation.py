@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from emberline.errors import InputError
 from emberline.model.networks import network_of
 from emberline.model.outages import risk_by_day
-from emberline.results.metrics.groups import spent_at_buses
-from emberline.results.metrics.hours import bus_hours
+from emberline.results.metrics.groups import bus_hours, spent_at_buses
 from emberline.results.metrics.shares import group_kinds, ratio
+from emberline.results.solution import Solution
 from emberline.study import Floats, Study, Tracts
-
-if TYPE_CHECKING:
-    from emberline.results.plan import Plan
 
 POVERTY, INCOME = "low_income", "median_income"
 HIGH_SHARE, HIGH_POVERTY, HIGH_RISK = 75, 50, 75
@@ -97,7 +92,7 @@ def missed_tracts(study: Study, group: str) -> pd.DataFrame:
     return table[missed].sort_values("group_share", ascending=False, kind="stable", ignore_index=True)
 
 
-def index_coverage(plan: Plan) -> pd.DataFrame:
+def index_coverage(plan: Solution) -> pd.DataFrame:
     """The share of each group's people, and of its shed, in the tracts that each index flags."""
     study = plan.study
     tracts = _tracts_of(study)
@@ -112,7 +107,7 @@ def index_coverage(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["index", "group", "people_covered", "shed_covered"])
 
 
-def index_reach(plan: Plan) -> pd.DataFrame:
+def index_reach(plan: Solution) -> pd.DataFrame:
     """The part that each index flags: of everyone, of the hardest hit, of the shed and of the spending.
 
     The hardest hit are the tenth of the people who lose most hours, or all who lose any if those are fewer.

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from emberline.model.investments import measure_costs
-from emberline.model.outages import live_risk, risk_by_day
+from emberline.model.outages import live_risk
 from emberline.results.metrics.shares import NO_SHED, ratio
+from emberline.results.solution import Solution
 from emberline.study import Economics, Floats, Measure, Site, Study
-
-if TYPE_CHECKING:
-    from emberline.results.plan import Plan
 
 MILLION = 1e6
 _RATE_STEP, _VALUE_FACTORS = 0.03, (0.25, 0.5, 1, 2, 4)
@@ -38,7 +34,7 @@ class Appraisal:
     net_benefit: float
 
 
-def appraise(plan: Plan, baseline: Plan | None, terms: Economics | None = None) -> Appraisal:
+def appraise(plan: Solution, baseline: Solution | None, terms: Economics | None = None) -> Appraisal:
     """`terms` take the place of the study's own."""
     terms = terms or terms_of(plan.study)
     cost = float(yearly_costs(plan, terms).sum() + yearly_site_costs(plan, terms).sum())
@@ -54,7 +50,7 @@ def appraise(plan: Plan, baseline: Plan | None, terms: Economics | None = None) 
     return Appraisal(cost, shed, risk, break_even, benefit, float(ratio(benefit, cost)), benefit - cost)
 
 
-def stated(plan: Plan, baseline: Plan | None) -> dict[str, float | None]:
+def stated(plan: Solution, baseline: Solution | None) -> dict[str, float | None]:
     """As in plan.json, where the figures that need a value are left out unless the study gives one."""
     unvalued = () if has_values(terms_of(plan.study)) else ("yearly_benefit", "ratio", "net_benefit")
     figures = asdict(appraise(plan, baseline)).items()
@@ -76,13 +72,13 @@ def recovery_factor(rate: float, years: float) -> float:
     return rate / -math.expm1(-years * math.log1p(rate)) if rate > 0 else 1 / years
 
 
-def yearly_costs(plan: Plan, terms: Economics) -> Floats:
+def yearly_costs(plan: Solution, terms: Economics) -> Floats:
     """For each branch."""
     parts = [_yearly_part(terms, measure) for measure in (None, *plan.study.measures)]
     return np.asarray(parts @ (measure_costs(plan.study) * plan.investments.taken))
 
 
-def yearly_site_costs(plan: Plan, terms: Economics) -> Floats:
+def yearly_site_costs(plan: Solution, terms: Economics) -> Floats:
     """Sites x buses."""
     parts = np.array([_yearly_part(terms, site) for site in plan.study.sites])
     return np.asarray(parts[:, np.newaxis] * plan.investments.site_costs(plan.study))
@@ -95,19 +91,14 @@ def _yearly_part(terms: Economics, measure: Measure | Site | None) -> float:
     return repaid + (terms.upkeep if upkeep is None else upkeep)
 
 
-def risk_reduction(plan: Plan) -> Floats:
-    """The risk that the plan's investments take off each branch, summed over the weighted days."""
-    return np.asarray(risk_by_day(plan.study).sum(axis=0) * (1 - plan.investments.risk_left(plan.study)))
-
-
-def line_ratios(plan: Plan, returning_shed: Floats) -> pd.DataFrame:
+def line_ratios(plan: Solution, returning_shed: Floats) -> pd.DataFrame:
     """For each treated line, its yearly cost against the shed and the live risk that return without it."""
     terms, source = terms_of(plan.study), plan.problem.sources.first
     risk = source.returning_risk(plan.decisions, plan.problem.classes) / source.years_of_risk(terms)
     return _ratios(terms, yearly_costs(plan, terms)[plan.investments.treated], returning_shed, risk)
 
 
-def site_ratios(plan: Plan, returning_shed: Floats) -> pd.DataFrame:
+def site_ratios(plan: Solution, returning_shed: Floats) -> pd.DataFrame:
     """The same for each installation. With the switching as it is, none changes the live risk."""
     terms, built = terms_of(plan.study), plan.investments.units_in(plan.study) > 0
     return _ratios(terms, yearly_site_costs(plan, terms)[built], returning_shed, 0.0)
@@ -123,7 +114,7 @@ def _ratios(terms: Economics, cost: Floats, returning_shed: Floats, risk: Floats
     return table
 
 
-def sensitivity(plan: Plan, baseline: Plan) -> pd.DataFrame:
+def sensitivity(plan: Solution, baseline: Solution) -> pd.DataFrame:
     """The same plan at rates and values around the study's. With no value of shed, only the rate moves."""
     terms = terms_of(plan.study)
     rate, value = terms.discount_rate, terms.value_of_shed
@@ -135,16 +126,6 @@ def sensitivity(plan: Plan, baseline: Plan) -> pd.DataFrame:
             figures = asdict(appraise(plan, baseline, changed))
             rows.append({"discount_rate": other, "value_of_shed": worth, **figures})
     return pd.DataFrame(rows, dtype=float)
-
-
-def best_budgets(plans: Sequence[Plan]) -> list[Plan]:
-    """For each model, the plan with the most net benefit, if any has some. Of equals, the least budget."""
-    best: dict[str, tuple[float, Plan]] = {}
-    for plan in sorted(plans, key=lambda plan: plan.budget):
-        net = ((plan.every_day or plan).economics or {}).get("net_benefit")
-        if net is not None and plan.budget > 0 and net > best.get(plan.model, (0.0, plan))[0] + 1e-9:
-            best[plan.model] = net, plan
-    return [plan for _, plan in best.values()]
 
 
 def _value_of(terms: Economics, shed: Floats | float, risk: Floats | float) -> Floats:

@@ -1,15 +1,14 @@
-"""What one plan does for each group of people."""
+"""What one plan does for each group of people: its shed, its hours without power and its benefits."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from emberline.model.networks import network_of
+from emberline.model.outages import risk_by_day
 from emberline.model.problem import OVERALL
-from emberline.results.metrics.economics import risk_reduction
 from emberline.results.metrics.shares import (
     NO_SHED,
     UNATTRIBUTED,
@@ -19,12 +18,12 @@ from emberline.results.metrics.shares import (
     ratio,
     share_matrix,
 )
+from emberline.results.solution import Solution
 from emberline.study import Floats
 
-if TYPE_CHECKING:
-    from emberline.results.plan import Plan
-
 HIGH_SHED = 0.01
+LONG_OUTAGES = (8, 24, 48)
+_ROUND_OFF = 1e-4  # hours: a bus that is dark for one day has not lost more than 24
 
 
 def unfair_above(budget: float) -> float:
@@ -32,7 +31,7 @@ def unfair_above(budget: float) -> float:
     return 1.1 if budget >= 1000 else 1.3
 
 
-def shed_by_group(plan: Plan) -> pd.DataFrame:
+def shed_by_group(plan: Solution) -> pd.DataFrame:
     """Each group's shed, its unfairness ratio, the paper's two flags and its tie-break range.
 
     The ratio is NaN where nothing is shed or the group has no load, and the range where the plan
@@ -64,12 +63,12 @@ def shed_by_group(plan: Plan) -> pd.DataFrame:
     )
 
 
-def spent_at_buses(plan: Plan) -> Floats:
+def spent_at_buses(plan: Solution) -> Floats:
     study, bought = plan.study, plan.investments
     return np.asarray(network_of(study).to_buses(bought.costs(study)) + bought.site_costs(study).sum(axis=0))
 
 
-def benefits_by_group(plan: Plan) -> pd.DataFrame:
+def benefits_by_group(plan: Solution) -> pd.DataFrame:
     """Spending (millions of dollars) and risk reduction by group, then the unattributed part.
 
     Both go half to each end of a line, then to groups by their share of that bus's people.
@@ -96,7 +95,7 @@ def benefits_by_group(plan: Plan) -> pd.DataFrame:
     )
 
 
-def rule_of_thumb(plan: Plan) -> pd.DataFrame:
+def rule_of_thumb(plan: Solution) -> pd.DataFrame:
     """Each group's shed under the plan and under the rule of thumb. Empty where that was not run."""
     rule = plan.explanation.rule_of_thumb if plan.explanation else None
     theirs = rule.shed_mwh if rule else {}
@@ -108,3 +107,40 @@ def rule_of_thumb(plan: Plan) -> pd.DataFrame:
         rule_shed_fraction=ratio(by_rule, table["demand_mwh"]),
         saved_mwh=by_rule - table["shed_mwh"],
     )
+
+
+def risk_reduction(plan: Solution) -> Floats:
+    """The risk that the plan's investments take off each branch, summed over the weighted days."""
+    return np.asarray(risk_by_day(plan.study).sum(axis=0) * (1 - plan.investments.risk_left(plan.study)))
+
+
+def bus_hours(plan: Solution) -> Floats:
+    """One person's hours without power at each bus, if the people there share its loss evenly."""
+    load, cells = plan.study.load, sparse.coo_array(plan.shed_mw)
+    demand = load.mw.series[cells.row, load.mw.column[cells.col]] * load.mw.scale[cells.col]
+    dark = cells.data / np.where(demand > 0, demand, np.inf) * load.counted_hours[cells.row]
+    return np.asarray(np.bincount(cells.col, dark, len(plan.study.grid.buses)), dtype=float)
+
+
+def hours_without_power(plan: Solution) -> dict[str, float]:
+    study = plan.study
+    averages = np.nan_to_num(per_person(study, bus_hours(plan) * study.people.population))
+    return dict(zip(group_kinds(study), averages.tolist(), strict=True))
+
+
+def hours_by_group(plan: Solution, baseline: Solution | None) -> pd.DataFrame:
+    """The `no_budget_` columns and `hours_saved` are NaN where there is no no-budget plan."""
+    kinds, own = group_kinds(plan.study), _hours_table(plan)
+    before = own * np.nan if baseline is None else _hours_table(baseline)
+    table = pd.DataFrame(
+        {"group": list(kinds), "kind": list(kinds.values()), "people": head_counts(plan.study)}
+    )
+    return table.join([own, before.add_prefix("no_budget_")]).assign(
+        hours_saved=before["hours"] - own["hours"]
+    )
+
+
+def _hours_table(plan: Solution) -> pd.DataFrame:
+    people, dark = share_matrix(plan.study) * plan.study.people.population, bus_hours(plan)
+    above = {f"people_above_{limit}h": people @ (dark > limit + _ROUND_OFF) for limit in LONG_OUTAGES}
+    return pd.DataFrame({"hours": list(hours_without_power(plan).values()), **above})

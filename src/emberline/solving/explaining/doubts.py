@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.results.plan import GapShare, demand_behind
+from emberline.results.solution import GapShare, demand_behind
 from emberline.solving.bound.bottlenecks import bottleneck
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised

@@ -9,7 +9,7 @@ import numpy as np
 
 from emberline.model.investments import BURIAL, Decisions
 from emberline.model.problem import OVERALL
-from emberline.results.explanation import Explanation, RuleOfThumb
+from emberline.results.solution import Explanation, RuleOfThumb
 from emberline.solving.backends.control import Stopped
 from emberline.solving.explaining.worths import by_name, line_worths, site_worths
 from emberline.solving.search.polishing import with_measure

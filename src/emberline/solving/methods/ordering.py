@@ -31,8 +31,8 @@ class Reordered:
         decisions = replace(plan.decisions, off=plan.decisions.off[:, self.branch])
         shed = plan.shed_mw[:, self.bus].sorted_indices()
         row = np.argsort(self.branch)
-        doubts = tuple(replace(each, lines=tuple(row[list(each.lines)].tolist())) for each in plan.doubts)
-        return replace(plan, problem=original, decisions=decisions, shed_mw=shed, doubts=doubts)
+        doubts = tuple(replace(each, lines=tuple(row[list(each.lines)].tolist())) for each in plan.gap_shares)
+        return replace(plan, problem=original, decisions=decisions, shed_mw=shed, gap_shares=doubts)
 
 
 def in_standard_order(study: Study) -> Reordered:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from emberline.model.investments import Decisions
 from emberline.model.networks.base import Dispatch
-from emberline.results.explanation import RuleOfThumb
+from emberline.results.solution import RuleOfThumb
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.dispatch.mixing import Prices
 from emberline.study import Floats, Mask, Study

@@ -14,7 +14,7 @@ from emberline.model.goal import goal_of
 from emberline.model.investments import Decisions
 from emberline.model.problem import Problem
 from emberline.model.verify import investment_faults, switching_faults, verify
-from emberline.results.plan import demand_behind, disproves, false_bound_warning, relative_gap
+from emberline.results.solution import demand_behind, disproves, false_bound_warning, relative_gap
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.mixing import (
     TOTAL_SHED_WEIGHT,

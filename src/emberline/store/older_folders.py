@@ -1,26 +1,40 @@
-"""Knowing Emberline's files by their content, in a folder that has no record of them.
+"""Knowing Emberline's results and exports by their content, in a folder that has no record of them.
 
 The first release kept no record, and a copy of a folder may leave its hidden files behind.
 """
 
 from __future__ import annotations
 
+import codecs
+import csv
+import io
 import json
+import re
 import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from emberline import storage
 from emberline.errors import InputError
-from emberline.results.files import MANIFEST_FILE, PLAN_FILE, STUDY_FILE, PlanFiles, plans_in
-from emberline.results.manifest import Manifest, read_manifest
-from emberline.results.series import COLUMNS, SHED_FILE, SITE_FILES
-from emberline.results.summary import TABLES, is_as_written
+from emberline.results.runs import SUMMARY_COLUMNS, TABLES
 from emberline.storage import is_recorded, recorded_in
+from emberline.store.files import PlanFiles, plans_in
+from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, STUDY_FILE, Manifest, read_manifest
+from emberline.store.series import COLUMNS, SHED_FILE, SITE_FILES
 
 REPORT_FILE = "report.html"
 Evidence = dict[Path, bool]
 """Files that Emberline wrote, each with whether it still has the form that it was written in."""
+# What the earlier file must have in common with the new one. Both must match.
+_LIKENESS = {
+    ".png": rb"(?s)\A.PNG.{8}IHDR(.{4}).{0,280}?pHYs(.{9})",
+    ".pdf": rb"(?s)\A%PDF.*?/MediaBox ?\[ ?0 0 ([\d.]+)",
+    ".svg": rb'\A<svg xmlns="http://www.w3.org/2000/svg" width="(\d+)"[^>]* stroke-linejoin="round">',
+}
+# The releases that kept no record of their exports painted these formats with Matplotlib.
+_SIGNATURES = {".png": b"Software\0Matplotlib", ".pdf": b"/Creator (Matplotlib"}
+_GEOJSON = (b'"FeatureCollection"', b'"peak_risk"', b'"dates_off"', b'"returning_shed_mwh"')
 
 
 def unrecorded_results(folder: Path, names: Iterable[str]) -> Evidence:
@@ -33,7 +47,7 @@ def unrecorded_results(folder: Path, names: Iterable[str]) -> Evidence:
         if manifest is not None:
             found[folder / MANIFEST_FILE] = True
             table = TABLES.get(manifest.kind)
-            found |= {folder / table: is_as_written(_content(folder / table))} if table else {}
+            found |= {folder / table: _is_as_written(_content(folder / table))} if table else {}
     for name in {*names, *runs}:
         if not _has_record(folder / name):
             found |= _plan_files(folder / name, expected=name in runs)
@@ -108,3 +122,55 @@ def _content(path: Path) -> bytes:
     with suppress(OSError):
         return path.read_bytes() if path.is_file() else b""
     return b""
+
+
+def _is_as_written(data: bytes) -> bool:
+    """Whether a file has the columns and the line ends of one of these tables."""
+    header = data.removeprefix(codecs.BOM_UTF8).partition(b"\n")[0]
+    if header.startswith(b"block,days,no_budget,"):
+        return header.endswith(b",status")
+    header = header.replace(b",shed_customer_hours,", b",shed_mwh,")
+    return header.startswith(",".join(SUMMARY_COLUMNS).encode()) and header.endswith(
+        (b",reason", b",extra_shed")
+    )
+
+
+def is_unrecorded(path: Path) -> bool:
+    return path.is_file() and not path.is_symlink() and not storage.is_recorded(path)
+
+
+def earlier_export(path: Path, new: bytes) -> bool | None:
+    """None if the file is no export of Emberline's; otherwise whether it is safe to replace with no copy."""
+    with storage.writing(path):
+        old = path.read_bytes()
+    if old == new:
+        return True
+    if path.suffix == ".csv":
+        return _earlier_table(_columns(old), _columns(new))
+    if path.suffix == ".geojson":
+        return all(mark in old for mark in _GEOJSON) or None
+    if path.suffix not in _LIKENESS or _SIGNATURES.get(path.suffix, b"") not in old:
+        return None
+    before, now = (re.search(_LIKENESS[path.suffix], data) for data in (old, new))
+    return bool(before and now and before.groups() == now.groups()) or None
+
+
+def is_earlier_mps(path: Path) -> bool:
+    """Whether the file is an MPS file with the names that `export` gives to its choices and its shed."""
+    with storage.writing(path), path.open("rb") as stream:
+        named = re.compile(rb"\s+(bury_\d+|on_\d{4}-\d\d-\d\d_\d+|shed\.\d+)\s")
+        return stream.readline(80).strip() == b"NAME" and any(map(named.match, stream))
+
+
+def _earlier_table(old: dict[str, list[str]], new: dict[str, list[str]]) -> bool | None:
+    if not old or 2 * len(old.keys() & new.keys()) <= len(old.keys() | new.keys()):
+        return None
+    return all(new.get(name) == cells for name, cells in old.items())
+
+
+def _columns(data: bytes) -> dict[str, list[str]]:
+    try:
+        rows = csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""))
+        return {name: cells for name, *cells in zip(*rows, strict=True)}
+    except (ValueError, csv.Error):
+        return {}

@@ -1,45 +1,39 @@
-"""Saving and loading a plan folder."""
+"""One plan's files, written so that a save that is killed half way loses nothing."""
 
 from __future__ import annotations
 
-import glob
 import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from emberline import storage
 from emberline.errors import FileInUseError, InputError, NewerFormatError
-from emberline.model.presets import BASELINE_MODEL
-from emberline.model.problem import Problem
-from emberline.results.formats import known_forms, parse_json, parse_plan, parse_series, plan_json, reading
-from emberline.results.linking import linked
 from emberline.results.plan import Plan
-from emberline.results.series import SHED_FILE, SITE_FILES, resaved, series_files, series_of
 from emberline.results.snapshot import restore, snapshot_of
-from emberline.storage import StrPath, holds, write_bytes
+from emberline.storage import holds, write_bytes
+from emberline.store.formats import PLAN_FILE, STUDY_FILE, parse_json, read_file, reading
+from emberline.store.older_plans import audit, known_forms
+from emberline.store.plan_json import parse_plan, plan_json
+from emberline.store.series import SHED_FILE, SITE_FILES, parse_series, resaved, series_files, series_of
 from emberline.study import Study
 
-PLAN_FILE, STUDY_FILE, MANIFEST_FILE = "plan.json", "study.npz", "run.json"
 NO_BUDGET, PLANNING, WORKING, _STAGED = "baseline.", "planning.", ".run.", ".staged."
 
 AC_FILES = ("ac.json", "ac.csv", "ac_groups.csv")
-EVERY_DAY, ONLY = "-every-day", "-only-"
 
 Studies = dict[str, Study]
-_left_out = partial(logging.getLogger("emberline").warning, "A further plan is left out. %s")
 _no_baseline = partial(logging.getLogger("emberline").warning, "The no-budget plan is left out. %s")
 
 
 @dataclass(frozen=True)
 class PlanFiles:
-    """Where one plan's files are. A `prefix` lets further plans share a folder with its own.
+    """Where one plan's files are. A `prefix` lets other plans share a folder with its own.
 
     A new plan is first written in full under staged names. Then the old plan.json goes, the other
     files move into place, and the new plan.json comes last. So a plan.json always describes the
@@ -128,8 +122,8 @@ class PlanFiles:
             together = self._read_together(series_files(study))
             document = parse_json(together[PLAN_FILE], self.path())
         tables = {name: self._table(name, together[name], study) for name in series_files(study)}
-        asked = None if "seal" in document else self._asked(fingerprint)
-        return parse_plan(document, tables, study, self.path(), asked)
+        audited = partial(audit, document=document, folder=None if self.prefix else self.folder)
+        return parse_plan(document, tables, study, self.path(), audited)
 
     def read_if_saved(self, studies: Studies) -> Plan | None:
         return self.read(studies) if self.exists() else None
@@ -157,20 +151,6 @@ class PlanFiles:
             if storage.is_recorded(path):
                 storage.keep_if_edited(path)
                 storage.remove(path)
-
-    def _asked(self, fingerprint: str) -> dict[str, Any]:
-        """What the run.json of this folder, or of the sweep or frontier around it, says of this plan."""
-        for folder in () if self.prefix else (self.folder, self.folder.absolute().parent):
-            path = folder / MANIFEST_FILE
-            with suppress(InputError), reading(path):
-                manifest = parse_json(read_file(path), path)
-                request, runs = manifest["request"], {run["name"]: run for run in manifest["runs"]}
-                if request["study"] == fingerprint:
-                    if folder == self.folder:
-                        return dict(request)
-                    run = runs[self.folder.absolute().name]
-                    return dict(request | run if manifest["kind"] == "sweep" else request)
-        return {}
 
     def staged(self, name: str) -> Path:
         return self.folder / f"{_STAGED}{self.prefix}{name}"
@@ -218,71 +198,3 @@ def plans_in(folder: Path) -> list[PlanFiles]:
     names = (path.name.removeprefix(_STAGED) for path in folder.glob(f"*{WORKING}*"))
     working = {name.rsplit(".", 2)[0] + "." for name in names if name.startswith(WORKING)}
     return [PlanFiles(folder, prefix) for prefix in ("", NO_BUDGET, PLANNING, *sorted(working))]
-
-
-def run_name(model: str, budget: float) -> str:
-    return f"{model}-{budget:.15g}"
-
-
-def name_of(problem: Problem) -> str:
-    alone = ONLY + problem.only.replace(" ", "_") if problem.only else ""
-    return run_name(problem.model.name, problem.budget) + alone
-
-
-def point_name(position: int) -> str:
-    return f"point-{position + 1}"
-
-
-def read_file(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Give a whole folder that Emberline wrote."
-        ) from error
-
-
-def load_plan(folder: StrPath) -> Plan:
-    """Read a plan folder. It needs none of the study's files."""
-    folder = plan_folder(folder)
-    studies: Studies = {}
-    plan = PlanFiles(folder).read(studies)
-    planning = PlanFiles(folder, PLANNING).read_if_saved(studies) if plan.problem.kept else None
-    others = further_plans(folder, studies)
-    around = folder.resolve().parent
-    if (around / STUDY_FILE).exists():
-        others += further_plans(around, studies, folder.resolve().name)
-    if not plan.is_baseline:
-        own = [files for files in _no_budget_files(folder) if files.is_of(plan.study)]
-        others += filter(None, (files.read_if_whole(studies) for files in own[:1]))
-    return replace(linked(plan, others), planning=planning)
-
-
-def further_plans(folder: Path, studies: Studies, run: str | None = None) -> list[Plan]:
-    """The plans for each measure alone and for every day: those of one run, or all that a folder has."""
-    start = "*" if run is None else glob.escape(run)
-    patterns = (f"{start}{ONLY}*", start + EVERY_DAY, run_name(BASELINE_MODEL, 0) + EVERY_DAY)
-    places = sorted({path for pattern in patterns for path in folder.glob(pattern)})
-    return list(filter(None, (PlanFiles(place).read_if_whole(studies, _left_out) for place in places)))
-
-
-def _no_budget_files(folder: Path) -> list[PlanFiles]:
-    """A plan in a sweep, a frontier or a backtest shares a no-budget plan of the folder around it."""
-    found, around = [PlanFiles(folder, NO_BUDGET)], folder.resolve().parent
-    if (around / STUDY_FILE).exists():
-        places = [*around.glob(f"{run_name(BASELINE_MODEL, 0)}*"), *around.glob("*no_budget")]
-        found += [*map(PlanFiles, sorted(places)), PlanFiles(around, NO_BUDGET)]
-    return [files for files in found if files.exists()]
-
-
-def plan_folder(path: StrPath) -> Path:
-    """The folder of one plan, given as itself or as its plan.json."""
-    path = Path(path)
-    folder = path.parent if path.name == PLAN_FILE else path
-    if PlanFiles(folder).exists():
-        return folder
-    inner = sorted(folder.glob(f"*/{PLAN_FILE}"))
-    remedy = (
-        f"Give one of its plans, such as {inner[0].parent}." if inner else "Give a folder that `solve` wrote."
-    )
-    raise InputError(f"{folder}: there is no {PLAN_FILE} here. {remedy}")

@@ -1,6 +1,6 @@
-"""The seal in plan.json, which shows whether a plan's figures are still those that were verified.
+"""The checksum under `seal` in plan.json, which shows that a plan's figures are those that were verified.
 
-A bound cannot be checked without solving again, so only a seal can vouch for it. It catches edits and
+A bound cannot be checked without solving again, so only a checksum can vouch for it. It catches edits and
 accidents, not forgery. Layout, the order of keys and the last digits of a number do not count.
 """
 
@@ -17,8 +17,8 @@ from scipy import sparse
 
 from emberline.results.plan import Plan
 
-# Saved seals depend on this list. A key that is added to it must be one that older plans lack.
-_SEALED = (
+# Saved checksums depend on this list. A key that is added to it must be one that older plans lack.
+_COVERED = (
     *("model", "budget", "status", "objective", "bound", "gap", "cost", "underground", "off", "shed_mwh"),
     *("shed_fraction", "baseline", "definition", "lines_kept", "explanation"),
     *("absolute_gap", "doubts", "measures", "only", "hours_without_power", "economics", "day_weights"),
@@ -26,18 +26,18 @@ _SEALED = (
 )
 
 
-def seal_of(document: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
-    figures = {key: document[key] for key in _SEALED if key in document}
+def checksum_of(document: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
+    figures = {key: document[key] for key in _COVERED if key in document}
     plain = json.loads(json.dumps(figures), parse_float=_rounded, parse_int=_rounded)
     text = json.dumps([plain, document["study"]["fingerprint"]], sort_keys=True)
-    sums = {"shed": _checksum(plan.shed_mw)}
+    sums = {"shed": _weighted_sum(plan.shed_mw)}
     if output := plan.site_output:
-        sums["sites"] = _checksum(sparse.csr_array(np.vstack([output.given, output.taken])))
+        sums["sites"] = _weighted_sum(sparse.csr_array(np.vstack([output.given, output.taken])))
     return {"sha256": hashlib.sha256(text.encode()).hexdigest(), **sums}
 
 
-def check_seal(document: Mapping[str, Any], plan: Plan) -> None:
-    stated, found = document["seal"], seal_of(document, plan)
+def verify_checksum(document: Mapping[str, Any], plan: Plan) -> None:
+    stated, found = document["seal"], checksum_of(document, plan)
     if stated["sha256"] != found["sha256"]:
         raise ValueError("its decisions and figures are not those that were verified and saved")
     for key, what in (
@@ -52,7 +52,7 @@ def _rounded(number: str) -> str:
     return f"{float(number) + 0.0:.10g}"
 
 
-def _checksum(shed: sparse.csr_array) -> float:
+def _weighted_sum(shed: sparse.csr_array) -> float:
     """A sum that changes when shed moves to another bus or period, but not when a spreadsheet rounds it."""
     cells = sparse.coo_array(shed)
     weights = (cells.row.astype(np.int64) * 389 + cells.col.astype(np.int64) * 617) % 1009 + 1

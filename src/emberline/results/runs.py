@@ -1,30 +1,68 @@
-"""The rows of summary.csv and frontier.csv."""
+"""The runs of one command: their names, and their rows in summary.csv and frontier.csv."""
 
 from __future__ import annotations
 
-import codecs
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
+from pydantic import BaseModel, ConfigDict, StringConstraints
 
 from emberline.model.objectives import RiskTradeOff
-from emberline.model.outages import all_risk
-from emberline.model.problem import OVERALL
-from emberline.results.files import point_name, run_name
-from emberline.results.manifest import Entry
-from emberline.results.metrics.economics import best_budgets
+from emberline.model.problem import OVERALL, Problem
+from emberline.results.metrics.comparisons import best_budgets, risk_left
 from emberline.results.plan import Plan
 
 SUMMARY_FILE, FRONTIER_FILE = "summary.csv", "frontier.csv"
 BACKTEST_FILE = "backtest.csv"
 TABLES = {"sweep": SUMMARY_FILE, "frontier": FRONTIER_FILE, "backtest": BACKTEST_FILE}
 
-_COLUMNS = (
+EVERY_DAY, ONLY = "-every-day", "-only-"
+# A run's name is a folder's name on every system, and can never point outside the results.
+NAME_PATTERN = r"^\w[\w.+-]*$"
+Kind = Literal["plan", "sweep", "frontier", "evaluation", "backtest"]
+Absence = Literal["infeasible", "no_plan", "not_run"]
+SUMMARY_COLUMNS = (
     *("folder", "model", "budget", "status", "objective", "bound", "gap", "seconds", "cost", "lines_buried"),
     *("shed_mwh", "total_shed_fraction", "worst_group_shed_fraction", "worst_group"),
 )
+
+
+class Entry(BaseModel):
+    """One run. `status` says why it has no plan, where its folder holds none.
+
+    `only` names the measure of a run that may buy no other.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    name: Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
+    model: str
+    budget: float
+    status: Absence = "not_run"
+    reason: str = ""
+    only: str | None = None
+
+    @classmethod
+    def of(cls, name: str, problem: Problem) -> Entry:
+        return cls(name=name, model=problem.model.name, budget=problem.budget, only=problem.only)
+
+    def ended(self, status: Absence, reason: str) -> Entry:
+        return self.model_copy(update={"status": status, "reason": reason})
+
+
+def run_name(model: str, budget: float) -> str:
+    return f"{model}-{budget:.15g}"
+
+
+def name_of(problem: Problem) -> str:
+    alone = ONLY + problem.only.replace(" ", "_") if problem.only else ""
+    return run_name(problem.model.name, problem.budget) + alone
+
+
+def point_name(position: int) -> str:
+    return f"point-{position + 1}"
 
 
 def summary_table(plans: Sequence[Plan], missing: Sequence[Entry]) -> pd.DataFrame:
@@ -47,22 +85,12 @@ def frontier_table(points: Sequence[Plan]) -> pd.DataFrame:
     return _frame(rows, "extra_shed", points)
 
 
-def is_as_written(data: bytes) -> bool:
-    """Whether a file has the columns and the line ends of one of these tables."""
-    header = data.removeprefix(codecs.BOM_UTF8).partition(b"\n")[0]
-    if header.startswith(b"block,days,no_budget,"):
-        return header.endswith(b",status")
-    header = header.replace(b",shed_customer_hours,", b",shed_mwh,")
-    return header.startswith(",".join(_COLUMNS).encode()) and header.endswith((b",reason", b",extra_shed"))
-
-
 def _frame(rows: list[dict[str, Any]], last: str, plans: Sequence[Plan]) -> pd.DataFrame:
-    further = dict.fromkeys(key for row in rows for key in row if key not in (*_COLUMNS, last))
+    further = dict.fromkeys(key for row in rows for key in row if key not in (*SUMMARY_COLUMNS, last))
     for row in rows:
         row["budget"] = int(row["budget"]) if row["budget"] == int(row["budget"]) else row["budget"]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, *further, last]).astype({"lines_buried": "Int64"})
-    in_customer_hours = any(plan.study.in_customer_hours for plan in plans)
-    return table.rename(columns={"shed_mwh": "shed_customer_hours"}) if in_customer_hours else table
+    table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *further, last]).astype({"lines_buried": "Int64"})
+    return table.rename(columns={"shed_mwh": f"shed_{plans[0].study.terms.unit_key}"}) if plans else table
 
 
 def _row(name: str, plan: Plan) -> dict[str, Any]:
@@ -74,7 +102,7 @@ def _row(name: str, plan: Plan) -> dict[str, Any]:
         *(fractions[OVERALL], fractions[worst], worst),
     )
     by_group = {f"shed_fraction_{group}": fractions[group] for group in plan.study.people.counts}
-    return dict(zip(_COLUMNS, figures, strict=True)) | by_group | _later_columns(plan)
+    return dict(zip(SUMMARY_COLUMNS, figures, strict=True)) | by_group | _later_columns(plan)
 
 
 def _later_columns(plan: Plan) -> dict[str, Any]:
@@ -85,11 +113,7 @@ def _later_columns(plan: Plan) -> dict[str, Any]:
     columns |= {f"units_{name}": sum(units.values()) for name, units in plan.sites.items()}
     if isinstance(plan.problem.model.objective, RiskTradeOff):
         columns["risk_weight"] = plan.problem.risk_weight
-    whole = all_risk(plan.study)
-    columns |= {
-        "live_risk": plan.live_risk,
-        "live_risk_fraction": plan.live_risk / whole if whole else math.nan,
-    }
+    columns |= {"live_risk": plan.live_risk, "live_risk_fraction": risk_left(plan)[1]}
     if plan.study.representative:
         columns["every_day_shed_fraction"] = plan.every_day and plan.every_day.shed_fraction[OVERALL]
     columns["hours_without_power"] = lived.hours_without_power[OVERALL]

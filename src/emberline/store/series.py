@@ -9,7 +9,6 @@ import io
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,10 +16,9 @@ from scipy import sparse
 
 from emberline.model.investments import Investments
 from emberline.model.sites import SiteOutput
+from emberline.results.plan import Plan
+from emberline.store.formats import reading
 from emberline.study import Study
-
-if TYPE_CHECKING:
-    from emberline.results.plan import Plan
 
 SHED_FILE, STORAGE_FILE, SUPPLY_FILE = "shed.csv", "storage.csv", "supply.csv"
 SITE_FILES = (STORAGE_FILE, SUPPLY_FILE)
@@ -42,32 +40,7 @@ def series_of(plan: Plan) -> dict[str, bytes]:
     return {name: _csv(table) for name, table in tables.items()}
 
 
-def shed_table(plan: Plan) -> pd.DataFrame:
-    study, cells = plan.study, sparse.coo_array(plan.shed_mw)
-    order = np.lexsort((cells.col, cells.row))
-    order = order[cells.data[order] != 0]
-    times, period, mw = np.array(study.load.times, dtype=object), cells.row[order], cells.data[order]
-    amounts = plan.problem.network.shed_columns(mw, study.load.hours[period])
-    return pd.DataFrame({"time": times[period], "bus": study.grid.buses.id[cells.col[order]], **amounts})
-
-
-def site_table(plan: Plan, name: str) -> pd.DataFrame:
-    """The rows of storage.csv or of supply.csv: one for each period in which an installation runs."""
-    study, (site, bus) = plan.study, np.nonzero(plan.investments.units)
-    idle = np.zeros((len(study.load.times), len(site)))
-    output = plan.site_output or SiteOutput(idle, idle)
-    belongs = np.array([(study.sites[k].kind == "battery") == (name == STORAGE_FILE) for k in site], bool)
-    period, at = np.nonzero(((output.given != 0) | (output.taken != 0)) & belongs)
-    given, taken = output.given[period, at] + 0.0, output.taken[period, at] + 0.0
-    columns = {
-        "time": np.array(study.load.times, dtype=object)[period],
-        "bus": study.grid.buses.id[bus[at]],
-        "measure": np.array([each.name for each in study.sites], dtype=object)[site[at]],
-    }
-    return pd.DataFrame(columns | {"mw": given, "charge_mw": taken, "discharge_mw": given})[[*COLUMNS[name]]]
-
-
-def read_series(name: str, data: bytes, study: Study) -> pd.DataFrame:
+def _read_series(name: str, data: bytes, study: Study) -> pd.DataFrame:
     """The table, with each `time`, `bus` and `measure` as a position in the study."""
     # Figures are read as text, since pandas may round the last digit.
     kinds = {column: "int64" if column == "bus" else "str" for column in COLUMNS[name]}
@@ -90,6 +63,11 @@ def read_series(name: str, data: bytes, study: Study) -> pd.DataFrame:
             if not np.isfinite(table[column]).all():
                 raise ValueError("a figure in it is not a number")
     return table
+
+
+def parse_series(name: str, data: bytes, study: Study, source: object) -> pd.DataFrame:
+    with reading(source):
+        return _read_series(name, data, study)
 
 
 def shed_from(table: pd.DataFrame, study: Study) -> sparse.csr_array:

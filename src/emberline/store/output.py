@@ -12,22 +12,11 @@ from filelock import FileLock, Timeout
 
 from emberline import storage
 from emberline.errors import InputError
-from emberline.results.files import (
-    AC_FILES,
-    EVERY_DAY,
-    MANIFEST_FILE,
-    NO_BUDGET,
-    PLAN_FILE,
-    PLANNING,
-    STUDY_FILE,
-    PlanFiles,
-    name_of,
-    plans_in,
-)
-from emberline.results.manifest import Manifest, read_manifest
 from emberline.results.plan import Plan
-from emberline.results.summary import TABLES
-from emberline.results.unrecorded import REPORT_FILE, Evidence, unrecorded_results
+from emberline.results.runs import EVERY_DAY, TABLES, name_of
+from emberline.store.files import AC_FILES, NO_BUDGET, PLANNING, PlanFiles, plans_in
+from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, STUDY_FILE, Manifest, read_manifest
+from emberline.store.older_folders import REPORT_FILE, Evidence, unrecorded_results
 
 _LOCKS, _SET_ASIDE = (".lock", ".emberline.lock"), ".replaced."
 
@@ -190,18 +179,18 @@ def open_output(
             output.end()
 
 
-def save_unless_taken(plan: Plan, folder: Path, *, overwrite: bool) -> None:
+def save_plan(plan: Plan, folder: Path, overwrite: bool) -> None:
     if not overwrite and PlanFiles(folder).describes(plan):
         return
     parts = {"": plan, NO_BUDGET: plan.no_budget, PLANNING: plan.planning}
     places = {PlanFiles(folder, prefix): part for prefix, part in parts.items() if part}
-    further = {name_of(each.problem): each for each in plan.alone.values()}
+    auxiliary = {name_of(each.problem): each for each in plan.alone.values()}
     for each in filter(None, (plan, plan.no_budget)):
-        further |= {name_of(each.problem) + EVERY_DAY: each.every_day} if each.every_day else {}
+        auxiliary |= {name_of(each.problem) + EVERY_DAY: each.every_day} if each.every_day else {}
     sites = bool(plan.study.sites)
     paths = [path for files in places for path in files.paths(sites=sites)]
-    run_files = RunFiles(paths, list(further), plan.study.inputs, sites=sites)
-    places |= {PlanFiles(folder / name): part for name, part in further.items()}
+    run_files = RunFiles(paths, list(auxiliary), plan.study.inputs, sites=sites)
+    places |= {PlanFiles(folder / name): part for name, part in auxiliary.items()}
     with open_output(folder, None, run_files, overwrite=overwrite) as output:
         for files, part in places.items():
             files.write(part, twin=folder / STUDY_FILE if part is not plan else None)

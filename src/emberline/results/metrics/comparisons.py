@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence, Set
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,14 @@ import pandas as pd
 from emberline.model.objectives import TotalShed
 from emberline.model.outages import all_risk, live_risk
 from emberline.model.problem import OVERALL
-from emberline.results.metrics.shares import NO_SHED
-
-if TYPE_CHECKING:
-    from emberline.results.plan import Plan
+from emberline.results.metrics.groups import shed_by_group
+from emberline.results.metrics.shares import NO_SHED, ratio, share_matrix
+from emberline.results.plan import Plan
+from emberline.study import Floats
+from emberline.study.days import horizon_of
 
 PROVEN, THESE_PLANS, WITHIN_GAPS = "proven", "these plans only", "within the gaps"
+MIX, NOTHING = "mix", "none"
 
 
 def minimises_total_shed(plan: Plan) -> bool:
@@ -140,3 +142,80 @@ def _price(plan: Plan, reference: Plan | None) -> dict[str, object]:
         "useless_spending": explanation.useless_spending if explanation else np.nan,
         **units_and_risk(plan),
     }
+
+
+def best_budgets(plans: Sequence[Plan]) -> list[Plan]:
+    """For each model, the plan with the most net benefit, if any has some. Of equals, the least budget."""
+    best: dict[str, tuple[float, Plan]] = {}
+    for plan in sorted(plans, key=lambda plan: plan.budget):
+        net = ((plan.every_day or plan).economics or {}).get("net_benefit")
+        if net is not None and plan.budget > 0 and net > best.get(plan.model, (0.0, plan))[0] + 1e-9:
+            best[plan.model] = net, plan
+    return [plan for _, plan in best.values()]
+
+
+def choices_of(plan: Plan, baseline: Plan | None) -> dict[str, Plan]:
+    """The mix, each measure alone, and no measure at all."""
+    return {MIX: plan, **plan.alone, **({NOTHING: baseline} if baseline else {})}
+
+
+def each_measure(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "measure": name,
+            "status": each.status,
+            "lines": int(each.investments.treated.sum()),
+            "miles": each.study.grid.branches.miles @ each.investments.treated,
+            "cost": each.cost,
+            "shed_mwh": each.shed_mwh,
+            "shed_fraction": each.shed_fraction[OVERALL],
+            "hours": each.hours_without_power[OVERALL],
+            "objective": each.objective,
+            "bound": each.bound,
+            "gap": each.gap,
+            **(each.economics or {}),
+            **units_and_risk(each),
+        }
+        for name, each in choices_of(plan, baseline).items()
+    )
+
+
+def each_measure_by_group(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
+    tables = []
+    for name, each in choices_of(plan, baseline).items():
+        table = shed_by_group(each)[["group", "kind", "shed_mwh", "shed_fraction"]]
+        tables.append(table.assign(hours=table["group"].map(each.hours_without_power)))
+        tables[-1].insert(0, "measure", name)
+    return pd.concat(tables, ignore_index=True)
+
+
+def planned_and_evaluated(planned: Plan, evaluated: Plan, baseline: Plan | None = None) -> pd.DataFrame:
+    """Shed fractions and unfairness ratios: `planned_`, over all evaluated days, and `unseen_`.
+
+    The unseen days are the evaluated days that were not planning days. With the no-budget plan of
+    the evaluated days, the `saved_` columns give the share of its shed that the buried lines save.
+    """
+    columns = ["shed_fraction", "unfairness_ratio"]
+    before = shed_by_group(planned).set_index("group")[columns].add_prefix("planned_")
+    table = shed_by_group(evaluated)[["group", "kind", *columns]].join(before, on="group")
+    seen = set(horizon_of(planned.study)[0])
+    others = set(horizon_of(evaluated.study)[0]) - seen
+    unseen = _fractions_on(evaluated, others)
+    table["unseen_shed_fraction"] = unseen
+    table["unseen_unfairness_ratio"] = _over(unseen, unseen[:1])
+    if baseline is not None:
+        for name, days in (("saved_on_planning_days", seen), ("saved_on_other_days", others)):
+            table[name] = 1 - _over(_fractions_on(evaluated, days), _fractions_on(baseline, days))
+    return table
+
+
+def _over(shed: Floats, other: Floats) -> Floats:
+    return ratio(shed, np.where(other >= NO_SHED, other, 0))
+
+
+def _fractions_on(plan: Plan, days: Set[date]) -> Floats:
+    """Each group's shed fraction over these days alone."""
+    study, shares = plan.study, share_matrix(plan.study)
+    counted = np.array([day in days for day in study.risk.days], dtype=float)
+    demand = plan.problem.sources.first.demand_on(days)
+    return ratio(shares @ (counted @ plan.daily_shed_mwh()), shares @ demand)

@@ -1,34 +1,96 @@
-"""Checking a saved plan that has no seal, such as one of the first release, against its own study."""
+"""Plans that older releases saved: the forms that they wrote, their known faults, and an audit.
+
+The first release saved no checksum, so its plans are audited against their own study instead.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import chain
 from math import isclose
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from emberline.errors import InputError
 from emberline.model.goal import goal_of
+from emberline.model.investments import branch_numbers, risk_removed
 from emberline.model.networks.base import TOLERANCE_MW
 from emberline.model.presets import BASELINE_MODEL, PRESETS
 from emberline.model.verify import investment_faults, switching_faults
 from emberline.results.definition import definition_of
-from emberline.results.investments import branch_numbers
-from emberline.results.plan import Plan, disproves
+from emberline.results.plan import Plan
+from emberline.results.solution import disproves
+from emberline.storage import json_bytes
+from emberline.store.formats import MANIFEST_FILE, parse_json, read_file, reading
+from emberline.store.plan_json import document_of, with_checksum
 from emberline.study import Floats, Ints
+from emberline.study.classes import classes_under, reaches
 from emberline.study.conditions import conditions_of
 from emberline.study.network import islands
 
 _BUS_PERIODS = 2000  # the most that are dispatched again, so that a whole sweep still opens in seconds
 _GAP_TOLERANCE = 1e-4
+_LATER_KEYS = (("live_risk",), ("absolute_gap", "hours_without_power"))  # by release, the latest first
 
 
-def audit(plan: Plan, document: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
-    """Raise ValueError at the first fault. `asked` is what the folder's run.json says of this plan."""
-    for faults in (_figure_faults(plan, document, asked), _rule_faults(plan), _shed_faults(plan)):
-        for fault in faults:
-            raise ValueError(fault)
+def known_forms(plan: Plan) -> Iterator[bytes]:
+    """plan.json as this release writes it, then as earlier ones did."""
+    document = document_of(plan)
+    yield with_checksum(document, plan)
+    for later in _LATER_KEYS:
+        document = _without(document, later)
+        yield with_checksum(document, plan)
+    yield json_bytes(document)
+
+
+def _without(document: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    kept = {key: value for key, value in document.items() if key not in keys}
+    return kept | ({"every_day": _without(kept["every_day"], ("live_risk",))} if "every_day" in kept else {})
+
+
+def is_from_early_release(plan: Plan) -> bool:
+    """Whether a saved plan is from one of the two releases that both recorded their version as 0.1.0."""
+    return bool(plan.provenance.get("versions", {}).get("emberline") == "0.1.0")
+
+
+def misjudged_thresholds(plan: Plan) -> bool:
+    """Whether the plan is from a release that put a risk below a threshold which it missed by rounding."""
+    if not is_from_early_release(plan):
+        return False
+    study, risk = plan.study, plan.study.risk
+    untreated = classes_under(study, 1.0).exposure
+    tested = [(untreated * (1 - removed), risk.low) for removed in (0.0, *risk_removed(study)[1:])]
+    tested += [(values, risk.high) for values, _ in tested]
+    tested += [(untreated.sum(axis=1), risk.cap)] * risk.skip_calm_days
+    return any((reaches(values, threshold) & (values < threshold)).any() for values, threshold in tested)
+
+
+def audit(plan: Plan, document: Mapping[str, Any], folder: Path | None) -> None:
+    """Raise ValueError at the first fault. `folder` is the plan's, if it is the main plan there."""
+    if plan.study.sites or plan.problem.network.first_format > 1:
+        raise ValueError("its seal is missing")
+    asked = _asked(folder, document["study"]["fingerprint"]) if folder else {}
+    for fault in chain(_figure_faults(plan, document, asked), _rule_faults(plan), _shed_faults(plan)):
+        raise ValueError(fault)
+
+
+def _asked(own: Path, fingerprint: str) -> dict[str, Any]:
+    """What the run.json of the plan's folder, or of the sweep or frontier around it, says of the plan."""
+    for folder in (own, own.absolute().parent):
+        path = folder / MANIFEST_FILE
+        with suppress(InputError), reading(path):
+            manifest = parse_json(read_file(path), path)
+            request, runs = manifest["request"], {run["name"]: run for run in manifest["runs"]}
+            if request["study"] == fingerprint:
+                if folder == own:
+                    return dict(request)
+                run = runs[own.absolute().name]
+                return dict(request | run if manifest["kind"] == "sweep" else request)
+    return {}
 
 
 def _figure_faults(plan: Plan, document: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterator[str]:

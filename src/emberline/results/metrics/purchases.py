@@ -1,0 +1,181 @@
+"""What one plan buys and switches off: its lines and its local supply."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from emberline.model.investments import BURIAL_NAME, branch_numbers, measure_names
+from emberline.model.problem import OVERALL
+from emberline.model.sites import drawn_mwh
+from emberline.results.metrics.days import off_by_day
+from emberline.results.metrics.economics import line_ratios, site_ratios
+from emberline.results.metrics.groups import risk_reduction
+from emberline.results.metrics.shares import group_kinds
+from emberline.results.solution import Solution
+from emberline.study import Ints, Study
+from emberline.study.days import runs_of
+
+LONGEST_RUN = 14
+
+
+def named_branches(study: Study, positions: Ints) -> pd.DataFrame:
+    """The number, end buses and length of the branches at these positions, and any names of theirs."""
+    buses, branches = study.grid.buses, study.grid.branches
+    starts, ends = branches.from_bus[positions], branches.to_bus[positions]
+    names = branches.name and pd.array([branches.name[at] for at in positions], dtype="string")
+    return pd.DataFrame(
+        {
+            "branch": positions + 1,
+            **({"branch_name": names} if branches.name else {}),
+            "from_bus": buses.id[starts],
+            "to_bus": buses.id[ends],
+            "from_name": pd.array([buses.name[bus] for bus in starts], dtype="string"),
+            "to_name": pd.array([buses.name[bus] for bus in ends], dtype="string"),
+            "miles": branches.miles[positions],
+        }
+    )
+
+
+def buried_lines(plan: Solution) -> pd.DataFrame:
+    table = treated_lines(plan)
+    return table[table["measure"] == BURIAL_NAME].drop(columns="measure").reset_index(drop=True)
+
+
+def treated_lines(plan: Solution) -> pd.DataFrame:
+    """A row per line that takes a measure, with its cost in millions of dollars, and any economics.
+
+    `returning_shed_mwh` is the shed that comes back if that one line is dropped, and `useless` marks lines
+    that can all be dropped with no more shed. Both are missing where the plan has no explanation.
+    """
+    study, explanation = plan.study, plan.explanation
+    treated = np.flatnonzero(plan.investments.treated)
+    useless = np.isin(treated + 1, explanation.useless) if explanation else [None] * len(treated)
+    measures = np.array(measure_names(study))[plan.investments.taken[:, treated].argmax(axis=0)]
+    table = named_branches(study, treated).assign(
+        measure=pd.array(measures, dtype="string"),
+        cost=plan.investments.costs(study)[treated],
+        **plan.problem.sources.first.line_columns(treated, plan.problem.classes),
+        risk_reduction=risk_reduction(plan)[treated],
+        returning_shed_mwh=_returning(plan, OVERALL),
+        useless=pd.array(useless, dtype="boolean"),
+    )
+    if study.economics is None:
+        return table
+    return table.join(line_ratios(plan, table["returning_shed_mwh"].to_numpy(dtype=float)))
+
+
+def returning_shed(plan: Solution) -> pd.DataFrame:
+    """For each treated line and group, the MWh of shed that come back if that one line is dropped."""
+    names, treated = list(group_kinds(plan.study)), np.flatnonzero(plan.investments.treated)
+    return pd.DataFrame(
+        {
+            "branch": np.repeat(treated + 1, len(names)),
+            "group": pd.array(names * len(treated), dtype="string"),
+            "returning_shed_mwh": np.array([_returning(plan, name) for name in names]).T.ravel(),
+        }
+    )
+
+
+def shutoffs(plan: Solution) -> pd.DataFrame:
+    """A row per day and line that is off."""
+    days, positions = np.nonzero(off_by_day(plan))
+    columns = plan.problem.sources.first.shutoff_columns(plan.decisions, days, positions)
+    table = named_branches(plan.study, positions).assign(**columns)
+    table.insert(0, "date", np.array([day.isoformat() for day in plan.study.risk.days])[days])
+    return table
+
+
+def _returning(plan: Solution, name: str) -> list[float]:
+    known = plan.explanation.returning_shed_mwh if plan.explanation else {}
+    return [
+        (known.get(branch) or {}).get(name, np.nan) for branch in branch_numbers(plan.investments.treated)
+    ]
+
+
+def built_sites(plan: Solution) -> pd.DataFrame:
+    """A row per measure and bus, with its cost in millions of dollars, and any economics.
+
+    `returning_shed_mwh` is the shed that comes back without all those units, in all and for each protected
+    group. It is missing where the plan has no explanation.
+    """
+    study, units = plan.study, plan.investments.units_in(plan.study)
+    (rows, at), buses = np.nonzero(units), study.grid.buses
+    sites, built = [study.sites[row] for row in rows], units[rows, at]
+    known = plan.explanation.site_shed_mwh if plan.explanation else {}
+    worths = [
+        known.get(site.name, {}).get(int(bus)) or {} for site, bus in zip(sites, buses.id[at], strict=True)
+    ]
+    table = pd.DataFrame(
+        {
+            "bus": buses.id[at],
+            "name": pd.array([buses.name[bus] for bus in at], dtype="string"),
+            "measure": pd.array([site.name for site in sites], dtype="string"),
+            "kind": pd.array([site.kind for site in sites], dtype="string"),
+            "units": built,
+            "mw": built * [site.unit_mw for site in sites],
+            "storage_mwh": built * [site.unit_mw * site.hours for site in sites],
+            "cost": plan.investments.site_costs(study)[rows, at],
+        }
+    )
+    for name in (OVERALL, *study.people.groups):
+        key = "returning_shed_mwh" + ("" if name == OVERALL else f"_{name}")
+        table[key] = np.array([worth.get(name, np.nan) for worth in worths], dtype=float)
+    if study.economics is None:
+        return table
+    return table.join(site_ratios(plan, table["returning_shed_mwh"].to_numpy()))
+
+
+def worst_run(plan: Solution, baseline: Solution | None, bus: int) -> Ints:
+    """The run of consecutive days in which the bus at this position loses most before the plan.
+
+    Where it loses nothing, it is the run in which the whole grid does. A long run is cut to its worst
+    `LONGEST_RUN` days.
+    """
+    load, shed = plan.study.load, plan.shed_mw
+    worst = shed if baseline is None else baseline.shed_mw
+    own, everyone = (np.bincount(load.day, load.hours * mw.sum(axis=1)) for mw in (worst[:, [bus]], worst))
+    if baseline is None and plan.site_output is not None:
+        here = np.nonzero(plan.investments.units)[1] == bus
+        own = own + np.bincount(load.day, load.hours * plan.site_output.given[:, here].sum(axis=1))
+    spans = [
+        run[start : start + LONGEST_RUN]
+        for run in runs_of(plan.study.risk.days)
+        for start in range(max(len(run) - LONGEST_RUN, 0) + 1)
+    ]
+    return max(spans, key=lambda days: (round(own[days].sum(), 6), everyone[days].sum()))
+
+
+def site_periods(plan: Solution, baseline: Solution | None, bus: int) -> pd.DataFrame:
+    """A row per period of `worst_run`, for all the units at the bus.
+
+    `grid_mw` is what the bus takes from the rest of the grid, and is negative where it feeds it.
+    """
+    study, output = plan.study, plan.site_output
+    assert output is not None
+    periods = np.flatnonzero(np.isin(study.load.day, worst_run(plan, baseline, bus)))
+    sites = built_sites(plan)
+    here = (sites["bus"] == study.grid.buses.id[bus]).to_numpy()
+    load, shed = study.load.mw.at(periods)[:, bus], plan.shed_mw[:, [bus]].toarray()[periods, 0]
+    given, charge = output.given[periods], output.taken[periods] @ here
+    supply = {
+        f"{kind}_mw": given @ (here & (sites["kind"] == kind).to_numpy(dtype=bool))
+        for kind in ("generator", "solar", "battery")
+    }
+    full = sites["storage_mwh"][here].sum()
+    after = full - drawn_mwh(study, plan.investments, output) @ here
+    before = np.roll(after, 1)
+    before[np.searchsorted(study.load.day, [run[0] for run in runs_of(study.risk.days)])] = full
+    return pd.DataFrame(
+        {
+            "time": [study.load.times[period] for period in periods],
+            "hours": study.load.hours[periods],
+            "load_mw": load,
+            "shed_mw": shed,
+            **supply,
+            "charge_mw": charge,
+            "grid_mw": load - shed + charge - given @ here,
+            "stored_before_mwh": before[periods],
+            "stored_after_mwh": after[periods],
+        }
+    )

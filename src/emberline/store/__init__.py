@@ -1,0 +1,1 @@
+"""Saved results: their formats, their folders, and all that serves older releases."""
