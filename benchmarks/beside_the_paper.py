@@ -1,4 +1,4 @@
-"""The tables of docs/case-studies/texas7k.md, from a finished sweep: python -m benchmarks.beside_the_paper SWEEP_DIR"""
+"""The Texas7k case study's tables, from a finished sweep: python -m benchmarks.beside_the_paper SWEEP_DIR"""
 
 from __future__ import annotations
 
