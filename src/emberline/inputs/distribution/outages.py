@@ -10,18 +10,19 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+from pydantic import Field
 
 from emberline.errors import InputError
-from emberline.inputs.distribution.records import OutagesSection, Records, overlong
 from emberline.inputs.fire.dates import spans
 from emberline.inputs.load.series import unread_columns
 from emberline.inputs.lookup import SEGMENT_COLUMNS, SegmentNames, positions
 from emberline.inputs.people.mapping import read_count
 from emberline.inputs.problems import Problems, both
-from emberline.inputs.sources import Sources
+from emberline.inputs.sources import Section, Sources
 from emberline.inputs.table import Table, read_table
 from emberline.inputs.table.dates import moments
 from emberline.inputs.table.numbers import readings
@@ -37,6 +38,25 @@ _COUNTS = re.compile(r"customer|residential|commercial|medical", re.IGNORECASE)
 _LACKING = "lack a start, a later restoration or a count of customers"
 _MOST_NAMED = 50
 _MARKS = re.compile(r"\[\d+]|\*.*|[\W_]")
+
+_LONGEST_DAYS = 10
+
+
+class OutagesSection(Section):
+    table: str
+    utility: str | None = None
+    renamed: dict[str, str] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Records:
+    """The shutoffs within the horizon. `day` is a position in it; a segment may have several on a day."""
+
+    day: Ints
+    segment: Ints
+    customers: Floats
+    hours: Floats
+    unmatched: tuple[Unmatched, ...] = ()
 
 
 def read_outages(
@@ -106,7 +126,7 @@ def _read_plain(table: Table, names: SegmentNames, days: Sequence[date], warning
     warnings += unread_columns(table, (key, *_PLAIN_COLUMNS))
     day = positions(np.array(days, dtype="datetime64[D]").astype(np.int64), dates.astype(np.int64))
     used = (day >= 0) & (hours > 0)
-    warnings += overlong(table, used, hours)
+    warnings += _overlong(table, used, hours)
     return Records(day[used], segment[used], customers[used], hours[used])
 
 
@@ -159,7 +179,7 @@ def _read_roll_up(
             f"{listing(named, _MOST_NAMED)}."
         )
 
-    warnings += overlong(table, valid & ~duplicate & in_horizon & (segment >= 0), end - start)
+    warnings += _overlong(table, valid & ~duplicate & in_horizon & (segment >= 0), end - start)
     row, day, hours = _by_day(np.flatnonzero(valid & ~duplicate), start, end, midnights)
     lost = np.bincount(row, customers[row] * hours, len(table)).astype(float)
     unmatched = _unmatched(table, np.unique(row[segment[row] < 0]), lost, warnings)
@@ -248,3 +268,13 @@ def _unmatched(table: Table, rows: Ints, lost: Floats, warnings: list[str]) -> t
             "`emberline prepare` lists them all."
         )
     return tuple(found)
+
+
+def _overlong(table: Table, used: Mask, hours: Floats) -> list[str]:
+    """A warning for shutoffs so long that their duration is probably a mistake."""
+    if not (rows := table.rows[used & (hours > 24 * _LONGEST_DAYS)]).size:
+        return []
+    return [
+        f"{table.where}, row {listing(rows)}: off for over {_LONGEST_DAYS} days, and counted as recorded. "
+        "Check for minutes given as hours, or a slip in a date."
+    ]
