@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.suites import SUITES, Bench
+from benchmarks.measuring import Bench
+from benchmarks.suites import SUITES
 
 HERE = Path(__file__).resolve().parent
 

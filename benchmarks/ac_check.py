@@ -7,12 +7,10 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from benchmarks.suites import Bench, Row
+from benchmarks.measuring import Bench, Row
 
 TARGET_SECONDS = 600
 

@@ -7,16 +7,13 @@ import tomllib
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import is_sound, measure
+from benchmarks.measuring import Bench, Row, is_sound, measure
 from benchmarks.studies import generated, on_other_days, with_note
-
-if TYPE_CHECKING:
-    from benchmarks.suites import Bench, Row
 
 _BUDGET, _TEN_MINUTES = ("--budget", 1000), ("--time-limit", 570)
 _JUNE, _SEASON = date(2020, 6, 1), 153

@@ -23,7 +23,7 @@ from affine import Affine
 from pyproj import Transformer
 
 from emberline.inputs.fire import RiskSection, read_season
-from emberline.inputs.fire.dates import days_from
+from emberline.inputs.horizon import days_from
 from emberline.inputs.sources import Sources
 from emberline.study.grid import Branches, Buses, DcLinks, Generators, Grid
 

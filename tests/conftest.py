@@ -10,7 +10,7 @@ import emberline
 from emberline.example import folder
 from emberline.inputs.table import workbook
 from emberline.results.runs import run_name
-from emberline.running import jobs
+from emberline.runs import jobs
 from emberline.solving.backends.lp import new_highs
 from tests.commands import write_study
 

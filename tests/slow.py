@@ -17,7 +17,7 @@ from pathlib import Path
 
 from emberline.cli import main, process, solving
 from emberline.results.runs import run_name
-from emberline.running import jobs
+from emberline.runs import jobs
 
 
 def hold_solves():

@@ -15,43 +15,49 @@ if TYPE_CHECKING:
     from emberline.inputs.download import download_texas, download_wfpi
     from emberline.inputs.loader import load_study
     from emberline.inputs.prepare import prepare
-    from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups, WorstGroup
-    from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, ShedCeiling
-    from emberline.model.presets import Model
+    from emberline.model.objectives import (
+        BudgetShare,
+        GroupNorm,
+        Model,
+        RatioCeiling,
+        ReliefShare,
+        RiskTradeOff,
+        ShedCeiling,
+        TotalShed,
+        WeightedGroups,
+        WorstGroup,
+    )
     from emberline.reporting import report_tables, write_geojson
     from emberline.results.folder import Results
     from emberline.results.plan import Plan
-    from emberline.running.monitor import Monitor
+    from emberline.runs.monitor import Monitor
     from emberline.store.loading import load_plan, load_results
     from emberline.study import Study
-    from emberline.workflows.ac_check import ac_check
-    from emberline.workflows.demo import demo
+    from emberline.workflows.checks import ac_check, check, export_mps
     from emberline.workflows.reports import report
-    from emberline.workflows.runs import backtest, evaluate, frontier, solve, sweep
-    from emberline.workflows.studies import check, export_mps
+    from emberline.workflows.runs import backtest, demo, evaluate, frontier, solve, sweep
 
     __version__: str
 
 _HOMES = {
-    "running.monitor": ("Monitor",),
     "errors": ("EmberlineError", "InfeasibleError", "InputError", "NoPlanError", "VerificationError"),
     "example": ("write_example",),
     "inputs.download": ("download_texas", "download_wfpi"),
     "inputs.loader": ("load_study",),
     "inputs.prepare": ("prepare",),
-    "model.objectives": ("GroupNorm", "RiskTradeOff", "TotalShed", "WeightedGroups", "WorstGroup"),
-    "model.policies": ("BudgetShare", "RatioCeiling", "ReliefShare", "ShedCeiling"),
-    "model.presets": ("Model",),
+    "model.objectives": (
+        *("GroupNorm", "RiskTradeOff", "TotalShed", "WeightedGroups", "WorstGroup"),
+        *("BudgetShare", "RatioCeiling", "ReliefShare", "ShedCeiling", "Model"),
+    ),
     "reporting": ("report_tables", "write_geojson"),
-    "store.loading": ("load_plan", "load_results"),
     "results.folder": ("Results",),
     "results.plan": ("Plan",),
+    "runs.monitor": ("Monitor",),
+    "store.loading": ("load_plan", "load_results"),
     "study": ("Study",),
-    "workflows.ac_check": ("ac_check",),
-    "workflows.demo": ("demo",),
+    "workflows.checks": ("ac_check", "check", "export_mps"),
     "workflows.reports": ("report",),
-    "workflows.runs": ("backtest", "evaluate", "frontier", "solve", "sweep"),
-    "workflows.studies": ("check", "export_mps"),
+    "workflows.runs": ("backtest", "demo", "evaluate", "frontier", "solve", "sweep"),
 }
 
 __all__ = [

@@ -6,7 +6,7 @@ import pytest
 
 from emberline.example import DEMO_BUDGETS, write_example
 from emberline.inputs.loader import load_study
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem

@@ -7,7 +7,7 @@ import pytest
 from emberline import InputError, load_study
 from emberline.inputs.grid import GridSection, build_grid
 from emberline.inputs.sources import Sources
-from emberline.study.network import Network
+from emberline.study.power_flow import Network
 
 
 def tables(case, bus, **grid):

@@ -1,7 +1,7 @@
 import pytest
 
 from emberline.errors import InputError
-from emberline.inputs.lines import read_line_list
+from emberline.inputs.lines import listed_branches, read_list_table
 
 
 def risk(triangle, header, ends):
@@ -36,7 +36,7 @@ def test_every_table_of_branches_is_checked(triangle):
     grid = triangle.load().grid
     triangle.write("lines.csv", "branch,from_bus,to_bus,must_bury\n1,2,3,1\n")
     with pytest.raises(InputError, match="joins buses 1 and 2"):
-        read_line_list(triangle.path / "lines.csv", grid)
+        listed_branches(read_list_table(triangle.path / "lines.csv"), grid)
     triangle.set("lines", 'table = "lines.csv"').write(
         "risk.csv", "branch,from,to,2020-06-15,2020-06-16\n3,1,2,5,5"
     )

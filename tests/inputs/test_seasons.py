@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from emberline.inputs.loader import load_study
-from emberline.results.snapshot import restore, snapshot_of
-from emberline.study.days import on_days
+from emberline.model.outages import on_days
+from emberline.store.snapshot import restore, snapshot_of
 
 FIRST, SECOND = date(2020, 6, 15), date(2020, 6, 16)
 ECONOMICS = "horizon_years = 2\ndiscount_rate = 0.06\nlife_years = 40"

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from emberline.inputs.loader import load_study
-from emberline.results.snapshot import restore, snapshot_of
-from emberline.study.days import on_days, runs_of
-from emberline.study.sites import UNLIMITED
+from emberline.model.outages import on_days
+from emberline.store.snapshot import restore, snapshot_of
+from emberline.study.days import runs_of
+from emberline.study.measures import UNLIMITED
 
 SITES = """
 [[measures]]

@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 
 import emberline
+from emberline.model.outages import on_days
 from emberline.reporting import report_tables, write_figures, write_geojson, write_report
+from emberline.results.comparisons import planned_and_evaluated
 from emberline.results.folder import results_of
 from emberline.results.metrics.aggregation import index_reach
-from emberline.results.metrics.comparisons import planned_and_evaluated
 from emberline.study import Economics
-from emberline.study.days import on_days
-from emberline.study.recorded import on_dates_with_shutoffs
-from emberline.study.segments import Unmatched
+from emberline.study.segments import Unmatched, on_dates_with_shutoffs
 from tests.grids import HIGH, LOW, tree_study
 
 OF_MESHED_GRIDS = r"\b(?:bus(?:es)?|substations|ties?|power flows?|congestion|transformers)\b"

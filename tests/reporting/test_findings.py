@@ -2,9 +2,14 @@ from dataclasses import replace
 
 import pytest
 
-from emberline.model.objectives import GroupNorm, WeightedGroups
-from emberline.model.policies import RatioCeiling, ReliefShare, ShedCeiling
-from emberline.model.presets import Model
+from emberline.model.objectives import (
+    GroupNorm,
+    Model,
+    RatioCeiling,
+    ReliefShare,
+    ShedCeiling,
+    WeightedGroups,
+)
 from emberline.model.problem import Problem
 from emberline.reporting import findings, words
 from emberline.reporting import formats as fmt

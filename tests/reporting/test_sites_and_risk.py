@@ -6,12 +6,12 @@ from dataclasses import replace
 import pytest
 
 import emberline
+from emberline.model.outages import on_days
 from emberline.reporting import findings, opening, report_tables, write_geojson, write_report
 from emberline.reporting.sections.frontier import trade_of_risk
+from emberline.results.comparisons import shed_span
 from emberline.results.folder import results_of
-from emberline.results.metrics.comparisons import shed_span
 from emberline.study import Economics
-from emberline.study.days import on_days
 from tests.grids import HIGH, LOW, line, site, tiny_study, tree_study
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from emberline.model.investments import Decisions, Investments
-from emberline.model.presets import as_model
+from emberline.model.objectives import as_model
 from emberline.model.problem import Problem
 from emberline.results.folder import Results
 from emberline.results.plan import Plan

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import emberline
-from emberline.results.snapshot import restore, snapshot_of
 from emberline.store.files import PlanFiles
+from emberline.store.snapshot import restore, snapshot_of
 from tests.commands import contents, edit, plan_json, write_study
 
 

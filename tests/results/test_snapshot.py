@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import emberline
-from emberline.results import snapshot
-from emberline.results.snapshot import restore, snapshot_of
+from emberline.store import snapshot
+from emberline.store.snapshot import restore, snapshot_of
 from emberline.study import Generators
 
 SAVED = Path(__file__).parent / "format_1/sweep/study.npz"

@@ -9,9 +9,7 @@ from scipy import sparse
 from emberline.errors import VerificationError
 from emberline.model.investments import Decisions, Investments
 from emberline.model.networks.base import Dispatch
-from emberline.model.objectives import TotalShed
-from emberline.model.policies import BudgetShare, ShedCeiling
-from emberline.model.presets import PRESETS, Model
+from emberline.model.objectives import PRESETS, BudgetShare, Model, ShedCeiling, TotalShed
 from emberline.model.problem import Problem
 from emberline.model.verify import verify
 from emberline.study import Measure

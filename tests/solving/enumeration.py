@@ -6,8 +6,15 @@ from itertools import chain, combinations, product
 import highspy
 import numpy as np
 
-from emberline.model.objectives import GroupNorm, TotalShed, WeightedGroups
-from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, ShedCeiling
+from emberline.model.objectives import (
+    BudgetShare,
+    GroupNorm,
+    RatioCeiling,
+    ReliefShare,
+    ShedCeiling,
+    TotalShed,
+    WeightedGroups,
+)
 
 
 def subsets(items):

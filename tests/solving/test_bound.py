@@ -7,7 +7,7 @@ import pytest
 
 from emberline.model.goal import goal_of
 from emberline.model.investments import Investments
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control

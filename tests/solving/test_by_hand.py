@@ -7,7 +7,7 @@ import pytest
 
 from emberline.errors import InfeasibleError
 from emberline.model.investments import Decisions, Investments
-from emberline.model.presets import as_model
+from emberline.model.objectives import as_model
 from emberline.model.problem import Problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emberline.model.investments import Decisions, Investments
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.model.program import Builder
 from emberline.solving import Memory, Options, solve_problem

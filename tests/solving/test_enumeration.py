@@ -7,9 +7,17 @@ import numpy as np
 import pytest
 
 from emberline.errors import InfeasibleError
-from emberline.model.objectives import GroupNorm, TotalShed, WeightedGroups, WorstGroup
-from emberline.model.policies import RatioCeiling, ReliefShare, ShedCeiling
-from emberline.model.presets import PRESETS, Model
+from emberline.model.objectives import (
+    PRESETS,
+    GroupNorm,
+    Model,
+    RatioCeiling,
+    ReliefShare,
+    ShedCeiling,
+    TotalShed,
+    WeightedGroups,
+    WorstGroup,
+)
 from emberline.model.problem import Problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Memory, Options, solve_problem

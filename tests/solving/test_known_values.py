@@ -5,7 +5,7 @@ import runpy
 import pytest
 
 import emberline
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Memory, Options, solve_problem
 

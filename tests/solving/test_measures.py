@@ -9,11 +9,10 @@ import pytest
 import emberline
 from emberline.errors import InfeasibleError
 from emberline.model.investments import Decisions, Investments
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem, baseline_problem
 from emberline.model.verify import investment_faults, switching_faults
 from emberline.results.plan import baseline_from
-from emberline.results.snapshot import restore, snapshot_of
 from emberline.solving import Options, solve_problem, write_mps
 from emberline.solving.backends.control import Stopped
 from emberline.solving.bound.dominance import undominated
@@ -21,6 +20,7 @@ from emberline.solving.methods import radial
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.search import polishing
 from emberline.store import plan_json
+from emberline.store.snapshot import restore, snapshot_of
 from emberline.study import Measure
 from tests.grids import (
     HIGH,

@@ -9,9 +9,7 @@ import pytest
 from emberline.errors import InfeasibleError
 from emberline.model.goal import goal_of
 from emberline.model.milp import whole_milp
-from emberline.model.objectives import RiskTradeOff, WorstGroup
-from emberline.model.policies import BudgetShare, ReliefShare
-from emberline.model.presets import PRESETS, Model
+from emberline.model.objectives import PRESETS, BudgetShare, Model, ReliefShare, RiskTradeOff, WorstGroup
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem

@@ -7,10 +7,8 @@ import pytest
 
 import emberline
 from emberline.errors import InputError
-from emberline.model.objectives import RiskTradeOff
+from emberline.model.objectives import BudgetShare, Model, RiskTradeOff
 from emberline.model.outages import live_risk
-from emberline.model.policies import BudgetShare
-from emberline.model.presets import Model
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from tests.grids import line, tiny_study, widened_study

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from emberline.errors import InfeasibleError, VerificationError
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem, baseline_problem
 from emberline.model.sites import SiteOutput
 from emberline.model.verify import verify

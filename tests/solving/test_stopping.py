@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import emberline
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Stopped

@@ -8,9 +8,15 @@ import numpy as np
 import pytest
 
 from emberline.errors import InputError, NoPlanError
-from emberline.model.objectives import GroupNorm, WeightedGroups, WorstGroup
-from emberline.model.policies import BudgetShare, ShedCeiling
-from emberline.model.presets import PRESETS, Model
+from emberline.model.objectives import (
+    PRESETS,
+    BudgetShare,
+    GroupNorm,
+    Model,
+    ShedCeiling,
+    WeightedGroups,
+    WorstGroup,
+)
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem, write_mps
 from emberline.solving.methods import direct

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pypower.api import case30, case118, case300, ppoption, rundcopf, rundcpf
 
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
-from emberline.study.network import Network
+from emberline.study.power_flow import Network
 from tests.grids import line, tiny_study
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)

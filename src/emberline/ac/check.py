@@ -11,8 +11,7 @@ import pandas as pd
 
 from emberline.ac.periods import Task, solve_periods
 from emberline.errors import InputError
-from emberline.model.investments import Investments
-from emberline.model.problem import Decisions
+from emberline.model.investments import Decisions, Investments
 from emberline.model.sites import SiteOutput, ratings
 from emberline.results.ac_check import FAILED, GROUP_COLUMNS, PERIOD_COLUMNS, SOLVED, AcCheck
 from emberline.results.metrics.shares import group_kinds, ratio, share_matrix
@@ -20,7 +19,7 @@ from emberline.results.plan import Plan
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.study import Floats, Ints, Study
-from emberline.study.ac import AcData
+from emberline.study.grid import AcData
 
 _REAL_POWER_ONLY = (
     "The plan's sites give real power only, so where they alone supply an island, most of its load may be "

@@ -21,7 +21,7 @@ from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.text import listing, remark
 from emberline.storage import StrPath
 from emberline.study import Buses, Floats, Ints, Mask, Study
-from emberline.study.ac import AcData, Phasors
+from emberline.study.grid import AcData, Phasors
 
 _USUAL_VOLTAGE = (0.9, 1.1)
 _INTERNAL_VOLTAGE = (0.5, 1.5)  # of a star point or a DC bus, which serves no one

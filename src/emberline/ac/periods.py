@@ -17,7 +17,7 @@ import numpy as np
 from emberline.ac.least_shed import Unsolved, least_shed
 from emberline.ac.subnetworks import subnetworks_of
 from emberline.study import Floats, Study
-from emberline.study.ac import AcData
+from emberline.study.grid import AcData
 
 _WORTH_A_PROCESS = 10_000  # buses times periods: a few seconds' work, as a process takes one to start
 

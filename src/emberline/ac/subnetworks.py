@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from emberline.study import Floats, Ints, Mask, Study
-from emberline.study.ac import AcData, Phasors
-from emberline.study.network import islands
+from emberline.study.grid import AcData, Phasors
+from emberline.study.power_flow import islands
 
 TOLERANCE_MVA = 1e-3
 TOLERANCE = 1e-6  # of voltages in per unit, angles in radians, and shares

@@ -9,9 +9,21 @@ from typing import Annotated
 from emberline.cli.flags import modelling
 from emberline.cli.quantities import fraction
 from emberline.errors import InputError
-from emberline.model.objectives import GroupNorm, Objective, RiskTradeOff, WeightedGroups, WorstGroup
-from emberline.model.policies import BudgetShare, Policy, RatioCeiling, ReliefShare, ShedCeiling
-from emberline.model.presets import BASELINE_MODEL, Model, as_model
+from emberline.model.objectives import (
+    BASELINE_MODEL,
+    BudgetShare,
+    GroupNorm,
+    Model,
+    Objective,
+    Policy,
+    RatioCeiling,
+    ReliefShare,
+    RiskTradeOff,
+    ShedCeiling,
+    WeightedGroups,
+    WorstGroup,
+    as_model,
+)
 
 _ceiling = partial(fraction, flag="--max-shed")
 _SHARE = "INDEX[=SHARE]"

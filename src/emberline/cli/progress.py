@@ -15,7 +15,7 @@ from rich.table import Table
 
 from emberline.cli import process
 from emberline.cli.terminal import console, percent, plain
-from emberline.running.monitor import Monitor
+from emberline.runs.monitor import Monitor
 
 if TYPE_CHECKING:
     from emberline.results.plan import Plan

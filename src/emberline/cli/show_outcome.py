@@ -42,7 +42,7 @@ def show_hours(plan: Plan) -> None:
 def show_each_measure(plan: Plan) -> None:
     from emberline.model.investments import choice_names
     from emberline.reporting.sections.measures import choice, mix_against_each
-    from emberline.results.metrics.comparisons import choices_of
+    from emberline.results.comparisons import choices_of
 
     if not plan.alone:
         return

@@ -37,7 +37,7 @@ def show_plan(plan: Plan, out: Path) -> None:
 
 
 def show_evaluation(plan: Plan, out: Path) -> None:
-    from emberline.study.days import horizon_of
+    from emberline.model.outages import horizon_of
 
     if plan.planning is not None:
         before, after = plan.planning.shed_fraction, plan.shed_fraction
@@ -52,8 +52,8 @@ def show_evaluation(plan: Plan, out: Path) -> None:
 
 
 def _show_heading(plan: Plan) -> None:
+    from emberline.model.outages import horizon_of
     from emberline.reporting.proof import at_stake, where_the_doubt_lies
-    from emberline.study.days import horizon_of
 
     days = horizon_of((plan.every_day or plan).study)[0]
     say()
@@ -170,7 +170,7 @@ def _baseline(plan: Plan) -> str:
 
 
 def _show_risk(plan: Plan) -> None:
-    from emberline.results.metrics.comparisons import risk_left
+    from emberline.results.comparisons import risk_left
 
     live, share = risk_left(plan)
     if not math.isnan(live):

@@ -16,7 +16,7 @@ from emberline.cli.quantities import budget_list, fraction
 from emberline.cli.show_plan import show_evaluation, show_plan
 from emberline.cli.show_runs import show_backtest, show_frontier, show_sweep
 from emberline.cli.terminal import say
-from emberline.model.presets import BASELINE_MODEL
+from emberline.model.objectives import BASELINE_MODEL
 
 
 def solve(

@@ -17,7 +17,7 @@ from emberline.example import land
 from emberline.example.census import Census
 from emberline.example.land import CITIES, Towns
 from emberline.study import Floats, Ints
-from emberline.study.geometry import KM_PER_MILE
+from emberline.study.grid import KM_PER_MILE
 
 PEAK_KW_PER_PERSON = 1.7
 LOCAL_MW, CITY_MW, TRUNK_MW = 160, 450, 900

@@ -14,9 +14,9 @@ import numpy as np
 from emberline.inputs.contradictions import name_branches
 from emberline.inputs.lines import RULES
 from emberline.inputs.text import listing
+from emberline.model.outages import horizon_of
 from emberline.study import Economics, Floats, Ints, Mask, Measure, People, Site, Study, Unmatched
 from emberline.study.classes import classify
-from emberline.study.days import horizon_of
 from emberline.study.terms import TRANSMISSION, Terms
 
 _RULE_MEANINGS = {

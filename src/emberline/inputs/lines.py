@@ -27,7 +27,7 @@ from emberline.inputs.sources import Listed, Section, Sources, unknown_key
 from emberline.inputs.table import FLAGS, Table, column_key, read_table
 from emberline.inputs.text import did_you_mean, listing, nearest, quoted
 from emberline.study import Floats, Grid, Ints, LineRules, Mask, Measure
-from emberline.study.geometry import KM_PER_MILE, haversine_km
+from emberline.study.grid import KM_PER_MILE, haversine_km
 
 RULES = tuple(rule.name for rule in fields(LineRules))
 _BRANCH_COLUMNS = (*BRANCH_COLUMNS, "line")
@@ -50,10 +50,6 @@ class LinesSection(Section):
     never_bury: Listed = ()
     never_off: Listed = ()
     most_switched: Annotated[int, Field(ge=0)] | None = None
-
-
-def read_line_list(path: Path, grid: Grid) -> tuple[Ints, list[str]]:
-    return listed_branches(read_list_table(path), grid)
 
 
 def read_list_table(path: Path) -> Table:

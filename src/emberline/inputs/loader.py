@@ -21,11 +21,10 @@ from emberline.inputs import contradictions, lines
 from emberline.inputs.describe import assumptions_of, warnings_of
 from emberline.inputs.distribution.opendss.feeder import read_feeder
 from emberline.inputs.distribution.outages import read_outages
-from emberline.inputs.distribution.radial import unlikely_units, with_ample_supply
-from emberline.inputs.distribution.segment_table import read_segment_table
+from emberline.inputs.distribution.radial import read_segment_table, unlikely_units, with_ample_supply
 from emberline.inputs.fire import read_risk, read_routes
-from emberline.inputs.fire.dates import read_weights
 from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
+from emberline.inputs.horizon import read_weights
 from emberline.inputs.load.availability import with_availability
 from emberline.inputs.load.reader import buses_with_demand, read_load
 from emberline.inputs.lookup import Names, SegmentNames, branch_range
@@ -38,7 +37,7 @@ from emberline.inputs.study_file.sections import StudyFile, mismatched_keys, rea
 from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.table import read_table
 from emberline.study import Economics, Grid, LineRules, Load, Measure, Outages, Risk, Segments, Study
-from emberline.study.recorded import on_dates_with_shutoffs, steady_load
+from emberline.study.segments import on_dates_with_shutoffs, steady_load
 
 
 @dataclass(frozen=True)

@@ -234,7 +234,7 @@ class SegmentNames(Names):
 
 def branch_names_of(grid: Grid) -> Names:
     """For a grid that is already loaded. A transmission grid's branches then go by number alone."""
-    return SegmentNames.among(grid.branches.name) if grid.is_of_segments else Names("branch")
+    return SegmentNames.among(grid.branches.name) if grid.has_branches_named_as_buses else Names("branch")
 
 
 def bus_column(table: Table) -> str:

@@ -21,7 +21,7 @@ from emberline.inputs.sources import Listed, Section, Sources
 from emberline.inputs.table import column_key
 from emberline.inputs.text import listing, quoted, repeated
 from emberline.study import Floats, Grid, Load, Mask, Site
-from emberline.study.sites import UNLIMITED, SiteKind
+from emberline.study.measures import UNLIMITED, SiteKind
 
 IN_MILLIONS = "Money is in millions of dollars, so write 7 for $7,000,000."
 MAX_COST_PER_MILE, MAX_COST = 1e3, 1e5

@@ -12,8 +12,7 @@ import pandas as pd
 
 from emberline import storage
 from emberline.errors import InputError
-from emberline.inputs.distribution.outages import read_records
-from emberline.inputs.distribution.records import Records
+from emberline.inputs.distribution.outages import Records, read_records
 from emberline.inputs.fire import read_season
 from emberline.inputs.loader import read_study
 from emberline.inputs.people.names import unit_of

@@ -8,8 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from emberline.model.networks.base import ShedTerm
-from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups
-from emberline.model.policies import Policy, RatioCeiling, ReliefShare, ShedCeiling
+from emberline.model.objectives import (
+    GroupNorm,
+    Policy,
+    RatioCeiling,
+    ReliefShare,
+    RiskTradeOff,
+    ShedCeiling,
+    TotalShed,
+    WeightedGroups,
+)
 from emberline.model.problem import OVERALL, Problem, bus_shares
 from emberline.model.program import Builder
 from emberline.model.switching import RISK_UNITS

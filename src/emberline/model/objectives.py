@@ -1,9 +1,19 @@
-"""What a plan minimises. Each objective is a function of shed fractions: MWh shed over MWh asked for."""
+"""A model is an objective and its policies. The paper's eleven are presets.
+
+Each objective is a function of shed fractions: MWh shed over MWh asked for. In a policy, `share` defaults to
+the study's, and `groups` to its protected groups.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
+from typing import Any
+
+from emberline.errors import InputError
+
+BASELINE_MODEL = "BL-M0"
 
 
 @dataclass(frozen=True)
@@ -47,3 +57,127 @@ class RiskTradeOff:
 
 
 Objective = TotalShed | WorstGroup | WeightedGroups | GroupNorm | RiskTradeOff
+
+
+@dataclass(frozen=True)
+class BudgetShare:
+    """At least `share` of the budget is spent on the people whom `index` flags (8)."""
+
+    index: str
+    share: float | None = None
+
+
+@dataclass(frozen=True)
+class ReliefShare:
+    """At least `share` of the shed saved against the no-budget plan is saved for `index` (10)."""
+
+    index: str
+    share: float | None = None
+
+
+@dataclass(frozen=True)
+class ShedCeiling:
+    """No group's shed fraction is above `limit`."""
+
+    limit: float
+    groups: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class RatioCeiling:
+    """No group's shed fraction is above `limit` times the overall one."""
+
+    limit: float
+    groups: tuple[str, ...] | None = None
+
+
+Policy = BudgetShare | ReliefShare | ShedCeiling | RatioCeiling
+
+
+@dataclass(frozen=True)
+class Model:
+    """An objective and its policies. `name` labels the plan and its folder in a sweep."""
+
+    objective: Objective = field(default_factory=TotalShed)
+    policies: tuple[Policy, ...] = ()
+    name: str = "custom"
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether this is the no-budget model. No other model may take its name."""
+        return self.name == BASELINE_MODEL
+
+
+PRESETS = {
+    model.name: model
+    for model in (
+        Model(TotalShed(), (), BASELINE_MODEL),
+        Model(TotalShed(), (), "BL-M1"),
+        Model(TotalShed(), (BudgetShare("cejst"),), "M2"),
+        Model(TotalShed(), (ReliefShare("cejst"),), "M3"),
+        Model(TotalShed(), (BudgetShare("svi"),), "M4"),
+        Model(TotalShed(), (ReliefShare("svi"),), "M5"),
+        Model(WorstGroup(), (), "E-M6"),
+        Model(WorstGroup(), (BudgetShare("cejst"),), "E-M7"),
+        Model(WorstGroup(), (ReliefShare("cejst"),), "E-M8"),
+        Model(WorstGroup(), (BudgetShare("svi"),), "E-M9"),
+        Model(WorstGroup(), (ReliefShare("svi"),), "E-M10"),
+    )
+}
+
+
+def as_model(model: str | Model) -> Model:
+    """The model itself, or the preset of that name."""
+    if isinstance(model, Model):
+        return model
+    name = model.strip().upper()
+    if name not in PRESETS:
+        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, PRESETS, n=1))
+        raise InputError(f"There is no model {model!r}.{hint} The models are {', '.join(PRESETS)}.")
+    return PRESETS[name]
+
+
+_OBJECTIVES: dict[str, type[Objective]] = {
+    "total_shed": TotalShed,
+    "worst_group": WorstGroup,
+    "weighted_groups": WeightedGroups,
+    "group_norm": GroupNorm,
+    "risk_trade_off": RiskTradeOff,
+}
+_POLICIES: dict[str, type[Policy]] = {
+    "budget_share": BudgetShare,
+    "relief_share": ReliefShare,
+    "shed_ceiling": ShedCeiling,
+    "ratio_ceiling": RatioCeiling,
+}
+_KINDS = {part: kind for kind, part in (*_OBJECTIVES.items(), *_POLICIES.items())}
+
+
+def definition_of(model: Model) -> dict[str, Any]:
+    """The model as plain JSON data."""
+    return {"objective": _describe(model.objective), "policies": [_describe(part) for part in model.policies]}
+
+
+def model_from(name: str, definition: Mapping[str, Any]) -> Model:
+    objective = definition["objective"]
+    policies = tuple(_POLICIES[part["kind"]](**_arguments(part)) for part in definition["policies"])
+    return Model(_OBJECTIVES[objective["kind"]](**_arguments(objective)), policies, name)
+
+
+def _describe(part: Objective | Policy) -> dict[str, Any]:
+    return {"kind": _KINDS[type(part)]} | {
+        field.name: _plain(getattr(part, field.name)) for field in fields(part)
+    }
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, Mapping):
+        return {name: float(weight) for name, weight in value.items()}
+    return list(value) if isinstance(value, tuple | list) else float(value)
+
+
+def _arguments(part: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in part.items() if name != "kind"}
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}

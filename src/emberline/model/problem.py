@@ -19,10 +19,8 @@ from emberline.model.investments import (
     risk_removed,
 )
 from emberline.model.networks.base import NetworkModel
-from emberline.model.objectives import RiskTradeOff
+from emberline.model.objectives import BASELINE_MODEL, PRESETS, BudgetShare, Model, ReliefShare, RiskTradeOff
 from emberline.model.outages import OutageSources, all_risk, live_risk
-from emberline.model.policies import BudgetShare, ReliefShare
-from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
 from emberline.model.switching import SearchSpace
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.arrays import Frozen

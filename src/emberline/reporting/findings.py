@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from emberline.model.investments import BURIAL_NAME, measure_names
-from emberline.model.policies import BudgetShare
+from emberline.model.objectives import BudgetShare
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.proof import at_stake, where_the_doubt_lies
-from emberline.results.metrics.aggregation import index_coverage
-from emberline.results.metrics.comparisons import (
+from emberline.results.comparisons import (
     clearly_less,
     least_shed_plan,
     minimises_total_shed,
     shed_span,
     worst_off,
 )
+from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.purchases import built_sites, buried_lines, treated_lines
 from emberline.results.metrics.shares import NO_SHED

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 
+from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.findings import sheds
 from emberline.reporting.proof import at_stake
-from emberline.results.metrics.comparisons import clearly_less, risk_left, shed_span
+from emberline.results.comparisons import clearly_less, risk_left, shed_span
 from emberline.results.metrics.economics import MILLION, Appraisal, appraise, has_values, terms_of
 from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
 from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan
-from emberline.study.days import horizon_of
 
 
 def lived(plan: Plan, baseline: Plan | None) -> tuple[Plan, Plan | None]:

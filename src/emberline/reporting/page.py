@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from emberline.model.networks import network_of
+from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Table
 from emberline.reporting.figures import Picture, image_bytes
@@ -18,11 +19,10 @@ from emberline.reporting.maps.layers import colourings, is_placed
 from emberline.reporting.maps.payload import is_by_day, plan_payload, study_payload
 from emberline.reporting.scope import Scope, budget_key, run_key
 from emberline.reporting.sections import sections_of
+from emberline.results.comparisons import worst_off
 from emberline.results.metrics.aggregation import population_groups
-from emberline.results.metrics.comparisons import worst_off
 from emberline.storage import csv_bytes
 from emberline.study import Study
-from emberline.study.days import horizon_of
 
 
 def page_html(scope: Scope, note: str) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Option, Switch
+from emberline.results.comparisons import least_shed_plan
 from emberline.results.folder import Results
-from emberline.results.metrics.comparisons import least_shed_plan
 from emberline.results.plan import Plan
 from emberline.study import Study
 

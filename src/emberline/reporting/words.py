@@ -8,13 +8,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from emberline.model.investments import BURIAL_NAME
-from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups
-from emberline.model.policies import BudgetShare, Policy, RatioCeiling, ReliefShare
+from emberline.model.objectives import (
+    BudgetShare,
+    GroupNorm,
+    Policy,
+    RatioCeiling,
+    ReliefShare,
+    RiskTradeOff,
+    TotalShed,
+    WeightedGroups,
+)
+from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import formats as fmt
 from emberline.results.metrics.shares import UNATTRIBUTED
 from emberline.study import Study
-from emberline.study.days import horizon_of
 
 _SPECIAL = {OVERALL: "Everyone", UNATTRIBUTED: "Unattributed"}
 _ACRONYMS = re.compile(r"\b(cejst|svi)\b", re.IGNORECASE)

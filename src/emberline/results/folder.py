@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from emberline.model.objectives import RiskTradeOff
-from emberline.model.presets import PRESETS
+from emberline.model.objectives import PRESETS, RiskTradeOff
 from emberline.model.problem import OVERALL
 from emberline.results.ac_check import AcCheck
 from emberline.results.folds import Fold, backtest_table

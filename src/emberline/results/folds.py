@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from emberline.model.investments import measure_costs, measure_names, unit_costs
+from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL
-from emberline.results.metrics.comparisons import worst_group_shed
+from emberline.results.comparisons import worst_group_shed
 from emberline.results.metrics.purchases import named_branches
 from emberline.results.plan import Plan
 from emberline.results.runs import Entry
 from emberline.study import Mask, Study
-from emberline.study.days import horizon_of
 
 TRAINING, TRAINING_BASELINE = "training", "training_no_budget"
 NO_BUDGET, PLANNED, HINDSIGHT, RULE = "no_budget", "planned", "hindsight", "rule_of_thumb"

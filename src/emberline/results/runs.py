@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, StringConstraints
 
 from emberline.model.objectives import RiskTradeOff
 from emberline.model.problem import OVERALL, Problem
-from emberline.results.metrics.comparisons import best_budgets, risk_left
+from emberline.results.comparisons import best_budgets, risk_left
 from emberline.results.plan import Plan
 
 SUMMARY_FILE, FRONTIER_FILE = "summary.csv", "frontier.csv"

@@ -139,6 +139,10 @@ class Solution:
         return self.problem.budget
 
     @property
+    def warnings(self) -> list[str]:
+        return list(self.provenance.get("warnings", ()))
+
+    @property
     def investments(self) -> Investments:
         return self.decisions.investments
 

@@ -18,9 +18,9 @@ from emberline import storage
 from emberline.errors import InputError
 from emberline.results.ac_check import GROUP_COLUMNS, PERIOD_COLUMNS, AcCheck
 from emberline.results.plan import Plan
-from emberline.results.snapshot import snapshot_of
 from emberline.store.files import AC_FILES, PlanFiles
 from emberline.store.formats import read_file, reading
+from emberline.store.snapshot import snapshot_of
 
 CHECK_FILE, PERIODS_FILE, GROUPS_FILE = AC_FILES
 _FORMAT = 1

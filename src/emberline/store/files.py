@@ -15,12 +15,12 @@ import pandas as pd
 from emberline import storage
 from emberline.errors import FileInUseError, InputError, NewerFormatError
 from emberline.results.plan import Plan
-from emberline.results.snapshot import restore, snapshot_of
 from emberline.storage import holds, write_bytes
 from emberline.store.formats import PLAN_FILE, STUDY_FILE, parse_json, read_file, reading
 from emberline.store.older_plans import audit, known_forms
 from emberline.store.plan_json import parse_plan, plan_json
 from emberline.store.series import SHED_FILE, SITE_FILES, parse_series, resaved, series_files, series_of
+from emberline.store.snapshot import restore, snapshot_of
 from emberline.study import Study
 
 NO_BUDGET, PLANNING, WORKING, _STAGED = "baseline.", "planning.", ".run.", ".staged."

@@ -11,16 +11,16 @@ from functools import partial
 from pathlib import Path
 
 from emberline.errors import InputError
-from emberline.model.presets import BASELINE_MODEL
+from emberline.model.objectives import BASELINE_MODEL
 from emberline.results.folder import Results, results_of
 from emberline.results.folds import folds_of
 from emberline.results.plan import Plan, linked
 from emberline.results.runs import EVERY_DAY, ONLY, TABLES, Entry, run_name
-from emberline.results.snapshot import restore, snapshot_of
 from emberline.storage import StrPath
 from emberline.store.ac_check import checks_in
 from emberline.store.files import NO_BUDGET, PLANNING, PlanFiles, Studies
 from emberline.store.formats import PLAN_FILE, STUDY_FILE, Manifest, read_file, read_manifest
+from emberline.store.snapshot import restore, snapshot_of
 
 _left_out = partial(logging.getLogger("emberline").warning, "A further plan is left out. %s")
 

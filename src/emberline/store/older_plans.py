@@ -19,18 +19,17 @@ from emberline.errors import InputError
 from emberline.model.goal import goal_of
 from emberline.model.investments import branch_numbers, risk_removed
 from emberline.model.networks.base import TOLERANCE_MW
-from emberline.model.presets import BASELINE_MODEL, PRESETS
+from emberline.model.objectives import BASELINE_MODEL, PRESETS, definition_of
 from emberline.model.verify import investment_faults, switching_faults
-from emberline.results.definition import definition_of
 from emberline.results.plan import Plan
 from emberline.results.solution import disproves
 from emberline.storage import json_bytes
 from emberline.store.formats import MANIFEST_FILE, parse_json, read_file, reading
 from emberline.store.plan_json import document_of, with_checksum
-from emberline.study import Floats, Ints
+from emberline.study import Floats, Ints, Study
 from emberline.study.classes import classes_under, reaches
-from emberline.study.conditions import conditions_of
-from emberline.study.network import islands
+from emberline.study.power_flow import islands
+from emberline.study.study import conditions_of
 
 _BUS_PERIODS = 2000  # the most that are dispatched again, so that a whole sweep still opens in seconds
 _GAP_TOLERANCE = 1e-4
@@ -193,3 +192,9 @@ def _least_shed(plan: Plan, day: int, periods: Ints, least: Floats, most: Floats
         ],
     )
     return float(found.fun) if found.success else np.inf if found.status == 2 else np.nan
+
+
+def is_old_evaluation(plan: Plan, season: Study) -> bool:
+    """What an earlier release finished stays as it is, though that release spent nothing on other days."""
+    finished = plan.study is season and not plan.is_baseline and plan.status == "within_gap"
+    return finished and is_from_early_release(plan)

@@ -16,18 +16,17 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from emberline.model.investments import BURIAL_NAME, Decisions, Investments, branch_numbers, measure_names
-from emberline.model.objectives import RiskTradeOff
+from emberline.model.objectives import RiskTradeOff, definition_of, model_from
 from emberline.model.problem import Baseline, Problem
-from emberline.results.definition import definition_of, model_from
 from emberline.results.plan import Plan
-from emberline.results.snapshot import input_hashes, snapshot_of
 from emberline.results.solution import Explanation, GapShare, Status
 from emberline.storage import json_bytes
 from emberline.store.checksum import checksum_of, verify_checksum
 from emberline.store.formats import FORMAT, format_of, reading
 from emberline.store.series import SHED_FILE, shed_from, site_output_from
+from emberline.store.snapshot import input_hashes, snapshot_of
 from emberline.study import Ints, Mask, Study
-from emberline.study.sites import UNLIMITED
+from emberline.study.measures import UNLIMITED
 
 _AMOUNTS = ("", "shed_", "vulnerable_shed_", "avoidable_shed_", "returning_shed_", "site_shed_")
 _WITH_SHED = ("baseline", "every_day", "explanation", "rule_of_thumb", "doubts")

@@ -1,14 +1,11 @@
 """What a study is: frozen, typed arrays, with no file access."""
 
 from emberline.study.arrays import Floats, Ints, Mask
-from emberline.study.economics import Economics
+from emberline.study.days import Load, Profile, Risk
 from emberline.study.grid import Branches, Buses, DcLinks, Generators, Grid
-from emberline.study.load import Load, Profile
-from emberline.study.measures import Measure
+from emberline.study.measures import Economics, LineRules, Measure, Site
 from emberline.study.people import People, Tracts
-from emberline.study.risk import LineRules, Risk
 from emberline.study.segments import Outages, Segments, Unmatched
-from emberline.study.sites import Site
 from emberline.study.study import Study
 
 __all__ = [

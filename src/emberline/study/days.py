@@ -1,84 +1,81 @@
-"""A study's horizon, and the same study on a part of it."""
+"""What changes over the horizon: demand, available generation and fire risk."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
-from emberline.study.arrays import Floats, Ints
-from emberline.study.load import Profile
-from emberline.study.recorded import on_dates_with_shutoffs
-from emberline.study.segments import Outages
-from emberline.study.study import Study
+from emberline.study.arrays import Floats, Frozen, Ints
 
 
-def horizon_of(study: Study) -> tuple[tuple[date, ...], Floats]:
-    """Every day of the horizon, in order, and how many days each stands for."""
-    if study.outages:
-        return study.outages.horizon, study.outages.weights
-    days, weights = study.risk.days, study.load.day_weights
-    return days, np.ones(len(days)) if weights is None else weights
+@dataclass(frozen=True, eq=False)
+class Profile(Frozen):
+    """A periods x items table, kept small: item `i` is `scale[i] * series[:, column[i]]`."""
+
+    series: Floats
+    column: Ints
+    scale: Floats
+
+    def at(self, periods: Ints) -> Floats:
+        """The table's rows for these periods."""
+        return np.asarray(self.series[periods][:, self.column] * self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Load(Frozen):
+    """The periods of the horizon, in order.
+
+    `times` holds each period's local start as `YYYY-MM-DD HH:MM`, all different: the repeated hour
+    of a 25-hour day is `YYYY-MM-DD HH:MM (2)`. `day` is the position of its day in the study.
+    `mw` is the load of each bus, negative for an injection. `availability` is the fraction of each
+    generator's maximum that can run, where the study gives it. `day_weights` says how many days each
+    day stands for, and is None where each stands for itself.
+    """
+
+    times: tuple[str, ...]
+    hours: Floats
+    day: Ints
+    mw: Profile
+    availability: Profile | None = None
+    day_weights: Floats | None = None
+
+    @cached_property
+    def counted_hours(self) -> Floats:
+        """The hours that each period stands for. Every sum over the horizon uses these, not `hours`."""
+        return self.hours if self.day_weights is None else self.hours * self.day_weights[self.day]
+
+    @property
+    def weights(self) -> Floats:
+        """How many days each day stands for."""
+        return np.ones(self.day[-1] + 1) if self.day_weights is None else self.day_weights
+
+    def weight_of(self, day: int) -> float:
+        return 1.0 if self.day_weights is None else float(self.day_weights[day])
+
+    def periods_of(self, day: int) -> Ints:
+        return np.flatnonzero(self.day == day)
+
+
+@dataclass(frozen=True, eq=False)
+class Risk(Frozen):
+    """`values` is days x branches, and 0 for a branch out of service.
+
+    With `skip_calm_days`, every branch stays on whenever the day's total risk is below `cap`.
+    """
+
+    days: tuple[date, ...]
+    values: Floats
+    cap: float
+    high: float
+    low: float
+    skip_calm_days: bool = False
 
 
 def runs_of(days: Sequence[date]) -> list[Ints]:
     """The positions of each run of consecutive days. A battery is full at the start of a run."""
     gaps = np.diff([day.toordinal() for day in days]) != 1
     return np.split(np.arange(len(days)), np.flatnonzero(gaps) + 1)
-
-
-def on_days(study: Study, days: Sequence[date], weights: Sequence[float] | Floats | None = None) -> Study:
-    """The study on these days of its horizon, in the calendar's order, with no more days to be picked.
-
-    `weights`, one for each of `days`, take the place of the days' own. The years that the horizon
-    stands for change in step with its total weight.
-    """
-    every, own = horizon_of(study)
-    position = {day: k for k, day in enumerate(every)}
-    if len(position.keys() & set(days)) != len(days):
-        raise ValueError("each day must be in the study's horizon, and be given once")
-    chosen = np.array([position[day] for day in days], dtype=np.int64)
-    counted = own[chosen] if weights is None else np.array(weights, dtype=float)
-    if counted.shape != chosen.shape or (counted < 0).any() or not 0 < counted.sum() < np.inf:
-        raise ValueError("each day needs a weight of 0 or more, and some day one above 0")
-    order, economics = np.argsort(chosen), study.economics
-    if economics:
-        years = economics.horizon_years * float(counted.sum() / own.sum())
-        economics = replace(economics, horizon_years=years)
-    study = replace(study, economics=economics, representative=None)
-    if study.outages:
-        return _cut_record(study, study.outages, chosen[order], counted[order])
-    return _cut(study, chosen[order], counted[order])
-
-
-def _cut_record(study: Study, outages: Outages, days: Ints, weights: Floats) -> Study:
-    horizon = tuple(outages.horizon[day] for day in days)
-    position = {day: k for k, day in enumerate(horizon)}
-    day = np.array([position.get(each, -1) for each in study.risk.days])[outages.day]
-    kept = day >= 0
-    part = Outages(day[kept], outages.segment[kept], outages.customer_hours[kept], horizon, weights)
-    part, load, risk = on_dates_with_shutoffs(part, study.load.mw.scale)
-    return replace(study, outages=part, load=load, risk=risk)
-
-
-def _cut(study: Study, days: Ints, weights: Floats) -> Study:
-    load, risk = study.load, study.risk
-    periods = np.flatnonzero(np.isin(load.day, days))
-
-    def cut(profile: Profile) -> Profile:
-        return replace(profile, series=profile.series[periods])
-
-    load = replace(
-        load,
-        times=tuple(load.times[period] for period in periods),
-        hours=load.hours[periods],
-        day=np.searchsorted(days, load.day[periods]),
-        mw=cut(load.mw),
-        availability=load.availability and cut(load.availability),
-        day_weights=None if (weights == 1).all() else weights,
-    )
-    risk = replace(risk, days=tuple(risk.days[day] for day in days), values=risk.values[days])
-    sites = tuple(replace(site, availability=site.availability[periods]) for site in study.sites)
-    return replace(study, load=load, risk=risk, sites=sites)

@@ -7,8 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emberline.study.arrays import Floats, Frozen, Ints, Mask
+
+Phasors = NDArray[np.complex128]
+EARTH_RADIUS_KM = 6371.0
+KM_PER_MILE = 1.609344
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +97,45 @@ class Grid(Frozen):
     links: DcLinks
 
     @cached_property
-    def is_of_segments(self) -> bool:
+    def has_branches_named_as_buses(self) -> bool:
         """Whether each branch has the name of the bus that it feeds, as `Segments` lays them out."""
         return bool(self.branches.name) and self.branches.name == self.buses.name[:-1]
 
     def branch_name(self, branch: int) -> str:
         """The names of the two buses of the branch at this position, after its own if it has one."""
-        if self.is_of_segments:
+        if self.has_branches_named_as_buses:
             return self.branches.name[branch]
         ends = self.branches.from_bus[branch], self.branches.to_bus[branch]
         between = " to ".join(self.buses.name[end] for end in ends)
         own = self.branches.name[branch] if self.branches.name else ""
         return f"{own}: {between}" if own else between
+
+
+@dataclass(frozen=True, eq=False)
+class AcData(Frozen):
+    """What the AC equations need beyond the Grid. It is no part of a Study, since no plan depends on it.
+
+    It is in per unit, in the order of the grid's buses, branches, generators and links.
+    Each range is two rows: the least and the most. A branch is an ideal transformer of complex `ratio`
+    at its first end, then a pi section, whose `charging` has a row for each end. `converters` has the
+    range of reactive supply at the links' first ends, then at their second. `notes` says what was assumed.
+    """
+
+    base_mva: float
+    voltage: Floats
+    reactive_load: Floats
+    shunt: Phasors
+    impedance: Phasors
+    ratio: Phasors
+    charging: Phasors
+    reactive_supply: Floats
+    converters: Floats
+    notes: tuple[str, ...] = ()
+
+
+def haversine_km(lat_a: Floats, lon_a: Floats, lat_b: Floats, lon_b: Floats) -> Floats:
+    """Great-circle distance between points given in degrees."""
+    north, east = np.radians(lat_b - lat_a), np.radians(lon_b - lon_a)
+    narrowing = np.cos(np.radians(lat_a)) * np.cos(np.radians(lat_b))
+    half_chord = np.sqrt(np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2)
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(half_chord, 1.0)))

@@ -1,15 +1,22 @@
-"""The ways to treat a line, other than burying it."""
+"""What a plan may buy, where it may, and on what terms its cost is set against its benefit."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
-from emberline.study.arrays import Floats, Frozen, Mask
+import numpy as np
+
+from emberline.study.arrays import Floats, Frozen, Ints, Mask
+
+SiteKind = Literal["generator", "solar", "battery"]
+UNLIMITED = 10**9
+"""The `most_units` of a bus where only the budget is a limit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Measure(Frozen):
-    """A treated branch keeps `1 - risk_removed` of its risk.
+    """A way to treat a line, other than burying it. A treated branch keeps `1 - risk_removed` of its risk.
 
     `cost`, in millions of dollars, and `allowed` have one entry per branch. `life_years` and `upkeep`
     are None where the measure has none of its own. `outages_removed` is the part of a segment's
@@ -23,3 +30,64 @@ class Measure(Frozen):
     life_years: float | None = None
     upkeep: float | None = None
     outages_removed: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class LineRules(Frozen):
+    """One flag per branch for each thing that the planner has settled."""
+
+    already_buried: Mask
+    must_bury: Mask
+    never_bury: Mask
+    never_off: Mask
+
+    @classmethod
+    def none(cls, branches: int) -> LineRules:
+        return cls(*(np.zeros(branches, dtype=bool) for _ in range(4)))
+
+
+@dataclass(frozen=True, eq=False)
+class Site(Frozen):
+    """Local supply, built in whole units of `unit_mw` that each `cost` some millions of dollars, above 0.
+
+    `most_units` is by bus, and 0 where none may go. `availability` is the part of `unit_mw` that can run in
+    each period: all of it, but for solar. A battery stores `unit_mw * hours`, and keeps `efficiency` of the
+    energy on the way in and again on the way out. `life_years` and `upkeep` are None where it has none.
+    """
+
+    name: str
+    kind: SiteKind
+    unit_mw: float
+    cost: float
+    most_units: Ints
+    availability: Floats
+    hours: float = 0.0
+    efficiency: float = 1.0
+    life_years: float | None = None
+    upkeep: float | None = None
+
+    def most_within(self, budget: float) -> Ints:
+        """By bus, the most units that are allowed and that this much could buy."""
+        return np.minimum(self.most_units, int(min(budget / self.cost * (1 + 1e-9), UNLIMITED)))
+
+
+@dataclass(frozen=True, eq=False)
+class Economics(Frozen):
+    """`horizon_years` is the time that the weighted horizon stands for. Rates are fractions a year.
+
+    `life_years` and `upkeep` hold for burial, and for a measure that has none of its own. Values are in
+    dollars, not millions. Of the two for shed, a study has at most the one in the unit of its shed.
+    """
+
+    horizon_years: float
+    discount_rate: float
+    life_years: float
+    upkeep: float = 0.0
+    value_of_lost_load: float | None = None
+    value_of_customer_hour: float | None = None
+    value_of_risk: float | None = None
+
+    @property
+    def value_of_shed(self) -> float | None:
+        """Dollars for one unit of the study's shed, where the study says."""
+        return self.value_of_customer_hour if self.value_of_lost_load is None else self.value_of_lost_load

@@ -9,16 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from emberline import hooks
-from emberline.study.arrays import Floats, Frozen
-from emberline.study.economics import Economics
+from emberline.study.arrays import Floats, Frozen, Ints
+from emberline.study.days import Load, Risk
 from emberline.study.grid import Grid
-from emberline.study.load import Load
-from emberline.study.measures import Measure
+from emberline.study.measures import Economics, LineRules, Measure, Site
 from emberline.study.people import People
-from emberline.study.risk import LineRules, Risk
 from emberline.study.segments import Outages, Segments
-from emberline.study.sites import Site
-from emberline.study.terms import TRANSMISSION, Terms, radial_terms
+from emberline.study.terms import Terms, terms_for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,8 +26,8 @@ class Study(Frozen):
     the readers noticed, `assumptions` the choices in force, and `inputs` each file's SHA-256.
     `measures` are the alternatives to burial. `most_switched` limits the medium branches that are off
     on a day whose medium and low ones fit under the cap untreated. `representative` asks for a plan
-    from that many of the days; the study itself holds them all. With `segments` the grid is a radial
-    distribution network. With `outages` too, its shutoffs are the recorded ones and it has no fire risk.
+    from that many of the days; the study itself holds them all. Its network model and its outage
+    sources, in `model/`, follow from whether it has `segments` and `outages`.
     `sites` are the measures at buses. `default_limits` names those of `cap` and `high` that the study left
     out, which `risk` has at the paper's values.
     """
@@ -58,13 +55,11 @@ class Study(Frozen):
     @property
     def in_customer_hours(self) -> bool:
         """Whether demand and shed are in customer-hours, wherever a name says MWh."""
-        return self.segments is not None and self.segments.in_customer_hours
+        return self.terms.unit_key == "customer_hours"
 
     @cached_property
     def terms(self) -> Terms:
-        if self.segments is None:
-            return TRANSMISSION
-        return radial_terms(self.segments, self.people.population, recorded=self.outages is not None)
+        return terms_for(self.segments, self.outages, self.people.population)
 
     def with_stated_limits(self) -> Study:
         """The study as an objective that weighs risk sees it: a limit that was left out is infinite."""
@@ -95,3 +90,37 @@ class Study(Frozen):
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.grid.buses)} buses, {len(self.risk.days)} days>"
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What each bus asks for and can give, in MW, with or without a leading axis of periods.
+
+    A negative load is supply that may be curtailed, and never demand.
+    """
+
+    demand: Floats
+    least_supply: Floats
+    most_supply: Floats
+
+    def __getitem__(self, period: int | Ints) -> Conditions:
+        return Conditions(self.demand[period], self.least_supply[period], self.most_supply[period])
+
+    def mean(self, hours: Floats) -> Conditions:
+        weight = hours / hours.sum()
+        return Conditions(weight @ self.demand, weight @ self.least_supply, weight @ self.most_supply)
+
+
+def conditions_of(study: Study, periods: Ints) -> Conditions:
+    units, availability = study.grid.generators, study.load.availability
+    load = study.load.mw.at(periods)
+    most = units.maximum * (np.ones((len(periods), 1)) if availability is None else availability.at(periods))
+
+    def by_bus(output: Floats) -> Floats:
+        return np.array([np.bincount(units.bus, row, load.shape[1]) for row in output], dtype=float)
+
+    return Conditions(
+        demand=load.clip(min=0),
+        least_supply=by_bus(np.minimum(units.minimum, most)),
+        most_supply=by_bus(most) - load.clip(max=0),
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emberline.study.arrays import Floats
-from emberline.study.segments import Segments
+from emberline.study.segments import Outages, Segments
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,14 @@ _RADIAL = (
 )
 
 
-def radial_terms(segments: Segments, population: Floats, *, recorded: bool) -> Terms:
+def terms_for(segments: Segments | None, outages: Outages | None, population: Floats) -> Terms:
     """Where no segment of a table feeds another, each is a whole circuit."""
+    if segments is None:
+        return TRANSMISSION
     whole = (segments.parent < 0).all() and not segments.switches
     part, meaning = ("circuit", _CIRCUIT) if whole else ("segment", _SEGMENT)
     terms = replace(TRANSMISSION, line=part, bus=part, buses=f"{part}s", bus_meaning=meaning)
-    terms = replace(terms, source=_RECORDED if recorded else _RADIAL)
+    terms = replace(terms, source=_RECORDED if outages else _RADIAL)
     counted = population[:-1] > 0
     if are_customers := np.allclose(population[:-1][counted], segments.customers[counted], atol=0.5):
         terms = replace(terms, person="customer", people="customers")

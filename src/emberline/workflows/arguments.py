@@ -14,25 +14,30 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
-from emberline.analysis.representative import representative_study
-from emberline.analysis.risk_weights import at_weight
 from emberline.errors import InputError
-from emberline.inputs.fire.thresholds import scale_warnings
+from emberline.inputs.fire.section import scale_warnings
 from emberline.inputs.loader import load_study
-from emberline.model.objectives import RiskTradeOff, WorstGroup
-from emberline.model.presets import PRESETS, Model, as_model
-from emberline.results.definition import definition_of, model_from
+from emberline.model.objectives import (
+    PRESETS,
+    Model,
+    RiskTradeOff,
+    WorstGroup,
+    as_model,
+    definition_of,
+    model_from,
+)
+from emberline.questions.points import at_weight
+from emberline.questions.representative import representative_study
 from emberline.results.plan import Plan
 from emberline.results.runs import NAME_PATTERN
-from emberline.running.batch import USER_OPTIONS
-from emberline.running.clock import Clock
-from emberline.running.invocation import Invocation
-from emberline.running.monitor import Monitor
+from emberline.runs.baseline import read_baseline
+from emberline.runs.batch import USER_OPTIONS
+from emberline.runs.invocation import Invocation
+from emberline.runs.monitor import Clock, Monitor
 from emberline.solving import Options, check_options
 from emberline.storage import StrPath
 from emberline.store.formats import PLAN_FILE
 from emberline.study import Study
-from emberline.workflows.baselines import read_baseline
 
 _FAR_ABOVE = 10  # times the cost of burying every line
 

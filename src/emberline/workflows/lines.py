@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.lines import read_line_list
-from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, SegmentNames
-from emberline.inputs.table import column_key, read_table
+from emberline.inputs.lines import listed_branches, read_list_table
+from emberline.inputs.table import column_key
 from emberline.inputs.text import quoted
 from emberline.model.investments import BURIAL_NAME, Investments, measure_names
-from emberline.model.networks import network_of
-from emberline.model.presets import PRESETS, Model
-from emberline.results.definition import model_from
+from emberline.model.objectives import PRESETS, Model, model_from
 from emberline.results.plan import Plan
-from emberline.running.invocation import Invocation
+from emberline.runs.invocation import Invocation
+from emberline.runs.matching import has_names
 from emberline.storage import StrPath
 from emberline.store.files import PlanFiles
 from emberline.store.formats import PLAN_FILE, STUDY_FILE, parse_json, read_file, reading
@@ -30,7 +27,6 @@ from emberline.study import Study
 
 _FOR_A_LIST = Model(name="lines")
 _TO_KEEP_SITES = "To keep a plan's sites too, give its folder or its plan.json."
-_BRANCH = (*BRANCH_COLUMNS, "line")
 
 
 Listed = Iterable[int] | Mapping[str, Iterable[int] | Mapping[int, int]]
@@ -85,7 +81,7 @@ def _noting_sites(listed: Investments, invocation: Invocation) -> Investments:
 
 def _read_list(path: Path, invocation: Invocation) -> Investments:
     """Every line is buried, unless a `measure` column says otherwise."""
-    study, table = invocation.study, read_table(path, expect=(*_BRANCH, *SEGMENT_COLUMNS))
+    study, table = invocation.study, read_list_table(path)
     column, sites = (
         table.find("measure", "measures", "treatment"),
         {column_key(site.name) for site in study.sites},
@@ -94,7 +90,7 @@ def _read_list(path: Path, invocation: Invocation) -> Investments:
         table.refuse_cells(
             column, lambda cell: column_key(cell) in sites, f"a list holds only lines. {_TO_KEEP_SITES}"
         )
-    branches, unread = read_line_list(path, study.grid)
+    branches, unread = listed_branches(table, study.grid)
     if unused := [quoted(name) for name in unread if name != column]:
         taken = "takes its measure" if column else "is buried"
         hint = "" if column else " A column named `measure` can say otherwise."
@@ -123,7 +119,7 @@ def _read_bare_plan(path: Path, invocation: Invocation) -> tuple[Investments, Mo
     with reading(path):
         lines, name = investments_from(document, invocation.study), str(document.get("model"))
         named = document.get("names", {})
-        is_misplaced = bool(named) and not _has_names(lines, invocation.study, named)
+        is_misplaced = bool(named) and not has_names(lines, invocation.study, named)
         defined = "definition" in document
         model = model_from(name, document["definition"]) if defined else PRESETS.get(name, _FOR_A_LIST)
     if is_misplaced:
@@ -133,14 +129,3 @@ def _read_bare_plan(path: Path, invocation: Invocation) -> tuple[Investments, Mo
         "they are this grid's and no planning days to compare with."
     )
     return lines, model
-
-
-def _has_names(bought: Investments, study: Study, named: Mapping[str, Any]) -> bool:
-    if not (names := network_of(study).names):
-        return False
-    lines = chain(named[BURIAL_NAME], *named["measures"].values())
-    rows = SegmentNames.among(names).find
-    sites = list(chain(*named.get("sites", {}).values()))
-    return set(rows(list(lines))) == set(bought.treated.nonzero()[0]) and set(rows(sites)) == set(
-        bought.units.nonzero()[1]
-    )

@@ -11,7 +11,7 @@ from emberline import storage
 from emberline.errors import FileInUseError, InputError, NoPlanError
 from emberline.results.folder import Results
 from emberline.results.runs import point_name, run_name
-from emberline.running.invocation import Invocation
+from emberline.runs.invocation import Invocation
 from emberline.storage import StrPath
 from emberline.store.loading import load_results
 from emberline.store.older_folders import REPORT_FILE, earlier_export, is_unrecorded, unrecorded_report

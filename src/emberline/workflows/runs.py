@@ -7,23 +7,32 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from numbers import Real
+from tempfile import TemporaryDirectory
 from typing import Literal, Unpack
 
-from emberline.analysis.backtest import run_backtest
-from emberline.analysis.baseline import problem_for
-from emberline.analysis.evaluate import run_evaluation
-from emberline.analysis.frontier import run_frontier, run_risk_frontier
-from emberline.analysis.single import solve_one
-from emberline.analysis.sweep import run_sweep
 from emberline.errors import InputError
+from emberline.example import DEMO_BUDGETS, DEMO_MODELS, write_example
 from emberline.inputs.loader import load_study
 from emberline.model.networks import network_of
-from emberline.model.objectives import RiskTradeOff, TotalShed, WorstGroup
-from emberline.model.policies import BudgetShare, ReliefShare
-from emberline.model.presets import BASELINE_MODEL, PRESETS, Model
+from emberline.model.objectives import (
+    BASELINE_MODEL,
+    PRESETS,
+    BudgetShare,
+    Model,
+    ReliefShare,
+    RiskTradeOff,
+    TotalShed,
+    WorstGroup,
+)
+from emberline.questions.backtest import Backtest
+from emberline.questions.frontier import FairnessFrontier, RiskFrontier
+from emberline.questions.one_plan import OnePlan, evaluation
+from emberline.questions.sweep import Sweep
 from emberline.results.folder import Results
 from emberline.results.plan import Plan
-from emberline.running.invocation import Invocation
+from emberline.runs.baseline import problem_for
+from emberline.runs.invocation import Invocation
+from emberline.runs.runner import Question, answer
 from emberline.storage import StrPath
 from emberline.store.older_folders import REPORT_FILE
 from emberline.study import Study
@@ -62,7 +71,7 @@ def solve(
         invocation.monitor.on_notice(
             f"{BASELINE_MODEL} has a budget of 0. For a budget of {budget:g}, use BL-M1."
         )
-    return solve_one(invocation, problem_for(invocation.study, model, budget))
+    return answer(OnePlan(invocation, problem_for(invocation.study, model, budget))).plans[0]
 
 
 def sweep(
@@ -88,12 +97,9 @@ def sweep(
         study, out, options, models=chosen or (), budgets=amounts or (), scheduler=scheduler
     )
     chosen = _paper_models(invocation) if chosen is None else chosen
-    run = partial(
-        run_sweep,
-        models=chosen,
-        budgets=network_of(invocation.study).default_budgets() if amounts is None else amounts,
-    )
-    return _reported(replace(invocation, each_measure=each_measure), run, report)
+    amounts = list(network_of(invocation.study).default_budgets()) if amounts is None else amounts
+    question = partial(Sweep, models=chosen, budgets=amounts)
+    return _reported(replace(invocation, each_measure=each_measure), question, report)
 
 
 def backtest(
@@ -115,14 +121,14 @@ def backtest(
         study, out, options, models=[model], budgets=[budget], scheduler=scheduler, pick_days=False
     )
     unexplained = replace(invocation, options=replace(invocation.options, explain=False))
-    return _reported(unexplained, partial(run_backtest, model=model, budget=budget, by=by), report)
+    return _reported(unexplained, partial(Backtest, model=model, budget=budget, by=by), report)
 
 
-def _reported(invocation: Invocation, run: Callable[[Invocation], Results], report: bool) -> Results:
+def _reported(invocation: Invocation, question: Callable[[Invocation], Question], report: bool) -> Results:
     if not report or invocation.out is None:
-        return run(invocation)
+        return answer(question(invocation))
     clock = invocation.clock.shifted(-time_for_report(invocation))
-    results = run(replace(invocation, clock=clock, later=(REPORT_FILE,)))
+    results = answer(question(replace(invocation, clock=clock, later=(REPORT_FILE,))))
     report_in_time(invocation, results, invocation.out)
     return results
 
@@ -152,7 +158,7 @@ def frontier(
             raise InputError("A frontier needs a budget. Give --budget, in millions of dollars.")
         budget = checked_budget(budget)
         invocation = open_invocation(study, out, options, budgets=[budget], scheduler=scheduler)
-        return run_frontier(invocation, budget, points)
+        return answer(FairnessFrontier(invocation, budget, points))
     policies, weighing = checked_model(model or "BL-M1"), Model(RiskTradeOff(0.5))
     if policies.is_baseline or not isinstance(policies.objective, TotalShed | RiskTradeOff):
         raise InputError(
@@ -163,7 +169,7 @@ def frontier(
     invocation = open_invocation(
         study, out, options, models=[weighing], budgets=[budget], scheduler=scheduler
     )
-    return run_risk_frontier(invocation, policies, budget, points, weights)
+    return answer(RiskFrontier(invocation, policies, budget, points, weights))
 
 
 def _weights(risk: Iterable[float]) -> list[float]:
@@ -216,7 +222,7 @@ def evaluate(
     lines, own_model = read_kept_lines(plan, invocation)
     chosen = chosen or own_model
     invocation = replace(invocation, study=as_posed(invocation.study, [chosen]), given=tuple(files_of(plan)))
-    return run_evaluation(with_baseline(invocation, baseline), lines, chosen)
+    return answer(evaluation(with_baseline(invocation, baseline), lines, chosen)).plans[0]
 
 
 def _paper_models(invocation: Invocation) -> list[Model]:
@@ -238,3 +244,10 @@ def _paper_models(invocation: Invocation) -> list[Model]:
             invocation.monitor.on_notice(f"Left out, as {reason}: {', '.join(left_out)}.")
             models = [model for model in models if model.name not in left_out]
     return models
+
+
+def demo(out: StrPath = "demo", **options: Unpack[RunOptions]) -> Results:
+    """Generate the fictional example, solve every model on it, and write the plans and report to `out`."""
+    with TemporaryDirectory() as scratch:
+        study = load_study(write_example(scratch))
+    return sweep(study, models=DEMO_MODELS, budgets=DEMO_BUDGETS, out=out, **options)

@@ -10,8 +10,8 @@ from emberline.inputs import limits
 from emberline.inputs.describe import describe
 from emberline.inputs.loader import load_study
 from emberline.inputs.prepare import prepare
-from emberline.results.snapshot import restore, snapshot_of
-from emberline.study.days import horizon_of, on_days
+from emberline.model.outages import horizon_of, on_days
+from emberline.store.snapshot import restore, snapshot_of
 
 SITE = '[[measures]]\nname = "backup"\nkind = "generator"\nunit_mw = 0.1\ncost = 0.2'
 COVERED = '[[measures]]\nname = "covered"\ncost_per_mile = 1\nrisk_removed = 0.5'

@@ -14,7 +14,7 @@ from emberline.errors import InputError
 from emberline.inputs.fire import RiskSection, read_season
 from emberline.inputs.fire.rasters import reader as rasters
 from emberline.inputs.sources import Sources
-from emberline.study.geometry import haversine_km
+from emberline.study.grid import haversine_km
 from tests.inputs.download.mirror import serving
 from tests.inputs.fire.scenes import DAY, TRUE_SCALE, lines, read, write_raster, zip_up
 

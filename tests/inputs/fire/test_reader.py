@@ -6,8 +6,8 @@ from pydantic import ValidationError
 
 from emberline.errors import InputError
 from emberline.inputs.fire import HorizonSection, RiskSection
-from emberline.inputs.fire.thresholds import scale_warnings
-from emberline.study.risk import Risk
+from emberline.inputs.fire.section import scale_warnings
+from emberline.study import Risk
 from tests.inputs.fire.scenes import DAY, lines, read
 
 GRID = lines([(0, 0), (1, 1)])

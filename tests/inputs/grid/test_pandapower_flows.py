@@ -8,7 +8,7 @@ import pytest
 
 from emberline import load_study
 from emberline.inputs.grid import read_case
-from emberline.results.snapshot import snapshot_of
+from emberline.store.snapshot import snapshot_of
 from tests.inputs.networks import flows, tables
 
 pp = pytest.importorskip("pandapower", reason="pandapower is tested by `make pandapower`")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from emberline.inputs.people.tracts.assignment import Points, assign
-from emberline.study.geometry import haversine_km
+from emberline.study.grid import haversine_km
 
 
 def on_equator(*longitudes):

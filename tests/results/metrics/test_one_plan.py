@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from emberline.results.metrics.comparisons import planned_and_evaluated
+from emberline.results.comparisons import planned_and_evaluated
 from emberline.results.metrics.days import daily, shed_by_bus
 from emberline.results.metrics.groups import benefits_by_group, rule_of_thumb, shed_by_group
 from emberline.results.metrics.purchases import buried_lines, returning_shed, shutoffs

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from emberline.results.metrics.comparisons import (
+from emberline.results.comparisons import (
     PROVEN,
     THESE_PLANS,
     WITHIN_GAPS,

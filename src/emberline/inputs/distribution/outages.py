@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import Field
 
 from emberline.errors import InputError
-from emberline.inputs.fire.dates import spans
+from emberline.inputs.horizon import spans
 from emberline.inputs.load.series import unread_columns
 from emberline.inputs.lookup import SEGMENT_COLUMNS, SegmentNames, positions
 from emberline.inputs.people.mapping import read_count

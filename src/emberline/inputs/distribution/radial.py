@@ -22,7 +22,7 @@ from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.table.numbers import BLANKS
 from emberline.inputs.text import listing, nearest, quoted, remark
 from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, Ints, Load, Segments
-from emberline.study.geometry import haversine_km
+from emberline.study.grid import haversine_km
 
 _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
 _MAXIMUMS = {"miles": 5e3, "kw": 1e7, "yearly_risk": 1e18}

@@ -10,7 +10,7 @@ from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.cache import cache_dir
 from emberline.inputs.download.fetching import Download, DownloadError, Fetcher, Resource, Transfer
-from emberline.inputs.fire.dates import days_between, spans
+from emberline.inputs.horizon import days_between, spans
 from emberline.storage import StrPath
 
 BASE = (

@@ -10,11 +10,11 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.fire.dates import HorizonSection, days_between, spans
 from emberline.inputs.fire.rasters.reader import RasterRisk
+from emberline.inputs.fire.section import RiskSection, scale_warnings
 from emberline.inputs.fire.tables import TableRisk
-from emberline.inputs.fire.thresholds import RiskSection, scale_warnings
 from emberline.inputs.grid import Case, read_case
+from emberline.inputs.horizon import HorizonSection, days_between, spans
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing
 from emberline.study import Floats, Grid, Risk, Segments

@@ -15,7 +15,7 @@ from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
 from emberline.inputs.text import listing, quoted
 from emberline.study import Floats, Grid, Ints
-from emberline.study.geometry import haversine_km
+from emberline.study.grid import haversine_km
 
 GAP_WARNING_KM = 2
 GAP_ERROR_KM = 25

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.fire.dates import date_in, spans
 from emberline.inputs.grid.network import miles_between
+from emberline.inputs.horizon import date_in, spans
 from emberline.inputs.lookup import (
     BRANCH_COLUMNS,
     SEGMENT_COLUMNS,

@@ -15,7 +15,7 @@ from emberline.inputs.problems import Problems, both, gather
 from emberline.inputs.table import Table, read_table
 from emberline.inputs.text import listing
 from emberline.study import Floats, Ints
-from emberline.study.geometry import haversine_km
+from emberline.study.grid import haversine_km
 
 _LATITUDE = ("latitude", "lat", "y")
 _LONGITUDE = ("longitude", "lon", "lng", "long", "x")

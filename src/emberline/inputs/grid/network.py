@@ -12,7 +12,7 @@ from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing, remark
 from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, Ints, Mask
-from emberline.study.geometry import KM_PER_MILE, haversine_km
+from emberline.study.grid import KM_PER_MILE, haversine_km
 
 JUMPER_REACTANCE = 1e-7  # per unit, for a branch whose susceptance would be infinite
 # Above this ratio of capacity to load, or this angle across a fully loaded line, the units are likely wrong.

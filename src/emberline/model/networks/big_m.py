@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import dijkstra
 from emberline.errors import InputError
 from emberline.model.switching import SearchSpace
 from emberline.study import Floats, Grid, Mask
-from emberline.study.conditions import conditions_of
-from emberline.study.network import Network
+from emberline.study.power_flow import Network
+from emberline.study.study import conditions_of
 
 _SOURCES_AT_ONCE = 256
 

@@ -21,8 +21,8 @@ from emberline.model.program import ABSENT, Builder, Term, spread
 from emberline.model.sites import add_output
 from emberline.study import Floats, Grid, Ints, Mask
 from emberline.study.classes import Classes
-from emberline.study.conditions import Conditions, conditions_of
-from emberline.study.network import network_without
+from emberline.study.power_flow import network_without
+from emberline.study.study import Conditions, conditions_of
 
 # Angles are in hundredths of a radian, so that a typical branch's coefficient is near 1.
 _ANGLE_UNITS = 100.0

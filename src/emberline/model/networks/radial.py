@@ -27,7 +27,7 @@ from emberline.model.program import ABSENT, Builder
 from emberline.model.sites import Output, Units, add_output, add_units
 from emberline.study import Floats, Ints, Mask, Segments, Study
 from emberline.study.classes import Classes, classes_under
-from emberline.study.network import islands
+from emberline.study.power_flow import islands
 
 _PARTS_OF_BURYING_ALL = (0.025, 0.05, 0.1, 0.2)
 _OWN_COLUMNS = {"branch": "row", "bus": "row", "to_name": "segment", "from_name": "parent"}

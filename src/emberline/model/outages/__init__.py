@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import reduce
 from typing import TypeVar
 
@@ -88,3 +89,29 @@ def all_risk(study: Study) -> float:
 def live_risk(study: Study, decisions: Decisions) -> float:
     """What is left of `all_risk` on the lines that are on."""
     return float((risk_by_day(study) * ~decisions.off).sum(axis=0) @ decisions.investments.risk_left(study))
+
+
+def horizon_of(study: Study) -> tuple[tuple[date, ...], Floats]:
+    return OutageSources(study).first.horizon()
+
+
+def on_days(study: Study, days: Sequence[date], weights: Sequence[float] | Floats | None = None) -> Study:
+    """The study on these days of its horizon, in the calendar's order, with no more days to be picked.
+
+    `weights`, one for each of `days`, take the place of the days' own. The years that the horizon
+    stands for change in step with its total weight.
+    """
+    every, own = horizon_of(study)
+    position = {day: k for k, day in enumerate(every)}
+    if len(position.keys() & set(days)) != len(days):
+        raise ValueError("each day must be in the study's horizon, and be given once")
+    chosen = np.array([position[day] for day in days], dtype=np.int64)
+    counted = own[chosen] if weights is None else np.array(weights, dtype=float)
+    if counted.shape != chosen.shape or (counted < 0).any() or not 0 < counted.sum() < np.inf:
+        raise ValueError("each day needs a weight of 0 or more, and some day one above 0")
+    order, economics = np.argsort(chosen), study.economics
+    if economics:
+        years = economics.horizon_years * float(counted.sum() / own.sum())
+        economics = replace(economics, horizon_years=years)
+    part = OutageSources(study).first.on_days(chosen[order], counted[order])
+    return replace(part, economics=economics, representative=None)

@@ -28,6 +28,14 @@ class OutageSource(ABC):
     study: Study
 
     @abstractmethod
+    def horizon(self) -> tuple[tuple[date, ...], Floats]:
+        """Every day of the horizon, in order, and how many days each stands for."""
+
+    @abstractmethod
+    def on_days(self, days: Ints, weights: Floats) -> Study:
+        """The study on the days at these positions in the horizon, with these weights."""
+
+    @abstractmethod
     def at_risk(self, classes: RiskClasses) -> Mask:
         """The branches on which a measure could do some good."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Set
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -14,7 +15,7 @@ from emberline.model.investments import Decisions, risk_removed
 from emberline.model.networks.base import Dispatch, NetworkModel, ShedTerm, Solvers, Variables
 from emberline.model.outages.base import OutageSource
 from emberline.model.switching import add_switching
-from emberline.study import Economics, Floats, Ints, Mask, Study
+from emberline.study import Economics, Floats, Ints, Mask, Profile, Study
 from emberline.study.classes import ROUNDING, Classes, RiskClasses, classes_under
 
 
@@ -25,6 +26,29 @@ class DailyRisk(OutageSource):
 
     def __init__(self, study: Study, network: NetworkModel) -> None:
         self.study, self._network = study, network
+
+    def horizon(self) -> tuple[tuple[date, ...], Floats]:
+        return self.study.risk.days, self.study.load.weights
+
+    def on_days(self, days: Ints, weights: Floats) -> Study:
+        study, load, risk = self.study, self.study.load, self.study.risk
+        periods = np.flatnonzero(np.isin(load.day, days))
+
+        def cut(profile: Profile) -> Profile:
+            return replace(profile, series=profile.series[periods])
+
+        load = replace(
+            load,
+            times=tuple(load.times[period] for period in periods),
+            hours=load.hours[periods],
+            day=np.searchsorted(days, load.day[periods]),
+            mw=cut(load.mw),
+            availability=load.availability and cut(load.availability),
+            day_weights=None if (weights == 1).all() else weights,
+        )
+        risk = replace(risk, days=tuple(risk.days[day] for day in days), values=risk.values[days])
+        sites = tuple(replace(site, availability=site.availability[periods]) for site in study.sites)
+        return replace(study, load=load, risk=risk, sites=sites)
 
     def at_risk(self, classes: RiskClasses) -> Mask:
         return classes.at_risk

@@ -9,6 +9,7 @@ fire risk come from the methods here.
 from __future__ import annotations
 
 from collections.abc import Set
+from dataclasses import replace
 from datetime import date
 from functools import cached_property, lru_cache
 
@@ -24,6 +25,7 @@ from emberline.model.program import ABSENT
 from emberline.model.switching import RISK_UNITS, add_any_measure
 from emberline.study import Economics, Floats, Ints, Mask, Outages, Segments, Study
 from emberline.study.classes import Classes, RiskClasses
+from emberline.study.segments import on_dates_with_shutoffs
 
 
 class RecordedOutages(OutageSource):
@@ -63,6 +65,19 @@ class RecordedOutages(OutageSource):
         return sparse.csr_array(
             (mw, (outages.day, outages.segment)), (len(hours), len(self.study.grid.buses))
         )
+
+    def horizon(self) -> tuple[tuple[date, ...], Floats]:
+        return self._outages.horizon, self._outages.weights
+
+    def on_days(self, days: Ints, weights: Floats) -> Study:
+        study, outages = self.study, self._outages
+        horizon = tuple(outages.horizon[day] for day in days)
+        position = {day: k for k, day in enumerate(horizon)}
+        day = np.array([position.get(each, -1) for each in study.risk.days])[outages.day]
+        kept = day >= 0
+        part = Outages(day[kept], outages.segment[kept], outages.customer_hours[kept], horizon, weights)
+        part, load, risk = on_dates_with_shutoffs(part, study.load.mw.scale)
+        return replace(study, outages=part, load=load, risk=risk)
 
     def at_risk(self, classes: RiskClasses) -> Mask:
         return ~self.study.rules.already_buried

@@ -7,13 +7,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from emberline.model.outages import all_risk
+from emberline.model.outages import all_risk, horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Facts, Section, Table, Text, text_column
 from emberline.reporting.scope import Scope
 from emberline.study import Measure, Outages, Study
-from emberline.study.days import horizon_of
 
 _CAUTION = (
     "Some jurisdictions restrict the use of race or ethnicity in public decisions; California's "

@@ -27,9 +27,9 @@ from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import cost_column
 from emberline.reporting.sections.investments import line_name
+from emberline.results.comparisons import clearly_less, risk_left
 from emberline.results.folder import Results
 from emberline.results.folds import HINDSIGHT, NO_BUDGET, ON_THE_BLOCK, PLANNED, RULE, TRAINING, agreement
-from emberline.results.metrics.comparisons import clearly_less, risk_left
 from emberline.results.metrics.shares import NO_SHED
 from emberline.study import Study
 

@@ -14,8 +14,8 @@ from emberline.reporting.blocks import Block, Chart, Option, Section, Switch, Ta
 from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import GROUP, by_income, lost_column, of_kinds
+from emberline.results.comparisons import stacked
 from emberline.results.metrics.aggregation import population_groups
-from emberline.results.metrics.comparisons import stacked
 from emberline.results.metrics.groups import benefits_by_group, shed_by_group
 from emberline.results.plan import Plan
 

@@ -24,7 +24,7 @@ from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.budgets import against_budget
 from emberline.reporting.sections.columns import lost_column, model_column, risk_columns, shed_column
-from emberline.results.metrics.comparisons import run_summary
+from emberline.results.comparisons import run_summary
 from emberline.results.metrics.days import gap_by_day
 from emberline.results.plan import Plan
 

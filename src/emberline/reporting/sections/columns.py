@@ -12,7 +12,7 @@ from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Cell, Column, Row, column
 from emberline.reporting.scope import Scope
-from emberline.results.metrics.comparisons import clearly_less, shed_span, worst_off
+from emberline.results.comparisons import clearly_less, shed_span, worst_off
 from emberline.results.metrics.groups import shed_by_group
 from emberline.results.plan import Plan
 from emberline.study import Study

@@ -25,7 +25,7 @@ from emberline.reporting.sections.columns import (
     risk_columns,
     shed_column,
 )
-from emberline.results.metrics.comparisons import (
+from emberline.results.comparisons import (
     PROVEN,
     THESE_PLANS,
     WITHIN_GAPS,

@@ -7,15 +7,15 @@ from functools import partial
 
 import pandas as pd
 
+from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Section, Table, Text, column
 from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import GROUP, without_bands
-from emberline.results.metrics.comparisons import clearly_less, planned_and_evaluated
+from emberline.results.comparisons import clearly_less, planned_and_evaluated
 from emberline.results.plan import Plan
-from emberline.study.days import horizon_of
 
 _SAVED = {"Planning days": "saved_on_planning_days", "Other days": "saved_on_other_days"}
 _NO_POLICIES = "The plan's policies held on its planning days. They are not applied here."

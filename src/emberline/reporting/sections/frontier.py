@@ -12,8 +12,7 @@ from emberline.reporting.figures import charts
 from emberline.reporting.findings import change_in_total
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import model_column, risk_columns, shed_column
-from emberline.results.folder import Results
-from emberline.results.metrics.comparisons import (
+from emberline.results.comparisons import (
     clearly_less,
     minimises_total_shed,
     risk_left,
@@ -22,6 +21,7 @@ from emberline.results.metrics.comparisons import (
     worst_group_shed,
     worst_off,
 )
+from emberline.results.folder import Results
 from emberline.results.metrics.shares import NO_SHED
 
 _AGAINST_FAIRNESS = (

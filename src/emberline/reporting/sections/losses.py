@@ -7,6 +7,7 @@ from functools import partial
 
 import pandas as pd
 
+from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Column, Row, Section, Table, Text, column, text_column
@@ -28,7 +29,6 @@ from emberline.reporting.sections.columns import (
 from emberline.results.metrics.days import daily, shed_by_bus
 from emberline.results.metrics.groups import shed_by_group, unfair_above
 from emberline.results.plan import Plan
-from emberline.study.days import horizon_of
 
 _BUSES_SHOWN = 20
 

@@ -22,7 +22,7 @@ from emberline.reporting.sections.columns import (
     unit_columns,
     without_bands,
 )
-from emberline.results.metrics.comparisons import MIX, NOTHING, each_measure, each_measure_by_group
+from emberline.results.comparisons import MIX, NOTHING, each_measure, each_measure_by_group
 from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan
 from emberline.study import Study

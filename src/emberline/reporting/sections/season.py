@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
@@ -16,7 +17,6 @@ from emberline.reporting.sections.columns import GROUP, without_bands
 from emberline.results.metrics.days import daily
 from emberline.results.metrics.groups import shed_by_group
 from emberline.results.plan import Plan
-from emberline.study.days import horizon_of
 
 
 def season(scope: Scope) -> Section:

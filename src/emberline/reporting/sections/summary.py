@@ -15,7 +15,7 @@ from emberline.reporting.sections.frontier import verdict
 from emberline.reporting.sections.hours import hours_chart
 from emberline.reporting.sections.measures import mix_against_each
 from emberline.reporting.sections.season import on_these_days
-from emberline.results.metrics.comparisons import risk_left, worst_off
+from emberline.results.comparisons import risk_left, worst_off
 from emberline.results.metrics.purchases import built_sites
 from emberline.results.plan import Plan
 

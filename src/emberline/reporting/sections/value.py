@@ -27,7 +27,7 @@ from emberline.reporting.figures import charts
 from emberline.reporting.opening import lived, what_it_is_worth
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.budgets import against_budget
-from emberline.results.metrics.comparisons import best_budgets
+from emberline.results.comparisons import best_budgets
 from emberline.results.metrics.economics import appraise, has_values, sensitivity, terms_of
 from emberline.results.plan import Plan
 from emberline.study import Measure, Site, Study

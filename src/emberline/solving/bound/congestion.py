@@ -16,8 +16,8 @@ from emberline.model.problem import Problem
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.period import PeriodLp
 from emberline.study import DcLinks, Floats, Grid, Mask
-from emberline.study.conditions import Conditions
-from emberline.study.network import Network, SingularNetworkError, regions
+from emberline.study.power_flow import Network, SingularNetworkError, regions
+from emberline.study.study import Conditions
 
 _SLIGHT_MW = 1.0  # a line that could change a row by less is given that much, and needs no flow of its own
 

@@ -12,8 +12,8 @@ from emberline.solving.bound.bottlenecks import bottleneck
 from emberline.solving.bound.master import Block, Master
 from emberline.solving.bound.scenario import SOURCE, Resolution
 from emberline.study import Floats, Ints, Mask
-from emberline.study.conditions import conditions_of
-from emberline.study.network import islands
+from emberline.study.power_flow import islands
+from emberline.study.study import conditions_of
 
 
 def unmerge(

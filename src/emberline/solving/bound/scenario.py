@@ -14,8 +14,8 @@ from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
 from emberline.solving.bound.congestion import Congestion
 from emberline.study import Floats, Ints, Mask, Study
-from emberline.study.conditions import Conditions, conditions_of
-from emberline.study.network import islands
+from emberline.study.power_flow import islands
+from emberline.study.study import Conditions, conditions_of
 
 SOURCE = 0
 """The node of all the buses whose balance is dropped: it gives and takes any amount of power."""

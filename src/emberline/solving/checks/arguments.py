@@ -8,9 +8,17 @@ from difflib import get_close_matches
 from importlib.util import find_spec
 
 from emberline.errors import InputError
-from emberline.model.objectives import GroupNorm, RiskTradeOff, TotalShed, WeightedGroups
+from emberline.model.objectives import (
+    BudgetShare,
+    GroupNorm,
+    RatioCeiling,
+    ReliefShare,
+    RiskTradeOff,
+    ShedCeiling,
+    TotalShed,
+    WeightedGroups,
+)
 from emberline.model.outages import all_risk
-from emberline.model.policies import BudgetShare, RatioCeiling, ReliefShare, ShedCeiling
 from emberline.model.problem import Problem, bus_shares
 from emberline.solving.state.options import Options
 

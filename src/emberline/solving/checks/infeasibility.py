@@ -7,11 +7,11 @@ import numpy as np
 from emberline.errors import InfeasibleError
 from emberline.inputs.contradictions import name_branches
 from emberline.inputs.text import listing
-from emberline.model.policies import RatioCeiling, ShedCeiling
+from emberline.model.objectives import RatioCeiling, ShedCeiling
 from emberline.model.problem import Problem
 from emberline.study.classes import ROUNDING
-from emberline.study.conditions import conditions_of
-from emberline.study.network import islands
+from emberline.study.power_flow import islands
+from emberline.study.study import conditions_of
 
 
 def require_consistent_rules(problem: Problem) -> None:

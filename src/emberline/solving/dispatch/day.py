@@ -20,8 +20,8 @@ from emberline.solving.dispatch.period import NEGLIGIBLE, SMALL_ISLAND, Hint, Op
 from emberline.solving.dispatch.pieces import Piece
 from emberline.solving.dispatch.ties import break_ties
 from emberline.study import Floats, Ints, Mask, Study
-from emberline.study.conditions import Conditions, conditions_of
-from emberline.study.network import SingularNetworkError, islands, network_without, regions
+from emberline.study.power_flow import SingularNetworkError, islands, network_without, regions
+from emberline.study.study import Conditions, conditions_of
 
 _STACKED_BUSES = 1500  # small regions share an LP up to this size, beyond which its dense rows cost more
 _REWARDED_SETS = 3  # remembered, as prices that converge swing between a few sets of rewarded buses

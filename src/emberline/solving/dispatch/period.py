@@ -13,8 +13,8 @@ import numpy as np
 
 from emberline.solving.backends.lp import Lp, LpSolution, SolverFailure, Vectors
 from emberline.study import Floats, Ints, Mask
-from emberline.study.conditions import Conditions
-from emberline.study.network import Network
+from emberline.study.power_flow import Network
+from emberline.study.study import Conditions
 
 OVERLOAD_MW = 1e-6  # the solver's tolerance
 # Weights near 1 are scaled up, so that differences of a millionth stay above the solver's tolerance.

@@ -9,9 +9,9 @@ import numpy as np
 
 from emberline.solving.dispatch.period import OVERLOAD_MW
 from emberline.study import Floats, Ints, Mask
-from emberline.study.conditions import Conditions
 from emberline.study.grid import Branches, Buses, DcLinks, Grid
-from emberline.study.network import Network, regions
+from emberline.study.power_flow import Network, regions
+from emberline.study.study import Conditions
 
 Table = TypeVar("Table", Buses, Branches, DcLinks)
 

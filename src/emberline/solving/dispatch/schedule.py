@@ -21,7 +21,7 @@ from emberline.solving.dispatch.day import Day, Solved
 from emberline.solving.dispatch.period import OVERLOAD_MW, SMALL_ISLAND
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.days import runs_of
-from emberline.study.network import Network, SingularNetworkError, network_without, regions
+from emberline.study.power_flow import Network, SingularNetworkError, network_without, regions
 
 COST_UNITS = 1e4  # so that the frictions stay above the solver's tolerance
 _WEAR = {"solar": 1e-8, "generator": 2e-8, "battery": 3e-8}  # on a MWh, so that sites run only when needed

@@ -13,8 +13,8 @@ import numpy as np
 from emberline.solving.dispatch.period import Operation, PeriodLp
 from emberline.solving.dispatch.quadratic import Step, best_step
 from emberline.study import Floats, Ints, Mask
-from emberline.study.conditions import Conditions
-from emberline.study.network import regions
+from emberline.study.power_flow import regions
+from emberline.study.study import Conditions
 
 _SAME_PRICE = 1e-8  # above the noise in the duals, and below any weight
 _NOISE_MW = 1e-8  # what an interior point leaves in place of 0

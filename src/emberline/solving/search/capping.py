@@ -12,7 +12,7 @@ from emberline.solving.backends.lp import Lp
 from emberline.solving.dispatch.day import Day
 from emberline.study import Floats, Ints, Mask
 from emberline.study.classes import Classes
-from emberline.study.conditions import Conditions
+from emberline.study.study import Conditions
 
 # The part of each rating that is free to use. Lines that a flow LP fills overload under the voltage law.
 _HEADROOMS = (0.6, 0.68, 0.76, 0.85, 1.0)

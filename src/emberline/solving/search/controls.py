@@ -9,7 +9,7 @@ import numpy as np
 from emberline.solving.dispatch.period import Operation
 from emberline.solving.search.sensitivities import NO_BUS, injected
 from emberline.study import Floats, Grid, Ints
-from emberline.study.conditions import Conditions
+from emberline.study.study import Conditions
 
 _INSIDE_MW = 1e-6  # the solver's tolerance
 

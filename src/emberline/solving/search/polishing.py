@@ -22,7 +22,7 @@ from emberline.solving.search.planning import STEADY, plan_shutoffs
 from emberline.solving.search.switching import DaySearch
 from emberline.solving.state.run import Run
 from emberline.study import Ints, Mask
-from emberline.study.network import islands
+from emberline.study.power_flow import islands
 
 _FEW_LINES = 30  # among so few choices, a MILP finds the cheaper sets at once
 # Tidying proves nothing, so each kind of try is limited to a small part of the solve's time.

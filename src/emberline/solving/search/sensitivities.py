@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from emberline.study import Floats, Grid, Ints, Mask
-from emberline.study.network import network_without
+from emberline.study.power_flow import network_without
 
 NO_BUS = -1
 """The other end of a transfer that only injects or only withdraws. It is in no island."""

@@ -13,7 +13,7 @@ from emberline.solving.search.controls import Point
 from emberline.solving.search.redispatch import Redispatch
 from emberline.solving.search.sensitivities import Sensitivities
 from emberline.study import Floats, Mask
-from emberline.study.network import SingularNetworkError
+from emberline.study.power_flow import SingularNetworkError
 
 _BANDS = (1 / 24, 4 / 24, 10 / 24)  # of the periods by load, finest at the peak, where congestion is
 _MOST_TOGGLES = 10  # on one factorisation, since each adds a dense row to every LP

@@ -25,7 +25,7 @@ from emberline.inputs.distribution.opendss.language import Parameter
 from emberline.inputs.distribution.opendss.script import Ask, Script
 from emberline.inputs.problems import refusing
 from emberline.inputs.sources import Sources
-from emberline.study.geometry import KM_PER_MILE
+from emberline.study.grid import KM_PER_MILE
 
 Node = tuple[str, int]
 ElementData = dict[str, Any]

@@ -21,7 +21,7 @@ from emberline.inputs.lookup import segment_key
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing, quoted, repeated
 from emberline.study import Floats, Grid, Segments
-from emberline.study.geometry import KM_PER_MILE, haversine_km
+from emberline.study.grid import KM_PER_MILE, haversine_km
 
 _LENGTH_TOLERANCE = 5  # the factor by which lengths on the map may differ from those stated
 _T = TypeVar("_T", bound=Hashable)

@@ -13,8 +13,8 @@ from pathlib import Path, PurePosixPath
 
 from emberline.errors import InputError
 from emberline.inputs.archive import Archive
-from emberline.inputs.fire.dates import date_in
 from emberline.inputs.gis import Parts, companions, parts_on_disk, suffix_of
+from emberline.inputs.horizon import date_in
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing

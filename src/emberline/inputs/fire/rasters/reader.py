@@ -20,11 +20,11 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.cache import Arrays, cached, content_key
-from emberline.inputs.fire.dates import spans
 from emberline.inputs.fire.rasters.catalogue import DRIVERS, RasterFile, find_rasters
 from emberline.inputs.fire.rasters.tracing import Layout, Lines, Trace, lines_of, trace_lines
-from emberline.inputs.fire.thresholds import Metric, RiskSection
+from emberline.inputs.fire.section import Metric, RiskSection
 from emberline.inputs.gis import staged
+from emberline.inputs.horizon import spans
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing

@@ -11,7 +11,7 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.study import Grid
 from emberline.study.arrays import Floats, Frozen, Ints, Mask
-from emberline.study.geometry import haversine_km
+from emberline.study.grid import haversine_km
 
 if TYPE_CHECKING:
     from pyproj import Transformer

@@ -16,7 +16,7 @@ from emberline.inputs.people.tracts.file import is_census_id
 from emberline.inputs.people.tracts.joining import JoinedTracts
 from emberline.inputs.text import listing
 from emberline.study import Floats, Ints, Mask
-from emberline.study.geometry import EARTH_RADIUS_KM, haversine_km
+from emberline.study.grid import EARTH_RADIUS_KM, haversine_km
 
 MIN_DISTANCE_KM = 0.001
 TIE_KM = 1e-9

@@ -1,0 +1,113 @@
+"""The study file's `[risk]` table, and warnings for thresholds that were set for risk on another scale."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from emberline.inputs.horizon import Period
+from emberline.inputs.sources import OneOrMore, Section
+from emberline.study import Risk, Segments
+
+RATIO = 100  # a limit this many times off the data points to other units, not to a policy
+NEARLY_ALL = 0.95
+_FOR_A_GRID = (
+    "The paper's 6e8, 1e6 and 1 are in WFPI x metres on a Texas grid; set yours in the units of your risk."
+)
+_FOR_SEGMENTS = "Set risk.cap, risk.high and risk.low in the units of your segments' risk."
+
+
+Metric = Literal["high_risk_integral", "integral", "mean", "maximum"]
+Level = Annotated[float, Field(ge=0)]
+
+
+class RiskSection(Section):
+    table: str | None = None
+    column: str | None = None
+    rasters: OneOrMore[str] = ()
+    metric: Metric = "high_risk_integral"
+    calibration: OneOrMore[Period] = ()
+    threshold: Level | None = None
+    max_value: Level | None = None
+    allow_outside: bool = False
+    cap: Level = 6e8
+    high: Annotated[float, Field(gt=0)] = 1e6
+    low: Level = 1.0
+    skip_calm_days: bool = False
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.table is None) == (not self.rasters):
+            raise ValueError("the risk needs one source. Give either `table` or `rasters`.")
+        if self.low > self.high:
+            raise ValueError(f"low ({self.low:g}) is above high ({self.high:g}). Lower `low`.")
+        if self.calibration and self.threshold is not None:
+            raise ValueError("`calibration` and `threshold` both set the high-risk level. Keep one.")
+        if self.table is not None:
+            self._refuse("with a table", "metric", "calibration", "threshold", "max_value", "allow_outside")
+        else:
+            self._refuse("with rasters", "column")
+        if self.metric != "high_risk_integral":
+            self._refuse(f"with the metric {self.metric}", "calibration", "threshold")
+        return self
+
+    @property
+    def default_limits(self) -> tuple[str, ...]:
+        return tuple(key for key in ("cap", "high") if key not in self.model_fields_set)
+
+    def _refuse(self, setting: str, *keys: str) -> None:
+        if given := [f"`{key}`" for key in keys if key in self.model_fields_set]:
+            raise ValueError(f"{' and '.join(given)} would have no effect {setting}. Leave that out.")
+
+
+def scale_warnings(risk: Risk, segments: Segments | None = None) -> list[str]:
+    worst_branch, worst_day = risk.values.max(initial=0), risk.values.sum(axis=1).max()
+    if worst_branch == 0:
+        return ["No branch has any fire risk on the study's days, so there is nothing to plan."]
+    if worst_branch < risk.high and worst_day <= risk.cap:
+        findings = [
+            f"No branch reaches risk.high = {risk.high:g} (the most is {worst_branch:.4g}) and no day "
+            f"exceeds risk.cap = {risk.cap:g} (the most is {worst_day:.4g}), so no line has to be off."
+        ]
+    else:
+        findings = _too_loose(risk, worst_branch, worst_day) + _too_strict(risk, worst_day)
+    return [f"{finding} {_FOR_A_GRID if segments is None else _FOR_SEGMENTS}" for finding in findings]
+
+
+def _too_loose(risk: Risk, worst_branch: float, worst_day: float) -> list[str]:
+    findings = []
+    if risk.high > RATIO * worst_branch:
+        findings.append(
+            f"risk.high = {risk.high:g} is over {RATIO} times the risk of any branch ({worst_branch:.4g})."
+        )
+    if risk.cap > RATIO * worst_day:
+        findings.append(
+            f"risk.cap = {risk.cap:g} is over {RATIO} times the risk of any day ({worst_day:.4g})."
+        )
+    always_on = np.where(risk.values < risk.low, risk.values, 0).sum(axis=1)
+    if always_on.max() > risk.cap:
+        findings.append(
+            f"On {risk.days[always_on.argmax()]} the branches below risk.low = {risk.low:g}, which stay on, "
+            f"add up to {always_on.max():.4g}: more than risk.cap = {risk.cap:g}."
+        )
+    elif worst_branch < risk.low:
+        findings.append(f"No branch reaches risk.low = {risk.low:g} (the most is {worst_branch:.4g}).")
+    return findings
+
+
+def _too_strict(risk: Risk, worst_day: float) -> list[str]:
+    findings = []
+    at_risk = risk.values[risk.values > 0]
+    if np.mean(at_risk >= risk.high) >= NEARLY_ALL and np.median(at_risk) > 10 * risk.high:
+        findings.append(
+            f"Nearly every branch with any risk is above risk.high = {risk.high:g} "
+            f"(the median is {np.median(at_risk):.4g}), and so is off unless it is buried."
+        )
+    if worst_day > RATIO * risk.cap:
+        findings.append(
+            f"risk.cap = {risk.cap:g} is under 1/{RATIO} of the worst day's risk ({worst_day:.4g}), "
+            "so nearly every branch with any risk is off unless it is buried."
+        )
+    return findings

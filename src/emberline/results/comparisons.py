@@ -1,0 +1,220 @@
+"""Plans beside each other, and which of their differences are larger than their gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence, Set
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from emberline.model.objectives import TotalShed
+from emberline.model.outages import all_risk, horizon_of, live_risk
+from emberline.model.problem import OVERALL
+from emberline.results.metrics.groups import shed_by_group
+from emberline.results.metrics.shares import NO_SHED, ratio, share_matrix
+from emberline.results.plan import Plan
+from emberline.study import Floats
+
+PROVEN, THESE_PLANS, WITHIN_GAPS = "proven", "these plans only", "within the gaps"
+MIX, NOTHING = "mix", "none"
+
+
+def minimises_total_shed(plan: Plan) -> bool:
+    """Whether the plan's bound is a bound on total shed."""
+    return isinstance(plan.problem.model.objective, TotalShed)
+
+
+def shed_span(plan: Plan, name: str = OVERALL) -> tuple[float, float]:
+    """A shed fraction with its tie-break range, widened by the plan's gap.
+
+    This is the least that a difference must clear to be worth stating. It is no bound: a gap
+    bounds only the plan's own objective.
+    """
+    value = plan.shed_fraction[name]
+    ranges = plan.explanation.tie_range if plan.explanation else {}
+    least, most = ranges.get(name, (value, value))
+    slack = max(plan.gap, 0.0) * value + NO_SHED
+    if 0 < (weight := plan.problem.risk_weight) < 1:  # the whole gap of the weighted sum may lie in the shed
+        total = max(plan.shed_fraction[OVERALL], NO_SHED)
+        slack = max(plan.objective - plan.bound, 0.0) / (1 - weight) * value / total + NO_SHED
+    return min(least, value) - slack, max(most, value) + slack
+
+
+def clearly_less(plan: Plan, other: Plan, name: str = OVERALL) -> bool:
+    """Whether `name` loses less under `plan` by more than the gaps and the tie-breaks."""
+    return shed_span(plan, name)[1] < shed_span(other, name)[0]
+
+
+def worst_off(plan: Plan) -> list[str]:
+    """The protected group that loses most, then those that cannot be told from it."""
+    ranked = sorted(plan.study.people.groups, key=lambda name: -plan.shed_fraction[name])
+    return [name for name in ranked if shed_span(plan, name)[1] >= shed_span(plan, ranked[0])[0]]
+
+
+def worst_group_shed(plan: Plan) -> float:
+    return max((plan.shed_fraction[name] for name in plan.study.people.groups), default=np.nan)
+
+
+def least_shed_plan(plans: Sequence[Plan], budget: float) -> Plan | None:
+    """The plan of this budget that has no aim or rule but the least total shed."""
+    plain = (plan for plan in plans if minimises_total_shed(plan) and not plan.problem.model.policies)
+    return next((plan for plan in plain if plan.budget == budget), None)
+
+
+def stacked(plans: Sequence[Plan], measure: Callable[[Plan], pd.DataFrame]) -> pd.DataFrame:
+    """One table for each plan, end to end, after the columns `model` and `budget`."""
+    tables = {(plan.model, plan.budget): measure(plan) for plan in plans}
+    filled = {key: table for key, table in tables.items() if len(table)} or tables
+    return pd.concat(filled, names=["model", "budget"]).reset_index(level=[0, 1]).reset_index(drop=True)
+
+
+def risk_left(plan: Plan) -> tuple[float, float]:
+    """The live risk, and its share of all the risk before any measure. Both are NaN if there is none."""
+    live, whole = live_risk(plan.study, plan.decisions), all_risk(plan.study)
+    return (live, live / whole) if whole > 0 else (np.nan, np.nan)
+
+
+def units_and_risk(plan: Plan) -> dict[str, float]:
+    live, share = risk_left(plan)
+    units = {"units": int(plan.investments.units.sum())} if plan.study.sites else {}
+    return {**units, "live_risk": live, "live_risk_fraction": share}
+
+
+def run_summary(plans: Sequence[Plan]) -> pd.DataFrame:
+    """A row per plan: what it buys, what is shed, and how near the best it is."""
+    return pd.DataFrame(
+        {
+            "model": plan.model,
+            "budget": plan.budget,
+            "status": plan.status,
+            "objective": plan.objective,
+            "bound": plan.bound,
+            "gap": plan.gap,
+            "absolute_gap": plan.absolute_gap,
+            "seconds": plan.provenance.get("seconds", np.nan),
+            "lines": int(plan.investments.treated.sum()),
+            "miles": plan.study.grid.branches.miles @ plan.investments.treated,
+            "cost": plan.cost,
+            "total_shed_fraction": plan.shed_fraction[OVERALL],
+            "worst_group_shed_fraction": worst_group_shed(plan),
+            **units_and_risk(plan),
+        }
+        for plan in plans
+    )
+
+
+def policy_prices(plans: Sequence[Plan]) -> pd.DataFrame:
+    """Each plan's shed above that of the least-shed plan of the same budget.
+
+    Where a plan minimises total shed, the two bounds prove that the price of its policies is from
+    `least_price_mwh` to `most_price_mwh`. Under another objective nothing bounds total shed, and a
+    difference holds for these two plans only.
+    """
+    return pd.DataFrame(_price(plan, least_shed_plan(plans, plan.budget)) for plan in plans)
+
+
+def _price(plan: Plan, reference: Plan | None) -> dict[str, object]:
+    shed, demand = plan.shed_mwh, plan.study.demand_mwh.sum()
+    extra, relative, least, most, verdict = np.nan, np.nan, np.nan, np.nan, ""
+    if reference is not None and reference is not plan:
+        extra = shed - reference.shed_mwh
+        if reference.objective >= NO_SHED:
+            relative = extra / reference.shed_mwh
+        differs = clearly_less(reference, plan) or clearly_less(plan, reference)
+        verdict = THESE_PLANS if differs else WITHIN_GAPS
+        if minimises_total_shed(plan):
+            least = max(plan.bound - reference.objective, 0.0) * demand
+            most = max(plan.objective - reference.bound, 0.0) * demand
+            verdict = PROVEN if clearly_less(reference, plan) and least > 0 else WITHIN_GAPS
+    explanation = plan.explanation
+    return {
+        "model": plan.model,
+        "budget": plan.budget,
+        "shed_mwh": shed,
+        "extra_shed_mwh": extra,
+        "relative_extra_shed": relative,
+        "least_price_mwh": least,
+        "most_price_mwh": most,
+        "verdict": verdict,
+        "avoidable_shed_mwh": explanation.avoidable_shed_mwh if explanation else np.nan,
+        "useless_spending": explanation.useless_spending if explanation else np.nan,
+        **units_and_risk(plan),
+    }
+
+
+def best_budgets(plans: Sequence[Plan]) -> list[Plan]:
+    """For each model, the plan with the most net benefit, if any has some. Of equals, the least budget."""
+    best: dict[str, tuple[float, Plan]] = {}
+    for plan in sorted(plans, key=lambda plan: plan.budget):
+        net = ((plan.every_day or plan).economics or {}).get("net_benefit")
+        if net is not None and plan.budget > 0 and net > best.get(plan.model, (0.0, plan))[0] + 1e-9:
+            best[plan.model] = net, plan
+    return [plan for _, plan in best.values()]
+
+
+def choices_of(plan: Plan, baseline: Plan | None) -> dict[str, Plan]:
+    """The mix, each measure alone, and no measure at all."""
+    return {MIX: plan, **plan.alone, **({NOTHING: baseline} if baseline else {})}
+
+
+def each_measure(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "measure": name,
+            "status": each.status,
+            "lines": int(each.investments.treated.sum()),
+            "miles": each.study.grid.branches.miles @ each.investments.treated,
+            "cost": each.cost,
+            "shed_mwh": each.shed_mwh,
+            "shed_fraction": each.shed_fraction[OVERALL],
+            "hours": each.hours_without_power[OVERALL],
+            "objective": each.objective,
+            "bound": each.bound,
+            "gap": each.gap,
+            **(each.economics or {}),
+            **units_and_risk(each),
+        }
+        for name, each in choices_of(plan, baseline).items()
+    )
+
+
+def each_measure_by_group(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
+    tables = []
+    for name, each in choices_of(plan, baseline).items():
+        table = shed_by_group(each)[["group", "kind", "shed_mwh", "shed_fraction"]]
+        tables.append(table.assign(hours=table["group"].map(each.hours_without_power)))
+        tables[-1].insert(0, "measure", name)
+    return pd.concat(tables, ignore_index=True)
+
+
+def planned_and_evaluated(planned: Plan, evaluated: Plan, baseline: Plan | None = None) -> pd.DataFrame:
+    """Shed fractions and unfairness ratios: `planned_`, over all evaluated days, and `unseen_`.
+
+    The unseen days are the evaluated days that were not planning days. With the no-budget plan of
+    the evaluated days, the `saved_` columns give the share of its shed that the buried lines save.
+    """
+    columns = ["shed_fraction", "unfairness_ratio"]
+    before = shed_by_group(planned).set_index("group")[columns].add_prefix("planned_")
+    table = shed_by_group(evaluated)[["group", "kind", *columns]].join(before, on="group")
+    seen = set(horizon_of(planned.study)[0])
+    others = set(horizon_of(evaluated.study)[0]) - seen
+    unseen = _fractions_on(evaluated, others)
+    table["unseen_shed_fraction"] = unseen
+    table["unseen_unfairness_ratio"] = _over(unseen, unseen[:1])
+    if baseline is not None:
+        for name, days in (("saved_on_planning_days", seen), ("saved_on_other_days", others)):
+            table[name] = 1 - _over(_fractions_on(evaluated, days), _fractions_on(baseline, days))
+    return table
+
+
+def _over(shed: Floats, other: Floats) -> Floats:
+    return ratio(shed, np.where(other >= NO_SHED, other, 0))
+
+
+def _fractions_on(plan: Plan, days: Set[date]) -> Floats:
+    """Each group's shed fraction over these days alone."""
+    study, shares = plan.study, share_matrix(plan.study)
+    counted = np.array([day in days for day in study.risk.days], dtype=float)
+    demand = plan.problem.sources.first.demand_on(days)
+    return ratio(shares @ (counted @ plan.daily_shed_mwh()), shares @ demand)
