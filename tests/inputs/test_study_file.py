@@ -104,11 +104,7 @@ def test_other_files_are_checked_even_with_no_grid(triangle):
 
 
 def test_every_key_is_in_the_reference():
-    pages = (
-        Path(__file__).parents[2] / "docs" / f"{name}.md"
-        for name in ("study-file", "fire-risk", "people", "distribution")
-    )
-    reference = "".join(page.read_text(encoding="utf-8") for page in pages)
+    reference = (Path(__file__).parents[2] / "docs/reference/study-file.md").read_text(encoding="utf-8")
     sections = [
         get_args(hint)[0]
         for name, hint in get_type_hints(StudyFile).items()
