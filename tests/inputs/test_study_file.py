@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from pathlib import Path
 from typing import get_args, get_type_hints
@@ -113,7 +114,7 @@ def test_every_key_is_in_the_reference():
     keys = [
         key for section in (*sections, AvailabilitySection, *KINDS.values()) for key in section.model_fields
     ]
-    assert [key for key in keys if f"`{key}`" not in reference and f".{key}]" not in reference] == []
+    assert [key for key in keys if not re.search(rf"`{key}(`| = )|\.{key}]", reference)] == []
 
 
 def test_no_study_file(tmp_path):
