@@ -15,7 +15,7 @@ from emberline.model.sites import Units, add_units
 from emberline.model.switching import over_measures
 from emberline.study import Floats, Ints, Mask
 
-_WHOLE = 1e-5  # above the solver's tolerance on a whole number
+_WHOLE = 1e-5  # A count this near a whole number is that number, as solvers have a tolerance.
 
 
 @dataclass(frozen=True, eq=False)

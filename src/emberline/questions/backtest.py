@@ -16,11 +16,10 @@ from emberline.results.folder import Results
 from emberline.results.folds import fold_name, folds_of
 from emberline.results.plan import baseline_from
 from emberline.results.runs import Entry
-from emberline.runs.auxiliary import keeping
+from emberline.runs.auxiliary import keeping, top_up
 from emberline.runs.invocation import Invocation
 from emberline.runs.ledger import Ledger
 from emberline.runs.runner import Question, Runner
-from emberline.runs.topping_up import top_up
 from emberline.solving import check_problem, rule_of_thumb
 from emberline.study import Study
 

@@ -86,7 +86,7 @@ def _tie_ranges(point: Plan, end: Plan) -> Mapping[str, tuple[float, float]]:
         return {}
     ranges = point.explanation.tie_range
     highest = max(ranges[group][1] for group in point.study.people.groups)
-    if end.model == FAIREST:  # none of those dispatches may be less fair than the point
+    if end.model == FAIREST:  # The range holds only if none of its dispatches is less fair than the point.
         return {} if is_below(worst(point), highest) else ranges
     # A ceiling that no range reaches has ruled out no dispatch.
     ceilings = (policy.limit for policy in point.problem.model.policies if isinstance(policy, ShedCeiling))
@@ -147,8 +147,7 @@ def open_weights(plans: Iterable[Plan], tried: Sequence[float]) -> list[float]:
         for point, safer in pairwise(undominated(plans, risk_share))
     ]
     steps.sort(key=lambda step: -step[0] * step[1])
-    ties = (
-        float(f"{shed / (shed + risk):.4g}") for shed, risk in steps
-    )  # so that a resumed run repeats them
+    # The weights are rounded, so that a resumed run repeats them.
+    ties = (float(f"{shed / (shed + risk):.4g}") for shed, risk in steps)
     least, most = END_WEIGHTS
     return [weight for weight in dict.fromkeys(ties) if least < weight < most and weight not in tried]

@@ -26,11 +26,12 @@ from emberline.study.days import runs_of
 from emberline.study.power_flow import islands
 from emberline.study.study import conditions_of
 
-_TRIALS = 400  # fits for each place in the choice, shared among the days that are picked
-_PASSES, _MOST_SWAPPED = 3, 24
-_ROOM_FOR_TWO = 3  # with fewer days, two of the worst would leave none to stand for the ordinary ones
-_STIFF = 30.0  # how much more the count of days weighs than a description of them
-_DECIMALS = 2  # so that another machine's arithmetic gives the same weights, and results resume there
+_TRIALS = 400  # The least-squares fits to try in filling all the places once.
+_PASSES = 3  # The rounds in which each picked day may be swapped for a better one.
+_MOST_SWAPPED = 24  # With more picked days than this, swapping takes too long.
+_ROOM_FOR_TWO = 3  # With fewer days, keeping two of the worst would leave none for the ordinary ones.
+_COUNT_WEIGHT = 30.0  # In the fit, matching the number of days counts this much more than matching a feature.
+_DECIMALS = 2  # Weights are rounded, so that another machine gets the same ones and can resume.
 LONGEST_SPELL = 7
 
 
@@ -129,7 +130,7 @@ def describe_days(study: Study) -> tuple[Floats, Floats]:
 
 
 def _with_lines_out(study: Study, day: int, out: Mask) -> tuple[Floats, Floats, float]:
-    """The MWh that each bus's island leaves it short, that each of these lines would restore, and asked."""
+    """With these lines out: each bus's shortfall, what each line would restore, and all demand, in MWh."""
     branches, periods = study.grid.branches, study.load.periods_of(day)
     now, hours = conditions_of(study, periods), study.load.hours[periods]
     island = islands(study.grid, branches.in_service & ~out)
@@ -181,9 +182,10 @@ def pick(
     from scipy.optimize import nnls  # slow to load, and most studies pick no days
 
     size = np.ones(len(own), dtype=np.int64) if sizes is None else sizes
-    gram = features @ features.T + (_STIFF / own.sum()) ** 2
+    gram = features @ features.T + (_COUNT_WEIGHT / own.sum()) ** 2
     values, vectors = np.linalg.eigh(gram)
-    points = (vectors * np.sqrt(values.clip(min=0))).T  # as far apart as the features, in fewer dimensions
+    # These points are as far apart as the rows of features, and have fewer dimensions.
+    points = (vectors * np.sqrt(values.clip(min=0))).T
 
     def fit(rows: list[int]) -> tuple[float, Floats]:
         rest = points @ own - points[:, rows] @ own[rows]

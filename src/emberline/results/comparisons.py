@@ -35,7 +35,8 @@ def shed_span(plan: Plan, name: str = OVERALL) -> tuple[float, float]:
     ranges = plan.explanation.tie_range if plan.explanation else {}
     least, most = ranges.get(name, (value, value))
     slack = max(plan.gap, 0.0) * value + NO_SHED
-    if 0 < (weight := plan.problem.risk_weight) < 1:  # the whole gap of the weighted sum may lie in the shed
+    if 0 < (weight := plan.problem.risk_weight) < 1:
+        # The whole gap of the weighted sum may lie in the shed.
         total = max(plan.shed_fraction[OVERALL], NO_SHED)
         slack = max(plan.objective - plan.bound, 0.0) / (1 - weight) * value / total + NO_SHED
     return min(least, value) - slack, max(most, value) + slack

@@ -1,27 +1,42 @@
-"""The auxiliary runs, which follow a question's own: each measure alone, and every day of a season."""
+"""The auxiliary runs, which follow a question's own: each measure alone, and every day of a season.
+
+A plan from representative days is first topped up: what it leaves of its budget is spent on the other days.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from emberline.errors import InputError
-from emberline.model.investments import Investments, choice_names
+from emberline.model.investments import Investments, choice_names, measure_costs, risk_removed
 from emberline.model.objectives import Model
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.plan import EVALUATED, Plan, unlinked
 from emberline.results.runs import EVERY_DAY, Entry, name_of
+from emberline.results.solution import disproves
 from emberline.runs.baseline import BASELINE_RUN
 from emberline.runs.batch import Batch
 from emberline.runs.invocation import Invocation
 from emberline.runs.ledger import Ledger
-from emberline.runs.topping_up import top_up
+from emberline.runs.reuse import adopt, is_proven, may_invest_as, with_warnings
 from emberline.store.files import PLANNING
 from emberline.store.older_plans import is_old_evaluation
 from emberline.study import Study
+from emberline.study.classes import ROUNDING
 
-_SEASON_SHARE = 0.6  # of the time: there are far more days to evaluate than were planned on
-_TOPPING_UP_SHARE = 0.6  # of that: it plans every day's shutoffs too, and the evaluations start from them
+_SEASON_SHARE = 0.6
+"""The share of the time for the work on every day, as those far outnumber the representative days."""
+_TOPPING_UP_SHARE = 0.6
+"""The part of that share for topping up, whose shutoffs are then the evaluations' warm starts."""
+_REPLANNING_SHARE = 0.3
+"""The share of the time left after topping up that goes to planning the few representative days again."""
+_BEYOND_THE_BOUND = (
+    "The gap is against plans that treat only lines at risk on the representative days. This plan beats "
+    "them all by treating others too, so there may be a better one of its kind. Use more days."
+)
 
 
 def keeping(study: Study, investments: Investments, model: Model, budget: float) -> Problem:
@@ -116,3 +131,99 @@ class Auxiliary:
         funded = (problem for problem in problems.values() if not problem.model.is_baseline)
         alone = (replace(problem, only=name) for problem in funded for name in names)
         return {name_of(problem): problem for problem in alone}
+
+
+def top_up(batch: Batch, seasons: Mapping[str, Study], share: float) -> list[Plan]:
+    """Add to each of these runs' plans whatever does most on its season. Returns the plans for the seasons.
+
+    A plan's own investments stay, or give way to stronger measures, so its own days lose nothing.
+    """
+    ledger, options = batch.ledger, batch.invocation.options
+    problems: dict[str, Problem] = {}
+    asked_as: dict[str, str] = {}
+    for name, season in seasons.items():
+        plan = ledger.plans[name]
+        model = Model(plan.problem.model.objective, (), plan.model)
+        problem = Problem(season, model, plan.budget, at_least=plan.investments)
+        if _is_due(plan) and _can_buy_more(problem, plan.investments):
+            asked_as[name] = next((other for other in problems if _alike(problems[other], problem)), name)
+            problems.setdefault(asked_as[name], problem)
+    if not problems:
+        return []
+    batch.invocation.monitor.on_stage("Spending the rest of the budget on the other days")
+    found = batch.run_unsaved(problems, {}, share=share, options=replace(options, explain=False))
+    seasonal = {name: found[run] for name, run in asked_as.items() if run in found}
+
+    replans, starts = {}, {}
+    for name, season_plan in seasonal.items():
+        plan, bought = ledger.plans[name], season_plan.investments
+        if bought.key != plan.investments.key:
+            replans[name] = replace(plan.problem, kept=bought)
+            starts[name] = plan.decisions.under(plan.study, bought)
+    replanned = batch.run_unsaved(replans, starts, share=_REPLANNING_SHARE, options=options)
+    for name, season_plan in seasonal.items():
+        plan = ledger.plans[name]
+        if name in replans:
+            plan = _with_more(batch, name, replanned.get(name))
+        if season_plan.status in ("within_gap", "stalled") and not batch.invocation.clock.is_over:
+            plan = replace(plan, provenance={**plan.provenance, "topped_up_to": plan.cost})
+        ledger.put(name, plan)
+    return list(found.values())
+
+
+def _is_due(plan: Plan) -> bool:
+    """Whether the plan may be topped up, and has not been already."""
+    is_free_to_choose = not plan.is_baseline and plan.problem.only is None
+    return is_free_to_choose and plan.provenance.get("topped_up_to") != plan.cost
+
+
+def _can_buy_more(problem: Problem, bought: Investments) -> bool:
+    study = problem.study
+    left, removed = problem.budget * (1 + ROUNDING) - bought.cost(study), risk_removed(study)
+    stronger = problem.eligible & (removed[:, np.newaxis] > removed @ bought.taken)
+    room = problem.most_units > bought.units_in(study)
+    return bool((measure_costs(study) - bought.costs(study) <= left)[stronger].any()) or any(
+        buses.any() and site.cost <= left for site, buses in zip(study.sites, room, strict=True)
+    )
+
+
+def _alike(one: Problem, other: Problem) -> bool:
+    first, second = (
+        (each.study, each.model.objective, each.budget, each.at_least and each.at_least.key)
+        for each in (one, other)
+    )
+    return first == second
+
+
+def _with_more(batch: Batch, name: str, replanned: Plan | None) -> Plan:
+    """The run's plan with the further investments, unless they would spoil it on its own days."""
+    plan, options = batch.ledger.plans[name], batch.invocation.options
+    if replanned is not None:
+        # Lines that are at risk only on other days are outside the problem that the bound was proven for.
+        run = plan
+        if not may_invest_as(plan.problem, replanned) and disproves(replanned.objective, plan.bound):
+            run = with_warnings(replace(plan, bound=replanned.objective), [_BEYOND_THE_BOUND])
+        topped = adopt(_explained_as(plan, replanned), run, options)
+        if is_proven(topped, options) or topped.objective <= plan.objective * (1 + 1e-6):
+            return topped
+    if not batch.invocation.clock.is_over:
+        batch.invocation.monitor.on_notice(
+            f"{name} leaves money unspent that would lower the shed on other days, since spending it "
+            "would break a policy or raise the shed on the representative days. Use more days."
+        )
+    return plan
+
+
+def _explained_as(plan: Plan, replanned: Plan) -> Plan:
+    """A line that was bought for the other days is not useless for doing nothing on these."""
+    if (explanation := replanned.explanation) is None:
+        return replanned
+    same = (plan.investments.taken == replanned.investments.taken).all(axis=0)
+    useless = tuple(number for number in explanation.useless if same[number - 1])
+    explanation = replace(
+        explanation,
+        useless=useless,
+        useless_spending=float(plan.investments.costs(plan.study)[[k - 1 for k in useless]].sum()),
+        rule_of_thumb=plan.explanation.rule_of_thumb if plan.explanation else None,
+    )
+    return replace(replanned, explanation=explanation)

@@ -30,9 +30,9 @@ from emberline.runs.reuse import (
 )
 from emberline.solving import Options, Progress
 
-_SHORTEST_ATTEMPT = 2.0  # seconds; a shorter solve is mostly set-up
-_GRACE = 2.0  # seconds that a solve gets to hand in its plan
-_PASSES = 3
+_SHORTEST_ATTEMPT = 2.0  # In seconds. A shorter solve would be mostly set-up.
+_GRACE = 2.0  # The seconds past its deadline that a solve has to hand in its plan.
+_PASSES = 3  # The most attempts at a run that keeps running out of time.
 USER_OPTIONS = ("gap", "absolute_gap", "time_limit", "method", "solver", "workers")
 
 
@@ -59,6 +59,8 @@ class _NoticesOnly(Monitor):
 
 
 class Batch:
+    """Runs problems on an executor, and enters each better plan in the ledger."""
+
     def __init__(self, invocation: Invocation, ledger: Ledger, executor: Executor) -> None:
         self.invocation, self.ledger, self._executor = invocation, ledger, executor
         self.faults: list[Exception] = []

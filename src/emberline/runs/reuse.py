@@ -18,7 +18,8 @@ from emberline.solving import Options
 
 # Each start costs the solver a power flow of every period.
 _MOST_STARTS = 4
-# A min-max plan that is better by less than this may shed far more in all.
+# A smaller relative gain is round-off. Across goals it must be larger, since a min-max plan that is barely
+# better may shed far more in all.
 _ROUND_OFF, _ROUND_OFF_ACROSS_GOALS = 1e-8, 1e-6
 
 

@@ -80,7 +80,7 @@ def load_results(folder: StrPath) -> Results:
 def _load(folder: Path) -> Results:
     if PlanFiles(folder).exists():
         results = results_of(load_plan(folder))
-        with suppress(InputError):  # a plan stands without its run.json
+        with suppress(InputError):  # A plan still opens if its run.json is damaged.
             results = replace(results, further_missing=_auxiliary_missing(folder, read_manifest(folder)))
         return results
     manifest = read_manifest(folder)

@@ -31,9 +31,10 @@ from emberline.study.classes import classes_under, reaches
 from emberline.study.power_flow import islands
 from emberline.study.study import conditions_of
 
-_BUS_PERIODS = 2000  # the most that are dispatched again, so that a whole sweep still opens in seconds
+_BUS_PERIODS = 2000  # No more are dispatched again, so that a whole sweep still opens in seconds.
 _GAP_TOLERANCE = 1e-4
-_LATER_KEYS = (("live_risk",), ("absolute_gap", "hours_without_power"))  # by release, the latest first
+# The keys that each release added to every plan.json, the latest first.
+_LATER_KEYS = (("live_risk",), ("absolute_gap", "hours_without_power"))
 
 
 def known_forms(plan: Plan) -> Iterator[bytes]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
 from datetime import date
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
+from scipy import sparse
 
 from emberline.model.investments import BURIAL_NAME, Decisions, Investments, branch_numbers, measure_names
 from emberline.model.objectives import RiskTradeOff, definition_of, model_from
@@ -21,7 +24,6 @@ from emberline.model.problem import Baseline, Problem
 from emberline.results.plan import Plan
 from emberline.results.solution import Explanation, GapShare, Status
 from emberline.storage import json_bytes
-from emberline.store.checksum import checksum_of, verify_checksum
 from emberline.store.formats import FORMAT, format_of, reading
 from emberline.store.series import SHED_FILE, shed_from, site_output_from
 from emberline.store.snapshot import input_hashes, snapshot_of
@@ -30,6 +32,13 @@ from emberline.study.measures import UNLIMITED
 
 _AMOUNTS = ("", "shed_", "vulnerable_shed_", "avoidable_shed_", "returning_shed_", "site_shed_")
 _WITH_SHED = ("baseline", "every_day", "explanation", "rule_of_thumb", "doubts")
+# Saved checksums depend on this list. A key that is added to it must be one that older plans lack.
+_COVERED = (
+    *("model", "budget", "status", "objective", "bound", "gap", "cost", "underground", "off", "shed_mwh"),
+    *("shed_fraction", "baseline", "definition", "lines_kept", "explanation"),
+    *("absolute_gap", "doubts", "measures", "only", "hours_without_power", "economics", "day_weights"),
+    *("every_day", "sites", "names", "live_risk", "shed_customer_hours"),
+)
 
 
 class _StatedShare(BaseModel):
@@ -70,7 +79,7 @@ def plan_json(plan: Plan) -> bytes:
 
 
 def with_checksum(document: dict[str, Any], plan: Plan) -> bytes:
-    return json_bytes(document | {"seal": checksum_of(document, plan)})
+    return json_bytes(document | {"seal": _checksum_of(document, plan)})
 
 
 def _renamed(part: Any, unit: str, new_unit: str) -> Any:
@@ -174,7 +183,7 @@ def parse_plan(
         )
         _check_figures(plan, saved)
         if audit is None or "seal" in document:
-            verify_checksum(document, plan)
+            _verify_checksum(document, plan)
         else:
             audit(plan)
     return plan
@@ -261,3 +270,41 @@ def branch_mask(numbers: Iterable[int], study: Study) -> Mask:
             raise ValueError(f"the grid has no branch {number}")
         mask[number - 1] = True
     return mask
+
+
+def _checksum_of(document: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
+    """The `seal` of plan.json, which shows that a plan's figures are still those that were verified.
+
+    A bound cannot be checked without solving again, so only a checksum can vouch for it. It catches edits and
+    accidents, not forgery. Layout, the order of keys and the last digits of a number do not count.
+    """
+    figures = {key: document[key] for key in _COVERED if key in document}
+    plain = json.loads(json.dumps(figures), parse_float=_rounded, parse_int=_rounded)
+    text = json.dumps([plain, document["study"]["fingerprint"]], sort_keys=True)
+    sums = {"shed": _weighted_sum(plan.shed_mw)}
+    if output := plan.site_output:
+        sums["sites"] = _weighted_sum(sparse.csr_array(np.vstack([output.given, output.taken])))
+    return {"sha256": hashlib.sha256(text.encode()).hexdigest(), **sums}
+
+
+def _verify_checksum(document: Mapping[str, Any], plan: Plan) -> None:
+    stated, found = document["seal"], _checksum_of(document, plan)
+    if stated["sha256"] != found["sha256"]:
+        raise ValueError("its decisions and figures are not those that were verified and saved")
+    for key, what in (
+        ("shed", "shed.csv is not the shed"),
+        ("sites", "storage.csv or supply.csv is not the one"),
+    ):
+        if not isclose(stated.get(key, 0), found.get(key, 0), rel_tol=1e-6, abs_tol=1e-9):
+            raise ValueError(f"{what} that was verified and saved")
+
+
+def _rounded(number: str) -> str:
+    return f"{float(number) + 0.0:.10g}"
+
+
+def _weighted_sum(shed: sparse.csr_array) -> float:
+    """A sum that changes when shed moves to another bus or period, but not when a spreadsheet rounds it."""
+    cells = sparse.coo_array(shed)
+    weights = (cells.row.astype(np.int64) * 389 + cells.col.astype(np.int64) * 617) % 1009 + 1
+    return float(_rounded(str(cells.data @ weights)))

@@ -94,7 +94,7 @@ def _take(study: Study) -> Snapshot:
     arrays = {f"{dtype}.npy": pools.file(dtype) for dtype in sorted(pools.parts)}
     # Warnings and assumptions may quote a path, which depends on where the command was run.
     content = tree["fields"] | {
-        "grid": _encode(unnamed, _Pools()),  # it comes first, so its arrays start where they do in the file
+        "grid": _encode(unnamed, _Pools()),  # As the first field, it keeps its offsets in the file.
         "warnings": None,
         "assumptions": None,
         "inputs": sorted(study.inputs.values()),

@@ -39,7 +39,7 @@ from emberline.storage import StrPath
 from emberline.store.formats import PLAN_FILE
 from emberline.study import Study
 
-_FAR_ABOVE = 10  # times the cost of burying every line
+_FAR_ABOVE = 10  # A budget this many times the cost of burying every line gets a notice.
 
 
 class RunOptions(TypedDict, total=False):

@@ -202,7 +202,7 @@ def evaluate(
         )
     chosen = None if model is None else checked_model(model)
     load = partial(load_study, start=start, days=days)
-    baseline = options.pop("baseline", None)  # it is read once the objective, and so the limits, are known
+    baseline = options.pop("baseline", None)  # It is read below, once the study's limits are settled.
     invocation = open_invocation(
         study,
         out,

@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import depth_first_order
 
 from emberline.model.investments import Decisions, Investments, risk_removed
 from emberline.model.networks.base import Dispatch, ShedTerm, Solvers, Variables
-from emberline.model.networks.chains import TOP, Chains, Constants, add_chains
+from emberline.model.networks.radial import TOP, Chains, Constants, add_chains
 from emberline.model.outages.base import OutageSource
 from emberline.model.program import ABSENT
 from emberline.model.switching import RISK_UNITS, add_any_measure

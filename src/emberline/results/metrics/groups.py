@@ -23,7 +23,7 @@ from emberline.study import Floats
 
 HIGH_SHED = 0.01
 LONG_OUTAGES = (8, 24, 48)
-_ROUND_OFF = 1e-4  # hours: a bus that is dark for one day has not lost more than 24
+_ROUND_OFF = 1e-4  # In hours. Without it, one whole day could count as more than 24.
 
 
 def unfair_above(budget: float) -> float:
