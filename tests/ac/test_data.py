@@ -139,6 +139,15 @@ def test_psse_loads_shunts_and_three_windings(ac_of):
     assert "Bus 1, 2" in ac.notes[0] and "lacks a voltage limit" in ac.notes[0]
 
 
+@pytest.mark.parametrize(("status", "mw", "mvar"), [(1, 50, 10), (-1, 50, 10), (0, 0, 0)])
+def test_a_psse_load_counts_its_mvar_whenever_it_counts_its_mw(tmp_path, status, mw, mvar):
+    text = RAW.replace("2,'1',1,1,1,45,0", f"2,'1',{status},1,1,45,10").replace("30,0,0,0,0", "30,4,0,0,0")
+    (tmp_path / "case.raw").write_text(text)
+    study, ac = read(tmp_path / "case.raw")
+    assert study.grid.buses.load == approx([0, mw, 30, 0])
+    assert 100 * ac.reactive_load == approx([0, mvar, 4, 0])
+
+
 def test_a_pypsa_network_has_the_power_flow_that_pypsa_finds(tmp_path):
     n = pypsa.Network()
     n.add("Bus", ["1", "2", "3"], v_nom=[380, 380, 110])

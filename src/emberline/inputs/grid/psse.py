@@ -204,8 +204,7 @@ def _add_ac_data(equipment: Equipment, records: Records) -> None:
         bus.update(vmin=value("nvlo"), vmax=value("nvhi"))
     for load, row, fields in zip(equipment.loads, tables["load"], given["load"], strict=True):
         value = partial(_ac_field, fields)
-        mvar = value("ql") + value("iq") - value("yq") - (value("dgenq") if row["dgenm"] else 0)
-        load["q"] = mvar if row["stat"] > 0 else 0
+        load["q"] = value("ql") + value("iq") - value("yq") - (value("dgenq") if row["dgenm"] else 0)
     equipment.shunts = []
     for fields in given["bus"] + given["fixshunt"] + given["swshunt"]:
         value = partial(_ac_field, fields)
