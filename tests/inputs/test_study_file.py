@@ -6,11 +6,11 @@ from typing import get_args, get_type_hints
 import pytest
 
 from emberline.errors import InputError
-from emberline.inputs.load.availability import AvailabilitySection
+from emberline.inputs.availability import AvailabilitySection
+from emberline.inputs.document import read_toml
 from emberline.inputs.loader import load_study
 from emberline.inputs.measures import KINDS
-from emberline.inputs.study_file.sections import StudyFile
-from emberline.inputs.study_file.toml import read_toml
+from emberline.inputs.study_file import StudyFile
 from tests.inputs.studies import FILES, STUDY
 
 

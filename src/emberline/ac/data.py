@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from emberline.errors import InputError
+from emberline.inputs.document import as_document, read_toml
 from emberline.inputs.grid import Case, generator_rows
 from emberline.inputs.grid.case import Columns
 from emberline.inputs.grid.reader import GridSection, open_ac_case
 from emberline.inputs.lookup import positions
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
-from emberline.inputs.study_file.in_memory import as_document
-from emberline.inputs.study_file.toml import read_toml
 from emberline.inputs.text import listing, remark
 from emberline.storage import StrPath
 from emberline.study import Buses, Floats, Ints, Mask, Study

@@ -14,8 +14,8 @@ from pydantic import Field, model_validator
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.load.series import unread_columns
 from emberline.inputs.problems import both
+from emberline.inputs.series import unread_columns
 from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.table import read_table
 from emberline.inputs.text import listing, repeated

@@ -18,23 +18,22 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import contradictions, lines
+from emberline.inputs.availability import with_availability
 from emberline.inputs.describe import assumptions_of, warnings_of
 from emberline.inputs.distribution.opendss.feeder import read_feeder
 from emberline.inputs.distribution.outages import read_outages
 from emberline.inputs.distribution.radial import read_segment_table, unlikely_units, with_ample_supply
+from emberline.inputs.document import as_document, read_toml
 from emberline.inputs.fire import read_risk, read_routes
 from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
 from emberline.inputs.horizon import read_weights
-from emberline.inputs.load.availability import with_availability
-from emberline.inputs.load.reader import buses_with_demand, read_load
+from emberline.inputs.load import buses_with_demand, read_load
 from emberline.inputs.lookup import Names, SegmentNames, branch_range
 from emberline.inputs.measures import MeasureSection, SiteSection, read_site
 from emberline.inputs.people.reader import as_customers, read_people
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
-from emberline.inputs.study_file.in_memory import as_document
-from emberline.inputs.study_file.sections import StudyFile, mismatched_keys, read_study_file
-from emberline.inputs.study_file.toml import read_toml
+from emberline.inputs.study_file import StudyFile, mismatched_keys, read_study_file
 from emberline.inputs.table import read_table
 from emberline.study import Economics, Grid, LineRules, Load, Measure, Outages, Risk, Segments, Study
 from emberline.study.segments import on_dates_with_shutoffs, steady_load

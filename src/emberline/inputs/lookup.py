@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from emberline.errors import InputError
 from emberline.inputs.table import Table, column_key
-from emberline.inputs.table.numbers import readings
+from emberline.inputs.table.columns import readings
 from emberline.inputs.text import did_you_mean, listing, quoted
 from emberline.study import Buses, Floats, Grid, Ints, Mask
 

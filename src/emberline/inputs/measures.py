@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from emberline.errors import InputError
-from emberline.inputs.load.availability import AvailabilitySection, Year, read_availability
-from emberline.inputs.load.reader import buses_with_demand
+from emberline.inputs.availability import AvailabilitySection, Year, read_availability
+from emberline.inputs.load import buses_with_demand
 from emberline.inputs.lookup import Names, positions
 from emberline.inputs.problems import both
 from emberline.inputs.sources import Listed, Section, Sources

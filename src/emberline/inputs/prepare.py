@@ -15,7 +15,7 @@ from emberline.errors import InputError
 from emberline.inputs.distribution.outages import Records, read_records
 from emberline.inputs.fire import read_season
 from emberline.inputs.loader import read_study
-from emberline.inputs.people.names import unit_of
+from emberline.inputs.people.mapping import unit_of
 from emberline.study import Outages, Risk, Segments, Study
 
 

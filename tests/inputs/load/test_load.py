@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from emberline.inputs.load.reader import LoadSection, read_load, rts96_factors
+from emberline.inputs.load import LoadSection, read_load, rts96_factors
 from emberline.inputs.sources import Sources
 from emberline.study import Buses
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from emberline.inputs.people.names import PeopleSection
+from emberline.inputs.people.mapping import PeopleSection
 from emberline.inputs.people.reader import read_people
 from emberline.inputs.sources import Sources
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emberline.inputs.people.tracts.assignment import Points, assign
+from emberline.inputs.people.assignment import Points, assign
 from emberline.study.grid import haversine_km
 
 

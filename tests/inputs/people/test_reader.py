@@ -3,7 +3,7 @@ import pytest
 from pydantic import ValidationError
 
 from emberline.errors import InputError
-from emberline.inputs.people.names import PeopleSection
+from emberline.inputs.people.mapping import PeopleSection
 from tests.inputs.people.support import read, warned
 
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emberline.errors import InputError
-from emberline.inputs.people.tracts import reader as tracts_module
-from emberline.inputs.people.tracts.file import locate, refuse_lookalikes
+from emberline.inputs.people import tracts as tracts_module
+from emberline.inputs.people.tract_file import locate, refuse_lookalikes
 from emberline.inputs.table import read_table
 from tests.inputs.people.support import CENTRES, read, table, tract_ids, tracts, warned
 

@@ -18,14 +18,14 @@ from pydantic import Field
 
 from emberline.errors import InputError
 from emberline.inputs.horizon import spans
-from emberline.inputs.load.series import unread_columns
 from emberline.inputs.lookup import SEGMENT_COLUMNS, SegmentNames, positions
 from emberline.inputs.people.mapping import read_count
 from emberline.inputs.problems import Problems, both
+from emberline.inputs.series import unread_columns
 from emberline.inputs.sources import Section, Sources
 from emberline.inputs.table import Table, read_table
+from emberline.inputs.table.columns import readings
 from emberline.inputs.table.dates import moments
-from emberline.inputs.table.numbers import readings
 from emberline.inputs.text import listing, quoted, repeated
 from emberline.study import Floats, Ints, Mask, Outages, Segments, Unmatched
 

@@ -19,7 +19,7 @@ from emberline.inputs.people.mapping import read_count
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_table
-from emberline.inputs.table.numbers import BLANKS
+from emberline.inputs.table.columns import BLANKS
 from emberline.inputs.text import listing, nearest, quoted, remark
 from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, Ints, Load, Segments
 from emberline.study.grid import haversine_km

@@ -18,7 +18,7 @@ from emberline.inputs.archive import Archive
 from emberline.inputs.download.fetching import Download, DownloadError, Fetcher, Original, Resource, Transfer
 from emberline.inputs.download.wfpi import as_day, fetch_days, no_raster_for
 from emberline.inputs.horizon import Period, days_from, spans
-from emberline.inputs.load.times import find_periods
+from emberline.inputs.series import find_periods
 from emberline.inputs.table import read_table
 from emberline.storage import StrPath, holds, write_bytes, writing
 

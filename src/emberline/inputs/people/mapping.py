@@ -1,19 +1,49 @@
-"""Which columns of a table of people are read, and whether each holds people, shares or percents."""
+"""The study file's `[people]` table, and how it maps the columns of a table of people to names.
+
+It decides which columns are read, and whether each holds people, shares, percents or other values.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from emberline.errors import InputError
-from emberline.inputs.people import names
-from emberline.inputs.people.names import Column, PeopleSection
+from emberline.inputs.sources import OneOrMore, Section
 from emberline.inputs.table import Table, column_key
-from emberline.inputs.text import listing, quoted
+from emberline.inputs.text import did_you_mean, listing, quoted, repeated
 from emberline.study import Floats
 
+POPULATION = "population"
+MEDIAN_INCOME = "median_income"
+ROLES = frozenset({"bus", "tract", "latitude", "longitude", POPULATION})
+RACES = ("hispanic", "white", "black", "indigenous", "asian")
+CENSUS_GROUPS = (*RACES, "uninsured", "low_income")
+PUBLISHED_INDICES = ("cejst", "svi", "modified_cejst")
+SVI_THEMES = tuple(f"svi_theme{theme}" for theme in (1, 2, 3, 4))
+CEJST_PERCENTILES = ("low_income_percentile", "wildfire_percentile")
+STANDARD = frozenset({MEDIAN_INCOME, *CENSUS_GROUPS, *PUBLISHED_INDICES, *SVI_THEMES, *CEJST_PERCENTILES})
+
+_STATISTIC_WORDS = frozenset(
+    {"area", "average", "density", "fraction", "mean", "median", "pct", "percent", "percentile"}
+    | {"rank", "rate", "ratio", "score", "share"}
+    | {"aland", "awater", "arealand", "areawater", "acres", "hectares", "sqmi", "sqkm", "km2", "shape"}
+)
+_LABELS = frozenset(
+    {"id", "name", "state", "county", "fips", "zip", "zone", "year", "kv", "index"}
+    | {"lat", "latitude", "lon", "lng", "long", "longitude", "statefp", "countyfp", "tractce"}
+    | {"objectid", "fid", "blkgrpce"}
+)
+_CENSUS_YEAR = re.compile(r"(?<=[a-z])[012]0$")  # as in ALAND10 and TRACTCE20
+# A % after a number is not the column's unit, as in "below 200% of the poverty line".
+_PERCENT = re.compile(r"(?<!\d)(?<!\d_)(?:%|(?<![a-z])(?:pct|perc|percent|percentage)(?![a-z]))")
+_SHARE = re.compile(r"(?<![a-z])(?:share|frac|fraction|proportion)(?![a-z])")
+_BAND = re.compile(r"income_(?:under_\d+|(\d+)_(?:to_\d+|up))")
 # The SVI's code for a missing value, then the ACS's: -222222222, -666666666 and so on.
 MISSING_CODES = (-999, *(-111_111_111 * digit for digit in range(2, 10)))
 ROUNDING_PEOPLE = 0.5
@@ -29,6 +59,169 @@ _MANY_PEOPLE = 500  # with fewer to a row, a count and a percent look alike
 _AGREEMENT = 0.02
 
 
+def _as_count(value: object) -> object:
+    return {"count": value} if isinstance(value, str | list | tuple) else value
+
+
+def _as_state(value: object) -> object:
+    return str(value).strip().zfill(2)
+
+
+def _named(name: str) -> str:
+    if not column_key(name):
+        raise ValueError("a name needs a letter or a digit")
+    return column_key(name)
+
+
+Texts = OneOrMore[str]
+Name = Annotated[str, AfterValidator(_named)]
+Names = OneOrMore[Name]
+Percentile = Annotated[float, Field(ge=0, le=100)]
+State = Annotated[str, Field(pattern=r"^\d\d$"), BeforeValidator(_as_state)]
+
+
+class Column(Section):
+    """Where one name's numbers are. Several headers are added up.
+
+    `count` is people, out of the `of` column where that is given. `share` runs from 0 to 1 and
+    `percent` from 0 to 100. `value` is anything that is not a number of people.
+    """
+
+    count: Texts = ()
+    of: str | None = None
+    share: Texts = ()
+    percent: Texts = ()
+    value: Texts = ()
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if sum(map(bool, (self.count, self.share, self.percent, self.value))) != 1:
+            raise ValueError("give exactly one of count, share, percent and value")
+        if self.of is not None and not self.count:
+            raise ValueError("`of` goes with `count`")
+        return self
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return self.count or self.share or self.percent or self.value
+
+    @property
+    def headers(self) -> tuple[str, ...]:
+        return self.parts if self.of is None else (*self.parts, self.of)
+
+    def is_in(self, table: Table) -> bool:
+        return all(header in table for header in self.headers)
+
+
+class Rule(Section):
+    """A test of a tract: limits on one column, or all or any of other rules."""
+
+    all_of: tuple[Rule, ...] = ()
+    any_of: tuple[Rule, ...] = ()
+    column: str | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    percentile_at_least: Percentile | None = None
+    percentile_at_most: Percentile | None = None
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if sum(map(bool, (self.all_of, self.any_of, self.column))) != 1:
+            raise ValueError("give exactly one of all_of, any_of and column")
+        limits = self.at_least, self.at_most, self.percentile_at_least, self.percentile_at_most
+        if bool(self.column) != any(limit is not None for limit in limits):
+            raise ValueError(
+                "`column` goes with at_least, at_most, percentile_at_least or percentile_at_most; give both"
+            )
+        return self
+
+    @property
+    def columns(self) -> list[str]:
+        inner = [column for rule in self.all_of + self.any_of for column in rule.columns]
+        return [self.column] if self.column else inner
+
+
+class PeopleSection(Section):
+    table: str | None = None
+    tracts: Texts = ()
+    groups: Annotated[Names, Field(min_length=1)]
+    indices: Names = ()
+    columns: dict[Name, Annotated[Column, BeforeValidator(_as_count)]] = Field(default_factory=dict)
+    rules: dict[Name, Rule] = Field(default_factory=dict)
+    states: OneOrMore[State] = ()
+    max_distance_km: Annotated[float, Field(gt=0)] | None = None
+    weights: Literal["inverse_distance", "distance"] = "inverse_distance"
+    svi_ranks: Literal["state", "published"] = "state"
+    income_bands: tuple[Annotated[int, Field(gt=0)], ...] = (25_000, 50_000, 75_000, 100_000)
+    outlines: str | None = None
+    outline_id: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.table is None) == (not self.tracts):
+            raise ValueError(
+                "give either `table` (people by bus) or `tracts` (census files), not both or neither"
+            )
+        needs_tracts = self.model_fields_set - {"table", "tracts", "groups", "indices", "columns"}
+        if self.table is not None and needs_tracts:
+            raise ValueError(
+                f"{', '.join(sorted(needs_tracts))} can only be used with `tracts`; remove it, or give tracts"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _has_usable_names(self) -> Self:
+        if twice := sorted(repeated(self.groups)):
+            raise ValueError(f"groups lists {', '.join(twice)} twice; list each group once")
+        if taken := sorted({*self.groups, *self.indices, *self.rules} & ROLES):
+            raise ValueError(f"{', '.join(taken)} cannot be a group or an index; choose another name")
+        if list(self.income_bands) != sorted(set(self.income_bands)):
+            raise ValueError("income_bands must rise, as in [25000, 50000, 100000]")
+        return self
+
+    @property
+    def headers(self) -> list[str]:
+        """Every column that the study file asks for."""
+        mapped = (header for column in self.columns.values() for header in column.headers)
+        tested = (column for rule in self.rules.values() for column in rule.columns)
+        return [*self.groups, *self.indices, *mapped, *tested]
+
+
+def is_statistic(name: str) -> bool:
+    """Whether the name says that its column is a rate, a rank or an area, and not a count of people."""
+    words = re.split(r"[\W_]+", _CENSUS_YEAR.sub("", name))
+    is_housing = words == ["hu"]  # the Gazetteer's housing units
+    return name in SVI_THEMES or is_housing or bool(unit_of(name)) or not _STATISTIC_WORDS.isdisjoint(words)
+
+
+def unit_of(header: str) -> Literal["percent", "share"] | None:
+    """What a header says that its numbers are, if not people."""
+    key = column_key(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d{4})", "_x_", header))
+    return "percent" if _PERCENT.search(key) else "share" if _SHARE.search(key) else None
+
+
+def is_label(name: str) -> bool:
+    """Whether the name is that of a place or a row, or is missing, as in a saved pandas index."""
+    name = _CENSUS_YEAR.sub("", name)
+    return not name or name in _LABELS or name.startswith("unnamed:") or name.endswith(("_id", "_name"))
+
+
+def band_names(edges: tuple[int, ...]) -> list[str]:
+    """The income bands that these rising edges make, poorest first."""
+    middle = [f"income_{low}_to_{high}" for low, high in pairwise(edges)]
+    return [f"income_under_{edges[0]}", *middle, f"income_{edges[-1]}_up"]
+
+
+def bands_among(names: Iterable[str]) -> tuple[str, ...]:
+    """The names that are income bands, poorest first."""
+    floors = {name: int(band[1] or 0) for name in names if (band := _BAND.fullmatch(name))}
+    return tuple(sorted(floors, key=floors.__getitem__))
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    return f" {did_you_mean(name, known)}".rstrip()
+
+
 def mapped_columns(table: Table, section: PeopleSection) -> dict[str, Column]:
     """The entries of `people.columns` whose headers this table has."""
     return {name: column for name, column in section.columns.items() if column.is_in(table)}
@@ -38,14 +231,14 @@ def named_columns(
     table: Table, section: PeopleSection, *, every: bool, skip: Collection[str]
 ) -> dict[str, Column]:
     """The columns read under their own header: those with a known name, or `every` one with numbers."""
-    wanted = {*names.STANDARD, *section.groups, *section.indices}
+    wanted = {*STANDARD, *section.groups, *section.indices}
     skipped = {column_key(header) for header in skip}
     columns = {}
     for header in table.columns:
         name = column_key(header)
         if name in skipped or name in section.columns:
             continue
-        if name in wanted or (every and not names.is_label(name) and table.holds_numbers(header)):
+        if name in wanted or (every and not is_label(name) and table.holds_numbers(header)):
             columns[name] = Column(count=(header,))
     return columns
 
@@ -58,13 +251,13 @@ def exceeds_population(count: Floats, population: Floats) -> bool:
 
 def is_unrequested(name: str, section: PeopleSection) -> bool:
     """Whether neither the study nor Emberline knows this name, so it is read only for having numbers."""
-    return name not in {*names.STANDARD, *names.ROLES, *section.groups, *section.indices, *section.columns}
+    return name not in {*STANDARD, *ROLES, *section.groups, *section.indices, *section.columns}
 
 
 def is_value(name: str, column: Column, section: PeopleSection) -> bool:
     """Whether the column is something other than people."""
     asked_for = name in section.groups or name in section.indices
-    return bool(column.value) or (bool(column.count) and names.is_statistic(name) and not asked_for)
+    return bool(column.value) or (bool(column.count) and is_statistic(name) and not asked_for)
 
 
 def read_count(table: Table, headers: Collection[str]) -> Floats:
@@ -159,7 +352,7 @@ def refuse_missing_columns(
             continue
         absent = [header for header in column.headers if column_key(header) not in keys]
         fault = (
-            f"there is no column {absent[0]!r}.{names.suggestion(absent[0], headers)} "
+            f"there is no column {absent[0]!r}.{suggestion(absent[0], headers)} "
             "Give the header as the file has it."
             if absent
             else "its columns are in different files. Take them all from one."
@@ -175,14 +368,14 @@ def with_units_from_headers(
     """These columns, with each count whose header says percent or share read as that."""
     return {
         name: column
-        if name in names.ROLES or is_value(name, column, section)
+        if name in ROLES or is_value(name, column, section)
         else _with_header_unit(table, column, mapped=name in section.columns)
         for name, column in columns.items()
     }
 
 
 def _with_header_unit(table: Table, column: Column, *, mapped: bool) -> Column:
-    units = {names.unit_of(header) for header in column.count}
+    units = {unit_of(header) for header in column.count}
     if column.of is not None or len(units) != 1 or (unit := units.pop()) is None:
         return column
     header = column.count[0]
@@ -201,8 +394,8 @@ def _with_header_unit(table: Table, column: Column, *, mapped: bool) -> Column:
 def refuse_other_share(table: Table, header: str, share: Floats) -> None:
     """Refuse a count that disagrees, in most rows, with the table's own percent or share of it."""
     for other in table.columns:
-        stem = "_".join(word for word in re.findall(r"[^\W_]+", other.casefold()) if not names.unit_of(word))
-        if names.unit_of(other) and stem == column_key(header) and table.holds_numbers(other):
+        stem = "_".join(word for word in re.findall(r"[^\W_]+", other.casefold()) if not unit_of(word))
+        if unit_of(other) and stem == column_key(header) and table.holds_numbers(other):
             stated = read_value(table, [other])
             differs = np.abs(stated / np.array([[1], [100]]) - share) > _AGREEMENT
             if 2 * differs.sum(axis=1).min() > np.isfinite(stated + share).sum():
@@ -222,7 +415,7 @@ def check_counts(
     checked = {
         name: np.nan_to_num(count[lived_in])
         for name, count in counts.items()
-        if name in (*section.groups, *names.RACES) and name not in section.columns
+        if name in (*section.groups, *RACES) and name not in section.columns
     }
     small = [name for name, count in checked.items() if 1 < count.max() <= _MAX_PERCENT]
     if not small:

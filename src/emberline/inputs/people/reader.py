@@ -9,8 +9,8 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.lookup import BUS_COLUMNS, SEGMENT_COLUMNS, bus_column, positions
-from emberline.inputs.people import mapping, names
-from emberline.inputs.people.names import Column, PeopleSection
+from emberline.inputs.people import mapping
+from emberline.inputs.people.mapping import POPULATION, PUBLISHED_INDICES, ROLES, Column, PeopleSection
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_table
@@ -30,21 +30,19 @@ def read_people(
         tracts = None
         population, counts = read_bus_table(section.table, section, grid, sources)
     else:
-        from emberline.inputs.people.tracts.reader import at_buses, read_tracts
+        from emberline.inputs.people.tracts import at_buses, read_tracts
 
         tracts = rescale(read_tracts(section, grid, has_load, sources))
         population = at_buses(tracts, tracts.population, grid)
         counts = {name: at_buses(tracts, count, grid) for name, count in tracts.counts.items()}
     _refuse_unusable(section, counts, has_load, sources)
-    indices = (
-        name for name in (*names.PUBLISHED_INDICES, *section.indices, *section.rules) if name in counts
-    )
+    indices = (name for name in (*PUBLISHED_INDICES, *section.indices, *section.rules) if name in counts)
     people = People(
         population=population,
         counts=counts,
         groups=section.groups,
         indices=tuple(dict.fromkeys(indices)),
-        income_bands=names.bands_among(counts),
+        income_bands=mapping.bands_among(counts),
         tracts=tracts,
     )
     _warn_of_gaps(people, grid, has_load, sources)
@@ -73,7 +71,7 @@ def _refuse_unusable(
             if name not in counts:
                 problems.add(
                     f"{sources.study_file}: people.{key}: there is no count {name!r} in {files}."
-                    f"{names.suggestion(name, counts)} The counts are: {listing(counts, 20) or 'none'}. "
+                    f"{mapping.suggestion(name, counts)} The counts are: {listing(counts, 20) or 'none'}. "
                     "Choose among them, or name its column in people.columns."
                 )
     if empty := [name for name in section.groups if name in counts and not counts[name][has_load].any()]:
@@ -107,18 +105,18 @@ def read_bus_table(
 ) -> tuple[Floats, dict[str, Floats]]:
     """Each bus's population, and its count of each group and index."""
     path = sources.file(name, "people.table")
-    table = read_table(path, expect=[*BUS_COLUMNS, *SEGMENT_COLUMNS, names.POPULATION, *section.headers])
+    table = read_table(path, expect=[*BUS_COLUMNS, *SEGMENT_COLUMNS, POPULATION, *section.headers])
     columns = mapping.mapped_columns(table, section)
     mapping.refuse_missing_columns(section, columns, table.columns, table.where)
     bus_columns = columns["bus"].parts if "bus" in columns else BUS_COLUMNS
     table = sources.bus_names.keyed(table, *bus_columns)
 
-    totals = columns[names.POPULATION].parts if names.POPULATION in columns else (names.POPULATION,)
+    totals = columns[POPULATION].parts if POPULATION in columns else (POPULATION,)
     bus, _ = both(
         lambda: table.column(*bus_columns) if "bus" in columns else bus_column(table),
         lambda: table.require(*totals),
     )
-    every = columns.keys() <= names.ROLES
+    every = columns.keys() <= ROLES
     columns |= mapping.named_columns(table, section, every=every, skip=(*BUS_COLUMNS[:-1], bus, *totals))
     columns = mapping.with_units_from_headers(table, columns, section)
 
@@ -127,11 +125,7 @@ def read_bus_table(
     population = problems.attempt(_population, table, totals)
     counts = {}
     for group, column in columns.items():
-        if (
-            population is not None
-            and group not in names.ROLES
-            and not mapping.is_value(group, column, section)
-        ):
+        if population is not None and group not in ROLES and not mapping.is_value(group, column, section):
             with problems.gathering():
                 if mapping.is_unrequested(group, section) and mapping.exceeds_population(
                     mapping.read_value(table, column.parts), population

@@ -1,9 +1,15 @@
-"""A table's columns as typed arrays. Every refusal names the file, the rows and the remedy."""
+"""A table's columns as typed arrays. Every refusal names the file, the rows and the remedy.
+
+Numbers are read as people write them: `52300`, `$52,300`, `250,000+`, `1.234,5` or `45%`. Where a cell's
+decimal mark is unclear, the rest of the data must prove it.
+"""
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, lru_cache
@@ -14,11 +20,26 @@ from numpy.typing import NDArray
 
 from emberline.errors import InputError
 from emberline.inputs.problems import Problems, gather
-from emberline.inputs.table import dates, numbers
+from emberline.inputs.table import dates
 from emberline.inputs.text import listing, nearest, quoted
 from emberline.study import Floats, Ints, Mask
 
 FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y"), 1.0)
+BLANKS = frozenset(
+    {"", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "#n/a", "nan", "null", "none", "n", "(x)"}
+    | {"*", "**", "***", "*****"}
+)
+
+# What surrounds the digits: a sign, a currency, or the + and - of the Census's open-ended brackets.
+_FORMATTED = re.compile(r"([-+]?)([$€£]?) ?([-+]?)([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]+)? ?([$€£%+-]?)")
+_BARE = re.compile(r"-?[0-9]*\.[0-9]*")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_DIGITS = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
+    for mark, other in (".,", ",.")
+}
+
+
 FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), 0.0)
 
 
@@ -107,7 +128,7 @@ class Table:
 
     def named_if_bare(self, *names: str) -> Table:
         """For a table with no header, whose first row of numbers was taken for one: give it these names."""
-        if len(self.columns) != len(names) or not all(map(numbers.readings, self.header[: len(names)])):
+        if len(self.columns) != len(names) or not all(map(readings, self.header[: len(names)])):
             return self
         return replace(
             self,
@@ -140,7 +161,7 @@ class Table:
         `blank`; without one it is refused. `percent` is what `1%` is worth, where it may be used.
         """
         problems, cells = Problems(), self.text(name)
-        values = numbers.plain_numbers(cells, self._decimal_mark)
+        values = plain_numbers(cells, self._decimal_mark)
         if values is None:
             values = self._written_numbers(name, cells, percent, problems)
             if percent == 1 and (signed := np.array([cell.endswith("%") for cell in cells])).any():
@@ -164,7 +185,7 @@ class Table:
 
     def flags(self, name: str, *, blank: float | None = None) -> Floats:
         """1 for true, yes or 1, and 0 for their opposites. An empty cell takes the value `blank`."""
-        known = FLAGS if blank is None else dict.fromkeys(numbers.BLANKS, blank) | FLAGS
+        known = FLAGS if blank is None else dict.fromkeys(BLANKS, blank) | FLAGS
         values = np.array([known.get(cell.lower(), np.inf) for cell in self.text(name)], dtype=float)
         self.refuse(np.isinf(values), name, "neither true nor false. Write 1 or 0.")
         return values
@@ -231,27 +252,27 @@ class Table:
     @cached_property
     def _proven_marks(self) -> set[str]:
         sample = self.cells[:: max(1, self.cells.size // 20_000)]
-        return numbers.proven_marks(sample.ravel().tolist())
+        return proven_marks(sample.ravel().tolist())
 
     @property
     def _decimal_mark(self) -> str | None:
-        return numbers.decimal_mark("1.000", self._proven_marks, self.delimiter)
+        return decimal_mark("1.000", self._proven_marks, self.delimiter)
 
     def _written_numbers(
         self, name: str, column: list[str], percent: float | None, problems: Problems
     ) -> Floats:
         """NaN for a blank, and infinity for a cell that has been put among the `problems`."""
         cells, codes = _distinct(column)
-        found = [numbers.readings(cell, percent) for cell in cells]
+        found = [readings(cell, percent) for cell in cells]
         proven = {mark for each in found if len(each) == 1 for mark in each}
         values, ambiguous = np.full(len(cells), np.inf), np.zeros(len(cells), dtype=bool)
         for k, (cell, each) in enumerate(zip(cells, found, strict=True)):
             if len(set(each.values())) == 1:
                 values[k] = next(iter(each.values()))
             elif each:
-                mark = numbers.decimal_mark(cell, proven or self._proven_marks, self.delimiter)
+                mark = decimal_mark(cell, proven or self._proven_marks, self.delimiter)
                 values[k], ambiguous[k] = each.get(mark or "", np.inf), mark is None
-            elif cell.lower() in numbers.BLANKS:
+            elif cell.lower() in BLANKS:
                 values[k] = np.nan
         unclear = "ambiguous, since the mark could be for decimals or thousands. Write 1234 or 1.2340."
         problems.attempt(self.refuse, ambiguous[codes], name, unclear)
@@ -264,3 +285,59 @@ def _distinct(column: list[str]) -> tuple[list[str], Ints]:
     """The different cells of a column, and each row's position among them."""
     position = {cell: k for k, cell in enumerate(dict.fromkeys(column))}
     return list(position), np.fromiter(map(position.__getitem__, column), np.int64, len(column))
+
+
+def plain_numbers(cells: list[str], mark: str | None) -> Floats | None:
+    """The fast path for a column of bare numbers and empty cells. None for any other column."""
+    if not re.search(rf"[^0-9eE{mark or ''}+-]", "".join(cells)):
+        if mark == ",":
+            cells = [cell.replace(",", ".") for cell in cells]
+        with suppress(ValueError):
+            values = np.array([float(cell or "nan") for cell in cells], dtype=float)
+            return None if np.isinf(values).any() else values
+    return None
+
+
+def readings(cell: str, percent: float | None = None) -> dict[str, float]:
+    """The cell's value under each decimal mark that makes a number of it. `percent` is what 1% is worth."""
+    match = _FORMATTED.fullmatch(cell.translate(_TYPOGRAPHY)) if len(cell) < 100 else None
+    if match is None:
+        return {}
+    sign, currency, inner_sign, digits, exponent, suffix = match.groups("")
+    scale = percent if suffix == "%" else 1.0
+    # The Census writes "2,500-" for 2,500 or less. Any other trailing minus may be a ledger's sign.
+    if scale is None or (suffix == "-" and not re.fullmatch(r"[0-9]+,?[0-9]00", digits)):
+        return {}
+    values = {}
+    for mark, pattern in _DIGITS.items():
+        if pattern.fullmatch(digits):
+            bare = re.sub(rf"[^0-9{mark}]", "", digits).replace(",", ".")
+            with suppress(ValueError):
+                values[mark] = float(sign + inner_sign + bare + exponent) * scale
+    if len(values) == 2 and "," in digits:
+        if currency == "$":
+            del values[","]
+        elif suffix in {"+", "-"}:  # spreadsheets keep 250,000+ as text, so its comma proves nothing
+            values[","] = values["."]
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def proven_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    proven: set[str] = set()
+    for cell in set(cells):
+        may_add = "," in cell or ("." in cell and not ("." in proven and _BARE.fullmatch(cell)))
+        if may_add and len(values := readings(cell, 1.0)) == 1:
+            proven.update(values)
+    return proven
+
+
+def decimal_mark(cell: str, proven: set[str], delimiter: str) -> str | None:
+    """The decimal mark of a cell such as `1,234`, from those `proven` in its file. None if unclear."""
+    if len(proven) > 1:
+        return "." if "," not in cell and delimiter in {"", ","} else None
+    if proven == {","}:
+        return "," if "," in cell or delimiter in {";", "\t"} else None
+    if proven or delimiter in {"", ","} or (delimiter != ";" and "," not in cell):
+        return "."
+    return None

@@ -7,10 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.people import names
-from emberline.inputs.people.mapping import runs_to_100
-from emberline.inputs.people.names import PeopleSection, Rule
-from emberline.inputs.people.tracts.joining import JoinedTracts
+from emberline.inputs.people import mapping
+from emberline.inputs.people.assignment import JoinedTracts
+from emberline.inputs.people.mapping import (
+    CEJST_PERCENTILES,
+    POPULATION,
+    PUBLISHED_INDICES,
+    SVI_THEMES,
+    PeopleSection,
+    Rule,
+    runs_to_100,
+)
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
@@ -45,18 +52,18 @@ def index_counts(
     """The people in each index that is worked out here: all the people of the tracts that it flags."""
     tests, problems, flags = _TractTests(joined, chosen, []), Problems(), {}
     given = {*joined.counts, *section.rules}
-    if "svi" not in given and joined.values.keys() >= set(names.SVI_THEMES):
-        themes = [_svi_ranks(joined, theme, sources) for theme in names.SVI_THEMES]
+    if "svi" not in given and joined.values.keys() >= set(SVI_THEMES):
+        themes = [_svi_ranks(joined, theme, sources) for theme in SVI_THEMES]
         flags["svi"] = tests.svi(themes, as_published=section.svi_ranks == "published")
         whose = "published" if section.svi_ranks == "published" else "state's"
         sources.assumptions["Index svi"] = f"Tracts at or above the {whose} 75th percentile in any SVI theme."
     rules = dict(section.rules)
-    if "modified_cejst" not in given and joined.values.keys() >= set(names.CEJST_PERCENTILES):
+    if "modified_cejst" not in given and joined.values.keys() >= set(CEJST_PERCENTILES):
         rules = {"modified_cejst": MODIFIED_CEJST} | rules
     for name, rule in rules.items():
         where = f"{sources.study_file}: people.rules.{name}"
         with problems.gathering():
-            if name in joined.counts and name not in names.PUBLISHED_INDICES:
+            if name in joined.counts and name not in PUBLISHED_INDICES:
                 raise InputError(
                     f"{where}: {name} is a count in the files already. Give the index another name."
                 )
@@ -135,10 +142,10 @@ class _TractTests:
         joined, name = self.joined, column_key(column)
         people = np.where(joined.population > 0, joined.population, np.nan)
         known = {f"{group}_share": count / people for group, count in joined.counts.items()}
-        known |= {names.POPULATION: joined.population} | joined.counts | joined.values
+        known |= {POPULATION: joined.population} | joined.counts | joined.values
         if name not in known:
             raise InputError(
-                f"{where}: no file has a column {column!r}.{names.suggestion(name, known)} "
+                f"{where}: no file has a column {column!r}.{mapping.suggestion(name, known)} "
                 f"Give a header of one of the files, or one of: {listing(known, 30)}."
             )
         return known[name]

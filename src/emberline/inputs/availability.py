@@ -14,9 +14,16 @@ from pydantic import Field, model_validator
 
 from emberline.errors import InputError
 from emberline.inputs.grid import Case, generator_rows
-from emberline.inputs.load.series import numbered_columns, read_series
-from emberline.inputs.load.times import DAY, TIME_COLUMNS, Periods, find_periods, is_time_column
 from emberline.inputs.problems import Problems, both
+from emberline.inputs.series import (
+    DAY,
+    TIME_COLUMNS,
+    Periods,
+    find_periods,
+    is_time_column,
+    numbered_columns,
+    read_series,
+)
 from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.table import Table, column_key, read_sheets
 from emberline.inputs.text import listing, quoted

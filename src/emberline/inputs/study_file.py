@@ -15,9 +15,9 @@ from emberline.inputs.fire import HorizonSection, RiskSection
 from emberline.inputs.grid import GridSection
 from emberline.inputs.horizon import DAY_WEIGHT_KEYS
 from emberline.inputs.lines import LinesSection, UndergroundingSection
-from emberline.inputs.load.reader import LoadSection
+from emberline.inputs.load import LoadSection
 from emberline.inputs.measures import AnyMeasure, MeasureSection, Rate, Years, name_clashes, section_for
-from emberline.inputs.people.names import PeopleSection
+from emberline.inputs.people.mapping import PeopleSection
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Section, unknown_key
 from emberline.inputs.text import nearest, quoted

@@ -16,20 +16,19 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from emberline.errors import InputError
-from emberline.inputs.load.availability import AvailabilitySection, Year
-from emberline.inputs.load.series import (
-    AREA_SPIKE,
-    BUS_SPIKE,
-    DIP,
-    numbered_columns,
-    outliers,
-    read_series,
-    unit_warnings,
-    unread_columns,
-)
-from emberline.inputs.load.times import DAY, TIME_COLUMNS, Periods, find_periods, period_starts
+from emberline.inputs.availability import AvailabilitySection, Year
 from emberline.inputs.lookup import BUS_COLUMNS, bus_column, positions
 from emberline.inputs.problems import Problems, both
+from emberline.inputs.series import (
+    DAY,
+    TIME_COLUMNS,
+    Periods,
+    find_periods,
+    numbered_columns,
+    period_starts,
+    read_series,
+    unread_columns,
+)
 from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.table import Table, read_table
 from emberline.inputs.text import listing, quoted, repeated
@@ -40,6 +39,11 @@ _FACTOR_REMEDY = "A factor multiplies the case's load, as in 0.85; for MW, use l
 
 _MW_COLUMNS = ("mw", "load", "load_mw", "pd")
 _MW_RANGE = (-1e6, 1e6)
+
+_AREA_SPIKE = 4  # times the upper quartile; a weather zone's yearly peak is under 2 times
+_BUS_SPIKE = 50  # a bus may be one customer, whose load is far more uneven
+_DIP = 20  # a value is suspect below the lower quartile divided by this
+_PLAUSIBLE_OVER_CASE = (0.05, 5.0)
 
 # fmt: off
 _WEEK_OF_ANNUAL_PEAK = (
@@ -102,7 +106,7 @@ class LoadSection(Section):
 def read_load(section: LoadSection, days: Sequence[date], buses: Buses, sources: Sources) -> Load:
     periods, mw, method = _read(section, days, buses, sources)
     if named := section.bus_mw or section.table:
-        sources.warnings += unit_warnings(mw, section.scale, buses, named, by_zone=bool(section.zones))
+        sources.warnings += _unit_warnings(mw, section.scale, buses, named, by_zone=bool(section.zones))
     mw = replace(mw, scale=mw.scale * section.scale)
     if not buses_with_demand(mw).any():
         raise InputError(
@@ -184,8 +188,8 @@ def _zone_profile(
         lambda: read_series(table, list(zones), rows, within=(0, 1e9), remedy="Give MW."),
     )
     # A spike on any day would set the peak, but a dip matters only on the study's days.
-    warnings += outliers(table, list(zones), mw, np.arange(len(table)), AREA_SPIKE) or outliers(
-        table, list(zones), mw[rows], rows, np.inf, DIP
+    warnings += _outliers(table, list(zones), mw, np.arange(len(table)), _AREA_SPIKE) or _outliers(
+        table, list(zones), mw[rows], rows, np.inf, _DIP
     )
     peak = np.nanmax(mw, axis=0)
     return Profile(mw[rows] / np.where(peak > 0, peak, 1.0), column, buses.load)
@@ -193,7 +197,7 @@ def _zone_profile(
 
 def _factors(table: Table, names: Sequence[str], rows: Ints, warnings: list[str]) -> Floats:
     factors = read_series(table, names, rows, within=_FACTOR_RANGE, remedy=_FACTOR_REMEDY, percent=0.01)[rows]
-    warnings += outliers(table, names, factors, rows, AREA_SPIKE, DIP) + unread_columns(table, names)
+    warnings += _outliers(table, names, factors, rows, _AREA_SPIKE, _DIP) + unread_columns(table, names)
     return factors
 
 
@@ -239,8 +243,8 @@ def _bus_profile(
 def _spikes(table: Table, names: list[str], mw: Floats, rows: Ints) -> list[str]:
     """Warnings for spikes at single buses, or else for spikes in their total."""
     first_rows = rows.reshape(len(mw), -1)[:, 0]
-    return outliers(table, names, mw, rows, BUS_SPIKE) or outliers(
-        table, [listing(dict.fromkeys(names), 2)], mw.sum(axis=1, keepdims=True), first_rows, AREA_SPIKE
+    return _outliers(table, names, mw, rows, _BUS_SPIKE) or _outliers(
+        table, [listing(dict.fromkeys(names), 2)], mw.sum(axis=1, keepdims=True), first_rows, _AREA_SPIKE
     )
 
 
@@ -281,6 +285,51 @@ def _from_rows(
     warnings += _spikes(table, [name] * len(ids), mw, rows.reshape(len(ids), -1).T)
     warnings += unread_columns(table, (*BUS_COLUMNS, *_MW_COLUMNS))
     return periods, ids, mw[np.argsort(np.argsort(wanted, kind="stable"))]
+
+
+def _unit_warnings(mw: Profile, scale: float, buses: Buses, where: str, *, by_zone: bool) -> list[str]:
+    """A warning if the peak is far from the case's own load, both with and without `scale`."""
+    weights = np.bincount(mw.column, mw.scale.clip(min=0), minlength=mw.series.shape[1])
+    peak, case = (mw.series.clip(min=0) @ weights).max(), buses.load.clip(min=0).sum()
+    least, most = (bound * case for bound in _PLAUSIBLE_OVER_CASE)
+    if not case or least <= peak <= most or least <= peak * scale <= most:
+        return []
+    unit = "GW or per unit" if peak * scale < case else "kW, or energy over longer periods"
+    cause = (
+        "Some rows may be in another unit, and set a zone's peak"
+        if by_zone
+        else f"The table may be in another unit, such as {unit}"
+    )
+    return [
+        f"{where}: the load peaks at {peak * scale:,.6g} MW, against {case:,.6g} MW in the case. "
+        f"{cause}. Correct it, or set load.scale."
+    ]
+
+
+def _outliers(
+    table: Table, names: Sequence[str], values: Floats, rows: Ints, spike: float, dip: float = np.inf
+) -> list[str]:
+    """Warnings for values far from the rest of their column. `rows` has the table's row for each."""
+    found = []
+    rows = np.broadcast_to(rows.reshape(len(values), -1), values.shape)
+    for name, column, at in zip(names, values.T, rows.T, strict=True):
+        if len(positive := np.sort(column[column > 0])) < 4:
+            continue
+        low, high = positive[len(positive) // 4], positive[-1 - len(positive) // 4]
+        for odd, fault in (
+            (column > spike * high, f"over {spike:g} times the usual {high:g}"),
+            ((column >= 0) & (column < low / dip), f"under 1/{dip:g} of the usual {low:g}"),
+        ):
+            if odd.any():
+                places = (
+                    f"row {n} ({value:,.10g})"
+                    for n, value in zip(table.rows[at[odd]], column[odd], strict=True)
+                )
+                found.append(
+                    f"{table.where}, column {quoted(name)}, {listing(places, 4)}: {fault}, and used as is. "
+                    "Check for a slip of the unit or the decimal mark, or a gap in the metering."
+                )
+    return found[:5]
 
 
 def rts96_factors(days: Sequence[date]) -> Floats:

@@ -1,4 +1,4 @@
-"""The times of a time series: when each row starts, and which rows are the periods of the horizon.
+"""A time series in a table: when each row starts, which rows are the horizon's periods, and their numbers.
 
 No hour may be lost or doubled, even on the days when the clocks change.
 """
@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
@@ -316,3 +316,52 @@ def _minute_of_day(cell: str) -> int:
         return -1
     hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "p") if clock[3] else int(clock[1])
     return hour * 60 + int(clock[2] or 0)
+
+
+def read_series(
+    table: Table,
+    names: Sequence[str],
+    rows: Ints,
+    *,
+    within: tuple[float, float],
+    remedy: str,
+    percent: float | None = None,
+) -> Floats:
+    """Every row of these columns, NaN where blank. In `rows`, each must be a number `within` the range."""
+    problems, series = Problems(), np.zeros((len(table), len(names)))
+    needed = np.zeros(len(table), dtype=bool)
+    needed[rows] = True
+    for k, name in enumerate(names):
+        with problems.gathering():
+            series[:, k] = values = table.numbers(name, blank=np.nan, percent=percent)
+            problems.attempt(
+                table.refuse, needed & np.isnan(values), name, "a number is missing. Fill it in."
+            )
+            outside = needed & ((values < within[0]) | (values > within[1]))
+            table.refuse(outside, name, f"outside {within[0]:g} to {within[1]:g}. {remedy}")
+        if len(problems.found) >= 20:  # a table by bus can have thousands of columns with one fault
+            break
+    problems.raise_any()
+    return series
+
+
+def numbered_columns(table: Table, kind: str) -> dict[str, int]:
+    """The columns headed by a number, as `7`, `7.0` or `Area 7` are for the kind `area`."""
+    found = (
+        (name, re.fullmatch(rf"(?:{kind})?_?([0-9]{{1,15}})(?:\.0)?", column_key(name)))
+        for name in table.columns
+    )
+    numbers = {name: int(match[1]) for name, match in found if match}
+    if len(set(numbers.values())) < len(numbers):
+        raise InputError(f"{table.where}: two columns are for the same {kind}. Keep one for each.")
+    return numbers
+
+
+def unread_columns(table: Table, read: Collection[str]) -> list[str]:
+    keys = set(map(column_key, read))
+    unread = [
+        name
+        for name in table.columns
+        if column_key(name) not in keys and not is_time_column(name) and table.holds_numbers(name)
+    ]
+    return table.unused(unread)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emberline.inputs.people.mapping import read_value, runs_to_100
-from emberline.inputs.people.names import SVI_THEMES, Column
+from emberline.inputs.people.mapping import SVI_THEMES, Column, read_value, runs_to_100
 from emberline.inputs.table import Table, column_key
 
 Columns = dict[str, Column]

@@ -12,9 +12,17 @@ import numpy as np
 import pandas as pd
 
 from emberline.errors import InputError
-from emberline.inputs.people import mapping, names
-from emberline.inputs.people.names import Column, PeopleSection
-from emberline.inputs.people.tracts.agencies import is_optional_column, recognise
+from emberline.inputs.people import mapping
+from emberline.inputs.people.agencies import is_optional_column, recognise
+from emberline.inputs.people.mapping import (
+    CEJST_PERCENTILES,
+    CENSUS_GROUPS,
+    POPULATION,
+    PUBLISHED_INDICES,
+    ROLES,
+    Column,
+    PeopleSection,
+)
 from emberline.inputs.problems import Problems
 from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import listing, quoted
@@ -25,14 +33,14 @@ Kind = Literal["count", "share", "value"]
 _ROLE_HEADERS = {
     "latitude": ("latitude", "lat", "intptlat", "intptlat10", "intptlat20"),
     "longitude": ("longitude", "lon", "lng", "long", "intptlon", "intptlong", "intptlon10", "intptlon20"),
-    names.POPULATION: ("population", "pop", "total_population", "total_pop", "pop10", "pop20"),
+    POPULATION: ("population", "pop", "total_population", "total_pop", "pop10", "pop20"),
 }
 _DEGREES = {"latitude": 90, "longitude": 180}
 # Headers that are synonyms, and how far their numbers may differ where a file has several.
 _SYNONYMS = {
     "latitude": (_ROLE_HEADERS["latitude"][:2], 0.01),
     "longitude": (_ROLE_HEADERS["longitude"][:4], 0.01),
-    names.POPULATION: (_ROLE_HEADERS[names.POPULATION][:4], 1.0),
+    POPULATION: (_ROLE_HEADERS[POPULATION][:4], 1.0),
 }
 _MAPPED_RANK, _OWN_RANK, _LAST_RANK = -1, 0, 99
 
@@ -96,20 +104,18 @@ def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
     published = {
         key: column
         for key, column in (layout.columns if layout else {}).items()
-        if key not in section.columns or key == names.POPULATION
+        if key not in section.columns or key == POPULATION
     }
-    own = _own_columns(
-        rows, section, mapped, published, every=layout is None and mapped.keys() <= names.ROLES
-    )
+    own = _own_columns(rows, section, mapped, published, every=layout is None and mapped.keys() <= ROLES)
     columns = published | mapping.with_units_from_headers(table, own, section)
-    reader = _FieldReader(rows, section, columns.get(names.POPULATION))
+    reader = _FieldReader(rows, section, columns.get(POPULATION))
 
     problems, fields = Problems(), []
     for key, column in columns.items():
         with problems.gathering():
             rank = layout.rank if layout and key not in own else _MAPPED_RANK if key in mapped else _OWN_RANK
             origin = " + ".join(column.parts) + (f" of {column.of}" if column.of else "")
-            if rank == _OWN_RANK and column_key(origin) in _ROLE_HEADERS[names.POPULATION][4:]:
+            if rank == _OWN_RANK and column_key(origin) in _ROLE_HEADERS[POPULATION][4:]:
                 rank = _LAST_RANK  # the Gazetteer's population dates from the last census
             plain = rank == _OWN_RANK and bool(column.count)
             unrequested = plain and mapping.is_unrequested(key, section)
@@ -135,11 +141,9 @@ def _own_columns(
         if role not in mapped | published and (header := table.find(*headers)):
             synonyms, within = _SYNONYMS[role]
             own[role] = Column(count=(table.agreed(header, *synonyms, within=within),))
-    taken = [
-        header for key, column in (published | own).items() if key in names.ROLES for header in column.parts
-    ]
+    taken = [header for key, column in (published | own).items() if key in ROLES for header in column.parts]
     places = (*_ROLE_HEADERS["latitude"], *_ROLE_HEADERS["longitude"])
-    skip = (*rows.headers, *ID_HEADERS, *names.ROLES, *places, *taken)
+    skip = (*rows.headers, *ID_HEADERS, *ROLES, *places, *taken)
     own |= mapping.named_columns(table, section, every=every, skip=skip)
     # A rule tests a column's raw values, so a column that only a rule uses is not read as a count.
     for header in (column for rule in section.rules.values() for column in rule.columns):
@@ -161,7 +165,7 @@ class _FieldReader:
 
     def read(self, name: str, column: Column) -> tuple[Kind, pd.Series]:
         table, header = self.table, column.parts[0]
-        if name == names.POPULATION:
+        if name == POPULATION:
             return "value", self._sum(mapping.read_count(table, column.parts))
         if name in _DEGREES:
             degrees = table.numbers(header, blank=np.nan)
@@ -179,11 +183,11 @@ class _FieldReader:
             return self._count(name, column)
         share = mapping.read_share(table, column)
         weight = mapping.read_count(table, [column.of]) if column.of else self.population
-        return "value" if name in names.CEJST_PERCENTILES else "share", self._mean(share, weight, header)
+        return "value" if name in CEJST_PERCENTILES else "share", self._mean(share, weight, header)
 
     def _is_flag(self, name: str, column: Column) -> bool:
         """Whether the column is an index's yes or no, rather than its number of people."""
-        is_index = name in names.PUBLISHED_INDICES or name in self.section.indices
+        is_index = name in PUBLISHED_INDICES or name in self.section.indices
         if not is_index or len(column.count) != 1 or column.of is not None:
             return False
         largest, header = np.nanmax(mapping.read_value(self.table, column.count), initial=0), column.count[0]
@@ -196,7 +200,7 @@ class _FieldReader:
         return bool(largest <= 1)
 
     def _is_surely_people(self, name: str) -> bool:
-        return name in names.CENSUS_GROUPS or name in self.section.columns
+        return name in CENSUS_GROUPS or name in self.section.columns
 
     def _count(self, name: str, column: Column) -> tuple[Kind, pd.Series]:
         count, header = mapping.read_count(self.table, column.count), column.count[0]

@@ -13,12 +13,20 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.cache import Arrays, cached, content_key
 from emberline.inputs.gis import Features, in_degrees, read_features
-from emberline.inputs.people import mapping, names
-from emberline.inputs.people.names import PeopleSection
-from emberline.inputs.people.tracts.assignment import FAR_KM, Points, assign, nearest, select
-from emberline.inputs.people.tracts.file import TractFile, plain_id, read_tract_file
-from emberline.inputs.people.tracts.indices import index_counts
-from emberline.inputs.people.tracts.joining import JoinedTracts, join, with_one_connecticut_coding
+from emberline.inputs.people import mapping
+from emberline.inputs.people.assignment import (
+    FAR_KM,
+    JoinedTracts,
+    Points,
+    assign,
+    join,
+    nearest,
+    select,
+    with_one_connecticut_coding,
+)
+from emberline.inputs.people.indices import index_counts
+from emberline.inputs.people.mapping import MEDIAN_INCOME, RACES, PeopleSection
+from emberline.inputs.people.tract_file import TractFile, plain_id, read_tract_file
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
@@ -132,13 +140,13 @@ def _note_overlap(
 ) -> None:
     cejst = {table.name for table in tables if table.title.endswith("(CEJST)")}
     # Its share of white people alone leaves out those who are Hispanic.
-    races = [name for name in names.RACES[2:] if any(f.file in cejst for f in joined.used.get(name, ()))]
+    races = [name for name in RACES[2:] if any(f.file in cejst for f in joined.used.get(name, ()))]
     if races:
         sources.assumptions["Races"] = overlap = (
             f"CEJST's race shares ({listing(races)}) include Hispanic people, so they overlap with its "
             "Hispanic share, unlike the census counts. One person can be in two groups."
         )
-        if not set(names.RACES).isdisjoint(section.groups):
+        if not set(RACES).isdisjoint(section.groups):
             sources.warnings.append(
                 f"{overlap} For groups that do not overlap, add the Planning Database or ACS table B03002."
             )
@@ -165,17 +173,13 @@ def _warn_of_rounding(joined: JoinedTracts, chosen: Mask, section: PeopleSection
 
 def _income_bands(joined: JoinedTracts, chosen: Mask, section: PeopleSection) -> dict[str, Floats]:
     """All of a tract's people are in the band of its median household income."""
-    if (
-        names.MEDIAN_INCOME not in joined.values
-        or not section.income_bands
-        or names.bands_among(joined.counts)
-    ):
+    if MEDIAN_INCOME not in joined.values or not section.income_bands or mapping.bands_among(joined.counts):
         return {}
-    income = joined.values[names.MEDIAN_INCOME]
+    income = joined.values[MEDIAN_INCOME]
     band = np.where(income > 0, np.digitize(income, section.income_bands), -1)  # 0 stands for unknown
     return {
         name: joined.population * (band == k)
-        for k, name in enumerate(names.band_names(section.income_bands))
+        for k, name in enumerate(mapping.band_names(section.income_bands))
         if (band[chosen] == k).any() or name in section.groups
     }
 

@@ -1,1 +1,0 @@
-"""Load and available generation for each period of the horizon."""

@@ -1,1 +1,0 @@
-"""People from census tracts: the files are joined, and the tracts chosen and linked to buses."""

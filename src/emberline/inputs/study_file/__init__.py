@@ -1,1 +1,0 @@
-"""The keys of a study, from TOML or from Python, each checked before any data is read."""
