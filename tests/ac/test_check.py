@@ -10,10 +10,10 @@ from pytest import approx
 
 import emberline
 from emberline import InputError
-from emberline.ac import least_shed, periods
+from emberline.ac import least_shed
 from emberline.ac.check import check_plan
 from emberline.ac.data import read_ac
-from emberline.ac.periods import Task, solve_period
+from emberline.ac.least_shed import Task, solve_period
 from emberline.cli import run
 from tests.ac.grids import bus, line, link, solved, unit, weak_pair, write_study
 from tests.commands import contents, edit, rows
@@ -73,7 +73,7 @@ def test_groups_count_each_day_by_its_weight(tmp_path):
 def test_every_period_in_several_processes(pair, monkeypatch):
     alone = emberline.ac_check(*pair, all_periods=True)
     assert alone.periods["ac_shed_mw"].tolist() == approx([0, 50, 0, 0], abs=1e-3)
-    monkeypatch.setattr(periods, "_WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(least_shed, "_WORTH_A_PROCESS", 1)
     pd.testing.assert_frame_equal(
         emberline.ac_check(*pair, all_periods=True, workers=2).periods, alone.periods
     )

@@ -9,7 +9,7 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 
-from emberline.ac.periods import Task, solve_periods
+from emberline.ac.least_shed import Task, solve_periods
 from emberline.errors import InputError
 from emberline.model.investments import Decisions, Investments
 from emberline.model.sites import SiteOutput, ratings

@@ -12,7 +12,7 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.grid.coordinates import SOUTHERN_LIMIT
+from emberline.inputs.grid.network import SOUTHERN_LIMIT
 from emberline.inputs.grid.plain_tables import TOTALS
 from emberline.inputs.lookup import SEGMENT_COLUMNS, SegmentNames, segment_key
 from emberline.inputs.people.mapping import read_count

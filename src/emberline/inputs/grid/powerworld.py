@@ -13,8 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 from emberline.errors import InputError
-from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.case import Equipment, Row, ac_number, circuit_name
+from emberline.inputs.grid.case import Equipment, Row, ac_number, circuit_name, parse
 from emberline.inputs.problems import refusing
 from emberline.inputs.text import remark
 

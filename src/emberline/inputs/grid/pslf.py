@@ -12,8 +12,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from emberline.errors import InputError
-from emberline.inputs.grid.adapter import parse
-from emberline.inputs.grid.case import Equipment, Row, circuit_name
+from emberline.inputs.grid.case import Equipment, Row, circuit_name, parse
 from emberline.inputs.text import quoted, repeated
 
 _FREE_TEXT = re.compile(r"(?ims)^[ \t]*(title|comments|solution parameters)[ \t]*$.*?^[ \t]*![ \t]*$")

@@ -15,10 +15,9 @@ from pydantic import field_validator, model_validator
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.grid.case import Case, Equipment, Susceptance
-from emberline.inputs.grid.matpower import read_m, read_mat
+from emberline.inputs.grid.matpower import read_m, read_mat, read_powermodels
 from emberline.inputs.grid.pandapower import is_pandapower_json, read_pandapower, read_pandapower_json
 from emberline.inputs.grid.plain_tables import CaseTables, read_plain_tables
-from emberline.inputs.grid.powermodels import read_powermodels
 from emberline.inputs.grid.powerworld import read_aux
 from emberline.inputs.grid.pslf import read_epc
 from emberline.inputs.grid.psse import read_raw, read_rawx

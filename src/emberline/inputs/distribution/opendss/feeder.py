@@ -15,7 +15,7 @@ from emberline.errors import InputError
 from emberline.inputs.distribution.opendss.engine import KM_IN, Branch, Circuit, Injection, Node, read_circuit
 from emberline.inputs.distribution.radial import radial_grid
 from emberline.inputs.fire.rasters.tracing import Lines
-from emberline.inputs.grid.coordinates import SOUTHERN_LIMIT
+from emberline.inputs.grid.network import SOUTHERN_LIMIT
 from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.lookup import segment_key
 from emberline.inputs.sources import Sources
