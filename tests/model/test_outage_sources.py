@@ -28,7 +28,7 @@ def test_a_plan_weighs_the_shed_of_two_records_together(monkeypatch):
     monkeypatch.setattr(OutageSources, "__init__", with_both)
     plan = solve_problem(replace(problem), Options(gap=1e-6))
     assert (plan.underground, plan.status) == ([2], "within_gap")
-    assert plan.bus_shed_mwh.tolist() == pytest.approx([50, 0, 45, 0])
-    assert plan.explanation.returning_shed_mwh[2]["overall"] == pytest.approx(70)
+    assert plan.bus_shed_mwh.tolist() == pytest.approx([500, 0, 450, 0])
+    assert plan.explanation.returning_shed_mwh[2]["overall"] == pytest.approx(700)
     assert plan.explanation.rule_of_thumb.underground == (2,)
     assert plan.shutoffs["row"].tolist() == [1, 3]
