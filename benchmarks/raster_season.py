@@ -22,7 +22,8 @@ import rasterio
 from affine import Affine
 from pyproj import Transformer
 
-from emberline.inputs.fire import RiskSection, read_season
+from emberline.inputs.fire.reader import read_season
+from emberline.inputs.fire.section import RiskSection
 from emberline.inputs.horizon import days_from
 from emberline.inputs.sources import Sources
 from emberline.study.grid import Branches, Buses, DcLinks, Generators, Grid

@@ -58,23 +58,23 @@ def _generate() -> dict[str, bytes]:
     # RandomState, since NumPy promises that its numbers stay the same in every release.
     from numpy.random import RandomState
 
-    from emberline.example import census, land, network, weather
+    from emberline.example import network, region
 
-    towns = land.place_towns(RandomState([SEED, 0]))
-    people = census.count_people(towns, RandomState([SEED, 1]))
+    towns = region.place_towns(RandomState([SEED, 0]))
+    people = region.count_people(towns, RandomState([SEED, 1]))
     tables = {
         "grid/coordinates.csv": network.coordinate_table(towns),
-        "load.csv": weather.load_table(),
-        "solar.csv": weather.solar_table(),
-        "people/tracts.csv": census.tract_table(people, towns, RandomState([SEED, 2])),
-        "people/cejst.csv": census.cejst_table(people, RandomState([SEED, 3])),
-        "people/svi.csv": census.svi_table(people, RandomState([SEED, 4])),
+        "load.csv": region.load_table(),
+        "solar.csv": region.solar_table(),
+        "people/tracts.csv": region.tract_table(people, towns, RandomState([SEED, 2])),
+        "people/cejst.csv": region.cejst_table(people, RandomState([SEED, 3])),
+        "people/svi.csv": region.svi_table(people, RandomState([SEED, 4])),
     }
     tables |= {f"circuits/{name}": t for name, t in network.circuit_tables(RandomState([SEED, 7])).items()}
     texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     texts["grid/orvane.m"] = network.matpower_case(towns, people, RandomState([SEED, 5]))
-    texts["people/tracts.geojson"] = census.outlines_geojson(people)
+    texts["people/tracts.geojson"] = region.outlines_geojson(people)
     texts |= _study_files()
-    rasters = weather.fire_rasters(RandomState([SEED, 6]))
+    rasters = region.fire_rasters(RandomState([SEED, 6]))
     contents = {f"fire/wfpi_{day:%Y%m%d}.tif": raster for day, raster in rasters.items()}
     return contents | {name: text.encode() for name, text in texts.items()}

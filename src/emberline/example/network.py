@@ -13,9 +13,8 @@ import pandas as pd
 from numpy.random import RandomState
 from scipy.sparse.csgraph import dijkstra
 
-from emberline.example import land
-from emberline.example.census import Census
-from emberline.example.land import CITIES, Towns
+from emberline.example import region
+from emberline.example.region import CITIES, Census, Towns
 from emberline.study import Floats, Ints
 from emberline.study.grid import KM_PER_MILE
 
@@ -71,7 +70,7 @@ def matpower_case(towns: Towns, census: Census, random: RandomState) -> str:
 
 
 def coordinate_table(towns: Towns) -> pd.DataFrame:
-    longitude, latitude = land.to_degrees(towns.at).T
+    longitude, latitude = region.to_degrees(towns.at).T
     return pd.DataFrame({"bus": np.arange(len(latitude)) + 1, "latitude": latitude, "longitude": longitude})
 
 
@@ -98,7 +97,7 @@ def _local_lines(towns: Towns, random: RandomState) -> list[tuple[int, int]]:
     in_tree = (parent[start] == end) | (parent[end] == start)
 
     middle = (towns.at[start] + towns.at[end]) / 2
-    remote = np.maximum.reduce([land.uplands(middle), land.foothills(middle), land.scrub(middle)])
+    remote = np.maximum.reduce([region.uplands(middle), region.foothills(middle), region.scrub(middle)])
     chance = np.where(towns.is_urban[start] | towns.is_urban[end], 0.9, 0.6 - 1.6 * remote)
     built = in_tree | (random.uniform(size=len(start)) < chance)
     return list(zip(start[built].tolist(), end[built].tolist(), strict=True))
@@ -114,7 +113,7 @@ def _neighbours(km: Floats) -> tuple[Ints, Ints]:
 
 def circuit_tables(random: RandomState) -> dict[str, pd.DataFrame]:
     segments = pd.concat([_circuit(*circuit, random) for circuit in _CIRCUITS], ignore_index=True)
-    segments["lon"], segments["lat"] = land.to_degrees(segments[["east", "north"]].to_numpy()).T
+    segments["lon"], segments["lat"] = region.to_degrees(segments[["east", "north"]].to_numpy()).T
     segments["yearly_risk"] = (segments["danger"] ** 2 * segments["miles"] / 100).round(4)
     return {
         "segments.csv": segments[["segment", "parent", "miles", "customers", "lat", "lon", "yearly_risk"]],

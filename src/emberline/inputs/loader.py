@@ -20,11 +20,12 @@ from emberline.errors import InputError
 from emberline.inputs import contradictions, lines
 from emberline.inputs.availability import with_availability
 from emberline.inputs.describe import assumptions_of, warnings_of
-from emberline.inputs.distribution.opendss.feeder import read_feeder
+from emberline.inputs.distribution.feeder import read_feeder
 from emberline.inputs.distribution.outages import read_outages
 from emberline.inputs.distribution.radial import read_segment_table, unlikely_units, with_ample_supply
 from emberline.inputs.document import as_document, read_toml
-from emberline.inputs.fire import read_risk, read_routes
+from emberline.inputs.fire.reader import read_risk
+from emberline.inputs.fire.routes import read_routes
 from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
 from emberline.inputs.horizon import read_weights
 from emberline.inputs.load import buses_with_demand, read_load

@@ -13,7 +13,7 @@ import pandas as pd
 from emberline import storage
 from emberline.errors import InputError
 from emberline.inputs.distribution.outages import Records, read_records
-from emberline.inputs.fire import read_season
+from emberline.inputs.fire.reader import read_season
 from emberline.inputs.loader import read_study
 from emberline.inputs.people.mapping import unit_of
 from emberline.study import Outages, Risk, Segments, Study

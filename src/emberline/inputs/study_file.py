@@ -11,9 +11,9 @@ from typing import Annotated, Any, Self, TypeVar, get_args, get_type_hints
 from pydantic import Field, ValidationError, model_validator
 
 from emberline.inputs.distribution.outages import OutagesSection
-from emberline.inputs.fire import HorizonSection, RiskSection
+from emberline.inputs.fire.section import RiskSection
 from emberline.inputs.grid import GridSection
-from emberline.inputs.horizon import DAY_WEIGHT_KEYS
+from emberline.inputs.horizon import DAY_WEIGHT_KEYS, HorizonSection
 from emberline.inputs.lines import LinesSection, UndergroundingSection
 from emberline.inputs.load import LoadSection
 from emberline.inputs.measures import AnyMeasure, MeasureSection, Rate, Years, name_clashes, section_for

@@ -6,8 +6,8 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from emberline.inputs.distribution.opendss.engine import read_circuit, running_engine
-from emberline.inputs.distribution.opendss.feeder import read_feeder, segments_of
+from emberline.inputs.distribution.feeder import read_feeder, segments_of
+from emberline.inputs.distribution.opendss import read_circuit, running_engine
 from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.loader import load_study
 from emberline.inputs.sources import Sources
@@ -49,7 +49,7 @@ def running():
 def feeder(own_engine, running, monkeypatch):
     """Read by an engine that is running already, since starting one takes longer than the rest of a test."""
     monkeypatch.setattr(
-        "emberline.inputs.distribution.opendss.engine.running_engine", lambda _: nullcontext(running)
+        "emberline.inputs.distribution.opendss.running_engine", lambda _: nullcontext(running)
     )
     return own_engine
 

@@ -1,6 +1,6 @@
 import pytest
 
-from emberline.inputs.download import fetching
+from emberline.inputs import fetching
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from emberline.inputs.download import DownloadError, download_texas, texas
+from emberline.inputs.download import FILES, download_texas, ercot_load
+from emberline.inputs.fetching import DownloadError
 from tests.inputs.download.mirror import serving, wfpi_day, zipped
 from tests.inputs.download.test_texas import address
 from tests.inputs.people.support import CENTRES, flagged, read, table, tract_ids
@@ -32,13 +33,11 @@ def load_zip(day, zones=ZONES):
 
 @pytest.fixture
 def server(monkeypatch):
-    files = wfpi_day(DAY) | wfpi_day(LATER) | {address(texas.ercot_load(2021)): load_zip(DAY)}
+    files = wfpi_day(DAY) | wfpi_day(LATER) | {address(ercot_load(2021)): load_zip(DAY)}
     content = b'{"coveredGeoids": [], "disadvantagedGeoids": []}'
-    for key, resource in texas.FILES.items():
+    for key, resource in FILES.items():
         if resource.sha256:
-            monkeypatch.setitem(
-                texas.FILES, key, replace(resource, sha256=hashlib.sha256(content).hexdigest())
-            )
+            monkeypatch.setitem(FILES, key, replace(resource, sha256=hashlib.sha256(content).hexdigest()))
         files[address(resource)] = content if resource.sha256 else zipped("pdb.csv", "GIDTR\n")
     with serving(files) as running:
         yield running
@@ -56,9 +55,9 @@ def path_in_remedy(server, folder):
 
 
 @pytest.mark.parametrize("fault", [404, 503])
-@pytest.mark.parametrize("key", [*texas.FILES, "load", "wfpi"])
+@pytest.mark.parametrize("key", [*FILES, "load", "wfpi"])
 def test_each_files_remedy_works(server, tmp_path, key, fault):
-    resources = texas.FILES | {"load": texas.ercot_load(2021)}
+    resources = FILES | {"load": ercot_load(2021)}
     url = address(resources[key]) if key in resources else next(iter(wfpi_day(DAY)))
     copy = server.files[url] if url.endswith(".zip") else b"another release"
     server.files[url] = fault if key in resources else 403
@@ -71,7 +70,7 @@ def test_each_files_remedy_works(server, tmp_path, key, fault):
 
 def test_cejsts_own_table_saved_by_hand_gives_its_flags(server, tmp_path):
     ids = tract_ids(2, "48")
-    del server.files[address(texas.FILES["cejst"])]
+    del server.files[address(FILES["cejst"])]
     text = table(ids, **{"Identified as disadvantaged": ["False", "True"], "Total population": 900})
     path_in_remedy(server, tmp_path).write_text(text.replace("geoid", "Census tract 2010 ID"))
     named = download(server, tmp_path)[0]["people"]["tracts"][-1]
@@ -80,7 +79,7 @@ def test_cejsts_own_table_saved_by_hand_gives_its_flags(server, tmp_path):
 
 
 def test_the_publisher_is_the_second_source(server, tmp_path):
-    resource = texas.FILES["centres"]
+    resource = FILES["centres"]
     server.files |= {address(resource): 500, address(resource.original): b"<html>Moved</html>"}
     assert not path_in_remedy(server, tmp_path).exists()
     server.files[address(resource.original)] = CENTRES.encode()
@@ -90,7 +89,7 @@ def test_the_publisher_is_the_second_source(server, tmp_path):
 @pytest.mark.parametrize(("day", "mark"), [(DAY, ""), (LATER, ""), (LATER, "-1-")])
 def test_ercots_index_gives_a_new_or_moved_year(server, tmp_path, day, mark):
     link = f"/files/docs/2032/01/05/native_load_{day.year}{mark}.zip"
-    server.files[address(texas.ercot_load(2021))] = 403
+    server.files[address(ercot_load(2021))] = 403
     page = f'<a href="https://elsewhere.invalid{link}"></a><a href="{link}">Hourly load</a>'
     server.files |= {INDEX: page.encode(), f"www.ercot.com{link}": load_zip(day)}
     assert download(server, tmp_path, day)[0]["load"]["table"] == f"data/Native_Load_{day.year}.xlsx"

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emberline.inputs.download import DownloadError, download_texas, texas
+from emberline.inputs.download import FILES, download_texas, ercot_load
+from emberline.inputs.fetching import DownloadError
 from emberline.inputs.loader import load_study
 from tests.inputs.download.mirror import serving, wfpi_day, zipped
 
@@ -30,7 +31,7 @@ def address(resource):
 @pytest.fixture
 def published(shared, monkeypatch):
     """The real files where the shared data has them, and stand-ins in the publishers' forms elsewhere."""
-    data, files = shared / "data", texas.FILES
+    data, files = shared / "data", FILES
     tracts = pd.read_csv(data / "people/texas_tracts.csv", dtype={"geoid": str}, index_col="geoid")
     planning = tracts[list(RACES)].rename(columns=lambda name: f"{RACES[name]}_CEN_2010")
     planning.loc["4800000000"] = 1  # in Arizona, without its leading zero
@@ -43,9 +44,7 @@ def published(shared, monkeypatch):
     served = {
         address(files["cejst"]): flags,
         address(files["planning"]): zipped("pdb2019trv6_us.csv", planning.to_csv(index_label="GIDTR")),
-        address(texas.ercot_load(2021)): zipped(
-            "load.xlsx", (data / "load/Native_Load_2021.xlsx").read_bytes()
-        ),
+        address(ercot_load(2021)): zipped("load.xlsx", (data / "load/Native_Load_2021.xlsx").read_bytes()),
     }
     for key in ("case", "coordinates", "centres", "svi"):
         served[address(files[key])] = next(data.glob(f"*/{files[key].name}")).read_bytes()
@@ -100,7 +99,7 @@ def test_a_year_without_known_load_gets_the_standard_profile(published, tmp_path
     ("reply", "message"), [(b"mpc.bus = [];", "checksum is wrong"), (404, "no longer has")]
 )
 def test_a_wrong_or_absent_file_is_not_kept(tmp_path, reply, message):
-    files = wfpi_day(WEEK[0]) | {address(texas.FILES["case"]): reply}
+    files = wfpi_day(WEEK[0]) | {address(FILES["case"]): reply}
     with serving(files) as server, pytest.raises(DownloadError, match=message):
         download_texas(tmp_path, days=1, mirror=server.url)
     assert list((tmp_path / "data").iterdir()) == []

@@ -5,7 +5,8 @@ import pytest
 
 from emberline.errors import InputError
 from emberline.inputs.cache import cache_dir
-from emberline.inputs.download import DownloadError, download_wfpi
+from emberline.inputs.download import download_wfpi
+from emberline.inputs.fetching import DownloadError
 from tests.inputs.download.mirror import CUT_SHORT, serving, wfpi_day
 from tests.inputs.fire.scenes import DAY, lines, read, write_raster
 

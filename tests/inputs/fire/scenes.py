@@ -8,7 +8,9 @@ import rasterio
 from affine import Affine
 from pyproj import Transformer
 
-from emberline.inputs.fire import HorizonSection, RiskSection, read_risk
+from emberline.inputs.fire.reader import read_risk
+from emberline.inputs.fire.section import RiskSection
+from emberline.inputs.horizon import HorizonSection
 from emberline.inputs.sources import Sources
 from emberline.study.grid import Branches, Buses, DcLinks, Generators, Grid
 

@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emberline.errors import InputError
-from emberline.inputs.fire import RiskSection, read_season
-from emberline.inputs.fire.rasters import reader as rasters
+from emberline.inputs.fire import rasters
+from emberline.inputs.fire.reader import read_season
+from emberline.inputs.fire.section import RiskSection
 from emberline.inputs.sources import Sources
 from emberline.study.grid import haversine_km
 from tests.inputs.download.mirror import serving

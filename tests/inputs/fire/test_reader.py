@@ -5,8 +5,8 @@ import pytest
 from pydantic import ValidationError
 
 from emberline.errors import InputError
-from emberline.inputs.fire import HorizonSection, RiskSection
-from emberline.inputs.fire.section import scale_warnings
+from emberline.inputs.fire.section import RiskSection, scale_warnings
+from emberline.inputs.horizon import HorizonSection
 from emberline.study import Risk
 from tests.inputs.fire.scenes import DAY, lines, read
 

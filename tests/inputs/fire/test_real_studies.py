@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emberline.inputs.fire import RiskSection, read_season
+from emberline.inputs.fire.reader import read_season
+from emberline.inputs.fire.section import RiskSection
 from emberline.inputs.loader import load_study
 from emberline.inputs.sources import Sources
 from tests.inputs.fire.scenes import read

@@ -11,7 +11,7 @@ from pyogrio import raw
 from pyproj import Transformer
 
 from emberline.errors import InputError
-from emberline.inputs.fire import read_routes
+from emberline.inputs.fire.routes import read_routes
 from emberline.inputs.sources import Sources
 from tests.inputs.download.mirror import serving
 from tests.inputs.fire.scenes import grid_of, zip_up

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emberline.errors import InputError
-from emberline.inputs.fire import RiskSection, read_season
+from emberline.inputs.fire.reader import read_season
+from emberline.inputs.fire.section import RiskSection
 from emberline.inputs.sources import Sources
 from tests.inputs.fire.scenes import DAY, degrees, grid_of, read
 

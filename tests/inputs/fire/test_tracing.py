@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pyproj import CRS
 
 from emberline.errors import InputError
-from emberline.inputs.fire.rasters.tracing import Layout, lines_of, trace_lines
+from emberline.inputs.fire.routes import Layout, lines_of, trace_lines
 from tests.inputs.fire.scenes import KILOMETRE_PIXELS, TRUE_SCALE, degrees, grid_of, lines
 
 LAYOUT = Layout(CRS(TRUE_SCALE).to_wkt(), KILOMETRE_PIXELS[:6], height=4, width=5)

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date
 from http import HTTPStatus
 from itertools import islice
 from pathlib import Path
@@ -39,17 +38,6 @@ class Transfer:
     count: int
     received: int = 0
     size: int | None = None
-
-
-@dataclass(frozen=True)
-class Download:
-    """What is now in `folder`. `missing` lists the days for which USGS has no raster."""
-
-    folder: Path
-    files: tuple[Path, ...]
-    missing: tuple[date, ...] = ()
-    warnings: tuple[str, ...] = ()
-    study: Path | None = None
 
 
 @dataclass(frozen=True)

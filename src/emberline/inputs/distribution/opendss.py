@@ -21,15 +21,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from emberline.errors import InputError
-from emberline.inputs.distribution.opendss.language import Parameter
-from emberline.inputs.distribution.opendss.script import Ask, Script
+from emberline.inputs.distribution.opendss_language import Parameter
+from emberline.inputs.distribution.opendss_script import Ask, Script
 from emberline.inputs.problems import refusing
 from emberline.inputs.sources import Sources
 from emberline.study.grid import KM_PER_MILE
 
 Node = tuple[str, int]
 ElementData = dict[str, Any]
-"""What `worker.elements` says of one element."""
+"""What `opendss_worker.elements` says of one element."""
 
 # The km in each unit of length, in the order in which the engine numbers the units from 1.
 KM_IN = {
@@ -121,7 +121,7 @@ def running_engine(where: str) -> Iterator[Ask]:
             f"{where}: an OpenDSS model needs OpenDSSDirect.py. "
             "Install it with: pip install 'emberline[opendss]'"
         )
-    command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
+    command = [sys.executable, "-P", str(Path(__file__).with_name("opendss_worker.py"))]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(os.path.isabs, sys.path))}
     with TemporaryDirectory(prefix="emberline-", ignore_cleanup_errors=True) as folder:
         child = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, cwd=folder, env=environment)

@@ -1,4 +1,8 @@
-"""A ready study of the paper's Texas grid: where its files are published, and how they become tables."""
+"""Public source data: the USGS's daily fire rasters, and a ready study of the paper's Texas grid.
+
+The rasters are those of the Wildland Fire Potential Index (WFPI). For the study, this module knows where
+each file is published and how it becomes a table.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +10,9 @@ import csv
 import io
 import json
 import os
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
 from itertools import count
 from pathlib import Path
 from typing import Literal
@@ -15,13 +20,19 @@ from typing import Literal
 from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
-from emberline.inputs.download.fetching import Download, DownloadError, Fetcher, Original, Resource, Transfer
-from emberline.inputs.download.wfpi import as_day, fetch_days, no_raster_for
-from emberline.inputs.horizon import Period, days_from, spans
+from emberline.inputs.cache import cache_dir
+from emberline.inputs.fetching import DownloadError, Fetcher, Original, Resource, Transfer
+from emberline.inputs.horizon import Period, days_between, days_from, spans
 from emberline.inputs.series import find_periods
 from emberline.inputs.table import read_table
 from emberline.storage import StrPath, holds, write_bytes, writing
 
+__all__ = ["Download", "Transfer", "download_texas", "download_wfpi"]
+
+BASE = (
+    "https://edcintl.cr.usgs.gov/downloads/sciweb1/shared/firedanger/download-tool/"
+    "source_rasters/wfpi-forecast-1/"
+)
 TEXAS_FIPS = "48"
 
 PAPER_START = date(2021, 6, 11)
@@ -67,6 +78,71 @@ cost_per_mile = 7
 """
 _ZONES = ("FWEST", "NORTH", "WEST", "SOUTH", "NCENT", "SCENT", "COAST", "EAST")  # the case's areas, from 1
 _STANDARD_LOAD = "so the load is the IEEE RTS-96 profile."
+
+
+@dataclass(frozen=True)
+class Download:
+    """What is now in `folder`. `missing` lists the days for which USGS has no raster."""
+
+    folder: Path
+    files: tuple[Path, ...]
+    missing: tuple[date, ...] = ()
+    warnings: tuple[str, ...] = ()
+    study: Path | None = None
+
+
+def download_wfpi(
+    start: date,
+    end: date,
+    *,
+    out: StrPath | None = None,
+    mirror: str | None = None,
+    on_transfer: Callable[[Transfer], None] | None = None,
+) -> Download:
+    """Fetch the day-1 forecast's zip for each day from `start` to `end`, into `out` or else the cache.
+
+    Files that are there already are kept. Days that USGS lacks are listed in the result, and are an
+    error only if it lacks them all. With a `mirror`, https://HOST/PATH is read from MIRROR/HOST/PATH.
+    """
+    start, end = as_day(start), as_day(end)
+    if end < start:
+        raise InputError(f"The end, {end}, is before the start, {start}. Correct one of them.")
+    limits.DAYS.check((end - start).days + 1, f"{start} to {end}")
+    days = days_between(start, end)
+    folder = cache_dir() / "downloads" / "wfpi" if out is None else Path(out)
+    files, missing = fetch_days(days, folder, Fetcher(len(days), mirror, on_transfer))
+    if not files:
+        raise DownloadError(f"{no_raster_for(missing)} Check the dates, and the mirror if you gave one.")
+    warnings = (
+        (f"{no_raster_for(missing)} A study cannot have those days in its horizon.",) if missing else ()
+    )
+    return Download(folder, files, missing, warnings)
+
+
+def as_day(day: object) -> date:
+    if not isinstance(day, date):
+        raise InputError(f"{day!r} is not a date. Give one such as datetime.date(2021, 6, 11).")
+    return day.date() if isinstance(day, datetime) else day
+
+
+def fetch_days(
+    days: Iterable[date], folder: Path, fetcher: Fetcher
+) -> tuple[tuple[Path, ...], tuple[date, ...]]:
+    """The files of the days that USGS has, and the days that it lacks."""
+    found = {day: fetcher.fetch(_resource(day), folder) for day in days}
+    return tuple(filter(None, found.values())), tuple(day for day in found if not found[day])
+
+
+def no_raster_for(days: Iterable[date]) -> str:
+    return f"The USGS server has no WFPI raster for {spans(days)}."
+
+
+def _resource(day: date) -> Resource:
+    name = f"wfpi-forecast-1_data_{day:%Y%m%d}_{day:%Y%m%d}.zip"
+    urls = BASE + name, f"{BASE}emodis-{name}"  # older files carry the prefix
+    return Resource(
+        urls, by_hand=f"the zip of the day-1 WFPI forecast for {day} from USGS's Fire Danger Forecast"
+    )
 
 
 def _on_github(

@@ -17,7 +17,7 @@ from typing import Any
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.distribution.opendss.language import (
+from emberline.inputs.distribution.opendss_language import (
     DEVICE_KINDS,
     Device,
     Parameter,
@@ -31,7 +31,7 @@ from emberline.inputs.sources import Sources
 from emberline.inputs.text import decode, listing, quoted, read_bytes
 
 Ask = Callable[[str, object], Any]
-"""Calls the function of that name in `worker.py`."""
+"""Calls the function of that name in `opendss_worker.py`."""
 
 _BUILT = (
     *("vsource", "line", "load", "transformer", "autotrans", "reactor", "capacitor", "xfmrcode"),

@@ -12,9 +12,9 @@ from typing import TypeVar
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.distribution.opendss.engine import KM_IN, Branch, Circuit, Injection, Node, read_circuit
+from emberline.inputs.distribution.opendss import KM_IN, Branch, Circuit, Injection, Node, read_circuit
 from emberline.inputs.distribution.radial import radial_grid
-from emberline.inputs.fire.rasters.tracing import Lines
+from emberline.inputs.fire.routes import Lines
 from emberline.inputs.grid.network import SOUTHERN_LIMIT
 from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.lookup import segment_key
