@@ -143,7 +143,7 @@ def test_a_grid_that_no_shed_can_save_is_shown_as_failed(tmp_path, capsys):
     plan = solved(study)
     assert run(["ac-check", str(study), str(plan)]) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert "2030-07-01 12:00 0.00 failed 0.00 0.00" in printed
+    assert "2030-07-01 12:00 0 Failed 0 0" in printed
     assert "in the island of bus 2, with 10.0 MW of load" in printed
     assert "over the 1 period solved" in printed
     first, second = rows(plan / "ac.csv")
@@ -173,7 +173,7 @@ def test_the_command_and_the_report_say_what_the_figure_is(pair, capsys):
     assert 'id="ac"' not in emberline.report(pair[1]).read_text("utf-8")
     assert run(["ac-check", *map(str, pair)]) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert "far 0.000% 16.667% 0.000% 0.000% +16.667" in printed
+    assert "Far 0% 16.67% 0% 0% +16.67" in printed
     page = emberline.report(pair[1], tables=True).read_text("utf-8")
     assert 'id="ac"' in page and "+16.67" in page
     assert all("enough, not the least" in text for text in (printed, page))

@@ -37,8 +37,8 @@ def test_help_loads_no_heavy_library():
 def test_solve_shows_the_lines_and_who_loses_power(cli, study, tmp_path):
     code, out, err = cli("solve", study, "--model", "BL-M1", "--budget", 100, "--out", "plan")
     assert code == 0
-    assert "1 City North 6.9 48.4" in out
-    assert "ridge protected 480.0 50.000% 6.67" in out
+    assert "City to North (line 1) 6.9 48.4" in out
+    assert "Ridge (protected) 50.00% 6.67\N{MULTIPLICATION SIGN} 50.00% 480" in out
     assert "Made up for the tests." in out
     assert "best 7.5000%" in err
     assert (tmp_path / "plan/shed.csv").read_text().startswith("time,bus,mw\n2030-07-01 00:00,4,20")
@@ -127,7 +127,7 @@ def test_frontier_evaluate_and_report(cli, study, tmp_path):
     code, out, _ = cli(
         "evaluate", study, "curve/point-1", "--start", "2030-07-03", "--days", 1, "--out", "later"
     )
-    assert (code, "overall 7.500% 5.000%" in out) == (0, True)
+    assert (code, "Everyone 7.50% 5.00%" in out) == (0, True)
     assert cli("report", "later")[0] == 0
     assert cli("report", "curve", "--tables", "--geojson", "--note", "For the board")[0] == 0
     assert "For the board" in (tmp_path / "curve/report.html").read_text("utf-8")

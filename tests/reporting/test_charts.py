@@ -3,7 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from emberline.reporting.figures import charts, shortened, text_width
+from emberline.reporting.figures import charts
+from emberline.reporting.figures.picture import shortened, text_width
 
 
 def test_groups_with_one_ratio_do_not_hide_each_other(monkeypatch):
@@ -36,3 +37,12 @@ def test_long_names_that_differ_only_at_their_ends_are_still_told_apart():
 def test_an_axis_covers_its_values_with_round_ticks(values, percent, labels):
     axis = charts.Axis.over(values, 0, 100, percent=percent)
     assert [text for _, text in axis.tick_labels] == labels.split()
+
+
+@pytest.mark.parametrize("values", [[-0.03, -0.01], [-0.03, 0.01]])
+def test_a_curve_has_room_for_negative_values(values):
+    picture = charts.curve(x=values, y=values, labels=["first", "last"], units=("Across", "Up"))
+    first, last = (mark for mark in picture.marks if getattr(mark, "text", "") in ("first", "last"))
+    assert first.x < last.x and first.y > last.y
+    ticks = charts.Axis.over(values, 0, 100, percent=True, zero=False).ticks
+    assert ticks[0] < values[0] and values[1] < ticks[-1]

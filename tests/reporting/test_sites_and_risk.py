@@ -7,8 +7,8 @@ import pytest
 
 import emberline
 from emberline.model.outages import on_days
-from emberline.reporting import findings, opening, report_tables, write_geojson, write_report
-from emberline.reporting.sections.frontier import trade_of_risk
+from emberline.reporting import findings, report_tables, write_geojson, write_report
+from emberline.reporting.sections.comparison import trade_of_risk
 from emberline.results.comparisons import shed_span
 from emberline.results.folder import results_of
 from emberline.study import Economics
@@ -62,10 +62,10 @@ def fork():
 def test_the_gap_of_a_trade_off_is_on_the_weighted_sum(fork):
     plan = emberline.solve(fork, emberline.Model(emberline.RiskTradeOff(0.5)), 0)
     assert plan.objective == pytest.approx(0.5 * 0.25 + 0.5 * 0.2)
-    assert opening.what_risk_is_left(plan, None).startswith("20.0% of the fire risk stays live (10 ")
+    assert findings.what_risk_is_left(plan, None).startswith("20.0% of the fire risk stays live (10 ")
     unsure = replace(plan, bound=plan.objective - 0.025)
     assert "weighted sum of loss and risk by more than 11.12% (48.0 MWh of loss, or 2.5 of live risk)" in (
-        opening.how_sure_in_brief(unsure)
+        findings.how_sure_in_brief(unsure)
     )
     assert shed_span(unsure) == pytest.approx((0.2, 0.3))
 

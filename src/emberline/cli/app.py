@@ -1,15 +1,23 @@
-"""The list of commands."""
+"""The list of commands, and the commands that only read, write or fetch files."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Annotated
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 import emberline
-from emberline.cli import ac_check, download, files, flags, solving
-from emberline.cli.terminal import say
+from emberline.cli import flags, solving
+from emberline.cli.show_study import show_description
+from emberline.cli.terminal import console, counted, plain, say
+
+if TYPE_CHECKING:
+    from emberline.inputs.download import Download, Transfer
 
 app = Typer(
     no_args_is_help=True,
@@ -35,14 +43,125 @@ def main(
     """Plan what to bury, treat or build, and which lines to switch off on fire days, with a proven gap."""
 
 
+class FigureFormat(StrEnum):
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
+
+
+def example(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")]) -> None:
+    """Write the built-in fictional region as a study that you can edit."""
+    say(f"Wrote {emberline.write_example(folder)}. The region and its people are fictional.")
+    say("Beside it are measures.toml, sites.toml and distribution.toml, which show the other kinds of study.")
+
+
+def check(study: flags.StudyFile) -> None:
+    """Validate a study, and describe its grid, days and people."""
+    show_description(emberline.check(study))
+
+
+def prepare(
+    study: flags.StudyFile,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the two tables.")],
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a study's fire risk and people as risk.csv and buses.csv."""
+    for path in emberline.prepare(study, out, overwrite=overwrite):
+        say(f"Wrote {path}")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A plan, sweep or other results.")],
+    note: Annotated[str, Option(metavar="TEXT", help="A line of your own for the top of the page.")] = "",
+    tables: Annotated[bool, Option("--tables", help="Also write each table to DIR/tables.")] = False,
+    figures: Annotated[FigureFormat | None, Option(help="Also write each figure to DIR/figures.")] = None,
+    geojson: Annotated[bool, Option("--geojson", help="Also write each plan to DIR/geojson.")] = False,
+) -> None:
+    """Write DIR/report.html, which opens in any browser with no network."""
+    kind: Any = figures.value if figures else None
+    say(f"Wrote {emberline.report(folder, note=note, tables=tables, figures=kind, geojson=geojson)}")
+    for name, asked in (("tables", tables), ("figures", figures), ("geojson", geojson)):
+        if asked:
+            say(f"Wrote {folder / name}")
+
+
+class Calibration(StrEnum):
+    paper = "paper"
+    horizon = "horizon"
+
+
+FirstDay = Annotated[datetime, Option(formats=["%Y-%m-%d"], metavar="DATE", help="The first day.")]
+Mirror = Annotated[str | None, Option(metavar="URL", help="Fetch https://HOST/PATH as URL/HOST/PATH.")]
+
+download = Typer(help="Fetch public source data into a cache.", no_args_is_help=True)
+
+
+@download.command()
+def wfpi(
+    start: FirstDay,
+    end: Annotated[datetime, Option(formats=["%Y-%m-%d"], metavar="DATE", help="The last day.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default a folder in the cache.")] = None,
+    mirror: Mirror = None,
+) -> None:
+    """Fetch the USGS fire-danger rasters for a range of days."""
+    with _transfers() as show:
+        done = emberline.download_wfpi(start.date(), end.date(), out=out, mirror=mirror, on_transfer=show)
+    _show_download(done)
+
+
+@download.command()
+def texas(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the study.")],
+    start: FirstDay = datetime(2021, 6, 11),
+    days: Annotated[int, Option(metavar="N", help="The number of days.")] = 5,
+    calibration: Annotated[
+        Calibration, Option(help="Calibrate on the paper's three seasons, or on these days alone.")
+    ] = Calibration.paper,
+    mirror: Mirror = None,
+) -> None:
+    """Fetch the files of a Texas7k study, and write its study file."""
+    with _transfers() as show:
+        done = emberline.download_texas(
+            out, start=start.date(), days=days, calibration=calibration.value, mirror=mirror, on_transfer=show
+        )
+    _show_download(done)
+
+
+@contextmanager
+def _transfers() -> Iterator[Callable[[Transfer], None]]:
+    from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
+
+    screen, seen = console(stderr=True), set()
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn()
+    with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+
+        def show(transfer: Transfer) -> None:
+            label = f"[{transfer.position}/{transfer.count}] {transfer.name}"
+            bar.update(task, description=label, completed=transfer.received, total=transfer.size)
+            if not screen.is_terminal and label not in seen:
+                seen.add(label)
+                screen.print(plain(label), soft_wrap=True)
+
+        yield show
+
+
+def _show_download(done: Download) -> None:
+    for warning in done.warnings:
+        console(stderr=True).print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
+    say(f"{counted(len(done.files), 'file')} in {done.folder}")
+    if done.study is not None:
+        say(f"Next: emberline check {done.study}")
+
+
 _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Start with the fictional example": (solving.demo, files.example),
+    "Start with the fictional example": (solving.demo, example),
     "Make plans": (solving.solve, solving.sweep, solving.frontier),
-    "Test a plan": (solving.evaluate, solving.backtest, ac_check.ac_check),
-    "Pass results on": (files.report, solving.export),
-    "Prepare your own study": (files.check, files.prepare),
+    "Test a plan": (solving.evaluate, solving.backtest, solving.ac_check),
+    "Pass results on": (report, solving.export),
+    "Prepare your own study": (check, prepare),
 }
 for task, commands in _TASKS.items():
     for command in commands:
         app.command(rich_help_panel=task)(flags.with_groups(command))
-app.add_typer(download.app, name="download", rich_help_panel="Prepare your own study")
+app.add_typer(download, name="download", rich_help_panel="Prepare your own study")

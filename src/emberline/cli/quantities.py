@@ -51,13 +51,13 @@ def budget_list(text: str) -> tuple[list[float], str | None]:
     if not parts:
         raise InputError("--budgets is empty. Give a list with commas between its items.")
     amounts = [millions(part, "--budgets") for part in parts]
-    doubt = re.search(r"(?<![\d.])(?:[1-9]|(?<=\$)\d{2,3}),[1-9]\d\d(?!\d)[a-z]*", text, re.IGNORECASE)
-    if doubt is None:
+    ambiguous = re.search(r"(?<![\d.])(?:[1-9]|(?<=\$)\d{2,3}),[1-9]\d\d(?!\d)[a-z]*", text, re.IGNORECASE)
+    if ambiguous is None:
         return amounts, None
-    remedy = f"For one budget, write {doubt[0].replace(',', '')}, or put semicolons between the budgets."
-    if "$" in text or any("," in part for part in parts) or doubt[0][-1].isalpha():
-        raise InputError(f"--budgets: {doubt[0]} could be one budget or two. {remedy}")
-    return amounts, f"--budgets: {doubt[0]} is read as two budgets. {remedy}"
+    remedy = f"For one budget, write {ambiguous[0].replace(',', '')}, or put semicolons between the budgets."
+    if "$" in text or any("," in part for part in parts) or ambiguous[0][-1].isalpha():
+        raise InputError(f"--budgets: {ambiguous[0]} could be one budget or two. {remedy}")
+    return amounts, f"--budgets: {ambiguous[0]} is read as two budgets. {remedy}"
 
 
 def fraction(text: str, flag: str = "--gap") -> float:

@@ -1,21 +1,21 @@
-"""What the terminal shows of one plan."""
+"""What the terminal shows of one plan. The report is imported only on use, so that --help is instant."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emberline.cli.show_outcome import decimals, figure, show_each_measure, show_hours
-from emberline.cli.terminal import counted, money, percent, say, show_table
+from emberline.cli.terminal import counted, money, percent, say, show_blocks
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from emberline.results.ac_check import AcCheck
     from emberline.results.plan import Plan
 
+_MOST_INVESTMENTS, _MOST_PERIODS = 50, 31
+_INVESTMENT_DETAILS = ("high_risk_days", "days_off", "risk_reduction", "break_even", "returning_shed_mwh_")
 HOW_TO_RESUME = "the same command, without --overwrite, carries on from here"
-_MOST_ROWS = 50
 _STATUS = {
     "within_gap": "within the gap that was asked for",
     "time_limit": f"stopped by the time limit; {HOW_TO_RESUME}",
@@ -26,175 +26,132 @@ _STATUS = {
 
 def show_plan(plan: Plan, out: Path) -> None:
     _show_heading(plan)
-    show_hours(plan)
-    _show_season(plan)
-    _show_lines(plan)
-    _show_sites(plan)
+    _show_hours(plan)
+    _show_investments(plan)
     show_each_measure(plan)
-    _show_groups(plan)
-    _show_findings(plan)
+    _show_losses(plan)
     say(f"Saved in {out}. For maps and charts: emberline report {out}")
 
 
 def show_evaluation(plan: Plan, out: Path) -> None:
-    from emberline.model.outages import horizon_of
+    from emberline.reporting.sections.validation import evaluation_blocks
 
     if plan.planning is not None:
-        before, after = plan.planning.shed_fraction, plan.shed_fraction
-        rows = [(name, percent(before.get(name)), percent(fraction)) for name, fraction in after.items()]
-        spans = (counted(len(horizon_of(one.study)[0]), "day") for one in (plan.planning, plan))
-        headers = [
-            "Group",
-            *(f"{label} ({span})" for label, span in zip(("Planned", "Evaluated"), spans, strict=True)),
-        ]
-        show_table("Shed on the planning days and on these", headers, rows)
+        say()
+        blocks = evaluation_blocks(plan.planning, plan, plan.no_budget)
+        show_blocks(*blocks, omit=("planned_unfairness", "unseen_unfairness", "unfairness", "saved"))
     show_plan(plan, out)
 
 
 def _show_heading(plan: Plan) -> None:
     from emberline.model.outages import horizon_of
-    from emberline.reporting.proof import at_stake, where_the_doubt_lies
+    from emberline.reporting.findings import at_stake, gap_attribution
 
     days = horizon_of((plan.every_day or plan).study)[0]
     say()
     say(f"{plan.study.name}: {plan.model} at {money(plan.budget)}, {days[0]} to {days[-1]}", "bold")
     if plan.study.note:
         say(f"Note: {plan.study.note}")
-    of_what = "(shed and live risk, weighted)" if plan.problem.risk_weight else f"of {_demand(plan)}"
+    of_what = "(shed and live risk, weighted)" if plan.problem.risk_weight else f"of {plan.study.terms.load}"
     figures = f"Objective {percent(plan.objective, 4)} {of_what}, bound {percent(plan.bound, 4)}"
     say(f"{figures}, gap {percent(plan.gap, 2)} ({at_stake(plan)}): {_STATUS[plan.status]}.")
-    if doubt := where_the_doubt_lies(plan):
-        say(doubt)
+    if attribution := gap_attribution(plan):
+        say(attribution)
 
 
-def _show_season(plan: Plan) -> None:
-    from emberline.reporting.sections.season import both_figures
+def _show_hours(plan: Plan) -> None:
+    from emberline.reporting import findings, words
+    from emberline.reporting.sections.columns import without_bands
+    from emberline.reporting.sections.summary import hours_table
+    from emberline.reporting.sections.validation import both_figures
 
+    season, baseline = findings.on_every_day(plan, plan.no_budget)
+    people = plan.study.terms.people
+    if plan.study.people.population.any():
+        table, title = (
+            hours_table(season, baseline),
+            f"Hours without power, over the {words.days(season.study)}",
+        )
+        show_blocks(replace(table, title=title, rows=without_bands(table.frame).assign(kind="")))
+        say(f"The hours are averages. The last columns count the {people} who lose more in all.")
+        if worth := findings.what_it_is_worth(season, baseline):
+            say(f"\n{worth}")
     if plan.study.representative:
-        say()
-        say(both_figures(plan))
-        say("The figures below are for the representative days.")
+        say(f"\n{both_figures(plan)}\nThe figures below are for the representative days.")
 
 
-def _demand(plan: Plan) -> str:
-    return "customer-hours" if plan.study.in_customer_hours else "load"
+def _show_investments(plan: Plan) -> None:
+    from emberline.reporting.findings import what_to_bury
+    from emberline.reporting.sections.spending import investment_tables
 
-
-def _show_lines(plan: Plan) -> None:
-    from emberline.results.metrics.purchases import treated_lines
-
-    lines, study = treated_lines(plan), plan.study
-    if lines.empty:
-        say(f"No {study.terms.line} is {'treated' if study.measures else 'buried'}.")
-        return
-    texts = {"Branch": "branch", "From": "from_name", "To": "to_name"}
-    texts = {study.terms.line.capitalize(): "branch_name"} if study.segments else texts
-    texts |= {"Measure": "measure"} if study.measures else {}
-    work = f"{'Treat' if study.measures else 'Bury'} {counted(len(lines), study.terms.line)}"
-    title = f"{work}, {lines['miles'].sum():,.1f} miles, for {money(lines['cost'].sum())}"
-    _show_investments(plan, title, lines, texts, {"Miles": ("miles", 2 if study.segments else 1)})
-
-
-def _show_sites(plan: Plan) -> None:
-    from emberline.results.metrics.purchases import built_sites
-
-    if not plan.study.sites:
-        return
-    sites, terms = built_sites(plan), plan.study.terms
-    if sites.empty:
+    say(f"\n{what_to_bury(plan)}")
+    for table in investment_tables(plan, None):
+        if table.length > _MOST_INVESTMENTS:
+            table = replace(table, rows=table.frame.nlargest(_MOST_INVESTMENTS, "cost"))
+        show_blocks(table, omit=_INVESTMENT_DETAILS)
+        if table.length < len(table.frame):
+            say(f"These are the {table.length} dearest. plan.json has all {len(table.frame):,}.")
+    if plan.study.sites and not plan.investments.units.any():
         say("No site is built.")
+
+
+def show_each_measure(plan: Plan) -> None:
+    if not plan.alone:
         return
-    texts = {terms.bus.capitalize(): "name"} if plan.study.segments else {"Bus": "bus", "Name": "name"}
-    units = counted(int(sites["units"].sum()), "unit")
-    title = f"Build {units} of local supply, for {money(sites['cost'].sum())}"
-    figures = {"Units": ("units", 0), "MW": ("mw", 3 if plan.study.segments else 1)}
-    _show_investments(plan, title, sites, texts | {"Measure": "measure"}, figures)
+    from emberline.model.investments import choice_names
+    from emberline.reporting.sections import comparison
+    from emberline.results.comparisons import each_measure_by_group
+
+    overall = comparison.choice_table(plan, plan.no_budget)
+    overall = replace(overall, title=f"{overall.title}: {plan.model} at {money(plan.budget)}")
+    groups = comparison.choice_group_table(plan.study, each_measure_by_group(plan, plan.no_budget))
+    show_blocks(overall, groups, omit=("lines", "miles", "units", "live_risk", "hours"))
+    say(comparison.mix_against_each(plan))
+    for name in choice_names(plan.study):
+        if name not in plan.alone:
+            say(f"{comparison.choice(name)} gave no plan. The report says why.")
 
 
-def _show_investments(
-    plan: Plan, title: str, table: pd.DataFrame, texts: dict[str, str], figures: dict[str, tuple[str, int]]
-) -> None:
-    """Each heading has its column of `table`, and a figure its decimals too."""
-    figures = figures | {"Cost ($M)": ("cost", 2 if plan.study.segments else 1)}
-    if plan.explanation:
-        figures[f"Worth ({plan.study.terms.unit})"] = (
-            "returning_shed_mwh",
-            decimals(table["returning_shed_mwh"].max()),
-        )
-        figures |= {"Ratio": ("ratio", 2)} if "ratio" in table else {}
-    shown = table.nlargest(_MOST_ROWS, "cost") if len(table) > _MOST_ROWS else table
-    rows = [
-        [
-            *(row[key] for key in texts.values()),
-            *(figure(row[key], digits) for key, digits in figures.values()),
-        ]
-        for row in shown.to_dict("records")
-    ]
-    show_table(title, [*texts, *figures], rows, text=len(texts))
-    if len(shown) < len(table):
-        say(f"These are the {len(shown)} dearest. plan.json has all {len(table):,}.")
+def _show_losses(plan: Plan) -> None:
+    from emberline.reporting import findings, words
+    from emberline.reporting.sections.losses import group_table
 
-
-def _show_groups(plan: Plan) -> None:
-    from emberline.results.metrics.groups import shed_by_group
-
-    rows = [
-        (
-            *(row.group, "" if row.kind == "overall" else row.kind, f"{row.shed_mwh:,.1f}"),
-            percent(row.shed_fraction),
-            "-" if math.isnan(row.unfairness_ratio) else f"{row.unfairness_ratio:.2f}",
-        )
-        for row in shed_by_group(plan).itertuples()
-    ]
-    headers = [
-        "Group",
-        "Kind",
-        f"Shed ({plan.study.terms.unit})",
-        f"Of its {_demand(plan)}",
-        "Unfairness ratio",
-    ]
-    show_table("Who loses power", headers, rows, text=2)
-    _show_tie_ranges(plan)
-    say()
-
-
-def _show_tie_ranges(plan: Plan) -> None:
-    ranges = plan.explanation.tie_range if plan.explanation else {}
-    rows = [(name, percent(least), percent(most)) for name, (least, most) in ranges.items()]
-    if wide := [(name, least, most) for name, least, most in rows if least != most]:
-        show_table("With other, equally good dispatches", ["Group", "At least", "At most"], wide)
-
-
-def _baseline(plan: Plan) -> str:
-    return "With no budget and no weight on risk" if plan.problem.risk_weight else "With no budget"
-
-
-def _show_risk(plan: Plan) -> None:
-    from emberline.results.comparisons import risk_left
-
-    live, share = risk_left(plan)
-    if not math.isnan(live):
-        before = (
-            "" if plan.no_budget is None else f" BL-M0 leaves {percent(risk_left(plan.no_budget)[1], 1)}."
-        )
-        amount = f"{live:,.{decimals(live)}f}"
-        say(f"It leaves a live fire risk of {amount}, which is {percent(share, 1)} of all the risk.{before}")
-
-
-def _show_findings(plan: Plan) -> None:
-    shed, explanation, unit = plan.shed_mwh, plan.explanation, plan.study.terms.unit
-    before, digits = "", decimals((plan.no_budget or plan).shed_mwh)
-    if plan.no_budget is not None:
-        gap = percent(plan.no_budget.gap, 2)
-        before = f" {_baseline(plan)}, {plan.no_budget.shed_mwh:,.{digits}f} {unit} (gap {gap})."
-    say(f"This plan sheds {shed:,.{digits}f} {unit}.{before}")
-    _show_risk(plan)
+    study, baseline, explanation = plan.study, plan.no_budget, plan.explanation
+    show_blocks(group_table(plan, baseline), omit=("shed_kwh_per_person", "people"))
+    before = ""
+    if baseline is not None:
+        without = words.no_budget(plan.problem).capitalize()
+        before = f" {without}, {words.shed(study, baseline.shed_mwh)} (gap {percent(baseline.gap, 2)})."
+    say(f"\nThis plan sheds {words.shed(study, plan.shed_mwh)}.{before}")
+    if risk := findings.what_risk_is_left(plan, baseline):
+        say(risk)
     if explanation is None:
         return
-    if explanation.rule_of_thumb is not None and plan.problem.kept is None:
-        by_rule = explanation.rule_of_thumb.shed_mwh["overall"]
-        say(f"The rule of thumb would shed {by_rule:,.{digits}f} {unit}.")
-    if explanation.avoidable_shed_mwh >= 0.5:
-        say(f"{explanation.avoidable_shed_mwh:,.0f} {unit} of the shed is avoidable with the same lines on.")
+    if (rule := explanation.rule_of_thumb) is not None and plan.problem.kept is None:
+        say(f"The rule of thumb would shed {words.shed(study, rule.shed_mwh['overall'])}.")
+    if (avoidable := explanation.avoidable_shed_mwh) >= 0.5:
+        say(f"{words.shed(study, avoidable)} of the shed is avoidable with the same lines on.")
     if explanation.useless:
-        say(f"{money(explanation.useless_spending)} goes to {plan.study.terms.line}s that reduce no shed.")
+        say(f"{money(explanation.useless_spending)} goes to {study.terms.line}s that reduce no shed.")
+
+
+def show_ac_check(check: AcCheck) -> None:
+    from emberline.reporting.sections.validation import ac_group_table, ac_period_table
+    from emberline.results.ac_check import LOCAL_SOLVE, SOLVED
+
+    periods, table = check.periods, ac_period_table(check)
+    if len(periods) > _MOST_PERIODS:
+        title = f"Shed in the {_MOST_PERIODS} of {len(periods):,} periods that failed or rose most"
+        rise = (periods["ac_shed_mw"] - periods["dc_shed_mw"]).fillna(math.inf)
+        table = replace(table, title=title, rows=periods.loc[rise.nlargest(_MOST_PERIODS).index].sort_index())
+    show_blocks(table, omit=("demand_mw",))
+    if solved := int((periods["status"] == SOLVED).sum()):
+        title = f"Share of each group's demand that is shed, over the {counted(solved, 'period')} solved"
+        show_blocks(replace(ac_group_table(check), title=title))
+        say("The change is the rise from DC to AC, less the same rise with every line on.")
+    say()
+    for failure in check.failures[:_MOST_PERIODS]:
+        say(f"Failed: {failure}", "yellow")
+    if len(check.failures) > _MOST_PERIODS:
+        say(f"{len(check.failures):,} solves failed in all.", "yellow")
+    say(LOCAL_SOLVE)

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from emberline.cli.show_outcome import decimals, figure, show_each_measure
-from emberline.cli.show_plan import HOW_TO_RESUME
-from emberline.cli.terminal import console, counted, money, percent, say, show_table
+import pandas as pd
 
-if TYPE_CHECKING:
-    from emberline.results.folder import Results
-    from emberline.results.plan import Plan
+from emberline.cli.show_plan import HOW_TO_RESUME, show_each_measure
+from emberline.cli.terminal import counted, money, percent, say, show_blocks
+from emberline.reporting import formats as fmt
+from emberline.reporting import words
+from emberline.reporting.blocks import Column, Facts, Table
+from emberline.reporting.findings import gap_attribution
+from emberline.reporting.sections.columns import cost_column, shed_column
+from emberline.reporting.sections.comparison import trade_of_risk
+from emberline.reporting.sections.summary import best_budget
+from emberline.reporting.sections.validation import block_table, verdicts
+from emberline.results.folder import Results
+from emberline.results.metrics.shares import NO_SHED
+from emberline.results.plan import Plan
 
-_WIDE = 125  # characters; on a narrower screen the table of runs is shown in two parts
 _UNFINISHED = ("time_limit", "interrupted", "not_run", "no_plan")
 
 
@@ -29,30 +35,16 @@ def show_sweep(results: Results, out: Path) -> None:
 
 
 def show_backtest(results: Results, out: Path) -> None:
-    from emberline.reporting.sections.backtest import TITLES, verdicts
-
-    rows = [
-        (
-            row["block"],
-            row["status"].replace("_", " "),
-            *(percent(row[role]) for role in TITLES),
-            percent(row["gap"], 2),
-        )
-        for row in results.table.to_dict("records")
-    ]
     title = f"{results.study.name}: shed on each block that was left out"
-    show_table(title, ["Block", "Status", *TITLES.values(), "Widest gap"], rows, text=2)
+    show_blocks(replace(block_table(results), title=title), omit=("days",))
     say()
-    for text in verdicts(results).values():
-        say(text)
+    show_blocks(Facts(verdicts(results).items()))
     _show_what_is_left(results, [plan for fold in results.folds for plan in fold.plans.values()])
     say(f"Saved in {out}, with a row for each block in backtest.csv.")
     _point_to_report(out)
 
 
 def _show_best_budgets(results: Results) -> None:
-    from emberline.reporting.sections.value import best_budget
-
     table = results.table
     if "net_benefit" in table and table["net_benefit"].notna().any():
         for model in dict.fromkeys(plan.model for plan in results.plans if plan.budget):
@@ -75,8 +67,6 @@ def show_frontier(results: Results, asked: int, out: Path) -> None:
     is_short &= all(plan.status == "within_gap" for plan in results.plans)
     points = f"The frontier has {counted(len(results.plans), 'point')}, not {asked}"
     if results.traces_risk:
-        from emberline.reporting.sections.frontier import trade_of_risk
-
         say(trade_of_risk(results))
         if is_short:
             say(f"{points}: every other weight that was tried gave a plan that is no better than one shown.")
@@ -106,44 +96,35 @@ def _show_price(results: Results) -> None:
 
 
 def _show_runs(results: Results, title: str) -> None:
-    from emberline.reporting.proof import where_the_doubt_lies
-    from emberline.results.metrics.shares import NO_SHED
-
-    table, unit = results.table.head(len(results.plans)), results.study.terms.unit
-    columns = {
-        "Run": table["folder"],
-        "Status": table["status"].str.replace("_", " "),
-        "Worst group": table["worst_group"].where(table["worst_group_shed_fraction"] >= NO_SHED, "-"),
-        "Hours": table["hours_without_power"].map(partial(figure, digits=2)),
-        "All shed": table["total_shed_fraction"].map(percent),
-        "Worst shed": table["worst_group_shed_fraction"].map(percent),
-        "Gap": table["gap"].map(partial(percent, digits=2)),
-        f"Gap ({unit})": table["absolute_gap"].map(
-            partial(figure, digits=decimals(table["absolute_gap"].max()))
-        ),
-        "$M": table["cost"].map(partial(figure, digits=1 if table["cost"].max() < 100 else 0)),
-    }
-    if "risk_weight" in table:
-        del columns[f"Gap ({unit})"]  # near a weight of 1 it is nearly all risk, and absurd as shed
-        columns["Weight"] = (
-            table["risk_weight"].map(lambda weight: f"{weight:g}", na_action="ignore").fillna("-")
+    table = results.table.head(len(results.plans))
+    table = table.assign(
+        worst_group=table["worst_group"].where(table["worst_group_shed_fraction"] >= NO_SHED)
+    )
+    columns = [
+        Column.text("Run", "folder"),
+        Column.text("Status", "status", lambda status: status.replace("_", " ")),
+        Column.text("Worst group", "worst_group", lambda name: "-" if pd.isna(name) else words.label(name)),
+        Column.of("Hours", "hours_without_power", fmt.number),
+        Column.of("All shed", "total_shed_fraction", percent),
+        Column.of("Worst shed", "worst_group_shed_fraction", percent),
+        Column.of("Gap", "gap", fmt.gap),
+    ]
+    if "risk_weight" in table:  # near a weight of 1 the absolute gap is nearly all risk, so it is not shown
+        columns.append(
+            Column.of("Weight", "risk_weight", lambda weight: "-" if pd.isna(weight) else f"{weight:g}")
         )
-        columns["Live risk"] = table["live_risk_fraction"].map(partial(percent, digits=1))
-    for heading, key, form in (
-        ("Every day", "every_day_shed_fraction", percent),
-        ("$M a year", "yearly_cost", partial(figure, digits=1)),
-        ("Ratio", "ratio", partial(figure, digits=2))
+        columns.append(Column.of("Live risk", "live_risk_fraction", fmt.share))
+    else:
+        columns.append(shed_column(results.study, "Gap", "absolute_gap"))
+    optional = [
+        Column.of("Every day", "every_day_shed_fraction", percent),
+        cost_column("Yearly cost", "yearly_cost"),
+        Column.of("Ratio", "ratio", fmt.hundredths)
         if "ratio" in table
-        else ("Break-even ($)", "break_even", lambda value: figure(value, decimals(value))),
-    ):
-        columns |= {heading: table[key].map(form)} if key in table else {}
-    parts = [list(columns)]
-    proof = [name for name in ("Status", "All shed", "Worst shed", "Gap", f"Gap ({unit})") if name in columns]
-    if console().width < _WIDE + 10 * ("Weight" in columns):
-        parts = [[name for name in columns if name not in proof], ["Run", *proof]]
-    for part in parts:
-        words = len({"Run", "Status", "Worst group"} & set(part))
-        show_table(title, part, zip(*(columns[name] for name in part), strict=True), text=words)
+        else Column.of("Break-even", "break_even", fmt.dollars),
+    ]
+    columns += [cost_column(), *(each for each in optional if each.key in table)]
+    show_blocks(Table("runs", title, "", table, columns))
     say()
     say(f"Hours are those without power for the average {results.study.terms.person}.")
     if results.study.representative:
@@ -151,8 +132,8 @@ def _show_runs(results: Results, title: str) -> None:
         but = f", except for the runs not yet evaluated there: {estimated}" * bool(estimated)
         say(f"Shed and gaps are for the representative days. Hours and money are for every day{but}.")
     for name, plan in zip(results.table["folder"], results.plans, strict=False):
-        if doubt := where_the_doubt_lies(plan):
-            say(f"{name}: {doubt}")
+        if attribution := gap_attribution(plan):
+            say(f"{name}: {attribution}")
     _show_what_is_left(results, results.plans)
 
 

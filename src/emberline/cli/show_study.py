@@ -64,13 +64,8 @@ def _show_grid(study: Description) -> None:
     show_table("Grid", ["", ""], rows)
     if len(study.islands) > 1:
         islands = [
-            (
-                island.first_bus,
-                f"{island.buses:,}",
-                f"{island.peak_load_mw:,.0f}",
-                f"{island.capacity_mw:,.0f}",
-            )
-            for island in study.islands[:_MOST_ROWS]
+            (each.first_bus, f"{each.buses:,}", f"{each.peak_load_mw:,.0f}", f"{each.capacity_mw:,.0f}")
+            for each in study.islands[:_MOST_ROWS]
         ]
         title = f"Islands ({len(islands)} of {len(study.islands):,})"
         show_table(title, ["First bus", "Buses", "Peak load (MW)", "Capacity (MW)"], islands)

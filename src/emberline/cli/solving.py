@@ -6,16 +6,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import emberline
-from emberline.cli import flags
-from emberline.cli.models import Changes, Policies, RiskWeight, items
-from emberline.cli.progress import watching
+from emberline.cli import flags, process
+from emberline.cli.flags import Changes, Policies, RiskWeight, items
 from emberline.cli.quantities import budget_list, fraction
-from emberline.cli.show_plan import show_evaluation, show_plan
-from emberline.cli.show_runs import show_backtest, show_frontier, show_sweep
-from emberline.cli.terminal import say
+from emberline.cli.show_plan import show_ac_check, show_evaluation, show_plan
+from emberline.cli.terminal import say, watching
 from emberline.model.objectives import BASELINE_MODEL
 
 
@@ -58,14 +56,16 @@ def sweep(
     changes: Changes,
 ) -> None:
     """Solve BL-M0, then each model at each budget, and write the report."""
+    from emberline.cli.show_runs import show_sweep
+
     if models is None and changes:
         models = "BL-M1" if changes.new_objectives else "BL-M1,E-M6"
     chosen = None if models is None else [changes.applied_to(name) for name in items(models, "--models")]
-    amounts, doubt = (None, None) if budgets is None else budget_list(budgets)
+    amounts, warning = (None, None) if budgets is None else budget_list(budgets)
     options = run.options(budgets=amounts, scheduler=scheduler, report=report, each_measure=each_measure)
     with watching() as display:
-        if doubt:
-            display.on_notice(doubt)
+        if warning:
+            display.on_notice(warning)
         results = emberline.sweep(study, models=chosen, out=out, monitor=display, **options)
     show_sweep(results, out)
 
@@ -90,6 +90,8 @@ def frontier(
     policies: Policies,
 ) -> None:
     """Trace total shed against worst-group shed, or against live fire risk."""
+    from emberline.cli.show_runs import show_frontier
+
     flag = "--risk-weights"
     weights = None if risk_weights is None else [fraction(each, flag) for each in items(risk_weights, flag)]
     chosen = policies.applied_to(model or "BL-M1") if policies else model
@@ -136,6 +138,8 @@ def backtest(
     changes: Changes,
 ) -> None:
     """Leave each block of days out in turn, plan on the rest, and evaluate on the block."""
+    from emberline.cli.show_runs import show_backtest
+
     chosen, options = changes.applied_to(model), run.options(by=by.value, scheduler=scheduler, report=report)
     with watching() as display:
         results = emberline.backtest(study, chosen, budget, out=out, monitor=display, **options)
@@ -144,6 +148,8 @@ def backtest(
 
 def demo(out: flags.Out = Path("demo"), overwrite: flags.Overwrite = False) -> None:
     """Sweep and report on the built-in fictional region."""
+    from emberline.cli.show_runs import show_sweep
+
     with watching() as display:
         display.on_stage("Generating the fictional region")
         results = emberline.demo(out, overwrite=overwrite, monitor=display)
@@ -168,3 +174,32 @@ def export(
             study, chosen, budget, out=out, overwrite=overwrite, gap=gap, baseline=baseline, monitor=display
         )
     say(f"Wrote {path}")
+
+
+def ac_check(
+    study: flags.StudyFile,
+    plan: Annotated[Path, Argument(metavar="PLAN_DIR", help="A plan for that study.")],
+    all_periods: Annotated[
+        bool, Option("--all-periods", help="Check every period, not only each day's peak.")
+    ] = False,
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="Processes; by default, one for each core.")
+    ] = None,
+) -> None:
+    """Find the load that a plan sheds under the AC equations. Needs the `ac` extra."""
+    from emberline.solving.backends.control import cores
+    from emberline.store.ac_check import PERIODS_FILE
+    from emberline.store.loading import plan_folder
+
+    with watching() as display:
+        process.solving.clear()  # there is no best plan to save, so Ctrl-C may end it at once
+        try:
+            check = emberline.ac_check(
+                study, plan, all_periods=all_periods, workers=workers or cores(), monitor=display
+            )
+        except KeyboardInterrupt:
+            display.on_notice("Stopped before the check was finished, so nothing was saved.")
+            raise Exit(process.INTERRUPTED) from None
+    show_ac_check(check)
+    folder = plan_folder(plan)
+    say(f"Saved in {folder / PERIODS_FILE}. To add it to the report: emberline report {folder}")

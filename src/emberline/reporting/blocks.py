@@ -1,14 +1,14 @@
-"""What a report is made of. The page and the exports are both made from these records."""
+"""The records from which the page, the exports and the terminal's tables are made."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import pandas as pd
 
-from emberline.reporting.figures import Picture
+from emberline.reporting.figures.picture import Picture
 
 Row = Mapping[str, Any]
 Tags = Mapping[str, str | float]
@@ -18,7 +18,7 @@ _MOST_SHOWN, _MOST_LINKED = 250, 2000
 
 @dataclass(frozen=True)
 class Cell:
-    """`detail` is a second, smaller line."""
+    """A table's cell. `detail` is a second, smaller line."""
 
     text: str
     detail: str = ""
@@ -27,22 +27,35 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
+    """`key` names the field that the column shows, so that the terminal can leave it out."""
+
     heading: str
     show: Callable[[Row], str | Cell]
     unit: str = ""
     numeric: bool = True
+    key: str = ""
+
+    @classmethod
+    def of(cls, heading: str, key: str, form: Callable[[Any], str], unit: str = "") -> Column:
+        return cls(heading, lambda row: form(row[key]), unit, key=key)
+
+    @classmethod
+    def text(cls, heading: str, key: str, form: Callable[[Any], str] = str) -> Column:
+        return cls(heading, lambda row: form(row[key]), numeric=False)
+
+    def for_part(self, part: int) -> Column:
+        """This column, for one of the `parts` of each `grouped` row."""
+        return replace(self, show=lambda row: self.show(row["parts"][part]))
 
     def cell(self, row: Row) -> Cell:
         shown = self.show(row)
         return Cell(shown) if isinstance(shown, str) else shown
 
 
-def column(heading: str, key: str, form: Callable[[Any], str], unit: str = "") -> Column:
-    return Column(heading, lambda row: form(row[key]), unit)
-
-
-def text_column(heading: str, key: str, form: Callable[[Any], str] = str) -> Column:
-    return Column(heading, lambda row: form(row[key]), numeric=False)
+def grouped(table: pd.DataFrame, key: str) -> list[Row]:
+    """A long table made wide: a row for each value of `key`, which holds that value's rows as `parts`."""
+    groups = (part.to_dict("records") for _, part in table.groupby(key, sort=False))
+    return [{**parts[0], "parts": parts} for parts in groups]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +70,16 @@ class Table:
     caption: str
     frame: pd.DataFrame
     columns: Sequence[Column]
-    rows: Sequence[Row] | None = None
+    rows: pd.DataFrame | Sequence[Row] | None = None
     folded: bool = False
+
+    def records(self, most: int | None = None) -> Sequence[Row]:
+        rows = (self.frame if self.rows is None else self.rows)[:most]
+        return list(rows.to_dict("records") if isinstance(rows, pd.DataFrame) else rows)
 
     @property
     def cells(self) -> list[list[Cell]]:
-        rows = self.frame.head(_MOST_SHOWN).to_dict("records") if self.rows is None else self.rows
-        return [[each.cell(row) for each in self.columns] for row in rows[:_MOST_SHOWN]]
+        return [[each.cell(row) for each in self.columns] for row in self.records(_MOST_SHOWN)]
 
     @property
     def length(self) -> int:
@@ -76,7 +92,7 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Nothing is drawn until the chart is shown or saved."""
+    """A chart, which is not drawn until it is shown or saved."""
 
     name: str
     title: str
@@ -92,11 +108,15 @@ class Text:
 
 @dataclass(frozen=True)
 class Facts:
-    """Pairs of a short heading and what is said under it."""
+    """Short headings, each with what is said under it. A heading with nothing under it is not shown."""
 
-    items: Sequence[tuple[str, str]]
+    said: Collection[tuple[str, str]]
     title: str = ""
     style: Literal["opening", "findings", "terms"] = "terms"
+
+    @property
+    def items(self) -> list[tuple[str, str]]:
+        return [(heading, text) for heading, text in self.said if text]
 
 
 @dataclass(frozen=True)
@@ -125,7 +145,7 @@ class Option:
 class Switch:
     """Shows the option that the reader has chosen, or `otherwise` where there is none.
 
-    One by group or site has a menu of its own, of its options' titles.
+    A switch by group or by site has its own menu, which lists the options' titles.
     """
 
     by: Literal["plan", "model", "budget", "group", "site"]

@@ -1,13 +1,15 @@
-"""The report and its parts, written to files."""
+"""The report and its parts, written to files: the page, the tables, the figures and GeoJSON."""
 
 from __future__ import annotations
 
+import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
+import numpy as np
 import pandas as pd
 
 from emberline import storage
@@ -15,16 +17,21 @@ from emberline.errors import InputError
 from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
-from emberline.reporting.figures import ImageFormat, Picture, image_bytes
-from emberline.reporting.geojson import plan_geojson
-from emberline.reporting.maps.layers import is_placed
-from emberline.reporting.maps.still import plan_map, study_maps
+from emberline.reporting.figures.picture import ImageFormat, Picture, image_bytes
+from emberline.reporting.maps import line_shape, plan_map, study_maps
 from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import sections_of
+from emberline.reporting.wording import NetworkWording, network_wording, source_wording
 from emberline.results.folder import Results
+from emberline.results.metrics.days import off_by_day, shed_by_bus
+from emberline.results.metrics.purchases import built_sites, named_branches, treated_lines
 from emberline.results.plan import Plan
 from emberline.storage import StrPath
+from emberline.study import Floats, Study
+
+Feature = dict[str, Any]
+_OF_AN_INVESTMENT = ("measure", "returning_shed_mwh", "yearly_cost", "break_even", "yearly_benefit", "ratio")
 
 
 def write_report(results: Results, folder: StrPath, *, note: str = "") -> Path:
@@ -60,7 +67,7 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
         raise InputError(f"Figures cannot be saved as {format!r}. Choose png, svg or pdf.")
     scope, paths, stem_counts = Scope(results), [], Counter[str]()
     maps: list[Block] = [*study_maps(scope.study), scope.by_plan(lambda plan: [plan_map(plan)])]
-    for block, tags in (*_blocks(scope), *leaves(maps if is_placed(scope.study) else [])):
+    for block, tags in (*_blocks(scope), *leaves(maps if network_wording(scope.study).is_placed else [])):
         if isinstance(block, Chart):
             stem = _file_stem(block.name, tags)
             stem_counts[stem.lower()] += 1
@@ -72,7 +79,7 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
 
 def write_geojson(plan: Plan, path: StrPath) -> Path:
     """Write the lines, each with its state under the plan, the buses that lose power, and the sites."""
-    storage.write_text(Path(path), plan_geojson(plan))
+    storage.write_text(Path(path), _geojson(plan))
     return Path(path)
 
 
@@ -93,3 +100,59 @@ def _captioned(scope: Scope, chart: Chart, tags: Tags) -> Picture:
     picture, study = chart.draw(), scope.study
     picture.add_caption([chart.title + plan, study.name, dates_of(scope), study.note])
     return picture
+
+
+def _geojson(plan: Plan) -> str:
+    """Each line in service, each bus that sheds and each site (RFC 7946)."""
+    study = plan.study
+    line, bus = network_wording(study).feature_kinds
+    lines, losses, sites = _line_states(plan), shed_by_bus(plan), built_sites(plan)
+    features = [
+        *_features(study, line, lines, [line_shape(study, branch - 1) for branch in lines["branch"]]),
+        *_features(study, bus, losses, _points(study, losses["bus"])),
+        *_features(study, "site", sites.assign(spent=sites["cost"]), _points(study, sites["bus"])),
+    ]
+    about = {"name": study.name, "note": study.note, "model": plan.model, "budget": plan.budget}
+    return json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False)
+
+
+def _line_states(plan: Plan) -> pd.DataFrame:
+    study, off = plan.study, off_by_day(plan)
+    live = np.flatnonzero(study.grid.branches.in_service)
+    days = np.array([day.isoformat() for day in study.risk.days])
+    treated = plan.investments.treated
+    states = [plan.decisions.buried, treated, study.rules.already_buried, off.any(axis=0)]
+    source = source_wording(study)
+    risk = {source.risk_key: source.mapped_risk().max(axis=0)[live]}
+    table = named_branches(study, live).assign(
+        state=np.select(states, ["buried", "treated", "already_buried", "off"], "on")[live],
+        cost=np.where(treated, plan.investments.costs(study), study.grid.branches.cost)[live],
+        spent=plan.investments.costs(study)[live],
+        **(risk if source.maps_risk else {}),
+        days_off=off.sum(axis=0)[live],
+        dates_off=[" ".join(days[off[:, branch]]) for branch in live],
+    )
+    return table.join(treated_lines(plan).set_index("branch").filter(_OF_AN_INVESTMENT), on="branch")
+
+
+def _points(study: Study, ids: Iterable[int]) -> list[Floats]:
+    buses = study.grid.buses
+    position = dict(zip(buses.id.tolist(), np.column_stack([buses.longitude, buses.latitude]), strict=True))
+    return [position[bus][np.newaxis] for bus in ids]
+
+
+def _features(study: Study, kind: str, table: pd.DataFrame, shapes: list[Floats]) -> list[Feature]:
+    network = network_wording(study)
+    rows = json.loads(network_of(study).in_own_terms(table).assign(feature=kind).to_json(orient="records"))
+    return [
+        {"type": "Feature", "geometry": _geometry(network, shape.round(6)), "properties": row}
+        for row, shape in zip(rows, shapes, strict=True)
+    ]
+
+
+def _geometry(network: NetworkWording, shape: Floats) -> Feature | None:
+    if not network.is_placed:
+        return None
+    if len(shape) == 1 or network.is_point(shape):
+        return {"type": "Point", "coordinates": shape[0].tolist()}
+    return {"type": "LineString", "coordinates": shape.tolist()}

@@ -1,30 +1,168 @@
-"""The sentences that sum a plan up. None states a difference that is within the gaps."""
+"""The sentences that sum a plan up, in the report and the terminal.
+
+None of them states a difference that is within the gaps. One that has nothing to say is empty.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from emberline.model.investments import BURIAL_NAME, measure_names
-from emberline.model.objectives import BudgetShare
+from emberline.model.objectives import BudgetShare, RiskTradeOff, TotalShed, WorstGroup
+from emberline.model.outages import all_risk, horizon_of
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.proof import at_stake, where_the_doubt_lies
+from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.comparisons import (
     clearly_less,
     least_shed_plan,
     minimises_total_shed,
+    risk_left,
     shed_span,
     worst_off,
 )
 from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.days import off_by_day
+from emberline.results.metrics.economics import MILLION, Appraisal, appraise, has_values, terms_of
+from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
 from emberline.results.metrics.purchases import built_sites, buried_lines, treated_lines
 from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan
+from emberline.results.solution import GapShare
 from emberline.study import Study
 
-_TRIFLE = 1e-3
+_NEGLIGIBLE_SHARE = 1e-3
+_DAYS_NAMED, _LINES_NAMED = 3, 3
+_NEGLIGIBLE_GAP_SHARE = 0.01
+
+
+def on_every_day(plan: Plan, baseline: Plan | None) -> tuple[Plan, Plan | None]:
+    """The plan and its baseline over the whole horizon, if they were made on representative days."""
+    if plan.every_day is None:
+        return plan, baseline
+    return plan.every_day, plan.every_day if plan is baseline else baseline and baseline.every_day
+
+
+def who_gains(plan: Plan, baseline: Plan | None) -> str:
+    study, now = plan.study, plan.hours_without_power
+    if not study.people.population.any():
+        return ""
+    start = f"Over the {words.days(study)}, the average {study.terms.person} is"
+    start += f" without power for {fmt.hours(now[OVERALL])}" if now[OVERALL] > 0 else " never without power"
+    if baseline is None or baseline is plan or not (sheds(plan) or sheds(baseline)):
+        return f"{start}."
+    before = baseline.hours_without_power
+    start += f", against {fmt.hours(before[OVERALL])} {words.no_budget(plan.problem)}."
+    gainers = [name for name in study.people.groups if clearly_less(plan, baseline, name)]
+    gainers = [name for name in gainers if before[name] > now[name]]
+    if not gainers:
+        is_clear = clearly_less(plan, baseline) or clearly_less(baseline, plan) or not sheds(baseline)
+        return start if is_clear else f"{start} Given the gaps, those cannot be told apart."
+    most = max(gainers, key=lambda name: before[name] - now[name])
+    saved = fmt.hours(before[most] - now[most])
+    return f"{start} Of the protected groups, the {words.label(most)} group gains most: {saved} each."
+
+
+def who_is_left(plan: Plan) -> str:
+    """Any group whose hours are within the gap and tie-break range of the worst is named with it."""
+    study, hours = plan.study, plan.hours_without_power
+    if not sheds(plan) or hours[OVERALL] <= 0:
+        return ""
+    sentences, ranked = [], sorted(study.people.groups, key=lambda name: -hours[name])
+    if ranked and hours[ranked[0]] > 0:
+        least = _hours_span(plan, ranked[0])[0]
+        worst = [name for name in ranked if _hours_span(plan, name)[1] >= least]
+        names = f"The {fmt.listed(map(words.label, worst))} group{'s' * (len(worst) > 1)}"
+        each = f"{'up to ' * (len(worst) > 1)}{fmt.hours(hours[ranked[0]])}"
+        sentences.append(f"{names}, with {each} on average.")
+    everyone = hours_by_group(plan, None).iloc[0]
+    counts = {limit: everyone[f"people_above_{limit}h"] for limit in LONG_OUTAGES}
+    parts = [f"{fmt.fixed(count)} more than {limit}" for limit, count in counts.items() if count >= 0.5]
+    if not parts:
+        evenly = words.worded(study, "If each {bus}'s {people} share its loss evenly")
+        return " ".join([*sentences, f"{evenly}, no one loses more than {LONG_OUTAGES[0]} hours in all."])
+    parts[0] = parts[0].replace(" more", f" {study.terms.people} lose more") + " hours in all"
+    return " ".join([*sentences, f"Averages hide the worst: {fmt.listed(parts)}."])
+
+
+def _hours_span(plan: Plan, name: str) -> tuple[float, float]:
+    scale = plan.hours_without_power[name] / max(plan.shed_fraction[name], NO_SHED)
+    least, most = shed_span(plan, name)
+    return least * scale, most * scale
+
+
+def what_risk_is_left(plan: Plan, baseline: Plan | None) -> str:
+    """The sentence is empty if the study gives no fire risk."""
+    live, part = risk_left(plan)
+    if math.isnan(part):
+        return ""
+    risk = words.worded(plan.study, source_wording(plan.study).risk_noun)
+    sentence = f"{fmt.share(part)} of the {risk} stays live ({fmt.compact(live)} in the study's units)"
+    if baseline is None or baseline is plan:
+        return f"{sentence}."
+    return f"{sentence}, against {fmt.share(risk_left(baseline)[1])} {words.no_budget(plan.problem)}."
+
+
+def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
+    """The sentence is empty unless the study has `[economics]`."""
+    if plan.study.economics is None or plan.cost == 0:
+        return ""
+    terms, figures = terms_of(plan.study), appraise(plan, baseline)
+    cost = f"It costs {fmt.money(figures.yearly_cost)} a year"
+    if baseline is None:
+        return f"{cost}. With no no-budget plan here, its benefit is not known."
+    basis = f"{_break_even(plan, figures)} {_horizon_basis(plan)} {_baseline_gap_caveat(baseline)}".strip()
+    if not has_values(terms):
+        return f"{cost}. {basis}"
+    unvalued = " Only fire risk is valued in that." if terms.value_of_shed is None else ""
+    return (
+        f"{cost} and, at the study's values, brings {fmt.money(figures.yearly_benefit)}: a benefit-cost "
+        f"ratio of {fmt.fixed(figures.ratio, 2)}.{unvalued} {basis}"
+    )
+
+
+def _horizon_basis(plan: Plan) -> str:
+    days = fmt.counted(len(horizon_of(plan.study)[0]), "day")
+    sentence = f"This takes the {days} to stand for {fmt.years(terms_of(plan.study).horizon_years)}."
+    return sentence + source_wording(plan.study).other_shutoffs if plan.problem.risk_weight else sentence
+
+
+def _break_even(plan: Plan, figures: Appraisal) -> str:
+    if math.isnan(figures.break_even):
+        return "It saves no power, so it has no break-even value."
+    if figures.break_even <= 0:
+        return "The fire risk that it removes repays it alone."
+    unit = plan.study.terms.one_unit
+    return f"It breaks even if a {unit} kept on is worth {fmt.dollars(figures.break_even)}."
+
+
+def _baseline_gap_caveat(baseline: Plan) -> str:
+    if baseline.status == "within_gap":
+        return ""
+    terms = terms_of(baseline.study)
+    yearly = baseline.absolute_gap / terms.horizon_years
+    value = terms.value_of_shed
+    excess = fmt.money(yearly * value / MILLION) if value else words.shed(baseline.study, yearly)
+    return f"The no-budget run stayed open, so the saving may be overstated by up to {excess} a year."
+
+
+def how_sure_in_brief(plan: Plan) -> str:
+    scope = "for the data given"
+    if plan.study.representative:
+        scope = f"for the {fmt.counted(len(plan.study.risk.days), 'representative day')}, not for every day"
+    rival = "other choice of shutoffs" if plan.problem.kept is not None else "plan under the same rules"
+    if plan.objective < NO_SHED or plan.gap < NO_SHED:
+        return f"No {rival} does better on the model's own aim. That is proven {scope}."
+    short = (
+        "" if plan.status == "within_gap" else f"{words.status(plan.status)}, short of the requested gap. "
+    )
+    aim = "weighted sum of loss and risk" if plan.problem.risk_weight else "loss that the model minimises"
+    return (
+        f"{short}No {rival} can cut the {aim} by more than {fmt.gap(plan.gap)} "
+        f"({at_stake(plan)}). That is proven {scope}."
+    )
 
 
 def sheds(plan: Plan) -> bool:
@@ -46,9 +184,7 @@ def what_to_bury(plan: Plan) -> str:
         return f"The buried {nouns} were settled beforehand: {bought}, at a cost of {fmt.money(plan.cost)}."
     sentence = f"Bury {bought}, at a cost of {fmt.money(plan.cost)} out of a budget of {budget}."
     key = lines.loc[lines["cost"].idxmax()]
-    which = f"runs from {key['from_name']} to {key['to_name']}"
-    which += f" ({key['branch_name']})" if key.get("branch_name") else ""
-    which = f"is {key['to_name']}" if study.segments else which
+    which = network_wording(study).which_line(key)
     if len(lines) == 1:
         return f"{sentence} It {which}."
     return f"{sentence} The costliest {which}, at {fmt.money(key['cost'])}."
@@ -77,7 +213,7 @@ def _what_to_build(plan: Plan) -> str:
 
 def what_it_saves(plan: Plan, baseline: Plan | None) -> str:
     shed, days = plan.shed_mwh, words.days(plan.study)
-    part = f"{fmt.percent(plan.shed_fraction[OVERALL])} of {words.demand(plan.study)}"
+    part = f"{fmt.percent(plan.shed_fraction[OVERALL])} of {plan.study.terms.demand}"
     lost, without = f"{part} ({words.shed(plan.study, shed)}) is lost", words.no_budget(plan.problem)
     now = f"Over the {days}, {lost if sheds(plan) else 'no one loses power'}."
     if plan is baseline or not (plan.budget or (baseline and plan.problem.risk_weight)):
@@ -100,34 +236,13 @@ def what_it_saves(plan: Plan, baseline: Plan | None) -> str:
 
 
 def why_power_is_lost(plan: Plan) -> str:
-    return f"{_shutoffs(plan)} {_reach_of_indices(plan)}".strip() if sheds(plan) else ""
-
-
-def _shutoffs(plan: Plan) -> str:
-    study, off = plan.study, off_by_day(plan)
-    lines = int(off.any(axis=0).sum())
-    if study.outages:
-        dates = fmt.counted(int(off.any(axis=1).sum()), "date")
-        start = f"Recorded shutoffs remain on {words.lines(study, lines)}, over {dates}."
-        if not (treated := int((off.any(axis=0) & plan.investments.treated).sum())):
-            return start
-        above = ", or one above is still off" if study.terms.line == "segment" else ""
-        return f"{start} On {treated:,} of them the plan's measure prevents only a part{above}."
-    forced = int((off & plan.investments.classes(study).high).any(axis=0).sum())
-    if not lines:
-        return f"No {study.terms.line} is switched off, so shutoffs are not the cause."
-    start = f"The plan switches off {words.lines(study, lines)} on one day or more"
-    reasons = "for reasons such as the daily risk cap" + ("" if study.segments else " or congestion")
-    reasons = "by choice, with the risk weighed against the loss" if plan.problem.risk_weight else reasons
-    if not forced:
-        return f"{start}, {reasons}."
-    if forced == lines:
-        return f"{start}, because high fire risk requires it."
-    return f"{start}: {forced:,} because high fire risk requires it, and {lines - forced:,} {reasons}."
+    if not sheds(plan):
+        return ""
+    return fmt.sentences(source_wording(plan.study).why_off(plan, off_by_day(plan)), _index_coverage(plan))
 
 
 def what_is_unmatched(study: Study) -> str:
-    if study.outages is None or not (unmatched := study.outages.unmatched):
+    if not (unmatched := source_wording(study).unmatched):
         return ""
     return (
         f"The record names {fmt.counted(len(unmatched), 'circuit')} that the study lacks, with "
@@ -136,7 +251,7 @@ def what_is_unmatched(study: Study) -> str:
     )
 
 
-def _reach_of_indices(plan: Plan) -> str:
+def _index_coverage(plan: Plan) -> str:
     people, worst = plan.study.people, worst_off(plan)
     if people.tracts is None or not people.indices or not worst or plan.shed_fraction[worst[0]] < NO_SHED:
         return ""
@@ -156,7 +271,7 @@ def who_is_worst_off(plan: Plan) -> str:
     most = fractions[worst[0]]
     if most < NO_SHED:
         return "None of the protected groups loses power."
-    loss = f"{fmt.percent(most)} of its {words.demand(plan.study)}"
+    loss = f"{fmt.percent(most)} of its {plan.study.terms.demand}"
     if shed_span(plan, worst[0])[0] > shed_span(plan)[1]:
         loss += f", {fmt.fixed(most / fractions[OVERALL], 2)} times the overall rate"
     if len(worst) == 1:
@@ -173,7 +288,7 @@ def what_is_avoidable(plan: Plan) -> str:
         return ""
     avoidable, useless = plan.explanation.avoidable_shed_mwh, plan.explanation.useless_spending
     sentences, nouns = [], f"{plan.study.terms.line}s"
-    if avoidable > max(plan.gap, _TRIFLE) * plan.shed_mwh and sheds(plan):
+    if avoidable > max(plan.gap, _NEGLIGIBLE_SHARE) * plan.shed_mwh and sheds(plan):
         sentences.append(
             f"The {nouns} that stay on could carry {words.shed(plan.study, avoidable)} of the power that is "
             "cut. It is cut only to serve the model's aim or rules."
@@ -195,13 +310,12 @@ def against_rule_of_thumb(plan: Plan, baseline: Plan | None) -> str:
         return ""
     theirs, (least, most) = rule.shed_mwh[OVERALL], shed_span(plan)
     change = words.shed(plan.study, abs(theirs - plan.shed_mwh))
-    start = f"Simply switching off the riskiest {plan.study.terms.line}s"
-    if plan.study.outages and not rule.underground:
+    source = source_wording(plan.study)
+    start = f"Burying {source.rule_buries}{source.rule_switches}"
+    start = words.worded(plan.study, start if rule.underground else source.rule_without_budget)
+    if not start:
         return ""
-    if rule.underground:
-        start = f"Burying {words.by_rule_of_thumb(plan.study)}"
-        start += "" if plan.study.outages else " and switching off the riskiest"
-    loses = f"{start} would lose {fmt.percent(theirs / demand)} of {words.demand(plan.study)}"
+    loses = f"{start} would lose {fmt.percent(theirs / demand)} of {plan.study.terms.demand}"
     if theirs / demand > most:
         if rule.underground and baseline is not None and theirs / demand >= shed_span(baseline)[0]:
             loses += ", which is not clearly better than burying nothing"
@@ -234,7 +348,7 @@ def how_sure(plan: Plan) -> str:
             f"The model minimises {aim}, and this plan reaches {reached}. For the data given, it is proven "
             f"that {no_plan} gets below {least}, so at most {fmt.gap(plan.gap)} of that "
             f"{'weighted sum' if plan.problem.risk_weight else 'loss'} could still be "
-            f"saved: {at_stake(plan)}. {where_the_doubt_lies(plan)}".strip()
+            f"saved: {at_stake(plan)}. {gap_attribution(plan)}".strip()
         )
     others = "Figures for groups" if minimises_total_shed(plan) else "The total and the other figures"
     others = "The loss, the risk and the other figures" if plan.problem.risk_weight else others
@@ -277,3 +391,39 @@ def change_in_total(before: Plan, after: Plan) -> str:
     first, last = (plan.shed_fraction[OVERALL] for plan in (before, after))
     verb = "rises" if last > first else "falls"
     return f"while the total loss {verb} from {fmt.percent(first)} to {fmt.percent(last)}"
+
+
+def at_stake(plan: Plan) -> str:
+    """The absolute gap, and whose shed it is."""
+    amount, objective = words.shed(plan.study, plan.absolute_gap), plan.problem.model.objective
+    if weight := plan.problem.risk_weight:
+        risk = (plan.objective - plan.bound) / weight * all_risk(plan.study) if plan.gap >= NO_SHED else 0.0
+        return f"{amount} of loss, or " * (weight < 1) + f"{fmt.compact(risk)} of live risk"
+    if isinstance(objective, TotalShed | RiskTradeOff):
+        return amount
+    whose = "the worst-off group's" if isinstance(objective, WorstGroup) else "the groups' average"
+    return f"{amount} of {whose} {plan.study.terms.demand}"
+
+
+def gap_attribution(plan: Plan) -> str:
+    """The days and lines that account for the gap of a run that fell short."""
+    if plan.status == "within_gap" or not plan.gap_shares:
+        return ""
+    shares = sorted(plan.gap_shares, key=lambda share: -share.mwh)
+    sentences = ["Other shutoffs might lose less."]
+    sentences += [_gap_on_day(plan, share) for share in shares[:_DAYS_NAMED]]
+    if rest := shares[_DAYS_NAMED:]:
+        amount = words.shed(plan.study, sum(share.mwh for share in rest))
+        sentences.append(f"A further {amount} is at stake on {fmt.counted(len(rest), 'other day')}.")
+    elsewhere = plan.absolute_gap - sum(share.mwh for share in shares)
+    if elsewhere > _NEGLIGIBLE_GAP_SHARE * plan.absolute_gap and plan.problem.kept is None and plan.budget:
+        sentences.append(f"The other {words.shed(plan.study, elsewhere)} lies in the choice of investments.")
+    return " ".join(sentences)
+
+
+def _gap_on_day(plan: Plan, share: GapShare) -> str:
+    study = plan.study
+    start = f"On {fmt.day(study.risk.days[share.day])}, {words.shed(study, share.mwh)} is at stake"
+    if not share.lines:
+        return f"{start}."
+    return f"{start}, and turns on {words.named_lines(study, share.lines, _LINES_NAMED)}."

@@ -76,8 +76,14 @@ def ceiling(fraction: float) -> str:
 
 
 def gap(fraction: float) -> str:
-    """Rounded up, so that a plan never looks surer than it is."""
+    """Rounded up, so that a gap is never understated."""
+    if not math.isfinite(fraction):
+        return MISSING
     return fixed(math.ceil(round(max(fraction, 0) * 1e4, 4)) / 100, 2) + "%"
+
+
+def hundredths(value: float) -> str:
+    return fixed(value, 2)
 
 
 def times(ratio: float) -> str:
@@ -124,6 +130,11 @@ def counted(count: int, noun: str) -> str:
 def listed(items: Iterable[str]) -> str:
     *most, last = [*items] or ["none"]
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def sentences(*parts: str) -> str:
+    """The parts that are not empty, as one paragraph."""
+    return " ".join(filter(None, parts))
 
 
 def day(when: date) -> str:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from emberline.reporting.blocks import Block, Facts, Text
-from emberline.reporting.maps.layers import is_placed
-from emberline.reporting.maps.still import study_maps
+from emberline.reporting.maps import study_maps
 from emberline.reporting.page import fragment_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.assumptions import study_facts
-from emberline.reporting.sections.investments import investment_tables
 from emberline.reporting.sections.losses import group_table
+from emberline.reporting.sections.spending import investment_tables
 from emberline.reporting.sections.summary import first_screen, plan_in_detail
+from emberline.reporting.wording import network_wording
 from emberline.results.folder import results_of
 from emberline.results.plan import Plan
 from emberline.study import Study
@@ -29,7 +29,7 @@ def plan_html(plan: Plan) -> str:
 
 def study_html(study: Study) -> str:
     warnings = [Text(warning, "absent") for warning in study.warnings]
-    maps = study_maps(study)[:1] if is_placed(study) else []
+    maps = study_maps(study)[:1] if network_wording(study).is_placed else []
     return fragment_html(study.name, [*_note(study), Facts(study_facts(study)), *warnings, *maps])
 
 

@@ -14,11 +14,12 @@ from emberline.model.networks import network_of
 from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Table
-from emberline.reporting.figures import Picture, image_bytes
-from emberline.reporting.maps.layers import colourings, is_placed
-from emberline.reporting.maps.payload import is_by_day, plan_payload, study_payload
-from emberline.reporting.scope import Scope, budget_key, run_key
+from emberline.reporting.figures.picture import Picture, image_bytes
+from emberline.reporting.map_payload import plan_payload, study_payload
+from emberline.reporting.maps import colourings
+from emberline.reporting.scope import Scope, budget_key, plan_key
 from emberline.reporting.sections import sections_of
+from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.comparisons import worst_off
 from emberline.results.metrics.aggregation import population_groups
 from emberline.storage import csv_bytes
@@ -27,26 +28,22 @@ from emberline.study import Study
 
 def page_html(scope: Scope, note: str) -> str:
     study, planning = scope.study, scope.results.planning
-    mapped = bool(scope.plans) and is_placed(study)
+    mapped = bool(scope.plans) and network_wording(study).is_placed
     notes = (note, study.note, planning.study.note if planning else "")
-    return (
-        _templates()
-        .get_template("page.html")
-        .render(
-            study=study,
-            dates=dates_of(scope),
-            days=[fmt.day(day) for day in study.risk.days if is_by_day(study)],
-            colourings=colourings(study),
-            notes=list(dict.fromkeys(text for text in notes if text)),
-            sections=sections_of(scope),
-            chosen=_opening_choice(scope),
-            models=_models(scope),
-            map_data=study_payload(study, scope.plans) if mapped else "",
-            plan_data={
-                run_key(plan.model, plan.budget): plan_payload(plan) for plan in scope.plans if mapped
-            },
-            version=version("emberline"),
-        )
+    template = _templates().get_template("page.html")
+    return template.render(
+        study=study,
+        dates=dates_of(scope),
+        days=[fmt.day(day) for day in study.risk.days] if source_wording(study).maps_each_day else [],
+        map_note=network_wording(study).map_note,
+        colourings=colourings(study),
+        notes=list(dict.fromkeys(text for text in notes if text)),
+        sections=sections_of(scope),
+        chosen=_opening_choice(scope),
+        models=_models(scope),
+        map_data=study_payload(study, scope.plans) if mapped else "",
+        plan_data={plan_key(plan): plan_payload(plan) for plan in scope.plans if mapped},
+        version=version("emberline"),
     )
 
 
@@ -67,7 +64,7 @@ def _opening_choice(scope: Scope) -> dict[str, str]:
     return {
         "model": plan.model,
         "budget": budget_key(plan.budget),
-        "plan": run_key(plan.model, plan.budget),
+        "plan": plan_key(plan),
         "group": (worst_off(plan) or population_groups(scope.study) or ["overall"])[0],
     }
 
@@ -88,10 +85,8 @@ def _image(picture: Picture) -> str:
 
 
 def _csv(table: Table, study: Study) -> str:
-    return (
-        "data:text/csv;base64,"
-        + base64.b64encode(csv_bytes(network_of(study).in_own_terms(table.frame))).decode()
-    )
+    contents = csv_bytes(network_of(study).in_own_terms(table.frame))
+    return "data:text/csv;base64," + base64.b64encode(contents).decode()
 
 
 @cache

@@ -12,7 +12,9 @@ from emberline.reporting import words
 from emberline.reporting.blocks import Block, Option, Switch
 from emberline.results.comparisons import least_shed_plan
 from emberline.results.folder import Results
+from emberline.results.metrics.aggregation import population_groups
 from emberline.results.plan import Plan
+from emberline.results.runs import Entry
 from emberline.study import Study
 
 
@@ -20,8 +22,8 @@ def budget_key(budget: float) -> str:
     return f"{budget:.12g}"
 
 
-def run_key(model: str, budget: float) -> str:
-    return f"{model}@{budget_key(budget)}"
+def plan_key(plan: Plan | Entry) -> str:
+    return f"{plan.model}@{budget_key(plan.budget)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +42,7 @@ class Scope:
     def plans(self) -> list[Plan]:
         """The no-budget plan first, where there is one."""
         first = [self.baseline] if self.baseline else []
-        return list(
-            {run_key(plan.model, plan.budget): plan for plan in (*first, *self.results.plans)}.values()
-        )
+        return list({plan_key(plan): plan for plan in (*first, *self.results.plans)}.values())
 
     @cached_property
     def funded(self) -> list[Plan]:
@@ -83,14 +83,19 @@ class Scope:
 
     def by_plan(self, blocks_of: Callable[[Plan], Sequence[Block]]) -> Switch:
         options = [
-            Option(
-                run_key(plan.model, plan.budget),
-                {"model": plan.model, "budget": plan.budget},
-                blocks_of(plan),
-            )
+            Option(plan_key(plan), {"model": plan.model, "budget": plan.budget}, blocks_of(plan))
             for plan in self.plans
         ]
         return Switch("plan", options, "There is no plan for this model and budget.")
+
+    def by_model(self, blocks_of: Callable[[str], Sequence[Block]], otherwise: str = "") -> Switch:
+        options = [Option(name, {"model": name}, blocks_of(name)) for name in self.swept_models]
+        return Switch("model", options, otherwise)
+
+    def by_group(self, blocks_of: Callable[[str], Sequence[Block]]) -> list[Block]:
+        names = population_groups(self.study)
+        options = [Option(name, {"group": name}, blocks_of(name), words.label(name)) for name in names]
+        return [Switch("group", options)] if options else []
 
     def by_budget(self, blocks_of: Callable[[list[Plan]], Sequence[Block]], otherwise: str = "") -> Switch:
         options = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from emberline.model.objectives import (
 from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import formats as fmt
+from emberline.reporting.wording import network_wording
 from emberline.results.metrics.shares import UNATTRIBUTED
+from emberline.results.runs import Entry
 from emberline.study import Study
 
 _SPECIAL = {OVERALL: "Everyone", UNATTRIBUTED: "Unattributed"}
@@ -50,6 +52,10 @@ def label(name: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def labels(names: Iterable[str]) -> list[str]:
+    return [label(name) for name in names]
+
+
 def shed(study: Study, amount: float) -> str:
     return f"{fmt.number(amount)} {study.terms.unit}"
 
@@ -58,22 +64,21 @@ def power(mw: float) -> str:
     return f"{fmt.compact(1000 * mw)} kW" if 0 < mw < 1 else f"{fmt.compact(mw)} MW"
 
 
-def demand(study: Study) -> str:
-    """What a shed fraction is a share of."""
-    return "service time" if study.in_customer_hours else "demand"
-
-
 def lost(study: Study) -> str:
-    return f"{demand(study).capitalize()} lost"
+    return f"{study.terms.demand.capitalize()} lost"
 
 
 def share_lost(study: Study) -> str:
-    return f"Share of {demand(study)} lost"
+    return f"Share of {study.terms.demand} lost"
 
 
 def worded(study: Study, text: str) -> str:
-    """Our own text, never a user's, with `{line}`, `{bus}`, `{demand}` and the like in the study's terms."""
-    return text.format(demand=demand(study), **vars(study.terms))
+    """Fill in `{line}`, `{bus}` and the like with the study's terms. The text must never be a user's."""
+    return text.format(Lines=lines_heading(study), **vars(study.terms))
+
+
+def lines_heading(study: Study) -> str:
+    return f"{study.terms.line.capitalize()}s"
 
 
 def buses(study: Study, count: int) -> str:
@@ -81,7 +86,7 @@ def buses(study: Study, count: int) -> str:
 
 
 def no_budget(problem: Problem) -> str:
-    """How the plan that others are set against differs from this problem's."""
+    """How the baseline differs from this problem."""
     return "with no budget" + " and no weight on risk" * (problem.risk_weight > 0)
 
 
@@ -101,25 +106,23 @@ def days(study: Study) -> str:
     return own if (weights == 1).all() else f"{own}, weighted to stand for {fmt.compact(weights.sum())}"
 
 
-def spending(study: Study) -> str:
-    """What a plan does with its money, in a word."""
+def buried_or_treated(study: Study) -> str:
     return "treated" if study.measures else "buried"
 
 
 def investments(study: Study) -> str:
     """`buried lines`, or a wider word where sites may be built."""
-    return "investments" if study.sites else f"{spending(study)} {study.terms.line}s"
+    return "investments" if study.sites else f"{buried_or_treated(study)} {study.terms.line}s"
 
 
-def by_rule_of_thumb(study: Study) -> str:
-    """What the rule of thumb buries."""
-    which = "the {line}s with the most recorded customer-hours" if study.outages else "the riskiest {line}s"
-    return worded(study, f"{which} per dollar")
+def numbered(study: Study, name: str, noun: str, number: int) -> str:
+    """The name of a line or a bus, with its number if the network's names need one."""
+    detail = network_wording(study).number(noun, number)
+    return f"{name} ({detail})" if detail else name
 
 
 def branch_title(study: Study, at: int) -> str:
-    """A segment's name is enough, as no other has it."""
-    return study.grid.branch_name(at) + ("" if study.segments else f" ({study.terms.line} {at + 1})")
+    return numbered(study, study.grid.branch_name(at), study.terms.line, at + 1)
 
 
 def named_lines(study: Study, branches: Sequence[int], most: int) -> str:
@@ -130,6 +133,10 @@ def named_lines(study: Study, branches: Sequence[int], most: int) -> str:
 
 def status(code: str) -> str:
     return _STATUSES[code]
+
+
+def why_no_plan(run: Entry) -> str:
+    return f"{status(run.status)}. {run.reason}"
 
 
 def model_title(problem: Problem) -> str:
@@ -153,7 +160,7 @@ def model_title(problem: Problem) -> str:
 
 def aim(problem: Problem) -> str:
     """What the objective measures, as a noun phrase."""
-    objective, whole = problem.model.objective, demand(problem.study)
+    objective, whole = problem.model.objective, problem.study.terms.demand
     if isinstance(objective, TotalShed):
         return f"the share of all {whole} that is lost"
     if isinstance(objective, RiskTradeOff):
@@ -215,6 +222,5 @@ def _policy_sentence(problem: Problem, policy: Policy) -> str:
     groups = _groups(problem, policy.groups)
     if isinstance(policy, RatioCeiling):
         return f"The loss of {groups} may not exceed {policy.limit:g} times the overall loss."
-    return (
-        f"The loss of {groups} may not exceed {fmt.ceiling(policy.limit)} of their {demand(problem.study)}."
-    )
+    limit = f"{fmt.ceiling(policy.limit)} of their {problem.study.terms.demand}"
+    return f"The loss of {groups} may not exceed {limit}."

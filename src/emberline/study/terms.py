@@ -14,6 +14,7 @@ class Terms:
 
     One person's shed is in `small_unit`, of which `small_per_unit` make a `unit`.
     `source` names and explains where the figures for shed come from. A `person` is one who is counted.
+    A shed fraction is a share of `demand` in the report, and of `load` in the terminal's status line.
     """
 
     unit: str
@@ -27,6 +28,12 @@ class Terms:
     source: tuple[str, str]
     person: str = "person"
     people: str = "people"
+    demand: str = "demand"
+    load: str = "load"
+
+    @property
+    def one_unit(self) -> str:
+        return self.unit.removesuffix("s")
 
     @property
     def unit_key(self) -> str:
@@ -80,5 +87,8 @@ def terms_for(segments: Segments | None, outages: Outages | None, population: Fl
         unit="customer-hours",
         small_unit="hours" if are_customers else "customer-hours",
         small_per_unit=1,
-        unit_meaning="One customer-hour is one home or business without power for an hour.",
+        unit_meaning="One customer-hour is one home or business without power for an hour. "
+        "Service time is every hour of the horizon, for every customer.",
+        demand="service time",
+        load="customer-hours",
     )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emberline.reporting.figures import (
+from emberline.reporting.figures.picture import (
     BLUE,
     GREY,
     GRIDLINE,
@@ -34,8 +34,8 @@ from emberline.study import Floats
 
 # The chart's width and the edges of its plot area, in pixels. The left edge depends on the labels.
 _WIDTH = 460
-RIGHT = _WIDTH - 22
-TOP, BOTTOM = 30, 230
+_RIGHT = _WIDTH - 22
+_TOP, _BOTTOM = 30, 230
 _WIDEST_LABEL = 170
 
 # Okabe and Ito's colours can be told apart by colour-blind readers. Series differ in marker too. The second
@@ -44,6 +44,15 @@ _COLOURS = (BLUE, ORANGE, "#009e73", VERMILION, "#cc79a7")
 _MARKERS = ((12, 4.2), (4, 5.2, 45), (3, 5.8), (4, 5.4), (3, 5.8, 180))  # arguments of `polygon`
 _PALE = "#c3c9d0"
 _DIVERGING = np.array([(67, 147, 195), (247, 247, 247), (226, 120, 72)])
+_FLOW_COLOURS = {
+    "Generator": "#009e73",
+    "Solar": "#f0c808",
+    "Battery": BLUE,
+    "From the grid": "#c3c9d0",
+    "Lost": VERMILION,
+    "Charging": "#8ccbf0",
+    "To the grid": "#6f7a86",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +106,9 @@ class Axis:
         if high - low < 1e-9:
             high = low + (0.01 if percent else 1)
         elif not zero:
-            low, high = max(low - 0.05 * (high - low), 0), high + 0.05 * (high - low)
+            margin = 0.05 * (high - low)
+            # The margin does not take an axis of positive values below zero.
+            low, high = low - margin if low < 0 else max(low - margin, 0), high + margin
         return cls(_round_ticks(low, high), start, end, percent)
 
     def pixels(self, values: ArrayLike) -> Floats:
@@ -117,7 +128,6 @@ class Axis:
 
 
 def bars(
-    *,
     labels: Sequence[str],
     series: Sequence[Series],
     unit: str,
@@ -128,14 +138,14 @@ def bars(
     thickness = 16 if len(series) == 1 else 10
     picture, left, middles = _picture_with_rows(labels, 2, thickness * len(series) + 8)
     values = [*(np.asarray(each.values, dtype=float) for each in series), *(ranges or ())]
-    axis = Axis.over(np.array(values), left, RIGHT, percent=percent)
+    axis = Axis.over(np.array(values), left, _RIGHT, percent=percent)
     _add_x_axis(picture, axis, unit, grid_from=2)
     tops, zero, keys = middles - thickness * len(series) / 2, float(axis.pixels(0)), []
     for index, each in enumerate(series):
         colour = _PALE if each.slot is None else each.colour
         ends = _finite_points(axis.pixels(each.values), tops + index * thickness)
         picture.add(*(box(zero, top, end, top + thickness - 1, colour) for end, top in ends))
-        keys.append(swatch(each.label, colour))
+        keys.append(_swatch(each.label, colour))
     centres = tops + (thickness - 1) / 2
     spans = _finite_points(axis.pixels(ranges[0]), axis.pixels(ranges[1]), centres) if ranges else []
     if whiskers := [_whisker(least, most, y) for least, most, y in spans if most - least > 1]:
@@ -145,13 +155,13 @@ def bars(
     return picture
 
 
-def dots(*, labels: Sequence[str], series: Sequence[Series], unit: str, limit: float) -> Picture:
+def dots(labels: Sequence[str], series: Sequence[Series], unit: str, limit: float) -> Picture:
     """A row of markers per label, against a line at 1 and a dashed one at `limit`."""
     picture, left, middles = _picture_with_rows(labels, 2, 32)
     values = np.append([np.asarray(each.values) for each in series], limit)
-    axis, bottom = Axis.over(values, left + 4, RIGHT, percent=False), picture.height
+    axis, bottom = Axis.over(values, left + 4, _RIGHT, percent=False), picture.height
     _add_x_axis(picture, axis, unit, grid_from=2)
-    picture.add(Shape([[(left, y), (RIGHT, y)] for y in middles], stroke=GRIDLINE, width=0.6))
+    picture.add(Shape([[(left, y), (_RIGHT, y)] for y in middles], stroke=GRIDLINE, width=0.6))
     x_one, x_limit = axis.pixels([1, limit]).tolist()
     picture.add(Shape([[(x_one, 2), (x_one, bottom)]], stroke=GREY))
     picture.add(Shape([[(x_limit, 2), (x_limit, bottom)]], stroke=VERMILION, dashed=True))
@@ -164,14 +174,14 @@ def dots(*, labels: Sequence[str], series: Sequence[Series], unit: str, limit: f
     return picture
 
 
-def against_budget(*, series: Sequence[Series], unit: str, percent: bool) -> Picture:
+def against_budget(series: Sequence[Series], unit: str, percent: bool) -> Picture:
     """A line per series, with a tick at each budget if the budgets are few and well apart."""
     values = np.concatenate([np.asarray(each.values, dtype=float) for each in series])
     budgets = np.unique(np.concatenate([np.asarray(each.at, dtype=float) for each in series]))
-    picture, left, y_axis = picture_with_y_axis(values, unit, percent=percent)
-    x_axis = Axis.over(budgets, left, RIGHT, percent=False)
+    picture, left, y_axis = _picture_with_y_axis(values, unit, percent=percent)
+    x_axis = Axis.over(budgets, left, _RIGHT, percent=False)
     if 1 < len(budgets) <= 6 and (np.diff(budgets) > 0.12 * np.ptp(budgets)).all():
-        x_axis = Axis(budgets, left, RIGHT, percent=False)
+        x_axis = Axis(budgets, left, _RIGHT, percent=False)
     _add_x_axis(picture, x_axis, "Budget, $ million", grid_from=None)
     for each in reversed(series):
         if points := _finite_points(x_axis.pixels(each.at), y_axis.pixels(each.values)):
@@ -180,24 +190,24 @@ def against_budget(*, series: Sequence[Series], unit: str, percent: bool) -> Pic
     return picture
 
 
-def by_day(*, days: Sequence[str], values: ArrayLike, unit: str, planning: Sequence[int] = ()) -> Picture:
+def by_day(days: Sequence[str], values: ArrayLike, unit: str, planning: Sequence[int] = ()) -> Picture:
     """A bar per day. Those at the positions in `planning` were planning days."""
-    picture, left, y_axis = picture_with_y_axis(values, unit, percent=True)
-    step, label_every = (RIGHT - left) / len(days), math.ceil(len(days) / 6)
+    picture, left, y_axis = _picture_with_y_axis(values, unit, percent=True)
+    step, label_every = (_RIGHT - left) / len(days), math.ceil(len(days) / 6)
     for index, top in enumerate(y_axis.pixels(values).tolist()):
         middle, half = left + step * (index + 0.5), min(0.4 * step, 24)
-        picture.add(box(middle - half, top, middle + half, BOTTOM, ORANGE if index in planning else BLUE))
+        picture.add(box(middle - half, top, middle + half, _BOTTOM, ORANGE if index in planning else BLUE))
         if index % label_every == 0:
-            picture.add(Label(days[index], middle, BOTTOM + 18, "middle"))
+            picture.add(Label(days[index], middle, _BOTTOM + 18, "middle"))
     picture.height += 26
-    picture.add_legend([swatch("Planning days", ORANGE), swatch("Other days", BLUE)] if planning else [])
+    picture.add_legend([_swatch("Planning days", ORANGE), _swatch("Other days", BLUE)] if planning else [])
     return picture
 
 
-def curve(*, x: ArrayLike, y: ArrayLike, labels: Sequence[str], units: tuple[str, str]) -> Picture:
+def curve(x: ArrayLike, y: ArrayLike, labels: Sequence[str], units: tuple[str, str]) -> Picture:
     """Labelled points joined in order, on two percentage axes that need not start at zero."""
-    picture, left, y_axis = picture_with_y_axis(y, units[1], percent=True, zero=False)
-    x_axis = Axis.over(x, left, RIGHT, percent=True, zero=False)
+    picture, left, y_axis = _picture_with_y_axis(y, units[1], percent=True, zero=False)
+    x_axis = Axis.over(x, left, _RIGHT, percent=True, zero=False)
     _add_x_axis(picture, x_axis, units[0], grid_from=y_axis.end)
     points = _finite_points(x_axis.pixels(x), y_axis.pixels(y))
     picture.add(Shape([points], stroke=BLUE, dashed=True))
@@ -206,7 +216,7 @@ def curve(*, x: ArrayLike, y: ArrayLike, labels: Sequence[str], units: tuple[str
     return picture
 
 
-def heatmap(*, rows: Sequence[str], columns: Sequence[str], values: ArrayLike) -> Picture:
+def heatmap(rows: Sequence[str], columns: Sequence[str], values: ArrayLike) -> Picture:
     """Correlations, from blue at -1 to orange at 1, each with its number."""
     picture, left, middles = _picture_with_rows(rows, 2 * LINE_HEIGHT + 4, 26)
     step = min((_WIDTH - left) / len(columns), 130)
@@ -252,15 +262,15 @@ def _add_x_axis(picture: Picture, axis: Axis, unit: str, *, grid_from: float | N
     picture.height = bottom + 44
 
 
-def picture_with_y_axis(
+def _picture_with_y_axis(
     values: ArrayLike, unit: str, *, percent: bool, zero: bool = True
 ) -> tuple[Picture, float, Axis]:
     """Return a picture with a vertical axis, the left edge of its plot area, and that axis."""
-    axis = Axis.over(values, BOTTOM, TOP, percent=percent, zero=zero)
+    axis = Axis.over(values, _BOTTOM, _TOP, percent=percent, zero=zero)
     left = 10 + max(text_width(text) for _, text in axis.tick_labels)
-    picture = Picture(_WIDTH, BOTTOM, [Label(unit, 2, 14, colour=MUTED)])
+    picture = Picture(_WIDTH, _BOTTOM, [Label(unit, 2, 14, colour=MUTED)])
     for y, text in axis.tick_labels:
-        picture.add(Shape([[(left, y), (RIGHT, y)]], stroke=GRIDLINE), Label(text, left - 8, y + 4.5, "end"))
+        picture.add(Shape([[(left, y), (_RIGHT, y)]], stroke=GRIDLINE), Label(text, left - 8, y + 4.5, "end"))
     return picture, left, axis
 
 
@@ -279,10 +289,72 @@ def _finite_points(*coordinates: Floats) -> list[list[float]]:
     return list(points[np.isfinite(points).all(axis=1)].tolist())
 
 
-def swatch(text: str, colour: str) -> Key:
+def _swatch(text: str, colour: str) -> Key:
     return Key(text, [box(-8, -5, 8, 5, colour)])
 
 
 def _whisker(least: float, most: float, y: float) -> Shape:
     caps = [[(x, y - 3.5), (x, y + 3.5)] for x in (least, most)]
     return Shape([[(least, y), (most, y)], *caps], stroke=INK, width=1.3)
+
+
+def supply(
+    *, days: Sequence[str], hours: ArrayLike, flows: Mapping[str, ArrayLike], load: ArrayLike
+) -> Picture:
+    """The flows as stacked areas, positive above zero and negative below, with the load as a line.
+
+    `days` and `hours` have an entry for each period.
+    """
+    mw = np.array([np.asarray(each, dtype=float) for each in flows.values()])
+    extremes = [mw.clip(min=0).sum(axis=0), mw.clip(max=0).sum(axis=0), load]
+    picture, left, y_axis = _picture_with_y_axis(np.array(extremes).round(6), "MW", percent=False)
+    edges, stacks = _period_edges(hours, left), np.zeros((2, mw.shape[1]))
+    for name, flow in zip(flows, mw, strict=True):
+        stack = stacks[int(flow.sum() < 0)]
+        outline = np.vstack(
+            [_steps(edges, y_axis.pixels(stack)), _steps(edges, y_axis.pixels(stack + flow))[::-1]]
+        )
+        picture.add(Shape([outline], _FLOW_COLOURS[name]))
+        stack += flow
+    picture.add(Shape([_steps(edges, y_axis.pixels(load))], stroke=INK, width=1.4))
+    _mark_days(picture, days, edges)
+    line = Key("Load", [Shape([[(-8, 0), (8, 0)]], stroke=INK, width=1.4)])
+    picture.add_legend([line, *(_swatch(name, _FLOW_COLOURS[name]) for name in flows)])
+    return picture
+
+
+def charge(*, days: Sequence[str], hours: ArrayLike, stored: ArrayLike, full: float) -> Picture:
+    """A battery's state of charge. `stored` has the MWh as each period starts, and as the last ends."""
+    picture, left, y_axis = _picture_with_y_axis([full], "MWh stored", percent=False)
+    edges, top = _period_edges(hours, left), float(y_axis.pixels(full))
+    points = np.column_stack([edges, y_axis.pixels(stored)])
+    picture.add(Shape([np.vstack([points, (_RIGHT, _BOTTOM), (left, _BOTTOM)])], BLUE, opacity=0.2))
+    picture.add(Shape([[(left, top), (_RIGHT, top)]], stroke=INK, dashed=True))
+    picture.add(Shape([points], stroke=BLUE, width=1.8))
+    _mark_days(picture, days, edges)
+    dashes = Key("Full", [Shape([[(-8, 0), (8, 0)]], stroke=INK, dashed=True)])
+    picture.add_legend([Key("Stored", [Shape([[(-8, 0), (8, 0)]], stroke=BLUE, width=1.8)]), dashes])
+    return picture
+
+
+def _period_edges(hours: ArrayLike, left: float) -> Floats:
+    """The x of the start of each period, and of the end of the last."""
+    elapsed = np.append(0, np.cumsum(hours))
+    return np.asarray(left + (_RIGHT - left) * elapsed / elapsed[-1])
+
+
+def _steps(edges: Floats, heights: Floats) -> Floats:
+    """The points of a step line with a height for each period, and a corner only where the height changes."""
+    starts = np.flatnonzero(np.diff(heights.round(1), prepend=np.inf))
+    spans = np.column_stack([edges[starts], np.append(edges[starts[1:]], edges[-1])])
+    return np.column_stack([spans.ravel(), heights[starts].repeat(2)])
+
+
+def _mark_days(picture: Picture, days: Sequence[str], edges: Floats) -> None:
+    """Draw a line between days, and label at most seven of them."""
+    starts = [period for period, day in enumerate(days) if not period or day != days[period - 1]]
+    bounds, label_every = edges[[*starts, -1]].tolist(), math.ceil(len(starts) / 7)
+    picture.add(Shape([[(x, _TOP), (x, _BOTTOM + 4)] for x in bounds], stroke=GREY, width=0.5))
+    for day in range(0, len(starts), label_every):
+        picture.add(Label(days[starts[day]], (bounds[day] + bounds[day + 1]) / 2, _BOTTOM + 18, "middle"))
+    picture.height += 26

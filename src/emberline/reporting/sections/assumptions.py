@@ -1,19 +1,46 @@
-"""What the figures rest on, and where they came from."""
+"""What the figures rest on: each run's gap, the data left out, the assumptions and the provenance."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 import pandas as pd
 
-from emberline.model.outages import all_risk, horizon_of
+from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import Block, Facts, Section, Table, Text, text_column
+from emberline.reporting.blocks import Block, Cell, Column, Facts, Row, Section, Table, Text
+from emberline.reporting.figures import charts
+from emberline.reporting.findings import what_is_unmatched
 from emberline.reporting.scope import Scope
-from emberline.study import Measure, Outages, Study
+from emberline.reporting.sections import columns as cols
+from emberline.reporting.wording import network_wording, source_wording
+from emberline.results.comparisons import run_summary
+from emberline.results.metrics.days import gap_by_day
+from emberline.results.plan import Plan
+from emberline.study import Study
 
+_PROOF = (
+    "Each plan comes with a bound: a proof that no plan under the same rules does better than that on the "
+    "model's own aim. The gap is the distance from the plan to its bound, as a share of the plan's figure. "
+    "It says nothing about other figures, nor about errors in the data, which can be far larger."
+)
+_NUMERICAL_TROUBLE = (
+    "The solver met numerical trouble in the runs below. Each plan was still checked against every rule. "
+    "Where a tie-break did not converge, who loses power is one of several equally good outcomes, so read "
+    "each group's figure with its tie-break range. Where a bound was dropped, the gap shown does not use it."
+)
+_RUN_CURVES = (
+    (
+        "objective",
+        "What each model minimises",
+        "Objective",
+        "Models with different aims are not comparable here.",
+    ),
+    ("gap", "Proven gap", "Gap", "Smaller is surer."),
+    ("seconds", "Time to solve", "Seconds", "A run can be quick because it builds on earlier ones."),
+)
+_UNMATCHED_SHOWN, _ROWS_NAMED = 20, 4
 _CAUTION = (
     "Some jurisdictions restrict the use of race or ethnicity in public decisions; California's "
     "Proposition 209 is one example. Take legal advice before acting on a plan whose aim or rules name "
@@ -36,85 +63,159 @@ _METHOD = (
 )
 
 
+def certainty(scope: Scope) -> Section:
+    missing = [
+        {"model": run.model, "budget": run.budget, "status": run.status, "reason": run.reason}
+        for run in scope.results.missing
+    ]
+    runs = pd.DataFrame([*run_summary(scope.plans).assign(reason="").to_dict("records"), *missing])
+    rows = runs.sort_values("status", key=lambda status: status == "within_gap", kind="stable")
+    columns = [cols.model_column(scope), Column.of("Budget", "budget", fmt.compact, "$ million")]
+    if scope.plans:
+        columns += [
+            cols.lost_column(scope.study, "total_shed_fraction"),
+            *cols.risk_columns(scope.study),
+            Column.of("Objective", "objective", fmt.precise_percent),
+            Column.of("Bound", "bound", fmt.precise_percent),
+            Column.of("Gap", "gap", fmt.gap),
+            cols.shed_column(scope.study, "Absolute gap", "absolute_gap"),
+            Column.of("Time", "seconds", fmt.number, "seconds"),
+        ]
+    columns.append(Column("Outcome", lambda row: cols.outcome(row["status"], row["reason"]), numeric=False))
+    caption = words.worded(
+        scope.study,
+        "The objective is the figure that the model minimises. Runs that fell short come first. Under an aim "
+        "of fairness, the absolute gap is in the worst-off group's {demand}, or in the groups' average. A "
+        "run has reached the requested gap once it is within either.",
+    )
+    if any(plan.problem.risk_weight for plan in scope.plans):
+        caption += (
+            " With a weight on risk, the objective, bound and gap are of the weighted sum, and the absolute "
+            "gap is the loss that would count for as much."
+        )
+    table = Table("runs", "All runs", caption, runs, columns, rows)
+    blocks = [Text(_PROOF), *_solver_warnings(scope), *_gap_tables(scope), *_run_charts(scope), table]
+    return Section("certainty", "Certainty", "How sure the figures are", blocks)
+
+
+def _solver_warnings(scope: Scope) -> list[Block]:
+    warned = [
+        (f"{plan.model} at {fmt.money(plan.budget)}", " ".join(plan.provenance["warnings"]))
+        for plan in scope.plans
+        if plan.provenance.get("warnings")
+    ]
+    return [Text(_NUMERICAL_TROUBLE, "caution"), Facts(warned)] if warned else []
+
+
+def _gap_tables(scope: Scope) -> list[Block]:
+    def of_plan(plan: Plan) -> list[Block]:
+        if not plan.gap_shares:
+            return []
+        nouns = f"{scope.study.terms.line}s"
+        columns = [
+            Column.text("Day", "date"),
+            cols.shed_column(scope.study, "At stake", "at_stake_mwh"),
+            Column(nouns.capitalize(), lambda row: Cell(row["branch_names"], row["branches"]), numeric=False),
+        ]
+        caption = (
+            f"The plan is verified, but on these days it is not proven that no other choice of {nouns} "
+            "would lose less. The loss at stake may be real, or may only be beyond the proof."
+        )
+        return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, gap_by_day(plan), columns)]
+
+    return [scope.by_plan(of_plan)] if any(plan.gap_shares for plan in scope.plans) else []
+
+
+def _run_charts(scope: Scope) -> list[Block]:
+    runs = {
+        model: run_summary([plan for plan in scope.funded if plan.model == model])
+        for model in scope.swept_models
+    }
+    if all(len(each) < 2 for each in runs.values()):
+        return []
+    blocks: list[Block] = []
+    for key, title, unit, caption in _RUN_CURVES:
+        ordered = enumerate((model, each.sort_values("budget")) for model, each in runs.items())
+        series = [charts.Series(model, each[key], slot, each["budget"]) for slot, (model, each) in ordered]
+        blocks.append(cols.against_budget(f"runs_{key}", title, caption, series, unit, key != "seconds"))
+    return blocks
+
+
+def unmatched(scope: Scope) -> Section:
+    study = scope.study
+    blocks: list[Block] = []
+    if circuits := source_wording(study).unmatched:
+        table = pd.DataFrame(
+            {
+                "circuit": each.name,
+                "customer_hours": each.customer_hours,
+                "share": each.share,
+                "rows": " ".join(map(str, each.rows)),
+            }
+            for each in sorted(circuits, key=lambda each: -each.customer_hours)
+        )
+        columns = [
+            Column.text("Name in the record", "circuit"),
+            Column.of("Lost", "customer_hours", fmt.fixed, "customer-hours"),
+            Column.of("Share of the record", "share", fmt.percent),
+            Column("Rows of the file", _file_rows, numeric=False),
+        ]
+        caption = (
+            f"{what_is_unmatched(study)} Some may be misspelt or former names, which the study file can "
+            "match under outages.renamed."
+        )
+        if len(table) > _UNMATCHED_SHOWN:
+            caption += f" These are the largest {_UNMATCHED_SHOWN}. The CSV file has all."
+        rows = table.head(_UNMATCHED_SHOWN)
+        blocks = [Table("unmatched", "Shutoffs that match no circuit", caption, table, columns, rows)]
+    return Section("unmatched", "Left out", "What the study leaves out of the record", blocks)
+
+
+def _file_rows(row: Row) -> str:
+    rows = row["rows"].split()
+    return fmt.listed(rows[:_ROWS_NAMED] + [f"{len(rows) - _ROWS_NAMED} more"] * (len(rows) > _ROWS_NAMED))
+
+
 def assumptions(scope: Scope) -> Section:
     study, terms = scope.study, scope.study.terms
-    whole = " Service time is every hour of the horizon, for every customer." * study.in_customer_hours
-    own = [(words.lost(study), terms.unit_meaning + whole), (terms.bus.capitalize(), terms.bus_meaning)]
+    own = [(words.lost(study), terms.unit_meaning), (terms.bus.capitalize(), terms.bus_meaning)]
     own += [(heading, words.worded(study, text)) for heading, text in _TERMS]
     models = {plan.model: words.model_description(plan.problem) for plan in scope.plans}
     indices = [(words.label(name), _INDICES[name]) for name in study.people.indices if name in _INDICES]
+    warnings = [(f"Warning {at}", text) for at, text in enumerate(study.warnings, 1)]
     lists = [
         Facts(study_facts(scope.opening.study if scope.opening else study), "The study"),
-        Facts(list(models.items()), "The models"),
+        Facts(models.items(), "The models"),
         Facts([(words.label(name), text) for name, text in study.assumptions.items()], "Choices in force"),
-        Facts(
-            [(f"Warning {at}", text) for at, text in enumerate(study.warnings, 1)], "Warnings about the data"
-        ),
+        Facts(warnings, "Warnings about the data"),
         Facts([*own, terms.source, *indices, ("Source", _METHOD)], "Terms"),
     ]
-    blocks: list[Block] = [
-        Text(_CAUTION, "caution"),
-        *(facts for facts in lists if facts.items),
-        _provenance(scope),
-    ]
-    return Section("assumptions", "Assumptions", "Assumptions and provenance", blocks)
+    blocks: list[Block] = [Text(_CAUTION, "caution"), *(each for each in lists if each.items)]
+    return Section("assumptions", "Assumptions", "Assumptions and provenance", [*blocks, _provenance(scope)])
 
 
 def study_facts(study: Study) -> list[tuple[str, str]]:
     people, (days, weights) = study.people, horizon_of(study)
     tracts = f" from {fmt.counted(len(people.tracts.id), 'census tract')}" if people.tracts else ""
     weighted = "" if (weights == 1).all() else f", weighted to stand for {fmt.compact(weights.sum())}"
-    periods = "" if study.in_customer_hours else f", in {fmt.counted(len(study.load.times), 'period')}"
+    network, source, branches = network_wording(study), source_wording(study), study.grid.branches
+    buses, lines = words.buses(study, len(study.grid.buses)), words.lines(study, branches.in_service.sum())
+    effects = (
+        f"{words.label(each.name)} is assumed to remove {fmt.listed(source.effects(each))}."
+        for each in study.measures
+    )
     facts = {
-        "Grid": _grid(study),
-        "Days": f"{fmt.span(days)}{weighted}{periods}, "
-        f"with {words.shed(study, study.demand_mwh.sum())} of {words.demand(study)}.",
+        "Grid": network.size(buses, lines, fmt.number(branches.miles[branches.in_service].sum())),
+        "Days": f"{fmt.span(days)}{weighted}{network.periods()}, "
+        f"with {words.shed(study, study.demand_mwh.sum())} of {study.terms.demand}.",
         study.terms.people.capitalize(): f"{fmt.fixed(people.population.sum())}{tracts}.",
         "Protected groups": fmt.listed(map(words.label, people.groups)),
         "Indices": fmt.listed(map(words.label, people.indices)),
-        **(_record(study, study.outages) if study.outages else {"Fire risk": _limits(study)}),
-        "Measures beside burial": " ".join(_effect(study, each) for each in study.measures),
+        **source.facts(),
+        "Measures beside burial": " ".join(effects),
         f"Rules for single {study.terms.line}s": " ".join(words.line_rules(study)),
     }
     return [(heading, text) for heading, text in facts.items() if text]
-
-
-def _grid(study: Study) -> str:
-    branches = study.grid.branches
-    lines = words.lines(study, branches.in_service.sum())
-    miles = fmt.number(branches.miles[branches.in_service].sum())
-    if study.segments:
-        return f"{lines}, with {miles} miles of overhead line."
-    buses = words.buses(study, len(study.grid.buses))
-    return f"{buses} and {lines} in service, counting transformers; {miles} miles in all."
-
-
-def _record(study: Study, outages: Outages) -> dict[str, str]:
-    dates, risk = fmt.counted(len(set(outages.day.tolist())), "date"), all_risk(study)
-    return {
-        "Shutoffs": f"{len(outages.day):,} on {dates}, counting each {study.terms.line} and date apart.",
-        "Fire risk": f"{fmt.compact(risk)} a year, in the study's units." if risk else "None is given.",
-    }
-
-
-def _limits(study: Study) -> str:
-    risk, line = study.risk, study.terms.line
-    remedy = "off, buried, or treated enough to bring it below that" if study.measures else "off or buried"
-    high = f"A {line} with a risk of {fmt.compact(risk.high)} or more must be {remedy}."
-    cap = f"The {line}s left on above ground may total at most {fmt.compact(risk.cap)} a day."
-    sentences = [
-        high if math.isfinite(risk.high) else f"No risk is so high that a {line} must be off.",
-        f"One below {fmt.compact(risk.low)} stays on.",
-        cap if math.isfinite(risk.cap) else "A day's total has no cap.",
-        f"On a day whose total is below the cap, every {line} stays on." * risk.skip_calm_days,
-    ]
-    return " ".join(filter(None, sentences))
-
-
-def _effect(study: Study, measure: Measure) -> str:
-    parts = [f"{fmt.setting(measure.outages_removed)} of the customer-hours"] if study.outages else []
-    parts += [f"{fmt.setting(measure.risk_removed)} of the risk"] if all_risk(study) or not parts else []
-    return f"{words.label(measure.name)} is assumed to remove {fmt.listed(parts)}."
 
 
 def _provenance(scope: Scope) -> Table:
@@ -127,7 +228,7 @@ def _provenance(scope: Scope) -> Table:
                     (heading, str(name), str(value)) for name, value in recorded.items() if value is not None
                 ]
     table = pd.DataFrame(list(dict.fromkeys(rows)), columns=["record", "name", "value"])
-    columns = [text_column("Record", "record"), text_column("Name", "name"), text_column("Value", "value")]
+    columns = [Column.text("Record", "record"), Column.text("Name", "name"), Column.text("Value", "value")]
     caption = (
         "A file's SHA-256 changes if any byte of it does, so others can confirm that they hold the same data."
     )

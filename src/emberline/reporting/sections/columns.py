@@ -1,8 +1,9 @@
-"""Columns and row filters that several sections use."""
+"""Columns, row filters and charts that several sections use."""
 
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import pandas as pd
 
@@ -10,8 +11,10 @@ from emberline.model.outages import all_risk
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import Cell, Column, Row, column
+from emberline.reporting.blocks import Cell, Chart, Column, Row
+from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
+from emberline.reporting.wording import network_wording
 from emberline.results.comparisons import clearly_less, shed_span, worst_off
 from emberline.results.metrics.groups import shed_by_group
 from emberline.results.plan import Plan
@@ -33,27 +36,31 @@ def _group(row: Row) -> Cell:
 GROUP = Column("Group", _group, numeric=False)
 
 
+def outcome(status: str, detail: str) -> Cell:
+    return Cell(words.status(status), detail, flagged=status != "within_gap")
+
+
 def model_column(scope: Scope) -> Column:
     return Column("Model", lambda row: Cell(row["model"], scope.titles[row["model"]]), numeric=False)
 
 
 def shed_column(study: Study, heading: str, key: str = "shed_mwh") -> Column:
-    return column(heading, key, fmt.number, study.terms.unit)
+    return Column.of(heading, key, fmt.number, study.terms.unit)
 
 
 def bus_column(study: Study) -> Column:
     def cell(row: Row) -> Cell:
-        return Cell(row["name"], "" if study.segments else f"{study.terms.bus} {row['bus']}")
+        return Cell(row["name"], network_wording(study).number(study.terms.bus, row["bus"]))
 
     return Column(study.terms.bus.capitalize(), cell, numeric=False)
 
 
 def cost_column(heading: str = "Cost", key: str = "cost") -> Column:
-    return column(heading, key, fmt.tenths, "$ million")
+    return Column.of(heading, key, fmt.tenths, "$ million")
 
 
 def lost_column(study: Study, key: str = "shed_fraction") -> Column:
-    return column(words.lost(study), key, fmt.percent)
+    return Column.of(words.lost(study), key, fmt.percent)
 
 
 def risk_columns(study: Study) -> list[Column]:
@@ -63,11 +70,11 @@ def risk_columns(study: Study) -> list[Column]:
         live = row["live_risk"]
         return Cell(fmt.share(row["live_risk_fraction"]), fmt.compact(live) if math.isfinite(live) else "")
 
-    return [Column("Live risk", cell, "of all risk")] if all_risk(study) > 0 else []
+    return [Column("Live risk", cell, "of all risk", key="live_risk")] if all_risk(study) > 0 else []
 
 
 def unit_columns(study: Study) -> list[Column]:
-    return [column("Local supply", "units", fmt.fixed, "units")] if study.sites else []
+    return [Column.of("Local supply", "units", fmt.fixed, "units")] if study.sites else []
 
 
 def of_kinds(table: pd.DataFrame, *kinds: str) -> pd.DataFrame:
@@ -84,7 +91,7 @@ def without_bands(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def marked_groups(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
-    """`shed_by_group`, with the two things that call for a decision.
+    """`shed_by_group`, with two more columns that the report flags.
 
     A group is `harmed` if it clearly loses more than with no budget. It is `left_behind` if it is the
     protected group that is worst off, clearly above everyone, and by more than the paper's ratio.
@@ -92,7 +99,7 @@ def marked_groups(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
     table, worst = shed_by_group(plan), worst_off(plan)[:1]
     funded = plan is not baseline
     behind = [name for name in worst if funded and shed_span(plan, name)[0] > shed_span(plan)[1]]
-    if plan.problem.risk_weight:  # it gives up power for safety by design
+    if plan.problem.risk_weight:  # such a plan sheds more on purpose, to lower the risk
         baseline = None
     return table.assign(
         harmed=[baseline is not None and clearly_less(baseline, plan, name) for name in table["group"]],
@@ -106,3 +113,14 @@ def loss_cell(row: Row) -> Cell:
 
 def ratio_cell(row: Row) -> Cell:
     return Cell(fmt.times(row["unfairness_ratio"]), flagged=row["left_behind"])
+
+
+def line_name(study: Study, row: Row, remark: str = "") -> Cell:
+    name, details = network_wording(study).line_name(row)
+    return Cell(name, ", ".join(filter(None, [*details, remark])))
+
+
+def against_budget(
+    name: str, title: str, caption: str, series: list[charts.Series], unit: str, percent: bool = True
+) -> Chart:
+    return Chart(name, title, caption, partial(charts.against_budget, series, unit, percent))

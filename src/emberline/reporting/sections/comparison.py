@@ -1,4 +1,4 @@
-"""The models beside each other at one budget, and the price of each policy."""
+"""Plans side by side: the models at one budget, each measure alone, and the points of a frontier."""
 
 from __future__ import annotations
 
@@ -8,37 +8,44 @@ from functools import partial
 
 import pandas as pd
 
+from emberline.model.investments import choice_names
+from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import Block, Cell, Chart, Column, Row, Section, Table, Text
+from emberline.reporting.blocks import Block, Cell, Chart, Column, Row, Section, Table, Text, grouped
 from emberline.reporting.figures import charts
-from emberline.reporting.findings import sheds
+from emberline.reporting.findings import change_in_total, sheds
 from emberline.reporting.scope import Scope
-from emberline.reporting.sections.columns import (
-    FLAG,
-    cost_column,
-    loss_cell,
-    marked_groups,
-    model_column,
-    of_kinds,
-    ratio_cell,
-    risk_columns,
-    shed_column,
-)
-from emberline.results.comparisons import (
-    PROVEN,
-    THESE_PLANS,
-    WITHIN_GAPS,
-    clearly_less,
-    least_shed_plan,
-    policy_prices,
-    run_summary,
-    stacked,
-)
+from emberline.reporting.sections import columns as cols
+from emberline.reporting.wording import network_wording
+from emberline.results import comparisons
+from emberline.results.folder import Results
 from emberline.results.metrics.groups import unfair_above
+from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan
+from emberline.study import Study
 
-_VERDICTS = {PROVEN: "Yes, proven", THESE_PLANS: "For these two plans", WITHIN_GAPS: "None shown"}
+_VERDICTS = {
+    comparisons.PROVEN: "Yes, proven",
+    comparisons.THESE_PLANS: "For these two plans",
+    comparisons.WITHIN_GAPS: "None shown",
+}
+_NOT_SOLVED = (
+    "What each measure would do alone has not been solved. Run the same solve or sweep again with "
+    "--each-measure."
+)
+_AGAINST_FAIRNESS = (
+    "worst_group_shed_fraction",
+    "Total loss against the worst-off group's",
+    "The worst-off group's loss",
+    "fairer",
+)
+_AGAINST_RISK = (
+    "live_risk_fraction",
+    "Total loss against live risk",
+    "Share of all risk that stays live",
+    "safer",
+)
 
 
 def comparison(scope: Scope) -> Section:
@@ -46,18 +53,16 @@ def comparison(scope: Scope) -> Section:
 
     def blocks(plans: list[Plan]) -> list[Block]:
         beside = _side_by_side(scope, plans) if several else []
-        return [*_left_out(scope, plans[0].budget), *beside, _price_table(scope, plans)]
+        return [*_models_without_plans(scope, plans[0].budget), *beside, _price_table(scope, plans)]
 
     switch = scope.by_budget(blocks, "Choose a model and a budget that have a plan with money to spend.")
-    names = (
-        ("Models", "The models side by side")
-        if several
-        else ("Avoidable", "Avoidable loss and useless spending")
-    )
-    return Section("models", *names, [switch] if switch.options else [])
+    shown = [switch] if switch.options else []
+    if several:
+        return Section("models", "Models", "The models side by side", shown)
+    return Section("models", "Avoidable", "Avoidable loss and useless spending", shown)
 
 
-def _left_out(scope: Scope, budget: float) -> list[Block]:
+def _models_without_plans(scope: Scope, budget: float) -> list[Block]:
     runs = [run for run in scope.results.missing if run.budget == budget]
     names = fmt.listed(f"{run.model} ({words.status(run.status).lower()})" for run in runs)
     return [Text(f"Left out, with no plan at this budget: {names}.", "absent")] if runs else []
@@ -66,23 +71,23 @@ def _left_out(scope: Scope, budget: float) -> list[Block]:
 def _side_by_side(scope: Scope, plans: list[Plan]) -> list[Block]:
     budget, first = plans[0].budget, [scope.baseline] if scope.baseline else []
     marked = partial(_marked, scope.baseline, plans)
-    groups = of_kinds(stacked([*first, *plans], marked), "overall", "protected", "other")
+    groups = cols.of_kinds(comparisons.stacked([*first, *plans], marked), "overall", "protected", "other")
     at = f"at {fmt.money(budget)}"
     losses = (
-        "Read down a column to see what each model does for one group. A difference smaller than the gaps "
-        f"{'' if scope.study.segments else 'or the tie-break ranges '}means nothing."
+        "Read down a column to see what each model does for one group. A difference smaller than "
+        f"{network_wording(scope.study).margins} means nothing."
     )
-    losses += f" {FLAG} marks a loss that is more than with no budget." if groups["harmed"].any() else ""
+    losses += f" {cols.FLAG} marks a loss that is more than with no budget." if groups["harmed"].any() else ""
     ratios = "A group's loss over everyone's."
     if groups["left_behind"].any():
         ratios += (
-            f" {FLAG} marks a model's worst-off protected group where its ratio is above "
+            f" {cols.FLAG} marks a model's worst-off protected group where its ratio is above "
             f"{unfair_above(budget):g} and another model here at least halves its loss."
         )
     shared = groups[groups["kind"] != "overall"]
-    drawn = _charts(plans, of_kinds(groups, "protected"), at) if any(map(sheds, plans)) else []
-    lost = _wide(scope, groups, "shed_fraction", loss_cell)
-    unfairness = _wide(scope, shared, "unfairness_ratio", ratio_cell)
+    drawn = _fairness_charts(plans, cols.of_kinds(groups, "protected"), at) if any(map(sheds, plans)) else []
+    lost = _wide(scope, groups, "shed_fraction", cols.loss_cell)
+    unfairness = _wide(scope, shared, "unfairness_ratio", cols.ratio_cell)
     return [
         Table("shed_by_model", f"{words.share_lost(scope.study)} {at}", losses, *lost),
         *drawn,
@@ -91,13 +96,13 @@ def _side_by_side(scope: Scope, plans: list[Plan]) -> list[Block]:
 
 
 def _marked(baseline: Plan | None, plans: list[Plan], plan: Plan) -> pd.DataFrame:
-    """Beside other models, a group that is left behind matters where one of them would do much for it."""
+    """`marked_groups`, but a group counts as left behind only if another model at least halves its loss."""
 
     def has_remedy(name: str) -> bool:
         halving = (each for each in plans if each.shed_fraction[name] <= plan.shed_fraction[name] / 2)
-        return any(clearly_less(each, plan, name) for each in halving)
+        return any(comparisons.clearly_less(each, plan, name) for each in halving)
 
-    table = marked_groups(plan, baseline)
+    table = cols.marked_groups(plan, baseline)
     return table.assign(left_behind=table["left_behind"] & table["group"].map(has_remedy))
 
 
@@ -105,43 +110,25 @@ def _wide(
     scope: Scope, groups: pd.DataFrame, key: str, cell: Callable[[Row], Cell]
 ) -> tuple[pd.DataFrame, list[Column], Sequence[Row]]:
     """A table's frame, columns and rows, with a row per model and a column per group."""
-    rows = [
-        {"model": model, "cells": [cell(row) for row in part.to_dict("records")]}
-        for model, part in groups.groupby("model", sort=False)
-    ]
-    names = enumerate(groups["group"].unique())
-    columns = [Column(words.label(group), partial(_cell_at, at)) for at, group in names]
-    frame = groups[["model", "budget", "group", key]].reset_index(drop=True)
-    return frame, [model_column(scope), *columns], rows
+    names = enumerate(words.labels(groups["group"].unique()))
+    columns = [cols.model_column(scope), *(Column(name, cell).for_part(at) for at, name in names)]
+    return groups[["model", "budget", "group", key]].reset_index(drop=True), columns, grouped(groups, "model")
 
 
-def _cell_at(at: int, row: Row) -> Cell:
-    cell: Cell = row["cells"][at]
-    return cell
-
-
-def _charts(plans: list[Plan], protected: pd.DataFrame, at: str) -> list[Block]:
+def _fairness_charts(plans: list[Plan], protected: pd.DataFrame, at: str) -> list[Block]:
     if protected.empty:
         return []
-    models, runs = list(protected["model"].unique()), run_summary(plans)
+    models, runs = list(protected["model"].unique()), comparisons.run_summary(plans)
     by_group = enumerate(protected.groupby("group", sort=False))
     series = [
         charts.Series(words.label(name), part["unfairness_ratio"], slot) for slot, (name, part) in by_group
     ]
-    dots = partial(
-        charts.dots,
-        labels=models,
-        series=series,
-        unit="Unfairness ratio",
-        limit=unfair_above(plans[0].budget),
-    )
+    dots = partial(charts.dots, models, series, "Unfairness ratio", unfair_above(plans[0].budget))
     pairs = [
         charts.Series("Worst-off protected group", runs["worst_group_shed_fraction"], 0),
         charts.Series("Everyone", runs["total_shed_fraction"], None),
     ]
-    bars = partial(
-        charts.bars, labels=list(runs["model"]), series=pairs, unit=words.share_lost(plans[0].study)
-    )
+    bars = partial(charts.bars, list(runs["model"]), pairs, words.share_lost(plans[0].study))
     reading = "A mark to the right of 1 is a group hit harder than average."
     if unfair_above(first := protected["budget"].iloc[0]) != unfair_above(plans[0].budget):
         reading += f" {models[0]} has no budget, so it is flagged only above {unfair_above(first):g}."
@@ -153,14 +140,18 @@ def _charts(plans: list[Plan], protected: pd.DataFrame, at: str) -> list[Block]:
 
 
 def _price_table(scope: Scope, plans: list[Plan]) -> Table:
-    prices, reference = policy_prices(plans), least_shed_plan(plans, plans[0].budget)
-    columns = [model_column(scope), shed_column(scope.study, "Lost in all"), *risk_columns(scope.study)]
+    prices, reference = comparisons.policy_prices(plans), comparisons.least_shed_plan(plans, plans[0].budget)
+    columns = [
+        cols.model_column(scope),
+        cols.shed_column(scope.study, "Lost in all"),
+        *cols.risk_columns(scope.study),
+    ]
     title, caption = "What could be avoided", ""
     if reference is not None and len(plans) > 1:
         title = "The price of each policy"
         columns += [
-            Column("Extra loss", _extra, scope.study.terms.unit),
-            Column("A real difference?", partial(_verdict, scope.study.terms.unit)),
+            Column("Extra loss", _extra_loss, scope.study.terms.unit),
+            Column("A real difference?", partial(_price_verdict, scope.study.terms.unit)),
         ]
         caption = (
             f"Extra loss is measured against {reference.model}, which seeks only the least total. It is "
@@ -169,13 +160,13 @@ def _price_table(scope: Scope, plans: list[Plan]) -> Table:
             "fair plan might lose less. "
         )
     nouns = f"{scope.study.terms.line}s"
-    if scope.study.segments is None or (prices["avoidable_shed_mwh"] > 0).any():
-        columns.append(shed_column(scope.study, "Avoidable loss", "avoidable_shed_mwh"))
+    if network_wording(scope.study).shows_avoidable(prices["avoidable_shed_mwh"].to_numpy()):
+        columns.append(cols.shed_column(scope.study, "Avoidable loss", "avoidable_shed_mwh"))
         caption += (
             f"Avoidable loss is power cut only to meet a policy or a fairness aim, which the same {nouns} "
             "could have carried. "
         )
-    columns.append(cost_column("Useless spending", "useless_spending"))
+    columns.append(cols.cost_column("Useless spending", "useless_spending"))
     risk = " or risk" * any(plan.problem.risk_weight for plan in plans)
     caption += f"Useless spending is on {nouns} that can all be dropped with no more loss{risk}."
     if any(plan.explanation is None for plan in plans):
@@ -183,15 +174,223 @@ def _price_table(scope: Scope, plans: list[Plan]) -> Table:
     return Table("policy_prices", f"{title} at {fmt.money(plans[0].budget)}", caption, prices, columns)
 
 
-def _extra(row: Row) -> Cell:
+def _extra_loss(row: Row) -> Cell:
     relative = row["relative_extra_shed"]
     return Cell(fmt.number(row["extra_shed_mwh"]), fmt.share(relative) if math.isfinite(relative) else "")
 
 
-def _verdict(unit: str, row: Row) -> Cell:
+def _price_verdict(unit: str, row: Row) -> Cell:
     """A price that is within the gaps can still be large, so its bounds are shown too."""
     least, most = row["least_price_mwh"], row["most_price_mwh"]
-    detail = "within the gaps" if row["verdict"] == WITHIN_GAPS else ""
+    detail = "within the gaps" if row["verdict"] == comparisons.WITHIN_GAPS else ""
     if math.isfinite(most):
         detail = f"{fmt.between(fmt.number(least), fmt.number(most))} {unit}"
     return Cell(_VERDICTS.get(row["verdict"], fmt.MISSING), detail)
+
+
+def measures(scope: Scope) -> Section:
+    asked = any(plan.alone for plan in scope.plans) or any(run.only for run in scope.results.further_missing)
+    has_mix = any(not plan.problem.only for plan in scope.funded)
+    is_choice = has_mix and scope.results.kind in ("plan", "sweep")
+    blocks: list[Block] = [scope.by_plan(partial(_measure_blocks, scope))] if asked else []
+    if (scope.study.measures or scope.study.sites) and is_choice and not asked:
+        blocks = [Text(_NOT_SOLVED, "absent")]
+    return Section("measures", "Measures", "Each measure alone, and the mix", blocks)
+
+
+def choice(name: str) -> str:
+    return {comparisons.MIX: "The mix", comparisons.NOTHING: "No budget"}.get(
+        name
+    ) or f"{words.measure(name)} alone"
+
+
+def mix_against_each(plan: Plan) -> str:
+    """The mix is called better only where it is below the bound of every measure alone."""
+    if not plan.alone:
+        return ""
+    name, best = min(plan.alone.items(), key=lambda pair: pair[1].objective)
+    others = [
+        f"{words.measure(each).lower()} {fmt.percent(alone.objective)}" for each, alone in plan.alone.items()
+    ]
+    start = (
+        f"With the same {fmt.money(plan.budget)}, {words.aim(plan.problem)} is {fmt.percent(plan.objective)} "
+        f"under the mix. With one measure alone it is: {fmt.listed(others)}."
+    )
+    if plan.objective >= min(alone.bound for alone in plan.alone.values()) * (1 - 1e-6) - NO_SHED:
+        return f"{start} Given the gaps, the mix is not shown to beat {choice(name).lower()}."
+    rivals = "any one measure" if len(plan.alone) == len(choice_names(plan.study)) else "any of those"
+    saved = 1 - plan.objective / best.objective
+    margin = f"It is {fmt.share(saved)} below {choice(name).lower()}."
+    return f"{start} It is proven that the mix beats {rivals}. {margin}"
+
+
+def _measure_blocks(scope: Scope, plan: Plan) -> list[Block]:
+    if plan is scope.baseline:
+        return [Text("With no budget, no measure is bought.")]
+    absent: list[Block] = [
+        Text(f"{choice(run.only)} has no plan. {words.why_no_plan(run)}", "absent")
+        for run in scope.results.further_missing
+        if run.only and (run.model, run.budget) == (plan.model, plan.budget)
+    ]
+    if not plan.alone:
+        return absent or [Text(_NOT_SOLVED, "absent")]
+    study, groups = plan.study, comparisons.each_measure_by_group(plan, scope.baseline)
+    overall, by_group = choice_table(plan, scope.baseline), choice_group_table(study, groups)
+    return [Text(mix_against_each(plan)), *absent, overall, _choice_chart(study, groups), by_group]
+
+
+def choice_table(plan: Plan, baseline: Plan | None) -> Table:
+    table, terms = comparisons.each_measure(plan, baseline), plan.study.terms
+    columns = [
+        Column("Choice", lambda row: choice(row["measure"]), numeric=False),
+        Column.of(f"{terms.line.capitalize()}s", "lines", fmt.fixed),
+        Column.of("Length", "miles", fmt.number, "miles"),
+        *cols.unit_columns(plan.study),
+        cols.cost_column(),
+        cols.lost_column(plan.study),
+        *cols.risk_columns(plan.study),
+        Column.of("Without power", "hours", fmt.number, f"hours a {terms.person}"),
+    ]
+    if "ratio" in table:
+        table["ratio"] = table["ratio"].astype(float)
+        columns.append(Column.of("Benefit-cost ratio", "ratio", fmt.hundredths))
+    columns.append(
+        Column("Gap", lambda row: Cell(fmt.gap(row["gap"]), flagged=row["status"] != "within_gap"))
+    )
+    caption = (
+        "Each row is solved in its own right, under the same model and budget. A measure may leave money "
+        "unspent where more of it would save nothing. Costs and effects are the study's assumptions."
+    )
+    if plan.study.rules.must_bury.any():
+        caption += f" The {terms.line}s that must be buried are buried under every measure."
+    return Table("each_measure", "The same money, spent each way", caption, table, columns)
+
+
+def _choice_chart(study: Study, groups: pd.DataFrame) -> Chart:
+    shown = cols.of_kinds(groups, OVERALL, "protected")
+    series = [
+        charts.Series(choice(name), part["shed_fraction"], None if name == comparisons.NOTHING else slot)
+        for slot, (name, part) in enumerate(shown.groupby("measure", sort=False))
+    ]
+    labels = [words.label(name) for name in shown["group"].unique()]
+    draw = partial(charts.bars, labels, series, words.share_lost(study))
+    return Chart("each_measure", "Loss by group, under each choice", "Shorter bars are better.", draw)
+
+
+def choice_group_table(study: Study, groups: pd.DataFrame) -> Table:
+    def cell(row: Row) -> Cell:
+        return Cell(fmt.percent(row["shed_fraction"]), fmt.hours(row["hours"]))
+
+    rows, names = grouped(cols.without_bands(groups), "group"), enumerate(groups["measure"].unique())
+    columns = [cols.GROUP, *(Column(choice(name), cell).for_part(at) for at, name in names)]
+    caption = (
+        f"The share of a group's {study.terms.demand} that is lost, and its average hours without power. "
+        "The mix is best on the model's own aim, and need not be best for every group."
+    )
+    return Table("each_measure_by_group", "Each group, under each choice", caption, groups, columns, rows)
+
+
+def frontier(scope: Scope) -> Section:
+    results = scope.results
+    blocks = _frontier_blocks(scope) if results.kind == "frontier" and results.plans else []
+    return Section("frontier", "Frontier", frontier_verdict(results)[0] if blocks else "", blocks)
+
+
+def frontier_verdict(results: Results) -> tuple[str, str]:
+    """A heading, and what the frontier shows."""
+    if results.traces_risk:
+        return "Loss against live risk", trade_of_risk(results)
+    return "The price of fairness", price_of_fairness(results)
+
+
+def trade_of_risk(results: Results) -> str:
+    """Each gap is on a weighted sum, so it bounds neither the loss nor the risk on its own."""
+    first, last = results.plans[0], results.plans[-1]
+    lost = [fmt.percent(plan.shed_fraction[OVERALL]) for plan in (first, last)]
+    live, whole = (
+        [fmt.share(comparisons.risk_left(plan)[1]) for plan in (first, last)],
+        results.study.terms.demand,
+    )
+    unfinished = " Some weights gave no plan, so the curve may lack points." * bool(results.missing)
+    if first is last:
+        alone = f"One plan is the best found at every weight: it loses {lost[0]} of {whole}"
+        risk = "" if live[0] == fmt.MISSING else f" and leaves {live[0]} of the risk live"
+        return f"{alone}{risk}.{unfinished}"
+    return (
+        f"From the first plan to the last, the live risk falls from {live[0]} of all the risk to {live[1]}, "
+        f"while the loss rises from {lost[0]} of {whole} to {lost[1]}. Each plan is within "
+        f"{fmt.gap(max(plan.gap for plan in results.plans))} of the best on its own weighted sum. Which "
+        f"weight is right is a decision for people.{unfinished}"
+    )
+
+
+def price_of_fairness(results: Results) -> str:
+    if results.price_of_fairness is None:
+        return "The frontier is unfinished, so the price of fairness is not known."
+    least, fair = results.plans[0], results.plans[-1]
+    before, after = (
+        fmt.percent(comparisons.worst_group_shed(least)),
+        fmt.percent(comparisons.worst_group_shed(fair)),
+    )
+    if least is fair:
+        sentences = [
+            "No trade-off shows at this budget: the plan with the least total loss is the fairest found."
+        ]
+    elif (
+        comparisons.shed_span(fair, comparisons.worst_off(fair)[0])[1]
+        >= comparisons.shed_span(least, comparisons.worst_off(least)[0])[0]
+    ):
+        sentences = [
+            f"The worst-off group loses {before} under the plan with the least total loss and {after} under "
+            "the fairest. Given the gaps, those cannot be told apart."
+        ]
+    else:
+        sentences = [
+            "From the plan with the least total loss to the fairest, the worst-off group's loss falls from "
+            f"{before} to {after}, {change_in_total(least, fair)}."
+        ]
+    if comparisons.clearly_less(least, fair):
+        extra = words.shed(results.study, fair.shed_mwh - least.shed_mwh)
+        sentences.append(
+            f"The fairest plan found loses {fmt.share(results.price_of_fairness)} more in all ({extra})."
+        )
+    if not comparisons.minimises_total_shed(fair) and fair.bound >= NO_SHED:
+        sentences.append(
+            f"At this budget no plan can bring the worst-off group below {fmt.bound(fair.bound)}."
+        )
+    return " ".join(sentences)
+
+
+def _frontier_blocks(scope: Scope) -> list[Block]:
+    key, title, axis, lower = _AGAINST_RISK if scope.results.traces_risk else _AGAINST_FAIRNESS
+    runs = comparisons.run_summary(scope.results.plans)
+    runs.insert(0, "point", range(1, len(runs) + 1))
+    lost = runs["total_shed_fraction"]
+    runs["extra_shed_mwh"] = (lost - lost[0]) * scope.study.demand_mwh.sum()
+    if scope.results.traces_risk:
+        runs.insert(3, "risk_weight", [plan.problem.risk_weight for plan in scope.results.plans])
+    points = [str(point) for point in runs["point"]]
+    draw = partial(charts.curve, lost, runs[key], points, ("Everyone's loss", axis))
+    reading = (
+        f"Each point is a plan for the same budget. Lower is {lower}, and further left loses less in all. "
+        "The axes need not start at zero, and the dashed line only joins the points."
+    )
+    columns = [
+        Column.of("Point", "point", str),
+        cols.model_column(scope),
+        Column.of("Everyone's loss", "total_shed_fraction", fmt.precise_percent),
+        *cols.risk_columns(scope.study),
+        Column.of("Worst-off group's loss", "worst_group_shed_fraction", fmt.precise_percent),
+        cols.shed_column(scope.study, "Extra loss", "extra_shed_mwh"),
+        Column.of(
+            f"{words.lines_heading(scope.study)} {words.buried_or_treated(scope.study)}", "lines", fmt.fixed
+        ),
+        Column.of("Gap", "gap", fmt.gap),
+    ]
+    caption = (
+        "A plan is left out if another is as good on both counts, so there may be fewer points than were "
+        "asked for. Choose a point as the model, at the top of the page, to see its map and its groups."
+    )
+    chart = Chart("frontier", title, reading, draw)
+    table = Table("frontier", "The plans on the frontier", caption, runs, columns)
+    return [Text(frontier_verdict(scope.results)[1]), *([chart] if len(runs) > 1 else []), table]

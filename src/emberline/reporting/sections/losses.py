@@ -1,4 +1,4 @@
-"""Who loses power under one plan, and when."""
+"""Who still loses power, and whom the vulnerability indices miss."""
 
 from __future__ import annotations
 
@@ -10,103 +10,94 @@ import pandas as pd
 from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import Block, Chart, Column, Row, Section, Table, Text, column, text_column
+from emberline.reporting.blocks import Block, Chart, Column, Row, Section, Table, Text, grouped
 from emberline.reporting.figures import charts
 from emberline.reporting.findings import sheds
 from emberline.reporting.scope import Scope
-from emberline.reporting.sections.columns import (
-    FLAG,
-    GROUP,
-    bus_column,
-    by_income,
-    loss_cell,
-    lost_column,
-    marked_groups,
-    ratio_cell,
-    shed_column,
-    without_bands,
+from emberline.reporting.sections import columns as cols
+from emberline.reporting.wording import network_wording, source_wording
+from emberline.results.metrics.aggregation import (
+    HIGH_POVERTY,
+    HIGH_RISK,
+    HIGH_SHARE,
+    index_correlations,
+    index_coverage,
+    index_reach,
+    missed_tracts,
+    tract_poverty,
 )
 from emberline.results.metrics.days import daily, shed_by_bus
 from emberline.results.metrics.groups import shed_by_group, unfair_above
 from emberline.results.plan import Plan
+from emberline.study import Study
 
 _BUSES_SHOWN = 20
+_CURSE_OF_AGGREGATION = (
+    "A vulnerability index flags whole census tracts by their averages. A small group that lives scattered "
+    "among better-off neighbours can be hit hardest and still fall outside every flagged tract, so money "
+    "steered by the index passes it by. This is called the curse of aggregation."
+)
 
 
 def losses(scope: Scope) -> Section:
-    return Section("losses", "Who loses", "Who still loses power", [scope.by_plan(partial(_blocks, scope))])
+    switch = scope.by_plan(partial(_loss_blocks, scope))
+    return Section("losses", "Who loses", "Who still loses power", [switch])
 
 
-def _blocks(scope: Scope, plan: Plan) -> list[Block]:
+def _loss_blocks(scope: Scope, plan: Plan) -> list[Block]:
     groups, days = shed_by_group(plan), daily(plan)
+    tables = [group_table(plan, scope.baseline), _day_table(plan, days)]
     if not sheds(plan):
-        return [
-            Text("No one loses power under this plan."),
-            group_table(plan, scope.baseline),
-            _day_table(plan, days),
-        ]
-    bars = partial(_bars, words.share_lost(plan.study), None if plan is scope.baseline else scope.baseline)
+        return [Text("No one loses power under this plan."), *tables]
+    baseline = None if plan is scope.baseline else scope.baseline
+    bars = partial(_group_bars, words.share_lost(plan.study), baseline)
     caption = words.worded(plan.study, "Each bar is the share of a group's own {demand} that is cut off.")
-    if _has_tie_ranges(plan):
+    if network_wording(plan.study).tie_ranges(plan):
         caption += " A whisker spans the tie-break range, where there is one."
-    blocks: list[Block] = [bars("shed_by_group", "Loss by group", caption, without_bands(groups))]
+    blocks: list[Block] = [bars("shed_by_group", "Loss by group", caption, cols.without_bands(groups))]
     if plan.study.people.income_bands:
         caption = "People are placed by the median household income of their census tract."
-        bands = by_income(groups, plan.study)
+        bands = cols.by_income(groups, plan.study)
         blocks.append(bars("shed_by_income", "Loss by income", caption, bands))
-    tables = [group_table(plan, scope.baseline), _day_table(plan, days), _bus_table(plan)]
-    return [*blocks, _day_chart(scope, plan, days), _place_chart(plan), *tables]
+    return [*blocks, _day_chart(scope, plan, days), _place_chart(plan), *tables, _bus_table(plan)]
 
 
-def _bars(
+def _group_bars(
     unit: str, baseline: Plan | None, name: str, title: str, caption: str, groups: pd.DataFrame
 ) -> Chart:
     series = [charts.Series("This plan", groups["shed_fraction"])]
     if baseline is not None:
         series.append(charts.Series("No budget", groups["group"].map(baseline.shed_fraction), None))
-    draw = partial(
-        charts.bars,
-        labels=[words.label(group) for group in groups["group"]],
-        series=series,
-        unit=unit,
-        ranges=(groups["least_shed_fraction"], groups["most_shed_fraction"]),
-    )
+    ranges = groups["least_shed_fraction"], groups["most_shed_fraction"]
+    draw = partial(charts.bars, words.labels(groups["group"]), series, unit, ranges=ranges)
     return Chart(name, title, caption, draw)
 
 
 def group_table(plan: Plan, baseline: Plan | None) -> Table:
-    groups, marked = shed_by_group(plan), marked_groups(plan, baseline)
+    groups, marked, terms = shed_by_group(plan), cols.marked_groups(plan, baseline), plan.study.terms
     caption = "The unfairness ratio is a group's loss over everyone's: 2 means twice as hard hit. "
     if marked["harmed"].any():
-        caption += f"{FLAG} marks a loss that is more than with no budget. "
+        caption += f"{cols.FLAG} marks a loss that is more than with no budget. "
     if marked["left_behind"].any():
-        caption += f"{FLAG} marks the worst-off protected group, "
+        caption += f"{cols.FLAG} marks the worst-off protected group, "
         caption += f"as its ratio is above {unfair_above(plan.budget):g}. "
     columns = [
-        GROUP,
-        Column(words.lost(plan.study), loss_cell),
-        Column("Unfairness ratio", ratio_cell),
-        shed_column(plan.study, "Lost in all"),
-        column(
-            f"Per {plan.study.terms.person}", "shed_kwh_per_person", fmt.number, plan.study.terms.small_unit
-        ),
-        column(plan.study.terms.people.capitalize(), "people", fmt.fixed),
+        cols.GROUP,
+        Column(words.lost(plan.study), cols.loss_cell),
+        Column("Unfairness ratio", cols.ratio_cell),
+        cols.shed_column(plan.study, "Lost in all"),
+        Column.of(f"Per {terms.person}", "shed_kwh_per_person", fmt.number, terms.small_unit),
+        Column.of(terms.people.capitalize(), "people", fmt.fixed),
     ]
-    if _has_tie_ranges(plan):
+    if network_wording(plan.study).tie_ranges(plan):
         columns.insert(3, Column("Tie-break range", _tie_range))
         caption += (
             "The same lines can often be run in several equally good ways that cut off different people. "
             "The tie-break range is the least and the most that a group could lose among them."
         )
-    elif plan.study.segments is None:
-        caption += "Tie-break ranges were not worked out for this plan."
-    return Table(
-        "shed_by_group", "Loss and unfairness by group", caption, groups, columns, marked.to_dict("records")
-    )
-
-
-def _has_tie_ranges(plan: Plan) -> bool:
-    return plan.study.segments is None and plan.explanation is not None and bool(plan.explanation.tie_range)
+    else:
+        caption += network_wording(plan.study).no_tie_ranges
+    return Table("shed_by_group", "Loss and unfairness by group", caption, groups, columns, marked)
 
 
 def _tie_range(row: Row) -> str:
@@ -118,38 +109,29 @@ def _tie_range(row: Row) -> str:
 def _day_chart(scope: Scope, plan: Plan, days: pd.DataFrame) -> Chart:
     dates, planning = plan.study.risk.days, scope.results.planning
     planned = set(horizon_of(planning.study)[0] if planning else ())
-    draw = partial(
-        charts.by_day,
-        days=[f"{day.day} {day:%b}" if dates[0].year == dates[-1].year else f"{day:%b %Y}" for day in dates],
-        values=days["shed_fraction"],
-        unit=words.share_lost(plan.study),
-        planning=[at for at, day in enumerate(dates) if day in planned],
-    )
+    labels = [f"{day.day} {day:%b}" if dates[0].year == dates[-1].year else f"{day:%b %Y}" for day in dates]
+    marked = [at for at, day in enumerate(dates) if day in planned]
+    draw = partial(charts.by_day, labels, days["shed_fraction"], words.share_lost(plan.study), marked)
     caption = words.worded(plan.study, "The share of each day's {demand} that is cut off, over everyone.")
-    caption += " Only the dates with a recorded shutoff have a bar." if plan.study.outages else ""
+    caption += source_wording(plan.study).day_chart_note
     return Chart("shed_by_day", "Loss by day", caption, draw)
 
 
 def _day_table(plan: Plan, days: pd.DataFrame) -> Table:
     study, noun = plan.study, plan.study.terms.line
     columns = [
-        text_column("Day", "date"),
-        *([column("Stands for", "weight", fmt.compact, "days")] if "weight" in days else []),
-        column(f"{noun.capitalize()}s off", "lines_off", fmt.fixed),
-        column("Length off", "miles_off", fmt.number, "miles"),
-        shed_column(study, "Lost"),
-        lost_column(study),
+        Column.text("Day", "date"),
+        *([Column.of("Stands for", "weight", fmt.compact, "days")] if "weight" in days else []),
+        Column.of(f"{noun.capitalize()}s off", "lines_off", fmt.fixed),
+        Column.of("Length off", "miles_off", fmt.number, "miles"),
+        cols.shed_column(study, "Lost"),
+        cols.lost_column(study),
     ]
-    title, caption = (
-        "The shutoffs that remain, day by day",
-        "Only the dates with a recorded shutoff are here.",
-    )
-    if study.outages is None:
-        title = "Shutoffs and fire risk, day by day"
-        caption = f"Fire risk is in the study's own units. A {noun} that is buried or off carries none."
-        columns.append(column(f"Risk with every {noun} on", "total_risk", fmt.compact))
-        columns.append(column("Risk under the plan", "remaining_risk", fmt.compact))
-        columns += [column("Risk cap", "cap", fmt.compact)] * math.isfinite(study.risk.cap)
+    title, caption = (words.worded(study, text) for text in source_wording(study).day_table)
+    if "total_risk" in days:
+        columns.append(Column.of(f"Risk with every {noun} on", "total_risk", fmt.compact))
+        columns.append(Column.of("Risk under the plan", "remaining_risk", fmt.compact))
+        columns += [Column.of("Risk cap", "cap", fmt.compact)] * math.isfinite(study.risk.cap)
     caption += " The amount lost is for all the days that one stands for." if "weight" in days else ""
     return Table("daily", title, caption, days, columns, folded=True)
 
@@ -157,9 +139,7 @@ def _day_table(plan: Plan, days: pd.DataFrame) -> Table:
 def _place_chart(plan: Plan) -> Chart:
     buses, terms = shed_by_bus(plan).head(10), plan.study.terms
     series = [charts.Series("", buses["shed_mwh"])]
-    draw = partial(
-        charts.bars, labels=list(buses["name"]), series=series, unit=f"{terms.unit} lost", percent=False
-    )
+    draw = partial(charts.bars, list(buses["name"]), series, f"{terms.unit} lost", percent=False)
     caption = f"These account for {fmt.share(buses['shed_mwh'].sum() / plan.shed_mwh)} of all the loss."
     return Chart("shed_by_bus", f"The {terms.buses} that lose the most", caption, draw)
 
@@ -167,13 +147,109 @@ def _place_chart(plan: Plan) -> Chart:
 def _bus_table(plan: Plan) -> Table:
     buses, bus = shed_by_bus(plan), plan.study.terms.bus
     columns = [
-        bus_column(plan.study),
-        column(f"{plan.study.terms.people.capitalize()} served", "people", fmt.fixed),
-        shed_column(plan.study, "Lost"),
-        lost_column(plan.study),
+        cols.bus_column(plan.study),
+        Column.of(f"{plan.study.terms.people.capitalize()} served", "people", fmt.fixed),
+        cols.shed_column(plan.study, "Lost"),
+        cols.lost_column(plan.study),
     ]
-    rows = buses.head(_BUSES_SHOWN).to_dict("records")
+    rows = buses.head(_BUSES_SHOWN)
     caption = (
         f"The first {len(rows)} of {len(buses):,}. The CSV file has all." if len(buses) > len(rows) else ""
     )
     return Table("shed_by_bus", f"Loss by {bus}", caption, buses, columns, rows, folded=True)
+
+
+def aggregation(scope: Scope) -> Section:
+    study = scope.study
+    blocks: list[Block] = [Text(_CURSE_OF_AGGREGATION)]
+    if not study.people.indices:
+        blocks.append(Text("This study has no vulnerability index, so there is none to examine.", "absent"))
+    elif study.people.tracts is None:
+        absent = "Which tracts are missed cannot be shown, as this study gives {people} only by {bus}."
+        blocks += [scope.by_plan(_index_reach), Text(words.worded(study, absent), "absent")]
+    else:
+        blocks += [*_correlations(study), scope.by_plan(_index_coverage)]
+        blocks += scope.by_group(partial(_missed_tracts, study))
+    return Section("indices", "Indices", "Whom the indices miss", blocks)
+
+
+def _index_reach(plan: Plan) -> list[Block]:
+    columns = [
+        Column.text("Index", "index", words.label),
+        Column.of(f"Of all {plan.study.terms.people}", "people_share", fmt.share),
+        Column.of("Of the hardest hit", "hardest_hit_share", fmt.share),
+        Column.of("Of the loss", "shed_share", fmt.share),
+        Column.of("Of the spending", "spending_share", fmt.share),
+    ]
+    caption = words.worded(
+        plan.study,
+        "The hardest hit are the tenth of all {people} who lose most hours under the chosen plan, or all who "
+        "lose any if those are fewer. An index that finds them flags a larger part of them than of everyone.",
+    )
+    return [Table("index_reach", "The part that each index flags", caption, index_reach(plan), columns)]
+
+
+def _correlations(study: Study) -> list[Block]:
+    table, indices = index_correlations(study), study.people.indices
+    factors = table[table["index"] == indices[0]]
+    names = [
+        f"{words.label(name)} share" if kind == "share" else words.label(name)
+        for name, kind in factors[["factor", "kind"]].to_numpy()
+    ]
+    values = table["correlation"].to_numpy().reshape(len(indices), -1).T
+    draw = partial(charts.heatmap, rows=names, columns=words.labels(indices), values=values)
+    caption = (
+        "Correlation over tracts. Near +1 the index flags the tracts that are high in that row, near "
+        f"{fmt.MINUS}1 those that are low, and near 0 it is blind to it."
+    )
+    columns = [
+        Column.text("Index", "index", words.label),
+        Column.text("Against", "factor", words.label),
+        Column.of("Correlation", "correlation", fmt.hundredths),
+    ]
+    return [
+        Chart("index_correlations", "What each index follows", caption, draw),
+        Table("index_correlations", "The correlations as a table", "", table, columns, folded=True),
+    ]
+
+
+def _index_coverage(plan: Plan) -> list[Block]:
+    table = index_coverage(plan)
+    columns = [Column.text("Group", "group", words.label)]
+    for at, index in enumerate(plan.study.people.indices):
+        for key, unit in (("people_covered", "of its people"), ("shed_covered", "of its loss")):
+            columns.append(Column.of(f"{words.label(index)} covers", key, fmt.share, unit).for_part(at))
+    caption = (
+        "The share of each group's people, and of its loss under the chosen plan, in the tracts that an "
+        "index flags. Where the share of loss is low, a policy built on that index has little reason to "
+        "help the group."
+    )
+    title = "How much of each group an index covers"
+    return [Table("index_coverage", title, caption, table, columns, grouped(table, "group"))]
+
+
+def _missed_tracts(study: Study, group: str) -> list[Block]:
+    table, name, tracts = missed_tracts(study, group), words.label(group), study.people.tracts
+    assert tracts is not None
+    high = [f"the top {100 - HIGH_SHARE}% for {name} share", f"the top {100 - HIGH_RISK}% for ignition risk"]
+    columns = [
+        Column.text("Census tract", "tract"),
+        Column.of("People", "people", fmt.fixed),
+        Column.of(f"{name} share", "group_share", fmt.share),
+        Column.of(f"{name} share", "share_percentile", fmt.fixed, "percentile"),
+        Column.of("Ignition risk", "risk_percentile", fmt.fixed, "percentile"),
+    ]
+    unknown = " The study has no measure of poverty."
+    if tract_poverty(tracts) is not None:
+        high.append(f"the top {100 - HIGH_POVERTY}% for poverty")
+        columns.append(Column.of("Poverty", "poverty_percentile", fmt.fixed, "percentile"))
+        unknown = ""
+    if table.empty:
+        return [Text(f"No tract in {fmt.listed(high)} is missed by every index.{unknown}")]
+    caption = (
+        f"These are in {fmt.listed(high)}, yet no index flags them. They are home to "
+        f"{fmt.fixed(table['group_people'].sum())} people of this group. A tract's ignition risk is that of "
+        f"the {network_wording(study).tract_supply} that supply it.{unknown}"
+    )
+    title = f"{name}: {fmt.counted(len(table), 'tract')} that every index misses"
+    return [Table("missed_tracts", title, caption, table, columns)]

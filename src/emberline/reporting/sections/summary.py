@@ -1,23 +1,43 @@
-"""The first screen, a few sentences and one picture, and the findings that follow it."""
+"""The sections that sum a plan up: the first screen, its hours without power, and its value for money."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import asdict
 from functools import partial
 
+import pandas as pd
+
 from emberline.model.problem import OVERALL
-from emberline.reporting import findings, opening, words
+from emberline.reporting import findings, words
 from emberline.reporting import formats as fmt
-from emberline.reporting.blocks import Block, Facts, Headlines, Option, Section, Switch, Text
-from emberline.reporting.scope import Scope, run_key
-from emberline.reporting.sections.evaluation import how_it_holds_up
-from emberline.reporting.sections.frontier import verdict
-from emberline.reporting.sections.hours import hours_chart
-from emberline.reporting.sections.measures import mix_against_each
-from emberline.reporting.sections.season import on_these_days
-from emberline.results.comparisons import risk_left, worst_off
+from emberline.reporting.blocks import (
+    Block,
+    Cell,
+    Chart,
+    Column,
+    Facts,
+    Headlines,
+    Option,
+    Row,
+    Section,
+    Switch,
+    Table,
+    Text,
+    grouped,
+)
+from emberline.reporting.figures import charts
+from emberline.reporting.scope import Scope, plan_key
+from emberline.reporting.sections.columns import GROUP, against_budget, of_kinds
+from emberline.reporting.sections.comparison import frontier_verdict, mix_against_each
+from emberline.reporting.sections.validation import how_it_holds_up, on_these_days
+from emberline.reporting.wording import source_wording
+from emberline.results.comparisons import best_budgets, risk_left, worst_off
+from emberline.results.metrics.economics import appraise, has_values, sensitivity, terms_of
+from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
 from emberline.results.metrics.purchases import built_sites
 from emberline.results.plan import Plan
+from emberline.study import Measure, Site, Study
 
 
 def summary(scope: Scope) -> Section:
@@ -25,8 +45,8 @@ def summary(scope: Scope) -> Section:
         return Section("summary", "In brief", "In brief", [Text("None of the runs gave a plan.", "caution")])
     options = list(scope.by_plan(partial(first_screen, scope)).options)
     for run in scope.results.missing:
-        text = f"{run.model} has no plan at {fmt.money(run.budget)}. {words.status(run.status)}. {run.reason}"
-        options.append(Option(run_key(run.model, run.budget), {}, [Text(text, "caution")]))
+        text = f"{run.model} has no plan at {fmt.money(run.budget)}. {words.why_no_plan(run)}"
+        options.append(Option(plan_key(run), {}, [Text(text, "caution")]))
     blocks: list[Block] = [Switch("plan", options)]
     if scope.results.missing:
         runs = fmt.counted(len(scope.results.missing), "run")
@@ -35,17 +55,17 @@ def summary(scope: Scope) -> Section:
 
 
 def first_screen(scope: Scope, plan: Plan) -> list[Block]:
-    season, baseline = opening.lived(plan, scope.baseline)
+    season, baseline = findings.on_every_day(plan, scope.baseline)
     said = {
         "What to build" if plan.problem.kept is None else "What is built": findings.what_to_bury(plan),
-        "Who gains" if plan.cost else "What is lost": opening.who_gains(season, baseline),
-        "Who is still worst off": opening.who_is_left(season),
-        "The fire risk that is left": opening.what_risk_is_left(season, baseline),
-        "Is it worth it?": opening.what_it_is_worth(season, baseline),
-        "How sure this is": opening.how_sure_in_brief(plan),
+        "Who gains" if plan.cost else "What is lost": findings.who_gains(season, baseline),
+        "Who is still worst off": findings.who_is_left(season),
+        "The fire risk that is left": findings.what_risk_is_left(season, baseline),
+        "Is it worth it?": findings.what_it_is_worth(season, baseline),
+        "How sure this is": findings.how_sure_in_brief(plan),
     }
-    sentences = Facts([(heading, text) for heading, text in said.items() if text], style="opening")
-    return [sentences, *hours_chart(season, baseline)]
+    sentences = Facts(said.items(), style="opening")
+    return [sentences, *_hours_chart(season, baseline)]
 
 
 def in_detail(scope: Scope) -> Section:
@@ -64,7 +84,7 @@ def plan_in_detail(scope: Scope, plan: Plan) -> list[Block]:
         "Against each measure alone": mix_against_each(plan),
     }
     if results.kind == "frontier":
-        said.update([verdict(results)])
+        said.update([frontier_verdict(results)])
     elif plan is not scope.baseline:
         same_budget = [each for each in scope.funded if each.budget == plan.budget]
         said["Across the models"] = findings.across_models(same_budget)
@@ -75,7 +95,7 @@ def plan_in_detail(scope: Scope, plan: Plan) -> list[Block]:
         *on_these_days(plan),
         Text(f"{plan.model}: {words.model_description(plan.problem)}"),
         _headlines(plan, scope.baseline),
-        Facts([(heading, text) for heading, text in said.items() if text], style="findings"),
+        Facts(said.items(), style="findings"),
     ]
 
 
@@ -86,7 +106,7 @@ def _headlines(plan: Plan, baseline: Plan | None) -> Headlines:
     lost, without = words.shed(study, plan.shed_mwh), words.no_budget(plan.problem)
     if other is not None:
         lost = f"{fmt.percent(other.shed_fraction[OVERALL])} {without}"
-    heading = f"{study.terms.line.capitalize()}s {words.spending(study)}"
+    heading = f"{words.lines_heading(study)} {words.buried_or_treated(study)}"
     size = f"{fmt.compact(miles)} miles, {fmt.money(bought.costs(study).sum())}"
     items = [(heading, f"{bought.treated.sum():,}", size)]
     if study.sites:
@@ -98,11 +118,181 @@ def _headlines(plan: Plan, baseline: Plan | None) -> Headlines:
         beside = "of all the fire risk" if other is None else f"{fmt.share(risk_left(other)[1])} {without}"
         items.append(("Live risk", fmt.share(live), beside))
     if (worst := worst_off(plan)) and findings.sheds(plan):
-        items.append(
-            (
-                "Worst-off group",
-                fmt.percent(plan.shed_fraction[worst[0]]),
-                fmt.listed(map(words.label, worst)),
-            )
-        )
+        names = fmt.listed(words.labels(worst))
+        items.append(("Worst-off group", fmt.percent(plan.shed_fraction[worst[0]]), names))
     return Headlines([*items, ("Proven gap", fmt.gap(plan.gap), "at most, on its own aim")])
+
+
+def hours(scope: Scope) -> Section:
+    switch = scope.by_plan(lambda plan: [hours_table(*findings.on_every_day(plan, scope.baseline))])
+    blocks = [switch] if scope.study.people.population.any() else []
+    return Section("hours", "Hours", "Hours without power", blocks)
+
+
+def _hours_chart(plan: Plan, baseline: Plan | None) -> list[Block]:
+    study, other = plan.study, None if baseline is plan else baseline
+    groups = of_kinds(hours_by_group(plan, other), "overall", "protected", "index")
+    if not (groups[["hours", "no_budget_hours"]] > 0).any(axis=None):
+        return []
+    series = [charts.Series("This plan", groups["hours"])]
+    series += [charts.Series("No budget", groups["no_budget_hours"], None)] * (other is not None)
+    labels = [
+        words.label(row.group) + (" areas" if row.kind == "index" else "") for row in groups.itertuples()
+    ]
+    draw = partial(charts.bars, labels, series, unit="Hours without power", percent=False)
+    caption = f"For the average {study.terms.person} of each group, over the {words.days(study)}."
+    return [Chart("hours_by_group", "Hours without power", caption, draw)]
+
+
+def hours_table(plan: Plan, baseline: Plan | None) -> Table:
+    terms, other = plan.study.terms, None if baseline is plan else baseline
+    columns = [GROUP, Column.of("This plan", "hours", fmt.number, "hours")]
+    if other is not None:
+        columns.append(Column.of("No budget", "no_budget_hours", fmt.number, "hours"))
+        columns.append(Column.of("Saved", "hours_saved", fmt.number, "hours"))
+    for limit in LONG_OUTAGES:
+        columns.append(
+            Column(f"Over {limit} hours", partial(_long_outage_cell, f"people_above_{limit}h"), terms.people)
+        )
+    caption = (
+        f"The hours are averages for one {terms.person}, in all over the {words.days(plan.study)}. An "
+        "average hides those who are cut off for days, so the last columns count them. Where only part of "
+        f"a {terms.bus} {source_wording(plan.study).partly_off}, its {terms.people} are "
+        "taken to share that evenly; if they do not take turns, some lose more."
+    )
+    table = hours_by_group(plan, other)
+    return Table("hours_by_group", "Hours without power, by group", caption, table, columns)
+
+
+def _long_outage_cell(key: str, row: Row) -> Cell:
+    before = row[f"no_budget_{key}"]
+    return Cell(fmt.fixed(row[key]), "" if math.isnan(before) else f"was {fmt.fixed(before)}")
+
+
+def value(scope: Scope) -> Section:
+    blocks: list[Block] = []
+    if scope.study.economics is not None and scope.funded:
+        blocks = [scope.by_plan(lambda plan: _value_blocks(*findings.on_every_day(plan, scope.baseline)))]
+        if has_values(scope.study.economics) and scope.swept_models and scope.baseline:
+            blocks.append(scope.by_model(partial(_net_benefits, scope)))
+        blocks.append(Text(_economic_assumptions(scope.study), "absent"))
+    return Section("value", "Value", "Is it worth the money?", blocks)
+
+
+def _economic_assumptions(study: Study) -> str:
+    terms, unit = terms_of(study), study.terms.one_unit
+    values = []
+    if terms.value_of_shed is not None:
+        values.append(f"lost power at {fmt.dollars(terms.value_of_shed)} a {unit}")
+    if terms.value_of_risk is not None:
+        values.append(f"a unit of risk at ${fmt.compact(terms.value_of_risk)}")
+    measures: list[Measure | Site] = [*study.measures, *study.sites]
+    differ = any(each.life_years or each.upkeep is not None for each in measures)
+    own = " Some measures have their own life or upkeep." if differ else ""
+    valued = f"It values {fmt.listed(values)}." if values else "It gives no value, and none is assumed."
+    return (
+        f"The study assumes that its horizon stands for {fmt.years(terms.horizon_years)}, a discount rate of "
+        f"{fmt.setting(terms.discount_rate)}, a life of {fmt.compact(terms.life_years)} years, and upkeep of "
+        f"{fmt.setting(terms.upkeep)} of the cost each year.{own} {valued}"
+        + (" Fire risk has no value in these figures." if terms.value_of_risk is None else "")
+    )
+
+
+def _value_blocks(plan: Plan, baseline: Plan | None) -> list[Block]:
+    if plan.cost == 0:
+        return [Text("This plan spends nothing.")]
+    if baseline is None:
+        return [Text(findings.what_it_is_worth(plan, None))]
+    figures, unit = appraise(plan, baseline), plan.study.terms.one_unit
+    saved = f"{words.shed(plan.study, figures.yearly_shed_removed)} saved a year"
+    items = [("Yearly cost", _short_money(figures.yearly_cost), f"for {fmt.money(plan.cost)} now")]
+    if not math.isnan(figures.yearly_benefit):
+        verdict = "the benefit covers the cost" if figures.ratio >= 1 else "the benefit is less than the cost"
+        items.append(("Yearly benefit", _short_money(figures.yearly_benefit), "at the study's values"))
+        items.append(("Benefit-cost ratio", fmt.hundredths(figures.ratio), verdict))
+    items.append(("Break-even value", fmt.dollars(figures.break_even), f"a {unit}, with {saved}"))
+    blocks: list[Block] = [Headlines(items)]
+    if figures.yearly_risk_removed < 0:
+        counted = (
+            "That counts against it." if terms_of(plan.study).value_of_risk else "That is not priced here."
+        )
+        more = fmt.compact(-figures.yearly_risk_removed)
+        cap = ", within the cap" * math.isfinite(plan.study.risk.cap)
+        blocks.append(Text(f"The plan leaves {more} more units of fire risk live each year{cap}. {counted}"))
+    return [*blocks, _sensitivity(plan, baseline)]
+
+
+def _short_money(millions: float) -> str:
+    return fmt.money(millions).replace(" million", "M")
+
+
+def _sensitivity(plan: Plan, baseline: Plan) -> Table:
+    table, terms = sensitivity(plan, baseline), terms_of(plan.study)
+    unit = plan.study.terms.one_unit
+    rows = grouped(table.sort_values("discount_rate", kind="stable"), "discount_rate")
+
+    def rate(row: Row) -> Cell:
+        own = row["discount_rate"] == terms.discount_rate
+        return Cell(fmt.setting(row["discount_rate"]), "the study's" if own else "")
+
+    columns = [
+        Column("Discount rate", rate, numeric=False),
+        Column.of("Yearly cost", "yearly_cost", fmt.number, "$ million"),
+        Column.of("Break-even value", "break_even", fmt.dollars, f"a {unit}"),
+    ]
+    caption = (
+        "The plan stays as it is. It pays wherever the value of lost power is above the break-even value."
+    )
+    for at, worth in enumerate(table["value_of_shed"].dropna().unique()):
+        own = ", the study's" if worth == terms.value_of_shed else ""
+        columns.append(Column(f"Ratio at {fmt.dollars(worth)}", _ratio_cell, f"a {unit}{own}").for_part(at))
+    return Table("sensitivity", "How the verdict moves", caption, table, columns, rows)
+
+
+def _ratio_cell(row: Row) -> Cell:
+    return Cell(fmt.hundredths(row["ratio"]), "pays" if row["ratio"] >= 1 else "")
+
+
+def best_budget(plans: list[Plan]) -> str:
+    """`plans` are one model's."""
+    if not (best := best_budgets(plans)):
+        return f"No budget of {plans[-1].model} here brings more than it costs, at the study's values."
+    net = ((best[0].every_day or best[0]).economics or {})["net_benefit"] or 0.0
+    edge = " A larger one might bring more." if best[0].budget == max(plan.budget for plan in plans) else ""
+    return (
+        f"Of the budgets solved for {best[0].model}, {fmt.money(best[0].budget)} has the most net benefit: "
+        f"{fmt.money(net)} a year.{edge}"
+    )
+
+
+def _net_benefits(scope: Scope, model: str) -> list[Block]:
+    plans = scope.of_model(model)
+    best = best_budgets(plans)
+    table = pd.DataFrame(
+        {
+            "budget": plan.budget,
+            **asdict(appraise(*findings.on_every_day(plan, scope.baseline))),
+            "most_net_benefit": plan in best,
+        }
+        for plan in plans
+    )
+    columns = [
+        Column(
+            "Budget",
+            lambda row: Cell(fmt.money(row["budget"]), "most net benefit" if row["most_net_benefit"] else ""),
+            numeric=False,
+        ),
+        Column.of("Yearly cost", "yearly_cost", fmt.number, "$ million"),
+        Column.of("Yearly benefit", "yearly_benefit", fmt.number, "$ million"),
+        Column.of("Net benefit", "net_benefit", fmt.number, "$ million a year"),
+        Column.of("Ratio", "ratio", fmt.hundredths),
+    ]
+    series = [
+        charts.Series("Benefit", table["yearly_benefit"], 0, table["budget"]),
+        charts.Series("Cost", table["yearly_cost"], None, table["budget"]),
+    ]
+    reading, unit = "The net benefit is the height of the benefit above the cost.", "$ million a year"
+    return [
+        Table("net_benefit", f"Net benefit by budget, {model}", best_budget(plans), table, columns),
+        against_budget("net_benefit", f"Benefit and cost, {model}", reading, series, unit, percent=False),
+    ]

@@ -15,58 +15,50 @@ from scipy import sparse
 
 from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
-from emberline.reporting.maps import layers
+from emberline.reporting import maps, words
+from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.purchases import built_sites, treated_lines
 from emberline.results.plan import Plan
 from emberline.study import Floats, Ints, Mask, Study
 
-_MOST_SHUTOFFS_BY_DAY = 50_000
-
-
-def is_by_day(study: Study) -> bool:
-    """A record that is longer than this would make the page slow, so its map is of all days together."""
-    return study.outages is None or len(study.outages.day) <= _MOST_SHUTOFFS_BY_DAY
-
 
 def study_payload(study: Study, plans: Sequence[Plan]) -> str:
     buses, branches = study.grid.buses, study.grid.branches
+    network, source = network_wording(study), source_wording(study)
     scales = {
-        "state": layers.state_scale(study),
-        "risk": layers.risk_scale(study),
-        "cost": layers.cost_scale(study),
+        "state": maps.state_scale(study),
+        "risk": maps.risk_scale(study),
+        "cost": maps.cost_scale(study),
     }
     live = np.flatnonzero(branches.in_service)
-    risk, per_degree = layers.risks(study)[:, live], _per_degree(study)
-    steps = partial(_steps, per_degree)
+    risk, per_degree = source.mapped_risk()[:, live], _per_degree(study)
+    coded = partial(_delta_coded, per_degree)
     return _packed(
         {
             "perDegree": per_degree,
-            "radial": study.segments is not None,
-            "recorded": study.outages is not None,
-            "hasRisk": "risk" in layers.colourings(study),
-            "narrowing": layers.narrowing(study),
+            **network.map_settings,
+            **source.map_settings,
+            "hasRisk": source.maps_risk,
+            "narrowing": maps.longitude_scale(study),
             "largestShed": _largest_shed(study, plans),
-            "largestBubble": layers.largest_bubble(study),
+            "largestBubble": network.largest_bubble,
             "terms": {key: getattr(study.terms, key) for key in ("unit", "line", "bus", "buses")},
-            "land": layers.LAND,
-            "shedColour": layers.SHED_COLOUR,
-            "siteColour": layers.SITE_COLOUR,
+            "land": maps.LAND,
+            "shedColour": maps.SHED_COLOUR,
+            "siteColour": maps.SITE_COLOUR,
             "scales": {name: asdict(scale) for name, scale in scales.items()},
             "buses": {
                 "id": buses.id.tolist(),
                 "name": buses.name,
-                "at": steps(buses.longitude, buses.latitude),
+                "at": coded(buses.longitude, buses.latitude),
             },
             "lines": {
                 "number": (live + 1).tolist(),
-                "name": [branches.name[branch] for branch in live]
-                if branches.name and not study.segments
-                else [],
+                "name": [network.branch_names[branch] for branch in live if network.branch_names],
                 "from": branches.from_bus[live].tolist(),
                 "to": branches.to_bus[live].tolist(),
-                "shape": [steps(*layers.line_shape(study, int(branch)).T) for branch in live],
+                "shape": [coded(*maps.line_shape(study, int(branch)).T) for branch in live],
                 "miles": _rounded(branches.miles[live]),
                 "cost": _rounded(branches.cost[live], 4),
                 "costClass": _digits(scales["cost"].classes(branches.cost[live])),
@@ -86,8 +78,8 @@ def plan_payload(plan: Plan) -> str:
     `shed` have one entry, which is for all the days.
     """
     study, live = plan.study, plan.study.grid.branches.in_service
-    off, shed = off_by_day(plan), plan.daily_shed_mwh()
-    if not is_by_day(study):
+    off, shed, source = off_by_day(plan), plan.daily_shed_mwh(), source_wording(study)
+    if not source.maps_each_day:
         off, shed = np.array([off.any(axis=0)]), sparse.csr_array([plan.bus_shed_mwh])
     totals = [(off.any(axis=0).sum(), shed.sum()), *zip(off.sum(axis=1), shed.sum(axis=1), strict=True)]
     sites = _sites(plan)
@@ -96,13 +88,12 @@ def plan_payload(plan: Plan) -> str:
     bought += f", {fmt.counted(len(sites), 'site')}" if study.sites else ""
     weights = map(study.load.weight_of, range(len(off)))
     counts = ["", *("" if weight == 1 else f", counted {weight:g} times" for weight in weights)]
-    position, state = np.cumsum(live) - 1, layers.states(plan)
+    position, state = np.cumsum(live) - 1, maps.states(plan)
     days = (shed[[day]] for day in range(shed.shape[0]))
-    verb = "shut" if study.outages else "switched"
     return _packed(
         {
             "status": [
-                f"{bought}, {lines:,} {verb} off, {words.shed(study, mwh)} lost{count}."
+                f"{bought}, {lines:,} {source.off_verb} off, {words.shed(study, mwh)} lost{count}."
                 for (lines, mwh), count in zip(totals, counts, strict=True)
             ],
             "treated": [
@@ -149,12 +140,12 @@ def _tracts(study: Study) -> dict[str, Any] | None:
     tracts = study.people.tracts
     if tracts is None:
         return None
-    steps = partial(_steps, _per_degree(study))
+    coded = partial(_delta_coded, _per_degree(study))
     return {
         "id": tracts.id,
         "people": np.rint(tracts.population).astype(int).tolist(),
-        "at": steps(tracts.longitude, tracts.latitude),
-        "rings": [[steps(*ring.T) for ring in tracts.outlines.get(tract, ())] for tract in tracts.id],
+        "at": coded(tracts.longitude, tracts.latitude),
+        "rings": [[coded(*ring.T) for ring in tracts.outlines.get(tract, ())] for tract in tracts.id],
         "shadings": [
             asdict(each.scale)
             | {
@@ -162,7 +153,7 @@ def _tracts(study: Study) -> dict[str, Any] | None:
                 "values": _rounded(each.values),
                 "classes": _digits(each.scale.classes(each.values)),
             }
-            for each in layers.shadings(study)
+            for each in maps.shadings(study)
         ],
     }
 
@@ -173,7 +164,7 @@ def _per_degree(study: Study) -> int:
     return 10_000 if max(np.ptp(buses.longitude), np.ptp(buses.latitude)) > 1 else 100_000
 
 
-def _steps(per_degree: int, longitude: Floats, latitude: Floats) -> list[int]:
+def _delta_coded(per_degree: int, longitude: Floats, latitude: Floats) -> list[int]:
     """The first point and then each step to the next, which compresses far better than positions."""
     points = np.rint(np.column_stack([longitude, latitude]) * per_degree).astype(np.int64)
     return [int(step) for step in np.diff(points, axis=0, prepend=0).ravel()]
@@ -187,7 +178,7 @@ def _rounded(values: Floats, figures: int = 3) -> list[float | None]:
 
 
 def _digits(classes: Ints | Mask) -> str:
-    """A character for each. The page cannot work classes out from values, which are rounded."""
+    """One digit for each class. The page cannot work the classes out, since its values are rounded."""
     return (classes.astype(np.uint8) + ord("0")).tobytes().decode()
 
 

@@ -1,0 +1,295 @@
+"""The maps' shapes and colour scales, and the still maps for files and notebooks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import cycle, islice, pairwise
+
+import numpy as np
+import shapely
+
+from emberline.model.networks import network_of
+from emberline.reporting import formats as fmt
+from emberline.reporting import words
+from emberline.reporting.blocks import Chart
+from emberline.reporting.figures.picture import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    Key,
+    Picture,
+    Shape,
+    box,
+    moved,
+    polygon,
+)
+from emberline.reporting.wording import network_wording, source_wording
+from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
+from emberline.results.metrics.days import off_by_day
+from emberline.results.plan import Plan
+from emberline.study import Floats, Ints, Study
+
+SHED_COLOUR = "#6a2c91"
+SITE_COLOUR = "#f0c808"
+LAND = "#f0ede3"
+TREATED = 2
+_MEASURES = ("#009e73", "#cc79a7", "#1d2733", "#56b4e9", "#b8a100")
+_QUIET = "#8f98a3"
+_HEAT = ("#f2c14e", "#ea8f33", "#c9502a", "#6e1423")
+_SHADES = (LAND, "#dce4d8", "#c0d5ca", "#a0c2ba", "#7caaa7")
+_SIDE, _MARGIN = 640, 20
+_DOT = polygon(8, 1.0)[[*range(8), 0]]
+_SITE = Shape([polygon(4, 7)], SITE_COLOUR, INK, 1.2)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Classes of values, each with a label and colour. `breaks` are the lower limits of all but one."""
+
+    title: str
+    breaks: Sequence[float]
+    labels: Sequence[str]
+    colours: Sequence[str]
+    widths: Sequence[float] = ()
+
+    def classes(self, values: Floats) -> Ints:
+        return np.searchsorted(self.breaks, np.nan_to_num(values), side="right")
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """One way to shade the tracts, with each tract's value. `form` names how a value is written."""
+
+    scale: Scale
+    values: Floats
+    form: str
+
+
+def colourings(study: Study) -> dict[str, str]:
+    """The ways to colour the lines, each with its name in the page's menu."""
+    state = f"{'Measure' if study.measures else 'Buried'}, off or on"
+    risk = {"risk": "Fire risk"} if source_wording(study).maps_risk else {}
+    return {"state": state, **risk, "cost": "Cost to bury"}
+
+
+def state_scale(study: Study) -> Scale:
+    """On, off, and then each measure from `TREATED` up, burial first."""
+    count = len(study.measures)
+    labels = (*source_wording(study).states, "Buried", *(words.label(each.name) for each in study.measures))
+    colours = (_QUIET, VERMILION, BLUE, *islice(cycle(_MEASURES), count))
+    title = words.lines_heading(study)
+    return Scale(title, tuple(range(1, len(labels))), labels, colours, (0.6, 1.4, 3.4, *[3.0] * count))
+
+
+def states(plan: Plan) -> Ints:
+    """Each branch's class in `state_scale`, over all days. A treated line shows its measure, even if off."""
+    taken, study = plan.investments.taken, plan.study
+    untreated = np.where(study.rules.already_buried, TREATED, off_by_day(plan).any(axis=0))
+    return np.asarray(np.where(taken.any(axis=0), TREATED + taken.argmax(axis=0), untreated))
+
+
+def longitude_scale(study: Study) -> float:
+    """The length of a degree of longitude in degrees of latitude, at the middle of the grid."""
+    return max(float(np.cos(np.radians(study.grid.buses.latitude.mean()))), 0.1)
+
+
+def line_shape(study: Study, branch: int) -> Floats:
+    """The (longitude, latitude) vertices of a branch."""
+    branches, buses = study.grid.branches, study.grid.buses
+    if branch in branches.routes:
+        return branches.routes[branch]
+    ends = [branches.from_bus[branch], branches.to_bus[branch]]
+    return np.column_stack([buses.longitude[ends], buses.latitude[ends]])
+
+
+def risk_scale(study: Study) -> Scale:
+    """Grey for low risk, the darkest colour for high, and medium risk in up to three steps."""
+    risk, source = study.risk, source_wording(study)
+    if np.isinf(source.high_risk):
+        return _quantile_scale(source.risk_title, source.mapped_risk(), fmt.compact)
+    medium = risk.values[(risk.values >= risk.low) & (risk.values < risk.high) & (risk.values > 0)]
+    inner = [edge for edge in _quantiles(medium, 3) if risk.low < edge < risk.high]
+    breaks = [risk.low, *inner, risk.high] if risk.low < risk.high else [risk.high]
+    steps = [f"Medium, from {fmt.compact(edge)}" for edge in breaks[:-1]]
+    labels = ["Low", *steps, f"High, from {fmt.compact(risk.high)}"]
+    colours = (_QUIET, *_HEAT[: len(steps)], _HEAT[-1])
+    return Scale("Fire risk", breaks, labels, colours, (0.6, *[1.1] * len(steps), 1.8))
+
+
+def cost_scale(study: Study) -> Scale:
+    return _quantile_scale(
+        "Cost to bury", study.grid.branches.cost[study.grid.branches.in_service], fmt.money
+    )
+
+
+def _quantile_scale(title: str, values: Floats, write: Callable[[float], str]) -> Scale:
+    breaks = _quantiles(values[values > 0], 5)
+    labels, widths = _ranges(breaks, write), (0.6, 0.9, 1.0, 1.2, 1.4)
+    return Scale(title, breaks, labels, _spread((_QUIET, *_HEAT), len(labels)), widths[: len(labels)])
+
+
+def shadings(study: Study) -> list[Shading]:
+    """Each index, each group's share, income and ignition risk. Empty without tracts."""
+    tracts = study.people.tracts
+    if tracts is None:
+        return []
+    flags = ("Not flagged", "Flagged"), (LAND, _SHADES[2])
+    found = [
+        Shading(Scale(f"{words.label(name)} index", (0.5,), *flags), tract_share(tracts, name), "flag")
+        for name in study.people.indices
+    ]
+    for name in population_groups(study):
+        found.append(
+            _quantile_shading(f"{words.label(name)} share", tract_share(tracts, name), "share", fmt.setting)
+        )
+    if INCOME in tracts.values:
+        found.append(_quantile_shading("Median income", tracts.values[INCOME], "dollars", "${:,.0f}".format))
+    return [*found, _quantile_shading("Ignition risk", tract_risk(study), "number", fmt.compact)]
+
+
+def _quantile_shading(title: str, values: Floats, form: str, write: Callable[[float], str]) -> Shading:
+    breaks = _quantiles(values[values > 0], len(_SHADES))
+    labels = _ranges(breaks, write)
+    return Shading(Scale(title, breaks, labels, _spread(_SHADES, len(labels))), values, form)
+
+
+def _quantiles(values: Floats, classes: int) -> list[float]:
+    """Round breaks that put about as many values in each class."""
+    if not len(values):
+        return []
+    return sorted({float(f"{edge:.2g}") for edge in np.quantile(values, np.arange(1, classes) / classes)})
+
+
+def _ranges(breaks: Sequence[float], write: Callable[[float], str]) -> list[str]:
+    if not breaks:
+        return ["None"]
+    middle = [f"{write(low)} to {write(high)}" for low, high in pairwise(breaks)]
+    return [f"Under {write(breaks[0])}", *middle, f"{write(breaks[-1])} or more"]
+
+
+def _spread(colours: Sequence[str], count: int) -> list[str]:
+    return [colours[round(at)] for at in np.linspace(0, len(colours) - 1, count)]
+
+
+def plan_map(plan: Plan) -> Chart:
+    study = plan.study
+    bought = words.investments(study).capitalize()
+    title = f"{bought}, {study.terms.line}s off on any day, and where power is lost"
+    return Chart("map", title, "", partial(_draw_plan, plan))
+
+
+def study_maps(study: Study) -> list[Chart]:
+    """Any risk, then cost, and each shading of the tracts."""
+    noun, source = study.terms.line, source_wording(study)
+    risk = partial(_draw_lines, study, risk_scale(study), source.mapped_risk().max(axis=0))
+    cost = partial(_draw_lines, study, cost_scale(study), study.grid.branches.cost)
+    charts = (
+        [Chart("map_risk", f"Each {noun}'s fire risk {source.risk_period}", "", risk)]
+        if source.maps_risk
+        else []
+    )
+    charts.append(Chart("map_cost", f"The cost of burying each {noun}", "", cost))
+    for each in shadings(study):
+        title = each.scale.title
+        charts.append(
+            Chart(f"map_{title.lower()}", f"{title} by tract", "", partial(_draw_tracts, study, each))
+        )
+    return charts
+
+
+class _Sheet:
+    """A picture that holds the whole study, and the place of a longitude and latitude on it."""
+
+    def __init__(self, study: Study) -> None:
+        buses, tracts = study.grid.buses, study.people.tracts
+        points = [np.column_stack([buses.longitude, buses.latitude]), *study.grid.branches.routes.values()]
+        if tracts is not None:
+            points.append(np.column_stack([tracts.longitude, tracts.latitude]))
+            points += [ring for rings in tracts.outlines.values() for ring in rings]
+        self._stretch = np.array([longitude_scale(study), -1.0])
+        flat = np.vstack(points) * self._stretch
+        self._scale = (_SIDE - 2 * _MARGIN) / (np.ptp(flat, axis=0).max() or 1.0)
+        width, height = self._scale * np.ptp(flat, axis=0)
+        self._shift = np.array([(_SIDE - width) / 2, _MARGIN]) - self._scale * flat.min(axis=0)
+        self.picture = Picture(_SIDE, height + 2 * _MARGIN)
+
+    def place(self, points: Floats) -> Floats:
+        return np.asarray(points * self._stretch * self._scale + self._shift)
+
+
+def _draw_plan(plan: Plan) -> Picture:
+    study, sheet = plan.study, _Sheet(plan.study)
+    shapes, keys = _line_layers(sheet, study, state_scale(study), states(plan).astype(float))
+    substation = network_of(study).substations()
+    shed = np.bincount(substation, plan.bus_shed_mwh)
+    first = np.unique(substation, return_index=True)[1]
+    centres = sheet.place(np.column_stack([study.grid.buses.longitude, study.grid.buses.latitude])[first])
+    largest = network_wording(study).largest_bubble * _SIDE / 1000
+    bubbles = [moved(_bubble(largest, shed[at] / shed.max()), centres[at]) for at in np.flatnonzero(shed > 0)]
+    if bubbles:
+        keys.append(
+            Key(f"{words.shed(study, float(shed.max()))} lost", [_bubble(largest, 1)], 2 * largest + 2)
+        )
+    sheet.picture.add(*shapes[:TREATED], *bubbles, *shapes[TREATED:])
+    if len(built := np.unique(substation[np.nonzero(plan.investments.units)[1]])):
+        sheet.picture.add(*(moved(_SITE, centre) for centre in centres[built]))
+        keys.append(Key("Local supply", [_SITE]))
+    sheet.picture.add_legend(keys)
+    return sheet.picture
+
+
+def _bubble(largest: float, part: float) -> Shape:
+    outline = polygon(32, largest * part**0.5)
+    return Shape([outline], SHED_COLOUR, SHED_COLOUR, 0.6, opacity=0.3)
+
+
+def _draw_lines(study: Study, scale: Scale, values: Floats) -> Picture:
+    sheet = _Sheet(study)
+    shapes, keys = _line_layers(sheet, study, scale, values)
+    sheet.picture.add(*shapes)
+    sheet.picture.add_legend(keys)
+    return sheet.picture
+
+
+def _line_layers(sheet: _Sheet, study: Study, scale: Scale, values: Floats) -> tuple[list[Shape], list[Key]]:
+    network, classes, shapes, keys = network_wording(study), scale.classes(values), [], []
+    for at, (text, colour, width) in enumerate(zip(scale.labels, scale.colours, scale.widths, strict=True)):
+        chosen = np.flatnonzero((classes == at) & study.grid.branches.in_service).tolist()
+        paths = [sheet.place(line_shape(study, branch)) for branch in chosen]
+        # A point is drawn as a ring so small that its stroke fills it.
+        paths = [path[0] + _DOT if network.is_point(path) else path for path in paths]
+        width = max(width, network.least_line_width)
+        shapes.append(Shape(paths, stroke=colour, width=0.8 * width))
+        keys.append(Key(text, [Shape([[(-8, 0), (8, 0)]], stroke=colour, width=1 + width)]))
+    return shapes, keys
+
+
+def _draw_tracts(study: Study, shading: Shading) -> Picture:
+    sheet, tracts, scale = _Sheet(study), study.people.tracts, shading.scale
+    assert tracts is not None
+    classes = np.where(np.isfinite(shading.values), scale.classes(shading.values), -1)
+    centres = sheet.place(np.column_stack([tracts.longitude, tracts.latitude]))
+    for at, colour in enumerate(scale.colours):
+        chosen = np.flatnonzero(classes == at).tolist()
+        outlines = {each: tracts.outlines.get(tracts.id[each]) for each in chosen}
+        rings = [
+            sheet.place(ring) for outline in outlines.values() if outline for ring in _oriented_rings(outline)
+        ]
+        points = [centres[each] + polygon(4, 4, 45) for each, outline in outlines.items() if not outline]
+        sheet.picture.add(Shape(rings, colour, "#ffffff", 0.15), Shape(points, colour, GREY, 0.3))
+    keys = zip(scale.labels, scale.colours, strict=True)
+    sheet.picture.add_legend([Key(text, [box(-8, -6, 8, 6, colour)]) for text, colour in keys])
+    return sheet.picture
+
+
+def _oriented_rings(rings: tuple[Floats, ...]) -> list[Floats]:
+    """Orient the holes against the outlines, so that a non-zero fill leaves them empty."""
+    areas = [shapely.Polygon(ring) for ring in rings]
+    wound = []
+    for ring, area in zip(rings, areas, strict=True):
+        is_hole = sum(shapely.contains_xy(other, *ring[0]) for other in areas if other is not area) % 2 == 1
+        wound.append(ring[::-1] if area.exterior.is_ccw == is_hole else ring)
+    return wound

@@ -1,1 +1,0 @@
-"""The map: its layers, its data for the page, and its still pictures."""

@@ -1,0 +1,277 @@
+"""All that the report says or shows differently for each network model and each outage source.
+
+A phrase may hold `{line}`, `{bus}` and the other fields of `Terms`, which `words.worded` fills in.
+An empty phrase is one that does not apply.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from emberline.model.outages import all_risk, risk_by_day
+from emberline.reporting import formats as fmt
+from emberline.results.plan import Plan
+from emberline.study import Floats, Mask, Measure, Outages, Segments, Study
+from emberline.study.segments import Unmatched
+
+_MOST_SHUTOFFS_BY_DAY = 50_000
+
+
+class NetworkWording:
+    """The wording for a meshed grid, whose lines and buses are known by number. Other networks amend it."""
+
+    shutoff_reasons = "the daily risk cap or congestion"
+    upstream_shutoffs = ""
+    tract_supply = "lines into the substations"
+    margins = "the gaps or the tie-break ranges"
+    no_tie_ranges = "Tie-break ranges were not worked out for this plan."
+    cost_sharing = "A line's cost and risk go half to each end, then to the people served there."
+    distant_benefit = "A {line} can keep the power on for {people} far from it."
+    dependence = "{Lines} can depend on each other, so the rows do not add up."
+    feature_kinds = "line", "bus"
+    map_note = ""
+    is_placed = True
+    largest_bubble = 26.0  # the radius, in pixels
+    least_line_width = 0.0
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.branch_names = study, study.grid.branches.name
+        self.map_settings = {"radial": False}
+
+    def number(self, noun: str, number: int) -> str:
+        """What tells apart two lines or buses of one name, such as `bus 12`."""
+        return f"{noun} {number}"
+
+    def site_tag(self, name: str, bus: int) -> str:
+        return str(bus)
+
+    def line_name(self, row: Mapping[str, Any]) -> tuple[str, list[str]]:
+        """The name of a table's line, and the details to put beneath it."""
+        details = [row.get("branch_name", ""), self.number(self.study.terms.line, row["branch"])]
+        return f"{row['from_name']} to {row['to_name']}", details
+
+    def which_line(self, row: Mapping[str, Any]) -> str:
+        name = f" ({row['branch_name']})" if row.get("branch_name") else ""
+        return f"runs from {row['from_name']} to {row['to_name']}{name}"
+
+    def size(self, buses: str, lines: str, miles: str) -> str:
+        return f"{buses} and {lines} in service, counting transformers; {miles} miles in all."
+
+    def periods(self) -> str:
+        return f", in {fmt.counted(len(self.study.load.times), 'period')}"
+
+    def tie_ranges(self, plan: Plan) -> Mapping[str, tuple[float, float]]:
+        return plan.explanation.tie_range if plan.explanation else {}
+
+    def shows_avoidable(self, amounts: Floats) -> bool:
+        return True
+
+    def is_point(self, shape: Floats) -> bool:
+        """Whether a line with these vertices is drawn as a point."""
+        return False
+
+
+class RadialWording(NetworkWording):
+    """Segments are known by their names, which are unique, and each serves its own customers."""
+
+    shutoff_reasons = "the daily risk cap"
+    tract_supply = "segments"
+    margins = "the gaps"
+    no_tie_ranges = ""
+    cost_sharing = "A {line}'s cost and risk go to its own {people}."
+    feature_kinds = "segment", "loss"
+
+    def __init__(self, study: Study, segments: Segments) -> None:
+        self.study, self.segments, self.branch_names = study, segments, ()
+        self.map_settings, self.is_placed = {"radial": True}, segments.placed
+        # Most segments can lose power at once, so their bubbles are smaller.
+        self.largest_bubble = min(max(330 / math.sqrt(len(segments)), 6.0), 26.0)
+        if study.terms.line == "circuit":  # no circuit feeds another
+            self.distant_benefit, self.dependence, self.least_line_width, joined = "", "", 2.5, ""
+        else:
+            self.upstream_shutoffs, joined = (
+                ", or one above is still off",
+                ", joined to the one that feeds it",
+            )
+        if not segments.switches:
+            self.map_note = f"Each {study.terms.line} is drawn at one point{joined}, not along its route."
+
+    def number(self, noun: str, number: int) -> str:
+        return ""
+
+    def site_tag(self, name: str, bus: int) -> str:
+        return name
+
+    def line_name(self, row: Mapping[str, Any]) -> tuple[str, list[str]]:
+        return row["to_name"], []
+
+    def which_line(self, row: Mapping[str, Any]) -> str:
+        return f"is {row['to_name']}"
+
+    def size(self, buses: str, lines: str, miles: str) -> str:
+        return f"{lines}, with {miles} miles of overhead line."
+
+    def periods(self) -> str:
+        return "" if self.segments.in_customer_hours else super().periods()
+
+    def tie_ranges(self, plan: Plan) -> Mapping[str, tuple[float, float]]:
+        return {}
+
+    def shows_avoidable(self, amounts: Floats) -> bool:
+        return bool((amounts > 0).any())
+
+    def is_point(self, shape: Floats) -> bool:
+        """A table places a segment at one point, which stays a point if no segment feeds it."""
+        return bool((shape == shape[0]).all())
+
+
+class SourceWording(ABC):
+    """The wording for an outage source. The defaults are for one that does not plan its own shutoffs.
+
+    `states` labels the lines that are on and off, and `day_table` has that table's title and caption.
+    The `rule_` phrases describe the rule of thumb. A line whose risk reaches `high_risk` must be off.
+    """
+
+    risk_noun: str
+    risk_key: str
+    risk_title: str
+    risk_period: str
+    states: tuple[str, str]
+    off_verb: str
+    partly_off: str
+    day_table: tuple[str, str]
+    rule_buries: str
+    map_settings: Mapping[str, bool]
+    day_chart_note = rule_switches = rule_without_budget = replanned = other_shutoffs = ""
+    other_switching = "."
+    infeasible_note = ""
+    high_risk = math.inf
+    unmatched: Sequence[Unmatched] = ()
+    maps_each_day = maps_risk = True
+    lists_risk_removed = False
+
+    @abstractmethod
+    def why_off(self, plan: Plan, off: Mask) -> str:
+        """Why the lines in `off`, which is days x branches, are off."""
+
+    @abstractmethod
+    def facts(self) -> dict[str, str]:
+        """This source's entries in the description of the study."""
+
+    @abstractmethod
+    def effects(self, measure: Measure) -> list[str]:
+        """What a measure is assumed to remove."""
+
+    @abstractmethod
+    def mapped_risk(self) -> Floats:
+        """The risk of each branch, in a row for each day or in one row for all of them."""
+
+
+class DailyRiskWording(SourceWording):
+    risk_noun, risk_key, risk_title, risk_period = "fire risk", "peak_risk", "Fire risk", "on its worst day"
+    states, off_verb, partly_off = ("On", "Switched off"), "switched", "loses power"
+    day_table = (
+        "Shutoffs and fire risk, day by day",
+        "Fire risk is in the study's own units. A {line} that is buried or off carries none.",
+    )
+    rule_buries = "the riskiest {line}s per dollar"
+    rule_switches = " and switching off the riskiest"
+    rule_without_budget = "Simply switching off the riskiest {line}s"
+    replanned = " {shutoffs} are planned afresh for {plans}."
+    other_shutoffs = (
+        " It is counted from the plan with no budget and no weight on risk, so it includes what the other "
+        "choice of shutoffs changes."
+    )
+    other_switching = " and the other switching stays. Planning afresh could win some back."
+    infeasible_note = "A dash means that the grid could not then be run within the rules."
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.high_risk, self.map_settings = study, study.risk.high, {"recorded": False}
+
+    def why_off(self, plan: Plan, off: Mask) -> str:
+        study, lines = self.study, int(off.any(axis=0).sum())
+        forced = int((off & plan.investments.classes(study).high).any(axis=0).sum())
+        if not lines:
+            return f"No {study.terms.line} is switched off, so shutoffs are not the cause."
+        start = f"The plan switches off {fmt.counted(lines, study.terms.line)} on one day or more"
+        reasons = f"for reasons such as {network_wording(study).shutoff_reasons}"
+        if plan.problem.risk_weight:
+            reasons = "by choice, with the risk weighed against the loss"
+        if not forced:
+            return f"{start}, {reasons}."
+        if forced == lines:
+            return f"{start}, because high fire risk requires it."
+        return f"{start}: {forced:,} because high fire risk requires it, and {lines - forced:,} {reasons}."
+
+    def facts(self) -> dict[str, str]:
+        risk, line = self.study.risk, self.study.terms.line
+        remedy = "off or buried"
+        if self.study.measures:
+            remedy = "off, buried, or treated enough to bring it below that"
+        high = f"A {line} with a risk of {fmt.compact(risk.high)} or more must be {remedy}."
+        cap = f"The {line}s left on above ground may total at most {fmt.compact(risk.cap)} a day."
+        limits = fmt.sentences(
+            high if math.isfinite(risk.high) else f"No risk is so high that a {line} must be off.",
+            f"One below {fmt.compact(risk.low)} stays on.",
+            cap if math.isfinite(risk.cap) else "A day's total has no cap.",
+            f"On a day whose total is below the cap, every {line} stays on." * risk.skip_calm_days,
+        )
+        return {"Fire risk": limits}
+
+    def effects(self, measure: Measure) -> list[str]:
+        return [f"{fmt.setting(measure.risk_removed)} of the risk"]
+
+    def mapped_risk(self) -> Floats:
+        return self.study.risk.values
+
+
+class RecordedWording(SourceWording):
+    risk_noun, risk_key = "yearly fire risk on these {line}s", "yearly_risk"
+    risk_title, risk_period = "Yearly fire risk", "over a year"
+    states, off_verb, partly_off = ("No shutoff", "Shut off"), "shut", "was off"
+    day_table = "The shutoffs that remain, day by day", "Only the dates with a recorded shutoff are here."
+    day_chart_note = " Only the dates with a recorded shutoff have a bar."
+    rule_buries = "the {line}s with the most recorded customer-hours per dollar"
+
+    def __init__(self, study: Study, outages: Outages) -> None:
+        self.study, self.outages, self.unmatched = study, outages, outages.unmatched
+        self.risk, self.map_settings = all_risk(study), {"recorded": True}
+        self.maps_risk = self.lists_risk_removed = self.risk > 0
+        # A longer record would make the page slow, so its map shows all the days together.
+        self.maps_each_day = len(outages.day) <= _MOST_SHUTOFFS_BY_DAY
+
+    def why_off(self, plan: Plan, off: Mask) -> str:
+        lines = fmt.counted(int(off.any(axis=0).sum()), self.study.terms.line)
+        start = (
+            f"Recorded shutoffs remain on {lines}, over {fmt.counted(int(off.any(axis=1).sum()), 'date')}."
+        )
+        if not (treated := int((off.any(axis=0) & plan.investments.treated).sum())):
+            return start
+        upstream = network_wording(self.study).upstream_shutoffs
+        return f"{start} On {treated:,} of them the plan's measure prevents only a part{upstream}."
+
+    def facts(self) -> dict[str, str]:
+        days, line = self.outages.day, self.study.terms.line
+        dates, risk = fmt.counted(len(np.unique(days)), "date"), fmt.compact(self.risk)
+        return {
+            "Shutoffs": f"{len(days):,} on {dates}, counting each {line} and date apart.",
+            "Fire risk": f"{risk} a year, in the study's units." if self.risk else "None is given.",
+        }
+
+    def effects(self, measure: Measure) -> list[str]:
+        risk = [f"{fmt.setting(measure.risk_removed)} of the risk"] if self.risk else []
+        return [f"{fmt.setting(measure.outages_removed)} of the customer-hours", *risk]
+
+    def mapped_risk(self) -> Floats:
+        return np.asarray(risk_by_day(self.study).sum(axis=0, keepdims=True))
+
+
+def network_wording(study: Study) -> NetworkWording:
+    return NetworkWording(study) if study.segments is None else RadialWording(study, study.segments)
+
+
+def source_wording(study: Study) -> SourceWording:
+    return DailyRiskWording(study) if study.outages is None else RecordedWording(study, study.outages)
