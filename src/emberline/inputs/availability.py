@@ -31,7 +31,6 @@ from emberline.study import Floats, Grid, Ints, Load, Profile
 
 _METERING_SLACK = 1.05  # recorded output can be a little above the nameplate
 
-
 Year = Annotated[int, Field(ge=1900, le=2200)]
 
 
@@ -129,11 +128,9 @@ def _sheet(sheets: dict[str, Table], entry: AvailabilitySection, path: Path) -> 
 def _columns(table: Table, entry: AvailabilitySection, case: Case, where: str) -> Iterator[tuple[str, Ints]]:
     """Each column to read, with the positions in the case of the generators that it is for."""
     fuels = np.array([column_key(fuel) for fuel in case.fuels], dtype=str)
-    known = (
-        f"the case's fuels are {listing(sorted(set(case.fuels)), 15)}"
-        if case.fuels
-        else "the case names no fuels"
-    )
+    known = "the case names no fuels"
+    if case.fuels:
+        known = f"the case's fuels are {listing(sorted(set(case.fuels)), 15)}"
     if entry.generators:
         yield table.column(*_column_names(entry)), _numbered(entry.generators, case, where)
     elif entry.fuel:

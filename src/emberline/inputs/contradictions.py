@@ -36,6 +36,7 @@ def with_outages(study: Study) -> list[str]:
 
 
 def with_risk(study: Study) -> list[str]:
+    """Lines that may be neither buried nor switched off, and whose risk is high or exceeds the daily cap."""
     grid, rules, risk, classes = study.grid, study.rules, study.risk, classify(study)
     found, days, least_left = [], np.array(risk.days), np.ones(len(grid.branches))
     for measure in study.measures:

@@ -17,6 +17,7 @@ from emberline.inputs.text import listing
 from emberline.model.outages import horizon_of
 from emberline.study import Economics, Floats, Ints, Mask, Measure, People, Site, Study, Unmatched
 from emberline.study.classes import classify
+from emberline.study.power_flow import islands, regions
 from emberline.study.terms import TRANSMISSION, Terms
 
 _RULE_MEANINGS = {
@@ -123,18 +124,18 @@ class Description:
 
 def describe(study: Study) -> Description:
     """Sum up a study's grid, days and people."""
-    could_bury, people = buriable(study), study.people
+    may_bury, people = buriable(study), study.people
     return Description(
         name=study.name,
         note=study.note,
         grid=_grid(study),
-        islands=find_islands(study),
+        islands=_islands(study),
         periods=len(study.load.times),
         demand_mwh=float(study.demand_mwh.sum()),
         cap=study.risk.cap,
         days=() if study.outages else _days(study),
-        buriable=int(could_bury.sum()),
-        buriable_cost=float(study.grid.branches.cost[could_bury].sum()),
+        buriable=int(may_bury.sum()),
+        buriable_cost=float(study.grid.branches.cost[may_bury].sum()),
         rules={rule: int(getattr(study.rules, rule).sum()) for rule in RULES},
         population=float(people.population.sum()),
         buses_with_people=int(np.count_nonzero(people.population)),
@@ -173,18 +174,16 @@ def _grid(study: Study) -> GridSummary:
         dc_links=len(grid.links.from_bus),
         miles=float(grid.branches.miles[live].sum()),
         capacity_mw=float(grid.generators.maximum.sum()),
-        peak_load_mw=float(peak_load(study, np.zeros(len(grid.buses), dtype=np.int64))[0]),
+        peak_load_mw=float(_peak_load(study, np.zeros(len(grid.buses), dtype=np.int64))[0]),
     )
 
 
 def _days(study: Study) -> tuple[DaySummary, ...]:
-    classes = classify(study)
-    rows = zip(
-        study.risk.days, classes.exposure.sum(axis=1).tolist(), classes.high, classes.medium, strict=True
-    )
+    risk, classes = study.risk, classify(study)
+    totals = classes.exposure.sum(axis=1).tolist()
     return tuple(
-        DaySummary(day, total, total > study.risk.cap, int(high.sum()), int(medium.sum()))
-        for day, total, high, medium in rows
+        DaySummary(day, total, total > risk.cap, int(high.sum()), int(medium.sum()))
+        for day, total, high, medium in zip(risk.days, totals, classes.high, classes.medium, strict=True)
     )
 
 
@@ -195,19 +194,20 @@ def _count(people: People, name: str) -> CountSummary:
     return CountSummary(name, kind, count, count / population if population else 0.0)
 
 
-def find_islands(study: Study) -> tuple[Island, ...]:
+def _islands(study: Study) -> tuple[Island, ...]:
     """The grid's islands, from the largest to the smallest."""
-    grid, label = study.grid, _island_labels(study)
+    grid = study.grid
+    label = regions(grid, islands(grid, grid.branches.in_service & (grid.branches.susceptance != 0)))
     sizes, first = np.bincount(label), np.unique(label, return_index=True)[1]
     capacity = np.bincount(label[grid.generators.bus], grid.generators.maximum, len(sizes))
-    peak = peak_load(study, label)
+    peak = _peak_load(study, label)
     return tuple(
         Island(int(sizes[k]), grid.buses.name[first[k]], float(peak[k]), float(capacity[k]))
         for k in np.argsort(-sizes, kind="stable")
     )
 
 
-def peak_load(study: Study, label: Ints) -> Floats:
+def _peak_load(study: Study, label: Ints) -> Floats:
     """The peak demand in MW of each set of buses that share a label."""
     peak = np.zeros(label.max() + 1)
     for day in range(len(study.risk.days)):
@@ -216,19 +216,8 @@ def peak_load(study: Study, label: Ints) -> Floats:
     return peak
 
 
-def _island_labels(study: Study) -> Ints:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    branches, links, count = study.grid.branches, study.grid.links, len(study.grid.buses)
-    joins = branches.in_service & (branches.susceptance != 0)
-    start = np.append(branches.from_bus[joins], links.from_bus)
-    end = np.append(branches.to_bus[joins], links.to_bus)
-    graph = coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
-
-
 def assumptions_of(study: Study) -> dict[str, str]:
+    """The assumptions that no single reader can state, by topic."""
     risk, line = study.risk, study.terms.line
     remedy = "buried, or treated to below that" if study.measures else "buried"
     assumptions = {
@@ -257,10 +246,8 @@ def assumptions_of(study: Study) -> dict[str, str]:
     for rule, (topic, meaning) in _RULE_MEANINGS.items():
         if (branches := getattr(study.rules, rule)).any():
             assumptions[topic] = f"The study names {name_branches(study.grid, branches)}: {meaning}."
-    if study.measures and "Lines that stay on" in assumptions:
-        assumptions["Lines that stay on"] = assumptions["Lines that stay on"].replace(
-            "so buried", "so treated"
-        )
+            if study.measures and rule == "never_off":
+                assumptions[topic] = assumptions[topic].replace("so buried", "so treated")
     if study.most_switched is not None:
         assumptions["Switching"] = (
             "On a day whose medium and low lines fit under the cap untreated, at most "
@@ -277,26 +264,26 @@ def assumptions_of(study: Study) -> dict[str, str]:
 
 
 def _economics(study: Study, terms: Economics) -> str:
-    def life_and_upkeep(subject: str, life: float | None, upkeep: float | None) -> str:
-        life, upkeep = life or terms.life_years, terms.upkeep if upkeep is None else upkeep
-        return f"{subject} lasts {_years(life)}, with upkeep of {upkeep * 100:g}% of its cost a year."
-
-    values = {
-        "A MWh of lost load": terms.value_of_lost_load,
-        "A customer's hour without power": terms.value_of_customer_hour,
-        "A unit of risk": terms.value_of_risk,
-    }
     sentences = [
         f"The horizon stands for {_years(terms.horizon_years)}, and the discount rate is "
         f"{terms.discount_rate * 100:g}%.",
-        life_and_upkeep("A buried line", None, None),
-        *(
-            life_and_upkeep(f"The measure {each.name!r}", each.life_years, each.upkeep)
-            for each in _measures(study)
-        ),
-        *(f"{what} is valued at ${value:,.10g}." for what, value in values.items() if value is not None),
+        _lifetime("A buried line", terms.life_years, terms.upkeep),
     ]
+    for each in _measures(study):
+        upkeep = terms.upkeep if each.upkeep is None else each.upkeep
+        sentences.append(_lifetime(f"The measure {each.name!r}", each.life_years or terms.life_years, upkeep))
+    for what, value in (
+        ("A MWh of lost load", terms.value_of_lost_load),
+        ("A customer's hour without power", terms.value_of_customer_hour),
+        ("A unit of risk", terms.value_of_risk),
+    ):
+        if value is not None:
+            sentences.append(f"{what} is valued at ${value:,.10g}.")
     return " ".join(sentences)
+
+
+def _lifetime(subject: str, life: float, upkeep: float) -> str:
+    return f"{subject} lasts {_years(life)}, with upkeep of {upkeep * 100:g}% of its cost a year."
 
 
 def _measures(study: Study) -> tuple[Measure | Site, ...]:
@@ -334,6 +321,7 @@ def buriable(study: Study) -> Mask:
 
 
 def warnings_of(study: Study) -> list[str]:
+    """The warnings that can be given only once the whole study has been read."""
     warnings = _economics_warnings(study)
     if not study.outages and (idle := [each.name for each in study.measures if each.outages_removed]):
         warnings.append(f"Without [outages], the outages_removed of {listing(idle)} is not used.")
@@ -345,7 +333,7 @@ def warnings_of(study: Study) -> list[str]:
             + ("miles" if study.segments else "buses' coordinates")
             + ", or give a length or a cost in lines.table."
         )
-    if short := [island for island in find_islands(study) if island.peak_load_mw > island.capacity_mw]:
+    if short := [island for island in _islands(study) if island.peak_load_mw > island.capacity_mw]:
         places = (
             f"{island.first_bus} ({island.peak_load_mw:,.1f} MW against {island.capacity_mw:,.1f})"
             for island in short

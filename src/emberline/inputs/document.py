@@ -88,16 +88,16 @@ def as_document(
     def plain(value: Any, key: str) -> Any:
         if isinstance(value, pd.DataFrame):
             if key.rpartition(".")[2].partition("[")[0] not in _TABLE_KEYS:
-                remedy = (
-                    "Give a mapping of buses, branches and generators" if key == "grid.case" else "Remove it"
-                )
+                for_case = "Give a mapping of buses, branches and generators"
+                remedy = for_case if key == "grid.case" else "Remove it"
                 raise InputError(f"{sources.study_file}: {key}: this key takes no DataFrame. {remedy}.")
             name = f"the {key} DataFrame"
             sources.staged[name] = scratch / name
             _with_index_as_column(value, index_header).to_csv(scratch / name, index=False, errors="replace")
             return name
         if key == "grid.case" and (tool := _tool_of(value)):
-            sources.networks[name := f"the {tool} network"] = value
+            name = f"the {tool} network"
+            sources.networks[name] = value
             return name
         if isinstance(value, Mapping):
             given = ((str(name), item) for name, item in value.items() if item is not None)

@@ -115,15 +115,15 @@ def _fill_from_table(
     table = sources.branch_names.numbered(table, *_BRANCH_COLUMNS)
     # Other columns may hold the planner's notes, but a misspelt name would silently drop a rule or a cost.
     for key in map(column_key, table.columns):
-        if key not in given and measures and _MEASURE_COLUMN.fullmatch(key):
+        if key in given:
+            continue
+        if measures and _MEASURE_COLUMN.fullmatch(key):
             problems.add(
                 f"{table.where}: the column {quoted(key)} is for a measure that the study does not have; it "
                 f"has {listing(quoted(measure.name) for measure in measures)}. "
                 + (did_you_mean(key, given, cutoff=0.8) or "Add it to [[measures]], or rename the column.")
             )
-        elif key not in given and (
-            nearest(key, given, cutoff=0.8) or key.startswith(("cost", "length", "miles"))
-        ):
+        elif nearest(key, given, cutoff=0.8) or key.startswith(("cost", "length", "miles")):
             problems.add(f"{table.where}: {unknown_key(key, given).replace('key', 'column')}")
     names = [name for name in given if name in table]
     if not names and not problems.found:
@@ -138,8 +138,8 @@ def _fill_from_table(
     for name, values in columns.items():
         given[name][branches] = values
     for one, other in (("miles", "km"), ("cost", "cost_per_mile"), *(each.columns[:2] for each in measures)):
-        both = ~np.isnan(given[one] + given[other])[branches]
-        problems.attempt(table.refuse, both, one, f"the row has {other} as well. Keep one of the two.")
+        has_both = ~np.isnan(given[one] + given[other])[branches]
+        problems.attempt(table.refuse, has_both, one, f"the row has {other} as well. Keep one of the two.")
     problems.raise_any()
 
 
@@ -153,7 +153,7 @@ def _column(table: Table, name: str) -> Floats:
     return values
 
 
-def _first_of(values: Floats, otherwise: Floats | float) -> Floats:
+def _given_or(values: Floats, otherwise: Floats | float) -> Floats:
     return np.where(np.isnan(values), otherwise, values)
 
 
@@ -162,23 +162,20 @@ def _exceptions(count: int | np.integer, exception: str) -> str:
     return f" For {count:,} of the branches, {exception}." if count else ""
 
 
-def _table_warnings(grid: Grid, *checks: tuple[Mask, str]) -> list[str]:
-    return [
-        f"lines.table makes {name_branches(grid, branches)} {finding}"
-        for branches, finding in checks
-        if branches.any()
-    ]
+def _warn(grid: Grid, branches: Mask, finding: str, sources: Sources) -> None:
+    if branches.any():
+        sources.warnings.append(f"lines.table makes {name_branches(grid, branches)} {finding}")
 
 
 def _stated_miles(given: LineData) -> Floats:
-    return _first_of(given["miles"], given["km"] / KM_PER_MILE)
+    return _given_or(given["miles"], given["km"] / KM_PER_MILE)
 
 
 def segment_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
     """Each segment's length as stated, or else as its feeder or table gives it. Routes are only drawn."""
     stated = _stated_miles(given)
     sources.assumptions["Length"] += _exceptions(np.isfinite(stated).sum(), "lines.table has the length")
-    return _first_of(stated, grid.branches.miles)
+    return _given_or(stated, grid.branches.miles)
 
 
 def branch_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
@@ -188,16 +185,12 @@ def branch_miles(grid: Grid, given: LineData, sources: Sources) -> Floats:
         longitude, latitude = route.T
         km = haversine_km(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:])
         measured[branch] = km.sum() / KM_PER_MILE
-    miles = _first_of(stated, measured)
+    miles = _given_or(stated, measured)
     # A mile of tolerance allows for coordinates that are only roughly right.
-    sources.warnings += _table_warnings(
-        grid,
-        (miles > 5 * (measured + 1), "over 5 times as long as on the map. Check for feet or metres."),
-        (
-            miles < 0.7 * measured - 1,
-            "much shorter than on the map. Check for miles given as km, and the buses.",
-        ),
-    )
+    long = miles > 5 * (measured + 1)
+    short = miles < 0.7 * measured - 1
+    _warn(grid, long, "over 5 times as long as on the map. Check for feet or metres.", sources)
+    _warn(grid, short, "much shorter than on the map. Check for miles given as km, and the buses.", sources)
     sources.assumptions["Length"] = (
         "A branch is as long as the great circle between its two buses."
         + _exceptions(len(grid.branches.routes), "its route is measured instead")
@@ -211,11 +204,9 @@ def with_costs(grid: Grid, miles: Floats, given: LineData, cost_per_mile: float,
     whole, per_mile = given["cost"], given["cost_per_mile"]
     cost, exceptions = _costs(whole, per_mile, cost_per_mile, miles)
     priced = (np.fmax(whole, per_mile) > 0) & (miles > 0)
-    sources.warnings += _table_warnings(
-        grid,
-        (priced & (cost > 100 * np.maximum(miles, 1)), f"over $100 million a mile. {IN_MILLIONS}"),
-        (priced & (cost < 0.02 * miles), f"under $20,000 a mile. {IN_MILLIONS}"),
-    )
+    costly = priced & (cost > 100 * np.maximum(miles, 1))
+    _warn(grid, costly, f"over $100 million a mile. {IN_MILLIONS}", sources)
+    _warn(grid, priced & (cost < 0.02 * miles), f"under $20,000 a mile. {IN_MILLIONS}", sources)
     sources.assumptions["Cost"] = f"Burying a line costs ${cost_per_mile:g} million a mile.{exceptions}"
     return replace(grid, branches=replace(grid.branches, miles=miles, cost=cost))
 
@@ -223,7 +214,7 @@ def with_costs(grid: Grid, miles: Floats, given: LineData, cost_per_mile: float,
 def _costs(whole: Floats, per_mile: Floats, default: float, miles: Floats) -> tuple[Floats, str]:
     """Each branch's cost, and a sentence that counts those with a cost of their own."""
     exceptions = _exceptions(np.isfinite(np.fmax(whole, per_mile)).sum(), "the study states another cost")
-    return _first_of(whole, miles * _first_of(per_mile, default)), exceptions
+    return _given_or(whole, miles * _given_or(per_mile, default)), exceptions
 
 
 def line_measure(section: MeasureSection, grid: Grid, given: LineData, sources: Sources) -> Measure:
@@ -231,9 +222,7 @@ def line_measure(section: MeasureSection, grid: Grid, given: LineData, sources: 
     whole, per_mile, never = (given[column] for column in section.columns)
     cost, exceptions = _costs(whole, per_mile, section.cost_per_mile, miles)
     costly = (np.fmax(whole, per_mile) > 0) & (cost > 100 * np.maximum(miles, 1))
-    sources.warnings += _table_warnings(
-        grid, (costly, f"over $100 million a mile for {name!r}. {IN_MILLIONS}")
-    )
+    _warn(grid, costly, f"over $100 million a mile for {name!r}. {IN_MILLIONS}", sources)
     shares = {"a line's risk": section.risk_removed, "the recorded customer-hours": section.outages_removed}
     effects = (f"{share * 100:g}% of {what}" for what, share in shares.items() if share is not None)
     sources.assumptions[f"Measure: {name}"] = (

@@ -40,7 +40,8 @@ _FACTOR_REMEDY = "A factor multiplies the case's load, as in 0.85; for MW, use l
 _MW_COLUMNS = ("mw", "load", "load_mw", "pd")
 _MW_RANGE = (-1e6, 1e6)
 
-_AREA_SPIKE = 4  # times the upper quartile; a weather zone's yearly peak is under 2 times
+# A value is suspect above these multiples of its column's upper quartile.
+_AREA_SPIKE = 4  # a weather zone's yearly peak is under twice that quartile
 _BUS_SPIKE = 50  # a bus may be one customer, whose load is far more uneven
 _DIP = 20  # a value is suspect below the lower quartile divided by this
 _PLAUSIBLE_OVER_CASE = (0.05, 5.0)
@@ -188,9 +189,8 @@ def _zone_profile(
         lambda: read_series(table, list(zones), rows, within=(0, 1e9), remedy="Give MW."),
     )
     # A spike on any day would set the peak, but a dip matters only on the study's days.
-    warnings += _outliers(table, list(zones), mw, np.arange(len(table)), _AREA_SPIKE) or _outliers(
-        table, list(zones), mw[rows], rows, np.inf, _DIP
-    )
+    spikes = _outliers(table, list(zones), mw, np.arange(len(table)), _AREA_SPIKE)
+    warnings += spikes or _outliers(table, list(zones), mw[rows], rows, np.inf, _DIP)
     peak = np.nanmax(mw, axis=0)
     return Profile(mw[rows] / np.where(peak > 0, peak, 1.0), column, buses.load)
 
@@ -243,9 +243,9 @@ def _bus_profile(
 def _spikes(table: Table, names: list[str], mw: Floats, rows: Ints) -> list[str]:
     """Warnings for spikes at single buses, or else for spikes in their total."""
     first_rows = rows.reshape(len(mw), -1)[:, 0]
-    return _outliers(table, names, mw, rows, _BUS_SPIKE) or _outliers(
-        table, [listing(dict.fromkeys(names), 2)], mw.sum(axis=1, keepdims=True), first_rows, _AREA_SPIKE
-    )
+    total = mw.sum(axis=1, keepdims=True)
+    at_buses = _outliers(table, names, mw, rows, _BUS_SPIKE)
+    return at_buses or _outliers(table, [listing(dict.fromkeys(names), 2)], total, first_rows, _AREA_SPIKE)
 
 
 def _from_columns(
@@ -321,10 +321,8 @@ def _outliers(
             ((column >= 0) & (column < low / dip), f"under 1/{dip:g} of the usual {low:g}"),
         ):
             if odd.any():
-                places = (
-                    f"row {n} ({value:,.10g})"
-                    for n, value in zip(table.rows[at[odd]], column[odd], strict=True)
-                )
+                cells = zip(table.rows[at[odd]], column[odd], strict=True)
+                places = (f"row {number} ({value:,.10g})" for number, value in cells)
                 found.append(
                     f"{table.where}, column {quoted(name)}, {listing(places, 4)}: {fault}, and used as is. "
                     "Check for a slip of the unit or the decimal mark, or a gap in the metering."

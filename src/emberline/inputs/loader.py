@@ -31,7 +31,7 @@ from emberline.inputs.horizon import read_weights
 from emberline.inputs.load import buses_with_demand, read_load
 from emberline.inputs.lookup import Names, SegmentNames, branch_range
 from emberline.inputs.measures import MeasureSection, SiteSection, read_site
-from emberline.inputs.people.reader import as_customers, read_people
+from emberline.inputs.people.reader import read_people
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.study_file import StudyFile, mismatched_keys, read_study_file
@@ -44,7 +44,7 @@ from emberline.study.segments import on_dates_with_shutoffs, steady_load
 class _Network:
     """A transmission grid has a `case`, and a distribution network has `segments`.
 
-    Without `placed`, the buses' coordinates are faulty or absent.
+    `placed` is false if the buses' coordinates or the routes are faulty or absent.
     """
 
     grid: Grid
@@ -134,7 +134,7 @@ def _read_meshed(section: GridSection, sources: Sources, problems: Problems) -> 
         table = None if section.coordinates is None else sources.file(section.coordinates, "grid.coordinates")
         places = read_coordinates(table, case, sources.warnings, sources.bus_names) if case else None
     if case is not None:
-        anywhere = np.zeros((len(case.names), 2))
+        anywhere = np.zeros((len(case.names), 2))  # so that faulty coordinates hide no error in the case
         grid = problems.attempt(build_grid, case, anywhere if places is None else places, section, sources)
     if case is None or grid is None:
         return None
@@ -177,10 +177,8 @@ def _assemble(network: _Network, file: StudyFile, sources: Sources, problems: Pr
     grid, load, risk, outages = _read_days(replace(network, grid=grid), file, sources, problems)
     if file.people and (network.placed or file.people.table):
         has_load = buses_with_demand(load.mw) if load else grid.buses.load > 0
-        read = read_people
-        if network.segments:
-            read = partial(read, rescale=partial(as_customers, network.segments.customers, sources))
-        people = problems.attempt(read, file.people, grid, has_load, sources)
+        customers = network.segments.customers if network.segments else None
+        people = problems.attempt(read_people, file.people, grid, has_load, sources, customers)
     if file.load and load:
         site = partial(read_site, zone=file.load.timezone, load=load, grid=grid, sources=sources)
         sites = problems.attempt(gather, site, file.measures_of(SiteSection))
@@ -269,6 +267,7 @@ def _representative(file: StudyFile, risk: Risk, sources: Sources) -> int | None
 
 
 def _without_scratch(text: str, sources: Sources) -> str:
+    """The text with each DataFrame's name in place of the temporary file that it was written to."""
     for name, path in sources.staged.items():
         text = text.replace(str(path), name)
     return text

@@ -278,9 +278,9 @@ def _refuse_other_ends(table: Table, name: str, branches: Ints, grid: Grid) -> N
         cells, code = np.unique([cell.casefold() for cell in table.text(column)], return_inverse=True)
         number = np.array([readings(cell).get(".", np.nan) for cell in cells.tolist()])
         known = np.isin(number, ids) | np.isin(cells, names)
-        silent = (np.isnan(number) & ~known)[code]
+        unclear = (np.isnan(number) & ~known)[code]  # neither a number nor the name of a bus
         first, second = (
-            silent | (number[code] == ids[bus]) | (cells[code] == names[bus]) for bus in (start, end)
+            unclear | (number[code] == ids[bus]) | (cells[code] == names[bus]) for bus in (start, end)
         )
         return first, second, known[code]
 

@@ -53,11 +53,6 @@ def prepare(
     return risk, buses
 
 
-def _number(value: float) -> str:
-    """Every digit, so that the table loads back to the same study."""
-    return repr(value).removesuffix(".0")
-
-
 def _outage_table(records: Records, days: Sequence[date], segments: Segments) -> bytes:
     keys = {"date": np.array(days)[records.day], "segment": np.array(segments.name)[records.segment]}
     frame = pd.DataFrame(keys | {"customers": records.customers, "hours": records.hours})
@@ -77,6 +72,7 @@ def _unmatched_table(outages: Outages) -> bytes:
 
 def _risk_table(risk: Risk, segments: Segments | None) -> bytes:
     if segments:
+        # The first segment has a row on every day, since an absent day is an error.
         on, segment = np.nonzero((risk.values > 0) | (np.arange(len(segments)) == 0))
         keys = {"date": np.array(risk.days)[on], "segment": np.array(segments.name)[segment]}
         return storage.csv_text(pd.DataFrame(keys | {"risk": risk.values[on, segment]})).encode()
@@ -84,10 +80,10 @@ def _risk_table(risk: Risk, segments: Segments | None) -> bytes:
     for day, values in zip(risk.days, risk.values, strict=True):
         at_risk = np.flatnonzero(values)
         rows = zip((at_risk + 1).tolist(), values[at_risk].tolist(), strict=True)
+        # Every digit is kept, so that the table loads back to the same study.
+        text = "".join(f"{day},{branch},{repr(value).removesuffix('.0')}\n" for branch, value in rows)
         # An absent day is an error, so a day with no risk keeps one row.
-        blocks.append(
-            "".join(f"{day},{branch},{_number(value)}\n" for branch, value in rows) or f"{day},1,0\n"
-        )
+        blocks.append(text or f"{day},1,0\n")
     return "".join(blocks).encode()
 
 

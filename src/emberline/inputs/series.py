@@ -84,9 +84,9 @@ def find_periods(table: Table, days: Sequence[date], zone: str, year: int | None
         if not minutes:
             absent.append(day)
         elif given is None:
-            problems.attempt(_check_even_day, table.select(rows[-1]), day, minutes, step, zone)
+            problems.attempt(_check_equal_periods, table.select(rows[-1]), day, minutes, step, zone)
         else:
-            problems.attempt(_check_stated_day, table.where, day, minutes, given[rows[-1]], zone)
+            problems.attempt(_check_stated_periods, table.where, day, minutes, given[rows[-1]], zone)
     if absent:
         span = in_order[[0, -1]].astype("datetime64[m]").astype("datetime64[D]") if len(table) else None
         covered = "it has no rows" if span is None else f"it runs from {span[0]} to {span[1]}"
@@ -116,7 +116,7 @@ def _step(starts: Ints) -> int:
     return int(gaps[np.argmax(counts * within_a_day)]) if within_a_day.any() else DAY
 
 
-def _check_even_day(rows: Table, day: date, minutes: list[int], step: int, zone: str) -> None:
+def _check_equal_periods(rows: Table, day: date, minutes: list[int], step: int, zone: str) -> None:
     plain = list(range(0, DAY, step))
     if DAY % step:
         raise InputError(
@@ -138,7 +138,7 @@ def _check_even_day(rows: Table, day: date, minutes: list[int], step: int, zone:
     problems.raise_any()
 
 
-def _check_stated_day(where: str, day: date, minutes: list[int], hours: Floats, zone: str) -> None:
+def _check_stated_periods(where: str, day: date, minutes: list[int], hours: Floats, zone: str) -> None:
     """Each period must end where the next starts, except for the hour by which the clocks change."""
     gaps = np.diff([0, *minutes, DAY]) - np.append(0, np.round(hours * 60))
     change = DAY - 60 * len(_clock_minutes(day, 60, zone))
@@ -237,11 +237,8 @@ def _starts(table: Table, name: str, zone: str) -> Ints:
 def _days(table: Table) -> Ints:
     """Each row's day since 1970, from its date or else from its year, month and day."""
     name = table.column(*_DATES)
-    if (
-        column_key(name) != "day"
-        or dates.moments(_first_cell(table, name))
-        or not table.find("year", "month")
-    ):
+    is_day_number = column_key(name) == "day" and not dates.moments(_first_cell(table, name))
+    if not (is_day_number and table.find("year", "month")):
         moments = table.times(name, month_first=column_key(name) in _MONTH_FIRST)
         return moments.astype("datetime64[D]").astype(np.int64)
     days, known = np.zeros(len(table), dtype=np.int64), np.zeros(len(table), dtype=bool)
@@ -261,11 +258,8 @@ def _clock_starts(table: Table, name: str, elapsed: Ints, step: int, zone: str) 
     for k in np.flatnonzero(np.abs(last + step - DAY) == 60):
         shown = np.array(_clock_minutes(_EPOCH + timedelta(int(distinct[k])), step, zone))
         rows = position == k
-        if (
-            len(shown) * step == last[k] + step
-            and not (elapsed[rows] % step).any()
-            and elapsed[rows].min() >= 0
-        ):
+        on_steps = not (elapsed[rows] % step).any() and elapsed[rows].min() >= 0
+        if on_steps and len(shown) * step == last[k] + step:
             minutes[rows] = shown[elapsed[rows] // step]
     fault = f"past the end of the day, as the clocks do not go back then in {zone}."
     table.refuse(minutes >= DAY, name, f"{fault} Correct it, or set load.timezone.")
@@ -334,9 +328,8 @@ def read_series(
     for k, name in enumerate(names):
         with problems.gathering():
             series[:, k] = values = table.numbers(name, blank=np.nan, percent=percent)
-            problems.attempt(
-                table.refuse, needed & np.isnan(values), name, "a number is missing. Fill it in."
-            )
+            blank = needed & np.isnan(values)
+            problems.attempt(table.refuse, blank, name, "a number is missing. Fill it in.")
             outside = needed & ((values < within[0]) | (values > within[1]))
             table.refuse(outside, name, f"outside {within[0]:g} to {within[1]:g}. {remedy}")
         if len(problems.found) >= 20:  # a table by bus can have thousands of columns with one fault
@@ -347,21 +340,16 @@ def read_series(
 
 def numbered_columns(table: Table, kind: str) -> dict[str, int]:
     """The columns headed by a number, as `7`, `7.0` or `Area 7` are for the kind `area`."""
-    found = (
-        (name, re.fullmatch(rf"(?:{kind})?_?([0-9]{{1,15}})(?:\.0)?", column_key(name)))
-        for name in table.columns
-    )
-    numbers = {name: int(match[1]) for name, match in found if match}
+    pattern = re.compile(rf"(?:{kind})?_?([0-9]{{1,15}})(?:\.0)?")
+    matches = {name: pattern.fullmatch(column_key(name)) for name in table.columns}
+    numbers = {name: int(match[1]) for name, match in matches.items() if match}
     if len(set(numbers.values())) < len(numbers):
         raise InputError(f"{table.where}: two columns are for the same {kind}. Keep one for each.")
     return numbers
 
 
 def unread_columns(table: Table, read: Collection[str]) -> list[str]:
+    """A warning for the columns of numbers that are neither times nor among those `read`."""
     keys = set(map(column_key, read))
-    unread = [
-        name
-        for name in table.columns
-        if column_key(name) not in keys and not is_time_column(name) and table.holds_numbers(name)
-    ]
-    return table.unused(unread)
+    others = (name for name in table.columns if column_key(name) not in keys and not is_time_column(name))
+    return table.unused([name for name in others if table.holds_numbers(name)])

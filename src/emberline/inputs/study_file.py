@@ -196,7 +196,8 @@ def _validated(model: type[_S], given: object, table: str, path: Path, problems:
 
 def _in_plain_words(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "value_error":
-        return str(fault["ctx"]["error"]).rstrip(".") + "." * (not str(fault["ctx"]["error"]).endswith("?"))
+        message = str(fault["ctx"]["error"])
+        return message if message.endswith("?") else message.rstrip(".") + "."
     if fault["type"] in _PLAIN_WORDS:
         return _PLAIN_WORDS[fault["type"]]
     given = quoted(str(fault["input"]))

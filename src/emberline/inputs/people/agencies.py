@@ -13,6 +13,7 @@ from emberline.inputs.table import Table, column_key
 
 Columns = dict[str, Column]
 
+_ACS_ESTIMATE = re.compile(r"(?:[bc]\d{5}[a-i]?|s\d{4}_c\d\d|dp\d\d)_\d{3,4}p?e")
 _DATABASE_SUFFIX = re.compile(r"_(?:cen_\d{4}|acs(?:moe)?_\d\d_\d\d)$")
 _DATABASE_STEMS = ("tot_population", "hispanic", "nh_", "no_health_ins", "prs_blw", "pov_univ", "med_hhd_inc")
 
@@ -52,10 +53,7 @@ def _centres(table: Table) -> Columns | None:
 
 
 def _acs(table: Table) -> Columns | None:
-    if not any(
-        re.fullmatch(r"(?:[bc]\d{5}[a-i]?|s\d{4}_c\d\d|dp\d\d)_\d{3,4}p?e", column_key(h))
-        for h in table.columns
-    ):
+    if not any(_ACS_ESTIMATE.fullmatch(column_key(header)) for header in table.columns):
         return None
     lines = {"hispanic": "012", "white": "003", "black": "004", "indigenous": "005"}
     poverty = (
@@ -63,12 +61,12 @@ def _acs(table: Table) -> Columns | None:
         Column(count=("C17002_002E", "C17002_003E"), of="C17002_001E"),
         Column(count=("S1701_C02_001E",), of="S1701_C01_001E"),
     )
-    no_cover = tuple(f"B27010_{line}E" for line in ("017", "033", "050", "066"))
+    uninsured = tuple(f"B27010_{line}E" for line in ("017", "033", "050", "066"))
     return {
         "population": Column(count=(table.find("B01003_001E", "B01001_001E") or "B03002_001E",)),
         **{name: Column(count=(f"B03002_{line}E",), of="B03002_001E") for name, line in lines.items()},
         "asian": _count(table, "B03002_006E", "B03002_007E", of="B03002_001E"),
-        "uninsured": Column(count=no_cover, of="B27010_001E"),
+        "uninsured": Column(count=uninsured, of="B27010_001E"),
         "low_income": next((column for column in poverty if column.is_in(table)), poverty[0]),
         "median_income": Column(value=("B19013_001E",)),
     }
@@ -80,10 +78,8 @@ def _planning_database(table: Table) -> Columns | None:
 
     def best(stem: str) -> str:
         """The stem's suffix for the latest census, which counts small groups best, else the latest ACS."""
-        found = (
-            re.fullmatch(rf"{stem.lower()}(_cen_\d{{4}}|_acs_\d\d_\d\d)", column_key(h))
-            for h in table.columns
-        )
+        pattern = rf"{stem.lower()}(_cen_\d{{4}}|_acs_\d\d_\d\d)"
+        found = (re.fullmatch(pattern, column_key(header)) for header in table.columns)
         return max((match[1].upper() for match in found if match), default="")
 
     def count(stem: str, *more: str, of: str = "Tot_Population") -> Column:

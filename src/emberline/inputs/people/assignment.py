@@ -16,13 +16,8 @@ import numpy as np
 import pandas as pd
 
 from emberline.errors import InputError
-from emberline.inputs.people.mapping import (
-    POPULATION,
-    ROLES,
-    ROUNDING_PEOPLE,
-    PeopleSection,
-    exceeds_population,
-)
+from emberline.inputs.people import mapping
+from emberline.inputs.people.mapping import POPULATION, ROLES, ROUNDING_PEOPLE, PeopleSection
 from emberline.inputs.people.tract_file import Field, TractFile, is_census_id, refuse_lookalikes, state_of
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
@@ -73,6 +68,7 @@ class JoinedTracts:
 
 
 def join(files: Sequence[TractFile], where: str) -> JoinedTracts:
+    """One table of all the files' tracts, with each name taken from the files that rank first for it."""
     offered: dict[str, list[Field]] = {}
     for field in (field for file in files for field in file.fields):
         offered.setdefault(field.name, []).append(field)
@@ -81,10 +77,8 @@ def join(files: Sequence[TractFile], where: str) -> JoinedTracts:
             f"{where}: no file gives the tracts' {listing(absent)}. Add the Census's centres of population "
             "to the list, or name the columns in people.columns."
         )
-    used = {name: _best(fields) for name, fields in offered.items()}
-    ids = pd.Index(
-        sorted({tract for file in files for f in file.fields[:1] for tract in f.by_tract.index}), dtype=object
-    )
+    used = {name: _of_lowest_rank(fields) for name, fields in offered.items()}
+    ids = pd.Index(sorted({tract for file in files for tract in file.ids}), dtype=object)
 
     def aligned(field: Field) -> Floats:
         return np.asarray(field.by_tract.reindex(ids), dtype=float)
@@ -98,7 +92,7 @@ def join(files: Sequence[TractFile], where: str) -> JoinedTracts:
         columns[name] = _first_given(numbers)
         if name not in ROLES:
             problems.attempt(_refuse_conflict, ids, fields, numbers, columns[name], where)
-        if fields[0].unrequested and exceeds_population(columns[name], population):
+        if fields[0].unrequested and mapping.exceeds_population(columns[name], population):
             used[name] = [replace(field, kind="value") for field in fields]
         elif fields[0].kind != "value":
             problems.attempt(_refuse_excess, ids, fields[0], columns[name], population, where)
@@ -118,7 +112,7 @@ def join(files: Sequence[TractFile], where: str) -> JoinedTracts:
     )
 
 
-def _best(fields: list[Field]) -> list[Field]:
+def _of_lowest_rank(fields: list[Field]) -> list[Field]:
     best = min(field.rank for field in fields)
     return [field for field in fields if field.rank == best]
 
@@ -152,7 +146,7 @@ def with_one_connecticut_coding(files: list[TractFile], sources: Sources) -> lis
 
     The ids changed in 2022, when planning regions replaced counties, but kept their last six digits.
     """
-    ids = [tract for file in files for field in file.fields[:1] for tract in field.by_tract.index]
+    ids = [tract for file in files for tract in file.ids]
     old, new = (_by_own_digits(filter(coding.fullmatch, ids)) for coding in (_BY_COUNTY, _BY_REGION))
     if not (shared := old.keys() & new.keys()):
         return files
@@ -164,11 +158,10 @@ def with_one_connecticut_coding(files: list[TractFile], sources: Sources) -> lis
     )
 
     def recoded(file: TractFile) -> TractFile:
-        own = {tract for field in file.fields[:1] for tract in field.by_tract.index}
+        own = set(file.ids)
         changes = {other[digits]: kept[digits] for digits in shared if kept[digits] not in own}
-        return replace(
-            file, fields=tuple(replace(f, by_tract=f.by_tract.rename(changes)) for f in file.fields)
-        )
+        fields = tuple(replace(field, by_tract=field.by_tract.rename(changes)) for field in file.fields)
+        return replace(file, fields=fields)
 
     return [recoded(file) for file in files]
 
@@ -329,9 +322,8 @@ def _check_matches(
     gaps.append((unplaced, f"no centre in {centres}", "They are left out."))
     for tracts, fault, outcome in gaps:
         share = joined.population[tracts].sum() / joined.population[chosen | tracts].sum()
-        found = (
-            f"{_size(joined, tracts)} ({share:.1%} of the people), such as {listing(joined.id[tracts][:5])}"
-        )
+        examples = listing(joined.id[tracts][:5])
+        found = f"{_size(joined, tracts)} ({share:.1%} of the people), such as {examples}"
         if share > MAX_UNMATCHED_SHARE:
             raise InputError(
                 f"{where}: too many are unmatched, with {fault}: {found}. Fill in what is missing, or, if "

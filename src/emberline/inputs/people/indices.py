@@ -9,15 +9,7 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.people import mapping
 from emberline.inputs.people.assignment import JoinedTracts
-from emberline.inputs.people.mapping import (
-    CEJST_PERCENTILES,
-    POPULATION,
-    PUBLISHED_INDICES,
-    SVI_THEMES,
-    PeopleSection,
-    Rule,
-    runs_to_100,
-)
+from emberline.inputs.people.mapping import POPULATION, PeopleSection, Rule
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
@@ -52,18 +44,18 @@ def index_counts(
     """The people in each index that is worked out here: all the people of the tracts that it flags."""
     tests, problems, flags = _TractTests(joined, chosen, []), Problems(), {}
     given = {*joined.counts, *section.rules}
-    if "svi" not in given and joined.values.keys() >= set(SVI_THEMES):
-        themes = [_svi_ranks(joined, theme, sources) for theme in SVI_THEMES]
+    if "svi" not in given and joined.values.keys() >= set(mapping.SVI_THEMES):
+        themes = [_svi_ranks(joined, theme, sources) for theme in mapping.SVI_THEMES]
         flags["svi"] = tests.svi(themes, as_published=section.svi_ranks == "published")
         whose = "published" if section.svi_ranks == "published" else "state's"
         sources.assumptions["Index svi"] = f"Tracts at or above the {whose} 75th percentile in any SVI theme."
     rules = dict(section.rules)
-    if "modified_cejst" not in given and joined.values.keys() >= set(CEJST_PERCENTILES):
+    if "modified_cejst" not in given and joined.values.keys() >= set(mapping.CEJST_PERCENTILES):
         rules = {"modified_cejst": MODIFIED_CEJST} | rules
     for name, rule in rules.items():
         where = f"{sources.study_file}: people.rules.{name}"
         with problems.gathering():
-            if name in joined.counts and name not in PUBLISHED_INDICES:
+            if name in joined.counts and name not in mapping.PUBLISHED_INDICES:
                 raise InputError(
                     f"{where}: {name} is a count in the files already. Give the index another name."
                 )
@@ -77,7 +69,7 @@ def index_counts(
 def _svi_ranks(joined: JoinedTracts, theme: str, sources: Sources) -> Floats:
     """A theme's ranks from 0 to 1."""
     values = joined.values[theme]
-    whole = 100 if runs_to_100(values) else 1
+    whole = 100 if mapping.runs_to_100(values) else 1
     if (stray := (values < 0) | (values > whole)).any():
         field = joined.used[theme][0]
         raise InputError(
@@ -97,10 +89,8 @@ class _TractTests:
 
     def svi(self, themes: list[Floats], *, as_published: bool) -> Mask:
         """At or above the 75th percentile in any theme."""
-        limits = [SVI_RANK if as_published else self._svi_limit(ranks) for ranks in themes]
-        return np.asarray(
-            np.any([ranks >= limit for ranks, limit in zip(themes, limits, strict=True)], axis=0)
-        )
+        flags = [ranks >= (SVI_RANK if as_published else self._svi_limit(ranks)) for ranks in themes]
+        return np.asarray(np.any(flags, axis=0))
 
     def _svi_limit(self, ranks: Floats) -> Floats:
         limit, partial = self._percentile(ranks, 100 * SVI_RANK)
@@ -190,9 +180,8 @@ def _refuse_other_scale(column: str, values: Floats, limit: float, where: str) -
 
 def _in_words(rule: Rule) -> str:
     if rule.column is None:
-        parts = (
-            _in_words(part) if part.column else f"({_in_words(part)})" for part in rule.all_of + rule.any_of
-        )
+        rules = rule.all_of + rule.any_of
+        parts = (_in_words(part) if part.column else f"({_in_words(part)})" for part in rules)
         return (" and " if rule.all_of else " or ").join(parts)
     limits = (
         ("at least {:g}", rule.at_least),
@@ -200,6 +189,5 @@ def _in_words(rule: Rule) -> str:
         ("at or above the state's percentile {:g}", rule.percentile_at_least),
         ("at or below the state's percentile {:g}", rule.percentile_at_most),
     )
-    return f"{rule.column} is " + " and ".join(
-        text.format(limit) for text, limit in limits if limit is not None
-    )
+    given = (text.format(limit) for text, limit in limits if limit is not None)
+    return f"{rule.column} is {' and '.join(given)}"

@@ -6,7 +6,7 @@ It decides which columns are read, and whether each holds people, shares, percen
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -21,6 +21,7 @@ from emberline.study import Floats
 
 POPULATION = "population"
 MEDIAN_INCOME = "median_income"
+# The columns that say where a row is and how many live there, and so are not groups of people.
 ROLES = frozenset({"bus", "tract", "latitude", "longitude", POPULATION})
 RACES = ("hispanic", "white", "black", "indigenous", "asian")
 CENSUS_GROUPS = (*RACES, "uninsured", "low_income")
@@ -49,6 +50,9 @@ MISSING_CODES = (-999, *(-111_111_111 * digit for digit in range(2, 10)))
 ROUNDING_PEOPLE = 0.5
 ROUNDING_SHARE = 0.015
 _POINT_FOR_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+_AMBIGUOUS_POINT = (
+    "ambiguous, since the point could be for decimals or thousands of people. Write 1234 or 1.2340."
+)
 _IF_NO_COUNT = (
     "Correct it; or, if this column is not a count of people, remove it or list the columns to read "
     "in people.columns."
@@ -219,6 +223,7 @@ def bands_among(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
+    """The nearest known name as a question to follow a sentence, or nothing."""
     return f" {did_you_mean(name, known)}".rstrip()
 
 
@@ -267,7 +272,10 @@ def read_count(table: Table, headers: Collection[str]) -> Floats:
         parts.append(table.numbers(header, blank=np.nan, missing=MISSING_CODES, high=1e10))
         table.refuse(parts[-1] < 0, header, f"below 0. {_IF_NO_COUNT}")
         if _may_group_with_points(table, header) and np.nanmax(parts[-1], initial=0) < 1000:
-            _refuse_points_for_thousands(table, header)
+            # Coordinates can have a decimal point in a file whose counts have a point for thousands.
+            cells = table.text(header)
+            if all(_POINT_FOR_THOUSANDS.fullmatch(cell) for cell in cells if "." in cell.strip(".")):
+                table.refuse(["." in cell.strip(".") for cell in cells], header, _AMBIGUOUS_POINT)
     return np.asarray(np.sum(parts, axis=0))
 
 
@@ -276,17 +284,6 @@ def _may_group_with_points(table: Table, header: str) -> bool:
         return table.delimiter in {";", "\t"}
     # A workbook's numeric cells are read without trailing zeros, so 4.200 was typed as text.
     return any("." in cell and cell.endswith("0") for cell in table.text(header))
-
-
-def _refuse_points_for_thousands(table: Table, header: str) -> None:
-    """Coordinates can have a decimal point in a file whose counts have a point for thousands."""
-    cells = table.text(header)
-    if all(_POINT_FOR_THOUSANDS.fullmatch(cell) for cell in cells if "." in cell.strip(".")):
-        table.refuse_cells(
-            header,
-            lambda cell: "." in cell.strip("."),
-            "ambiguous, since the point could be for decimals or thousands of people. Write 1234 or 1.2340.",
-        )
 
 
 def read_value(table: Table, headers: Collection[str]) -> Floats:
@@ -314,8 +311,13 @@ def read_share(table: Table, column: Column) -> Floats:
         return share_of(table, column.count[0], count, total, column.of)
     whole = 1.0 if column.share else 100.0
     parts = [_numbers(table, header, whole, low=0, percent=whole / 100) for header in column.parts]
-    if column.percent and not table.delimiter and 0 < np.nanmax(parts, initial=0) <= 1 + ROUNDING_SHARE:
-        _refuse_workbook_fractions(table, column.parts)
+    # A workbook's cell that loses its percent format turns from 45% into 0.45.
+    suspect = column.percent and not table.delimiter and 0 < np.nanmax(parts, initial=0) <= 1 + ROUNDING_SHARE
+    if suspect and not any("%" in cell for header in column.parts for cell in table.text(header)):
+        raise InputError(
+            f"{table.where}, column {column.parts[0]!r}: this `percent` looks like fractions. Give it as a "
+            "`share` in people.columns; or, if every value is indeed about 1% or less, write each with its %."
+        )
     share = np.sum(parts, axis=0) / whole
     table.refuse(
         share > 1 + ROUNDING_SHARE,
@@ -324,14 +326,6 @@ def read_share(table: Table, column: Column) -> Floats:
         "give the right one in people.columns.",
     )
     return np.asarray(np.minimum(share, 1.0))
-
-
-def _refuse_workbook_fractions(table: Table, headers: Sequence[str]) -> None:
-    if not any("%" in cell for header in headers for cell in table.text(header)):
-        raise InputError(
-            f"{table.where}, column {headers[0]!r}: this `percent` looks like fractions. Give it as a "
-            "`share` in people.columns; or, if every value is indeed about 1% or less, write each with its %."
-        )
 
 
 def share_of(table: Table, header: str, count: Floats, total: Floats, total_header: str) -> Floats:
@@ -351,12 +345,10 @@ def refuse_missing_columns(
         if name in found:
             continue
         absent = [header for header in column.headers if column_key(header) not in keys]
-        fault = (
-            f"there is no column {absent[0]!r}.{suggestion(absent[0], headers)} "
-            "Give the header as the file has it."
-            if absent
-            else "its columns are in different files. Take them all from one."
-        )
+        fault = "its columns are in different files. Take them all from one."
+        if absent:
+            hint = suggestion(absent[0], headers)
+            fault = f"there is no column {absent[0]!r}.{hint} Give the header as the file has it."
         problems.append(f"{where}: people.columns.{name}: {fault}")
     if problems:
         raise InputError(*problems)
@@ -397,12 +389,11 @@ def refuse_other_share(table: Table, header: str, share: Floats) -> None:
         stem = "_".join(word for word in re.findall(r"[^\W_]+", other.casefold()) if not unit_of(word))
         if unit_of(other) and stem == column_key(header) and table.holds_numbers(other):
             stated = read_value(table, [other])
-            differs = np.abs(stated / np.array([[1], [100]]) - share) > _AGREEMENT
-            if 2 * differs.sum(axis=1).min() > np.isfinite(stated + share).sum():
-                fault = (
-                    f"this disagrees with the count in {quoted(header)}. Correct or remove one of the two."
-                )
-                table.refuse(differs[differs.sum(axis=1).argmin()], other, fault)
+            differs_by_unit = (np.abs(stated / whole - share) > _AGREEMENT for whole in (1, 100))
+            differs = min(differs_by_unit, key=np.count_nonzero)
+            if 2 * differs.sum() > np.isfinite(stated + share).sum():
+                remedy = "Correct or remove one of the two."
+                table.refuse(differs, other, f"this disagrees with the count in {quoted(header)}. {remedy}")
 
 
 def check_counts(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,20 +18,18 @@ from emberline.study import Floats, Grid, Ints, Mask, People, Tracts
 
 
 def read_people(
-    section: PeopleSection,
-    grid: Grid,
-    has_load: Mask,
-    sources: Sources,
-    rescale: Callable[[Tracts], Tracts] = lambda tracts: tracts,
+    section: PeopleSection, grid: Grid, has_load: Mask, sources: Sources, customers: Floats | None = None
 ) -> People:
-    """Who lives at each bus. Tracts are split among the buses that `has_load` marks, and then rescaled."""
+    """Who lives at each bus. Tracts are split among buses with load, and scaled to any `customers` there."""
     if section.table is not None:
         tracts = None
-        population, counts = read_bus_table(section.table, section, grid, sources)
+        population, counts = _read_bus_table(section.table, section, grid, sources)
     else:
         from emberline.inputs.people.tracts import at_buses, read_tracts
 
-        tracts = rescale(read_tracts(section, grid, has_load, sources))
+        tracts = read_tracts(section, grid, has_load, sources)
+        if customers is not None:
+            tracts = _as_customers(tracts, customers, sources)
         population = at_buses(tracts, tracts.population, grid)
         counts = {name: at_buses(tracts, count, grid) for name, count in tracts.counts.items()}
     _refuse_unusable(section, counts, has_load, sources)
@@ -49,7 +46,7 @@ def read_people(
     return people
 
 
-def as_customers(customers: Floats, sources: Sources, tracts: Tracts) -> Tracts:
+def _as_customers(tracts: Tracts, customers: Floats, sources: Sources) -> Tracts:
     """Scale each segment's people to its customers, since a feeder serves only some of a tract's people."""
     bus = tracts.link_bus
     people = np.bincount(bus, tracts.population[tracts.link_tract] * tracts.link_weight)
@@ -88,9 +85,9 @@ def _warn_of_gaps(people: People, grid: Grid, has_load: Mask, sources: Sources) 
             f"No people at a bus with load are in {listing(empty)}, so its shed shows as 0."
         )
     kind, known_as = sources.bus_names.plural.capitalize(), sources.bus_names.bus_labels(grid.buses)
-    if (unpeopled := has_load & (people.population == 0)).any():
+    if (uninhabited := has_load & (people.population == 0)).any():
         sources.warnings.append(
-            f"{kind} with load but no people: {listing(known_as[unpeopled])}. "
+            f"{kind} with load but no people: {listing(known_as[uninhabited])}. "
             "Their shed counts overall, and for no group."
         )
     if (unserved := ~has_load & (people.population > 0)).any():
@@ -100,7 +97,7 @@ def _warn_of_gaps(people: People, grid: Grid, has_load: Mask, sources: Sources) 
         )
 
 
-def read_bus_table(
+def _read_bus_table(
     name: str, section: PeopleSection, grid: Grid, sources: Sources
 ) -> tuple[Floats, dict[str, Floats]]:
     """Each bus's population, and its count of each group and index."""
@@ -141,15 +138,10 @@ def read_bus_table(
         return np.bincount(at[at >= 0], values[at >= 0], minlength=len(grid.buses)).astype(float)
 
     read = [bus, *totals, *(header for group in counts for header in columns[group].headers)]
-    sources.assumptions["People"] = (
-        f"Counts per {sources.bus_names.kind} are as given in {name}.{_unread(table, read)}"
-    )
+    sources.assumptions["People"] = f"Counts per {sources.bus_names.kind} are as given in {name}."
+    if unread := [header for header in table.columns if column_key(header) not in map(column_key, read)]:
+        sources.assumptions["People"] += f" Not read as counts of people: {listing(unread, 20)}."
     return by_bus(population), {group: by_bus(count) for group, count in counts.items()}
-
-
-def _unread(table: Table, read: list[str]) -> str:
-    unread = [header for header in table.columns if column_key(header) not in set(map(column_key, read))]
-    return f" Not read as counts of people: {listing(unread, 20)}." if unread else ""
 
 
 def _positions(table: Table, header: str, grid: Grid, sources: Sources) -> Ints:
@@ -183,9 +175,8 @@ def _count(table: Table, column: Column, population: Floats, total_header: str, 
     header = column.parts[0]
     if column.count and column.of is None:
         count = mapping.read_count(table, column.count)
-        mapping.refuse_other_share(
-            table, header, mapping.share_of(table, header, count, population, total_header)
-        )
+        share = mapping.share_of(table, header, count, population, total_header)
+        mapping.refuse_other_share(table, header, share)
         if 0 < np.nan_to_num(count).max(initial=0) <= 1 and population.max() > 100:
             sources.warnings.append(
                 f"{table.where}: column {header!r} is read as a number of people, but is never above 1. "

@@ -13,16 +13,8 @@ import pandas as pd
 
 from emberline.errors import InputError
 from emberline.inputs.people import mapping
-from emberline.inputs.people.agencies import is_optional_column, recognise
-from emberline.inputs.people.mapping import (
-    CEJST_PERCENTILES,
-    CENSUS_GROUPS,
-    POPULATION,
-    PUBLISHED_INDICES,
-    ROLES,
-    Column,
-    PeopleSection,
-)
+from emberline.inputs.people.agencies import Columns, is_optional_column, recognise
+from emberline.inputs.people.mapping import POPULATION, ROLES, Column, PeopleSection
 from emberline.inputs.problems import Problems
 from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import listing, quoted
@@ -42,6 +34,7 @@ _SYNONYMS = {
     "longitude": (_ROLE_HEADERS["longitude"][:4], 0.01),
     POPULATION: (_ROLE_HEADERS[POPULATION][:4], 1.0),
 }
+# A column that the study file maps comes first, then one known by its header, and then the agencies' files.
 _MAPPED_RANK, _OWN_RANK, _LAST_RANK = -1, 0, 99
 
 # A block group's header comes before a tract's, since files of block groups have both.
@@ -85,11 +78,17 @@ class Field:
 
 @dataclass(frozen=True)
 class TractFile:
+    """`mapped` names the entries of `people.columns` that the file supplies."""
+
     name: str
     title: str
     headers: tuple[str, ...]
     mapped: tuple[str, ...]
     fields: tuple[Field, ...]
+
+    @property
+    def ids(self) -> list[str]:
+        return list(self.fields[0].by_tract.index) if self.fields else []
 
 
 def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
@@ -106,7 +105,8 @@ def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
         for key, column in (layout.columns if layout else {}).items()
         if key not in section.columns or key == POPULATION
     }
-    own = _own_columns(rows, section, mapped, published, every=layout is None and mapped.keys() <= ROLES)
+    every = layout is None and mapped.keys() <= ROLES
+    own = _own_columns(rows, section, mapped, published, every=every)
     columns = published | mapping.with_units_from_headers(table, own, section)
     reader = _FieldReader(rows, section, columns.get(POPULATION))
 
@@ -122,19 +122,13 @@ def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
             fields.append(Field(key, *reader.read(key, column), rank, name, origin, plain, unrequested))
     problems.raise_any()
     found = (*mapped, *(["tract"] if table.find(*id_headers) else []))
-    return TractFile(
-        name, f"{name} ({layout.title})" if layout else name, table.columns, found, tuple(fields)
-    )
+    title = f"{name} ({layout.title})" if layout else name
+    return TractFile(name, title, table.columns, found, tuple(fields))
 
 
 def _own_columns(
-    rows: TractRows,
-    section: PeopleSection,
-    mapped: dict[str, Column],
-    published: dict[str, Column],
-    *,
-    every: bool,
-) -> dict[str, Column]:
+    rows: TractRows, section: PeopleSection, mapped: Columns, published: Columns, *, every: bool
+) -> Columns:
     """The columns that the study file asks for, and those that explain themselves by their header."""
     table, own = rows.table, dict(mapped)
     for role, headers in _ROLE_HEADERS.items():
@@ -158,7 +152,7 @@ class _FieldReader:
 
     def __init__(self, rows: TractRows, section: PeopleSection, population: Column | None) -> None:
         self.rows, self.section = rows, section
-        self.table: Table = rows.table
+        self.table = rows.table
         self.tracts = pd.Index(rows.tracts, dtype=object)
         self.total_header = population.parts[0] if population else ""
         self.population = mapping.read_count(self.table, population.parts) if population else None
@@ -169,11 +163,8 @@ class _FieldReader:
             return "value", self._sum(mapping.read_count(table, column.parts))
         if name in _DEGREES:
             degrees = table.numbers(header, blank=np.nan)
-            table.refuse(
-                np.abs(degrees) > _DEGREES[name],
-                header,
-                f"not a {name} in degrees. Correct it; latitude and longitude may have been swapped.",
-            )
+            fault = f"not a {name} in degrees. Correct it; latitude and longitude may have been swapped."
+            table.refuse(np.abs(degrees) > _DEGREES[name], header, fault)
             return "value", self._mean(degrees, self.population, header)
         if mapping.is_value(name, column, self.section):
             return "value", self._mean(mapping.read_value(table, column.parts), self.population, header)
@@ -183,11 +174,11 @@ class _FieldReader:
             return self._count(name, column)
         share = mapping.read_share(table, column)
         weight = mapping.read_count(table, [column.of]) if column.of else self.population
-        return "value" if name in CEJST_PERCENTILES else "share", self._mean(share, weight, header)
+        return "value" if name in mapping.CEJST_PERCENTILES else "share", self._mean(share, weight, header)
 
     def _is_flag(self, name: str, column: Column) -> bool:
         """Whether the column is an index's yes or no, rather than its number of people."""
-        is_index = name in PUBLISHED_INDICES or name in self.section.indices
+        is_index = name in mapping.PUBLISHED_INDICES or name in self.section.indices
         if not is_index or len(column.count) != 1 or column.of is not None:
             return False
         largest, header = np.nanmax(mapping.read_value(self.table, column.count), initial=0), column.count[0]
@@ -200,7 +191,7 @@ class _FieldReader:
         return bool(largest <= 1)
 
     def _is_surely_people(self, name: str) -> bool:
-        return name in CENSUS_GROUPS or name in self.section.columns
+        return name in mapping.CENSUS_GROUPS or name in self.section.columns
 
     def _count(self, name: str, column: Column) -> tuple[Kind, pd.Series]:
         count, header = mapping.read_count(self.table, column.count), column.count[0]
@@ -361,8 +352,7 @@ def _from_parts(table: Table, headers: tuple[str, ...]) -> list[str]:
     parts = []
     for header, digits in zip(headers, _PART_DIGITS, strict=False):
         codes = table.integers(header)
-        table.refuse(
-            (codes < 0) | (codes >= 10**digits), header, f"not a code of {digits} digits. Correct it."
-        )
+        fault = f"not a code of {digits} digits. Correct it."
+        table.refuse((codes < 0) | (codes >= 10**digits), header, fault)
         parts.append([str(code).zfill(digits) for code in codes.tolist()])
     return ["".join(codes) for codes in zip(*parts, strict=True)]

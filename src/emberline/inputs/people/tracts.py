@@ -13,17 +13,8 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.cache import Arrays, cached, content_key
 from emberline.inputs.gis import Features, in_degrees, read_features
-from emberline.inputs.people import mapping
-from emberline.inputs.people.assignment import (
-    FAR_KM,
-    JoinedTracts,
-    Points,
-    assign,
-    join,
-    nearest,
-    select,
-    with_one_connecticut_coding,
-)
+from emberline.inputs.people import assignment, mapping
+from emberline.inputs.people.assignment import FAR_KM, JoinedTracts, Points
 from emberline.inputs.people.indices import index_counts
 from emberline.inputs.people.mapping import MEDIAN_INCOME, RACES, PeopleSection
 from emberline.inputs.people.tract_file import TractFile, plain_id, read_tract_file
@@ -31,7 +22,7 @@ from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import column_key
 from emberline.inputs.text import listing, quoted
-from emberline.study import Buses, Floats, Grid, Mask, Tracts
+from emberline.study import Floats, Grid, Mask, Tracts
 
 WORTH_CACHING_BYTES = 2_000_000
 SMALL_GROUP_PERCENT = 5
@@ -43,7 +34,8 @@ _WEIGHTS = {
 METHOD_VERSION = 6  # raise it whenever the same files would give other tracts
 _PLAIN_FIELDS = ("latitude", "longitude", "population", "link_tract", "link_bus", "link_weight")
 
-DETAIL = 0.01  # of a tract's width: enough for a map, with a fraction of the vertices of a TIGER file
+# Outlines are simplified to within this share of a tract's width, which is enough for a map.
+DETAIL = 0.01
 
 
 def read_tracts(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sources) -> Tracts:
@@ -58,10 +50,13 @@ def read_tracts(section: PeopleSection, grid: Grid, has_load: Mask, sources: Sou
     if sum(path.stat().st_size for path in files.values()) < WORTH_CACHING_BYTES:
         tracts = build(sources)
     else:
-        tracts = cached_tracts(build, section, grid.buses, has_load, sources)
+        hashes = [sources.hashes[name] for name in section.tracts]
+        places = grid.buses.id, grid.buses.latitude, grid.buses.longitude, has_load
+        key = content_key(METHOD_VERSION, section.model_dump_json(), *hashes, *places)
+        tracts = _cached(build, key, sources)
     if section.outlines is None:
         return tracts
-    return replace(tracts, outlines=read_outlines(section.outlines, section.outline_id, tracts.id, sources))
+    return replace(tracts, outlines=_read_outlines(section.outlines, section.outline_id, tracts.id, sources))
 
 
 def at_buses(tracts: Tracts, count: Floats, grid: Grid) -> Floats:
@@ -76,10 +71,10 @@ def _from_files(
     where = f"{sources.study_file}: people.tracts"
     joined = _join_files(files, section, where, sources)
     buses = Points(grid.buses.latitude[has_load], grid.buses.longitude[has_load])
-    chosen = select(joined, buses, section, where, sources.warnings)
+    chosen = assignment.select(joined, buses, section, where, sources.warnings)
     centres = Points(joined.latitude[chosen], joined.longitude[chosen])
-    links = assign(centres, buses, section.weights)
-    if (remote := nearest(buses, centres)[1] > FAR_KM).any():
+    links = assignment.assign(centres, buses, section.weights)
+    if (remote := assignment.nearest(buses, centres)[1] > FAR_KM).any():
         sources.warnings.append(
             f"Buses over {FAR_KM:g} km from every tract, whose people are borrowed from the nearest: "
             f"{listing(grid.buses.id[has_load][remote])}. Check that the files cover the whole grid."
@@ -90,11 +85,8 @@ def _from_files(
     )
     _warn_of_blanks(joined, chosen, sources)
     _warn_of_rounding(joined, chosen, section, sources)
-    counts = (
-        joined.counts
-        | index_counts(joined, chosen, section, sources)
-        | _income_bands(joined, chosen, section)
-    )
+    indices = index_counts(joined, chosen, section, sources)
+    counts = joined.counts | indices | _income_bands(joined, chosen, section)
     return Tracts(
         id=tuple(joined.id[chosen]),
         latitude=centres.latitude,
@@ -111,10 +103,9 @@ def _from_files(
 def _join_files(files: dict[str, Path], section: PeopleSection, where: str, sources: Sources) -> JoinedTracts:
     tables = gather(lambda name: read_tract_file(name, files[name], section), files)
     mapped = {name for table in tables for name in table.mapped}
-    mapping.refuse_missing_columns(
-        section, mapped, [header for table in tables for header in table.headers], str(sources.study_file)
-    )
-    joined = join(with_one_connecticut_coding(tables, sources), where)
+    headers = [header for table in tables for header in table.headers]
+    mapping.refuse_missing_columns(section, mapped, headers, str(sources.study_file))
+    joined = assignment.join(assignment.with_one_connecticut_coding(tables, sources), where)
     plain = {name: count for name, count in joined.counts.items() if joined.used[name][0].plain}
     origin = listing(dict.fromkeys(joined.used[name][0].file for name in plain))
     sources.warnings += mapping.check_counts(plain, joined.population, section, f"{where}: {origin}")
@@ -139,7 +130,7 @@ def _note_overlap(
     joined: JoinedTracts, tables: list[TractFile], section: PeopleSection, sources: Sources
 ) -> None:
     cejst = {table.name for table in tables if table.title.endswith("(CEJST)")}
-    # Its share of white people alone leaves out those who are Hispanic.
+    # Of CEJST's race shares, only that of white people leaves out those who are Hispanic.
     races = [name for name in RACES[2:] if any(f.file in cejst for f in joined.used.get(name, ()))]
     if races:
         sources.assumptions["Races"] = overlap = (
@@ -184,37 +175,26 @@ def _income_bands(joined: JoinedTracts, chosen: Mask, section: PeopleSection) ->
     }
 
 
-def cached_tracts(
-    build: Callable[[Sources], Tracts], section: PeopleSection, buses: Buses, has_load: Mask, sources: Sources
-) -> Tracts:
+def _cached(build: Callable[[Sources], Tracts], key: str, sources: Sources) -> Tracts:
     """The result of `build` with its warnings and assumptions, cached since national files are slow."""
 
-    def compute() -> Arrays:
+    def as_arrays() -> Arrays:
         notes = Sources(sources.study_file)
-        return _pack(build(notes), notes)
+        tracts = build(notes)
+        texts = {
+            "counts": list(tracts.counts),
+            "values": list(tracts.values),
+            "warnings": notes.warnings,
+            "assumptions": notes.assumptions,
+        }
+        return {name: getattr(tracts, name) for name in _PLAIN_FIELDS} | {
+            "id": np.array(tracts.id),
+            "counts": np.array(list(tracts.counts.values())),
+            "values": np.array(list(tracts.values.values())),
+            "words": np.array(json.dumps(texts)),
+        }
 
-    hashes = [sources.hashes[name] for name in section.tracts]
-    places = buses.id, buses.latitude, buses.longitude, has_load
-    key = content_key(METHOD_VERSION, section.model_dump_json(), *hashes, *places)
-    return _unpack(cached("tracts", key, compute), sources)
-
-
-def _pack(tracts: Tracts, sources: Sources) -> Arrays:
-    texts = {
-        "counts": list(tracts.counts),
-        "values": list(tracts.values),
-        "warnings": sources.warnings,
-        "assumptions": sources.assumptions,
-    }
-    return {name: getattr(tracts, name) for name in _PLAIN_FIELDS} | {
-        "id": np.array(tracts.id),
-        "counts": np.array(list(tracts.counts.values())),
-        "values": np.array(list(tracts.values.values())),
-        "words": np.array(json.dumps(texts)),
-    }
-
-
-def _unpack(arrays: Arrays, sources: Sources) -> Tracts:
+    arrays = cached("tracts", key, as_arrays)
     texts = json.loads(arrays["words"].item())
     sources.warnings += texts["warnings"]
     sources.assumptions |= texts["assumptions"]
@@ -226,7 +206,7 @@ def _unpack(arrays: Arrays, sources: Sources) -> Tracts:
     )
 
 
-def read_outlines(
+def _read_outlines(
     name: str, id_field: str | None, tracts: Sequence[str], sources: Sources
 ) -> dict[str, tuple[Floats, ...]]:
     """The (longitude, latitude) rings of each of these tracts, which serve only the report's map."""

@@ -161,7 +161,8 @@ class Table:
         `blank`; without one it is refused. `percent` is what `1%` is worth, where it may be used.
         """
         problems, cells = Problems(), self.text(name)
-        values = plain_numbers(cells, self._decimal_mark)
+        usual_mark = _decimal_mark("1.000", self._marks, self.delimiter)
+        values = _plain_numbers(cells, usual_mark)
         if values is None:
             values = self._written_numbers(name, cells, percent, problems)
             if percent == 1 and (signed := np.array([cell.endswith("%") for cell in cells])).any():
@@ -203,18 +204,14 @@ class Table:
 
         remedy = "Write it as 2020-06-15, or 2020-06-15 13:00 for a time."
         refuse([not each for each in found], f"not a date. {remedy}")
-        refuse(
-            [dates.is_utc(cell) and not cell.count("00:00:00") for cell in cells],
-            "a time in UTC. Convert the column to local time.",
-        )
+        in_utc = [dates.is_utc(cell) and "00:00:00" not in cell for cell in cells]
+        refuse(in_utc, "a time in UTC. Convert the column to local time.")
         orders = [order for order in dates.ORDERS if all(order in each for each in found)]
         if not orders:
             refuse([len(each) == 1 for each in found], f"day and month change places. {remedy}")
         if len(orders) > 1 and not month_first:
-            refuse(
-                [len(set(each.values())) > 1 for each in found],
-                f"ambiguous, since either the day or the month could come first. {remedy}",
-            )
+            unclear = [len(set(each.values())) > 1 for each in found]
+            refuse(unclear, f"ambiguous, since either the day or the month could come first. {remedy}")
         return np.array([each[orders[0]] for each in found], dtype="datetime64[s]")[codes]
 
     def dates(self, name: str) -> NDArray[np.datetime64]:
@@ -250,13 +247,10 @@ class Table:
         self.refuse(repeated, name, "duplicate rows. Keep one of each.")
 
     @cached_property
-    def _proven_marks(self) -> set[str]:
+    def _marks(self) -> set[str]:
+        """The decimal marks that a sample of all the cells proves to be in use."""
         sample = self.cells[:: max(1, self.cells.size // 20_000)]
-        return proven_marks(sample.ravel().tolist())
-
-    @property
-    def _decimal_mark(self) -> str | None:
-        return decimal_mark("1.000", self._proven_marks, self.delimiter)
+        return _proven_marks(sample.ravel().tolist())
 
     def _written_numbers(
         self, name: str, column: list[str], percent: float | None, problems: Problems
@@ -270,7 +264,7 @@ class Table:
             if len(set(each.values())) == 1:
                 values[k] = next(iter(each.values()))
             elif each:
-                mark = decimal_mark(cell, proven or self._proven_marks, self.delimiter)
+                mark = _decimal_mark(cell, proven or self._marks, self.delimiter)
                 values[k], ambiguous[k] = each.get(mark or "", np.inf), mark is None
             elif cell.lower() in BLANKS:
                 values[k] = np.nan
@@ -287,7 +281,7 @@ def _distinct(column: list[str]) -> tuple[list[str], Ints]:
     return list(position), np.fromiter(map(position.__getitem__, column), np.int64, len(column))
 
 
-def plain_numbers(cells: list[str], mark: str | None) -> Floats | None:
+def _plain_numbers(cells: list[str], mark: str | None) -> Floats | None:
     """The fast path for a column of bare numbers and empty cells. None for any other column."""
     if not re.search(rf"[^0-9eE{mark or ''}+-]", "".join(cells)):
         if mark == ",":
@@ -322,7 +316,7 @@ def readings(cell: str, percent: float | None = None) -> dict[str, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
-def proven_marks(cells: Iterable[str]) -> set[str]:
+def _proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     proven: set[str] = set()
     for cell in set(cells):
@@ -332,7 +326,7 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     return proven
 
 
-def decimal_mark(cell: str, proven: set[str], delimiter: str) -> str | None:
+def _decimal_mark(cell: str, proven: set[str], delimiter: str) -> str | None:
     """The decimal mark of a cell such as `1,234`, from those `proven` in its file. None if unclear."""
     if len(proven) > 1:
         return "." if "," not in cell and delimiter in {"", ","} else None

@@ -43,9 +43,8 @@ def moments(cell: str) -> dict[str, datetime]:
 
 
 def _midnight(text: str, order: str) -> datetime:
-    if parts := re.fullmatch(r"(\d{4})[-/.](\w+)[-/.](\d\d?)", text) or re.fullmatch(
-        r"(\d{4})(\d\d)(\d\d)", text
-    ):
+    year_first = re.fullmatch(r"(\d{4})[-/.](\w+)[-/.](\d\d?)", text)
+    if parts := year_first or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         year, month, day = parts.groups()
     elif parts := re.fullmatch(r"(\d\d?)(?:st|nd|rd|th|\.)?[- /]?([a-z]+)[-,./ ]*(\d{4}|\d\d)", text):
         day, month, year = parts.groups()

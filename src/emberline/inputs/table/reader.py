@@ -36,15 +36,14 @@ _OTHER_FORMS = {
 
 _DELIMITERS = "\t;|,"
 _HEAD_CHARACTERS = 2**21
-_BLOCK = 2**20
-
 _HEAD_ROWS = 100
+_BLOCK_CHARACTERS = 2**20
+_BLOCK_CELLS = 500_000
 
 Row = Sequence[str]
 
 _NOTE = re.compile(r"[#*]|[^\W\d]+:? ")
 _MARKED_NOTE = re.compile(r"[#*]|[^\W\d]+: ")
-_BLOCK_CELLS = 500_000
 
 
 @dataclass
@@ -160,8 +159,8 @@ def _find_delimiter(text: str, expected: Collection[str]) -> str:
 def _count_rows(text: str, delimiter: str, where: str) -> int:
     """Count the rows, and refuse too many cells before any memory is taken for them."""
     rows, separators, quoted = int(not text.endswith("\n")), 0, 0
-    for start in range(0, len(text), _BLOCK):
-        parts = text[start : start + _BLOCK].split('"')
+    for start in range(0, len(text), _BLOCK_CHARACTERS):
+        parts = text[start : start + _BLOCK_CHARACTERS].split('"')
         bare = "".join(parts[quoted::2])
         quoted = (quoted + len(parts) - 1) % 2
         rows, separators = rows + bare.count("\n"), separators + bare.count(delimiter)
@@ -171,13 +170,10 @@ def _count_rows(text: str, delimiter: str, where: str) -> int:
 
 def _split_rows(text: str, delimiter: str, where: str) -> Iterator[Row]:
     # An empty line is added. If it does not come out as the last row, a quotation mark never closed.
-    def lines() -> Iterator[str]:
-        yield from _lines(text if text.endswith("\n") else text + "\n")
-        yield "\n"
-
+    lines = chain(_lines(text if text.endswith("\n") else text + "\n"), ["\n"])
     number, row = 0, []
     try:
-        for row in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
             number += 1
             yield row
     except csv.Error:

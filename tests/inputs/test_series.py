@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.inputs.load.test_load import mw
+from tests.inputs.test_load import mw
 
 HOURS = range(1, 25)
 
