@@ -4,8 +4,8 @@ from emberline.solving.methods import choosing, fast
 
 
 @pytest.fixture(autouse=True)
-def whole_ladder(monkeypatch):
-    """A tiny grid is handed to the direct method, which would leave the ladder untested."""
+def all_levels(monkeypatch):
+    """A tiny grid is handed to the direct method, which would leave the relaxation levels untested."""
     monkeypatch.setattr(fast, "_SIZE_TO_TAKE_WHOLE", 0)
 
 

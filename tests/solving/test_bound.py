@@ -12,12 +12,11 @@ from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Request, solve_milp
-from emberline.solving.bound import branching, ladder, subproblem
-from emberline.solving.bound.circulation import costly_cycles
-from emberline.solving.bound.congestion import congestion
-from emberline.solving.bound.cutsets import rounded
-from emberline.solving.bound.master import build_master
-from emberline.solving.bound.scenario import Resolution
+from emberline.solving.bound import levels, relaxation, subproblem
+from emberline.solving.bound.formulation import build_relaxed_milp
+from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
+from emberline.solving.bound.relaxation import rounded
+from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
 from tests.grids import HIGH, line, random_study, tiny_study, with_random_sites
 from tests.solving.enumeration import Enumeration
@@ -30,8 +29,8 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 def as_if_large(monkeypatch):
     """Take the paths of a large grid: shortlists, split proofs, divisible lines and cycles."""
     monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
-    monkeypatch.setattr(branching, "_SHORTLIST", 1)
-    monkeypatch.setattr(ladder, "_BRANCHES_TO_TAKE_WHOLE", 0)
+    monkeypatch.setattr(relaxation, "_SHORTLIST", 1)
+    monkeypatch.setattr(levels, "_BRANCHES_TO_TAKE_WHOLE", 0)
 
 
 @pytest.mark.slow
@@ -79,22 +78,22 @@ def suggested_rows(problem, rng):
         on = ~Investments(problem.choices & (rng.random(len(branches)) < 0.6)).classes(study, 0).high
         weights = rng.uniform(0.2, 1, len(study.grid.buses))
         cycles += costly_cycles(study.grid, on, day.at_peak(~on, weights), problem.space.switchable(0), 4)
-        for lawful in (problem.space.always_on(0), on & ~problem.space.switchable(0)):
-            rows.append(congestion(problem, 0, on, lawful, day.peak, weights))
+        for under_kvl in (problem.space.always_on(0), on & ~problem.space.switchable(0)):
+            rows.append(benders_cut(problem, 0, on, under_kvl, day.peak, weights))
     flows = Resolution.coarsest(problem, 0, rng.random(len(branches)) < 0.8)
-    return flows, {"cycles": tuple(cycles), "congestion": tuple(filter(None, rows))}
+    return flows, {"cycles": tuple(cycles), "benders_cuts": tuple(filter(None, rows))}
 
 
 def relaxed(problem, resolution):
     goal = goal_of(problem)
-    model = build_master(problem, goal, goal.pieces, {0: resolution}, False).formulation
+    model = build_relaxed_milp(problem, goal, goal.pieces, {0: resolution}, False).formulation
     return solve_milp(model.builder.build(), Request(gap=0), "highs", Control()).bound / model.unit
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_sites", [False, True])
-def test_rows_for_the_voltage_law_lift_the_bound_but_never_past_the_optimum(has_sites):
-    lifted = {"cycles": 0, "congestion": 0}
+def test_rows_for_kvl_lift_the_bound_but_never_past_the_optimum(has_sites):
+    lifted = {"cycles": 0, "benders_cuts": 0}
     for seed in range(12):
         study = with_random_sites(congested_study(seed), seed) if has_sites else congested_study(seed)
         problem = Problem(study, PRESETS["E-M6" if seed % 5 == 0 else "BL-M1"], 20 if seed % 3 else 10)

@@ -8,11 +8,10 @@ import pytest
 from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.results.plan import baseline_from
-from emberline.solving import Options, solve_problem
+from emberline.solving import Options, explaining, solve_problem
 from emberline.solving.backends.control import Control
-from emberline.solving.dispatch import quadratic
+from emberline.solving.dispatch import ties
 from emberline.solving.dispatch.horizon import Dispatcher
-from emberline.solving.explaining import tie_ranges
 from emberline.study import Profile
 from tests.grids import line, random_study, switching, tiny_study
 from tests.solving.enumeration import Enumeration
@@ -115,7 +114,7 @@ def test_a_tie_range_whose_search_is_cut_short_says_so(monkeypatch):
     study = tiny_study([0, 20, 30, 25, 25], {0: 60}, [line(0, bus) for bus in range(1, 5)], counts=counts)
     problem = Problem(study, PRESETS["E-M6"], 0)
     assert solve_problem(problem, Options()).explanation.tie_range["svi"] == pytest.approx((0, 0.8), abs=1e-5)
-    monkeypatch.setattr(tie_ranges, "_PASSES_WHEN_SMALL", 1)
+    monkeypatch.setattr(explaining, "_PASSES_WHEN_SMALL", 1)
     with pytest.warns(RuntimeWarning, match="wider than shown for: .*svi"):
         solve_problem(problem, Options())
 
@@ -125,10 +124,10 @@ def sharing(*rows):
     bounds = np.array([-8.0, 0, -1]), np.array([2.0, 30, 1])
     nothing = np.zeros(0)
     curvature, start = np.array([1 / 10, 1 / 30, 0]), np.array([8.0, 0, 5])
-    return quadratic.Step(curvature, start, bounds, np.array(rows), np.zeros((0, 3)), (nothing, nothing))
+    return ties.Step(curvature, start, bounds, np.array(rows), np.zeros((0, 3)), (nothing, nothing))
 
 
-@pytest.mark.parametrize("failing", ["_by_interior_point", "_by_linear_steps"])
+@pytest.mark.parametrize("failing", ["_by_interior_point", "_by_wolfe"])
 @pytest.mark.parametrize(
     ("rows", "moved"),
     [
@@ -138,5 +137,5 @@ def sharing(*rows):
     ],
 )
 def test_either_method_alone_breaks_a_tie(monkeypatch, failing, rows, moved):
-    monkeypatch.setattr(quadratic, failing, lambda *args, **options: None)
-    assert quadratic.best_step(sharing(*rows))[:2] == pytest.approx([-moved, moved], abs=1e-6)
+    monkeypatch.setattr(ties, failing, lambda *args, **options: None)
+    assert ties.best_step(sharing(*rows))[:2] == pytest.approx([-moved, moved], abs=1e-6)

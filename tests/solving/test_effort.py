@@ -15,9 +15,8 @@ from emberline.solving.backends.control import Control
 from emberline.solving.bound import subproblem
 from emberline.solving.dispatch import ties
 from emberline.solving.methods import fast
-from emberline.solving.search.planning import plan_shutoffs
-from emberline.solving.search.switching import DaySearch
-from emberline.solving.state.run import Run
+from emberline.solving.search.switching import DaySearch, plan_shutoffs
+from emberline.solving.state import Run
 from tests.grids import HIGH, line, tiny_study
 
 
@@ -49,7 +48,7 @@ def test_a_day_is_searched_again_only_when_its_lines_change(monkeypatch):
     assert days_searched(nothing) == {0, 1}
     assert days_searched(nothing) == set()
     assert days_searched(run.problem.classes.high[0].copy()) == {0}
-    assert run.best.value == 0
+    assert run.incumbent.value == 0
 
 
 def test_the_cap_is_restored_only_on_the_day_when_it_costs_shed():
@@ -63,14 +62,14 @@ def test_the_cap_is_restored_only_on_the_day_when_it_costs_shed():
     method = fast.FastMethod(run)
     method.solve()
     assert run.closed
-    assert run.best.value == pytest.approx(30 / (85 * 1.5))
+    assert run.incumbent.value == pytest.approx(30 / (85 * 1.5))
     assert [resolution.switched.any() for resolution in method._subproblems[0].resolutions.values()] == [
         False,
         True,
     ]
 
 
-def test_lines_that_the_voltage_law_spoils_give_way_to_others_with_no_deeper_proof():
+def test_lines_that_kvl_spoils_give_way_to_others_with_no_deeper_proof():
     # Beside the town's 20 MW line, the cheaper choice would draw only 2 MW. It leaves money for a spur.
     ways = [line(0, 1, x=1, risk=HIGH, cost=10), line(0, 1, x=0.01, risk=HIGH, cost=11)]
     spurs = [line(0, bus, risk=HIGH, cost=1) for bus in range(2, 202)]
@@ -79,12 +78,12 @@ def test_lines_that_the_voltage_law_spoils_give_way_to_others_with_no_deeper_pro
     method = fast.FastMethod(run)
     method.solve()
     assert run.closed
-    assert np.flatnonzero(run.best.decisions.buried).tolist() == [1]
-    assert method._subproblems[0].is_light
+    assert np.flatnonzero(run.incumbent.decisions.buried).tolist() == [1]
+    assert method._subproblems[0].is_network_flow
 
 
 def test_a_slow_proof_that_gains_nothing_ends_only_a_run_with_no_time_limit(monkeypatch):
-    # Restoring the cap gains nothing, since the shed comes from the voltage law on the two safe lines.
+    # Restoring the cap gains nothing, since the shed comes from KVL on the two safe lines.
     lines = [line(0, 1, x=0.1, rating=20), line(0, 1, x=0.1, rating=100), *[line(0, 2, risk=10)] * 2]
     problem = Problem(tiny_study([0, 80, 5], {0: 100}, lines, cap=15), PRESETS["BL-M0"], 0)
     monkeypatch.setattr(subproblem, "_ROWS_OF_A_SLOW_PROOF", 0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emberline.model.program import Builder
-from emberline.solving.backends import highs, tree
+from emberline.solving.backends import highs
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import pass_program
 from emberline.solving.backends.milp import Ending, Request, solve_milp
@@ -55,10 +55,10 @@ def misjudge_with_presolve(monkeypatch):
         pass_program(solver, program, integer=integer)
 
     def presolved(program):
-        return tree.Presolved(replace(program, row_lower=program.row_lower + 1e6), 0.0, None)
+        return highs.Presolved(replace(program, row_lower=program.row_lower + 1e6), 0.0, None)
 
     monkeypatch.setattr(highs, "pass_program", passed)
-    monkeypatch.setattr(tree, "presolved", presolved)
+    monkeypatch.setattr(highs, "presolved", presolved)
 
 
 @pytest.mark.parametrize("lean", [False, True])

@@ -15,8 +15,8 @@ from emberline.model.verify import investment_faults, switching_faults
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem, write_mps
 from emberline.solving.backends.control import Stopped
-from emberline.solving.bound.dominance import undominated
-from emberline.solving.methods import radial
+from emberline.solving.bound.formulation import undominated
+from emberline.solving.methods import direct
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.search import polishing
 from emberline.store import plan_json
@@ -280,7 +280,7 @@ def test_an_option_that_makes_the_problem_too_hard_leaves_the_plan_without_it(mo
             raise Stopped
         solve_directly(run, *solver)
 
-    monkeypatch.setattr(radial, "solve_directly", out_of_time_with_sites)
+    monkeypatch.setattr(direct, "solve_directly", out_of_time_with_sites)
     study = with_measures(tree_study([-1, -1], [10, 10], risk=150.0), covered=(0.5, 0.5))
     plan = solved(replace(study, sites=(site(study, "battery", hours=4),)), 10, time_limit=600)
     assert (plan.objective, taken(plan)) == (0, [[1, 0], [1, 1]])

@@ -15,7 +15,7 @@ from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.lp import Lp
 from emberline.solving.bound.closures import price
-from emberline.solving.methods import radial
+from emberline.solving.methods import direct
 from emberline.study import Measure
 from tests.grids import HIGH, site, tree_study, with_weights
 from tests.solving.enumeration import Enumeration
@@ -117,8 +117,8 @@ def optimum(problem, paid, shed, live):
 @pytest.mark.parametrize("seed", (2, 4, 5, 7))
 def test_small_trees_agree_with_enumeration(monkeypatch, seed, recorded):
     if seed % 2:
-        monkeypatch.setattr(radial, "_MANY_CHOICES", 0)
-        monkeypatch.setattr(radial, "_SHORTLISTS", (1,))
+        monkeypatch.setattr(direct, "_MANY_CHOICES", 0)
+        monkeypatch.setattr(direct, "_SHORTLISTS", (1,))
     study = random_tree(seed, recorded=recorded)
     found = [np.array(column) for column in zip(*outcomes(study), strict=True)]
     before = solve_problem(baseline_problem(study), EXACT)

@@ -14,11 +14,11 @@ from emberline.model.verify import verify
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
-from emberline.solving.bound import branching, ladder, subproblem
+from emberline.solving.bound import levels, relaxation, subproblem
 from emberline.solving.dispatch import schedule
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.methods import fast
-from emberline.solving.state.run import Run
+from emberline.solving.state import Run
 from tests.grids import HIGH, line, random_study, site, tiny_study, with_random_sites
 from tests.solving.test_enumeration import models_for
 
@@ -115,8 +115,8 @@ def test_the_eleven_models_agree_with_the_direct_method(all_options_at_once, see
 @pytest.mark.parametrize("seed", range(20, 23))
 def test_the_paths_of_a_large_grid_keep_the_bound_true(all_options_at_once, monkeypatch, seed):
     monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
-    monkeypatch.setattr(branching, "_SHORTLIST", 1)
-    monkeypatch.setattr(ladder, "_BRANCHES_TO_TAKE_WHOLE", 0)
+    monkeypatch.setattr(relaxation, "_SHORTLIST", 1)
+    monkeypatch.setattr(levels, "_BRANCHES_TO_TAKE_WHOLE", 0)
     monkeypatch.setattr(fast, "_SIZE_TO_FINISH_WHOLE", 0)
     monkeypatch.setattr(schedule, "SMALL_ISLAND", 2)
     monkeypatch.setattr(Run, "is_small", False)

@@ -11,7 +11,7 @@ from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Stopped
 from emberline.solving.methods import choosing, fast
-from emberline.solving.search.rule_of_thumb import rule_of_thumb
+from emberline.solving.search.investments import rule_of_thumb
 from emberline.solving.strategies import STRATEGIES
 from tests.grids import HIGH, MEDIUM, line, tiny_study
 from tests.solving.enumeration import Enumeration
@@ -37,7 +37,7 @@ def test_a_wide_absolute_gap_ends_the_run_before_any_proof(absolute_gap, is_clos
     assert (plan.bound == 0) == is_closed
 
 
-def test_the_doubt_lies_on_the_day_and_the_line_where_the_voltage_law_sheds(no_search):
+def test_the_gap_lies_on_the_day_and_the_line_where_kvl_sheds(no_search):
     """Flows alone serve both days. On the second, the weak line takes half of the flow and fills."""
     lines = [line(0, 1, rating=20), line(0, 1, rating=100), line(1, 2, risk=MEDIUM)]
     study = tiny_study([0, 100, 0], {0: 200}, lines, factors=[[0.3], [1.0]])
@@ -60,7 +60,7 @@ def test_a_small_grid_that_one_round_leaves_open_goes_to_the_direct_method(monke
     assert handed
 
 
-def test_an_open_plan_keeps_its_worths_when_time_runs_out_on_the_tie_ranges(monkeypatch):
+def test_an_open_plan_keeps_its_investment_values_when_time_runs_out_on_the_tie_ranges(monkeypatch):
     def out_of_time(run, plan):
         raise Stopped
 

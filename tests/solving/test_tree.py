@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from emberline.model.program import Builder
-from emberline.solving.backends import tree
+from emberline.solving.backends import highs
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Ending, Request
 from tests.solving.enumeration import minimiser
@@ -52,26 +52,26 @@ def test_every_way_of_ending_gives_a_true_bound(seed):
     optimum, bounds, solutions = optimum_of(program), [], []
     exact = Request(gap=1e-9, on_bound=bounds.append, on_solution=solutions.append)
 
-    found = tree.search(program, exact, Control())
+    found = highs.branch_and_bound(program, exact, Control())
     assert found.ending is Ending.REACHED_GAP
     assert program.cost @ found.x == pytest.approx(optimum)
     assert found.bound == pytest.approx(optimum)
 
-    above = tree.search(program, replace(exact, cutoff=optimum * 1.001), Control())
+    above = highs.branch_and_bound(program, replace(exact, cutoff=optimum * 1.001), Control())
     assert program.cost @ above.x == pytest.approx(optimum)
 
-    below = tree.search(program, replace(exact, cutoff=optimum * 0.999), Control())
+    below = highs.branch_and_bound(program, replace(exact, cutoff=optimum * 0.999), Control())
     assert (below.x, below.bound) == (None, optimum * 0.999)
 
-    rough = tree.search(program, replace(exact, gap=0.2), Control())
+    rough = highs.branch_and_bound(program, replace(exact, gap=0.2), Control())
     assert 0.8 * program.cost @ rough.x - 1e-6 <= rough.bound <= optimum + 1e-6
 
     for nodes in (0, 1, 2, 5):
-        bounds.append(tree.search(program, replace(exact, nodes=nodes), Control()).bound)
+        bounds.append(highs.branch_and_bound(program, replace(exact, nodes=nodes), Control()).bound)
     assert max(bounds) <= optimum + 1e-6
     assert all(is_feasible(program, x) for x in solutions)
 
 
 def test_a_search_that_is_stopped_claims_nothing():
-    found = tree.search(towns_behind_lines(0), Request(gap=1e-9), Control(deadline=0))
+    found = highs.branch_and_bound(towns_behind_lines(0), Request(gap=1e-9), Control(deadline=0))
     assert (found.ending, found.x, found.bound) == (Ending.CUT_SHORT, None, -np.inf)

@@ -6,13 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from emberline.results.solution import GapShare
-from emberline.solving.explaining.doubts import doubts
-from emberline.solving.explaining.tie_ranges import no_ties, tie_ranges
+from emberline.solving.explaining import attribute_gap, no_ties, tie_ranges
+from emberline.solving.methods.direct import solve_radial
 from emberline.solving.methods.fast import solve_fast
-from emberline.solving.methods.radial import solve_radial
 from emberline.solving.search.polishing import polish_with_power_flow, polish_without_power_flow
-from emberline.solving.state.memory import Candidate
-from emberline.solving.state.run import Run
+from emberline.solving.state import Candidate, Run
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Strategy:
 
 
 STRATEGIES = {
-    "power flow": Strategy(solve_fast, polish_with_power_flow, doubts, tie_ranges),
+    "power flow": Strategy(solve_fast, polish_with_power_flow, attribute_gap, tie_ranges),
     # The switching settles the shed, so an open gap lies in the investments alone, and no dispatches tie.
     "connectivity": Strategy(solve_radial, polish_without_power_flow, lambda run, plan: (), no_ties),
 }

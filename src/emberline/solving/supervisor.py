@@ -18,22 +18,23 @@ from emberline.results.plan import Plan
 from emberline.results.solution import Explanation, GapShare, Status, relative_gap
 from emberline.solving.backends.control import Control, Stopped, cores
 from emberline.solving.backends.milp import solver_version
-from emberline.solving.checks.arguments import check_options, check_problem
-from emberline.solving.checks.infeasibility import require_consistent_rules
-from emberline.solving.explaining.explanation import explain
+from emberline.solving.checks import check_options, check_problem, require_consistent_rules
+from emberline.solving.explaining import explain
 from emberline.solving.methods import choosing
 from emberline.solving.methods.ordering import in_standard_order
-from emberline.solving.state.memory import Memory
-from emberline.solving.state.options import Options, Progress
-from emberline.solving.state.run import Run
+from emberline.solving.state import Memory, Options, Progress, Run
 from emberline.solving.strategies import STRATEGIES
 
-_POLL_SECONDS = 0.1  # soon enough for a person at the keyboard
-_GRACE_SECONDS = 0.5  # for the solver to stop, before its plan is taken without it
-_MOST_RESERVE = 0.12  # of the time limit, for explaining: the plan itself matters more
-_TIDYING, _TIDYING_WHEN_OPEN = 0.5, 0.1  # of the time that is left; an open plan has only the reserve
-_HANDING_OVER_SECONDS, _HANDING_OVER_PART = 4.0, 0.01  # the less: to pass on what is explained by then
-_RESERVE_MARGIN = 1.5  # on the slowest dispatch so far, as each new topology starts cold
+_POLL_SECONDS = 0.1  # How often the caller's thread reports progress and looks for an interrupt.
+_GRACE_SECONDS = 0.5  # How long a cancelled solver has to stop, before the incumbent is returned without it.
+_MAX_EXPLAINING_SHARE = 0.12  # At most this share of the time limit is held back for explaining the plan.
+_POLISHING_SHARE = 0.5  # Polishing may take this share of the time that is left once the gap is closed.
+# The same share while the gap is open, when only the time held back is left.
+_POLISHING_SHARE_WHEN_OPEN = 0.1
+# Explaining stops this long before the time limit, so that its results can be returned.
+_HANDING_OVER_SECONDS = 4.0
+_HANDING_OVER_SHARE = 0.01  # That margin is at most this share of the time limit.
+_RESERVE_MARGIN = 1.5  # Safety factor on the slowest dispatch so far, since each new topology starts cold.
 
 _thread_pools = cache(ThreadpoolController)  # finding them takes longer than a small solve
 
@@ -86,7 +87,7 @@ class _Solve:
         self._stalled = False
         self._search_seconds: float | None = None
         self._explanation: Explanation | None = None
-        self._doubts: tuple[GapShare, ...] = ()
+        self._gap_shares: tuple[GapShare, ...] = ()
         self._failure: BaseException | None = None
 
     def supervise(
@@ -122,22 +123,22 @@ class _Solve:
             with suppress(Stopped):
                 self._search(starts)
             self._searching, self._search_seconds = False, self._seconds
-            if run.best is None:
+            if run.incumbent is None:
                 return
             if not run.closed:
-                self._found_plan()  # with the last bound, as a caller may not wait out the rest
+                self._found_plan()  # pass on the last bound, in case the caller stops waiting
             left = max(deadline - time.monotonic(), 0)
-            part = _TIDYING if run.closed else _TIDYING_WHEN_OPEN
+            part = _POLISHING_SHARE if run.closed else _POLISHING_SHARE_WHEN_OPEN
             control.deadline = time.monotonic() + (left * part if run.options.explain else left)
             run.stage = "tidying the plan"
             with suppress(Stopped):
                 strategy.polish(run)
             run.finish()
-            control.deadline = deadline - min(_HANDING_OVER_SECONDS, _HANDING_OVER_PART * self._limit)
+            control.deadline = deadline - min(_HANDING_OVER_SECONDS, _HANDING_OVER_SHARE * self._limit)
             with suppress(Stopped):
-                self._doubts = () if run.closed else strategy.attribute_gap(run, run.best)
+                self._gap_shares = () if run.closed else strategy.attribute_gap(run, run.incumbent)
                 self._explanation = (
-                    explain(run, run.best, strategy.tie_ranges) if run.options.explain else None
+                    explain(run, run.incumbent, strategy.tie_ranges) if run.options.explain else None
                 )
         except BaseException as error:
             self._failure = error
@@ -153,13 +154,15 @@ class _Solve:
         self._stalled = True  # unless the gap is closed, which polishing can still undo
 
     def _found_plan(self) -> None:
-        run, best = self.run, self.run.best_known
-        if self._searching and best is not None and run.options.explain:
-            # Stop searching early enough to explain the plan: a line or a group costs part of a
-            # dispatch, but a group several where shed may be rewarded.
-            lines, counts = best.decisions.investments.taken.sum(), len(run.problem.study.people.counts)
+        run, incumbent = self.run, self.run.plan_to_report
+        if self._searching and incumbent is not None and run.options.explain:
+            # Stop searching early enough to explain the plan. A line or a group costs part of a
+            # dispatch, but a group costs several where shed may be rewarded.
+            lines, counts = incumbent.decisions.investments.taken.sum(), len(run.problem.study.people.counts)
             dispatches = lines / 3 + counts * (2 if run.goal.may_reward_shed else 0.25) + 5
-            reserve = min(_MOST_RESERVE * self._limit, _RESERVE_MARGIN * dispatches * run.dispatch_seconds)
+            reserve = min(
+                _MAX_EXPLAINING_SHARE * self._limit, _RESERVE_MARGIN * dispatches * run.dispatch_seconds
+            )
             self._control.deadline = self._began + self._limit - reserve
         with self._handing_over:
             if self._on_plan is not None:
@@ -170,17 +173,19 @@ class _Solve:
         return time.monotonic() - self._began
 
     def _progress(self) -> Progress:
-        best = self.run.best_known
-        bound = self.run.bound_for(best)
-        objective, gap = (None, None) if best is None else (best.value, relative_gap(best.value, bound))
+        incumbent = self.run.plan_to_report
+        bound = self.run.bound_for(incumbent)
+        objective, gap = (
+            (None, None) if incumbent is None else (incumbent.value, relative_gap(incumbent.value, bound))
+        )
         return Progress(self.run.stage, objective, bound, gap, self._seconds)
 
     def _plan(self, status: Status) -> Plan:
-        run, best, options = self.run, self.run.best_known, self.run.options
-        if best is None:
+        run, incumbent, options = self.run, self.run.plan_to_report, self.run.options
+        if incumbent is None:
             raise NoPlanError(_NO_PLAN[status])
-        bound = run.bound_for(best)
-        if status != "interrupted" and relative_gap(best.value, bound) <= run.allowed_gap:
+        bound = run.bound_for(incumbent)
+        if status != "interrupted" and relative_gap(incumbent.value, bound) <= run.allowed_gap:
             status = "within_gap"
         provenance: dict[str, object] = {
             "method": options.method,
@@ -188,12 +193,18 @@ class _Solve:
             "seconds": round(self._seconds, 3),
             "search_seconds": round(self._search_seconds or self._seconds, 3),
         }
-        if run.disproved_by(best):
+        if run.disproved_by(incumbent):
             provenance["dropped_a_bound"] = True
         plan = Plan(
-            run.problem, best.decisions, best.dispatch.shed, bound, status, self._explanation, provenance
+            run.problem,
+            incumbent.decisions,
+            incumbent.dispatch.shed,
+            bound,
+            status,
+            self._explanation,
+            provenance,
         )
-        return replace(plan, gap_shares=self._doubts, site_output=best.dispatch.sites)
+        return replace(plan, gap_shares=self._gap_shares, site_output=incumbent.dispatch.sites)
 
 
 _NO_PLAN = {

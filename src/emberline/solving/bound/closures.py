@@ -18,8 +18,8 @@ from emberline.model.program import ABSENT, Builder, Program
 from emberline.solving.backends.lp import Lp
 from emberline.study import Floats, Ints, Mask
 
-_WHOLE = 1e9  # SciPy's maximum flow is in 32-bit integers
-_PENALTY = 1e3  # on a missed row, far above any price, so that the small LP always has prices
+_CAPACITY_SCALE = 1e9  # Capacities are scaled to this, since SciPy's maximum flow is in 32-bit integers.
+_PENALTY = 1e3  # The cost of violating a row. It is far above any dual, and keeps the small LP feasible.
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +105,14 @@ def _best_closure(cost: Floats, tail: Ints, head: Ints, is_free: Mask, is_one: M
     Capacities are rounded down, so the flow is feasible, and the floor true.
     """
     gain, loss = (-cost).clip(min=0) * is_free, cost.clip(min=0) * is_free
-    unit, source, sink = _WHOLE / (gain.sum() or 1.0), len(cost), len(cost) + 1
+    unit, source, sink = _CAPACITY_SCALE / (gain.sum() or 1.0), len(cost), len(cost) + 1
     node = np.where(is_free, np.arange(len(cost)), np.where(is_one, source, sink))
     start = np.r_[node[tail], np.full(len(cost), source), node]
     end = np.r_[node[head], node, np.full(len(cost), sink)]
-    capacity = np.floor(np.r_[np.full(len(tail), _WHOLE), gain * unit, loss * unit])
+    capacity = np.floor(np.r_[np.full(len(tail), _CAPACITY_SCALE), gain * unit, loss * unit])
     real = (capacity > 0) & (start != sink) & (end != source) & (start != end)
     graph = sparse.csr_array((capacity[real], (start[real], end[real])), shape=(sink + 1,) * 2)
-    graph.data = graph.data.clip(max=_WHOLE)
+    graph.data = graph.data.clip(max=_CAPACITY_SCALE)
     graph = graph.astype(np.int32)
     found = maximum_flow(graph, source, sink)
     taken = np.zeros(sink + 1, dtype=bool)

@@ -8,27 +8,33 @@ import numpy as np
 
 from emberline.model.investments import Decisions
 from emberline.solving.backends.milp import Ending, Request
-from emberline.solving.bound.branching import prove, rounded_solution, same_lines_solution, shortlist_solution
-from emberline.solving.bound.dominance import freed_days, undominated
-from emberline.solving.bound.ladder import LADDER, Rung, climb
-from emberline.solving.bound.master import build_master
-from emberline.solving.bound.refining import split_clusters, unmerge
-from emberline.solving.bound.relaxation import Relaxation, relax
-from emberline.solving.bound.scenario import Resolution
-from emberline.solving.state.run import Run
+from emberline.solving.bound.formulation import build_relaxed_milp, freed_days, undominated
+from emberline.solving.bound.levels import HIGHER_LEVELS, Level, raise_level
+from emberline.solving.bound.refinement import split_clusters, unmerge
+from emberline.solving.bound.relaxation import (
+    Relaxation,
+    prove,
+    relax,
+    rounded_solution,
+    same_lines_solution,
+    shortlist_solution,
+)
+from emberline.solving.bound.snapshot import Resolution
+from emberline.solving.state import Run
 from emberline.study import Floats, Mask
 
 _FEW_CHOICES = 40  # up to this many, the solver needs no shortlist to start from
-_MANY_SWITCHES = 300  # on a day: with more, the solver is long in finding any solution
-_NODES_WITHOUT_TIME_LIMIT = 10_000  # an unattended run must end
-_NODE_ROWS_WITHOUT_TIME_LIMIT = 30_000_000  # likewise, where a node's time grows with the rows
-_ROWS_OF_A_SLOW_PROOF = 10_000  # with switching, so large a MILP is not worth repeating for little
+_MANY_SWITCHES = 300  # With more status variables on a day, the solver is slow to find any solution.
+_NODES_WITHOUT_TIME_LIMIT = 10_000  # Node limit of a network-flow relaxation, so that an unattended run ends.
+_NODE_ROWS_WITHOUT_TIME_LIMIT = 30_000_000  # Limit on nodes times rows at the higher levels.
+_ROWS_OF_A_SLOW_PROOF = 10_000  # A larger MILP with switching is not solved again for a small gain.
 
-# These are parts of the run's gap.
-_SPOILED = 1 / 2  # a rise at which the last choice of lines is no longer good enough
-_BETTER = 1 / 10  # what a new choice must gain to be worth planning
-_HIDDEN_BY_DETAIL = 1 / 30  # what a merged bottleneck or a missing piece may hide: both are cheap to mend
-_HIDDEN_BY_AVERAGING = 0.3  # more, since each cluster is another copy of the grid
+# Choose lines again if refinement raises the last choice's value by this share of the gap.
+_RECHOOSE_GAP_SHARE = 1 / 2
+_MIN_GAIN_SHARE = 1 / 10  # A new choice of lines must gain this share of the gap.
+# Merged buses, or a missing piece of the objective, may hide this share of the gap.
+_MERGING_TOLERANCE = 1 / 30
+_AVERAGING_TOLERANCE = 0.3  # Averaging may hide more, since each cluster adds a copy of the grid.
 
 
 class Subproblem:
@@ -44,7 +50,7 @@ class Subproblem:
         self._solved: tuple[Relaxation, Floats] | None = None
         self._proven: tuple[Relaxation, float] | None = None
         self._strict = False
-        self._whole_lines = False
+        self._integral = False
 
     @property
     def relaxation(self) -> Relaxation:
@@ -53,12 +59,14 @@ class Subproblem:
             run = self._run
             offered = undominated(run.problem) if self._ignores_switching else run.problem.choices
             terms = self._pieces, self.resolutions, self._divisible, offered
-            master = build_master(run.problem, run.goal, *terms, whole_units=not self._has_parts_of_units)
-            found = self._relaxation = relax(run, master)
+            milp = build_relaxed_milp(
+                run.problem, run.goal, *terms, whole_units=not self._has_fractional_units
+            )
+            found = self._relaxation = relax(run, milp)
             if found.root is None:
                 self._raise_bound(np.inf)
             else:
-                self._raise_bound(found.root.objective / found.master.formulation.unit)
+                self._raise_bound(found.root.objective / found.milp.formulation.unit)
                 self._refine(found, found.root.x, split=False)
         return self._relaxation
 
@@ -69,30 +77,32 @@ class Subproblem:
 
     @property
     def value(self) -> float:
-        """What the relaxation makes of its latest solution."""
+        """The relaxation's objective at its latest solution."""
         if self._solved is None:
             return np.inf
-        formulation = self._solved[0].master.formulation
+        formulation = self._solved[0].milp.formulation
         return float(self._solved[1][formulation.level]) / formulation.unit
 
     @property
-    def is_light(self) -> bool:
-        """Whether it has little more than flows in it, and so few on-off variables."""
+    def is_network_flow(self) -> bool:
+        """Whether it is still close to a network-flow model, with few status variables."""
         return not any(day.switched.any() or day.exact for day in self.resolutions.values())
 
     @property
     def _ignores_switching(self) -> bool:
-        return self.is_light and not any(day.cycles or day.congestion for day in self.resolutions.values())
+        return self.is_network_flow and not any(
+            day.cycles or day.benders_cuts for day in self.resolutions.values()
+        )
 
     @property
     def is_slow(self) -> bool:
         """Whether the latest solution took a large MILP with switching in it."""
         rows = 0 if self._solved is None else len(self._solved[0].program.row_lower)
-        return not self.is_light and rows > _ROWS_OF_A_SLOW_PROOF
+        return not self.is_network_flow and rows > _ROWS_OF_A_SLOW_PROOF
 
     @property
     def needs_shortlist(self) -> bool:
-        return self.is_light and self.relaxation.program.integer.sum() > _FEW_CHOICES
+        return self.is_network_flow and self.relaxation.program.integer.sum() > _FEW_CHOICES
 
     @property
     def has_many_switches(self) -> bool:
@@ -105,18 +115,20 @@ class Subproblem:
             x = rounded_solution(self._run, relaxation)
             self._solved = self._solved if x is None else (relaxation, x)
 
-    def guess(self) -> None:
-        """Choose lines quickly. The last choice stays, unless refining has spoiled it."""
+    def solve_heuristically(self) -> None:
+        """Choose lines quickly. The last choice stays, unless refinement has made it much worse."""
         run, relaxation, before = self._run, self.relaxation, self.value
-        earlier = self.proposal or (run.best.decisions if run.best else None)
+        earlier = self.proposal or (run.incumbent.decisions if run.incumbent else None)
         x, below = None if earlier is None else same_lines_solution(run, relaxation, earlier), np.inf
         if x is not None:
             self._solved = relaxation, x
-            # The solver's own search guesses no sooner than it proves, so the proof makes any second choice.
-            spoiled = self.value > before * (1 + run.gap * _SPOILED) and relaxation.suits_plain_branching
-            if before < np.inf and not spoiled:
+            # With the solver's own search, a heuristic solve is no quicker than the full one.
+            has_worsened = (
+                self.value > before * (1 + run.gap * _RECHOOSE_GAP_SHARE) and relaxation.suits_plain_branching
+            )
+            if before < np.inf and not has_worsened:
                 return
-            below = self.value * (1 - run.gap * _BETTER)
+            below = self.value * (1 - run.gap * _MIN_GAIN_SHARE)
         x = shortlist_solution(run, relaxation, earlier, below, rough=not self._ignores_switching)
         self._solved = self._solved if x is None else (relaxation, x)
 
@@ -125,10 +137,10 @@ class Subproblem:
         relaxation, run = self.relaxation, self._run
         if self._proven is not None and self._proven[0] is relaxation and self._proven[1] <= gap:
             return
-        formulation = relaxation.master.formulation
+        formulation = relaxation.milp.formulation
         whole_horizon = len(self.resolutions) == len(run.problem.study.risk.days)
-        lean = self.is_light and relaxation.suits_plain_branching
-        plannable = whole_horizon and not self.is_light
+        lean = self.is_network_flow and relaxation.suits_plain_branching
+        plannable = whole_horizon and not self.is_network_flow
         if self._solved is not None and self._solved[0] is relaxation and self.value <= cutoff:
             cutoff = self.value * (1 - gap)
         request = Request(
@@ -136,7 +148,7 @@ class Subproblem:
             cutoff=cutoff * formulation.unit,
             enough=lambda: run.enough * formulation.unit if whole_horizon else np.inf,
             nodes=nodes or self._most_nodes,
-            start=None if run.best is None or lean else formulation.start(run.best.decisions),
+            start=None if run.incumbent is None or lean else formulation.start(run.incumbent.decisions),
             strict=self._strict,
             lean=lean,
             on_solution=lambda x: plannable and run.offer(formulation.decisions(x)),
@@ -152,23 +164,23 @@ class Subproblem:
         """Tighten the flow relaxation where the latest solution exploits it. Says whether it did."""
         return self._solved is not None and self._refine(*self._solved, split=split)
 
-    def climb(self, plan: Decisions | None, rungs: Sequence[Rung]) -> bool:
-        """Take a step up, given the plan that was made of the latest solution. Says whether it did."""
+    def raise_level(self, plan: Decisions | None, levels: Sequence[Level]) -> bool:
+        """Move up one level, given the plan that was made of the latest solution. Says whether it did."""
         if self._solved is None:
             return False
         relaxation, x = self._solved
-        deeper = climb(
-            self._run, relaxation.master, x, self.resolutions, plan or relaxation.decisions(x), rungs
+        deeper = raise_level(
+            self._run, relaxation.milp, x, self.resolutions, plan or relaxation.decisions(x), levels
         )
-        if deeper is None and (self._strict or self.is_light or rungs is not LADDER):
+        if deeper is None and (self._strict or self.is_network_flow or levels is not HIGHER_LEVELS):
             return False
         self._strict = deeper is None
         self.resolutions, self._relaxation = deeper or self.resolutions, None
         return True
 
-    def insist_on_whole_lines(self) -> bool:
-        """Stop buying parts of lines and of units. Says whether that changed anything."""
-        changed, self._whole_lines = bool(self._divisible.any()) or self._has_parts_of_units, True
+    def restore_integrality(self) -> bool:
+        """Forbid fractional measures and units. Says whether that changed anything."""
+        changed, self._integral = bool(self._divisible.any()) or self._has_fractional_units, True
         self._relaxation = None if changed else self._relaxation
         return changed
 
@@ -176,14 +188,14 @@ class Subproblem:
     def _most_nodes(self) -> int | None:
         if self._run.options.time_limit is not None:
             return None
-        if self.is_light:
+        if self.is_network_flow:
             return _NODES_WITHOUT_TIME_LIMIT
         return 1 + _NODE_ROWS_WITHOUT_TIME_LIMIT // len(self.relaxation.program.row_lower)
 
     @property
-    def _has_parts_of_units(self) -> bool:
+    def _has_fractional_units(self) -> bool:
         """On a large grid a unit is a small part of the budget, so little is lost by rounding."""
-        return bool(self._run.problem.unit_choices.any()) and not (self._run.is_small or self._whole_lines)
+        return bool(self._run.problem.unit_choices.any()) and not (self._run.is_small or self._integral)
 
     @property
     def _divisible(self) -> Mask:
@@ -191,25 +203,25 @@ class Subproblem:
         problem = self._run.problem
         exact = (
             problem.risk_weight
-            or not self.is_light
+            or not self.is_network_flow
             or (problem.budget_policies and problem.choices.sum() <= _FEW_CHOICES)
         )
-        return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._whole_lines)
+        return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._integral)
 
     def _first_pieces(self) -> Floats:
         """A large relaxation gains a group's row only once that group is the worst off."""
         run = self._run
-        if run.best is None or run.problem.choices.sum() <= _FEW_CHOICES:
+        if run.incumbent is None or run.problem.choices.sum() <= _FEW_CHOICES:
             return run.goal.first_pieces()
-        return run.goal.tangent(run.best.fractions)[np.newaxis]
+        return run.goal.tangent(run.incumbent.fractions)[np.newaxis]
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
         self._on_bound()
 
     def _refine(self, relaxation: Relaxation, x: Floats, *, split: bool) -> bool:
-        run, master, before = self._run, relaxation.master, self.resolutions
-        formulation = master.formulation
+        run, milp, before = self._run, relaxation.milp, self.resolutions
+        formulation = milp.formulation
         fractions = x[formulation.fractions] / formulation.unit
         # The shed that may stay hidden on a day: a part of the gap, in mean MW.
         at_stake = x[formulation.level] if run.problem.risk_weight else fractions[0] * formulation.unit
@@ -219,16 +231,16 @@ class Subproblem:
             run.control.check()
             if not run.problem.study.load.weight_of(day):
                 return before[day]
-            finer = unmerge(run.problem, master, x, day, before[day], allowed * _HIDDEN_BY_DETAIL)
+            finer = unmerge(run.problem, milp, x, day, before[day], allowed * _MERGING_TOLERANCE)
             if split and finer is before[day]:
-                finer = split_clusters(run.problem, master, x, day, finer, allowed * _HIDDEN_BY_AVERAGING)
+                finer = split_clusters(run.problem, milp, x, day, finer, allowed * _AVERAGING_TOLERANCE)
             run.memory.cut_branches[day] = finer.cut
             return finer
 
         self.resolutions = dict(zip(before, run.control.map(refined, before), strict=True))
         changed = any(self.resolutions[day] is not before[day] for day in before)
         modelled = (self._pieces @ fractions).max()
-        if run.goal.value(fractions) > modelled * (1 + run.gap * _HIDDEN_BY_DETAIL) + 1e-12:
+        if run.goal.value(fractions) > modelled * (1 + run.gap * _MERGING_TOLERANCE) + 1e-12:
             self._pieces, changed = np.vstack([self._pieces, run.goal.tangent(fractions)]), True
         self._relaxation = None if changed else self._relaxation
         return changed

@@ -7,7 +7,8 @@ periods. A power flow that serves them within every limit proves that, so only t
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -16,15 +17,94 @@ from emberline.model.investments import Investments
 from emberline.model.networks.base import Dispatch
 from emberline.model.sites import by_bus, ratings
 from emberline.solving.backends.control import Control
-from emberline.solving.dispatch.period import NEGLIGIBLE, SMALL_ISLAND, Hint, Operation, PeriodLp
-from emberline.solving.dispatch.pieces import Piece
+from emberline.solving.dispatch.period import NEGLIGIBLE, OVERLOAD_MW, SMALL_ISLAND, Hint, Operation, PeriodLp
 from emberline.solving.dispatch.ties import break_ties
 from emberline.study import Floats, Ints, Mask, Study
-from emberline.study.power_flow import SingularNetworkError, islands, network_without, regions
+from emberline.study.grid import Branches, Buses, DcLinks, Grid
+from emberline.study.power_flow import Network, SingularNetworkError, islands, network_without, regions
 from emberline.study.study import Conditions, conditions_of
 
+Table = TypeVar("Table", Buses, Branches, DcLinks)
 _STACKED_BUSES = 1500  # small regions share an LP up to this size, beyond which its dense rows cost more
-_REWARDED_SETS = 3  # remembered, as prices that converge swing between a few sets of rewarded buses
+# Cache this many sets of buses with negative weights, since converging duals alternate among a few.
+_REWARDED_SETS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Whole islands as a grid of their own, which may hold the same island in several periods.
+
+    `buses`, `branches` and `links` give each item's position in the whole grid, and `bus_period` and
+    `link_period` the period that it stands for.
+    """
+
+    network: Network
+    buses: Ints
+    branches: Ints
+    links: Ints
+    bus_period: Ints
+    link_period: Ints
+
+    @classmethod
+    def of(cls, grid: Grid, on: Mask, chosen: Mask) -> Piece:
+        """`chosen` is periods x buses, and must not part the ends of a DC link or of a branch that is on."""
+        place = (np.cumsum(chosen) - 1).reshape(chosen.shape)
+
+        def joining(table: Table, used: Mask | bool) -> tuple[Ints, Ints, Table]:
+            assert not isinstance(table, Buses)
+            period, items = np.nonzero(chosen[:, table.from_bus] & used)
+            ends = {end: place[period, getattr(table, end)[items]] for end in ("from_bus", "to_bus")}
+            return period, items, _rows(table, items, **ends)
+
+        bus_period, buses = np.nonzero(chosen)
+        _, branches, branch_table = joining(grid.branches, on)
+        link_period, links, link_table = joining(grid.links, True)
+        part = replace(grid, buses=_rows(grid.buses, buses), branches=branch_table, links=link_table)
+        return cls(Network(part, branch_table.in_service), buses, branches, links, bus_period, link_period)
+
+    def serve(self, now: Conditions, served: Floats, like: Floats) -> tuple[Floats, Floats, Mask]:
+        """Try to meet `served` with no LP, by moving the supply `like` in proportion until it balances.
+
+        All are periods x buses. Returns the supply, the links' MW, and the buses of the regions that fail.
+        """
+        network, island = self.network, self.network.island
+        branches, links = network.grid.branches, network.grid.links
+        carried = np.clip(0.0, links.minimum, links.maximum)
+        drawn = served + np.bincount(links.from_bus, carried, len(island))
+        drawn -= np.bincount(links.to_bus, carried, len(island))
+        units = np.flatnonzero((now.most_supply != 0).any(axis=0) | (now.least_supply != 0).any(axis=0))
+        least, most, at, size = (
+            now.least_supply[:, units],
+            now.most_supply[:, units],
+            island[units],
+            island.max() + 1,
+        )
+        output = like[:, units].clip(least, most)
+        lacking = _totals(island, drawn, size) - _totals(at, output, size)
+        room = np.where(lacking[:, at] > 0, most - output, output - least)
+        all_room = _totals(at, room, size)
+        supply = np.zeros(served.shape)
+        supply[:, units] = output + room * (lacking / all_room.clip(min=OVERLOAD_MW))[:, at]
+        unbalanced = np.abs(lacking) > np.where(all_room > OVERLOAD_MW, all_room, 0.0)
+        flow, (lowest, highest) = network.flows(supply - drawn), branches.flow_limits
+        period, line = np.nonzero((flow > highest + OVERLOAD_MW) | (flow < lowest - OVERLOAD_MW))
+        region, region_of_island = regions(network.grid, island), np.zeros(size, dtype=np.int64)
+        region_of_island[island] = region
+        failed = _totals(region_of_island, unbalanced, size) > 0
+        failed[period, region[branches.from_bus[line]]] = True
+        return supply, carried, failed.take(region, axis=1)
+
+
+def _totals(labels: Ints, values: Floats | Mask, size: int) -> Floats:
+    """Each row's sum for each label."""
+    return np.array([np.bincount(labels, row, size) for row in values], dtype=float)
+
+
+def _rows(table: Table, items: Ints, **others: Ints) -> Table:
+    columns = {field.name: getattr(table, field.name) for field in fields(table)}
+    kept: dict[str, Any] = {name: of[items] for name, of in columns.items() if isinstance(of, np.ndarray)}
+    kept.update(others)
+    return replace(table, **kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +129,7 @@ class Day:
         return cls(study, periods, study.load.hours[periods], conditions, np.asarray(supplied))
 
     @classmethod
-    def roughly_with(cls, study: Study, day: int, investments: Investments) -> Day:
+    def with_approximate_sites(cls, study: Study, day: int, investments: Investments) -> Day:
         """For a search. Each battery counts as a generator that empties it evenly through the day."""
         if not investments.units.any():
             return cls.of(study, day)
@@ -121,7 +201,7 @@ class _Draft:
 class Topology:
     """A day with some branches off. Each method returns None where a period is infeasible.
 
-    A `rough` one leaves ties as they fall and keeps its LPs warm, so its answers depend on the earlier ones.
+    A `rough` one skips the tie-break and keeps its LPs warm, so its answers depend on the earlier ones.
     """
 
     def __init__(self, day: Day, off: Mask, control: Control, *, rough: bool = False) -> None:
@@ -136,14 +216,14 @@ class Topology:
         self._served: dict[bytes, tuple[Solved, Mask]] = {}
 
     def least_shed(self, near: tuple[Mask, Solved] | None = None) -> Solved | None:
-        """The least total shed. `near` is other branches off and their answer, of which most will stand."""
+        """The least total shed. `near` is a similar topology and its dispatch, most of which is reused."""
         branches, shape = self._grid.branches, self.day.conditions.demand.shape
         weights = np.ones(shape[1])
         with suppress(SingularNetworkError, _Infeasible):
             if near is None:
                 links, tight = np.zeros((shape[0], len(self._grid.links.minimum))), np.zeros_like(self._on)
                 draft = _Draft(np.zeros(shape), np.zeros(shape), links, tight, False)
-                # A large region is not served without an LP's supply to go by.
+                # A large region has no trial supply until an LP has given one.
                 short = self._serve_all(draft, ~self._large, weights) | self._large
             else:
                 draft, changed = _Draft.of(near[1]), self._off != near[0]
@@ -198,14 +278,16 @@ class Topology:
         return failed
 
     def _solve_in_turn(self, draft: _Draft, buses: Mask, short: Mask, weights: Floats) -> None:
-        """A large region, from the peak down: a supply with room to spare often scales to the rest."""
+        """Dispatch a large region from the peak down. A supply with headroom often scales to lower loads."""
         piece, order = self._piece(buses[np.newaxis]), self.day.by_load
         lp, left, ours = self._lp(draft, piece), order[short[order]], weights[piece.buses]
         while len(left):
             period, left = int(left[0]), left[1:]
             found = self._optimise(draft, piece, lp, period, weights)
             if len(left) and not found.shed[ours >= -NEGLIGIBLE].any():
-                like = lp.roomy(_at(self.day.conditions, period, piece.buses), ours)[np.newaxis]
+                like = lp.supply_with_headroom(_at(self.day.conditions, period, piece.buses), ours)[
+                    np.newaxis
+                ]
                 # The next period is tried alone first, as the rest are seldom served where it is not.
                 if not self._serve(draft, piece, left[:1], weights, like).any():
                     left = left[1:]
@@ -231,7 +313,7 @@ class Topology:
         return found
 
     def _stacks(self, cells: Mask) -> list[Mask]:
-        """These periods x buses, in runs of whole periods that are each worth one LP."""
+        """Split these periods x buses into runs of whole periods, each of which is solved as one LP."""
         sizes = cells.sum(axis=1)
         stack = np.cumsum(sizes) // _STACKED_BUSES
         return [cells & (stack == number)[:, np.newaxis] for number in np.unique(stack[sizes > 0])]

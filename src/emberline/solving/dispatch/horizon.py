@@ -20,9 +20,9 @@ from emberline.solving.dispatch.day import Day, Solved, Topology
 from emberline.solving.dispatch.schedule import best_schedule, islanded_schedule
 from emberline.study import Floats, Mask, Study
 
-_REMEMBERED_BYTES = 200e6  # many plans' days, and still a small part of a laptop's memory
-_TOPOLOGIES = 7  # a week's factorisations, for the passes of one blend
-_SCHEDULES = 8  # each plan is dispatched several times at the same weights
+_CACHE_BYTES = 200e6  # Memory for dispatched days, which successive plans mostly share.
+_CACHED_TOPOLOGIES = 7  # A week's factorisations are kept between the passes of column generation.
+_CACHED_SCHEDULES = 8  # Schedules are kept because each plan is dispatched several times at the same weights.
 
 _Key = tuple[int, bytes, bytes, bytes]
 
@@ -33,7 +33,7 @@ class Dispatcher:
     def __init__(self, study: Study) -> None:
         self.study, self._sources = study, OutageSources(study)
         self._known: OrderedDict[_Key, Solved | None] = OrderedDict()
-        self._topology = lru_cache(_TOPOLOGIES)(partial(_topology, study))
+        self._topology = lru_cache(_CACHED_TOPOLOGIES)(partial(_topology, study))
         self._schedules: dict[bytes, SiteOutput | None] = {}
         self._bytes = 0
         self._lock = threading.Lock()
@@ -76,7 +76,7 @@ class Dispatcher:
         if key not in known:
             bare = control.map(lambda day: self.day(day, off[day], control, weights), range(len(off)))
             found = best_schedule(self.study, decisions, weights, bare, control)
-            known = self._schedules = dict([*known.items(), (key, found)][-_SCHEDULES:])
+            known = self._schedules = dict([*known.items(), (key, found)][-_CACHED_SCHEDULES:])
         return known[key]
 
     def local(self, day: int, investments: Investments, sites: SiteOutput | None) -> Floats | None:
@@ -150,7 +150,7 @@ class Dispatcher:
         with self._lock:
             self._known[key] = found
             self._bytes += _bytes(found)
-            while self._bytes > _REMEMBERED_BYTES and self._known:
+            while self._bytes > _CACHE_BYTES and self._known:
                 self._bytes -= _bytes(self._known.popitem(last=False)[1])
         return found
 

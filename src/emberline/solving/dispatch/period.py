@@ -19,12 +19,14 @@ from emberline.study.study import Conditions
 OVERLOAD_MW = 1e-6  # the solver's tolerance
 # Weights near 1 are scaled up, so that differences of a millionth stay above the solver's tolerance.
 _COST_UNITS = 1e3
-_PENALTIES = (1e3, 1e5, 1e7)  # on a missed limit: a larger one is less accurate, so it comes later
+# Penalties on a violated limit, tried in turn, since larger ones are less accurate.
+_PENALTIES = (1e3, 1e5, 1e7)
 NEGLIGIBLE = 1e-9  # HiGHS drops smaller entries itself
-SMALL_ISLAND = 150  # buses, whose shed columns cost less to add than to price
-_BATCH = 32  # mending the worst overloads usually mends the rest
-_SPARE, _SPARE_PENALTY = 0.1, 1e-3  # of each limit: enough for the next period, and never worth shed
-_NEARLY_FULL = 0.98
+SMALL_ISLAND = 150  # Up to this many buses, adding all shed columns is cheaper than pricing them.
+_BATCH = 32  # Rows added in one round. Relieving the worst overloads usually relieves the rest.
+_HEADROOM = 0.1  # A trial supply keeps this share of each limit spare, so that it also suits the next period.
+_HEADROOM_PENALTY = 1e-3  # The cost of using that headroom, too low ever to cause shed.
+_NEARLY_FULL = 0.98  # A line loaded to this share of its limit is likely to bind in the next LP.
 _SUPPLY, _SHED, _LINK, _SLACK = range(4)
 
 
@@ -69,7 +71,7 @@ class PeriodLp:
         self._islands = int(live.sum())
         self._balance_row = (np.cumsum(live) - 1).clip(min=0)[island]
         self.lines = np.zeros(0, dtype=np.int64)
-        self._sensitivities = self._store = np.zeros((0, len(island)))
+        self._ptdf_rows = self._store = np.zeros((0, len(island)))
         self._idle_flow = network.flows(np.zeros(len(island)))
         self._kind = np.zeros(0, dtype=np.int64)
         self._item = np.zeros(0, dtype=np.int64)
@@ -103,9 +105,11 @@ class PeriodLp:
             raise SolverFailure("A period's dispatch is too ill-conditioned. Check the case's reactances.")
         return operation
 
-    def roomy(self, now: Conditions, weights: Floats) -> Floats:
-        """A supply that keeps clear of the limits where it can. It is a guess, and may break them."""
-        return self._optimise(now, np.where(weights < -NEGLIGIBLE, -1.0, 1.0), _SPARE_PENALTY, _SPARE).supply
+    def supply_with_headroom(self, now: Conditions, weights: Floats) -> Floats:
+        """A supply that keeps clear of the limits where it can. It is only a trial, and may break them."""
+        return self._optimise(
+            now, np.where(weights < -NEGLIGIBLE, -1.0, 1.0), _HEADROOM_PENALTY, _HEADROOM
+        ).supply
 
     def nearly_full(self, flow: Floats) -> Ints:
         """Those of the LP's lines that are at their limits, or close."""
@@ -113,12 +117,12 @@ class PeriodLp:
         flow = flow[lines] / _NEARLY_FULL
         return np.asarray(lines[(flow >= self.most[lines]) | (flow <= self.least[lines])])
 
-    def sensitivities(self, lines: Ints) -> Floats:
-        """The network's, with no new solve for the lines that the LP has."""
+    def ptdf_rows(self, lines: Ints) -> Floats:
+        """The PTDF rows of these lines, reusing those that the LP already has."""
         row = np.full(len(self.least), -1)
         row[self.lines] = np.arange(len(self.lines))
         found, known = np.empty((len(lines), len(self.live))), row[lines] >= 0
-        found[known] = self._sensitivities[row[lines[known]]]
+        found[known] = self._ptdf_rows[row[lines[known]]]
         if not known.all():
             found[~known] = self.network.ptdf_rows(lines[~known])
         return found
@@ -171,7 +175,7 @@ class PeriodLp:
         lower[supply], upper[supply] = now.least_supply[item[supply]], now.most_supply[item[supply]]
         lower[link], upper[link] = links.minimum, links.maximum
         cost[shed], upper[shed] = weights[item[shed]], now.demand[item[shed]]
-        base_flow = self._idle_flow[self.lines] - self._sensitivities @ served
+        base_flow = self._idle_flow[self.lines] - self._ptdf_rows @ served
         self._lp.set_costs(cost * _COST_UNITS)
         self._lp.set_bounds(lower, upper)
         self._lp.set_row_limits(
@@ -188,7 +192,7 @@ class PeriodLp:
         line_price = np.zeros(len(self.least))
         line_price[self.lines] = duals[self._islands : -1]
         binding = np.flatnonzero(line_price[self.lines])
-        price = duals[self._balance_row] + duals[self._islands + binding] @ self._sensitivities[binding]
+        price = duals[self._balance_row] + duals[self._islands + binding] @ self._ptdf_rows[binding]
         return np.where(self.live, price, weights), line_price
 
     def _add_columns(self, kind: int, items: Ints) -> None:
@@ -204,7 +208,7 @@ class PeriodLp:
         matrix = np.zeros((self._islands + len(self.lines), count))
         np.add.at(matrix, (self._balance_row[buses], column), signs)
         if len(self.lines):
-            matrix[self._islands :] = _effects(self._sensitivities, buses, signs, column, count)
+            matrix[self._islands :] = _effects(self._ptdf_rows, buses, signs, column, count)
         self._entry_column = np.concatenate([self._entry_column, len(self._kind) + column])
         self._entry_bus = np.concatenate([self._entry_bus, buses])
         self._entry_sign = np.concatenate([self._entry_sign, signs])
@@ -214,14 +218,14 @@ class PeriodLp:
         if not len(lines):
             return
         zeros, entries = np.zeros(len(lines)), (self._entry_bus, self._entry_sign, self._entry_column)
-        sensitivities = self.network.ptdf_rows(lines)
+        ptdf_rows = self.network.ptdf_rows(lines)
         before, after = len(self.lines), len(self.lines) + len(lines)
         if after > len(self._store):
             self._store = np.empty((2 * after, len(self.live)))
-            self._store[:before] = self._sensitivities
-        self._store[before:after] = sensitivities
-        self._sensitivities = self._store[:after]
-        effects = _effects(sensitivities, *entries, len(self._kind))
+            self._store[:before] = self._ptdf_rows
+        self._store[before:after] = ptdf_rows
+        self._ptdf_rows = self._store[:after]
+        effects = _effects(ptdf_rows, *entries, len(self._kind))
         self._lp.add_rows(zeros, zeros, Vectors.of(effects))
         self.lines = np.concatenate([self.lines, lines])
         self._add_slacks(self._islands + before, len(lines))
@@ -237,9 +241,9 @@ class PeriodLp:
         self._item = np.concatenate([self._item, items])
 
 
-def _effects(sensitivities: Floats, buses: Ints, signs: Floats, column: Ints, columns: int) -> Floats:
+def _effects(ptdf_rows: Floats, buses: Ints, signs: Floats, column: Ints, columns: int) -> Floats:
     """Lines x columns: the flow that one unit of each column causes."""
-    effects = np.zeros((len(sensitivities), columns))
+    effects = np.zeros((len(ptdf_rows), columns))
     for sign in (1.0, -1.0):
-        effects[:, column[signs == sign]] += sign * sensitivities[:, buses[signs == sign]]
+        effects[:, column[signs == sign]] += sign * ptdf_rows[:, buses[signs == sign]]
     return effects

@@ -25,9 +25,10 @@ from emberline.study.power_flow import Network, SingularNetworkError, network_wi
 
 COST_UNITS = 1e4  # so that the frictions stay above the solver's tolerance
 _WEAR = {"solar": 1e-8, "generator": 2e-8, "battery": 3e-8}  # on a MWh, so that sites run only when needed
-_FRICTION = 1e-7  # on a MWh of other supply in a large region, which would roam and overload distant lines
+# Cost per MWh of redispatch in a large region, which keeps distant units from moving needlessly.
+_FRICTION = 1e-7
 _NOISE_MW = 1e-9
-_NEW_ROWS = 8  # for a period in a round: mending the worst usually mends the rest
+_NEW_ROWS = 8  # Rows added per period and round. Relieving the worst overloads usually relieves the rest.
 
 
 def best_schedule(
@@ -50,7 +51,7 @@ def best_schedule(
         lp = priced_for_wear(builder, study, output, periods)
         while (found := lp.solve()) is not None:
             control.check()
-            if not sum(day.mend_overloads(lp, found.x) for day in days):
+            if not sum(day.add_violated_limits(lp, found.x) for day in days):
                 break
         if found is None:
             return None
@@ -173,7 +174,7 @@ class _Changes:
         row = np.searchsorted(cells, cell[self.period, self.bus])
         builder.rows("balance", len(cells), (row, self.variable, self.sign), lower=lacking, upper=lacking)
 
-    def mend_overloads(self, lp: Lp, x: Floats) -> int:
+    def add_violated_limits(self, lp: Lp, x: Floats) -> int:
         """Add rows for the lines that this solution overloads, and say how many."""
         network, moved = self.network, self.injection.copy()
         np.add.at(moved, (self.period, self.bus), self.sign * x[self.variable])

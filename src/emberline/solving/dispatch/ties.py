@@ -1,42 +1,55 @@
 """The tie-break: among a period's best dispatches, the one with the least sum of shed^2 / demand.
 
 That sum is strictly convex, so there is one answer whatever the order of the buses, and buses in
-the same position shed in proportion to their load.
+the same position shed in proportion to their load. The quadratic program's feasible set is often a
+point or very thin, so more than one method is tried.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+import piqp
+from scipy import sparse
+from scipy.linalg import orth
 
+from emberline.model.program import Program
+from emberline.solving.backends.lp import Lp, SolverFailure
 from emberline.solving.dispatch.period import Operation, PeriodLp
-from emberline.solving.dispatch.quadratic import Step, best_step
 from emberline.study import Floats, Ints, Mask
 from emberline.study.power_flow import regions
 from emberline.study.study import Conditions
 
-_SAME_PRICE = 1e-8  # above the noise in the duals, and below any weight
+_SAME_PRICE = 1e-8  # Prices this close are equal: it is above the noise in the duals, and below any weight.
 _NOISE_MW = 1e-8  # what an interior point leaves in place of 0
+_EXACT_GAP = 1e-13  # If Wolfe's method reaches this relative gap, the interior-point method is skipped.
+_FALLBACK_GAP = 1e-6  # The relative gap that is accepted when the interior-point method does not converge.
+_RANK_TOLERANCE = 1e-5  # A smaller singular value may be rounding error.
+# Wolfe's method takes about one iteration per load, so with more the interior point is quicker.
+_FEW_LOADS = 25
+_FEW_ITERATIONS = 3  # Wolfe's method crosses a thin feasible set in this many iterations.
+_MAX_ITERATIONS = 1000  # Its iteration limit as the last resort.
+_COST_UNITS = 1e3  # keeps small slopes above the solver's tolerance
 
 
-def break_ties(lp: PeriodLp, now: Conditions, weights: Floats, best: Operation) -> Operation:
+def break_ties(lp: PeriodLp, now: Conditions, weights: Floats, optimum: Operation) -> Operation:
     """By complementary slackness, the best dispatches differ only where cost equals price."""
-    tied = lp.live & (now.demand > 0) & (np.abs(weights - best.price) <= _SAME_PRICE)
+    tied = lp.live & (now.demand > 0) & (np.abs(weights - optimum.price) <= _SAME_PRICE)
     region = regions(lp.network.grid, lp.network.island)
-    tied &= np.bincount(region, tied * best.shed)[region] > 0
+    tied &= np.bincount(region, tied * optimum.shed)[region] > 0
     if not tied.any():
-        return best
-    shared, settled = _share_in_proportion(lp, now, weights, best, tied, region)
+        return optimum
+    shared, settled = _share_in_proportion(lp, now, weights, optimum, tied, region)
     for number in np.unique(region[tied & ~settled]):
         shared = _least_squares(lp, now, shared, tied & (region == number), region == number)
     return shared
 
 
 def _share_in_proportion(
-    lp: PeriodLp, now: Conditions, weights: Floats, best: Operation, tied: Mask, region: Ints
+    lp: PeriodLp, now: Conditions, weights: Floats, optimum: Operation, tied: Mask, region: Ints
 ) -> tuple[Operation, Mask]:
-    """Where an island's tied buses weigh alike their total is fixed, so this is the answer if it flows."""
+    """Share shed by load where an island's tied buses weigh alike. That is optimal if no line overloads."""
     island, size = lp.network.island, region.max() + 1
     heaviest, lightest = np.full(size, -np.inf), np.full(size, np.inf)
     np.maximum.at(heaviest, region[tied], weights[tied])
@@ -44,25 +57,27 @@ def _share_in_proportion(
     settled = ((heaviest == lightest) & (np.abs(lightest) > _SAME_PRICE))[region]
     across_links = tied & (np.bincount(island, tied)[island] < np.bincount(region, tied)[region])
     settled &= ~np.isin(region, region[across_links])
-    part = np.bincount(island, best.shed * tied) / np.bincount(island, now.demand * tied).clip(min=1e-300)
-    change = np.where(tied & settled, now.demand * part[island] - best.shed, 0.0)
+    part = np.bincount(island, optimum.shed * tied) / np.bincount(island, now.demand * tied).clip(min=1e-300)
+    change = np.where(tied & settled, now.demand * part[island] - optimum.shed, 0.0)
     moved = lp.network.transfers(change)
-    blocked = region[lp.network.grid.branches.from_bus[lp.overloaded(best.flow + moved)]]
+    blocked = region[lp.network.grid.branches.from_bus[lp.overloaded(optimum.flow + moved)]]
     if len(blocked):
         settled &= ~np.isin(region, blocked)
         change *= settled
         moved = lp.network.transfers(change)
-    return replace(best, shed=best.shed + change, flow=best.flow + moved), settled
+    return replace(optimum, shed=optimum.shed + change, flow=optimum.flow + moved), settled
 
 
-def _least_squares(lp: PeriodLp, now: Conditions, best: Operation, tied: Mask, area: Mask) -> Operation:
+def _least_squares(lp: PeriodLp, now: Conditions, optimum: Operation, tied: Mask, area: Mask) -> Operation:
     """Move the tied shed, and the supply and links that are free to move, holding each priced line's flow."""
     network, links = lp.network, lp.network.grid.links
     loads = np.flatnonzero(tied)
-    units = np.flatnonzero(area & (now.most_supply > now.least_supply) & (np.abs(best.price) <= _SAME_PRICE))
-    level = np.abs(best.price[links.to_bus] - best.price[links.from_bus]) <= _SAME_PRICE
+    units = np.flatnonzero(
+        area & (now.most_supply > now.least_supply) & (np.abs(optimum.price) <= _SAME_PRICE)
+    )
+    level = np.abs(optimum.price[links.to_bus] - optimum.price[links.from_bus]) <= _SAME_PRICE
     free = np.flatnonzero(level & area[links.to_bus] & (links.maximum > links.minimum))
-    start = np.concatenate([best.shed[loads], best.supply[units], best.links[free]])
+    start = np.concatenate([optimum.shed[loads], optimum.supply[units], optimum.links[free]])
     lower = np.concatenate([np.zeros(len(loads)), now.least_supply[units], links.minimum[free]])
     upper = np.concatenate([now.demand[loads], now.most_supply[units], links.maximum[free]])
     into, out_of = np.concatenate([loads, units, links.to_bus[free]]), links.from_bus[free]
@@ -75,27 +90,137 @@ def _least_squares(lp: PeriodLp, now: Conditions, best: Operation, tied: Mask, a
 
     balances = effects(1.0 * (network.island == np.unique(network.island[area])[:, np.newaxis]))
     curvature = np.concatenate([1 / now.demand[loads], np.zeros(len(start) - len(loads))])
-    lines = np.union1d(np.flatnonzero(np.abs(best.line_price) > _SAME_PRICE), lp.nearly_full(best.flow))
+    lines = np.union1d(np.flatnonzero(np.abs(optimum.line_price) > _SAME_PRICE), lp.nearly_full(optimum.flow))
     lines = lines[area[network.grid.branches.from_bus[lines]]]
     while True:
-        effect = effects(lp.sensitivities(lines))
-        held = np.abs(best.line_price[lines]) > _SAME_PRICE
-        room = (lp.least - best.flow)[lines[~held]], (lp.most - best.flow)[lines[~held]]
+        effect = effects(lp.ptdf_rows(lines))
+        held = np.abs(optimum.line_price[lines]) > _SAME_PRICE
+        room = (lp.least - optimum.flow)[lines[~held]], (lp.most - optimum.flow)[lines[~held]]
         fixed = np.vstack([balances, effect[held]])
         step = best_step(Step(curvature, start, (lower - start, upper - start), fixed, effect[~held], room))
         if step is None:
-            return replace(best, ties_unbroken=True)
+            return replace(optimum, ties_unbroken=True)
         if not step.any():
-            return best
+            return optimum
         moved = np.bincount(into, step, len(area)) - np.bincount(out_of, step[first_link:], len(area))
-        flow = best.flow + network.transfers(moved.astype(float))
+        flow = optimum.flow + network.transfers(moved.astype(float))
         missed = np.setdiff1d(lp.overloaded(flow), lines)
         missed = missed[area[network.grid.branches.from_bus[missed]]]
         if not len(missed):
             break
         lines = np.concatenate([lines, missed])
     x = (start + step).clip(lower, upper)
-    shed, supply, carried = best.shed.copy(), best.supply.copy(), best.links.copy()
+    shed, supply, carried = optimum.shed.copy(), optimum.supply.copy(), optimum.links.copy()
     shed[loads], supply[units], carried[free] = np.split(x, [len(loads), first_link])
     shed[shed < _NOISE_MW] = 0.0
-    return replace(best, shed=shed, supply=supply, links=carried, flow=flow)
+    return replace(optimum, shed=shed, supply=supply, links=carried, flow=flow)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Minimise `curvature @ (start + step) ** 2`, where a step of 0 is feasible.
+
+    The step is within `bounds`, `held @ step` is 0, and `limited @ step` is within `room`.
+    """
+
+    curvature: Floats
+    start: Floats
+    bounds: tuple[Floats, Floats]
+    held: Floats
+    limited: Floats
+    room: tuple[Floats, Floats]
+
+
+def best_step(step: Step) -> Floats | None:
+    """None where no method converges."""
+    if _is_pinned(step):
+        return np.zeros(len(step.start))
+    program = _limits(step)
+    loads = int(np.count_nonzero(step.curvature))
+    iterations = _FEW_ITERATIONS + (2 * loads if loads <= _FEW_LOADS else 0)
+    found = _by_wolfe(step, program, tolerance=_EXACT_GAP, iterations=iterations)
+    found = _by_interior_point(step, program) if found is None else found
+    return (
+        _by_wolfe(step, program, tolerance=_FALLBACK_GAP, iterations=_MAX_ITERATIONS)
+        if found is None
+        else found
+    )
+
+
+def _is_pinned(step: Step) -> bool:
+    """Whether the held rows fix every curved variable, however the others move."""
+    curved = step.curvature > 0
+    if curved.sum() > len(step.held):
+        return False
+    effects, absorbed = step.held[:, curved], orth(step.held[:, ~curved])
+    left = effects - absorbed @ (absorbed.T @ effects)
+    return bool(np.linalg.svd(left, compute_uv=False).min() > _RANK_TOLERANCE)
+
+
+def _limits(step: Step) -> Program:
+    rows, zeros = np.vstack([step.held, step.limited]), np.zeros(len(step.held))
+    return Program(
+        cost=step.curvature * step.start,
+        lower=step.bounds[0].clip(max=0),
+        upper=step.bounds[1].clip(min=0),
+        integer=np.zeros(len(step.start), dtype=bool),
+        matrix=sparse.csr_array(np.where(np.abs(rows) > 1e-10, rows, 0.0)),
+        row_lower=np.concatenate([zeros, step.room[0].clip(max=0)]),
+        row_upper=np.concatenate([zeros, step.room[1].clip(min=0)]),
+    )
+
+
+def _by_interior_point(step: Step, program: Program) -> Floats | None:
+    held = len(step.held)
+    # The best dispatches have no interior, which can stall the solver. Shorter steps get past that.
+    for tolerance, stride in ((1e-9, 0.99), (1e-9, 0.9), (1e-7, 0.8), (1e-5, 0.95)):
+        solver = piqp.SparseSolver()
+        solver.settings.tau, solver.settings.iterative_refinement_always_enabled = stride, True
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tolerance
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-12
+        solver.settings.max_iter = 80
+        solver.setup(
+            sparse.csc_matrix(sparse.diags_array(step.curvature)),
+            program.cost,
+            sparse.csc_matrix(program.matrix[:held]),
+            np.zeros(held),
+            sparse.csc_matrix(program.matrix[held:]),
+            program.row_lower[held:],
+            program.row_upper[held:],
+            program.lower,
+            program.upper,
+        )
+        solved, info = solver.solve() == piqp.PIQP_SOLVED, solver.result.info
+        feasible = max(info.primal_res, info.dual_res) <= 1e-7
+        if solved or (feasible and info.duality_gap <= _FALLBACK_GAP * (program.cost @ step.start)):
+            return np.array(solver.result.x)
+    return None
+
+
+def _by_wolfe(step: Step, program: Program, *, tolerance: float, iterations: int) -> Floats | None:
+    """Wolfe's method: the gradient at the best convex combination of vertices gives the next vertex."""
+    from scipy.optimize import nnls  # slow to import, and many runs never get here
+
+    lp, x = Lp(program, presolve="off"), np.zeros(len(step.start))
+    vertices, curved = [x], step.curvature > 0
+    for _ in range(iterations):
+        slope = step.curvature * (step.start + x)
+        lp.set_costs(_COST_UNITS * slope)
+        try:
+            vertex = lp.solve()
+        except SolverFailure:
+            return None
+        if vertex is None:
+            return None
+        size = slope @ (step.start + x)
+        if slope @ (x - vertex.x) <= tolerance * size:
+            return x
+        vertices.append(vertex.x)
+        points = ((step.start + vertices) * np.sqrt(step.curvature / size))[:, curved]
+        # Least squares asks only that the parts sum to about 1, but their proportions are optimal.
+        try:
+            parts = nnls(np.vstack([points.T, np.ones(len(points))]), np.r_[np.zeros(curved.sum()), 1.0])[0]
+        except (RuntimeError, np.linalg.LinAlgError):
+            return None
+        x = parts @ vertices / parts.sum()
+    return None

@@ -10,15 +10,13 @@ import numpy as np
 
 from emberline.errors import InfeasibleError
 from emberline.solving.backends.control import Control, Stopped
-from emberline.solving.checks.infeasibility import require_consistent_rules
+from emberline.solving.checks import require_consistent_rules
 from emberline.solving.methods.direct import solve_directly
-from emberline.solving.search.rule_of_thumb import offer_rule_of_thumb
-from emberline.solving.search.spending import complete
-from emberline.solving.state.memory import Candidate
-from emberline.solving.state.run import Run
+from emberline.solving.search.investments import complete, offer_rule_of_thumb
+from emberline.solving.state import Candidate, Run
 
-_PROVEN = 1e-6  # the solvers' tolerances: no plan can be shown to be better by less
-_FIRST_SHARE = 0.5  # of the time, for the study without its last option
+_SOLVER_TOLERANCE = 1e-6  # No plan can be shown to be better by a smaller relative amount.
+_AUXILIARY_TIME_SHARE = 0.5  # The study without its last option gets this share of the time.
 
 Method = Callable[[Run], None]
 Solved = dict[frozenset[str], Candidate | None]
@@ -27,7 +25,7 @@ Solved = dict[frozenset[str], Candidate | None]
 
 def solve(run: Run, auto: Method) -> None:
     try:
-        _solve(run, auto if run.options.method == "auto" else _solve_whole, {}, _FIRST_SHARE)
+        _solve(run, auto if run.options.method == "auto" else _solve_whole, {}, _AUXILIARY_TIME_SHARE)
     finally:
         run.take_up_reserve()
 
@@ -47,7 +45,7 @@ def _solve(run: Run, method: Method, solved: Solved, share: float) -> None:
     for option in options:
         # Without an option that the plan does not use, the whole search would only be made again.
         if run.is_small or (
-            run.best_known and run.best_known.decisions.investments.uses(problem.study, option)
+            run.plan_to_report and run.plan_to_report.decisions.investments.uses(problem.study, option)
         ):
             _solve_without(run, method, option, solved, run.control)
 
@@ -59,20 +57,24 @@ def _solve_whole(run: Run) -> None:
 
 def _solve_without(run: Run, method: Method, option: str, solved: Solved, control: Control) -> None:
     """This ends once its bound shows that it cannot beat the plan in hand, which one LP often does."""
-    to_beat = min(run.to_beat, run.best_known.value if run.best_known else np.inf)
-    if run.bound >= to_beat * (1 - _PROVEN):
+    to_beat = min(run.to_beat, run.plan_to_report.value if run.plan_to_report else np.inf)
+    if run.bound >= to_beat * (1 - _SOLVER_TOLERANCE):
         return
     without = run.problem.without | {option}
     if without not in solved:
         run.stage = f"solving without {option}"
         problem = replace(run.problem, without=without)
         fewer = Run(
-            problem, run.options, control, run.memory.without(option), lambda: run.reserve(fewer.best_known)
+            problem,
+            run.options,
+            control,
+            run.memory.without(option),
+            lambda: run.reserve(fewer.plan_to_report),
         )
         fewer.to_beat = to_beat
         with suppress(InfeasibleError, Stopped):
             require_consistent_rules(problem)
             _solve(fewer, method, solved, share=1.0)
-        solved[without] = fewer.best_known
+        solved[without] = fewer.plan_to_report
     run.reserve(solved[without])
     run.control.check()

@@ -1,21 +1,43 @@
-"""The direct method: the whole MILP, handed to the solver."""
+"""The whole MILP: handed to the solver, solved by minimum cuts on a radial network, or written as MPS."""
 
 from __future__ import annotations
 
+import os
+import tempfile
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 
+import highspy
 import numpy as np
 
+from emberline.errors import InputError
+from emberline.model.goal import goal_of
+from emberline.model.investments import BURIAL
 from emberline.model.milp import Formulation, whole_milp
+from emberline.model.problem import Problem
+from emberline.model.program import ABSENT
+from emberline.solving.backends.lp import new_highs, pass_program
 from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
-from emberline.solving.checks.infeasibility import infeasible
-from emberline.solving.checks.size import require_memory
-from emberline.solving.state.run import Run
+from emberline.solving.bound.closures import price
+from emberline.solving.checks import check_problem, infeasible, require_memory
+from emberline.solving.search.investments import complete
+from emberline.solving.state import Run
 
 # HiGHS's peak memory per bus or branch in a period, measured on Texas-scale grids.
 _BYTES_TO_SOLVE = 4600
-_FIRST_GAP, _SAFER_GAP = 0.99, 0.5  # parts of the run's: the rest is for big-M leaks and a norm's tangents
-_MISSED_BY_TANGENTS = 1 / 10  # of the gap: more is worth another tangent
+_FIRST_GAP_SHARE = 0.99  # The solver's gap, as a share of the requested gap.
+_STRICT_GAP_SHARE = 0.5  # The same share where room is needed for big-M leaks or a norm's missing tangents.
+_TANGENT_TOLERANCE = 1 / 10  # Add a tangent if the norm is underestimated by more than this share of the gap.
+# Minimum cuts are used above this many choices. With fewer, the whole MILP takes seconds.
+_MANY_CHOICES = 2000
+_LP_GAP_SHARE = 1 / 20  # Minimum cuts solve the LP to this share of the requested gap.
+_SHORTLIST_GAP_SHARE = 1 / 4  # The restricted MILP is solved to this share of the requested gap.
+_TARGET_GAP_SHARE = 0.8  # It also stops within this share of the gap of the bound, leaving room for tangents.
+_SHORTLISTS = (150, 600)  # The numbers of segments that successive restricted MILPs leave free.
+_SHORTLIST_NODES = 200  # Node limit of a restricted MILP, which proves nothing and so must be quick.
+_BYTES_TO_BUILD = 1200  # per bus or branch in a period, as for the direct method
 
 
 def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResult] | None = None) -> None:
@@ -31,13 +53,13 @@ def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResul
         whole = whole_milp(run.problem, run.goal, pieces)
         run.stage = "solving the whole MILP"
         result = (solve or _solve)(run, whole, strict)
-        if result.ending is Ending.INFEASIBLE and run.best_known is None:
+        if result.ending is Ending.INFEASIBLE and run.plan_to_report is None:
             raise infeasible(run.problem)
         run.control.check()
         if result.x is None:
             return
         fractions = result.x[whole.fractions] / whole.unit
-        if run.goal.value(fractions) > (pieces @ fractions).max() * (1 + run.gap * _MISSED_BY_TANGENTS):
+        if run.goal.value(fractions) > (pieces @ fractions).max() * (1 + run.gap * _TANGENT_TOLERANCE):
             pieces = np.vstack([pieces, run.goal.tangent(fractions)])
         elif strict:
             return
@@ -47,9 +69,9 @@ def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResul
 
 def _solve(run: Run, whole: Formulation, strict: bool) -> MilpResult:
     request = Request(
-        gap=run.gap * (_SAFER_GAP if strict or run.goal.power else _FIRST_GAP),
+        gap=run.gap * (_STRICT_GAP_SHARE if strict or run.goal.power else _FIRST_GAP_SHARE),
         enough=lambda: run.enough * whole.unit,
-        start=None if run.best_known is None else whole.start(run.best_known.decisions),
+        start=None if run.plan_to_report is None else whole.start(run.plan_to_report.decisions),
         strict=strict,
         on_solution=lambda x: run.offer(whole.decisions(x)),
         on_bound=lambda bound: run.raise_bound(bound / whole.unit, "whole MILP"),
@@ -60,3 +82,105 @@ def _solve(run: Run, whole: Formulation, strict: bool) -> MilpResult:
     if result.x is not None:
         request.on_solution(result.x)
     return result
+
+
+def solve_radial(run: Run) -> None:
+    problem = run.problem
+    complete(run, problem.required, prove=True)
+    if problem.choices.sum() > _MANY_CHOICES and not problem.most_units.any():
+        solve_directly(run, solve_by_closures)
+    solve_directly(run)
+
+
+def solve_by_closures(run: Run, whole: Formulation, strict: bool) -> MilpResult:
+    """Bound by minimum cuts, then solve a MILP over the segments that are fractional or changed last."""
+    if strict or whole.switched.any():
+        return MilpResult(Ending.CUT_SHORT, None, 0.0)
+    run.stage = "proving the bound"
+    program, invest, strength = whole.builder.build(), whole.invest, run.problem.sources.first.effects()
+    names, counts = zip(*whole.builder.row_blocks, strict=True)
+    ignored = np.repeat(np.array(names) == "fed_if_both", counts)
+    real, closures, bound, x = invest != ABSENT, [], 0.0, None
+    for priced in price(program, invest[np.argsort(strength, kind="stable")], ignored):
+        closures.append(priced.closure[invest] * real)
+        bound, x = max(bound, priced.bound), priced.x
+        run.raise_bound(bound / whole.unit, "minimum cuts")
+        run.control.check()
+        if run.closed or priced.value - bound <= run.gap * _LP_GAP_SHARE * bound:
+            break
+    if x is None:
+        return MilpResult(Ending.CUT_SHORT, None, 0.0)
+
+    run.stage = "choosing lines"
+    taken = x[invest] * real
+    disagreement = sum(
+        age * (np.abs(closure - taken) > 1e-6).any(axis=0) for age, closure in enumerate(closures, 1)
+    )
+    is_part = (np.abs(taken - taken.round()) > 1e-6).any(axis=0)
+    for length in _SHORTLISTS:
+        if run.closed:
+            break
+        is_open = is_part.copy()
+        is_open[np.argsort(-np.asarray(disagreement), kind="stable")[:length]] = True
+        lower, upper, settled = program.lower.copy(), program.upper.copy(), real & ~is_open
+        lower[invest[settled]] = upper[invest[settled]] = taken[settled].round()
+        target = bound * (1 + run.gap * _TARGET_GAP_SHARE)
+        request = Request(run.gap * _SHORTLIST_GAP_SHARE, nodes=_SHORTLIST_NODES, target=target, strict=True)
+        found = solve_milp(
+            replace(program, lower=lower, upper=upper), request, run.options.solver, run.control
+        )
+        if found.x is not None:
+            run.offer(whole.decisions(found.x))
+    return MilpResult(Ending.CUT_SHORT, x, bound)
+
+
+def write_mps(problem: Problem, path: str | Path) -> None:
+    """The objective is a shed fraction.
+
+    `bury_7`, `measure_1_7` (the study's first measure) and `on_2020-06-15_7` are the choices for branch 7.
+    `site_1_208` is the units of the study's first site at bus 208.
+    """
+    check_problem(problem)
+    goal = goal_of(problem)
+    if goal.power is not None:
+        raise InputError("A norm is not linear, so it has no MPS form. Export another objective.")
+    require_memory(problem, _BYTES_TO_BUILD, "Use fewer days.")
+    whole = whole_milp(problem, goal, goal.pieces)
+    program = whole.builder.build()
+    highs = new_highs()
+    pass_program(highs, replace(program, cost=program.cost / whole.unit), integer=True)
+
+    columns = _names(whole.builder.variable_blocks)
+    for day, on in zip(problem.study.risk.days, whole.on, strict=True):
+        for branch in (on != ABSENT).nonzero()[0]:
+            columns[on[branch]] = f"on_{day}_{branch + 1}"
+    for measure, branch in zip(*problem.choices.nonzero(), strict=True):
+        name = "bury" if measure == BURIAL else f"measure_{measure}"
+        columns[whole.invest[measure, branch]] = f"{name}_{branch + 1}"
+    for site, bus in np.argwhere(whole.purchases.units.count != ABSENT):
+        columns[whole.purchases.units.count[site, bus]] = (
+            f"site_{site + 1}_{problem.study.grid.buses.id[bus]}"
+        )
+    lp = highs.getLp()
+    lp.col_names_, lp.row_names_ = columns, _names(whole.builder.row_blocks)
+    highs.passModel(lp)
+
+    # HiGHS takes the format from the file's name, and the move leaves no half-written file.
+    with tempfile.TemporaryDirectory(dir=Path(path).parent) as scratch:
+        written = Path(scratch) / "model.mps"
+        if highs.writeModel(str(written)) == highspy.HighsStatus.kError:
+            raise OSError(f"could not write {path}")
+        with written.open("rb") as stream:
+            stream.seek(-16, os.SEEK_END)
+            if b"ENDATA" not in stream.read():
+                raise OSError(f"could not write all of {path}: is the disk full?")
+        written.replace(path)
+
+
+def _names(blocks: list[tuple[str, int]]) -> list[str]:
+    used: Counter[str] = Counter()
+    names = []
+    for name, count in blocks:
+        names += [f"{name}.{used[name] + k}" for k in range(count)]
+        used[name] += count
+    return names

@@ -31,8 +31,8 @@ class Reordered:
         decisions = replace(plan.decisions, off=plan.decisions.off[:, self.branch])
         shed = plan.shed_mw[:, self.bus].sorted_indices()
         row = np.argsort(self.branch)
-        doubts = tuple(replace(each, lines=tuple(row[list(each.lines)].tolist())) for each in plan.gap_shares)
-        return replace(plan, problem=original, decisions=decisions, shed_mw=shed, gap_shares=doubts)
+        shares = tuple(replace(each, lines=tuple(row[list(each.lines)].tolist())) for each in plan.gap_shares)
+        return replace(plan, problem=original, decisions=decisions, shed_mw=shed, gap_shares=shares)
 
 
 def in_standard_order(study: Study) -> Reordered:
@@ -95,8 +95,8 @@ def _columns(table: Frozen) -> list[np.ndarray]:
     return [column for field in fields(table) if isinstance(column := getattr(table, field.name), np.ndarray)]
 
 
-def _order(table: Frozen, *further: np.ndarray) -> Ints:
-    return np.lexsort([*_columns(table), *further][::-1])
+def _order(table: Frozen, *extra_keys: np.ndarray) -> Ints:
+    return np.lexsort([*_columns(table), *extra_keys][::-1])
 
 
 def _items(profile: Profile, order: Ints) -> Profile:

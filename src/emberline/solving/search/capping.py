@@ -14,14 +14,16 @@ from emberline.study import Floats, Ints, Mask
 from emberline.study.classes import Classes
 from emberline.study.study import Conditions
 
-# The part of each rating that is free to use. Lines that a flow LP fills overload under the voltage law.
+# The part of each rating that is free to use. Lines that a flow LP fills overload under KVL.
 _HEADROOMS = (0.6, 0.68, 0.76, 0.85, 1.0)
-_ROUNDS_EACH = 4  # by when the flow has mostly stopped moving
-_FIRST_PRICE = 1e-3  # of the peak load, for all the risk: too low to be worth any shed
-_PRICE_RISE, _ROUNDS_OF_RISING_PRICE = 1.6, 24  # ends well above the price at which shed is cheaper
+_ROUNDS_EACH = 4  # Rounds of slope scaling at each headroom, after which the flows have mostly settled.
+_FIRST_PRICE = 1e-3  # All the risk is first priced at this share of the peak load, too low to cause shed.
+_PRICE_RISE = 1.6  # The price of risk is multiplied by this until the cap holds.
+_ROUNDS_OF_RISING_PRICE = 24  # This many rises end well above the price at which shedding is cheaper.
 _COST_UNITS = 1e3  # keeps small prices above the solver's tolerance
-_CROWDING_COST = 0.1  # of a MW of shed, so that headroom is used only to serve load
-_BASE_LOAD, _BASE_LOAD_COST = 0.5, 4.0  # this part of the peak lasts so many times as long as the rest
+_CROWDING_COST = 0.1  # Using headroom costs this share of a MW of shed, so it is used only to serve load.
+_BASE_LOAD = 0.5  # This share of each bus's peak is base load.
+_BASE_LOAD_COST = 4.0  # Shedding base load costs this many times as much, since it lasts longer.
 _IDLE_MW = 1e-6  # the solver's tolerance
 
 
@@ -99,7 +101,7 @@ def trim_to_cap(classes: Classes, off: Mask, worth: Floats) -> Mask:
 
 
 def _transport(today: Day, lines: Ints, weights: Floats) -> tuple[Program, Ints]:
-    """The peak with no voltage law. Its arcs are (free, crowded) x (forward, backward) x lines.
+    """The peak with no KVL. Its arcs are (free, crowded) x (forward, backward) x lines.
 
     A bus's base load is dearer to shed than the rest, or a bus shed at the peak would be cut off all day.
     """

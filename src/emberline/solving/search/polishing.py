@@ -1,4 +1,4 @@
-"""Among equal plans, the cheaper, and then the one with fewer branches off."""
+"""Polishing: among plans of equal value, prefer the cheaper, and then the one with fewer branches off."""
 
 from __future__ import annotations
 
@@ -12,21 +12,22 @@ from emberline.model.problem import Problem
 from emberline.model.sites import drawn_mwh, ratings
 from emberline.model.verify import investment_faults
 from emberline.solving.backends.milp import Request, solve_milp
-from emberline.solving.bound.dominance import freed_days
-from emberline.solving.bound.master import build_master
-from emberline.solving.bound.scenario import Resolution
+from emberline.solving.bound.formulation import build_relaxed_milp, freed_days
+from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import filled
-from emberline.solving.search.planning import STEADY, plan_shutoffs
-from emberline.solving.search.switching import DaySearch
-from emberline.solving.state.run import Run
+from emberline.solving.search.switching import STEADY, DaySearch, plan_shutoffs
+from emberline.solving.state import Run
 from emberline.study import Ints, Mask
 from emberline.study.power_flow import islands
 
-_FEW_LINES = 30  # among so few choices, a MILP finds the cheaper sets at once
-# Tidying proves nothing, so each kind of try is limited to a small part of the solve's time.
-_STAND_INS, _CHEAPER_TRIES, _CHEAPER_NODES, _CHEAPER_PATIENCE, _RESTORING_TRIES = 3, 12, 200, 8, 40
+_FEW_LINES = 30  # Up to this many choices, a MILP finds the cheaper sets of lines at once.
+_SUBSTITUTES = 3  # This many cheaper substitutes are tried for each line.
+_CHEAPER_TRIES = 12  # This many cheaper sets of lines are tried.
+_CHEAPER_NODES = 200  # Node limit of the MILP that proposes each set.
+_CHEAPER_PATIENCE = 8  # The switching search for each set ends after this many failed moves in a row.
+_RESTORING_TRIES = 40  # Each day gets this many dispatches to test switching branches back on.
 
 _Screen = Callable[[Run, Decisions], bool]
 """A quick test of whether other decisions could be as good as the plan, and so deserve a dispatch."""
@@ -34,7 +35,7 @@ _Screen = Callable[[Run, Decisions], bool]
 
 def polish_with_power_flow(run: Run) -> None:
     if run.is_small:
-        # A solver's switching may be careless of all but the objective.
+        # A solver's switching may ignore total shed, which is the secondary objective.
         plan_shutoffs(run, _plan(run), STEADY)
     _cut_spending(run, _may_be_as_good)
     if run.problem.risk_weight:
@@ -75,8 +76,8 @@ def with_measure(problem: Problem, decisions: Decisions, line: int, measure: int
 
 
 def _plan(run: Run) -> Decisions:
-    assert run.best is not None
-    return run.best.decisions
+    assert run.incumbent is not None
+    return run.incumbent.decisions
 
 
 def _dearest_first(run: Run) -> list[int]:
@@ -102,8 +103,8 @@ def _take_only_what_is_needed(run: Run, sufficient: Mask) -> None:
 
 def _drop_idle_units(run: Run) -> None:
     """First all that the schedule leaves unused, and then one unit at a time."""
-    assert run.best is not None
-    study, plan, output = run.problem.study, _plan(run), run.best.dispatch.sites
+    assert run.incumbent is not None
+    study, plan, output = run.problem.study, _plan(run), run.incumbent.dispatch.sites
     if output is None or run.problem.kept is not None:
         return
     units, rated = plan.investments.units.copy(), ratings(study, plan.investments)
@@ -146,13 +147,13 @@ def _swap_for_cheaper_lines(run: Run) -> None:
     for line in _dearest_first(run):
         without = with_measure(run.problem, _plan(run), line)
         cost = _plan(run).investments.costs(run.problem.study)[line]
-        for measure, other in _stand_ins(run.problem, without, line, cost)[:_STAND_INS]:
+        for measure, other in _substitutes(run.problem, without, line, cost)[:_SUBSTITUTES]:
             swapped = with_measure(run.problem, without, other, measure)
             if _may_be_as_good(run, swapped) and run.offer(swapped, if_equal=True):
                 break
 
 
-def _stand_ins(problem: Problem, without: Decisions, line: int, cost: float) -> Ints:
+def _substitutes(problem: Problem, without: Decisions, line: int, cost: float) -> Ints:
     """The cheaper (measure, line) that join the same two islands whenever this one is off, cheapest first."""
     grid, branches = problem.study.grid, problem.study.grid.branches
     ends = np.column_stack([branches.from_bus, branches.to_bus])
@@ -185,7 +186,7 @@ def _sheds_more(run: Run, decisions: Decisions) -> bool:
         run.control.check()
         if not run.problem.study.load.weight_of(int(day)):
             continue
-        today = Day.roughly_with(run.problem.study, int(day), decisions.investments)
+        today = Day.with_approximate_sites(run.problem.study, int(day), decisions.investments)
         old, new = (today.at_peak(topology[day], weights) for topology in (before, off))
         if old is None or new is None or new.cost > old.cost * 1.0001 + 1e-6:
             return True
@@ -194,16 +195,18 @@ def _sheds_more(run: Run, decisions: Decisions) -> bool:
 
 def _find_cheaper_lines(run: Run) -> None:
     """Try the sets of lines that the flow relaxation finds as good for less, cheapest first."""
-    problem, best = run.problem, run.best
-    if best is None or not (best.decisions.investments.taken & problem.choices).any():
+    problem, incumbent = run.problem, run.incumbent
+    if incumbent is None or not (incumbent.decisions.investments.taken & problem.choices).any():
         return
     apart = problem.study.grid.branches.in_service & (len(problem.study.grid.branches) <= 10 * _FEW_LINES)
-    resolutions = {day: Resolution.coarsest(problem, day, apart) for day in range(len(best.decisions.off))}
-    model = build_master(problem, run.goal, run.goal.first_pieces(), resolutions, False).formulation
+    resolutions = {
+        day: Resolution.coarsest(problem, day, apart) for day in range(len(incumbent.decisions.off))
+    }
+    model = build_relaxed_milp(problem, run.goal, run.goal.first_pieces(), resolutions, False).formulation
     builder, invest = model.builder, model.invest
-    as_good = np.array([best.value, best.fractions[0]]) * model.unit * (1 + 1e-7) + 1e-7
+    as_good = np.array([incumbent.value, incumbent.fractions[0]]) * model.unit * (1 + 1e-7) + 1e-7
     builder.each("as_good", (np.array([model.level, model.fractions[0]]), 1), upper=as_good)
-    spent = best.decisions.investments.cost(problem.study) - problem.required.cost(problem.study)
+    spent = incumbent.decisions.investments.cost(problem.study) - problem.required.cost(problem.study)
     builder.rows("cheaper", 1, (0, *model.purchases.spending()), upper=spent - 1e-4)
     for _ in range(_CHEAPER_TRIES):
         program = builder.build().priced(*model.purchases.spending())
@@ -253,7 +256,7 @@ def _restored_day(run: Run, plan: Decisions, day: int) -> Mask:
     if not len(lines):
         return np.asarray(plan.off[day])
     weights, load, dispatcher = normalised(run.search_weights), run.problem.study.load, run.memory.dispatcher
-    local = dispatcher.local(day, plan.investments, run.best.dispatch.sites if run.best else None)
+    local = dispatcher.local(day, plan.investments, run.incumbent.dispatch.sites if run.incumbent else None)
 
     def cost(off: Mask) -> float:
         found = dispatcher.day(day, off, run.control, weights, local)

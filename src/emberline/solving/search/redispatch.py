@@ -7,22 +7,138 @@ branch would carry. The answers only steer the search, so they may be a little o
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
 from emberline.solving.backends.lp import Lp, LpSolution, SolverFailure, Vectors
-from emberline.solving.search.controls import Point, largest
-from emberline.solving.search.sensitivities import NO_BUS, Sensitivities, injected
-from emberline.study import Floats, Ints
+from emberline.solving.dispatch.period import Operation
+from emberline.study import Floats, Grid, Ints, Mask
+from emberline.study.power_flow import network_without
+from emberline.study.study import Conditions
 
-_FRICTION = 2e-4  # on each MW moved, or units that hardly matter would roam and overload distant lines
+NO_BUS = -1
+"""The other end of a transfer that only injects or only withdraws. It is in no island."""
+
+_KEPT_ROWS = 1000  # At most this many PTDF rows are cached, since each has an entry for every bus.
+_INSIDE_MW = 1e-6  # the solver's tolerance
+_FRICTION = 2e-4  # Cost per MW of redispatch, which keeps distant units from moving needlessly.
 _MARGINAL = 0.01  # a move whose cost is this near its price is kept for the next topology
-_PENALTY = 1e3  # on a missed limit, as in the dispatch itself
-_OVERLOAD_MW, _NEGLIGIBLE = 1e-4, 1e-7
-_LARGEST_TRANSFER = 1e6  # MW: finite, as across a bridge only rounding errors would limit it
-_NEW_ROWS, _NEW_MOVES = 16, 40  # a round: mending the worst usually mends the rest
-_MOST_ROUNDS = 40  # a change that takes longer to absorb is a bad one
+_PENALTY = 1e3  # The cost of violating a limit, as in the dispatch itself.
+_OVERLOAD_MW = 1e-4  # A smaller overload is ignored.
+_NEGLIGIBLE = 1e-7  # A smaller dual, or room to move, counts as 0.
+_LARGEST_TRANSFER = 1e6  # A limit in MW, since only rounding error would limit a transfer across a bridge.
+_NEW_ROWS = 16  # Rows added in one round. Relieving the worst overloads usually relieves the rest.
+_NEW_MOVES = 40  # Columns added in one round.
+_MOST_ROUNDS = 40  # A toggle that needs more rounds than this is rejected.
 _NONE = -1
+
+
+class PtdfCache:
+    """One topology's PTDF rows, computed on demand. An off branch has the flow its angles would drive."""
+
+    def __init__(self, grid: Grid, off: Mask) -> None:
+        self.grid, self.off = grid, off
+        self.network = network_without(grid, off)
+        least, most = grid.branches.flow_limits
+        self.least = np.where(self.network.on, least, -np.inf)
+        self.most = np.where(self.network.on, most, np.inf)
+        self.island = np.append(self.network.island, NO_BUS)
+        self._slot, self._used = np.full(len(off), -1), 0
+        self._rows = np.empty((min(_KEPT_ROWS, len(off)), len(self.island)))
+
+    def flows(self, injection: Floats) -> Floats:
+        branches, angle = self.grid.branches, self.network.angles(injection)
+        across = angle[branches.from_bus] - angle[branches.to_bus]
+        return np.asarray(branches.susceptance * (across - branches.shift))
+
+    def effects(self, lines: Ints, into: Ints, out_of: Ints) -> Floats:
+        """Lines x transfers: the MW on each line for 1 MW of each transfer."""
+        slots = self._slots(lines)[:, np.newaxis]
+        return np.asarray(self._rows[slots, into] - self._rows[slots, out_of])
+
+    def own_share(self, lines: Ints) -> Floats:
+        """The MW on each line for 1 MW sent between its own ends."""
+        slots, start, end = self._slots(lines), self.grid.branches.from_bus, self.grid.branches.to_bus
+        return np.asarray(self._rows[slots, start[lines]] - self._rows[slots, end[lines]])
+
+    def bus_prices(self, lines: Ints, line_prices: Floats) -> Floats:
+        slots = self._slots(lines)
+        return np.asarray(line_prices @ self._rows[slots])
+
+    def islands_of(self, lines: Ints) -> Ints:
+        """2 x lines: the island at each end."""
+        branches = self.grid.branches
+        return np.array([self.island[branches.from_bus[lines]], self.island[branches.to_bus[lines]]])
+
+    def _slots(self, lines: Ints) -> Ints:
+        new = lines[self._slot[lines] < 0]
+        if self._used + len(new) > len(self._rows):
+            self._slot[:], self._used, new = -1, 0, lines
+            self._rows = np.empty((max(len(self._rows), len(new)), len(self.island)))
+        if len(new):
+            slots = self._slot[new] = self._used + np.arange(len(new))
+            self._rows[slots, :NO_BUS], self._rows[slots, NO_BUS] = self.network.closing_ptdf_rows(new), 0.0
+            self._used += len(new)
+        return np.asarray(self._slot[lines])
+
+
+def injected(into: Ints, out_of: Ints, mw: Floats, buses: int) -> Floats:
+    """What these transfers put in at each bus."""
+    return np.asarray((np.bincount(into + 1, mw, buses + 1) - np.bincount(out_of + 1, mw, buses + 1))[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """Each bus's supply and shed, and each DC link, as a transfer `into` one bus and `out_of` another."""
+
+    into: Ints
+    out_of: Ints
+    cost: Floats
+    least: Floats
+    most: Floats
+    demand: Floats
+
+    def injection(self, setting: Floats) -> Floats:
+        return injected(self.into, self.out_of, setting, len(self.demand)) - self.demand
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A dispatch and its prices. The `marginal` controls are those most likely to move next.
+
+    The `flow` of a branch that is off is what the angles across it would drive.
+    """
+
+    controls: Controls
+    setting: Floats
+    cost: float
+    flow: Floats
+    price: Floats
+    line_price: Floats
+    marginal: Ints
+
+    @classmethod
+    def of(cls, grid: Grid, now: Conditions, weights: Floats, at: Operation) -> Point:
+        supplied = np.flatnonzero((now.most_supply != 0) | (now.least_supply != 0))
+        loaded, links = np.flatnonzero(now.demand > 0), grid.links
+        controls = Controls(
+            into=np.r_[supplied, loaded, links.to_bus],
+            out_of=np.r_[np.full(len(supplied) + len(loaded), NO_BUS), links.from_bus],
+            cost=np.r_[np.zeros(len(supplied)), weights[loaded], np.zeros(len(links.minimum))],
+            least=np.r_[now.least_supply[supplied], np.zeros(len(loaded)), links.minimum],
+            most=np.r_[now.most_supply[supplied], now.demand[loaded], links.maximum],
+            demand=now.demand,
+        )
+        setting = np.r_[at.supply[supplied], at.shed[loaded], at.links]
+        inside = np.minimum(setting - controls.least, controls.most - setting) > _INSIDE_MW
+        return cls(controls, setting, at.cost, at.flow, at.price, at.line_price, np.flatnonzero(inside))
+
+
+def largest(score: Floats, count: int) -> Ints:
+    """The places of up to this many positive scores, largest first."""
+    positive = np.flatnonzero(score > 0)
+    return positive[np.argsort(-score[positive], kind="stable")[:count]]
 
 
 class Redispatch:
@@ -32,7 +148,7 @@ class Redispatch:
     only the congested islands and those of `changed` branches.
     """
 
-    def __init__(self, grid: Sensitivities, near: Point, changed: Ints, precision: float) -> None:
+    def __init__(self, grid: PtdfCache, near: Point, changed: Ints, precision: float) -> None:
         self._grid, self._near, self._precision, controls = grid, near, precision, near.controls
         self._injection = controls.injection(near.setting)
         self._flow = grid.flows(self._injection)
@@ -48,7 +164,7 @@ class Redispatch:
         self._toggled, self._toggle_columns, self._outside = nothing, nothing, nothing
 
         binding = np.flatnonzero(near.line_price)
-        self._wake(np.r_[binding, changed])
+        self._activate_islands(np.r_[binding, changed])
         self._add_moves(np.r_[near.marginal, near.marginal + len(controls.cost)])
         self._add_lines(binding[grid.network.on[binding]])
         point = self._optimised(np.inf)
@@ -70,7 +186,7 @@ class Redispatch:
     def _toggle(self, line: int) -> None:
         """An opened branch's flow is all taken by a transfer, and a closed one's is a transfer back."""
         grid, branches, lines = self._grid, self._grid.grid.branches, np.array([line])
-        self._wake(lines)
+        self._activate_islands(lines)
         ends = np.array([branches.from_bus[lines], branches.to_bus[lines]])
         limits = np.array([-_LARGEST_TRANSFER, _LARGEST_TRANSFER])
         if grid.off[line]:
@@ -80,7 +196,7 @@ class Redispatch:
         self._toggled = np.append(self._toggled, line)
         self._toggle_columns = np.append(self._toggle_columns, len(self._move))
         self._add_columns(np.array([_NONE]), ends, np.append(0.0, limits)[:, np.newaxis])
-        # Two islands can be turned to any angle, so a branch that joins them carries what it likes.
+        # Two islands have independent angles, so KVL does not limit a branch that joins them.
         if np.ptp(grid.islands_of(lines)) == 0:
             self._add_rows(lines, np.array([_NONE]), np.full((2, 1), -self._flow[line]))
 
@@ -123,7 +239,7 @@ class Redispatch:
             setting=near.setting + moved[:count] - moved[count:],
             cost=before + found.objective - _FRICTION * float(moved.sum()),
             flow=flow,
-            price=np.where(self._awake, price, np.append(near.price, 0.0))[:NO_BUS],
+            price=np.where(self._active, price, np.append(near.price, 0.0))[:NO_BUS],
             line_price=line_price,
             marginal=self._move[(self._move != _NONE) & (np.abs(found.reduced_costs) < _MARGINAL)] % count,
         )
@@ -135,12 +251,12 @@ class Redispatch:
         return np.asarray(by_island[self._grid.island + 1] + by_lines)
 
     @property
-    def _awake(self) -> np.ndarray:
-        awake = np.zeros(len(self._surplus) + 1, dtype=bool)
-        awake[self._island[self._line == _NONE]] = True
-        return np.asarray(awake[self._grid.island])
+    def _active(self) -> np.ndarray:
+        active = np.zeros(len(self._surplus) + 1, dtype=bool)
+        active[self._island[self._line == _NONE]] = True
+        return np.asarray(active[self._grid.island])
 
-    def _wake(self, lines: Ints) -> None:
+    def _activate_islands(self, lines: Ints) -> None:
         """Give the islands of these branches their balance, and those that DC links could draw on."""
         if len(new := np.setdiff1d(self._grid.islands_of(lines), self._island)):
             links = self._grid.grid.links
@@ -148,7 +264,7 @@ class Redispatch:
                 new, np.setdiff1d(self._grid.island[[links.from_bus, links.to_bus]], self._island)
             )
             self._add_rows(np.full(len(new), _NONE), new, np.tile(-1.0 * self._surplus[new], (2, 1)))
-            usable = self._awake[self._ends].any(axis=0) & (self._room > _NEGLIGIBLE)
+            usable = self._active[self._ends].any(axis=0) & (self._room > _NEGLIGIBLE)
             usable[self._move[self._move != _NONE]] = False
             self._outside = np.flatnonzero(usable)
 

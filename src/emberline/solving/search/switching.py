@@ -1,46 +1,218 @@
-"""Local search on one day's medium branches."""
+"""Local search for each day's switching, given the investments.
+
+A topology is judged on a few periods that stand for the day. Medium branches are toggled in the order of
+first-order gain estimates from the dispatch's prices.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from emberline.model.investments import Investments
+from emberline.model.investments import Decisions, Investments
+from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import fit_under_cap, trim_to_cap
-from emberline.solving.search.controls import largest
-from emberline.solving.search.promises import Promises
-from emberline.solving.search.trials import Trial
-from emberline.solving.state.run import Run
-from emberline.study import Floats, Mask
+from emberline.solving.search.redispatch import Point, PtdfCache, Redispatch, largest
+from emberline.solving.state import Run, SearchedDay
+from emberline.study import Floats, Ints, Mask
+from emberline.study.power_flow import SingularNetworkError
 
-_PRECISION, _ROUGHEST = 1 / 200, 1e-4  # the least gain of a move, as a part of the gap: many must add up
-_PRICE_STEP = 1.5  # by which the price of risk rises until the cap holds
+# The day is split at these shares of its periods by load, most finely at the peak.
+_LOAD_BANDS = (1 / 24, 4 / 24, 10 / 24)
+_MOST_TOGGLES = 10  # Refactorise after this many toggles, since each adds a dense row to every LP.
+# The period with the best estimate must give this share of the required gain alone.
+_FIRST_PERIOD_SHARE = 0.2
+_REDISPATCH_TOLERANCE = 1e-5  # A redispatch is solved to this share of the period's cost.
+_SHORTLIST = 150  # This many branches get a close estimate, each of which needs a PTDF row.
+# A branch is a bridge if less than this share of a transfer across it takes other paths.
+_BRIDGE_TOLERANCE = 1e-6
+_DETOUR_COST = 0.01  # Cost per MW of rerouted flow, for the overloads that prices do not predict.
+_MIN_PRICE_DIFFERENCE = 1e-3  # A smaller difference comes only from the redispatch's friction.
+# A move must gain this share of the requested gap. It is small because many moves add up.
+_MIN_GAIN_SHARE = 1 / 200
+_MAX_REQUIRED_GAIN = 1e-4  # No move need gain more than this share of the day's cost.
+_PRICE_STEP = 1.5  # The price of risk is multiplied by this until the cap holds.
 _PRICE_STEPS = 12
-_FIRST_PRICE = 0.2  # all the cap is first taken to be worth this part of the day's shed
-_SHAKEN_PRICE = 0.05  # likewise, and lower, so that the branches brought back get their chance
-_BROUGHT_BACK = 0.08, 0.2  # of the branches that are off: fewer lead back to the same topology
+_FIRST_PRICE = 0.2  # The whole cap is first priced at this share of the day's shed.
+_PERTURBED_PRICE = 0.05  # The share is lower after a perturbation, so that the restored branches can stay on.
+_RESTORED_SHARES = 0.08, 0.2  # The range of the share of off branches that a perturbation restores.
 _NEAR_SHED = 0.02  # a bus whose price is this part of a MW of shed is behind a bottleneck
-_TRIES_PER_PATIENCE = 12  # so that a long run of small gains also ends
+# Tries are limited to this multiple of the patience, so that a run of small gains ends.
+_TRIES_PER_PATIENCE = 12
+# Patience: how many moves in a row may fail. The least settles the easy days.
+QUICK, STEADY, THOROUGH = 4, 25, 60
+_MIN_CAP_COST_SHARE = 1 / 20  # Slope scaling is skipped if the cap costs less than this share of the gap.
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A topology with its sampled periods dispatched. `grid` may be that of a few toggles ago.
+
+    `charge` is what each branch costs by being on, where the objective counts risk.
+    """
+
+    off: Mask
+    grid: PtdfCache
+    periods: list[Redispatch]
+    hours: Floats
+    charge: Floats
+
+    @classmethod
+    def of(cls, day: Day, off: Mask, weights: Floats, charge: Floats) -> Trial | None:
+        """None where the topology cannot be solved, so that the search passes it by."""
+        order, grid = day.by_load, day.study.grid
+        bands = np.split(order, np.unique(np.ceil(np.array(_LOAD_BANDS) * len(order)).astype(int)))
+        bands = [band for band in bands if len(band)]
+        if (lp := day.lp(off)) is not None:
+            with suppress(SolverFailure):
+                means = (day.conditions[band].mean(day.hours[band]) for band in bands)
+                points = [Point.of(grid, now, weights, lp.solve(now, weights, prove=False)) for now in means]
+                hours = np.array([day.hours[band].sum() for band in bands])
+                return _factorised(PtdfCache(grid, off), points, hours, charge, np.zeros_like(off))
+        return None
+
+    @property
+    def cost(self) -> float:
+        return float(self.hours @ [period.point.cost for period in self.periods] + self.charge @ ~self.off)
+
+    def toggled(self, line: int, below: float, estimate: Floats | None = None) -> Trial | None:
+        """With this branch toggled, if that costs less than `below`. `estimate` is by period."""
+        if self.off[line] != self.grid.off[line]:
+            fresh = self.refactorised()
+            return fresh and fresh.toggled(line, below, estimate)
+        periods, spare = (
+            list(self.periods),
+            below - self.cost + self.charge[line] * (-1 if self.off[line] else 1),
+        )
+        order = np.arange(len(periods)) if estimate is None else np.argsort(-estimate, kind="stable")
+        for place in order.tolist():
+            before, hours = periods[place].point.cost, self.hours[place]
+            allowed = spare if spare > 0 or place == order[-1] else spare * _FIRST_PERIOD_SHARE
+            try:
+                found = periods[place].toggled(line, before + allowed / hours)
+            except SolverFailure:
+                return None
+            if found is None:
+                return None
+            periods[place], spare = found, spare - hours * (found.point.cost - before)
+        return replace(self, off=self.off ^ (np.arange(len(self.off)) == line), periods=periods)
+
+    def settled(self) -> Trial | None:
+        """Refactorise if there are many toggles, or if one joined two islands and so tied their angles."""
+        toggled = np.flatnonzero(self.off != self.grid.off)
+        joined = np.ptp(self.grid.islands_of(toggled), axis=0).any()
+        return self.refactorised() if joined or len(toggled) >= _MOST_TOGGLES else self
+
+    def refactorised(self) -> Trial | None:
+        changed, points = self.off != self.grid.off, [period.point for period in self.periods]
+        with suppress(SingularNetworkError, SolverFailure):
+            grid = PtdfCache(self.grid.grid, self.off) if changed.any() else None
+            return self if grid is None else _factorised(grid, points, self.hours, self.charge, changed)
+        return None
+
+
+def _factorised(grid: PtdfCache, points: list[Point], hours: Floats, charge: Floats, changed: Mask) -> Trial:
+    lines = np.flatnonzero(changed)
+    periods = [Redispatch(grid, point, lines, _REDISPATCH_TOLERANCE * point.cost + 1e-6) for point in points]
+    return Trial(grid.off, grid, periods, hours, charge)
+
+
+class GainEstimator:
+    """First-order estimates of what toggling each branch would save, from the dispatch's prices.
+
+    Each branch's PTDF for a transfer between its own ends is cached, since few toggles change it much.
+    """
+
+    def __init__(self, day: Day, weights: Floats) -> None:
+        self._day, self._weights, self._branches = day, weights, day.study.grid.branches
+        self._own_share = np.full((2, len(self._branches)), np.nan)
+
+    def forget(self) -> None:
+        self._own_share[:] = np.nan
+
+    def of(self, trial: Trial, allowed: Mask, reward: Floats) -> Floats:
+        """The gains as periods x branches, and -inf where not estimated. `reward` is for a branch off."""
+        start, end, island = self._branches.from_bus, self._branches.to_bus, trial.grid.network.island
+        points, hours = [period.point for period in trial.periods], trial.hours[:, np.newaxis]
+        dead = np.bincount(island, self._day.supplied)[island] == 0
+        price = np.where(dead, self._weights, [point.price for point in points])
+        lines = np.flatnonzero(allowed)
+        flow = np.array([point.flow[lines] for point in points])
+        held = np.array([point.line_price[lines] for point in points])
+        rise, off, reward = price[:, end[lines]] - price[:, start[lines]], trial.off[lines], reward[lines]
+        gain = np.full((len(points), len(start)), -np.inf)
+
+        # Switching off pays where a branch carries power downhill in price, or is itself the bottleneck.
+        rough = (hours * (2 * np.abs(held * flow) - flow * rise)).sum(axis=0) + reward
+        rough -= _DETOUR_COST * (hours * np.abs(flow)).sum(axis=0) * (reward > 0)
+        top = largest(rough * ~off, _SHORTLIST)
+        bypass, carried = 1 - self._shares(trial, lines[top]), np.abs(flow[:, top])
+        relief = flow[:, top] * (-rise[:, top] - held[:, top] * (1 - bypass))
+        relief -= _DETOUR_COST * carried * (reward[top] > 0)
+        cut_off = carried * (self._weights[start[lines[top]]] - price[:, start[lines[top]]]).clip(min=0)
+        is_bridge = np.abs(bypass) < _BRIDGE_TOLERANCE
+        gain[:, lines[top]] = np.where(
+            is_bridge, -cut_off, np.maximum(relief / (bypass + is_bridge), -carried)
+        )
+
+        # Switching on pays where it would carry power uphill in price, or join two islands.
+        rating = self._branches.rating[lines]
+        typical = reward.sum() / max(len(reward), 1) + 1e-9
+        top = largest(
+            (np.abs(rise).max(axis=0) - _MIN_PRICE_DIFFERENCE) * off / (reward + typical), _SHORTLIST
+        )
+        ends, uphill = trial.grid.islands_of(lines[top]), rise[:, top]
+        drawn = flow[:, top] / (1 + self._shares(trial, lines[top])).clip(min=_BRIDGE_TOLERANCE)
+        # A weak branch across a wide angle would overload at once, and throttle its neighbours.
+        drawn *= np.minimum(1, rating[top] / np.abs(drawn).clip(min=1e-9)) ** 2
+        short = np.array([self._shortage(trial, place) for place in range(len(points))])
+        room = np.minimum(rating[top], np.take_along_axis(short, np.where(uphill > 0, ends[1], ends[0]), 1))
+        gain[:, lines[top]] = np.where(
+            ends[0] != ends[1], room * np.abs(uphill), drawn.clip(-room, room) * uphill
+        )
+        return np.asarray(gain * hours)
+
+    def _shortage(self, trial: Trial, place: int) -> Floats:
+        """Each island's shed, plus the penalty on any violated limits."""
+        point, island = trial.periods[place].point, trial.grid.network.island
+        controls = point.controls
+        missed = max(point.cost - float(controls.cost @ point.setting), 0.0)
+        shed = np.bincount(island[controls.into], point.setting * (controls.cost > 0), island.max() + 1)
+        return np.asarray(shed + missed)
+
+    def _shares(self, trial: Trial, lines: Ints) -> Floats:
+        state, was = trial.off[lines].astype(int), trial.grid.off[lines]
+        new = np.isnan(self._own_share[state, lines])
+        share = trial.grid.own_share(lines[new])
+        # Correct the PTDF of a branch that has been toggled since the factorisation.
+        other = share / np.where(was[new], 1 + share, (1 - share).clip(min=_BRIDGE_TOLERANCE))
+        self._own_share[state[new], lines[new]] = np.where(state[new] == was[new], share, other)
+        return np.asarray(self._own_share[state, lines])
 
 
 class DaySearch:
     """`risk_price` is the weighted shed that a unit of room under the cap has seemed to be worth."""
 
     def __init__(self, run: Run, day: int, investments: Investments, weights: Floats) -> None:
-        self._control, self._day = run.control, Day.roughly_with(run.problem.study, day, investments)
+        self._control, self._day = (
+            run.control,
+            Day.with_approximate_sites(run.problem.study, day, investments),
+        )
         self._weights, self.classes = normalised(weights), investments.classes(run.problem.study, day)
         self.high, self.optional = self.classes.high, self.classes.medium
         self._units = investments.units_key
         self._charge = run.problem.risk_price / np.abs(weights).max() * self.classes.exposure
-        self._precision = min(run.gap * _PRECISION, _ROUGHEST)
-        self.promises, self.risk_price = Promises(self._day, self._weights), 0.0
+        self._precision = min(run.gap * _MIN_GAIN_SHARE, _MAX_REQUIRED_GAIN)
+        self.gain_estimates, self.risk_price = GainEstimator(self._day, self._weights), 0.0
 
     @property
-    def question(self) -> bytes:
+    def search_key(self) -> bytes:
         """What the answer depends on: the lines that may be on, their risk, and the weights."""
         terms = self.high, self.optional, self.classes.exposure, self._weights.round(2)
         return b"".join(term.tobytes() for term in terms) + self._units
@@ -68,44 +240,44 @@ class DaySearch:
 
     def best_of(self, topologies: Iterable[Mask]) -> Trial | None:
         distinct = {off.tobytes(): off for off in topologies if self.classes.within_cap(off)}.values()
-        return min(filter(None, map(self.trial, distinct)), key=lambda trial: trial.cost, default=None)
+        return cheapest(*map(self.trial, distinct))
 
     def fitted_under_cap(self) -> Trial | None:
         return self.best_of(fit_under_cap(self._day, self.classes, self._weights, self._control))
 
     def improved(self, current: Trial, patience: int, barred: Mask | bool = False) -> Trial:
         """Take the moves that fit under the cap, until `patience` in a row fail."""
-        return self._descended(current, patience, self.optional & ~np.asarray(barred), 0.0)
+        return self._local_search(current, patience, self.optional & ~np.asarray(barred), 0.0)
 
-    def traded(self, current: Trial, patience: int, price: float = 0.0) -> Trial | None:
+    def with_priced_risk(self, current: Trial, patience: int, price: float = 0.0) -> Trial | None:
         """Switch as if risk had a price and no cap, raise it until the cap holds, and use what is left."""
         classes = self.classes
         price = price or self.risk_price or _FIRST_PRICE * current.cost / max(classes.cap, 1e-9)
         if classes.within_cap(current.off):
-            current = self._descended(current, patience, self.optional, price)
+            current = self._local_search(current, patience, self.optional, price)
         self.risk_price = price / _PRICE_STEP**0.5
         for _ in range(_PRICE_STEPS):
             if classes.within_cap(current.off):
                 return self.improved(current, patience)
             self.risk_price, price = price, price * _PRICE_STEP
-            current = self._descended(current, patience, self.optional & ~current.off, price, to_fit=True)
+            current = self._local_search(current, patience, self.optional & ~current.off, price, to_fit=True)
         return None
 
-    def shaken(self, current: Trial, patience: int, seed: int) -> Trial | None:
+    def perturbed(self, current: Trial, patience: int, seed: int) -> Trial | None:
         """Undo some of the switching at random and search again, to leave a local optimum."""
         random = np.random.default_rng(seed)
         if self.cap_binds:
-            start = self.trial(current.off & ~self._missed(current, random))
-            start = start and self._descended(start, patience, self.optional & ~start.off, 0.0)
-            price = _SHAKEN_PRICE * random.lognormal(0, 0.4) * current.cost / max(self.classes.cap, 1e-9)
-            return start and self.traded(start, patience, price)
+            start = self.trial(current.off & ~self._branches_to_restore(current, random))
+            start = start and self._local_search(start, patience, self.optional & ~start.off, 0.0)
+            price = _PERTURBED_PRICE * random.lognormal(0, 0.4) * current.cost / max(self.classes.cap, 1e-9)
+            return start and self.with_priced_risk(start, patience, price)
         undone = current.off & self.optional & (random.random(len(self.high)) < (0.5 if seed else 1.0))
         start = self.trial(current.off & ~undone)
         if start is not None and seed:
             start = self.improved(start, patience, undone & (random.random(len(undone)) < 0.5))
         return start and self.improved(start, patience)
 
-    def _missed(self, current: Trial, random: np.random.Generator) -> Mask:
+    def _branches_to_restore(self, current: Trial, random: np.random.Generator) -> Mask:
         """Some branches that are off near shed, and would carry much for their risk.
 
         Lines in series carry the same, so whole paths come back, which no single toggle brings about.
@@ -116,7 +288,7 @@ class DaySearch:
         worth = (
             self._natural_flow**2 / self.classes.exposure.clip(min=1e-9) * random.lognormal(0, 0.5, len(off))
         )
-        count = int(np.ceil(random.uniform(*_BROUGHT_BACK) * off.sum()))
+        count = int(np.ceil(random.uniform(*_RESTORED_SHARES) * off.sum()))
         lines = largest(worth * off * (dear[branches.from_bus] | dear[branches.to_bus]), count)
         return np.isin(np.arange(len(off)), lines)
 
@@ -127,21 +299,21 @@ class DaySearch:
         return np.ones(len(self.high)) if peak is None else peak.flow
 
     def is_settled(self, current: Trial) -> bool:
-        """Whether no move promises anything, with the cap or without."""
-        promise = self.promises.of(current, self.optional, self._charge)
-        gain = promise.sum(axis=0) + np.where(current.off, -self._charge, self._charge)
+        """Whether no move has an estimated gain, with the cap or without."""
+        estimate = self.gain_estimates.of(current, self.optional, self._charge)
+        gain = estimate.sum(axis=0) + np.where(current.off, -self._charge, self._charge)
         return not (gain > self._least_gain(current)).any()
 
     def _least_gain(self, current: Trial) -> float:
         return self._precision * current.cost + 1e-6
 
-    def _descended(
+    def _local_search(
         self, current: Trial, patience: int, allowed: Mask, price: float, *, to_fit: bool = False
     ) -> Trial:
         """Lower the cost plus `price` times the live risk. With no price, the cap holds throughout."""
         classes, allowed, misses, tries = self.classes, allowed.copy(), 0, 0
         reward, least = price * classes.exposure, self._least_gain(current)
-        self.promises.forget()
+        self.gain_estimates.forget()
         while misses < patience and tries < _TRIES_PER_PATIENCE * patience:
             if to_fit and classes.within_cap(current.off):
                 break
@@ -150,19 +322,85 @@ class DaySearch:
             movable = allowed & np.where(current.off, may_close, may_open)
             if not movable.any():
                 break
-            promise = self.promises.of(current, movable, reward + self._charge)
+            estimate = self.gain_estimates.of(current, movable, reward + self._charge)
             bonus = np.where(current.off, -reward, reward) - least
             needed = np.where(current.off, self._charge, -self._charge) - bonus
-            moves = largest(promise.sum(axis=0) - needed, patience - misses)
+            moves = largest(estimate.sum(axis=0) - needed, patience - misses)
             if not len(moves):
                 break
             for line in moves.tolist():
                 self._control.check()
                 below, tries = current.cost + bonus[line], tries + 1
-                found = current.toggled(line, below, promise[:, line] if needed[line] > 0 else None)
+                found = current.toggled(line, below, estimate[:, line] if needed[line] > 0 else None)
                 found = found and found.settled()
                 if found is not None and found.cost < below + least / 2:
                     current, misses = found, 0
                     break
                 allowed[line], misses = False, misses + 1
         return current
+
+
+def plan_shutoffs(run: Run, proposal: Decisions, patience: int, perturbations: int = 0) -> Decisions:
+    """Keep the proposal's investments, search for each day's switching, and offer and return that plan."""
+    weights = run.search_weights
+
+    def search(day: int) -> Mask:
+        search = DaySearch(run, day, proposal.investments, weights)
+        searched = run.memory.searched[day] = _search_day(
+            run, day, search, proposal.off[day], patience, perturbations
+        )
+        return searched.off
+
+    plan = Decisions(proposal.investments, np.array(run.control.map(search, range(len(proposal.off)))))
+    run.offer(plan)
+    return plan
+
+
+def _search_day(
+    run: Run, day: int, search: DaySearch, off: Mask, patience: int, perturbations: int
+) -> SearchedDay:
+    """Go on from where the day's last search ended, so that only the hard days are searched again."""
+    earlier, search_key = run.memory.searched.get(day), hash((run.gap, search.search_key))
+    starts = [search.high, off]
+    if run.incumbent is not None:
+        starts.append(search.adapted(run.incumbent.decisions.off[day]))
+    if earlier is not None:
+        starts.append(search.adapted(earlier.off))
+    last = earlier if earlier and earlier.search_key == search_key else SearchedDay(search_key, search.high)
+    starts = [off for off in starts if np.packbits(off).tobytes() not in last.judged]
+    if not starts and last.exhausted_patience >= (np.inf if perturbations else patience):
+        return last
+
+    incumbent = search.best_of([*starts, last.off])
+    if not last.fitted:
+        incumbent = incumbent and search.improved(incumbent, min(patience, QUICK))
+        if _cap_may_cost(run, search, incumbent):
+            last, incumbent = replace(last, fitted=True), cheapest(incumbent, search.fitted_under_cap())
+    if incumbent is None:
+        return SearchedDay(search_key, search.most_off)
+    better = search.improved(incumbent, patience)
+    exhausted: float = patience if better is incumbent else 0
+    if search.is_settled(better):
+        exhausted, perturbations = np.inf, 0
+    for seed in range(last.perturbations, last.perturbations + perturbations):
+        better = cheapest(better, search.perturbed(better, STEADY, seed)) or better
+    judged = last.judged | {np.packbits(off).tobytes() for off in (*starts, better.off)}
+    return SearchedDay(
+        search_key, better.off, judged, last.fitted, exhausted, last.perturbations + perturbations
+    )
+
+
+def cheapest(*trials: Trial | None) -> Trial | None:
+    return min(filter(None, trials), key=lambda trial: trial.cost, default=None)
+
+
+def _cap_may_cost(run: Run, search: DaySearch, incumbent: Trial | None) -> bool:
+    """Whether the cap binds, and `incumbent` sheds much more than the day would with no medium branch off."""
+    if not search.cap_binds:
+        return False
+    uncapped = incumbent and search.trial(search.high)
+    return (
+        incumbent is None
+        or uncapped is None
+        or incumbent.cost > uncapped.cost * (1 + run.gap * _MIN_CAP_COST_SHARE)
+    )

@@ -1,4 +1,4 @@
-"""The relaxation as a MILP."""
+"""The relaxation as a MILP, and the dominated measures that it can leave out."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emberline.model.goal import Goal, add_goal
+from emberline.model.investments import classes_by_measure, measure_costs
 from emberline.model.milp import Formulation, add_budget_policies, add_investments, add_live_risk
 from emberline.model.networks.base import ShedTerm
 from emberline.model.networks.big_m import BigM, big_m
@@ -16,20 +17,20 @@ from emberline.model.problem import Problem
 from emberline.model.program import ABSENT, Builder, Term, spread
 from emberline.model.sites import Output, add_output, add_units
 from emberline.model.switching import add_switching
-from emberline.solving.bound.congestion import Congestion
-from emberline.solving.bound.scenario import SOURCE, Arcs, Resolution, Scenario, scenario_of
+from emberline.solving.bound.kvl_cuts import BendersCut
+from emberline.solving.bound.snapshot import SOURCE, Arcs, Resolution, Snapshot, snapshot_of
 from emberline.study import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A scenario's variables: each load's shed, and whether each arc is in use (`ABSENT` if always).
+    """A snapshot's variables: each load's shed, and whether each arc is in use (`ABSENT` if always).
 
-    `flow` is by branch, for those that the voltage law binds. `local` is what sites give at each node,
+    `flow` is by branch, for those that KVL binds. `local` is what sites give at each node,
     and `output` all that they do, as sites x zones.
     """
 
-    scenario: Scenario
+    snapshot: Snapshot
     shed: Ints
     gate: Ints
     flow: Ints
@@ -38,12 +39,12 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Master:
+class RelaxedMilp:
     formulation: Formulation
     blocks: list[Block]
 
 
-def build_master(
+def build_relaxed_milp(
     problem: Problem,
     goal: Goal,
     pieces: Floats,
@@ -52,10 +53,10 @@ def build_master(
     offered: Mask | bool = True,
     *,
     whole_units: bool = True,
-) -> Master:
+) -> RelaxedMilp:
     """The relaxation over the days of `resolutions`, with the `offered` choices."""
     study, builder = problem.study, Builder()
-    likeness = np.unique(goal.weights, axis=1, return_inverse=True)[1].ravel()
+    bus_class = np.unique(goal.weights, axis=1, return_inverse=True)[1].ravel()
     units = add_units(
         builder, problem.least_units, problem.most_units, _zones(problem, resolutions), whole=whole_units
     )
@@ -63,45 +64,45 @@ def build_master(
     add_budget_policies(builder, purchases)
     live = add_live_risk(builder, problem)
 
-    on, scenarios, limits = np.full(problem.classes.high.shape, ABSENT), [], {}
+    on, snapshots, limits = np.full(problem.classes.high.shape, ABSENT), [], {}
     switched = np.zeros(on.shape, dtype=bool)
     for day, resolution in resolutions.items():
         physical = resolution.physical(problem, day)
         switched[day] = (resolution.switched | physical) & problem.space.switchable(day)
         on[day] = add_switching(builder, problem.space, day, purchases.lines, switched[day], live[day])
-        if physical.any() or resolution.congestion:
+        if physical.any() or resolution.benders_cuts:
             limits[day] = big_m(problem.space, day, physical & (on[day] != ABSENT) & resolution.exact)
-        scenarios += [
-            scenario_of(problem, day, resolution, periods, likeness, limits.get(day))
+        snapshots += [
+            snapshot_of(problem, day, resolution, periods, bus_class, limits.get(day))
             for periods in resolution.clusters
         ]
 
     steps = [periods for resolution in resolutions.values() for periods in resolution.clusters]
-    useful = np.array([scenario.node[units.bus] != SOURCE for scenario in scenarios])
+    useful = np.array([snapshot.node[units.bus] != SOURCE for snapshot in snapshots])
     output, blocks = add_output(builder, study, units, steps, useful, spill=True), []
-    for scenario, given, taken in zip(scenarios, output.given, output.taken, strict=True):
-        day, own, row = scenario.day, Output(given, taken), _balance_rows(scenario.node[units.bus])
-        local = _add_local_supply(builder, scenario.node[units.bus], given, len(scenario.most_supply))
+    for snapshot, given, taken in zip(snapshots, output.given, output.taken, strict=True):
+        day, own, row = snapshot.day, Output(given, taken), _balance_rows(snapshot.node[units.bus])
+        local = _add_local_supply(builder, snapshot.node[units.bus], given, len(snapshot.most_supply))
         injected = (_balance_rows(np.arange(len(local))), local, 1), (row, taken, -1)
-        lost, gate, arc_flow = _add_transport(builder, scenario, on[day], *injected)
+        lost, gate, arc_flow = _add_transport(builder, snapshot, on[day], *injected)
         flow = np.full(len(study.grid.branches), ABSENT)
         if day in limits:
             flow = add_branch_flows(builder, resolutions[day].physical(problem, day), on[day], limits[day])
-            _tie_to_arcs(builder, scenario.arcs, arc_flow, flow)
+            _tie_to_arcs(builder, snapshot.arcs, arc_flow, flow)
             if resolutions[day].exact:
                 add_kvl(builder, study.grid, flow, on[day], limits[day])
             for cycle in resolutions[day].cycles:
                 add_cycle(builder, study.grid, cycle, flow, on[day], limits[day])
-        blocks.append(Block(scenario, lost, gate, flow, local, own))
-        for each in resolutions[day].congestion:
-            _add_congestion(builder, problem, blocks[-1], each, on[day], limits[day], units.bus)
+        blocks.append(Block(snapshot, lost, gate, flow, local, own))
+        for each in resolutions[day].benders_cuts:
+            _add_benders_cut(builder, problem, blocks[-1], each, on[day], limits[day], units.bus)
 
-    terms = [ShedTerm(block.shed, block.scenario.loads.bus, block.scenario.hours) for block in blocks]
+    terms = [ShedTerm(block.shed, block.snapshot.loads.bus, block.snapshot.hours) for block in blocks]
     if goal.may_reward_shed:
-        terms.append(_add_shed_in_source(builder, blocks, likeness, float(study.load.counted_hours.sum())))
+        terms.append(_add_shed_in_source(builder, blocks, bus_class, float(study.load.counted_hours.sum())))
     aims = add_goal(builder, study, goal, pieces, terms, live)
     days = list(resolutions)
-    return Master(Formulation(builder, purchases, days, on[days], switched[days], *aims), blocks)
+    return RelaxedMilp(Formulation(builder, purchases, days, on[days], switched[days], *aims), blocks)
 
 
 def _zones(problem: Problem, resolutions: Mapping[int, Resolution]) -> Ints:
@@ -125,9 +126,9 @@ def _balance_rows(node: Ints) -> Ints:
     return np.where(node == SOURCE, ABSENT, node - 1)
 
 
-def _add_transport(builder: Builder, scenario: Scenario, on: Ints, *local: Term) -> tuple[Ints, Ints, Ints]:
+def _add_transport(builder: Builder, snapshot: Snapshot, on: Ints, *local: Term) -> tuple[Ints, Ints, Ints]:
     """Balance at each node but the source, with flow along an arc only if its branch is on."""
-    arcs, loads = scenario.arcs, scenario.loads
+    arcs, loads = snapshot.arcs, snapshot.loads
     flow = builder.variables("arc_flow", len(arcs.tail), arcs.least, arcs.most)
     lost = builder.variables("shed", len(loads.node), 0, loads.demand)
 
@@ -142,7 +143,7 @@ def _add_transport(builder: Builder, scenario: Scenario, on: Ints, *local: Term)
     )
     builder.each("arc_capacity", (flow[gated], 1), (gate[gated], -arcs.most[gated]), upper=0)
 
-    demand = np.bincount(loads.node, loads.demand, len(scenario.most_supply))
+    demand = np.bincount(loads.node, loads.demand, len(snapshot.most_supply))
     builder.rows(
         "balance",
         len(demand) - 1,
@@ -150,25 +151,25 @@ def _add_transport(builder: Builder, scenario: Scenario, on: Ints, *local: Term)
         (_balance_rows(arcs.head), flow, 1),
         (_balance_rows(arcs.tail), flow, -1),
         *local,
-        lower=(demand - scenario.most_supply)[1:],
-        upper=(demand - scenario.least_supply)[1:],
+        lower=(demand - snapshot.most_supply)[1:],
+        upper=(demand - snapshot.least_supply)[1:],
     )
     return lost, gate, flow
 
 
-def _add_congestion(
-    builder: Builder, problem: Problem, block: Block, row: Congestion, on: Ints, limits: BigM, zones: Ints
+def _add_benders_cut(
+    builder: Builder, problem: Problem, block: Block, row: BendersCut, on: Ints, limits: BigM, zones: Ints
 ) -> None:
-    """All that has no variable here is taken at its best for the row. `zones` has a bus of each."""
-    scenario, links, price = block.scenario, problem.study.grid.links, row.price
-    now, loads, node = scenario.conditions, scenario.loads, scenario.node
+    """Each term with no variable takes its most favourable value. `zones` holds one bus of each zone."""
+    snapshot, links, price = block.snapshot, problem.study.grid.links, row.price
+    now, loads, node = snapshot.conditions, snapshot.loads, snapshot.node
     along = price[links.to_bus] - price[links.from_bus]
     short = (price - (price - row.weight).clip(min=0)) @ now.demand + row.floor - row.relief.sum()
     short -= np.maximum(price * now.least_supply, price * now.most_supply).sum()
     short -= np.maximum(along * links.minimum, along * links.maximum).sum()
     best_flow = np.maximum(row.rise * limits.least_flow, row.rise * limits.most_flow).clip(min=0)
     if_on = best_flow * (block.flow == ABSENT) - row.relief
-    short -= if_on @ ((on == ABSENT) & problem.space.possibly_on(scenario.day))
+    short -= if_on @ ((on == ABSENT) & problem.space.possibly_on(snapshot.day))
 
     def most(values: Floats, among: Ints, count: int) -> Floats:
         largest = np.zeros(count + 1)
@@ -176,7 +177,7 @@ def _add_congestion(
         return largest[:count]
 
     builder.rows(
-        "congestion",
+        "benders_cut",
         1,
         (0, block.shed, most(row.weight, loads.of_bus, len(block.shed))),
         (0, block.local, most(price, node, len(block.local))),
@@ -195,10 +196,35 @@ def _tie_to_arcs(builder: Builder, arcs: Arcs, arc_flow: Ints, flow: Ints) -> No
     builder.rows("net_flow", len(joining), *net_flow, lower=0, upper=0)
 
 
-def _add_shed_in_source(builder: Builder, blocks: list[Block], likeness: Ints, hours: float) -> ShedTerm:
+def _add_shed_in_source(builder: Builder, blocks: list[Block], bus_class: Ints, hours: float) -> ShedTerm:
     """Load that could be served may be shed to meet a policy. One variable per kind of bus will do."""
-    scenarios = [block.scenario for block in blocks]
-    energy = np.sum([s.hours * s.conditions.demand * (s.loads.of_bus == ABSENT) for s in scenarios], axis=0)
-    most = np.bincount(likeness, energy) / hours
-    bus = np.unique(likeness, return_index=True)[1][most > 0]
+    snapshots = [block.snapshot for block in blocks]
+    energy = np.sum([s.hours * s.conditions.demand * (s.loads.of_bus == ABSENT) for s in snapshots], axis=0)
+    most = np.bincount(bus_class, energy) / hours
+    bus = np.unique(bus_class, return_index=True)[1][most > 0]
     return ShedTerm(builder.variables("shed_by_choice", len(bus), 0, most[most > 0]), bus, hours)
+
+
+def freed_days(problem: Problem) -> Mask:
+    """Measures x days x branches: whether the measure takes the branch out of the high class."""
+    return np.array([problem.classes.high & ~under.high for under in classes_by_measure(problem.study)])
+
+
+def undominated(problem: Problem) -> Mask:
+    """The choices, less each that frees no more days than a cheaper one on its line, or than none."""
+    if not problem.study.measures or problem.budget_policies or problem.risk_weight or _cap_can_bind(problem):
+        return problem.choices
+    freed, costs = freed_days(problem), measure_costs(problem.study)
+    kept = problem.choices & freed.any(axis=1)
+    for measure in range(len(kept)):
+        as_good = kept & (costs <= costs[measure]) & (freed >= freed[measure]).all(axis=1)
+        kept[measure] &= ~np.delete(as_good, measure, axis=0).any(axis=0)
+    return np.asarray(kept)
+
+
+def _cap_can_bind(problem: Problem) -> bool:
+    """Whether some choice of measures puts the branches that must stay on above the cap."""
+    options = [problem.required.classes(problem.study), *classes_by_measure(problem.study)]
+    possible = [True, *problem.choices]
+    risks = [each.exposure * (each.stays_on & where) for each, where in zip(options, possible, strict=True)]
+    return bool((np.max(risks, axis=0).sum(axis=1) > problem.study.risk.cap).any())

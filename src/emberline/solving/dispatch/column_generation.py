@@ -1,8 +1,9 @@
 """The best dispatch under rules that span the periods, by column generation.
 
 Min-max fairness, norms, ceilings and the relief policy see only a few shed fractions. Pricing
-those fractions turns each period into a weighted dispatch, and a tiny LP finds the best blend of
-the dispatches made so far and the next prices. A blend of feasible dispatches is feasible.
+those fractions turns each period into a weighted dispatch, and a small Dantzig-Wolfe master finds the
+best convex combination of the dispatches made so far. Its duals are the next prices. A convex combination
+of feasible dispatches is feasible.
 """
 
 from __future__ import annotations
@@ -20,13 +21,17 @@ from emberline.solving.backends.lp import Lp, SolverFailure
 from emberline.study import Floats
 
 TOTAL_SHED_WEIGHT = 1e-4
-"""Total shed counts this much beside the objective, which makes it the second aim."""
+"""Total shed counts this much beside the objective, which makes it the secondary objective."""
 
-_POLICY_TOLERANCE = 1e-7  # a tenth of what verification allows
-_ABOVE_ANY_OBJECTIVE = 2.0  # a shed fraction is at most 1, so such a floor proves that no blend is feasible
-_PENALTY_RISE, _MOST_PENALTY = 4, 1e8  # beyond which the LP's prices are noise
-_PULL, _EASING = 0.9, 0.3  # towards the best prices so far, and gone after three passes that teach nothing
-_PASSES, _FORESEEING_PASSES, _TANGENTS = 120, 80, 200  # backstops for loops that converge far sooner
+_POLICY_TOLERANCE = 1e-7  # A policy may be missed by this much, a tenth of what verification allows.
+_ABOVE_ANY_OBJECTIVE = 2.0  # A shed fraction is at most 1, so a dual bound above this proves infeasibility.
+_PENALTY_RISE = 4  # The penalty on a missed policy is multiplied by this whenever its dual reaches it.
+_MAX_PENALTY = 1e8  # Beyond this penalty, the master's duals are numerical noise.
+_SMOOTHING = 0.9  # Dual smoothing: the weight of the duals that gave the best bound so far.
+_SMOOTHING_STEP = 0.3  # The smoothing falls by this after each pass that leaves the master's duals unchanged.
+_PASSES = 120  # Iteration limit of column generation, which normally converges far sooner.
+_ESTIMATING_PASSES = 80  # The same limit when the duals are only being estimated.
+_TANGENTS = 200  # Limit on the tangents of a norm that one solve of the master may add.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +44,15 @@ class Prices:
     def on_fractions(self, goal: Goal, extra: Floats) -> Floats:
         return np.asarray(self.objective + self.policies @ goal.rows + extra)
 
-    def towards(self, other: Prices, pull: float) -> Prices:
+    def smoothed_towards(self, other: Prices, smoothing: float) -> Prices:
         return Prices(
-            self.objective + pull * (other.objective - self.objective),
-            self.policies + pull * (other.policies - self.policies),
+            self.objective + smoothing * (other.objective - self.objective),
+            self.policies + smoothing * (other.policies - self.policies),
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class MasterSolution:
     """`parts` weighs the dispatches made so far. It is None where none is feasible or beats the cutoff."""
 
     parts: Floats | None
@@ -56,7 +61,7 @@ class Blend:
     converged: bool = False
 
 
-def second_aim(goal: Goal) -> Floats:
+def secondary_objective(goal: Goal) -> Floats:
     """The row over the fractions that is added to the objective."""
     return np.asarray(TOTAL_SHED_WEIGHT * np.eye(len(goal.names))[0])
 
@@ -70,13 +75,15 @@ def bus_weights(goal: Goal, row: Floats) -> Floats:
     return np.asarray(row @ goal.weights if row[1:].any() or row[0] < 0 else goal.weights[0])
 
 
-def foresee(goal: Goal, needed_mwh: Floats, demand_mwh: Floats, prices: Prices, extra: Floats) -> Prices:
-    """Nearly the right prices where a policy rewards shed, at no cost in power flows.
+def estimate_prices(
+    goal: Goal, needed_mwh: Floats, demand_mwh: Floats, prices: Prices, extra: Floats
+) -> Prices:
+    """Estimate the duals where a policy rewards shed, without any power flow.
 
-    They are right if the shed that is needed stays put, and any bus can shed the rest of its load.
+    They are exact if the unavoidable shed stays at the same buses, and any bus can shed the rest of its load.
     """
-    blender = Blender(goal, lambda weights: np.where(weights < 0, demand_mwh, needed_mwh))
-    found = blender.best(prices, extra, tolerance=1e-10, passes=_FORESEEING_PASSES)
+    master = DantzigWolfeMaster(goal, lambda weights: np.where(weights < 0, demand_mwh, needed_mwh))
+    found = master.solve(prices, extra, tolerance=1e-10, passes=_ESTIMATING_PASSES)
     return prices if found.parts is None else found.prices
 
 
@@ -84,14 +91,14 @@ def _same(one: Floats, other: Floats) -> bool:
     return bool(np.allclose(one, other, rtol=1e-10, atol=1e-13))
 
 
-class Blender:
-    """Blends the dispatches of one set of daily topologies.
+class DantzigWolfeMaster:
+    """Finds the best convex combination of dispatches for one set of daily topologies.
 
-    `respond` gives each bus's MWh of shed in the best dispatch at some weights, or None if there is none.
+    `solve_pricing` gives each bus's MWh of shed in the best dispatch at some weights, or None if infeasible.
     """
 
-    def __init__(self, goal: Goal, respond: Callable[[Floats], Floats | None]) -> None:
-        self._goal, self._respond = goal, respond
+    def __init__(self, goal: Goal, solve_pricing: Callable[[Floats], Floats | None]) -> None:
+        self._goal, self._solve_pricing = goal, solve_pricing
         self._fractions: list[Floats] = []
         self._pieces = goal.first_pieces()
 
@@ -99,7 +106,7 @@ class Blender:
         self._fractions.append(self._goal.weights @ shed_mwh)
         return self._fractions[-1]
 
-    def best(
+    def solve(
         self,
         prices: Prices,
         extra: Floats,
@@ -108,54 +115,54 @@ class Blender:
         cutoff: float = np.inf,
         passes: int = _PASSES,
         nearby: bool = False,
-    ) -> Blend:
+    ) -> MasterSolution:
         """Minimise the objective plus `extra @ fractions`, unless that is proven to exceed `cutoff`.
 
-        `nearby` says that the prices are almost right, and need no steadying.
+        `nearby` says that the prices are almost right, and need no smoothing.
         """
-        goal, floor, centre, most_pull = self._goal, -np.inf, prices, 0.0 if nearby else _PULL
-        pull = most_pull if prices.policies.any() else 0.0
+        goal, dual_bound, centre, most_smoothing = self._goal, -np.inf, prices, 0.0 if nearby else _SMOOTHING
+        smoothing = most_smoothing if prices.policies.any() else 0.0
         # A policy may be missed at a penalty that grows, which keeps the first prices moderate.
         penalty, suggested = np.maximum(2 * prices.policies, 1.0), prices
         for _ in range(passes):
             row = prices.on_fractions(goal, extra)
-            shed_mwh = self._respond(bus_weights(goal, row))
+            shed_mwh = self._solve_pricing(bus_weights(goal, row))
             if shed_mwh is None:
-                return Blend(None, 0 * row, prices)
+                return MasterSolution(None, 0 * row, prices)
             bound = float(row @ self.include(shed_mwh) - prices.policies @ goal.limits)
-            floor, centre = (bound, prices) if bound >= floor else (floor, centre)
-            if floor > min(cutoff, _ABOVE_ANY_OBJECTIVE):
-                return Blend(None, self._fractions[-1], centre)
-            before, (parts, suggested) = suggested, self._blend(extra, penalty)
+            dual_bound, centre = (bound, prices) if bound >= dual_bound else (dual_bound, centre)
+            if dual_bound > min(cutoff, _ABOVE_ANY_OBJECTIVE):
+                return MasterSolution(None, self._fractions[-1], centre)
+            before, (parts, suggested) = suggested, self._solve_with_tangents(extra, penalty)
             fractions = parts @ np.array(self._fractions)
             value = goal.value(fractions) + extra @ fractions
             allowed = goal.allows(fractions, _POLICY_TOLERANCE)
             settled = _same(suggested.on_fractions(goal, extra), row)
-            if allowed and (settled or value - floor <= tolerance * abs(value) + 1e-13):
-                return Blend(parts, fractions, centre, converged=True)
-            if not allowed and penalty.max() > _MOST_PENALTY:
+            if allowed and (settled or value - dual_bound <= tolerance * abs(value) + 1e-13):
+                return MasterSolution(parts, fractions, centre, converged=True)
+            if not allowed and penalty.max() > _MAX_PENALTY:
                 break
             penalty = np.where(suggested.policies >= penalty * (1 - 1e-9), _PENALTY_RISE * penalty, penalty)
-            # The LP's prices swing wildly, so pull them towards the best so far, while that teaches it.
+            # The master's duals oscillate, so smooth them for as long as that yields useful columns.
             if _same(suggested.on_fractions(goal, extra), before.on_fractions(goal, extra)):
-                pull = max(pull - _EASING, 0.0)
-            prices = suggested.towards(centre, pull)
-            pull = most_pull if bound < floor else pull
-        return Blend(parts if allowed else None, fractions, centre)
+                smoothing = max(smoothing - _SMOOTHING_STEP, 0.0)
+            prices = suggested.smoothed_towards(centre, smoothing)
+            smoothing = most_smoothing if bound < dual_bound else smoothing
+        return MasterSolution(parts if allowed else None, fractions, centre)
 
-    def _blend(self, extra: Floats, penalty: Floats) -> tuple[Floats, Prices]:
+    def _solve_with_tangents(self, extra: Floats, penalty: Floats) -> tuple[Floats, Prices]:
         goal, made = self._goal, np.array(self._fractions)
         if len(made) == 1 and not len(goal.rows):
             return np.ones(1), Prices(goal.tangent(made[0]), np.zeros(0))
         for _ in range(_TANGENTS):
-            parts, prices = self._solve_blend(made, extra, penalty)
+            parts, prices = self._solve_lp(made, extra, penalty)
             fractions = parts @ made
             if goal.value(fractions) <= (self._pieces @ fractions).max() * (1 + 1e-9) + 1e-15:
                 break
             self._pieces = np.vstack([self._pieces, goal.tangent(fractions)])
         return parts, prices
 
-    def _solve_blend(self, made: Floats, extra: Floats, penalty: Floats) -> tuple[Floats, Prices]:
+    def _solve_lp(self, made: Floats, extra: Floats, penalty: Floats) -> tuple[Floats, Prices]:
         goal, builder = self._goal, Builder()
         unit = 1e4 / max(made.max(axis=1).min(), 1e-5)
         part = builder.variables("part", len(made), cost=made @ extra * unit)
@@ -179,7 +186,7 @@ class Blender:
         )
 
 
-def blended(parts: Floats, dispatches: Sequence[Dispatch]) -> Dispatch:
+def convex_combination(parts: Floats, dispatches: Sequence[Dispatch]) -> Dispatch:
     used = [(part, made) for part, made in zip(parts, dispatches, strict=True) if part > 0]
     sites = [part * np.array([made.sites.given, made.sites.taken]) for part, made in used if made.sites]
     return Dispatch(

@@ -1,4 +1,4 @@
-"""One day's grid at the mean load of some of its periods, with most buses merged."""
+"""Aggregated snapshots: a day's grid at the mean of a cluster of periods, with most buses merged."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from emberline.model.networks.big_m import BigM
 from emberline.model.networks.meshed import Cycle
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
-from emberline.solving.bound.congestion import Congestion
+from emberline.solving.bound.kvl_cuts import BendersCut
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.power_flow import islands
 from emberline.study.study import Conditions, conditions_of
@@ -26,15 +26,15 @@ class Resolution:
     """`clusters` are the sets of periods that are averaged, each in order of load.
 
     The ends of a `cut` branch are not merged, so its rating counts. A `switched` one has its own
-    on-off variable and counts against the cap. The voltage law holds round the `cycles`, and everywhere
-    if the day is `exact`. Each `congestion` is a row in every cluster.
+    on-off variable and counts against the cap. Kirchhoff's voltage law (KVL) holds round the `cycles`,
+    and everywhere if the day is `exact`. Each of the `benders_cuts` is added to every snapshot.
     """
 
     clusters: tuple[Ints, ...]
     cut: Mask
     switched: Mask
     cycles: tuple[Cycle, ...] = ()
-    congestion: tuple[Congestion, ...] = ()
+    benders_cuts: tuple[BendersCut, ...] = ()
     exact: bool = False
 
     @classmethod
@@ -46,12 +46,12 @@ class Resolution:
         return cls((by_load(study, study.load.periods_of(day)),), nothing if cut is None else cut, switched)
 
     def physical(self, problem: Problem, day: int) -> Mask:
-        """The branches whose flows the voltage law binds."""
+        """The branches whose flows KVL binds."""
         if self.exact:
             return _usable(problem, day)
         on_cycles = np.isin(np.arange(len(self.cut)), [line for cycle in self.cycles for line, _ in cycle])
         return np.asarray(
-            np.any([on_cycles, *(each.flows for each in self.congestion)], axis=0) & _usable(problem, day)
+            np.any([on_cycles, *(each.flows for each in self.benders_cuts)], axis=0) & _usable(problem, day)
         )
 
     def apart(self, problem: Problem, day: int) -> Mask:
@@ -95,7 +95,7 @@ class Loads:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Snapshot:
     """`hours` are those that its periods stand for, and `node` is by bus."""
 
     day: int
@@ -108,21 +108,21 @@ class Scenario:
     loads: Loads
 
 
-def scenario_of(
-    problem: Problem, day: int, resolution: Resolution, periods: Ints, likeness: Ints, limits: BigM | None
-) -> Scenario:
-    """`likeness` is equal for buses that the goal cannot tell apart. A voltage law needs `limits`."""
+def snapshot_of(
+    problem: Problem, day: int, resolution: Resolution, periods: Ints, bus_class: Ints, limits: BigM | None
+) -> Snapshot:
+    """`bus_class` is equal for buses that the goal cannot tell apart. KVL needs `limits`."""
     study = problem.study
     hours = study.load.hours[periods]
     now = conditions_of(study, periods).mean(hours)
     merged = resolution.merged(problem, day)
     arcs = _arcs(problem, np.flatnonzero(_usable(problem, day) & resolution.apart(problem, day)), now, limits)
 
-    # The voltage law needs the balance of every bus that it reaches.
+    # KVL needs the balance of every bus that it reaches.
     physical, branches = resolution.physical(problem, day), study.grid.branches
-    priced = (np.flatnonzero(each.price) for each in resolution.congestion)
+    priced = (np.flatnonzero(each.price) for each in resolution.benders_cuts)
     reached = np.concatenate([branches.from_bus[physical], branches.to_bus[physical], *priced])
-    plenty = _has_plenty(merged, now, arcs)
+    plenty = _has_ample_supply(merged, now, arcs)
     plenty[merged[reached]] = False
     node = np.where(plenty, SOURCE, np.cumsum(~plenty))[merged]
     nodes = int(node.max()) + 1
@@ -139,11 +139,11 @@ def scenario_of(
         useful &= _can_serve_load(tail, head, gives, takes, node[reached])
     kept = Arcs(*(part[useful] for part in (tail, head, arcs.least, arcs.most, arcs.branch, arcs.sign)))
     counted = float(study.load.counted_hours[periods].sum())
-    return Scenario(day, node, counted, now, least, most, kept, _loads(node, now.demand, likeness))
+    return Snapshot(day, node, counted, now, least, most, kept, _loads(node, now.demand, bus_class))
 
 
 def _arcs(problem: Problem, lines: Ints, now: Conditions, limits: BigM | None) -> Arcs:
-    """Between buses. With no voltage law, no flow need go round a loop, so none exceeds all the load."""
+    """Between buses. With no KVL, no flow need go round a loop, so none exceeds all the load."""
     branches, links = problem.study.grid.branches, problem.study.grid.links
     ceiling = (now.demand - now.least_supply.clip(max=0)).sum() + np.abs([links.minimum, links.maximum]).sum()
     ceiling += problem.space.most_charge
@@ -165,8 +165,8 @@ def _arcs(problem: Problem, lines: Ints, now: Conditions, limits: BigM | None) -
     )
 
 
-def _has_plenty(merged: Ints, now: Conditions, arcs: Arcs) -> Mask:
-    """The parts that can serve their own load and all that could be drawn from them."""
+def _has_ample_supply(merged: Ints, now: Conditions, arcs: Arcs) -> Mask:
+    """The merged nodes that can serve their own load and all that could be drawn from them."""
     surplus = np.bincount(merged, now.most_supply - now.demand)
     leaving = merged[arcs.tail] != merged[arcs.head]
     exports = np.bincount(merged[arcs.tail], arcs.most * leaving, len(surplus))
@@ -177,7 +177,7 @@ def _has_plenty(merged: Ints, now: Conditions, arcs: Arcs) -> Mask:
 def _can_serve_load(tail: Ints, head: Ints, gives: Mask, takes: Mask, forced: Ints) -> Mask:
     """Where no output is forced, flow need not enter the source, leave a dead end or enter an empty one.
 
-    The voltage law may push flow out of the `forced` nodes, and on to the source.
+    KVL may push flow out of the `forced` nodes, and on to the source.
     """
     nodes = len(gives)
     graph = sparse.coo_array(
@@ -199,10 +199,10 @@ def _can_serve_load(tail: Ints, head: Ints, gives: Mask, takes: Mask, forced: In
         useful = still
 
 
-def _loads(node: Ints, demand: Floats, likeness: Ints) -> Loads:
+def _loads(node: Ints, demand: Floats, bus_class: Ints) -> Loads:
     buses = np.flatnonzero((demand > 0) & (node != SOURCE))
     _, first, load = np.unique(
-        node[buses] * len(node) + likeness[buses], return_index=True, return_inverse=True
+        node[buses] * len(node) + bus_class[buses], return_index=True, return_inverse=True
     )
     of_bus = np.full(len(node), ABSENT)
     of_bus[buses] = load

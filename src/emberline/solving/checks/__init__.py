@@ -1,1 +1,0 @@
-"""Why a problem cannot be solved as it was asked."""

@@ -1,1 +1,0 @@
-"""What a finished plan's figures rest on."""

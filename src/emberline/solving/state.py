@@ -1,0 +1,337 @@
+"""The options of a solve, its incumbent and bounds, and what it keeps for later solves of the study."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from emberline.model.goal import goal_of
+from emberline.model.investments import Decisions
+from emberline.model.networks.base import Dispatch
+from emberline.model.problem import Problem
+from emberline.model.verify import investment_faults, switching_faults, verify
+from emberline.results.solution import (
+    RuleOfThumb,
+    demand_behind,
+    disproves,
+    false_bound_warning,
+    relative_gap,
+)
+from emberline.solving.backends.control import Control
+from emberline.solving.dispatch.column_generation import (
+    TOTAL_SHED_WEIGHT,
+    DantzigWolfeMaster,
+    Prices,
+    bus_weights,
+    convex_combination,
+    estimate_prices,
+    first_prices,
+    secondary_objective,
+)
+from emberline.solving.dispatch.horizon import Dispatcher
+from emberline.study import Floats, Mask, Study
+
+_SMALLEST_GAP = 1e-6  # the solvers' tolerances cannot prove less
+_EQUAL_VALUE_TOLERANCE = 1e-8  # Two dispatches of one plan can differ by this relative amount.
+_SMALL_BUS_PERIODS = 20_000  # Up to this many bus-periods, a dispatch costs little beside a MILP.
+_COLUMN_GENERATION_GAP_SHARE = 1 / 100  # Column generation converges to this share of the requested gap.
+_MAX_COLUMN_GENERATION_GAP = 1e-4  # Its relative gap is never wider than this.
+
+BoundSource = Literal["earlier run", "relaxation", "whole MILP", "minimum cuts"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """`workers` defaults to the machine's cores and never changes the plan.
+
+    `explain` adds the plan's `Explanation`. The search ends at `gap` or at `absolute_gap`, which is in MWh.
+    """
+
+    gap: float = 0.01
+    time_limit: float | None = None
+    method: Literal["auto", "direct"] = "auto"
+    solver: Literal["highs", "gurobi"] = "highs"
+    workers: int | None = None
+    explain: bool = True
+    absolute_gap: float = 0.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a running solve. `objective` and `gap` are None until there is a plan."""
+
+    stage: str
+    objective: float | None
+    bound: float
+    gap: float | None
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Decisions with their best dispatch. `fractions` are the goal's, so the first is the total shed."""
+
+    decisions: Decisions
+    dispatch: Dispatch
+    fractions: Floats
+    value: float
+    prices: Prices
+
+
+@dataclass(frozen=True, eq=False)
+class SearchedDay:
+    """Where the search for a day's shutoffs stands.
+
+    `search_key` identifies the lines and weights that it was made for. `off` is no worse than the
+    `judged` topologies, and a search from it with `exhausted_patience` or less finds nothing.
+    """
+
+    search_key: int
+    off: Mask
+    judged: frozenset[bytes] = frozenset()
+    fitted: bool = False
+    exhausted_patience: float = 0
+    perturbations: int = 0
+
+
+@dataclass
+class StudyMemory:
+    """Nothing here can make a bound false: each item only chooses where to start or what to model."""
+
+    dispatcher: Dispatcher
+    cut_branches: dict[int, Mask] = field(default_factory=dict)
+    searched: dict[int, SearchedDay] = field(default_factory=dict)
+    finished: dict[bytes, Candidate] = field(default_factory=dict)
+    rules_of_thumb: dict[tuple[float, str | None], RuleOfThumb | None] = field(default_factory=dict)
+    _without: dict[str, StudyMemory] = field(default_factory=dict)
+
+    def without(self, option: str) -> StudyMemory:
+        """A separate memory for auxiliary runs, so that they go as in a study without this option."""
+        return self._without.setdefault(option, StudyMemory(self.dispatcher))
+
+
+class Memory:
+    """Pass the same one to each run of a sweep. It starts afresh when it is given another study."""
+
+    def __init__(self) -> None:
+        self._kept: StudyMemory | None = None
+
+    def of(self, study: Study) -> StudyMemory:
+        if self._kept is None or self._kept.dispatcher.study is not study:
+            self._kept = StudyMemory(Dispatcher(study))
+        return self._kept
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        control: Control,
+        memory: StudyMemory,
+        on_better: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.problem, self.options, self.control, self.memory = problem, options, control, memory
+        self.goal = goal_of(problem)
+        self.gap = max(options.gap, _SMALLEST_GAP)
+        self.allowed_gap = self.gap  # or more, where the absolute gap is wider for the best plan
+        self.working_gap = self.gap  # sets how finely to refine; wider while the bound is far off
+        self.incumbent: Candidate | None = None
+        self._in_reserve: Candidate | None = None
+        self.prices = first_prices(self.goal)
+        self.stage = "starting"
+        self.dispatch_seconds = 0.0
+        self.to_beat = np.inf  # a bound that reaches this ends the run
+        self.tightened: set[object] = set()  # the days and investments for which cuts were sought
+        self._on_better = on_better
+        self._bounds: dict[BoundSource, float] = {}
+        self._warned_of: set[BoundSource] = set()
+        self._tried: set[bytes] = set()
+
+    @property
+    def plan_to_report(self) -> Candidate | None:
+        """The plan to hand over: the incumbent, unless an auxiliary run's is better."""
+        incumbent, reserve = self.incumbent, self._in_reserve
+        return (
+            reserve if reserve and (incumbent is None or _preferred(reserve, incumbent, False)) else incumbent
+        )
+
+    @property
+    def bound(self) -> float:
+        return self.bound_for(self.plan_to_report)
+
+    def bound_for(self, plan: Candidate | None) -> float:
+        """The best bound from a source that this plan does not disprove, and never above the plan's value.
+
+        A source that gave one false bound loses them all. So does an earlier run, which used the same ones.
+        """
+        dropped = {*false, "earlier run"} if (false := self.disproved_by(plan)) else set()
+        highest = max((bound for source, bound in self._bounds.items() if source not in dropped), default=0.0)
+        return highest if plan is None else min(highest, plan.value)
+
+    def disproved_by(self, plan: Candidate | None) -> set[BoundSource]:
+        return {source for source, bound in self._bounds.items() if plan and disproves(plan.value, bound)}
+
+    @property
+    def closed(self) -> bool:
+        if self.bound >= self.to_beat:
+            return True
+        return (
+            self.incumbent is not None and relative_gap(self.incumbent.value, self.bound) <= self.allowed_gap
+        )
+
+    @property
+    def enough(self) -> float:
+        """The bound that would close the gap."""
+        within_gap = (
+            np.inf if self.incumbent is None else self.incumbent.value * (1 - self.allowed_gap * (1 - 1e-6))
+        )
+        return min(within_gap, self.to_beat)
+
+    @property
+    def search_weights(self) -> Floats:
+        """What a MW of shed costs at each bus, at the latest prices."""
+        row = self.prices.on_fractions(self.goal, secondary_objective(self.goal))
+        return np.asarray(np.maximum(row @ self.goal.weights, 10 * TOTAL_SHED_WEIGHT * self.goal.weights[0]))
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a dispatch of the whole horizon is so quick that it can be repeated freely."""
+        study = self.problem.study
+        return len(study.grid.buses) * len(study.load.hours) <= _SMALL_BUS_PERIODS
+
+    @property
+    def _tolerance(self) -> float:
+        """The relative gap to which column generation must converge."""
+        return (
+            1e-8
+            if self.is_small
+            else min(self.gap * _COLUMN_GENERATION_GAP_SHARE, _MAX_COLUMN_GENERATION_GAP)
+        )
+
+    def raise_bound(self, bound: float, source: BoundSource = "relaxation") -> None:
+        if bound > self._bounds.get(source, 0.0):
+            self._bounds = self._bounds | {source: bound}  # a new dict, as other threads read the old one
+            self._warn_of_false_bounds()
+
+    def _warn_of_false_bounds(self) -> None:
+        for source in self.disproved_by(self.plan_to_report) - self._warned_of:
+            self._warned_of.add(source)
+            warnings.warn(false_bound_warning(self._bounds[source]), RuntimeWarning, stacklevel=1)
+
+    def offer(self, decisions: Decisions, *, if_equal: bool = False) -> bool:
+        """Dispatch these decisions, and keep them if they are feasible and the best so far."""
+        problem, incumbent, key = self.problem, self.incumbent, self._key(decisions)
+        if key in self._tried and not if_equal:
+            return False
+        self._tried.add(key)
+        if investment_faults(problem, decisions.investments) or switching_faults(problem, decisions):
+            return False
+        cutoff = np.inf
+        if incumbent is not None:
+            most_total = incumbent.fractions[0] * (1 + 1e-3) if if_equal else 1.0
+            cutoff = incumbent.value * (1 + _EQUAL_VALUE_TOLERANCE) + TOTAL_SHED_WEIGHT * most_total + 1e-12
+            cutoff -= problem.risk_term(decisions)
+        known = self.memory.finished.get(key)
+        if known is not None:
+            return self._keep(known, if_equal)
+        # Balancing the groups takes many dispatches, so the first feasible one is kept meanwhile.
+        needs_first_incumbent = incumbent is None and not self.goal.is_separable
+        if needs_first_incumbent and not self._keep(
+            self._dispatched(decisions, cutoff, tolerance=1.0), if_equal
+        ):
+            return False
+        kept = self._keep(self._dispatched(decisions, cutoff, self._tolerance), if_equal)
+        return kept or needs_first_incumbent
+
+    def reserve(self, found: Candidate | None) -> None:
+        """Hold a plan of the same problem with fewer options, until the search has a better one of its own.
+
+        Were it the incumbent at once, it might close the gap before the other options had been tried.
+        """
+        known = self.plan_to_report
+        if found is not None and (known is None or _preferred(found, known, False)):
+            verify(self.problem, found.decisions, found.dispatch)
+            self._in_reserve = found
+            self._on_better()
+
+    def take_up_reserve(self) -> None:
+        self._keep(self._in_reserve, if_equal=False)
+
+    def _keep(self, found: Candidate | None, if_equal: bool) -> bool:
+        if found is None or (self.incumbent is not None and not _preferred(found, self.incumbent, if_equal)):
+            return False
+        if found is not self._in_reserve:
+            verify(self.problem, found.decisions, found.dispatch)
+        stake = found.value * demand_behind(self.problem, found.fractions)
+        self.allowed_gap = max(self.gap, min(self.options.absolute_gap / max(stake, 1e-12), 1.0))
+        self.incumbent, self.prices = found, found.prices
+        self._warn_of_false_bounds()
+        self._on_better()
+        self.take_up_reserve()
+        return True
+
+    def finish(self) -> None:
+        """Keep the plan's dispatch, so that a later run that starts from it reports the very same figures."""
+        if self.incumbent is None:
+            return
+        incumbent = self.incumbent
+        if self.closed:
+            self.memory.finished[self._key(incumbent.decisions)] = incumbent
+        if incumbent.dispatch.ties_unbroken:
+            message = (
+                "The tie-break did not converge in some periods, so their shed is any of the equal choices."
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+    def _dispatched(self, decisions: Decisions, cutoff: float, tolerance: float) -> Candidate | None:
+        goal, dispatcher, made = self.goal, self.memory.dispatcher, []
+
+        def solve_pricing(weights: Floats) -> Floats | None:
+            began = time.monotonic()
+            dispatch = dispatcher.dispatch(decisions, weights, self.control)
+            self.dispatch_seconds = max(self.dispatch_seconds, time.monotonic() - began)
+            if dispatch is None:
+                return None
+            made.append(dispatch)
+            return dispatcher.shed_mwh(dispatch)
+
+        master, prices, extra = (
+            DantzigWolfeMaster(goal, solve_pricing),
+            self.prices,
+            secondary_objective(goal),
+        )
+        if goal.may_reward_shed and tolerance < 1:
+            needed = solve_pricing(bus_weights(goal, prices.objective + extra))
+            if needed is None:
+                return None
+            master.include(needed)
+            prices = estimate_prices(goal, needed, self.problem.study.demand_mwh, prices, extra)
+        solution = master.solve(prices, extra, tolerance=tolerance, cutoff=cutoff)
+        if solution.parts is None:
+            self.prices = self.prices if self.incumbent else solution.prices
+            return None
+        value = goal.value(solution.fractions) + self.problem.risk_term(decisions)
+        return Candidate(
+            decisions, convex_combination(solution.parts, made), solution.fractions, value, solution.prices
+        )
+
+    def _key(self, decisions: Decisions) -> bytes:
+        goal = self.goal
+        parts = (goal.names, goal.power, goal.pieces.tolist(), goal.rows.tolist(), goal.limits.tolist())
+        plan = np.packbits(decisions.off).tobytes() + decisions.investments.key
+        return hashlib.sha256(repr(parts).encode() + plan).digest()
+
+
+def _preferred(new: Candidate, old: Candidate, if_equal: bool) -> bool:
+    """Whether the new plan is better, by the objective and then by total shed."""
+    for ours, theirs in ((new.value, old.value), (new.fractions[0], old.fractions[0])):
+        if abs(ours - theirs) > _EQUAL_VALUE_TOLERANCE * theirs + 1e-13:
+            return bool(ours < theirs)
+    return if_equal

@@ -1,1 +1,0 @@
-"""What one solve knows, and what it hands on to the next."""
