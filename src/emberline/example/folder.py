@@ -16,7 +16,6 @@ _ADDITIONS = {
     "measures.toml": "with covered conductor and vegetation work",
     "sites.toml": "with local supply",
 }
-_DISTRIBUTION = "distribution.toml"
 
 
 def write_example(folder: StrPath) -> Path:
@@ -41,16 +40,12 @@ def write_example(folder: StrPath) -> Path:
 
 def _study_files() -> dict[str, str]:
     """The study files by name. Each of `_ADDITIONS` is the first study with more tables at its end."""
-
-    def text(name: str) -> str:
-        return (files(__package__) / name).read_text(encoding="utf-8")
-
-    first = text(STUDY_FILE)
-    further = {
-        name: re.sub(r'(?m)^(name = ".*)"', rf'\1, {title}"', first.replace(STUDY_FILE, name)) + text(name)
-        for name, title in _ADDITIONS.items()
-    }
-    return further | {_DISTRIBUTION: text(_DISTRIBUTION), STUDY_FILE: first}
+    names = (*_ADDITIONS, "distribution.toml", STUDY_FILE)
+    texts = {name: (files(__package__) / name).read_text(encoding="utf-8") for name in names}
+    for name, title in _ADDITIONS.items():
+        first = texts[STUDY_FILE].replace(STUDY_FILE, name)
+        texts[name] = re.sub(r'(?m)^(name = ".*)"', rf'\1, {title}"', first) + texts[name]
+    return texts
 
 
 def _generate() -> dict[str, bytes]:

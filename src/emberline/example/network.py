@@ -22,8 +22,8 @@ PEAK_KW_PER_PERSON = 1.7
 LOCAL_MW, CITY_MW, TRUNK_MW = 160, 450, 900
 # Each power station's place and its share of the capacity. It stands at the nearest substation.
 _STATIONS = (((-70, -8), 0.3), ((-78, 40), 0.17), ((2, 2), 0.18), ((-70, -48), 0.2), ((-35, 5), 0.15))
-_TRUNKS = ((0, 1), (0, 3), (0, 4), (4, 2), (4, 1))
-_RESERVE = 1.35
+_TRUNKS = ((0, 1), (0, 3), (0, 4), (4, 2), (4, 1))  # pairs of stations that a trunk line joins
+_RESERVE = 1.35  # capacity over the peak load
 
 _SUBSTATION = (48.0, 10.0)
 # Name, bearing in radians from east, exposure to wind, and the share of customers on a low income.
@@ -33,7 +33,7 @@ _CIRCUITS = (
     ("Town", 3.1, 0.5, 0.18),
     ("Wash", 4.9, 0.8, 0.35),
 )
-_SEGMENTS, _YEARS, _SPELLS = 12, (2028, 2029, 2030), 4
+_SEGMENTS, _YEARS, _SPELLS = 12, (2028, 2029, 2030), 4  # segments in a circuit, and spells of wind in a year
 
 
 def matpower_case(towns: Towns, census: Census, random: RandomState) -> str:
@@ -50,9 +50,8 @@ def matpower_case(towns: Towns, census: Census, random: RandomState) -> str:
     for bus, (_, share) in zip(stations, _STATIONS, strict=True):
         most = round(_RESERVE * share * load.sum(), -1)
         generators.append(f"{bus + 1}\t0\t0\t{most / 2:g}\t{-most / 2:g}\t1\t100\t1\t{most:g}\t0")
-    local = [
-        (a, b, CITY_MW if towns.is_urban[[a, b]].all() else LOCAL_MW) for a, b in _local_lines(towns, random)
-    ]
+    pairs = _local_lines(towns, random)
+    local = [(a, b, CITY_MW if towns.is_urban[[a, b]].all() else LOCAL_MW) for a, b in pairs]
     trunks = [(stations[a], stations[b], TRUNK_MW) for a, b in _TRUNKS]
     branches = [_branch(towns.at, *line) for line in local + trunks]
     return "\n".join(
@@ -81,9 +80,8 @@ def _matrix(name: str, header: str, rows: list[str]) -> str:
 
 def _branch(at: Floats, start: int, end: int, rating: int) -> str:
     reactance = np.hypot(*(at[start] - at[end])) * 0.3 / rating
-    return (
-        f"{start + 1}\t{end + 1}\t{reactance / 8:.5f}\t{reactance:.5f}\t0\t{rating}\t0\t0\t0\t0\t1\t-60\t60"
-    )
+    impedance = f"{reactance / 8:.5f}\t{reactance:.5f}"
+    return f"{start + 1}\t{end + 1}\t{impedance}\t0\t{rating}\t0\t0\t0\t0\t1\t-60\t60"
 
 
 def _local_lines(towns: Towns, random: RandomState) -> list[tuple[int, int]]:
@@ -146,12 +144,11 @@ def _circuit(name: str, bearing: float, wind: float, poor: float, random: Random
 
 
 def _customers(segments: pd.DataFrame, random: RandomState) -> pd.DataFrame:
+    on_the_mesa = segments["segment"].str.startswith("Mesa") & (segments["danger"] > 0.8)
     shares = {
         "medical": random.uniform(0.02, 0.1, len(segments)),
         "low_income": segments["poor"],
-        "indigenous": np.where(
-            segments["segment"].str.startswith("Mesa") & (segments["danger"] > 0.8), 0.5, 0.02
-        ),
+        "indigenous": np.where(on_the_mesa, 0.5, 0.02),
         "cejst": segments["poor"] > 0.38,
         "svi": segments["poor"] > 0.22,
     }
@@ -171,5 +168,6 @@ def _shutoffs(segments: pd.DataFrame, random: RandomState) -> pd.DataFrame:
                     excess = each.danger * wind * easing * random.uniform(0.85, 1.15) - 0.9
                     own = round(min(8 + 30 * excess, 24), 1) if excess > 0 else 0.0
                     off[each.segment] = hours = max(own, off[each.parent])
-                    rows += [(day, each.segment, each.customers, hours)] * (hours > 0)
+                    if hours > 0:
+                        rows.append((day, each.segment, each.customers, hours))
     return pd.DataFrame(rows, columns=["date", "segment", "customers", "hours"])

@@ -38,6 +38,7 @@ _STEMS = (
 )
 _LOWLAND_ENDINGS = ("ford", "mere", "wick", " Cross", " Wells")
 _UPLAND_ENDINGS = (" Gap", " Mesa", " Ridge")
+
 FIRST_DAY = date(2030, 8, 5)
 # How dry and windy each day is in the uplands, the foothills and the scrub.
 _DRYNESS = (
@@ -59,6 +60,7 @@ _DRYNESS = (
 # The start of each period, and its load over the peak in the cities and in the country.
 _DAILY_LOAD = (("00:00", 0.55, 0.58), ("08:00", 0.86, 0.90), ("16:00", 0.95, 0.92))
 _WATER, _HIGHEST_INDEX = 254, 247
+
 STATE = "99"  # no real state has this code
 
 
@@ -166,9 +168,8 @@ def fire_rasters(random: RandomState) -> dict[date, bytes]:
     for offset, dryness in enumerate(_DRYNESS):
         gusts = 1 + 0.1 * ripples(pixels, random, 110)
         danger = (22 * np.mean(dryness) + 105 * (fuels * dryness).max(axis=-1)) * cover * gusts
-        rasters[FIRST_DAY + timedelta(offset)] = _geotiff(
-            np.where(is_land, danger.clip(0, _HIGHEST_INDEX), _WATER)
-        )
+        index = np.where(is_land, danger.clip(0, _HIGHEST_INDEX), _WATER)
+        rasters[FIRST_DAY + timedelta(offset)] = _geotiff(index)
     return rasters
 
 
@@ -256,13 +257,9 @@ def tract_table(census: Census, towns: Towns, random: RandomState) -> pd.DataFra
     shares["low_income"] = 0.13 * np.exp(0.5 * hardship) + 0.06 * uplands(census.at)
     longitude, latitude = to_degrees(census.at).T
     income = 64_000 * np.exp(-0.4 * hardship + random.normal(0, 0.1, len(hardship)))
-    counts = {name: np.round(share * census.population).astype(int) for name, share in shares.items()}
-    place = {
-        "geoid": census.id,
-        "lat": latitude,
-        "lon": longitude,
-        "population": census.population.astype(int),
-    }
+    counts = {"population": census.population.astype(int)}
+    counts |= {name: np.round(share * census.population).astype(int) for name, share in shares.items()}
+    place = {"geoid": census.id, "lat": latitude, "lon": longitude}
     return pd.DataFrame(place | counts | {"median_income": income.round(-2).astype(int)})
 
 

@@ -46,15 +46,11 @@ def cached(kind: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
             break
         with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
             return {name: stored[name] for name in stored.files}
-    arrays = compute()
+    arrays: Mapping[str, Any] = compute()
     with suppress(OSError):
-        _store(path, arrays)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            draft = Path(scratch) / path.name
+            np.savez(draft, **arrays)
+            draft.replace(path)
     return arrays
-
-
-def _store(path: Path, arrays: Mapping[str, Any]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        draft = Path(scratch) / path.name
-        np.savez(draft, **arrays)
-        draft.replace(path)

@@ -21,7 +21,7 @@ from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.archive import Archive
 from emberline.inputs.cache import cache_dir
-from emberline.inputs.fetching import DownloadError, Fetcher, Original, Resource, Transfer
+from emberline.inputs.fetching import DownloadError, Fetcher, Resource, Transfer
 from emberline.inputs.horizon import Period, days_between, days_from, spans
 from emberline.inputs.series import find_periods
 from emberline.inputs.table import read_table
@@ -29,7 +29,7 @@ from emberline.storage import StrPath, holds, write_bytes, writing
 
 __all__ = ["Download", "Transfer", "download_texas", "download_wfpi"]
 
-BASE = (
+_WFPI_URL = (
     "https://edcintl.cr.usgs.gov/downloads/sciweb1/shared/firedanger/download-tool/"
     "source_rasters/wfpi-forecast-1/"
 )
@@ -104,53 +104,47 @@ def download_wfpi(
     Files that are there already are kept. Days that USGS lacks are listed in the result, and are an
     error only if it lacks them all. With a `mirror`, https://HOST/PATH is read from MIRROR/HOST/PATH.
     """
-    start, end = as_day(start), as_day(end)
+    start, end = _as_day(start), _as_day(end)
     if end < start:
         raise InputError(f"The end, {end}, is before the start, {start}. Correct one of them.")
     limits.DAYS.check((end - start).days + 1, f"{start} to {end}")
     days = days_between(start, end)
     folder = cache_dir() / "downloads" / "wfpi" if out is None else Path(out)
-    files, missing = fetch_days(days, folder, Fetcher(len(days), mirror, on_transfer))
+    files, missing = _fetch_rasters(days, folder, Fetcher(len(days), mirror, on_transfer))
     if not files:
-        raise DownloadError(f"{no_raster_for(missing)} Check the dates, and the mirror if you gave one.")
-    warnings = (
-        (f"{no_raster_for(missing)} A study cannot have those days in its horizon.",) if missing else ()
-    )
-    return Download(folder, files, missing, warnings)
+        raise DownloadError(f"{_no_raster_for(missing)} Check the dates, and the mirror if you gave one.")
+    warning = f"{_no_raster_for(missing)} A study cannot have those days in its horizon."
+    return Download(folder, files, missing, (warning,) if missing else ())
 
 
-def as_day(day: object) -> date:
+def _as_day(day: object) -> date:
     if not isinstance(day, date):
         raise InputError(f"{day!r} is not a date. Give one such as datetime.date(2021, 6, 11).")
     return day.date() if isinstance(day, datetime) else day
 
 
-def fetch_days(
+def _fetch_rasters(
     days: Iterable[date], folder: Path, fetcher: Fetcher
 ) -> tuple[tuple[Path, ...], tuple[date, ...]]:
     """The files of the days that USGS has, and the days that it lacks."""
-    found = {day: fetcher.fetch(_resource(day), folder) for day in days}
+    found = {}
+    for day in days:
+        name = f"wfpi-forecast-1_data_{day:%Y%m%d}_{day:%Y%m%d}.zip"
+        urls = _WFPI_URL + name, f"{_WFPI_URL}emodis-{name}"  # older files carry the prefix
+        by_hand = f"the zip of the day-1 WFPI forecast for {day} from USGS's Fire Danger Forecast"
+        found[day] = fetcher.fetch(Resource(name, urls, by_hand=by_hand), folder)
     return tuple(filter(None, found.values())), tuple(day for day in found if not found[day])
 
 
-def no_raster_for(days: Iterable[date]) -> str:
+def _no_raster_for(days: Iterable[date]) -> str:
     return f"The USGS server has no WFPI raster for {spans(days)}."
 
 
-def _resource(day: date) -> Resource:
-    name = f"wfpi-forecast-1_data_{day:%Y%m%d}_{day:%Y%m%d}.zip"
-    urls = BASE + name, f"{BASE}emodis-{name}"  # older files carry the prefix
-    return Resource(
-        urls, by_hand=f"the zip of the day-1 WFPI forecast for {day} from USGS's Fire Danger Forecast"
-    )
-
-
 def _on_github(
-    repository: str, commit: str, path: str, sha256: str, by_hand: str, original: Original
+    repository: str, commit: str, path: str, sha256: str, by_hand: str, original: Resource
 ) -> Resource:
-    return Resource(
-        (f"https://raw.githubusercontent.com/{repository}/{commit}/{path}",), sha256, by_hand, original
-    )
+    url = f"https://raw.githubusercontent.com/{repository}/{commit}/{path}"
+    return Resource(path.rpartition("/")[2], (url,), sha256, original=original, by_hand=by_hand)
 
 
 _GRIDS = "rpiansky3/PowerGridPlanning.jl", "e7197c8eea20d18b54560e722e4c4e86b2184943"
@@ -162,14 +156,14 @@ FILES = {
         "test_data/networks/Texas7k_20210804.m",
         "56dbe2b9f79fe2a02d4830cb6049e55b2481d61e562cd86b7eb14d0f4bd2ae05",
         f"the Texas7k case in MATPOWER form from {_TAMU}",
-        Original("Texas7k.m"),
+        Resource("Texas7k.m"),
     ),
     "coordinates": _on_github(
         *_GRIDS,
         "test_data/bus_lat_lons/Texas7k_lat_long.csv",
         "7b5100067400574ab356c10ec50d34f28de53bddc6f7d0b62f376c4ea32b0a12",
         f"a table of bus, latitude and longitude for the Texas7k case from {_TAMU}",
-        Original("Texas7k_coordinates.csv"),
+        Resource("Texas7k_coordinates.csv"),
     ),
     "centres": _on_github(
         "mkiang/opioid_treatment_distance",
@@ -177,10 +171,10 @@ FILES = {
         "data_raw/uscb_2010_centers_of_population_tract.csv",
         "ad5d2b4690ad1862b82c9adedc8a9e610d9dbda3d48313a1c0927c03566c2d87",
         "the Census Bureau's 2010 centres of population by tract, for Texas or the nation",
-        Original(
+        Resource(
             "CenPop2010_Mean_TR48.txt",
             ("https://www2.census.gov/geo/docs/reference/cenpop2010/tract/CenPop2010_Mean_TR48.txt",),
-            b"TRACTCE",
+            header=b"TRACTCE",
         ),
     ),
     "svi": _on_github(
@@ -189,10 +183,10 @@ FILES = {
         "raw-data/spatial-files/CDC_SVI_Texas_2018.csv",
         "66f6ce10844783f6e53e81c79a1fc7884411f2f03bf7246b32a35c4c3f85191a",
         "the CDC/ATSDR's SVI 2018 for the tracts of Texas, as CSV",
-        Original(
+        Resource(
             "SVI_2018_Texas.csv",
             ("https://svi.cdc.gov/Documents/Data/2018/csv/states/Texas.csv",),
-            b"RPL_THEME1",
+            header=b"RPL_THEME1",
         ),
     ),
     "cejst": _on_github(
@@ -201,9 +195,10 @@ FILES = {
         "openplan/src/lib/data-sources/equity-designation/data/cejst-v1.0-communities.json",
         "307e7b3976720377098235f52174b401a2e3de51e16a200fec9f28d12f1dbd46",
         "CEJST's communities list as CSV from an archive, such as the Public Environmental Data Partners'",
-        Original("1.0-communities.csv"),
+        Resource("1.0-communities.csv"),
     ),
     "planning": Resource(
+        "pdb2019trv6_us.zip",
         ("https://www2.census.gov/adrm/PDB/2019/pdb2019trv6_us.zip",),
         by_hand="the zip of the Census Bureau's 2019 Planning Database by tract",
     ),
@@ -237,48 +232,39 @@ def download_texas(
     2021, as in the paper, or only the horizon. Files that are there already are kept, a study file
     too. With a `mirror`, https://HOST/PATH is read from MIRROR/HOST/PATH.
     """
-    folder, horizon = Path(out), _horizon(as_day(start), days)
-    periods = _periods(calibration, horizon)
+    folder, start = Path(out), _as_day(start)
+    limits.DAYS.check(days, "days")
+    if not 0 < days <= (date.max - start).days:
+        raise InputError(f"There is no study of {days} days from {start}. Give a count such as 5.")
+    if calibration not in {"paper", "horizon"}:
+        raise InputError(f"There is no calibration {calibration!r}. Choose 'paper' or 'horizon'.")
+    horizon = days_from(start, days)
+    periods = PAPER_SEASONS if calibration == "paper" else (Period(start=start, end=horizon[-1]),)
     other_days = [day for period in periods for day in period.days() if day not in horizon]
-    resources = FILES
     one_year = horizon[0].year == horizon[-1].year
-    fetcher = Fetcher(len(horizon) + len(resources) + one_year + len(other_days), mirror, on_transfer)
+    fetcher = Fetcher(len(horizon) + len(FILES) + one_year + len(other_days), mirror, on_transfer)
 
     # The files that the study needs come first, and the many days of the calibration last.
-    needed, missing = fetch_days(horizon, folder / "wfpi", fetcher)
+    needed, missing = _fetch_rasters(horizon, folder / "wfpi", fetcher)
     if missing:
-        raise DownloadError(f"{no_raster_for(missing)} Choose other days for the study.")
-    fetched = {key: fetcher.require(resource, folder / "data") for key, resource in resources.items()}
-    originals = {key: path for key, path in fetched.items() if path.name != resources[key].name}
+        raise DownloadError(f"{_no_raster_for(missing)} Choose other days for the study.")
+    fetched = {key: fetcher.require(resource, folder / "data") for key, resource in FILES.items()}
+    originals = {key: path for key, path in fetched.items() if path.name != FILES[key].name}
     warnings = [f"{path} is used as it is, with no checksum to test it." for path in originals.values()]
     tables = {key: originals.get(key) or _as_table(key, path) for key, path in fetched.items()}
     if not one_year:
         warnings.append(f"No one ERCOT file covers these days, {_STANDARD_LOAD}")
     elif load := _fetch_load(horizon, folder / "data", fetcher, warnings):
         fetched["load"], tables["load"] = load, _as_table("load", load)
-    others, missing = fetch_days(other_days, folder / "wfpi", fetcher)
+    others, missing = _fetch_rasters(other_days, folder / "wfpi", fetcher)
     if missing:
-        warnings.append(f"{no_raster_for(missing)} The calibration does without those days.")
+        warnings.append(f"{_no_raster_for(missing)} The calibration does without those days.")
 
     names = {key: path.relative_to(folder).as_posix() for key, path in tables.items()}
     study = _write_study(folder, _study_text(names, horizon, periods).encode())
     if study.name != "study.toml":
         warnings.append(f"{folder / 'study.toml'} is another study and was kept. This one is {study}.")
     return Download(folder, (*fetched.values(), *needed, *others), missing, tuple(warnings), study)
-
-
-def _horizon(start: date, days: int) -> tuple[date, ...]:
-    limits.DAYS.check(days, "days")
-    if not 0 < days <= (date.max - start).days:
-        raise InputError(f"There is no study of {days} days from {start}. Give a count such as 5.")
-    return days_from(start, days)
-
-
-def _periods(calibration: str, horizon: Sequence[date]) -> Sequence[Period]:
-    choices = {"paper": PAPER_SEASONS, "horizon": (Period(start=horizon[0], end=horizon[-1]),)}
-    if calibration not in choices:
-        raise InputError(f"There is no calibration {calibration!r}. Choose 'paper' or 'horizon'.")
-    return choices[calibration]
 
 
 def _fetch_load(horizon: Sequence[date], folder: Path, fetcher: Fetcher, warnings: list[str]) -> Path | None:
@@ -300,23 +286,13 @@ def _fetch_load(horizon: Sequence[date], folder: Path, fetcher: Fetcher, warning
 
 
 def ercot_load(year: int) -> Resource:
-    name = f"Native_Load_{year}.zip"
-    known = (
-        (f"https://www.ercot.com/files/docs/{_UPLOAD_DATES[year]}/{name}",) if year in _UPLOAD_DATES else ()
-    )
-    return Resource(
-        known,
-        by_hand=f"the zip of hourly load for {year} from {_LOAD_INDEX}",
-        index=_LOAD_INDEX,
-        saved_as=name,
-    )
+    name, uploaded = f"Native_Load_{year}.zip", _UPLOAD_DATES.get(year)
+    urls = (f"https://www.ercot.com/files/docs/{uploaded}/{name}",) if uploaded else ()
+    by_hand = f"the zip of hourly load for {year} from {_LOAD_INDEX}"
+    return Resource(name, urls, index=_LOAD_INDEX, by_hand=by_hand)
 
 
-def load_workbook(path: Path) -> bytes:
-    return _largest_member(path, ".xlsx")
-
-
-def texas_planning_rows(path: Path) -> bytes:
+def _texas_planning_rows(path: Path) -> bytes:
     """The header and the Texas rows of the national table, which has hundreds of columns."""
     kept = io.StringIO()
     # Latin-1 carries any bytes through unchanged.
@@ -331,7 +307,7 @@ def texas_planning_rows(path: Path) -> bytes:
     return kept.getvalue().encode("latin-1")
 
 
-def texas_cejst_flags(path: Path) -> bytes:
+def _texas_cejst_flags(path: Path) -> bytes:
     lists = json.loads(path.read_bytes())
     flagged = set(lists["disadvantagedGeoids"])
     texas = (tract for tract in lists["coveredGeoids"] if tract.startswith(TEXAS_FIPS))
@@ -352,10 +328,10 @@ def _unexpected(path: Path, content: str) -> DownloadError:
     )
 
 
-_CONVERSIONS = {
-    "planning": ("pdb2019_texas.csv", texas_planning_rows),
-    "cejst": ("cejst_texas.csv", texas_cejst_flags),
-    "load": ("{stem}.xlsx", load_workbook),
+_CONVERSIONS: dict[str, tuple[str, Callable[[Path], bytes]]] = {
+    "planning": ("pdb2019_texas.csv", _texas_planning_rows),
+    "cejst": ("cejst_texas.csv", _texas_cejst_flags),
+    "load": ("{stem}.xlsx", lambda path: _largest_member(path, ".xlsx")),
 }
 
 

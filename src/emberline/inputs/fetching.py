@@ -41,45 +41,23 @@ class Transfer:
 
 
 @dataclass(frozen=True)
-class Original:
-    """The publisher's own form of a file, which has no known checksum and may serve in the file's place.
+class Resource:
+    """A file to save as `name`: from the first of `urls` that gives it, or by a link on the page `index`.
 
-    It is saved as `name`, by hand or from `urls`. A download must have `header` in its first line.
+    Failing those, `original` serves in its place: the publisher's own form, which has no known checksum.
+    A download must have `header` in its first line. `by_hand` says what to get, and where, if all fail.
     """
 
     name: str
     urls: tuple[str, ...] = ()
-    header: bytes = b""
-
-
-@dataclass(frozen=True)
-class Resource:
-    """One file, from the first of `urls` that gives it, else by a link on the page `index`, else `original`.
-
-    `by_hand` says what to get, and where, if none of them does.
-    """
-
-    urls: tuple[str, ...]
     sha256: str | None = None
-    by_hand: str = "the file from its publisher"
-    original: Original | None = None
+    header: bytes = b""
     index: str | None = None
-    saved_as: str | None = None
-
-    @property
-    def name(self) -> str:
-        return self.saved_as or self.urls[0].rpartition("/")[2]
+    original: Resource | None = None
+    by_hand: str = ""
 
     def remedy(self, folder: Path) -> str:
         return f"Or get {self.by_hand}, and save it as {folder / (self.original or self).name}. {_RESUME}"
-
-
-@dataclass(frozen=True)
-class _Source:
-    url: str
-    path: Path
-    sha256: str | None = None
-    header: bytes = b""
 
 
 class Fetcher:
@@ -119,11 +97,10 @@ class Fetcher:
         waits = list(RETRY_SECONDS)
         while True:
             faults: dict[str, str] = {}
-            for source in self._sources(resource, folder, absent, faults):
-                if source.url not in absent and source.url not in faults:
-                    with _recording_failure(source.url, absent, faults):
-                        self._attempt(source)
-                        return source.path
+            for url, expected in self._sources(resource, absent, faults):
+                if url not in absent and url not in faults:
+                    with _recording_failure(url, absent, faults):
+                        return self._attempt(url, expected, folder)
             if not faults:
                 return None
             if not waits:
@@ -133,17 +110,17 @@ class Fetcher:
             time.sleep(waits.pop(0))
 
     def _sources(
-        self, resource: Resource, folder: Path, absent: set[str], faults: dict[str, str]
-    ) -> Iterator[_Source]:
-        path = folder / resource.name
-        yield from (_Source(url, path, resource.sha256) for url in resource.urls)
+        self, resource: Resource, absent: set[str], faults: dict[str, str]
+    ) -> Iterator[tuple[str, Resource]]:
+        """Each address to try, and the form of the file that it should give."""
+        yield from ((url, resource) for url in resource.urls)
         if resource.index and resource.index not in absent:
             links: list[str] = []
             with _recording_failure(resource.index, absent, faults):
                 links = self._links(resource.index, resource.name)
-            yield from (_Source(url, path, resource.sha256) for url in links)
+            yield from ((url, resource) for url in links)
         if original := resource.original:
-            yield from (_Source(url, folder / original.name, None, original.header) for url in original.urls)
+            yield from ((url, original) for url in original.urls)
 
     def _links(self, index: str, name: str) -> list[str]:
         """The page's links to a file of this name or a variant of it, on the page's own host."""
@@ -153,11 +130,11 @@ class Fetcher:
         links = (urljoin(index, link) for link in found if _is_named(unquote(link).rpartition("/")[2], name))
         return [link for link in links if link.startswith(urljoin(index, "/"))]
 
-    def _attempt(self, source: _Source) -> None:
+    def _attempt(self, url: str, expected: Resource, folder: Path) -> Path:
         """The file gets its name only once it is whole and as expected."""
-        with TemporaryDirectory(dir=source.path.parent) as scratch:
-            draft = Path(scratch, source.path.name)
-            with self._get(source.url) as reply, draft.open("w+b") as stream:
+        with TemporaryDirectory(dir=folder) as scratch:
+            draft = Path(scratch, expected.name)
+            with self._get(url) as reply, draft.open("w+b") as stream:
                 size = int(reply.headers.get("content-length", 0)) or None
                 for block in reply.iter_content(2**16):
                     stream.write(block)
@@ -165,10 +142,10 @@ class Fetcher:
                     # A compressed reply is longer than the size that the server states.
                     self._report(replace(self._transfer, received=min(received, size or received), size=size))
                 stream.seek(0)
-                has_header = source.header in stream.readline(2**16)
-            if not (has_header and _is_whole(draft) and _has_checksum(draft, source.sha256)):
-                raise ValueError(source.url)
-            draft.replace(source.path)
+                has_header = expected.header in stream.readline(2**16)
+            if not (has_header and _is_whole(draft) and _has_checksum(draft, expected.sha256)):
+                raise ValueError(url)
+            return draft.replace(folder / expected.name)
 
     @contextmanager
     def _get(self, url: str) -> Iterator[Any]:
@@ -203,7 +180,7 @@ def _recording_failure(url: str, absent: set[str], faults: dict[str, str]) -> It
 
 
 def _already_there(resource: Resource, folder: Path) -> Path | None:
-    """The file, if it is in the folder. Downloads are renamed only when whole, so a bad one is not ours."""
+    """The file, if it is in the folder. A download is named only when whole, so a bad file is the user's."""
     path, original = folder / resource.name, resource.original and folder / resource.original.name
     if resource.index and not os.path.lexists(path):  # saved by hand, under the name that it has there
         path = max((each for each in folder.iterdir() if _is_named(each.name, path.name)), default=path)

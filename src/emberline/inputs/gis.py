@@ -128,8 +128,7 @@ def _through_gdal(parts: Parts, suffix: str, shape: Shape, where: Path) -> Featu
     if suffix == ".shp" and (absent := [ending for ending in (".shx", ".dbf") if ending not in parts]):
         raise InputError(f"{where}: the shapefile lacks its {' and '.join(absent)}. Keep its files together.")
     damage = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, sqlite3.Error)
-    with staged(parts, suffix) as path, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with staged(parts, suffix) as path, warnings.catch_warnings(action="ignore"):
         try:
             _check_self_contained(path)
             about, _, geometries, columns = raw.read(path, layer=_layer(path, shape, where), force_2d=True)
@@ -178,9 +177,9 @@ def companions(name: str, beside: Iterable[str], endings: Collection[str]) -> di
 
 
 def parts_on_disk(path: Path, endings: Collection[str]) -> dict[str, Path]:
-    spellings = (
-        way for end in endings for way in (end.upper(), end.replace(path.suffix.lower(), path.suffix))
-    )
+    """The file and its sidecar files, by ending. A sidecar's ending may be in upper case."""
+    suffix = path.suffix
+    spellings = (way for end in endings for way in (end.upper(), end.replace(suffix.lower(), suffix)))
     beside = [path.stem + way for way in spellings if path.with_name(path.stem + way).is_file()]
     return {ending: path.with_name(name) for ending, name in companions(path.name, beside, endings).items()}
 

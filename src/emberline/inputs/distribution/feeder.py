@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -14,14 +14,14 @@ import numpy as np
 from emberline.errors import InputError
 from emberline.inputs.distribution.opendss import KM_IN, Branch, Circuit, Injection, Node, read_circuit
 from emberline.inputs.distribution.radial import radial_grid
-from emberline.inputs.fire.routes import Lines
+from emberline.inputs.fire.routes import Lines, km_between
 from emberline.inputs.grid.network import SOUTHERN_LIMIT
 from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.lookup import segment_key
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import listing, quoted, repeated
 from emberline.study import Floats, Grid, Segments
-from emberline.study.grid import KM_PER_MILE, haversine_km
+from emberline.study.grid import KM_PER_MILE
 
 _LENGTH_TOLERANCE = 5  # the factor by which lengths on the map may differ from those stated
 _T = TypeVar("_T", bound=Hashable)
@@ -46,9 +46,7 @@ def read_feeder(section: GridSection, recorded: bool, sources: Sources) -> tuple
     overhead = _overhead(segments, section.underground, circuit.where, sources)
     if negative := [load.name for load in circuit.loads if load.kw < 0]:
         sources.warnings.append(f"{circuit.where}: left out, as their kW is negative: {listing(negative)}.")
-    kw = np.array(
-        [sum(load.kw for load in segment.loads if load.kw > 0) for segment in segments], dtype=float
-    )
+    kw = [sum(load.kw for load in segment.loads if load.kw > 0) for segment in segments]
     customers = [sum(load.customers for load in segment.loads if load.kw >= 0) for segment in segments]
     coordinates = _coordinates(circuit, segments, sources.warnings)
     tree = Segments(
@@ -65,18 +63,16 @@ def read_feeder(section: GridSection, recorded: bool, sources: Sources) -> tuple
             routes[k] = np.array([coordinates[bus] for bus in _route(segment)])
             centres[k] = np.mean([coordinates[load.bus] for load in segment.loads] or routes[k], axis=0)
         owner = np.repeat(np.arange(len(segments)), list(map(len, overhead)))
-        ends = np.reshape(
-            [[coordinates[bus] for bus in line.buses] for own in overhead for line in own], (-1, 2, 2)
-        )
-        apart = (ends[:, 0] != ends[:, 1]).any(axis=1)
-        sources.overhead = Lines(owner[apart], ends[apart, 0], ends[apart, 1], len(segments))
+        start, end = _end_points(chain(*overhead), coordinates)
+        apart = (start != end).any(axis=1)
+        sources.overhead = Lines(owner[apart], start[apart], end[apart], len(segments))
     sources.assumptions["Feeder"] = (
         "The lines between switches form a segment, which is named after its switch. Open switches stay "
         "open. Loads have their kW and customers from the model, but not its load shapes. Ratings and "
         "voltages are not checked."
     )
     miles = np.array([sum(line.miles or 0.0 for line in own) for own in overhead], dtype=float)
-    return radial_grid(tree, miles, kw, centres, routes), tree
+    return radial_grid(tree, miles, np.array(kw, dtype=float), centres, routes), tree
 
 
 def _bus_pairs(branches: Iterable[Branch]) -> list[tuple[str, str]]:
@@ -89,7 +85,8 @@ def segments_of(circuit: Circuit, warnings: list[str]) -> list[Segment]:
     branches = _energised_branches(circuit, warnings)
     source_buses = [vsource.bus for vsource in circuit.vsources]
     every = [*source_buses, *(bus for branch in branches for bus in branch.buses)]
-    group = _reached_from(every, _bus_pairs(branch for branch in branches if not branch.is_switch))
+    fixed = [branch for branch in branches if not branch.is_switch]
+    group = _reached_from(every, _bus_pairs(fixed))
     crossings = defaultdict(list)
     for switch in (branch for branch in branches if branch.is_switch):
         for near, far in (pair[::step] for pair in pairwise(switch.buses) for step in (1, -1)):
@@ -116,7 +113,7 @@ def segments_of(circuit: Circuit, warnings: list[str]) -> list[Segment]:
         warnings.append(f"{circuit.where}: a closed loop runs round {names}, which can cut nothing off.")
     if len(segments) == 1:
         warnings.append(f"{circuit.where}: the feeder is one segment. Mark its switches with switch=yes.")
-    for branch in (*(branch for branch in branches if not branch.is_switch), *bypassed):
+    for branch in fixed + bypassed:
         segments[position[group[branch.buses[0]]]].branches.append(branch)
     for load in circuit.loads:
         segments[position[group[load.bus]]].loads.append(load)
@@ -128,7 +125,8 @@ def segments_of(circuit: Circuit, warnings: list[str]) -> list[Segment]:
             (segments[segment.parent] if is_above else segment).branches.append(switch)
         if segment.switches and segment.switches[0] not in segment.branches:
             segment.entry = segment.switches[0].opens_at
-        segment.name += f" ({k})" * (segment_key(segment.name) in alike)
+        if segment_key(segment.name) in alike:
+            segment.name += f" ({k})"
     return segments
 
 
@@ -150,7 +148,7 @@ def _energised_branches(circuit: Circuit, warnings: list[str]) -> list[Branch]:
 
 
 def _loop_message(where: str, closing: Branch, segments: list[Segment], *ends: int) -> str:
-    around: set[int] = set()
+    around: set[int] = set()  # the segments above one end of the closing switch, but not above both
     for end in ends:
         while end >= 0:
             around ^= {end}
@@ -205,9 +203,7 @@ def _overhead(
 def _coordinates(circuit: Circuit, segments: list[Segment], warnings: list[str]) -> dict[str, Floats]:
     """Each bus's (longitude, latitude), or nothing if the coordinates are not degrees."""
     branches = [branch for segment in segments for branch in segment.branches]
-    buses = dict.fromkeys(
-        [*(segment.entry for segment in segments), *(bus for branch in branches for bus in branch.buses)]
-    )
+    buses = [segment.entry for segment in segments] + [bus for branch in branches for bus in branch.buses]
     in_file = {bus: circuit.coordinates.get(bus.partition(".")[0], ()) for bus in buses}
     given = {bus: np.array(point) for bus, point in in_file.items() if any(point)}
     if not given:
@@ -222,9 +218,7 @@ def _coordinates(circuit: Circuit, segments: list[Segment], warnings: list[str])
         )
         return {}
     lines = [branch for branch in branches if branch.miles and all(bus in given for bus in branch.buses)]
-    ends = np.reshape([[given[bus] for bus in line.buses] for line in lines], (-1, 2, 2))
-    (x, y), (x_to, y_to) = ends.transpose(1, 2, 0)
-    on_map = haversine_km(y, x, y_to, x_to).sum() / KM_PER_MILE
+    on_map = km_between(*_end_points(lines, given)).sum() / KM_PER_MILE
     stated = sum(line.miles or 0 for line in lines)
     in_range = (np.abs(list(given.values())) <= (180, 90)).all()
     if not in_range or not stated / _LENGTH_TOLERANCE <= on_map <= stated * _LENGTH_TOLERANCE:
@@ -233,8 +227,9 @@ def _coordinates(circuit: Circuit, segments: list[Segment], warnings: list[str])
             "latitude of lines of these lengths."
         )
         return {}
-    adjacent, waiting = _neighbours(_bus_pairs(branches)), list(given)
     absent = [line.name for line in branches if line.miles and not all(bus in given for bus in line.buses)]
+    # A breadth-first search gives each other bus the coordinates of the nearest one that has them.
+    adjacent, waiting = _neighbours(_bus_pairs(branches)), list(given)
     for bus in waiting:
         for other in adjacent[bus]:
             if other not in given:
@@ -245,7 +240,13 @@ def _coordinates(circuit: Circuit, segments: list[Segment], warnings: list[str])
             f"{circuit.where}: line {listing(absent)} has an end with no coordinates, which is put at the "
             "nearest bus that has them. Fire risk from rasters misses what is not drawn."
         )
-    return given if len(given) == len(buses) else {}
+    return given if len(given) == len(in_file) else {}
+
+
+def _end_points(lines: Iterable[Branch], coordinates: dict[str, Floats]) -> Floats:
+    """The (longitude, latitude) at which each line starts, and that at which each ends."""
+    points = [[coordinates[bus] for bus in line.buses] for line in lines]
+    return np.reshape(points, (-1, 2, 2)).swapaxes(0, 1)
 
 
 def _route(segment: Segment) -> list[str]:

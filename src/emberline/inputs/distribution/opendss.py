@@ -43,7 +43,7 @@ KM_IN = {
     "mm": 1e-6,
 }
 _KM_BY_NUMBER = dict(enumerate(KM_IN.values(), 1))
-_KM_BY_START = {name[:2]: km for name, km in KM_IN.items()} | {"me": KM_IN["m"]}  # as the engine reads them
+_KM_BY_PREFIX = {name[:2]: km for name, km in KM_IN.items()} | {"me": KM_IN["m"]}  # two letters name a unit
 _JUMPER_LENGTH, _JUMPER_OHMS = 0.001, 0.01
 _SWITCH_MILES = 0.01  # a shorter length on a switch is only a placeholder
 _AERIAL_KM = 0.003  # a cable that is higher than this hangs from poles
@@ -158,16 +158,15 @@ def _circuit(elements: list[ElementData], script: Script, where: str, length_uni
             circuit.vsources.append(Injection(spelling, buses[0], live))
         elif kind == "load" and live:
             if not math.isfinite(kw := data["kw"] * (script.load_factor if data["is_variable"] else 1)):
-                raise InputError(
-                    f"{script.sized_at[element]}: load {spelling} has a kW of {kw}. Give a number."
-                )
+                location = script.sized_at[element]
+                raise InputError(f"{location}: load {spelling} has a kW of {kw}. Give a number.")
             circuit.loads.append(Injection(spelling, buses[0], live, kw, data["customers"]))
         elif len(set(buses)) > 1:
             branch = _branch(spelling, data, terminals, script.switched.get(element))
-            if branch.wires:
-                circuit.branches.append(
-                    _as_line(branch, data, script, length_unit) if kind == "line" else branch
-                )
+            if branch.wires and kind == "line":
+                circuit.branches.append(_as_line(branch, data, script, length_unit))
+            elif branch.wires:
+                circuit.branches.append(branch)
     return circuit
 
 
@@ -189,12 +188,10 @@ def _branch(
         end = opened.index(True)
         open_end = buses[end] = f"{buses[end]}.open {own}"
         terminals[end] = [(open_end, wire + 1) for wire in range(len(terminals[end]))]
-    wires, opens_at = tuple(_wires(terminals, coupled="trans" in kind)), ""
-    if switched_at is not None:
-        opens_at = buses[switched_at == 2]
-    return Branch(
-        name, tuple(dict.fromkeys(buses)), wires, bool(opens_at), opens_at=opens_at, open_end=open_end
-    )
+    wires = tuple(_wires(terminals, coupled="trans" in kind))
+    opens_at = "" if switched_at is None else buses[switched_at == 2]
+    distinct = tuple(dict.fromkeys(buses))
+    return Branch(name, distinct, wires, is_switch=bool(opens_at), opens_at=opens_at, open_end=open_end)
 
 
 def _wires(terminals: list[list[Node | None]], *, coupled: bool) -> Iterator[tuple[Node, Node]]:
@@ -209,6 +206,7 @@ def _as_line(branch: Branch, data: ElementData, script: Script, length_unit: str
     if not 0 <= (length := data["length"]) < math.inf:
         problem = "a negative length" if length < 0 else f"a length of {length}"
         raise InputError(f"{script.sized_at[data['element']]}: line {branch.name} has {problem}. Correct it.")
+    # The wires are stated on the line's geometry if it has one, and otherwise on the line itself.
     holder = f"linegeometry.{data['geometry'].lower()}" if data["geometry"] else data["element"]
     stated = script.stated(holder) if data["geometry"] or data["spacing"] else []
     wires, spacings = _conductors(stated), [each.value.lower() for each in stated if each.name == "spacing"]
@@ -244,15 +242,16 @@ def _miles(data: ElementData, script: Script, length_unit: str | None) -> tuple[
     """
     stated = {each.name: each.value.lower() for each in script.stated(data["element"])}
     written, length = stated.get("units", "")[:2], data["length"]
-    km = _KM_BY_NUMBER.get(data["unit"]) or _KM_BY_START.get(written)
+    km = _KM_BY_NUMBER.get(data["unit"]) or _KM_BY_PREFIX.get(written)
     is_unstated = written in {"", "no"}
     km = km or (_KM_BY_NUMBER.get(data["code_unit"]) if is_unstated else None)
-    miles = length * km / KM_PER_MILE if km else None
     is_jumper = "length" not in stated and data["ohms"] <= _JUMPER_OHMS  # its length of 1 is only a default
-    if is_jumper and (miles is None or miles >= _SWITCH_MILES):
+    if km:
+        miles = length * km / KM_PER_MILE
+        is_placeholder = data["is_switch"] if miles < _SWITCH_MILES else is_jumper
+        return 0.0 if is_placeholder else miles, False
+    if is_jumper or data["is_switch"] or length <= _JUMPER_LENGTH:
         return 0.0, False
-    if miles is None and length <= _JUMPER_LENGTH:
-        return 0.0, False
-    if miles is None and length_unit and is_unstated and not data["is_switch"]:
+    if length_unit and is_unstated:
         return length * KM_IN[length_unit] / KM_PER_MILE, True
-    return 0.0 if data["is_switch"] and (miles is None or miles < _SWITCH_MILES) else miles, False
+    return None, False

@@ -52,7 +52,7 @@ _NEWER_PROPERTIES = {
     "transformer": ("bhpoints", "bhcurrent", "bhflux"),
     "autotrans": ("bhpoints", "bhcurrent", "bhflux"),
 }
-_SHAPES = {"yearly", "daily", "duty", "growth", "spectrum", "cvrcurve"}
+_SHAPES = {"yearly", "daily", "duty", "growth", "spectrum", "cvrcurve"}  # properties that name a curve
 _COPIED = {"line", "linegeometry", *DEVICE_KINDS}  # `like=` is expanded here for these
 _NOT_COPIED = {"bus1", "bus2", "enabled"}
 _REFUSED = {"remove", "reconductor", "distribute"}
@@ -103,7 +103,12 @@ class Script:
         self._master, self._master_name = path, Path(name.strip().replace("\\", "/"))
         self._read_file(path, ())
         for name, device in self._devices.items():
-            self._note_switch(name, device)
+            if not device.is_enabled:
+                continue
+            if not self._has(device.element):
+                raise InputError(f"{path}: {name} switches no element of the circuit. Give its SwitchedObj.")
+            self.switched[device.element] = round(self._number(device.terminal))
+            self._operate(device, device.on_solving())
         disabled = [name for name, device in self._devices.items() if not self._is_switch(device.element)]
         unmodelled = [name for name in self.spelling if name.partition(".")[0] in _UNMODELLED]
         for found, finding in (
@@ -115,15 +120,6 @@ class Script:
         ):
             if found:
                 self._sources.warnings.append(f"{path}: {finding}: {listing(dict.fromkeys(found), 4)}.")
-
-    def _note_switch(self, name: str, device: Device) -> None:
-        if device.is_enabled:
-            if not self._has(device.element):
-                raise InputError(
-                    f"{self._master}: {name} switches no element of the circuit. Give its SwitchedObj."
-                )
-            self.switched[device.element] = round(self._number(device.terminal))
-            self._operate(device, device.on_solving())
 
     def _is_switch(self, element: str) -> bool:
         flagged = any(each.name == "switch" and is_yes(each.value) for each in self.stated(element))
@@ -309,16 +305,17 @@ class Script:
                 self._unknown.append(f"{each.name} of a {kind}")
                 newer.append(each)
         named = by_name([each for each in given if each not in newer], known)
-        stated = [
-            copy for each in named if each.name not in _SHAPES for copy in self._without_like(kind, each)
-        ]
+        kept = (each for each in named if each.name not in _SHAPES)
+        stated = [copy for each in kept for copy in self._without_like(kind, each)]
         return stated, [Parameter(name.lower(), written) for name, written in newer]
 
     def _without_like(self, kind: str, given: Parameter) -> list[Parameter]:
         """Expand `like=`, since the engine copies another line's length but not its unit or its code."""
         other = self._stated.get(f"{kind}.{given.value.lower()}") if given.name == "like" else None
-        copied = set(self._properties[kind]) - _NOT_COPIED if other else ()
-        return [given] if other is None else [each for each in other if each.name in copied]
+        if other is None:
+            return [given]
+        copied = set(self._properties[kind]) - _NOT_COPIED
+        return [each for each in other if each.name in copied]
 
     def _send(self, command: str, element: str, given: list[Parameter]) -> None:
         words = (f"{name}={written}" if name else written for name, written in given)
@@ -353,9 +350,8 @@ class Script:
                 if len(given) == 2 and all(_is_number(each.value) for each in given):
                     nameless.append(number)
                 elif row and len(given) > 1:  # row 0 may be a header, and a bus may stand alone
-                    raise InputError(
-                        f"{path}, line {number}: give a bus, then its two coordinates."
-                    ) from None
+                    location = f"{path}, line {number}"
+                    raise InputError(f"{location}: give a bus, then its two coordinates.") from None
         if nameless:
             self._sources.warnings.append(
                 f"{path}, line {listing(nameless)}: not used, as a bus or a coordinate is missing."

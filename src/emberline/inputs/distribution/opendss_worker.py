@@ -47,7 +47,8 @@ def elements(dss: Any, _: None) -> list[dict[str, Any]] | None:
     if not dss.Basic.NumCircuits():
         return None
     dss.Text.Command("makebuslist")
-    found, active = [], dss.CktElement
+    active, loads = dss.CktElement, dss.Loads
+    found = []
     for element in map(str.lower, dss.Circuit.AllElementNames()):
         dss.Circuit.SetActiveElement(element)
         if not active.Enabled():
@@ -63,15 +64,10 @@ def elements(dss: Any, _: None) -> list[dict[str, Any]] | None:
         if kind == "line":
             data |= _line(dss, name)
         elif kind == "load":
-            data |= _load(dss, name)
+            loads.Name(name)
+            data |= {"kw": loads.kW(), "customers": loads.NumCust(), "is_variable": int(loads.Status()) == 0}
         found.append(data)
     return found
-
-
-def _load(dss: Any, name: str) -> dict[str, Any]:
-    loads = dss.Loads
-    loads.Name(name)
-    return {"kw": loads.kW(), "customers": loads.NumCust(), "is_variable": int(loads.Status()) == 0}
 
 
 def _line(dss: Any, name: str) -> dict[str, Any]:
@@ -89,7 +85,7 @@ def _line(dss: Any, name: str) -> dict[str, Any]:
     elif spacing:
         dss.LineSpacings.Name(spacing)
         data["heights"] = [(float(y), int(dss.LineSpacings.Units())) for y in dss.LineSpacings.Ycoords()]
-    else:  # of the matrix and the sequence impedance, the one not given defaults to that of a real wire
+    else:  # a line gives a matrix or a sequence impedance, and the other keeps the default of a real wire
         matrix = max(map(math.hypot, lines.RMatrix(), lines.XMatrix()))
         data["ohms"] = min(matrix, math.hypot(lines.R1(), lines.X1()))
     if code:

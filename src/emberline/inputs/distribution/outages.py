@@ -36,9 +36,7 @@ _UTILITY, _CUSTOMERS = "Utility", "Total Customers Impacted"
 _ROLL_UP_COLUMNS = (_UTILITY, _START, _END, _CIRCUIT, _CUSTOMERS)
 _COUNTS = re.compile(r"customer|residential|commercial|medical", re.IGNORECASE)
 _LACKING = "lack a start, a later restoration or a count of customers"
-_MOST_NAMED = 50
-_MARKS = re.compile(r"\[\d+]|\*.*|[\W_]")
-
+_FOOTNOTES_AND_PUNCTUATION = re.compile(r"\[\d+]|\*.*|[\W_]")
 _LONGEST_DAYS = 10
 
 
@@ -155,29 +153,23 @@ def _read_roll_up(
 
     midnights = np.array(days, dtype="datetime64[D]").astype("datetime64[h]").astype(float)
     valid = counted & (end > start)
-    first: dict[object, int] = {}
     circuits = table.text(_CIRCUIT)
     counts = (map(_count, table.text(name)) for name in table.columns if _COUNTS.search(name))
     events = zip(map(_name_key, circuits), start, end, *counts, strict=True)
-    duplicate = valid & np.array(
-        [first.setdefault(event, k) != k for k, event in enumerate(events)], dtype=bool
-    )
+    first_row: dict[object, int] = {}
+    is_repeat = [first_row.setdefault(event, k) != k for k, event in enumerate(events)]
+    duplicate = valid & np.array(is_repeat, dtype=bool)
     early, late = np.fmin(start, end), np.fmax(start, end)
-    days_met = np.searchsorted(midnights, late, "right") - np.searchsorted(midnights + 24, early, "right")
-    in_horizon = (days_met > 0) | np.isnan(early)
-    for rows, reason in (
-        (~valid, f"they {_LACKING}"),
-        (duplicate, "they repeat an earlier row"),
-    ):
+    days_touched = np.searchsorted(midnights, late, "right") - np.searchsorted(midnights + 24, early, "right")
+    in_horizon = (days_touched > 0) | np.isnan(early)
+    for rows, reason in ((~valid, f"they {_LACKING}"), (duplicate, "they repeat an earlier row")):
         if (left_out := np.flatnonzero(rows & in_horizon & (segment >= 0))).size:
             named = (f"row {table.rows[k]} ({segments.name[segment[k]]})" for k in left_out)
             warnings.append(f"{table.where}: left out, as {reason}: {listing(named)}.")
     if (left_out := np.flatnonzero(~valid & in_horizon & (segment < 0))).size:
         named = (f"row {table.rows[k]} ({quoted(circuits[k])})" for k in left_out)
-        warnings.append(
-            f"{table.where}: left out, as they match no segment and {_LACKING}: "
-            f"{listing(named, _MOST_NAMED)}."
-        )
+        reason = f"they match no segment and {_LACKING}"
+        warnings.append(f"{table.where}: left out, as {reason}: {listing(named, most=50)}.")
 
     warnings += _overlong(table, valid & ~duplicate & in_horizon & (segment >= 0), end - start)
     row, day, hours = _by_day(np.flatnonzero(valid & ~duplicate), start, end, midnights)
@@ -189,7 +181,7 @@ def _read_roll_up(
 
 def _name_key(name: str) -> str:
     """A name without case, punctuation or footnotes: `FULTON-1102*[3]` matches `Fulton 1102`."""
-    return _MARKS.sub("", unicodedata.normalize("NFKC", name)).casefold()
+    return _FOOTNOTES_AND_PUNCTUATION.sub("", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _count(cell: str) -> float:
@@ -204,9 +196,8 @@ def _segments_of(circuits: list[str], renamed: Mapping[str, int], segments: Segm
     by_key = {name: k for k, name in enumerate(keys) if name not in ambiguous}
     by_key |= {_name_key(name): k for name, k in renamed.items()}
     exact = SegmentNames.among(segments.name).with_others(renamed).find(circuits)
-    return np.where(exact >= 0, exact, [by_key.get(_name_key(name), -1) for name in circuits]).astype(
-        np.int64
-    )
+    loose = np.array([by_key.get(_name_key(name), -1) for name in circuits], dtype=np.int64)
+    return np.where(exact >= 0, exact, loose)
 
 
 def _of_one_utility(table: Table, utility: str | None, matched: Mask) -> Mask:

@@ -20,7 +20,7 @@ from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.table.columns import BLANKS
-from emberline.inputs.text import listing, nearest, quoted, remark
+from emberline.inputs.text import nearest, quoted, remark
 from emberline.study import Branches, Buses, DcLinks, Floats, Generators, Grid, Ints, Load, Segments
 from emberline.study.grid import haversine_km
 
@@ -28,7 +28,6 @@ _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
 _MAXIMUMS = {"miles": 5e3, "kw": 1e7, "yearly_risk": 1e18}
 _COLUMNS = (*SEGMENT_COLUMNS, "customers", "parent", *_MAXIMUMS, *_LATITUDE, *_LONGITUDE)
 
-_SOURCE = "the source"
 _LONGEST_MILES, _FARTHEST_KM = 500, 300
 _KW_A_CUSTOMER = (0.05, 1000)
 
@@ -42,9 +41,8 @@ def read_segment_table(name: str, recorded: bool, sources: Sources) -> tuple[Gri
     limits.SEGMENTS.check(len(table), table.where)
     names = tuple(" ".join(cell.split()) for cell in table.text(key))
     table.refuse_cells(key, lambda cell: not cell, "the name is missing. Fill it in.")
-    table.refuse_cells(
-        key, TOTALS.fullmatch, "a row of totals is no segment. Remove it, or rename the segment."
-    )
+    fault = "a row of totals is no segment. Remove it, or rename the segment."
+    table.refuse_cells(key, TOTALS.fullmatch, fault)
     table.refuse_duplicates(key, list(map(segment_key, names)))
     _check_other_columns(table, recorded, problems, sources)
     parent = problems.attempt(_parents, table, names)
@@ -61,12 +59,11 @@ def read_segment_table(name: str, recorded: bool, sources: Sources) -> tuple[Gri
     segments = Segments(
         names, parent, customers, kw is None, coordinates is not None, yearly_risk=given.get("yearly_risk")
     )
-    # The source has no coordinates of its own, so a segment that it feeds is drawn as a point.
-    routes = (
-        {} if coordinates is None else {k: coordinates[[k, k]] for k in np.flatnonzero(parent < 0).tolist()}
-    )
     sources.assumptions["Length"] = f"A segment's overhead miles are as given in {name}."
-    coordinates = np.zeros((len(names), 2)) if coordinates is None else coordinates
+    if coordinates is None:
+        return radial_grid(segments, miles, kw, np.zeros((len(names), 2)), {}), segments
+    # The source has no coordinates of its own, so a segment that it feeds is drawn as a point.
+    routes = {k: coordinates[[k, k]] for k in np.flatnonzero(parent < 0).tolist()}
     return radial_grid(segments, miles, kw, coordinates, routes), segments
 
 
@@ -75,11 +72,10 @@ def _check_other_columns(table: Table, recorded: bool, problems: Problems, sourc
     unused = [name for name in table.columns if column_key(name) not in _COLUMNS]
     for name in unused:
         key = column_key(name)
-        worded = (column for column in absent if column in key.split("_"))
-        if guess := nearest(key, absent, cutoff=0.8) or next(worded, None):
+        mentioned = (column for column in absent if column in key.split("_"))
+        if guess := nearest(key, absent, cutoff=0.8) or next(mentioned, None):
             problems.add(f"{table.where}: unknown column {quoted(name)}. Did you mean {guess!r}?")
-    if unused := unused + ["kw"] * (recorded and "kw" in table):
-        sources.warnings.append(f"{table.where}: these columns are not used: {listing(map(quoted, unused))}.")
+    sources.warnings += table.unused(unused + ["kw"] * (recorded and "kw" in table))
 
 
 def _customers(table: Table) -> Floats:
@@ -111,11 +107,9 @@ def _coordinates(table: Table) -> Floats | None:
         return None
     north, east = both(lambda: table.agreed(*_LATITUDE), lambda: table.agreed(*_LONGITUDE))
     latitude, longitude = both(lambda: table.numbers(north), lambda: table.numbers(east, low=-180, high=180))
-    table.refuse(
-        (latitude > 90) | (latitude < SOUTHERN_LIMIT) | ((latitude == 0) & (longitude == 0)),
-        north,
-        "no grid lies there. Give degrees, and check that latitude and longitude are not swapped.",
-    )
+    misplaced = (latitude > 90) | (latitude < SOUTHERN_LIMIT) | ((latitude == 0) & (longitude == 0))
+    fault = "no grid lies there. Give degrees, and check that latitude and longitude are not swapped."
+    table.refuse(misplaced, north, fault)
     return np.column_stack([longitude, latitude])
 
 
@@ -131,7 +125,7 @@ def radial_grid(
     longitude, latitude = np.vstack([coordinates, coordinates.mean(axis=0)]).T.copy()
     buses = Buses(
         id=np.arange(1, count + 2),
-        name=(*segments.name, _SOURCE),
+        name=(*segments.name, "the source"),
         area=np.ones(count + 1, dtype=np.int64),
         load=np.append(load, 0.0),
         latitude=latitude,
@@ -161,21 +155,11 @@ def unlikely_units(grid: Grid, segments: Segments) -> list[str]:
     """Warnings for lengths, distances and loads whose size suggests the wrong unit or a typo."""
     buses, parent, names = grid.buses, segments.parent, np.array(segments.name)
     latitude, longitude = buses.latitude[:-1], buses.longitude[:-1]
-    far = (parent >= 0) & (
-        haversine_km(latitude, longitude, latitude[parent], longitude[parent]) > _FARTHEST_KM
-    )
-    warnings = [
-        *remark(
-            "Segment",
-            names[grid.branches.miles > _LONGEST_MILES],
-            f"it is over {_LONGEST_MILES} miles long. Check for feet or metres",
-        ),
-        *remark(
-            "Segment",
-            names[far],
-            f"it is over {_FARTHEST_KM} km from its parent. Look for a typo in a latitude or longitude",
-        ),
-    ]
+    km_to_parent = haversine_km(latitude, longitude, latitude[parent], longitude[parent])
+    too_long = f"it is over {_LONGEST_MILES} miles long. Check for feet or metres"
+    too_far = f"it is over {_FARTHEST_KM} km from its parent. Look for a typo in a latitude or longitude"
+    warnings = remark("Segment", names[grid.branches.miles > _LONGEST_MILES], too_long)
+    warnings += remark("Segment", names[(parent >= 0) & (km_to_parent > _FARTHEST_KM)], too_far)
     least, most = _KW_A_CUSTOMER
     if not segments.in_customer_hours and (customers := segments.customers.sum()):
         kw = 1000 * buses.load.sum() / customers

@@ -37,7 +37,6 @@ from emberline.study.arrays import Frozen
 
 METHOD_VERSION = 5  # raise it with any change to what a raster gives, or the cache will hide the change
 _REPLACE = "Replace those rasters, or choose other days."
-
 DEFINITIONS: dict[Metric, str] = {
     "high_risk_integral": "pixel value x metres of line, summed over the high-risk pixels",
     "integral": "pixel value x metres of line, summed over all pixels",
@@ -53,6 +52,7 @@ _WFPI_NAME = re.compile(r"wfpi|fire.potential.index", re.IGNORECASE)
 _USGS_PROJECTION = {"proj": "laea", "lat_0": 45, "lon_0": -100, "ellps": "sphere"}
 _LATER_FORECAST = re.compile(r"forecast[-_ ]([2-7])(?!\d)", re.IGNORECASE)
 _DESCRIPTION_TAGS = ("TIFFTAG_IMAGEDESCRIPTION", "DESCRIPTION", "NOTE", "COMMENT")
+
 # Only formats that hold their own pixels. VRT, WMS, HDF5 and their like can point at other files and hosts.
 DRIVERS = {
     **dict.fromkeys((".tif", ".tiff"), "GTiff"),
@@ -79,10 +79,7 @@ class RasterRisk:
     def values(self, days: Sequence[date]) -> Floats:
         metric = self._section.metric
         threshold = self._threshold() if metric == "high_risk_integral" else 0.0
-
-        def risk_of(found: Sample) -> Floats:
-            return branch_risk(found.trace, found.values, metric, threshold)
-
+        risk_of = partial(_branch_risk, metric=metric, threshold=threshold)
         results = self._each_day(days, risk_of, f"{metric} from {threshold!r}")
         self._report_gaps(results)
         self._sources.assumptions["Line risk"] = f"From daily rasters: {DEFINITIONS[metric]}."
@@ -95,18 +92,21 @@ class RasterRisk:
         threshold, origin = self._section.threshold, "as the study sets it"
         if threshold is None:
             days = self._calibration_days()
-            results = self._each_day(days, lambda found: moments(found.values), "moments")
-            daily = np.array([result["value"] for result in results.values()])
-            mean, deviation = pooled_moments(daily)
+            results = self._each_day(days, _moments, "moments")
+            counts, means, variances = np.array([result["value"] for result in results.values()]).T
+            mean = deviation = 0.0
+            if counts.any():  # pool the days' moments
+                mean = float(np.average(means, weights=counts))
+                deviation = float(np.sqrt(np.average(variances + (means - mean) ** 2, weights=counts)))
+            elif self._section.calibration:
+                raise InputError(
+                    f"{self.where}: no pixel under the lines has a value on {spans(days)}. {_REPLACE}"
+                )
             threshold = mean + deviation
             origin = (
                 f"the mean ({mean:.4g}) plus one standard deviation ({deviation:.4g}) "
                 f"of the pixels along the lines on {spans(days)}"
             )
-            if not daily[:, 0].any() and self._section.calibration:
-                raise InputError(
-                    f"{self.where}: no pixel under the lines has a value on {spans(days)}. {_REPLACE}"
-                )
         self._sources.assumptions["High-risk pixels"] = f"At or above {threshold:.5g}: {origin}."
         return threshold
 
@@ -190,6 +190,7 @@ class RasterRisk:
             self._warn(f"Lines cross pixels with no data on {no_data}. Those pixels count as no risk.")
 
     def _affected(self, results: dict[date, Arrays], fault: str) -> str:
+        """The days and branches that have this fault, for a message. Empty if there are none."""
         days = [day for day, result in results.items() if result[fault].size]
         if not days:
             return ""
@@ -206,10 +207,10 @@ def _distinct_texts(results: dict[date, Arrays], name: str) -> list[str]:
     return list(dict.fromkeys(text for result in results.values() for text in result[name].tolist()))
 
 
-def branch_risk(trace: Trace, values: Floats, metric: Metric, threshold: float) -> Floats:
+def _branch_risk(found: Sample, metric: Metric, threshold: float) -> Floats:
     """Each branch's risk, from the pixels at or above `threshold` (the paper's equation 16)."""
-    branches = len(trace.outside)
-    counted = np.where(values >= threshold * (1 - ROUNDING), values, 0.0)
+    trace, branches = found.trace, len(found.trace.outside)
+    counted = np.where(found.values >= threshold * (1 - ROUNDING), found.values, 0.0)
     risk = np.zeros(branches)
     if metric == "maximum":
         np.maximum.at(risk, trace.branch, counted)
@@ -220,19 +221,10 @@ def branch_risk(trace: Trace, values: Floats, metric: Metric, threshold: float) 
     return risk
 
 
-def moments(values: Floats) -> Floats:
+def _moments(found: Sample) -> Floats:
     """The count, mean and variance of one day's values."""
-    known = values[~np.isnan(values)]
+    known = found.values[~np.isnan(found.values)]
     return np.array([len(known), known.mean(), known.var()]) if len(known) else np.zeros(3)
-
-
-def pooled_moments(days: Floats) -> tuple[float, float]:
-    """The mean and standard deviation of all values, from a row of `moments` for each day."""
-    count, mean, variance = days.T
-    if not count.any():
-        return 0.0, 0.0
-    overall = np.average(mean, weights=count)
-    return float(overall), float(np.sqrt(np.average(variance + (mean - overall) ** 2, weights=count)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -254,7 +246,12 @@ def sample(file: RasterFile, traced: Callable[[Layout], Trace], max_value: float
         except InputError as error:
             raise InputError(f"{file}: {error}") from error
         values = _read(raster, trace) * raster.scales[0] + raster.offsets[0]
-        facts, notices = _descriptions(raster), _forecast_warnings(file)
+        facts, notices = _descriptions(raster), []
+        if later := _LATER_FORECAST.search(file.names[-1]):
+            notices.append(
+                f"Some rasters are day-{later[1]} forecasts, and each was used for the date in its name. "
+                "For the fire danger of that day itself, use the forecast-1 files."
+            )
         if max_value is None:
             max_value, code_warnings = _code_limit(file, raster, values)
             notices += code_warnings
@@ -278,13 +275,10 @@ def _opened(file: RasterFile) -> Iterator[Any]:
     from rasterio._err import CPLE_BaseError
     from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 
-    with staged(file.parts(), file.suffix) as path, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    quiet = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+    with staged(file.parts(), file.suffix) as path, quiet:
         try:
-            with (
-                rasterio.Env(GDAL_CACHEMAX=2**26),
-                rasterio.open(path, driver=DRIVERS[file.suffix]) as raster,
-            ):
+            with rasterio.Env(GDAL_CACHEMAX=2**26), rasterio.open(path, "r", DRIVERS[file.suffix]) as raster:
                 yield raster
         except (RasterioError, CPLE_BaseError, CRSError, ProjError, UnicodeError) as error:
             reason = str(error.__cause__ or error).replace(str(path), file.names[-1])
@@ -328,9 +322,8 @@ def _read(raster: Any, trace: Trace) -> Floats:
 
 def _descriptions(raster: Any) -> list[str]:
     tags = {key.upper(): text for key, text in raster.tags().items()}
-    texts = (
-        "".join(filter(str.isprintable, " ".join(tags.get(key, "").split()))) for key in _DESCRIPTION_TAGS
-    )
+    single_spaced = (" ".join(tags.get(key, "").split()) for key in _DESCRIPTION_TAGS)
+    texts = ("".join(filter(str.isprintable, text)) for text in single_spaced)
     return [f'The rasters say of themselves: "{text[:300].rstrip(" .")}".' for text in texts if text]
 
 
@@ -340,22 +333,13 @@ def _code_limit(file: RasterFile, raster: Any, values: Floats) -> tuple[float | 
         return WFPI_MAX, []
     if raster.dtypes[0] != "uint8" or not (values > WFPI_MAX).any():
         return None, []
-    renamed = _USGS_PROJECTION.items() <= raster.crs.to_dict().items()
-    treatment = "as no risk, since the rasters have USGS's own projection" if renamed else "as risk"
+    is_usgs = _USGS_PROJECTION.items() <= raster.crs.to_dict().items()
+    treatment = "as no risk, since the rasters have USGS's own projection" if is_usgs else "as risk"
     warning = (
         f"The lines cross values above {WFPI_MAX}, which in USGS WFPI are land-cover codes. They were "
         f"counted {treatment}. Set risk.max_value = {WFPI_MAX} if the rasters are WFPI, and 255 if not."
     )
-    return WFPI_MAX if renamed else None, [warning]
-
-
-def _forecast_warnings(file: RasterFile) -> list[str]:
-    if later := _LATER_FORECAST.search(file.names[-1]):
-        return [
-            f"Some rasters are day-{later[1]} forecasts, and each was used for the date in its name. "
-            "For the fire danger of that day itself, use the forecast-1 files."
-        ]
-    return []
+    return WFPI_MAX if is_usgs else None, [warning]
 
 
 @dataclass(frozen=True)
@@ -406,11 +390,9 @@ class RasterFile:
         if len(self.members) > MAX_NESTING:
             raise InputError(f"{self}: the zip files are nested too deeply. Unzip the outer ones.")
         with ExitStack() as stack:
-            names = _open_zip(self.path, self.members, stack).names
-        if found := [
-            replace(self, members=(*self.members, name)) for name in sorted(names) if _is_usable(name)
-        ]:
-            return found
+            names = sorted(filter(_is_usable, _open_zip(self.path, self.members, stack).names))
+        if names:
+            return [replace(self, members=(*self.members, name)) for name in names]
         raise InputError(f"{self}: there is no raster in this zip file. Download it again, or leave it out.")
 
 

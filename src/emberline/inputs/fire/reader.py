@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -41,20 +40,10 @@ RISK_COLUMNS = ("risk", "hr_cum_wfpi")
 ISSUED = "date_of_forecast"
 LINE_COLUMNS = ("uid", "length", "from_bus", "to_bus")
 MAX_RISK = 1e18
-
-Entries = tuple[Ints, Ints, Floats]  # the day's ordinal, the branch's position and the risk
-
+_RISK_NAME = re.compile("risk|wfpi", re.IGNORECASE)
 LENGTH_TOLERANCE = 0.01  # a sphere and an ellipsoid differ by up to 0.6%
 
-
-class RiskSource(Protocol):
-    """Risk for the `days` that it has, which are in order. `where` names it in a message."""
-
-    where: str
-    days: tuple[date, ...]
-
-    def values(self, days: Sequence[date]) -> Floats:
-        """The risk of every branch on each of these days."""
+Entries = tuple[Ints, Ints, Floats]  # the day's ordinal, the branch's position and the risk
 
 
 def read_risk(
@@ -66,9 +55,14 @@ def read_risk(
     segments: Segments | None = None,
 ) -> Risk:
     """The risk on the horizon's days. The grid was built from `case` or from `segments`."""
-    source = _open(section, grid, sources, horizon.fixed_days() or (), case)
-    if days := horizon.fixed_days():
-        _require(source, days)
+    days = horizon.fixed_days() or ()
+    source = _open(section, grid, sources, days, case)
+    if days:
+        if missing := set(days) - set(source.days):
+            raise InputError(
+                f"{source.where}: there is no fire risk for {spans(missing)}, and a missing day is not taken "
+                f"as a safe one. Add the data, or choose the horizon from {spans(source.days)}."
+            )
         values = _values(source, days, grid)
     else:
         days, values = _worst_run(source, horizon, grid, sources)
@@ -110,14 +104,6 @@ def _values(source: RiskSource, days: Sequence[date], grid: Grid) -> Floats:
     return values
 
 
-def _require(source: RiskSource, days: Sequence[date]) -> None:
-    if missing := set(days) - set(source.days):
-        raise InputError(
-            f"{source.where}: there is no fire risk for {spans(missing)}, and a missing day is not taken "
-            f"as a safe one. Add the data, or choose the horizon from {spans(source.days)}."
-        )
-
-
 def _worst_run(
     source: RiskSource, horizon: HorizonSection, grid: Grid, sources: Sources
 ) -> tuple[tuple[date, ...], Floats]:
@@ -144,52 +130,10 @@ def _worst_run(
     return tuple(season[start : start + count]), values[start : start + count].copy()
 
 
-class CaseRisk:
-    """A case's own risk by branch, as PowerModelsWildfire.jl stores it. It is the same on every day."""
-
-    def __init__(self, case: Case, days: Sequence[date], grid: Grid, sources: Sources) -> None:
-        self.where, self.days = case.where, tuple(days)
-        if case.risk is None:
-            raise InputError(
-                f"{self.where}: the case gives its branches no power_risk. "
-                "Add that column, or give a table of date, branch and risk."
-            )
-        if not days:
-            raise InputError(
-                f"{self.where}: the case's risk is the same on every day, so it cannot choose the days. "
-                "Give the horizon a `start` and `days`."
-            )
-        _check_branches(case, grid)
-        live = grid.branches.in_service
-        if (bad := np.flatnonzero(live & ~(np.isfinite(case.risk) & (case.risk >= 0)))).size:
-            raise InputError(
-                f"{self.where}: branch {listing(bad + 1)}: power_risk is missing or negative. Give 0 or more."
-            )
-        self._risk = case.risk
-        sources.assumptions["Fire risk"] = "Each branch's power_risk in the case, the same on every day."
-
-    def values(self, days: Sequence[date]) -> Floats:
-        return np.tile(self._risk, (len(days), 1))
-
-
-def _check_branches(case: Case, grid: Grid) -> None:
-    """Refuse a case whose branches are not the grid's, since the risk may come from another file."""
-    branches, live = grid.branches, grid.branches.in_service
-    if len(case.branches["from_id"]) != len(branches) or not all(
-        np.array_equal(case.branches[side][live], grid.buses.id[end[live]])
-        for side, end in (("from_id", branches.from_bus), ("to_id", branches.to_bus))
-    ):
-        raise InputError(
-            f"{case.where}: its branches are not those of grid.case, in the same order. Name the same case."
-        )
-
-
 class TableRisk:
     def __init__(self, path: Path, column: str | None, grid: Grid, sources: Sources) -> None:
-        table = read_table(
-            path,
-            expect=(*DATE_COLUMNS, *BRANCH_COLUMNS, *SEGMENT_COLUMNS, *RISK_COLUMNS, ISSUED, *LINE_COLUMNS),
-        )
+        expected = (*DATE_COLUMNS, *BRANCH_COLUMNS, *SEGMENT_COLUMNS, *RISK_COLUMNS, ISSUED, *LINE_COLUMNS)
+        table = read_table(path, expect=expected)
         if not len(table):
             raise InputError(f"{table.where}: the table has no rows. Add each day's risk.")
         table = sources.branch_names.keyed(table, *BRANCH_COLUMNS)
@@ -232,10 +176,8 @@ def _row_per_day(table: Table, column: str | None, grid: Grid, sources: Sources)
         "" if used.all() else " Each day has the last forecast that was issued for it."
     )
     if column is None and ISSUED not in table:
-        named = (other for other in table.columns if other != name and re.search("(?i)risk|wfpi", other))
-        if unread := [
-            other for other in named if column_key(other) not in DATE_COLUMNS and table.holds_numbers(other)
-        ]:
+        others = (other for other in table.columns if other != name and column_key(other) not in DATE_COLUMNS)
+        if unread := [other for other in others if _RISK_NAME.search(other) and table.holds_numbers(other)]:
             sources.warnings.append(
                 f"{table.where}: the risk is read from {quoted(name or '')}, and not from "
                 f"{listing(map(quoted, unread))}. Set risk.column to choose."
@@ -264,9 +206,8 @@ def _column_per_day(table: Table, prefix: str | None, grid: Grid, sources: Sourc
         )
     read = partial(table.numbers, low=0, high=MAX_RISK)
     columns, branch = both(lambda: gather(read, days), lambda: _branches_of_lines(table, grid, sources))
-    sources.assumptions["Line risk"] = (
-        f"As given in the risk table's columns {listing(map(quoted, days), 1)}."
-    )
+    named = listing(map(quoted, days), 1)
+    sources.assumptions["Line risk"] = f"As given in the risk table's columns {named}."
     ordinals = np.repeat([day.toordinal() for day in days.values()], len(branch))
     return ordinals, np.tile(branch, len(days)), np.array(columns, dtype=float).ravel()
 
@@ -287,7 +228,7 @@ def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
         fault = f"the case does not have as many circuits between these buses as there are rows. {remedy}"
         table.refuse(matched == UNMATCHED, ends[0], fault)
         return matched
-    ordered = by_order_and_length(table.numbers("length", low=0), grid) if "length" in table else None
+    ordered = _by_order_and_length(table.numbers("length", low=0), grid) if "length" in table else None
     if ordered is None:
         raise InputError(
             f"{table.where}: the rows cannot be matched to the case's branches, by end buses "
@@ -301,7 +242,7 @@ def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
     return ordered
 
 
-def by_order_and_length(miles: Floats, grid: Grid) -> Ints | None:
+def _by_order_and_length(miles: Floats, grid: Grid) -> Ints | None:
     """The branches of a list that keeps the case's order but skips some, such as the transformers.
 
     Each row takes a later branch than the row before it, with its length between the end buses.
@@ -314,8 +255,47 @@ def by_order_and_length(miles: Floats, grid: Grid) -> Ints | None:
 
 
 def _earliest(wanted: Floats, lengths: Floats) -> Ints:
+    """For each wanted length in turn, the next branch that has it."""
     found: list[int] = []
     for branch, length in enumerate(lengths):
         if len(found) < len(wanted) and abs(length - wanted[len(found)]) <= LENGTH_TOLERANCE * length + 0.01:
             found.append(branch)
     return np.array(found, dtype=np.int64)
+
+
+class CaseRisk:
+    """A case's own risk by branch, as PowerModelsWildfire.jl stores it. It is the same on every day."""
+
+    def __init__(self, case: Case, days: Sequence[date], grid: Grid, sources: Sources) -> None:
+        self.where, self.days = case.where, tuple(days)
+        if case.risk is None:
+            raise InputError(
+                f"{self.where}: the case gives its branches no power_risk. "
+                "Add that column, or give a table of date, branch and risk."
+            )
+        if not days:
+            raise InputError(
+                f"{self.where}: the case's risk is the same on every day, so it cannot choose the days. "
+                "Give the horizon a `start` and `days`."
+            )
+        branches, live = grid.branches, grid.branches.in_service
+        ends = {"from_id": branches.from_bus, "to_id": branches.to_bus}
+        agree = (np.array_equal(case.branches[key][live], grid.buses.id[ends[key][live]]) for key in ends)
+        if len(case.branches["from_id"]) != len(branches) or not all(agree):  # it may be another file
+            raise InputError(
+                f"{self.where}: its branches are not those of grid.case, in the same order. "
+                "Name the same case."
+            )
+        if (bad := np.flatnonzero(live & ~(np.isfinite(case.risk) & (case.risk >= 0)))).size:
+            raise InputError(
+                f"{self.where}: branch {listing(bad + 1)}: power_risk is missing or negative. Give 0 or more."
+            )
+        self._risk = case.risk
+        sources.assumptions["Fire risk"] = "Each branch's power_risk in the case, the same on every day."
+
+    def values(self, days: Sequence[date]) -> Floats:
+        return np.tile(self._risk, (len(days), 1))
+
+
+RiskSource = TableRisk | CaseRisk | RasterRisk
+"""Each has `days` in order, `values(days)` by day and branch, and `where`, which names it in a message."""

@@ -94,30 +94,29 @@ def _pieces(features: Features, path: Path) -> list[list[Floats]]:
 
     shapes = in_degrees(features, path)
     kinds = shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING
-    if (bad := ~np.isin(shapely.get_type_id(shapes), kinds) | shapely.is_empty(shapes)).any():
-        raise InputError(
-            f"{path}, feature {listing(np.flatnonzero(bad) + 1)}: not a line. Keep only the routes."
-        )
+    if (bad := np.flatnonzero(~np.isin(shapely.get_type_id(shapes), kinds) | shapely.is_empty(shapes))).size:
+        raise InputError(f"{path}, feature {listing(bad + 1)}: not a line. Keep only the routes.")
     return [[shapely.get_coordinates(part) for part in shapely.get_parts(line) if part] for line in shapes]
 
 
 def _joined(pieces: list[Floats], start: Floats, end: Floats) -> tuple[Floats, float]:
-    """Chain the pieces from `start`, taking the nearest end each time. Also the widest gap, in km."""
+    """The pieces chained from `start`, taking the nearest end each time, and the widest gap in km."""
     choices = [way for piece in pieces for way in (piece, piece[::-1])]
     heads, used = np.array([way[0] for way in choices]), np.zeros(len(choices), dtype=bool)
     route, gaps = [], []
     for _ in pieces:
-        km = np.where(used, np.inf, _km(heads, start))
+        km = np.where(used, np.inf, km_between(heads, start))
         nearest = int(km.argmin())
-        used[[nearest, nearest ^ 1]] = True
+        used[[nearest, nearest ^ 1]] = True  # the piece in both of its directions
         route.append(choices[nearest])
         gaps.append(km[nearest])
         start = route[-1][-1]
-    return np.vstack(route), float(max(*gaps, _km(start, end)))
+    return np.vstack(route), float(max(*gaps, km_between(start, end)))
 
 
-def _km(points: Floats, point: Floats) -> Floats:
-    return haversine_km(points[..., 1], points[..., 0], point[1], point[0])
+def km_between(start: Floats, end: Floats) -> Floats:
+    """The great-circle distance between points that are given as (longitude, latitude)."""
+    return haversine_km(start[..., 1], start[..., 0], end[..., 1], end[..., 0])
 
 
 def _check_gaps(gaps: dict[int, float], path: Path, sources: Sources) -> None:
@@ -138,7 +137,7 @@ def _check_gaps(gaps: dict[int, float], path: Path, sources: Sources) -> None:
 
 
 class Lines(NamedTuple):
-    """The straight pieces of the branches in service. `start` and `end` are (longitude, latitude)."""
+    """The straight spans of the branches in service. `start` and `end` are (longitude, latitude)."""
 
     branch: Ints
     start: Floats
@@ -171,19 +170,18 @@ def lines_of(grid: Grid) -> Lines:
     """Each branch along its route if it has one, and otherwise straight between its buses."""
     branches = grid.branches
     places = np.column_stack([grid.buses.longitude, grid.buses.latitude])
-    routes = {
-        branch: route for branch, route in sorted(branches.routes.items()) if branches.in_service[branch]
-    }
+    routes = {k: route for k, route in sorted(branches.routes.items()) if branches.in_service[k]}
     straight = np.setdiff1d(np.flatnonzero(branches.in_service), list(routes))
     branch = np.concatenate([straight, *(np.full(len(route) - 1, k) for k, route in routes.items())])
     start = np.vstack([places[branches.from_bus[straight]], *(route[:-1] for route in routes.values())])
     end = np.vstack([places[branches.to_bus[straight]], *(route[1:] for route in routes.values())])
-    moves = (start != end).any(axis=1)
-    return Lines(branch[moves], start[moves], end[moves], len(branches))
+    apart = (start != end).any(axis=1)
+    return Lines(branch[apart], start[apart], end[apart], len(branches))
 
 
 def trace_lines(lines: Lines, layout: Layout) -> Trace:
-    start, end, metres = _project(lines, layout)
+    start, end = _project(lines, layout)
+    metres = 1000 * km_between(lines.start, lines.end)
     enter, leave = _part_inside(start, end, layout)
     outside = np.zeros(lines.branches, dtype=bool)
     outside[lines.branch[(1 - (leave - enter)) * metres > SLIVER_METRES]] = True
@@ -191,14 +189,14 @@ def trace_lines(lines: Lines, layout: Layout) -> Trace:
     kept = np.flatnonzero(leave > enter)
     origin, step = start[kept], end[kept] - start[kept]
     origin, step = origin + step * enter[kept, None], step * (leave - enter)[kept, None]
-    segment, before, after = _cut_at_pixel_edges(origin, step)
-    middle = origin[segment] + step[segment] * ((before + after) / 2)[:, None]
+    span, before, after = _cut_at_pixel_edges(origin, step)
+    middle = origin[span] + step[span] * ((before + after) / 2)[:, None]
     column, row = np.floor(middle).astype(np.int64).clip(0, [layout.width - 1, layout.height - 1]).T
-    length = (after - before) * ((leave - enter) * metres)[kept][segment]
+    length = (after - before) * ((leave - enter) * metres)[kept][span]
 
-    # A route may cross one pixel in several segments.
+    # A route may cross one pixel in several spans.
     real = length > SLIVER_METRES
-    key = (row * layout.width + column) * lines.branches + lines.branch[kept][segment]
+    key = (row * layout.width + column) * lines.branches + lines.branch[kept][span]
     keys, entry = np.unique(key[real], return_inverse=True)
     pixel, branch = np.divmod(keys, lines.branches)
     total = np.bincount(entry, length[real]).astype(np.float64)
@@ -213,25 +211,23 @@ def _transformer(wkt: str) -> Transformer:
     return Transformer.from_crs("EPSG:4326", wkt, always_xy=True)
 
 
-def _project(lines: Lines, layout: Layout) -> tuple[Floats, Floats, Floats]:
-    """The segments' ends as (column, row), and their great-circle lengths in metres."""
+def _project(lines: Lines, layout: Layout) -> tuple[Floats, Floats]:
+    """The start and the end of each span, as (column, row)."""
     from pyproj import CRS
 
     crs, project = CRS.from_wkt(layout.crs), _transformer(layout.crs).transform
     affine = np.reshape(layout.transform, (2, 3))
     ends = np.stack([np.column_stack(project(*points.T)) for points in (lines.start, lines.end)])
     ends[~np.isfinite(ends)] = np.nan
-    (lon_a, lat_a), (lon_b, lat_b) = lines.start.T, lines.end.T
-    metres = 1000 * haversine_km(lat_a, lon_a, lat_b, lon_b)
     if crs.is_geographic:
         centre = affine[0] @ [layout.width / 2, layout.height / 2, 1]
         ends[..., 0] += 360 * np.round((centre - ends[0, :, 0]) / 360)  # for grids that run from 0 to 360
     start, end = (ends - affine[:, 2]) @ np.linalg.inv(affine[:, :2]).T
-    return start, end, metres
+    return start, end
 
 
 def _part_inside(start: Floats, end: Floats, layout: Layout) -> tuple[Floats, Floats]:
-    """The fractions of each segment at which it enters and leaves the raster: equal if it misses it."""
+    """The fractions of each span at which it enters and leaves the raster: equal if it misses it."""
     size, step = np.array([layout.width, layout.height]), end - start
     with np.errstate(divide="ignore", invalid="ignore"):
         edges = np.stack([-start / step, (size - start) / step])
@@ -243,7 +239,7 @@ def _part_inside(start: Floats, end: Floats, layout: Layout) -> tuple[Floats, Fl
 
 
 def _cut_at_pixel_edges(origin: Floats, step: Floats) -> tuple[Ints, Floats, Floats]:
-    """The pieces that lie in one pixel each: their segments, and the fractions where they start and end."""
+    """The parts that lie in one pixel each: their spans, and the fractions at which they start and end."""
     first = np.floor(np.minimum(origin, origin + step)) + 1
     counts = (np.ceil(np.maximum(origin, origin + step)) - first).clip(min=0).astype(np.int64)
     if counts.sum() > MAX_CROSSINGS:
@@ -258,8 +254,8 @@ def _cut_at_pixel_edges(origin: Floats, step: Floats) -> tuple[Ints, Floats, Flo
         edge = first[owner, axis] + np.arange(len(owner)) - (count.cumsum() - count)[owner]
         owners.append(owner)
         fractions.append((edge - origin[owner, axis]) / step[owner, axis])
-    segment, fraction = np.concatenate(owners), np.concatenate(fractions)
-    order = np.lexsort((fraction, segment))
-    segment, fraction = segment[order], fraction[order]
-    same = segment[1:] == segment[:-1]
-    return segment[1:][same], fraction[:-1][same], fraction[1:][same]
+    span, fraction = np.concatenate(owners), np.concatenate(fractions)
+    order = np.lexsort((fraction, span))
+    span, fraction = span[order], fraction[order]
+    same = span[1:] == span[:-1]
+    return span[1:][same], fraction[:-1][same], fraction[1:][same]

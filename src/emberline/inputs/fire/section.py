@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -63,51 +64,41 @@ class RiskSection(Section):
 
 
 def scale_warnings(risk: Risk, segments: Segments | None = None) -> list[str]:
-    worst_branch, worst_day = risk.values.max(initial=0), risk.values.sum(axis=1).max()
-    if worst_branch == 0:
+    if risk.values.max(initial=0) == 0:
         return ["No branch has any fire risk on the study's days, so there is nothing to plan."]
+    return [f"{finding} {_FOR_A_GRID if segments is None else _FOR_SEGMENTS}" for finding in _misfits(risk)]
+
+
+def _misfits(risk: Risk) -> Iterator[str]:
+    """The signs that the limits are far too loose for this risk, then those that they are too strict."""
+    worst_branch, worst_day = risk.values.max(), risk.values.sum(axis=1).max()
     if worst_branch < risk.high and worst_day <= risk.cap:
-        findings = [
+        yield (
             f"No branch reaches risk.high = {risk.high:g} (the most is {worst_branch:.4g}) and no day "
             f"exceeds risk.cap = {risk.cap:g} (the most is {worst_day:.4g}), so no line has to be off."
-        ]
-    else:
-        findings = _too_loose(risk, worst_branch, worst_day) + _too_strict(risk, worst_day)
-    return [f"{finding} {_FOR_A_GRID if segments is None else _FOR_SEGMENTS}" for finding in findings]
-
-
-def _too_loose(risk: Risk, worst_branch: float, worst_day: float) -> list[str]:
-    findings = []
+        )
+        return
     if risk.high > RATIO * worst_branch:
-        findings.append(
-            f"risk.high = {risk.high:g} is over {RATIO} times the risk of any branch ({worst_branch:.4g})."
-        )
+        yield f"risk.high = {risk.high:g} is over {RATIO} times the risk of any branch ({worst_branch:.4g})."
     if risk.cap > RATIO * worst_day:
-        findings.append(
-            f"risk.cap = {risk.cap:g} is over {RATIO} times the risk of any day ({worst_day:.4g})."
-        )
+        yield f"risk.cap = {risk.cap:g} is over {RATIO} times the risk of any day ({worst_day:.4g})."
     always_on = np.where(risk.values < risk.low, risk.values, 0).sum(axis=1)
     if always_on.max() > risk.cap:
-        findings.append(
+        yield (
             f"On {risk.days[always_on.argmax()]} the branches below risk.low = {risk.low:g}, which stay on, "
             f"add up to {always_on.max():.4g}: more than risk.cap = {risk.cap:g}."
         )
     elif worst_branch < risk.low:
-        findings.append(f"No branch reaches risk.low = {risk.low:g} (the most is {worst_branch:.4g}).")
-    return findings
+        yield f"No branch reaches risk.low = {risk.low:g} (the most is {worst_branch:.4g})."
 
-
-def _too_strict(risk: Risk, worst_day: float) -> list[str]:
-    findings = []
     at_risk = risk.values[risk.values > 0]
     if np.mean(at_risk >= risk.high) >= NEARLY_ALL and np.median(at_risk) > 10 * risk.high:
-        findings.append(
+        yield (
             f"Nearly every branch with any risk is above risk.high = {risk.high:g} "
             f"(the median is {np.median(at_risk):.4g}), and so is off unless it is buried."
         )
     if worst_day > RATIO * risk.cap:
-        findings.append(
+        yield (
             f"risk.cap = {risk.cap:g} is under 1/{RATIO} of the worst day's risk ({worst_day:.4g}), "
             "so nearly every branch with any risk is off unless it is buried."
         )
-    return findings
