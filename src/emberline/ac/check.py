@@ -87,12 +87,11 @@ def _all_on_dc(study: Study, periods: Ints, shares: Floats) -> Floats:
     """Each group's DC shed with every line on. NaN if minimums or angle limits make that infeasible."""
     off = np.zeros((len(study.risk.days), len(study.grid.branches)), dtype=bool)
     all_on, control = Decisions(Investments.burying(study, False), off), Control()
+    weights = np.ones(len(study.grid.buses))
     # A new thread, since HiGHS refuses one on which the caller has run it with a larger thread count.
     with ThreadPoolExecutor(1, thread_name_prefix="emberline") as pool:
         try:
-            dispatch = pool.submit(
-                Dispatcher(study).dispatch, all_on, np.ones(len(study.grid.buses)), control
-            ).result()
+            dispatch = pool.submit(Dispatcher(study).dispatch, all_on, weights, control).result()
         finally:
             control.cancelled.set()
     if dispatch is None:

@@ -11,8 +11,8 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs.document import as_document, read_toml
-from emberline.inputs.grid import Case, generator_rows
-from emberline.inputs.grid.case import Columns
+from emberline.inputs.grid.case import Case, Columns
+from emberline.inputs.grid.network import bus_totals, generator_rows
 from emberline.inputs.grid.reader import GridSection, open_ac_case
 from emberline.inputs.lookup import positions
 from emberline.inputs.problems import Problems
@@ -47,8 +47,8 @@ def _ac_data(case: Case, study: Study) -> AcData:
     converters = _stacked(case.links, "qminf", "qmaxf", "qmint", "qmaxt")[:, links].reshape(2, 2, links.sum())
     lossy = links & _stacked(case.links, "loss0", "loss1").any(axis=0)
     charging = np.where(live, _stacked(case.branches, "g_fr", "g_to", "b_fr", "b_to"), 0.0)
-    load = _by_bus(case.loads, "q", ids)
-    conductance, susceptance = (_by_bus(case.shunts, key, ids) for key in "gb")
+    load = bus_totals(case.loads, "q", ids)
+    conductance, susceptance = (bus_totals(case.shunts, key, ids) for key in "gb")
 
     if not (load.any() or supply.any()):
         raise InputError(
@@ -106,13 +106,6 @@ def _is_range(limits: Floats) -> Mask:
 
 def _stacked(table: Columns, *names: str) -> Floats:
     return np.array([table[name] for name in names])
-
-
-def _by_bus(table: Columns, key: str, ids: Ints) -> Floats:
-    """The column's total at each bus, over the rows in service."""
-    at = positions(ids, table["bus"])
-    kept = (table["in_service"] > 0) & (at >= 0)
-    return np.bincount(at[kept], table[key][kept], len(ids)).astype(float)
 
 
 def _voltages(case: Case, buses: Buses) -> tuple[Floats, Mask]:

@@ -11,7 +11,7 @@ import signal
 import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, fields, replace
+from dataclasses import astuple, replace
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
@@ -51,6 +51,74 @@ def require_casadi() -> Any:
     except ImportError as error:
         raise InputError("The AC check needs CasADi. Install it with: pip install 'emberline[ac]'") from error
     return casadi
+
+
+class Task(NamedTuple):
+    """`off` has the positions of the branches that are switched off, and `sites` pairs of bus and MW."""
+
+    period: int
+    off: tuple[int, ...]
+    sites: tuple[tuple[int, float], ...] = ()
+
+
+class Outcome(NamedTuple):
+    """Each bus's MW of shed. It is NaN throughout any island that failed, and `reason` says why."""
+
+    shed: Floats
+    reason: str
+
+
+def solve_period(study: Study, ac: AcData, task: Task) -> Outcome:
+    on = study.grid.branches.in_service.copy()
+    on[list(task.off)] = False
+    sites = np.zeros(len(study.grid.buses))
+    for at, mw in task.sites:
+        sites[at] = mw
+    shed, reasons = study.load.mw.at(np.array([task.period]))[0].clip(min=0), []
+    for network in subnetworks_of(study, ac, task.period, on, sites):
+        try:
+            shed[network.buses] *= 1 - least_shed(network).served
+        except Unsolved as error:
+            bus, demand = study.grid.buses.id[network.buses[network.references[0]]], shed[network.buses].sum()
+            reasons.append(f"in the island of bus {bus}, with {demand:,.1f} MW of load, {error}")
+            shed[network.buses] = np.nan
+    return Outcome(shed, "; ".join(reasons))
+
+
+def solve_periods(study: Study, ac: AcData, tasks: Sequence[Task], workers: int) -> Generator[Outcome]:
+    """The outcomes in order. No solve is warm-started, so the figures do not depend on `workers`."""
+    workers = min(workers, len(tasks), len(tasks) * len(study.grid.buses) // _WORTH_A_PROCESS)
+    if workers < 2:
+        yield from (solve_period(study, ac, task) for task in tasks)
+        return
+    # Processes, since Ipopt's linear solver lets only one thread in at a time.
+    context = multiprocessing.get_context("spawn")
+    watched, held = context.Pipe(duplex=False)
+    with watched, ProcessPoolExecutor(workers, context, _start_worker, (study, ac, watched)) as pool, held:
+        solving = [pool.submit(_solve_in_worker, task) for task in tasks]
+        while solving:
+            yield solving.pop(0).result()
+
+
+_worker_inputs: tuple[Study, AcData]
+
+
+def _start_worker(study: Study, ac: AcData, watched: Connection) -> None:
+    global _worker_inputs
+    _worker_inputs = study, ac
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # this takes effect, as CasADi's OpenBLAS is not loaded yet
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_when_closed, args=[watched], daemon=True).start()
+
+
+def _end_when_closed(watched: Connection) -> None:
+    """Exit, even in mid-solve, once the parent closes its end of the pipe or dies."""
+    wait([watched])
+    os._exit(1)
+
+
+def _solve_in_worker(task: Task) -> Outcome:
+    return solve_period(*_worker_inputs, task)
 
 
 def least_shed(network: Subnetwork) -> OperatingPoint:
@@ -96,9 +164,8 @@ class _Program:
         settings = {"ipopt": _IPOPT | options, "print_time": False, "show_eval_warnings": False}
         solver = self.ca.nlpsol("ac", "ipopt", self.problem, settings | {"calc_lam_p": False})
         least, most = self.limits[:, self.free]
-        found = solver(
-            x0=self._start()[self.free], lbx=least, ubx=most, lbg=self.row_limits[0], ubg=self.row_limits[1]
-        )
+        lower, upper = self.row_limits
+        found = solver(x0=self._start()[self.free], lbx=least, ubx=most, lbg=lower, ubg=upper)
         status = solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":  # as CasADi reports Ctrl-C
             raise KeyboardInterrupt
@@ -143,12 +210,10 @@ class _Program:
         wired = np.bincount(network.ends.ravel(), minlength=size) > 0
         balanced = wired | np.any([*network.reactive_supply, network.load.imag, network.shunt.imag], axis=0)
         limited = np.isfinite(network.angle[0]) | np.isfinite(network.angle[1])
-        rows = ca.vertcat(
-            real, self._select(reactive, balanced), *loadings, self._select(angle_difference, limited)
-        )
+        rows = [real, self._select(reactive, balanced), *loadings, self._select(angle_difference, limited)]
         ratings = np.array([np.full(rated.sum(), -np.inf), network.rating[rated]])
         limits = [np.zeros((2, size + balanced.sum())), ratings, ratings, network.angle[:, limited]]
-        return ca.densify(rows), np.hstack(limits)
+        return ca.densify(ca.vertcat(*rows)), np.hstack(limits)
 
     def _select(self, vector: Any, chosen: Mask) -> Any:
         return self._incidence(np.flatnonzero(chosen), len(chosen)).T @ vector
@@ -165,77 +230,6 @@ class _Program:
         most = network.real_supply[1]
         supply = most * min(1.0, 0.5 * network.load.real.sum() / (most.sum() or 1.0))
         half = np.full(size, 0.5)
-        start = OperatingPoint(
-            np.ones(size), angle, supply, np.zeros(size), half, half, 0 * network.link_flow[0]
-        )
-        values: Floats = np.concatenate([getattr(start, each.name) for each in fields(OperatingPoint)])
-        return np.asarray(values.clip(*self.limits))
-
-
-class Task(NamedTuple):
-    """`off` has the positions of the branches that are switched off, and `sites` pairs of bus and MW."""
-
-    period: int
-    off: tuple[int, ...]
-    sites: tuple[tuple[int, float], ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Each bus's MW of shed. It is NaN throughout any island that failed, and `reason` says why."""
-
-    shed: Floats
-    reason: str
-
-
-def solve_period(study: Study, ac: AcData, task: Task) -> Outcome:
-    on = study.grid.branches.in_service.copy()
-    on[list(task.off)] = False
-    sites = np.zeros(len(study.grid.buses))
-    for at, mw in task.sites:
-        sites[at] = mw
-    shed, reasons = study.load.mw.at(np.array([task.period]))[0].clip(min=0), []
-    for network in subnetworks_of(study, ac, task.period, on, sites):
-        try:
-            shed[network.buses] *= 1 - least_shed(network).served
-        except Unsolved as error:
-            bus, demand = study.grid.buses.id[network.buses[network.references[0]]], shed[network.buses].sum()
-            reasons.append(f"in the island of bus {bus}, with {demand:,.1f} MW of load, {error}")
-            shed[network.buses] = np.nan
-    return Outcome(shed, "; ".join(reasons))
-
-
-def solve_periods(study: Study, ac: AcData, tasks: Sequence[Task], workers: int) -> Generator[Outcome]:
-    """The outcomes in order. No solve is warm-started, so the figures do not depend on `workers`."""
-    workers = min(workers, len(tasks), len(tasks) * len(study.grid.buses) // _WORTH_A_PROCESS)
-    if workers < 2:
-        yield from (solve_period(study, ac, task) for task in tasks)
-        return
-    # Processes, since Ipopt's linear solver lets only one thread in at a time.
-    context = multiprocessing.get_context("spawn")
-    watched, held = context.Pipe(duplex=False)
-    with watched, ProcessPoolExecutor(workers, context, _begin_work, (study, ac, watched)) as pool, held:
-        solving = [pool.submit(_work, task) for task in tasks]
-        while solving:
-            yield solving.pop(0).result()
-
-
-_given: tuple[Study, AcData]
-
-
-def _begin_work(study: Study, ac: AcData, watched: Connection) -> None:
-    global _given
-    _given = study, ac
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # this takes effect, as CasADi's OpenBLAS is not loaded yet
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_when_closed, args=[watched], daemon=True).start()
-
-
-def _end_when_closed(watched: Connection) -> None:
-    """Exit, even in mid-solve, once the parent closes its end of the pipe or dies."""
-    wait([watched])
-    os._exit(1)
-
-
-def _work(task: Task) -> Outcome:
-    return solve_period(*_given, task)
+        no_flow = 0 * network.link_flow[0]
+        start = OperatingPoint(np.ones(size), angle, supply, np.zeros(size), half, half, no_flow)
+        return np.asarray(np.concatenate(astuple(start)).clip(*self.limits))

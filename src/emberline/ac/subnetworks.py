@@ -148,9 +148,8 @@ def violations(network: Subnetwork, state: OperatingPoint) -> list[str]:
 
     mismatch = state.real_supply + 1j * state.reactive_supply - state.served * network.load
     mismatch -= state.shunt_share * voltage * np.conj(network.shunt * voltage)
-    for buses, drawn in zip(
-        (start, end, *network.link_ends), (s_from, s_to, state.link_flow, -state.link_flow), strict=True
-    ):
+    flows = s_from, s_to, state.link_flow, -state.link_flow
+    for buses, drawn in zip((start, end, *network.link_ends), flows, strict=True):
         np.subtract.at(mismatch, buses, drawn)
 
     power = TOLERANCE_MVA / network.base_mva

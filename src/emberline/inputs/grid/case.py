@@ -31,11 +31,6 @@ UNLIMITED_MW = 1e6  # for an infinite generator or DC line, since the solver's b
 _BUS = {"id": np.nan, "in_service": 1, "area": 1, "site": np.nan, "latitude": np.nan, "longitude": np.nan}
 _LOAD = {"bus": np.nan, "in_service": 1, "p": 0}
 _BRANCH = {"from_id": np.nan, "to_id": np.nan, "in_service": 1, "r": 0, "x": 0, "rate_a": 0, "km": np.nan}
-_UNREAD_TABLE = re.compile(
-    r"PowerWorld \.aux DATA (\S+) has (\d+) row\(s\) not modeled.*|(.+ data): (\d+) record\(s\) retained.*"
-)
-
-
 _BRANCH |= {"tap": 1, "shift": 0, "angmin": -360, "angmax": 360, "cable": 0}
 _GENERATOR = {"bus": np.nan, "in_service": 1, "pmin": 0, "pmax": 0}
 _LINK = {"from": np.nan, "to": np.nan, "in_service": 1, "pmin": 0, "pmax": 0}
@@ -51,6 +46,11 @@ _AC_SHUNT = {"bus": -1, "in_service": 1, "g": 0, "b": 0}
 CABLE_COLUMNS = ("underground", "is_underground", "buried", "cable", "is_cable")
 _CABLE_WORDS = FLAGS | dict.fromkeys(("cs", "ug", "cable", "underground", "buried"), 1.0)
 _CABLE_WORDS |= dict.fromkeys(("ol", "oh", "overhead", "", "nan", "none", "<na>"), 0.0)
+
+# How powerio reports a table that it does not model.
+_UNREAD_TABLE = re.compile(
+    r"PowerWorld \.aux DATA (\S+) has (\d+) row\(s\) not modeled.*|(.+ data): (\d+) record\(s\) retained.*"
+)
 
 
 @dataclass(frozen=True)
@@ -144,17 +144,19 @@ class Equipment:
         self._check_ends()
         buses = [{"site": bus["id"]} | bus for bus in self.buses]
         stars, windings = _star_equivalents(self.transformers, buses)
-        buses, branches = buses + stars, self.branches + windings + list(map(_as_branch, self.switches))
+        switches = [
+            switch | {"in_service": switch["closed"], "rate_a": switch["thermal_rating"] or 0.0}
+            for switch in self.switches
+        ]
+        buses, branches = buses + stars, self.branches + windings + switches
         if not buses or not branches:
             lacking = "branches" if buses else "buses"
             raise InputError(f"{self.where}: the network has no {lacking}. Give the whole network.")
         limits.BUSES.check(len(self.buses), self.where)
         limits.BRANCHES.check(len(self.branches), self.where)
-        self.warn(
-            "Branch",
-            (k for k, branch in enumerate(branches, 1) if _has_only_other_ratings(branch)),
-            "it has no first rating in MVA, so it has no thermal limit. Its other ratings are not used",
-        )
+        unrated = (k for k, branch in enumerate(branches, 1) if _has_only_other_ratings(branch))
+        finding = "it has no first rating in MVA, so it has no thermal limit. Its other ratings are not used"
+        self.warn("Branch", unrated, finding)
         for (kind, finding), found in self.findings.items():
             self.warnings += remark(kind, found, finding)
         if self.unread:
@@ -190,9 +192,64 @@ class Equipment:
             )
 
 
+def parse(text: str, form: str, where: str, *, with_names: bool = False) -> Equipment:
+    """powerio's rows, with its diagnostics as warnings. `with_names` adds buses' names and coordinates."""
+    import powerio
+
+    try:
+        module = powerio.parse(io.StringIO(text), format=form)
+    except ValueError as error:
+        problem = re.sub(r"^[A-Z_.]+: (.* read error: )?", "", str(error))[:300]
+        problem = re.sub(r"^(\w+) (\d+) references", lambda row: f"{row[1]} {int(row[2]) + 1} names", problem)
+        raise InputError(f"{where}: {problem}. Correct that, or export the case again.") from error
+    network: Any = module.value
+    if not isinstance(module.value, powerio.BalancedNetwork) or not network.n_buses:
+        raise InputError(f"{where}: the case has no buses. Export the whole network.")
+    limits.BUSES.check(network.n_buses, where)
+    limits.BRANCHES.check(network.n_branches, where)
+    equipment = Equipment(
+        where=where,
+        base_mva=network.base_mva,
+        buses=network.buses,
+        loads=network.loads,
+        generators=network.generators,
+        branches=network.branches,
+        transformers=network.transformers_3w,
+        switches=network.switches,
+        links=network.hvdc,
+        shunts=network.shunts,
+    )
+    for bus in equipment.buses:
+        bus.update(name=None, in_service=bus["kind"] != "ISOLATED")
+    if with_names:  # which powerio gives only in its serialised form
+        details = json.loads(powerio.serialize(module).text or "")["value"]["data"]["buses"]
+        for bus, detail in zip(equipment.buses, details, strict=True):
+            location = detail.get("location") or {}
+            bus.update(name=detail.get("name"), latitude=location.get("y"), longitude=location.get("x"))
+    for finding in module.diagnostics:
+        if table := _UNREAD_TABLE.fullmatch(finding.message):
+            equipment.unread.append(f"{table[1] or table[3]} ({table[2] or table[4]})")
+        else:
+            equipment.warnings.append(f"The case was not read in full: {printable(finding.message)}.")
+    for kind, count in (("storage", network.n_storage), ("SVCs", network.n_static_var_compensators)):
+        if count:
+            equipment.unread.append(f"{kind} ({count})")
+    if conductance := sum(abs(shunt["g"]) for shunt in equipment.shunts if shunt["in_service"]):
+        warning = f"The case's shunts draw {conductance:,.1f} MW, which is left out like other losses."
+        equipment.warnings.append(warning)
+    return equipment
+
+
 def circuit_name(ends: Iterable[object], circuit: str) -> str:
     """A name such as `1-2 circuit 1`, for a branch that has none of its own."""
     return f"{'-'.join(map(str, ends))} circuit {circuit.strip() or 1}"
+
+
+def as_number(value: Any, what: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} is {quoted(str(value))}, not a number. Correct it.") from None
 
 
 def ac_number(row: Mapping[str, Any], key: str, place: str, default: float = 0.0) -> float:
@@ -242,10 +299,6 @@ def _star_equivalents(transformers: list[Row], buses: list[Row]) -> tuple[list[R
     return stars, branches
 
 
-def _as_branch(switch: Row) -> Row:
-    return switch | {"in_service": switch["closed"], "rate_a": switch["thermal_rating"] or 0.0}
-
-
 def _has_only_other_ratings(branch: Row) -> bool:
     others = ("rate_b", "rate_c", "c_rating_a", "current_rating")
     return bool(any(map(branch.get, others)) and branch["in_service"] and not branch["rate_a"])
@@ -255,57 +308,3 @@ def _texts(rows: Sequence[Row], key: str) -> tuple[str, ...]:
     """Each row's text under this key, or nothing if no row has any."""
     texts = tuple(printable(row.get(key) or "") for row in rows)
     return texts if any(texts) else ()
-
-
-def parse(text: str, form: str, where: str, *, with_names: bool = False) -> Equipment:
-    """powerio's rows, with its diagnostics as warnings. `with_names` adds buses' names and coordinates."""
-    import powerio
-
-    try:
-        module = powerio.parse(io.StringIO(text), format=form)
-    except ValueError as error:
-        problem = re.sub(r"^[A-Z_.]+: (.* read error: )?", "", str(error))[:300]
-        problem = re.sub(r"^(\w+) (\d+) references", lambda row: f"{row[1]} {int(row[2]) + 1} names", problem)
-        raise InputError(f"{where}: {problem}. Correct that, or export the case again.") from error
-    network: Any = module.value
-    if not isinstance(module.value, powerio.BalancedNetwork) or not network.n_buses:
-        raise InputError(f"{where}: the case has no buses. Export the whole network.")
-    limits.BUSES.check(network.n_buses, where)
-    limits.BRANCHES.check(network.n_branches, where)
-    equipment = Equipment(
-        where=where,
-        base_mva=network.base_mva,
-        buses=network.buses,
-        loads=network.loads,
-        generators=network.generators,
-        branches=network.branches,
-        transformers=network.transformers_3w,
-        switches=network.switches,
-        links=network.hvdc,
-        shunts=network.shunts,
-    )
-    for bus in equipment.buses:
-        bus.update(name=None, in_service=bus["kind"] != "ISOLATED")
-    if with_names:  # which powerio gives only in its serialised form
-        details = json.loads(powerio.serialize(module).text or "")["value"]["data"]["buses"]
-        for bus, detail in zip(equipment.buses, details, strict=True):
-            location = detail.get("location") or {}
-            bus.update(name=detail.get("name"), latitude=location.get("y"), longitude=location.get("x"))
-    _note_unread(equipment, module)
-    return equipment
-
-
-def _note_unread(equipment: Equipment, module: Any) -> None:
-    network = module.value
-    for finding in module.diagnostics:
-        if table := _UNREAD_TABLE.fullmatch(finding.message):
-            equipment.unread.append(f"{table[1] or table[3]} ({table[2] or table[4]})")
-        else:
-            equipment.warnings.append(f"The case was not read in full: {printable(finding.message)}.")
-    for kind, count in (("storage", network.n_storage), ("SVCs", network.n_static_var_compensators)):
-        if count:
-            equipment.unread.append(f"{kind} ({count})")
-    if conductance := sum(abs(shunt["g"]) for shunt in equipment.shunts if shunt["in_service"]):
-        equipment.warnings.append(
-            f"The case's shunts draw {conductance:,.1f} MW, which is left out like other losses."
-        )

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from statistics import mode
 from typing import Any
@@ -61,10 +62,8 @@ _TOKEN = re.compile(
     r"(\s*)((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|[A-Za-z]\w*(?:\.\w+)*|\.[*/^]|\S)"
 )
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1, "false": 0}
-_FUNCTIONS: dict[str, Callable[[Floats], Any]] = {
-    **{name: getattr(np, name) for name in ("sqrt", "abs", "exp", "log", "log10", "sin", "cos", "tan")},
-    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan")},
-}
+_FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "abs", "exp", "log", "log10", "sin", "cos", "tan")}
+_FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _MOST_ENTRIES = 10**7
 
@@ -183,7 +182,7 @@ class _Script:
             return False
 
 
-def _statements(source: str, where: object) -> Iterator[tuple[int, str]]:
+def _statements(source: str, where: str) -> Iterator[tuple[int, str]]:
     """The line on which each statement starts, and its code without comments or continuations."""
     text = _without_block_comments(source) + "\n"
     pieces: list[str] = []
@@ -202,10 +201,8 @@ def _statements(source: str, where: object) -> Iterator[tuple[int, str]]:
         else:
             depth += (token in "[({") - (token in "])}")
             pieces.append(token)
-            if depth < 0:
-                raise InputError(
-                    f"{where}, line {line}: {token} closes nothing. Restore the opening bracket."
-                )
+        if depth < 0:
+            raise InputError(f"{where}, line {line}: {token} closes nothing. Restore the opening bracket.")
     if depth:
         raise InputError(
             f"{where}, line {first_line}: a bracket opens here and never closes. "
@@ -239,17 +236,27 @@ class _NotArithmeticError(ValueError):
     """The code is more than arithmetic on what is known, or MATLAB would refuse it too."""
 
 
+@contextmanager
+def _parsing(code: str, names: Mapping[str, Floats]) -> Iterator[_Parser]:
+    """A parser that must reach the end of the code. Any failure means that the code is not arithmetic."""
+    parser = _Parser(code, names)
+    try:
+        with np.errstate(all="ignore", invalid="raise"):
+            yield parser
+        parser.expect("")
+    except (ValueError, LookupError, ArithmeticError, RecursionError) as error:
+        raise _NotArithmeticError(str(error)) from error
+
+
 def _evaluate(code: str, names: Mapping[str, Floats]) -> Floats:
     """The value of an expression of numbers, matrices and known names. As in MATLAB, it is a matrix."""
-    parser = _Parser(code, names)
-    return parser.read_all(parser.expression)
+    with _parsing(code, names) as parser:
+        return parser.expression()
 
 
 def _assigned(target: str, value: Floats, names: Mapping[str, Floats]) -> Floats:
     """A copy of the matrix in a target such as `mpc.bus(:, 3)`, with those entries set."""
-    parser = _Parser(target, names)
-
-    def change() -> Floats:
+    with _parsing(target, names) as parser:
         matrix = names[parser.take()].copy()
         entries = parser.subscripts(matrix)
         shape = matrix[entries].shape
@@ -258,8 +265,6 @@ def _assigned(target: str, value: Floats, names: Mapping[str, Floats]) -> Floats
             raise _NotArithmeticError(target)
         matrix[entries] = value.reshape(shape) if is_vector else value
         return matrix
-
-    return parser.read_all(change)
 
 
 class _Parser:
@@ -272,15 +277,6 @@ class _Parser:
         self.tokens: list[tuple[str, str]] = [*_TOKEN.findall(code.replace("\n", ";").strip()), ("", "")]
         self.names, self.position = names, 0
         self.ends: list[int] = []
-
-    def read_all(self, read: Callable[[], Floats]) -> Floats:
-        try:
-            with np.errstate(all="ignore", invalid="raise"):
-                value = read()
-            self.expect("")
-        except (ValueError, LookupError, ArithmeticError, RecursionError) as error:
-            raise _NotArithmeticError(str(error)) from error
-        return value
 
     @property
     def next(self) -> str:
@@ -329,11 +325,10 @@ class _Parser:
         value = self.operand(in_brackets)
         while self.next in {"^", ".^", "'"}:
             operator = self.take()
-            value = (
-                value.T
-                if operator == "'"
-                else _apply(value, operator, self.signed(self.operand, in_brackets))
-            )
+            if operator == "'":
+                value = value.T
+            else:
+                value = _apply(value, operator, self.signed(self.operand, in_brackets))
         return value
 
     def operand(self, in_brackets: bool) -> Floats:

@@ -11,23 +11,32 @@ import json
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from math import inf
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.grid.case import CABLE_COLUMNS, UNLIMITED_MW, Equipment, Row, ac_number, parse
+from emberline.inputs.grid.case import (
+    CABLE_COLUMNS,
+    UNLIMITED_MW,
+    Equipment,
+    Row,
+    ac_number,
+    as_number,
+    parse,
+)
 from emberline.inputs.grid.matlab import NO_EFFECT, Struct, read_script
 from emberline.inputs.problems import MISSHAPEN, Problems, refusing
 from emberline.inputs.table import column_key
-from emberline.inputs.text import listing, quoted
+from emberline.inputs.text import listing
 from emberline.study import Floats
 
 # For each matrix: the least number of columns, and those that hold bus numbers.
 _MATRICES = {"bus": (13, [0]), "gen": (10, [0]), "branch": (13, [0, 1]), "dcline": (17, [0, 1])}
+# For each matrix that has a column of codes: its position, its meaning, and the codes allowed.
 _CODES = {"bus": (1, "type", [1, 2, 3, 4]), "branch": (10, "status", [0, 1]), "dcline": (2, "status", [0, 1])}
 _GEN_STATUS, _GEN_MAXIMUM, _GEN_RAMP_30 = 7, 8, 18
 _SHUNT = [0, 4, 5]  # the columns BUS_I, GS and BS
@@ -48,8 +57,9 @@ _DC_NEEDED = {
     "dcconv": ("busdc_i", "busac_i", "status", "Pacmin", "Pacmax"),
     "dcbranch": ("fbusdc", "tbusdc", "rateA", "status"),
 }
-# The fields that powerio reads, or that cannot change a DC power flow.
-_KNOWN = {
+
+# The fields of PowerModels' JSON that powerio reads, or that cannot change a DC power flow.
+_JSON_FIELDS = {
     "bus": "bus_i bus_type area zone base_kv vm va vmin vmax lam_p lam_q mu_vmax mu_vmin",
     "load": "load_bus pd qd status",
     "gen": (
@@ -61,17 +71,25 @@ _KNOWN = {
         "angmin angmax pf qf pt qt mu_sf mu_st mu_angmin mu_angmax"
     ),
 }
-_NEEDED = {"load": ("pd",), "gen": ("pmax",), "branch": ("br_x",)}
+# The fields that every row must have, and those that must be numbers wherever they are given.
+_JSON_NEEDED = {"load": ("pd",), "gen": ("pmax",), "branch": ("br_x",)}
 _NUMBERS = (
     "bus_i bus_type area load_bus pd status gen_bus gen_status pmin pmax f_bus t_bus br_r br_x br_status "
     "rate_a tap shift angmin angmax pminf pmaxf pmint pmaxt state thermal_rating shunt_bus gs"
 )
 _AC_NUMBERS = {"bus": "vmin vmax", "load": "qd", "gen": "qmin qmax", "branch": "g_fr b_fr g_to b_to"}
 _NO_LIMIT = dict.fromkeys(("rate_a", "thermal_rating", "angmax", "pmax", "pmaxf", "pmaxt"), math.inf)
+_NO_LIMIT |= dict.fromkeys(("angmin", "pmin", "pminf", "pmint"), -math.inf)
+_NOT_NULL = ("angmin", "angmax", "pminf", "pmaxf")  # powerio would take null for 0
+_JSON_TABLES = (*_JSON_FIELDS, "shunt", "dcline", "switch", "storage")
+_COORDINATES = {"lat": "latitude", "latitude": "latitude"}
+_COORDINATES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "longitude")
+# The added columns that are used, with their names in a Case.
+_TAKEN = {"bus": _COORDINATES, "branch": {"power_risk": "risk"}}
 
 
 def read_m(source: str, where: str, ac: bool) -> Equipment:
-    return _read(read_script(source, where), where, ac)
+    return _from_struct(read_script(source, where), where, ac)
 
 
 def read_mat(content: bytes, where: str, ac: bool) -> Equipment:
@@ -88,18 +106,16 @@ def read_mat(content: bytes, where: str, ac: bool) -> Equipment:
             struct.cells |= {name: [[str(row)] for row in value]} if value.size > 1 else {}
         else:
             struct.others.append(name)
-    return _read(struct, where, ac)
+    return _from_struct(struct, where, ac)
 
 
 def _mat_fields(content: bytes, where: str) -> dict[str, Any]:
     """The fields of the one struct that is a case, or else the file's own variables."""
     from scipy.io import loadmat
 
-    problem = (
-        "this MAT-file is damaged, or of version 7.3. Save it again with save('case.mat', 'mpc', '-v7')."
-    )
+    fault = "this MAT-file is damaged, or of version 7.3. Save it again with save('case.mat', 'mpc', '-v7')."
     # SciPy raises a dozen kinds of error for a damaged file.
-    with refusing(where, problem, Exception), warnings.catch_warnings(action="error", category=UserWarning):
+    with refusing(where, fault, Exception), warnings.catch_warnings(action="error", category=UserWarning):
         variables = loadmat(io.BytesIO(content), struct_as_record=False)
     cases = {name: _only(value) for name, value in variables.items() if hasattr(_only(value), "bus")}
     if len(cases) > 1:
@@ -109,6 +125,7 @@ def _mat_fields(content: bytes, where: str) -> dict[str, Any]:
 
 
 def _only(value: object) -> Any:
+    """The entry of an array that has just one, which is how SciPy gives a struct."""
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else None
 
 
@@ -116,7 +133,7 @@ def _text(cell: Any) -> str:
     return "".join(map(str, np.ravel(cell))).strip()
 
 
-def _read(struct: Struct, where: str, ac: bool) -> Equipment:
+def _from_struct(struct: Struct, where: str, ac: bool) -> Equipment:
     equipment = parse(_plain_text(struct, where), "matpower", where)
     if ac:  # powerio's rows hold the rest of the AC data
         equipment.shunts = [{"bus": bus, "g": g, "b": b} for bus, g, b in struct.matrices["bus"][:, _SHUNT]]
@@ -133,9 +150,11 @@ def _read(struct: Struct, where: str, ac: bool) -> Equipment:
         if dc_name in _DC_COLUMNS:
             dc_tables[dc_name] = _rows(table, columns or _DC_COLUMNS[dc_name].split(), name, where)
         elif name == "switch" and name in tables:
-            equipment.switches += map(_switch, _rows(table, _SWITCH, name, where))
+            for row in _rows(table, _SWITCH, name, where):
+                ends = {"from_id": row["f_bus"], "to_id": row["t_bus"]}
+                equipment.switches.append(row | ends | {"closed": bool(row["state"] and row["status"])})
         elif columns and component in {"bus", "gen", "branch"}:
-            take_added_columns(equipment, component, _rows(table, columns, name, where), f"mpc.{name}")
+            _take_added_columns(equipment, component, _rows(table, columns, name, where), f"mpc.{name}")
         else:
             unread.append(name)
     if dc_tables:
@@ -152,11 +171,6 @@ def _rows(table: Any, columns: Sequence[str], name: str, where: str) -> list[Row
             f"{where}: mpc.{name} needs {len(columns)} columns: {' '.join(columns)}. Correct it."
         )
     return [dict(zip(columns, row, strict=False)) for row in table]
-
-
-def _switch(row: Row) -> Row:
-    closed = bool(row["state"] and row["status"])
-    return row | {"from_id": row["f_bus"], "to_id": row["t_bus"], "closed": closed}
 
 
 def _take_names(struct: Struct, equipment: Equipment) -> None:
@@ -244,23 +258,22 @@ def _add_dc_grid(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
             if unknown := [f"{end} {row[end]:g}" for end, known in ends.items() if row[end] not in known]:
                 raise InputError(f"{equipment.where}: mpc.{name} names unknown {unknown[0]}. Correct it.")
     loops = [row for row in branches if not grids.merge(row["fbusdc"], row["tbusdc"])]
-    equipment.warn(
-        "DC branch",
-        (f"{row['fbusdc']:g}-{row['tbusdc']:g}" for row in loops),
-        "it closes a loop, whose flows are taken as controllable rather than set by resistance",
-    )
-    equipment.warn(
-        "DC bus", (f"{bus['busdc_i']:g}" for bus in dc_buses if bus.get("Pdc")), "its Pdc is left out"
-    )
-    members: dict[float, tuple[list[Row], list[Row]]] = defaultdict(lambda: ([], []))
+    finding = "it closes a loop, whose flows are taken as controllable rather than set by resistance"
+    equipment.warn("DC branch", (f"{row['fbusdc']:g}-{row['tbusdc']:g}" for row in loops), finding)
+    loaded = (f"{bus['busdc_i']:g}" for bus in dc_buses if bus.get("Pdc"))
+    equipment.warn("DC bus", loaded, "its Pdc is left out")
+    terminals_of = defaultdict(list)
     for row in converters:
         if ac_buses[row["busac_i"]]["in_service"]:
-            members[grids[row["busdc_i"]]][0].append(row)
-    for row in branches:
-        members[grids[row["fbusdc"]]][1].append(row)
-    for terminals, lines in members.values():
+            terminals_of[grids[row["busdc_i"]]].append(row)
+    for grid, terminals in terminals_of.items():
+        lines = [row for row in branches if grids[row["fbusdc"]] == grid]
         if len(terminals) == 2 and len(lines) == len({row["busdc_i"] for row in terminals}) - 1:
-            _add_point_to_point(equipment, terminals, _dc_rating(lines[0]) if lines else inf)
+            start, end = terminals
+            rating = _dc_rating(lines[0]) if lines else math.inf
+            least = max(start["Pacmin"], -end["Pacmax"], -rating)
+            most = min(start["Pacmax"], -end["Pacmin"], rating)
+            equipment.add_link(start["busac_i"], end["busac_i"], least, most)
         elif len(terminals) > 1:
             _add_multi_terminal(equipment, terminals, lines, ac_buses)
 
@@ -275,13 +288,7 @@ def _dc_rows(tables: dict[str, list[Row]], name: str, where: str) -> list[Row]:
 
 
 def _dc_rating(line: Row) -> float:
-    return float(line["rateA"] or inf)
-
-
-def _add_point_to_point(equipment: Equipment, terminals: list[Row], rating: float) -> None:
-    start, end = terminals
-    least, most = max(start["Pacmin"], -end["Pacmax"], -rating), min(start["Pacmax"], -end["Pacmin"], rating)
-    equipment.add_link(start["busac_i"], end["busac_i"], least, most)
+    return float(line["rateA"] or math.inf)
 
 
 def _add_multi_terminal(
@@ -300,14 +307,6 @@ def _add_multi_terminal(
         equipment.add_link(ids[line["fbusdc"]], ids[line["tbusdc"]], -_dc_rating(line), _dc_rating(line))
 
 
-_NO_LIMIT |= dict.fromkeys(("angmin", "pmin", "pminf", "pmint"), -math.inf)
-_NOT_NULL = ("angmin", "angmax", "pminf", "pmaxf")  # powerio would take null for 0
-_TABLES = (*_KNOWN, "shunt", "dcline", "switch", "storage")
-_COORDINATES = {"lat": "latitude", "latitude": "latitude"}
-_COORDINATES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "longitude")
-_TAKEN = {"bus": _COORDINATES, "branch": {"power_risk": "risk"}}
-
-
 def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipment:
     if "nw" in document:
         raise InputError(
@@ -317,18 +316,18 @@ def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipmen
         raise InputError(f"{where}: nothing says whether power is in MW. Set per_unit to true or false.")
     if ac:
         _convert_ac_numbers(document, where)
-    tables = {name: _in_order(document, name, where) for name in _TABLES}
+    tables = {name: _in_order(document, name, where) for name in _JSON_TABLES}
     for row in tables["branch"]:  # PowerModels applies a tap whatever this flag says
         row["transformer"] = bool(row.get("transformer")) or row.get("tap", 1) != 1
     plain: dict[str, Any] = {key: document[key] for key in ("baseMVA", "per_unit") if key in document}
     if plain.get("baseMVA") is not None:
-        plain["baseMVA"] = _number(plain["baseMVA"], f"{where}: baseMVA")
+        plain["baseMVA"] = as_number(plain["baseMVA"], f"{where}: baseMVA")
     plain |= {name: {str(row["index"]): row for row in rows} for name, rows in tables.items()}
     equipment = parse(json.dumps(plain), "powermodels-json", where)
-    for name, known in _KNOWN.items():
+    for name, known in _JSON_FIELDS.items():
         passed = {*known.split(), "index", "source_id"}
         added = [{key: row[key] for key in row if key not in passed} for row in tables[name]]
-        take_added_columns(equipment, name, added, name)
+        _take_added_columns(equipment, name, added, name)
     for bus, row in zip(equipment.buses, tables["bus"], strict=True):
         bus["in_service"] &= row.get("status", 1) != 0
     for name, rows in (("branch", equipment.branches), ("gen", equipment.generators)):
@@ -340,7 +339,8 @@ def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipmen
             )
     for switch, row in zip(equipment.switches, tables["switch"], strict=True):
         switch["closed"] &= row.get("status", 1) != 0
-    _limit_receiving_ends(equipment, tables["dcline"], document["per_unit"])
+    to_mva = equipment.base_mva if document["per_unit"] else 1.0
+    _limit_receiving_ends(equipment, tables["dcline"], to_mva)
     if any(row["index"] != k for k, row in enumerate(tables["branch"], 1)):
         equipment.warnings.append(
             "The case's branch indices do not run 1, 2, 3. Tables must number branches in order from 1."
@@ -350,14 +350,18 @@ def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipmen
     equipment.unread += [
         f"{name} ({len(table)})"
         for name, table in document.items()
-        if name not in {*_TABLES, "areas"} and isinstance(table, dict | list) and table
+        if name not in {*_JSON_TABLES, "areas"} and isinstance(table, dict | list) and table
     ]
     if ac:
-        equipment.shunts = list(_shunts(document, equipment.base_mva if document["per_unit"] else 1.0, where))
+        equipment.shunts = []
+        for index, row in (document.get("shunt") or {}).items():
+            value = partial(ac_number, row, place=f"{where}: shunt {index}")
+            at = {"bus": value("shunt_bus"), "in_service": value("status", default=1)}
+            equipment.shunts.append(at | {"g": to_mva * value("gs"), "b": to_mva * value("bs")})
     return equipment
 
 
-def take_added_columns(equipment: Equipment, component: str, added: list[Row], table: str) -> None:
+def _take_added_columns(equipment: Equipment, component: str, added: list[Row], table: str) -> None:
     """Use any names, coordinates, cable flags and risk. Other columns of numbers are listed as unread."""
     lists = {"bus": equipment.buses, "branch": equipment.branches, "gen": equipment.generators}
     rows, taken = lists.get(component, equipment.loads), _TAKEN.get(component, {})
@@ -376,20 +380,14 @@ def take_added_columns(equipment: Equipment, component: str, added: list[Row], t
             if component == "branch" and column_key(name) in CABLE_COLUMNS:
                 continue
             if name.lower() in taken and value is not None:
-                row[taken[name.lower()]] = _number(value, f"{equipment.where}: {table}, row {number}: {name}")
+                what = f"{equipment.where}: {table}, row {number}: {name}"
+                row[taken[name.lower()]] = as_number(value, what)
             elif name in {"name", f"{component}_name"}:
                 row["name"] = str(value or "")
             elif value and not (isinstance(value, str) and (value[0].isalpha() or not value.strip("0."))):
                 unread[name] = None
     if unread:
         equipment.unread.append(f"{table} ({', '.join(unread)})")
-
-
-def _number(value: Any, where: str) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{where} is {quoted(str(value))}, not a number. Correct it.") from error
 
 
 def _in_order(document: dict[str, Any], name: str, where: str) -> list[Row]:
@@ -404,34 +402,31 @@ def _in_order(document: dict[str, Any], name: str, where: str) -> list[Row]:
     for row in rows:  # powerio would take text for 0
         for key in numbers.intersection(row):
             if row[key] is not None:
-                value = _number(row[key], f"{where}: {name} {row['index']}: {key}")
+                value = as_number(row[key], f"{where}: {name} {row['index']}: {key}")
                 if not math.isfinite(value) and value != _NO_LIMIT.get(key):
                     raise InputError(f"{where}: {name} {row['index']}: {key} is {value}. Give a number.")
                 row[key] = int(value) if value.is_integer() and abs(value) < 1e15 else value
         # JSON has no infinity, so no limit is written as null.
-        row.update(
-            {key: None for key, value in row.items() if isinstance(value, float) and math.isinf(value)}
-        )
+        row |= {key: None for key, value in row.items() if value in (math.inf, -math.inf)}
         for key in (key for key in _NOT_NULL if key in row and row[key] is None):
             row[key] = math.copysign(UNLIMITED_MW, _NO_LIMIT[key])
-    for key in _NEEDED.get(name, ()):
+    for key in _JSON_NEEDED.get(name, ()):
         if absent := [row["index"] for row in rows if key not in row or (row[key] is None and name != "gen")]:
             raise InputError(f"{where}: {name} {listing(absent)}: there is no {key}. Give it.")
     return sorted(rows, key=lambda row: row["index"])
 
 
-def _limit_receiving_ends(equipment: Equipment, lines: list[Row], per_unit: bool) -> None:
+def _limit_receiving_ends(equipment: Equipment, lines: list[Row], to_mva: float) -> None:
     """Apply the limits at a DC line's second end, which powerio does not read.
 
     On a line with losses they only restate the first end's, net of those losses, so they are left out.
     """
-    scale = equipment.base_mva if per_unit else 1.0
     for link, row in zip(equipment.links, lines, strict=True):
         if not (link["loss0"] or link["loss1"]):
             if isinstance(row.get("pmaxt"), int | float):
-                link["pmin"] = max(link["pmin"], -row["pmaxt"] * scale)
+                link["pmin"] = max(link["pmin"], -row["pmaxt"] * to_mva)
             if isinstance(row.get("pmint"), int | float):
-                link["pmax"] = min(link["pmax"], -row["pmint"] * scale)
+                link["pmax"] = min(link["pmax"], -row["pmint"] * to_mva)
 
 
 def _convert_ac_numbers(document: dict[str, Any], where: str) -> None:
@@ -440,10 +435,3 @@ def _convert_ac_numbers(document: dict[str, Any], where: str) -> None:
         for index, row in (document.get(name) or {}).items():
             given = (key for key in keys.split() if row.get(key) is not None)
             row.update({key: ac_number(row, key, f"{where}: {name} {index}") for key in given})
-
-
-def _shunts(document: dict[str, Any], to_mva: float, where: str) -> Iterator[Row]:
-    for index, row in (document.get("shunt") or {}).items():
-        place = f"{where}: shunt {index}"
-        at = {"bus": ac_number(row, "shunt_bus", place), "in_service": ac_number(row, "status", place, 1)}
-        yield at | {part: to_mva * ac_number(row, f"{part}s", place) for part in "gb"}

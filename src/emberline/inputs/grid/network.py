@@ -34,6 +34,7 @@ _MINIMUMS = {
     False: "Every generator in service can run at any output from 0 to its maximum.",
     True: "Every generator in service must run at or above the minimum that the case gives it.",
 }
+
 _LATITUDE = ("latitude", "lat", "y")
 _LONGITUDE = ("longitude", "lon", "lng", "long", "x")
 SOUTHERN_LIMIT = -60.0  # degrees of latitude; no grid lies further south
@@ -56,22 +57,26 @@ def build_grid(case: Case, coordinates: Floats, section: GridSection, sources: S
     sources.isolated_buses.update(np.setdiff1d(case.buses["id"], buses.id).astype(int).tolist())
     sources.warnings += [*case.warnings, *_modelling_warnings(case, grid)]
     sources.warnings += _length_warnings(case, grid) + _unit_warnings(case, grid)
-    sources.assumptions["Power flow"] = f"DC, with no losses. {_SUSCEPTANCE[susceptance]}"
-    sources.assumptions["Generators"] = _MINIMUMS[section.generator_minimums]
+    assumptions = sources.assumptions
+    assumptions["Power flow"] = f"DC, with no losses. {_SUSCEPTANCE[susceptance]}"
+    assumptions["Generators"] = _MINIMUMS[section.generator_minimums]
     if len(grid.links.from_bus):
-        sources.assumptions["DC lines"] = (
-            "Each is lossless, controllable within its limits and free of fire risk."
-        )
+        assumptions["DC lines"] = "Each is lossless, controllable within its limits and free of fire risk."
     if (buses.load < 0).any():
-        sources.assumptions["Negative loads"] = (
-            "Each is an injection that may be curtailed, and is not demand."
-        )
+        assumptions["Negative loads"] = "Each is an injection that may be curtailed, and is not demand."
     return grid
 
 
 def generator_rows(case: Case) -> Ints:
     """The position in the case's generator table of each unit that the grid keeps."""
     return np.flatnonzero(case.is_live(case.generators, "bus"))
+
+
+def bus_totals(table: Columns, key: str, ids: Ints | Floats) -> Floats:
+    """The column's total at each of these buses, over the rows in service."""
+    at = positions(ids, table["bus"])
+    kept = (table["in_service"] > 0) & (at >= 0)
+    return np.bincount(at[kept], table[key][kept], len(ids)).astype(float)
 
 
 def miles_between(buses: Buses, start: Ints, end: Ints) -> Floats:
@@ -120,13 +125,12 @@ def _check_flow_limits(branches: Branches, where: str) -> None:
 
 def _buses(case: Case, coordinates: Floats) -> Buses:
     kept = np.flatnonzero(case.buses["in_service"])
-    ids, live = case.buses["id"][kept], case.is_live(case.loads, "bus")
-    load = np.bincount(positions(ids, case.loads["bus"][live]), case.loads["p"][live], len(ids))
+    ids = case.buses["id"][kept]
     return Buses(
         id=ids.astype(np.int64),
         name=tuple(case.names[bus] for bus in kept),
         area=case.buses["area"][kept].clip(max=1e15).astype(np.int64),
-        load=load.astype(float),
+        load=bus_totals(case.loads, "p", ids),
         latitude=coordinates[kept, 0],
         longitude=coordinates[kept, 1],
     )
@@ -156,7 +160,7 @@ def _branches(case: Case, buses: Buses, susceptance: Susceptance) -> Branches:
 
 
 def _susceptance(rows: Columns, susceptance: Susceptance) -> Floats:
-    """In per unit."""
+    """Each branch's susceptance, in per unit."""
     r, x = rows["r"], rows["x"]
     with np.errstate(all="ignore"):
         if susceptance == "matpower":
@@ -219,25 +223,18 @@ def _modelling_warnings(case: Case, grid: Grid) -> list[str]:
     branches, units, rows = grid.branches, case.generators, generator_rows(case)
     loops = branches.from_bus == branches.to_bus
     least, most = branches.flow_limits
-
-    def of_branches(odd: Mask, finding: str) -> list[str]:
-        return remark("Branch", np.flatnonzero(branches.in_service & odd) + 1, finding)
-
     dead, jumper = branches.susceptance == 0, case.branches["x"] == 0
+    warnings = []
+    for odd, finding in (
+        (dead & ~loops, "with resistance but no reactance, it carries nothing. Give it a reactance"),
+        (jumper & ~dead, f"with no reactance, it is given one of {JUMPER_REACTANCE:g} per unit"),
+        (loops, "it joins a bus to itself, and carries nothing"),
+        ((least > 0) | (most < 0), "its angle limits force power through it whenever it is on"),
+    ):
+        warnings += remark("Branch", np.flatnonzero(branches.in_service & odd) + 1, finding)
     pumps = rows[np.minimum(units["pmin"], units["pmax"])[rows] < 0] + 1
-    return [
-        *of_branches(
-            dead & ~loops, "with resistance but no reactance, it carries nothing. Give it a reactance"
-        ),
-        *of_branches(jumper & ~dead, f"with no reactance, it is given one of {JUMPER_REACTANCE:g} per unit"),
-        *of_branches(loops, "it joins a bus to itself, and carries nothing"),
-        *of_branches((least > 0) | (most < 0), "its angle limits force power through it whenever it is on"),
-        *remark(
-            "Generator",
-            pumps,
-            "a negative limit is taken as 0, since no generator is modelled as drawing power",
-        ),
-    ]
+    finding = "a negative limit is taken as 0, since no generator is modelled as drawing power"
+    return warnings + remark("Generator", pumps, finding)
 
 
 def read_coordinates(
@@ -260,9 +257,19 @@ def read_coordinates(
     coordinates = coordinates[positions(case.buses["id"], case.buses["site"])]
     _check_coordinates(coordinates, case, where, problems)
     problems.raise_any()
-    _check_lengths(coordinates, case, where)
+    ids, live = case.buses["id"], case.is_live(case.branches, "from_id", "to_id")
+    ends = positions(ids, np.array([case.branches["from_id"][live], case.branches["to_id"][live]]))
+    km = haversine_km(*coordinates[ends[0]].T, *coordinates[ends[1]].T)
+    if (far := np.flatnonzero(km > _LONGEST_BRANCH_KM)).size:
+        start, end = ids[ends]
+        pairs = dict.fromkeys(f"{start[k]:.0f} and {end[k]:.0f} ({km[k]:,.0f} km)" for k in far)
+        raise InputError(
+            f"{where}: buses {listing(pairs)} are too far apart for the branch between them. "
+            "Look for coordinates of 0, a lost minus sign, or latitude and longitude swapped."
+        )
     if warnings is not None:
-        warnings += _unlikely_units(coordinates, case, where) + _remote_buses(coordinates, case, where)
+        warnings += _unlikely_units(coordinates, case, where)
+        warnings += _remote_buses(coordinates, ids, ends, km, where)
     return coordinates
 
 
@@ -271,12 +278,14 @@ def _from_table(table: Table, case: Case, bus_names: Names, problems: Problems) 
     table = bus_names.numbered(table, *BUS_COLUMNS, table.columns[0])
     bus = table.find(*BUS_COLUMNS) or table.columns[0]
     if len(table.columns) == 3 and not any(name in table for name in (*_LATITUDE, *_LONGITUDE)):
-        names = _by_position(table)
+        # Latitude then longitude, unless a name such as `Longitude (deg)` says otherwise.
+        names = list(table.columns[1:])
+        if "lon" in names[0].lower() or "lat" in names[1].lower():
+            names.reverse()
     else:
         names = [_column(table, spellings) for spellings in (_LATITUDE, _LONGITUDE)]
-    ids, degrees = both(
-        lambda: table.integers(bus), lambda: gather(partial(table.numbers, blank=np.nan), names)
-    )
+    read_degrees = partial(table.numbers, blank=np.nan)
+    ids, degrees = both(lambda: table.integers(bus), lambda: gather(read_degrees, names))
     rows = positions(case.buses["id"], ids)
     problems.attempt(table.refuse, rows < 0, bus, "the case has no such bus. Remove or correct the row.")
     problems.attempt(table.refuse_duplicates, bus, ids)
@@ -303,12 +312,6 @@ def _with_named_index(table: Table) -> Table:
     return table
 
 
-def _by_position(table: Table) -> list[str]:
-    """Latitude then longitude, unless a name such as `Longitude (deg)` says otherwise."""
-    names = list(table.columns[1:])
-    return names[::-1] if "lon" in names[0].lower() or "lat" in names[1].lower() else names
-
-
 def _check_coordinates(coordinates: Floats, case: Case, where: str, problems: Problems) -> None:
     latitude, longitude = coordinates.T
     needed = (case.buses["in_service"] > 0) & (case.buses["site"] == case.buses["id"])
@@ -322,27 +325,6 @@ def _check_coordinates(coordinates: Floats, case: Case, where: str, problems: Pr
     ):
         if (bad & needed).any():
             problems.add(f"{where}: bus {listing(case.buses['id'][bad & needed].astype(int))}: {problem}")
-
-
-def _live_branches(coordinates: Floats, case: Case) -> tuple[Ints, Ints, Floats]:
-    """The positions of each live branch's two buses, and its length in km."""
-    live = case.is_live(case.branches, "from_id", "to_id")
-    start, end = (positions(case.buses["id"], case.branches[side][live]) for side in ("from_id", "to_id"))
-    return (
-        start,
-        end,
-        haversine_km(coordinates[start, 0], coordinates[start, 1], coordinates[end, 0], coordinates[end, 1]),
-    )
-
-
-def _check_lengths(coordinates: Floats, case: Case, where: str) -> None:
-    ids, (start, end, km) = case.buses["id"], _live_branches(coordinates, case)
-    if (far := np.flatnonzero(km > _LONGEST_BRANCH_KM)).size:
-        pairs = dict.fromkeys(f"{ids[start[k]]:.0f} and {ids[end[k]]:.0f} ({km[k]:,.0f} km)" for k in far)
-        raise InputError(
-            f"{where}: buses {listing(pairs)} are too far apart for the branch between them. "
-            "Look for coordinates of 0, a lost minus sign, or latitude and longitude swapped."
-        )
 
 
 def _unlikely_units(coordinates: Floats, case: Case, where: str) -> list[str]:
@@ -362,21 +344,23 @@ def _unlikely_units(coordinates: Floats, case: Case, where: str) -> list[str]:
     ]
 
 
-def _remote_buses(coordinates: Floats, case: Case, where: str) -> list[str]:
-    """Buses far from all their neighbours. Those of one substation are judged together, as one location."""
-    start, end, km = _live_branches(coordinates, case)
+def _remote_buses(coordinates: Floats, ids: Floats, ends: Ints, km: Floats, where: str) -> list[str]:
+    """Buses far from all their neighbours. Those of one substation are judged together, as one location.
+
+    `ends` and `km` are the buses' positions and the length of each live branch.
+    """
     if not (apart := km > 0).any():
         return []
     site = np.unique(np.nan_to_num(coordinates), axis=0, return_inverse=True)[1].ravel()
     shortest = np.full(len(coordinates), np.nan)
-    for side in (start, end):
+    for side in ends:
         np.fmin.at(shortest, site[side[apart]], km[apart])
     # The median is over locations, since one wrong location can lengthen most branches of a small grid.
     usual = np.nanpercentile(shortest, 50, method="lower")
     remote = np.flatnonzero(shortest[site] > max(_REMOTE_KM, _REMOTE_TIMES * usual))
     if not remote.size:
         return []
-    buses = listing(f"{case.buses['id'][bus]:.0f} ({shortest[site[bus]]:,.0f} km)" for bus in remote)
+    buses = listing(f"{ids[bus]:.0f} ({shortest[site[bus]]:,.0f} km)" for bus in remote)
     return [
         f"{where}: bus {buses} is far from every bus that it is joined to, where {usual:,.1f} km is usual. "
         "Look for a typo in its latitude or longitude, such as a misplaced decimal point."

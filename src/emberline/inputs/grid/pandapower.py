@@ -110,18 +110,14 @@ class _Network:
 
     def add_buses(self) -> None:
         areas = numbers_for(sorted(bus.text("zone") for bus in self.buses.values()))
-        places = {
-            row.index: (row.number("x", math.nan), row.number("y", math.nan))
-            for row in self.each("bus_geodata")
-        }
+        places = {at.index: [at.number(axis, math.nan) for axis in "xy"] for at in self.each("bus_geodata")}
         for bus in self.each("bus"):
             if not isinstance(bus.index, int) or self.buses[bus.index] is not bus:
                 raise bus.error("its index is repeated, or not a whole number. Give each bus its own")
             longitude, latitude = places.get(bus.index) or _point(bus)
-            self.equipment.buses.append(
-                {"id": bus.index, "name": bus.text("name"), "in_service": bus.in_service}
-                | {"area": areas[bus.text("zone")], "latitude": latitude, "longitude": longitude}
-            )
+            place = {"area": areas[bus.text("zone")], "latitude": latitude, "longitude": longitude}
+            row = {"id": bus.index, "name": bus.text("name"), "in_service": bus.in_service}
+            self.equipment.buses.append(row | place)
 
     def add_branches(self) -> None:
         opened = self._open_ends()
@@ -145,9 +141,8 @@ class _Network:
         for star, trafo in enumerate(self.each("trafo3w"), max(self.buses, default=0) + 1):
             ends = [self.bus(trafo, f"{side}_bus") for side in SIDES]
             site = max((by_id[end] for end in ends), key=lambda bus: bus["in_service"])
-            self.equipment.buses.append(
-                site | {"id": star, "site": site["id"], "name": f"{trafo.name} star point"}
-            )
+            star_bus = site | {"id": star, "site": site["id"], "name": f"{trafo.name} star point"}
+            self.equipment.buses.append(star_bus)
             windings = three_windings(trafo, list(map(self.kv, ends)), self.tables)
             for side, end, winding in zip(SIDES, ends, windings, strict=True):
                 pair = (end, star) if side == "hv" else (star, end)
@@ -157,8 +152,8 @@ class _Network:
             series = {part: impedance.number(f"{part}ft_pu") * BASE_MVA / size for part in "rx"}
             if impedance.number("xtf_pu", impedance.number("xft_pu")) != impedance.number("xft_pu"):
                 self.warn(impedance, "xtf_pu differs from xft_pu, which is used in both directions")
-            ends = [self.bus(impedance, "from_bus"), self.bus(impedance, "to_bus")]
-            add(impedance, ends[0], ends[1], series | {"rate_a": size})
+            start, end = self.bus(impedance, "from_bus"), self.bus(impedance, "to_bus")
+            add(impedance, start, end, series | {"rate_a": size})
         for switch in self.each("switch"):
             if switch.text("et") == "b":
                 start = self.bus(switch)
@@ -186,9 +181,8 @@ class _Network:
 
     def add_injections(self) -> None:
         for load in self.each(*_LOADS):
-            self.equipment.loads.append(
-                {"bus": self.bus(load), "in_service": load.in_service, "p": mw_of(load)}
-            )
+            at = {"bus": self.bus(load), "in_service": load.in_service}
+            self.equipment.loads.append(at | {"p": mw_of(load)})
         for unit in self.each(*_GENERATORS):
             at, (least, most) = {"bus": self.bus(unit), "in_service": unit.in_service}, self._real_range(unit)
             if most < 0:
@@ -200,9 +194,8 @@ class _Network:
             setpoint = link.number("p_mw", 0)
             most = link.number("max_p_mw", abs(setpoint))
             least, most = (-most, 0.0) if setpoint < 0 else (0.0, most)
-            self.warn(
-                link, "it is lossless, and carries up to max_p_mw (or p_mw) in the direction of p_mw only"
-            )
+            finding = "it is lossless, and carries up to max_p_mw (or p_mw) in the direction of p_mw only"
+            self.warn(link, finding)
             start, end = self.bus(link, "from_bus"), self.bus(link, "to_bus")
             self.equipment.add_link(start, end, least, most, link.in_service)
 
@@ -288,6 +281,7 @@ def _has_curve(unit: Element) -> bool:
 
 
 def _point(bus: Element) -> tuple[float, float]:
+    """The longitude and latitude in the bus's GeoJSON, or NaN if it has none that can be read."""
     with suppress(ValueError, LookupError, TypeError):
         geo = bus.cells["geo"]
         x, y, *_ = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"]

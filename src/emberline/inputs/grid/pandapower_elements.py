@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from emberline.errors import InputError
-from emberline.inputs.grid.case import BASE_MVA, Row
-from emberline.inputs.text import quoted
+from emberline.inputs.grid.case import BASE_MVA, Row, as_number
 
 SIDES = ("hv", "mv", "lv")
 _SWITCH_R_OVER_X = 2  # as in pandapower's power flow
@@ -44,10 +43,7 @@ class Element:
         value = self.cells.get(key, default)
         if value is None:
             raise self.error(f"{key} is missing. Fill it in")
-        try:
-            return float(value)
-        except (TypeError, ValueError, OverflowError):
-            raise self.error(f"{key} is {quoted(str(value))}, not a number. Correct it") from None
+        return as_number(value, f"{self.where}: {self.kind} {self.index}: {key}")
 
     def positive(self, key: str, default: float | None = None) -> float:
         if not (value := self.number(key, default)) > 0:

@@ -66,14 +66,12 @@ def read_plain_tables(named: CaseTables, sources: Sources) -> Equipment:
         branches = open_table("branches", _BRANCHES, ends)
         cable_columns = {name: branches.text(name) for name in CABLE_COLUMNS if name in branches}
         for k, row in enumerate(_rows(branches, _BRANCHES, ends, number)):
-            row["cable"] = equipment.is_cable(
-                row["name"] or k + 1, {name: cable_columns[name][k] for name in cable_columns}
-            )
+            stated = {name: cells[k] for name, cells in cable_columns.items()}
+            row["cable"] = equipment.is_cable(row["name"] or k + 1, stated)
             equipment.branches.append(row | {part: row[part] * BASE_MVA / named.base_mva for part in "rx"})
     with problems.gathering():
-        equipment.generators += _rows(
-            open_table("generators", _GENERATORS, ["bus"]), _GENERATORS, {"bus": "bus"}, number
-        )
+        generators = open_table("generators", _GENERATORS, ["bus"])
+        equipment.generators += _rows(generators, _GENERATORS, {"bus": "bus"}, number)
     problems.raise_any()
     joined = {row[end] for row in equipment.branches for end in ("from_id", "to_id")}
     buses.refuse(
@@ -86,6 +84,7 @@ def read_plain_tables(named: CaseTables, sources: Sources) -> Equipment:
 
 
 def _keys(table: Table, column: str) -> list[str]:
+    """The buses' names or numbers, without the `.0` that a spreadsheet adds to a number."""
     return [cell[:-2] if cell.endswith(".0") and cell[:-2].isdigit() else cell for cell in table.text(column)]
 
 
@@ -94,10 +93,7 @@ def _rows(table: Table, numbers: _Numbers, ends: Mapping[str, str], bus: Mapping
         key: table.text(key) if key in table else [""] * len(table) for key in ("name", "fuel")
     }
     for name, (key, blank) in numbers.items():
-        if name in table:
-            columns[key] = table.numbers(name, blank=blank)
-        else:
-            columns[key] = np.full(len(table), blank)
+        columns[key] = table.numbers(name, blank=blank) if name in table else np.full(len(table), blank)
     if "in_service" in table:
         columns["in_service"] = table.flags("in_service")
     for name, key in ends.items():

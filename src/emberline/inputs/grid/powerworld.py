@@ -83,11 +83,8 @@ def read_aux(text: str, where: str, ac: bool) -> Equipment:
         equipment = parse(file.plain_text(), "powerworld", where, with_names=True)
         _complete_buses(equipment, file)
     _name_branches(equipment, file)
-    equipment.warn(
-        "Bus",
-        (key[0] for key, unit in file.merged("gen").items() if "mwmax" not in unit),
-        "a generator there has no MWMax, so it supplies nothing",
-    )
+    lacking = (key[0] for key, unit in file.merged("gen").items() if "mwmax" not in unit)
+    equipment.warn("Bus", lacking, "a generator there has no MWMax, so it supplies nothing")
     if commands := re.findall(r"(?:^|;)\s*(\w+)", ";".join(_SCRIPT.findall(file.text))):
         equipment.unread.append(f"SCRIPT ({', '.join(dict.fromkeys(commands))})")
     if ac:

@@ -51,7 +51,7 @@ class _Record:
         return int(self.key(position))
 
     def __getitem__(self, position: int) -> float:
-        """0 if the record stops earlier."""
+        """The value at this position, or 0 if the record ends before it."""
         try:
             return float(self.values[position]) if position < len(self.values) else 0.0
         except ValueError as error:
@@ -74,28 +74,17 @@ def read_epc(text: str, where: str, ac: bool) -> Equipment:
     bus_kv = {bus["id"]: bus["base_kv"] for bus in equipment.buses}
     circuits = _circuits(lines)
     equipment.branches = [_line(sections, bus_kv, equipment.base_mva) for sections in circuits]
-    equipment.warn(
-        "Line",
-        repeated(_name(sections[0]) for sections in circuits),
-        "it is given more than once with the same sections, and each is taken as a parallel circuit",
-    )
+    finding = "it is given more than once with the same sections, and each is taken as a parallel circuit"
+    equipment.warn("Line", repeated(line["name"] for line in equipment.branches), finding)
     for record in transformers:
         _add_transformer(equipment, record, bus_kv)
-    equipment.warn(
-        "Bus",
-        (bus.key(0) for bus in tables["bus data"] if bus[_BUS["isolated"]] and abs(bus[_BUS["type"]]) != 4),
-        "its `st` field is not 0, but it is kept in service. Give it type 4 if it is isolated",
-    )
-    equipment.warn(
-        "Transformer",
-        (_name(record) for record in transformers if record[_TRANSFORMER["table"]]),
-        "its impedance correction table is not applied",
-    )
-    equipment.warn(
-        "Line",
-        (_name(record) for record in lines if any(record[tap] not in {0, 1} for tap in _LINE_TAPS)),
-        "the taps at its ends are not applied",
-    )
+    kept = (bus for bus in tables["bus data"] if bus[_BUS["isolated"]] and abs(bus[_BUS["type"]]) != 4)
+    finding = "its `st` field is not 0, but it is kept in service. Give it type 4 if it is isolated"
+    equipment.warn("Bus", (bus.key(0) for bus in kept), finding)
+    corrected = (_name(record) for record in transformers if record[_TRANSFORMER["table"]])
+    equipment.warn("Transformer", corrected, "its impedance correction table is not applied")
+    tapped = (_name(record) for record in lines if any(record[tap] not in {0, 1} for tap in _LINE_TAPS))
+    equipment.warn("Line", tapped, "the taps at its ends are not applied")
     if re.search(r"(?i)dg", headings.get("load data", "")):
         equipment.unread.append("the distributed generation in load data")
     if ac:  # powerio's rows hold the rest of the AC data
@@ -189,9 +178,8 @@ def _charging(section: _Record, bus_kv: dict[int, float], base_mva: float) -> fl
 def _add_transformer(equipment: Equipment, record: _Record, bus_kv: dict[int, float]) -> None:
     status, tertiary = record[_TRANSFORMER["status"]], record[_TRANSFORMER["tertiary"]]
     windings: list[Row] = []
-    for bus, (kv, tap, angle, rating) in zip(
-        (record.bus(0), record.bus(3), tertiary), _WINDINGS, strict=True
-    ):
+    buses = record.bus(0), record.bus(3), tertiary
+    for bus, (kv, tap, angle, rating) in zip(buses, _WINDINGS, strict=True):
         ratio = record[kv] / bus_kv[int(bus)] if record[kv] and bus_kv.get(int(bus)) else 1.0
         turns = (record[tap] or 1.0) + (0 if windings else (record[_TRANSFORMER["tap"]] or 1.0) - 1)
         windings.append({"bus": bus, "tap": turns * ratio, "shift": record[angle], "rate_a": record[rating]})

@@ -33,13 +33,16 @@ _FOR_POWERIO = {
     + "".join(f"windv{k} nomv{k} ang{k} wdg{k}rate1 wdg{k}rate2 wdg{k}rate3 " for k in "123"),
     "twotermdc": "name mdc rdc setvl vschd ipr ipi",
 }
+# The values that powerio is given for the fields that it needs but that are not used.
 _UNUSED = {"cm": 1, "mag1": 0, "mag2": 0, "nmet": 2, "ckt": "1", "name": "DC"}
 _MEGAWATT_CONTROL = {3, 5}  # values of a transformer's COD
 _BY_POWER_FACTOR = {2, 3}  # values of a machine's WMOD
-Node = tuple[int, int]
+
+_Node = tuple[int, int]  # a substation, and a node's number in it
+_Terminal = tuple[str, Row, str]  # its type, its equipment's record, and the field that names its bus
 
 # For each table: its terminals' type, the field that tells its records apart, and its ends.
-_EQUIPMENT = {
+_TERMINALS = {
     "load": ("L", "loadid", ("ibus",)),
     "generator": ("M", "machid", ("ibus",)),
     "acline": ("B", "ckt", ("ibus", "jbus")),
@@ -63,19 +66,21 @@ def _read(records: Records) -> Equipment:
     heading = (tables["caseid"] or [records.add("caseid", {}, "caseid")])[0]
     for row in tables["acline"] + tables["sysswd"] + tables["transformer"]:
         row["name"] = row["name"] or circuit_name(filter(None, map(row.get, _ENDS)), row["ckt"])
-    warnings = apply_substations(records)
+    shunts = tables["bus"] + tables["fixshunt"] + tables["swshunt"]  # before any record is added
+    warnings = _apply_substations(records)
     _complete(records, heading["sbase"])
     equipment = parse(_plain_rawx(records, heading["sbase"]), "psse-rawx", records.where)
     for bus, row in zip(equipment.buses, tables["bus"], strict=True):
         bus.update({key: row[key] for key in ("name", "site", "latitude", "longitude") if key in row})
     for load, row in zip(equipment.loads, tables["load"], strict=True):
         load["p"] -= row["dgenp"] if row["dgenm"] else 0
-    two_windings = [row for row in tables["transformer"] if not row["kbus"]]
-    three_windings = [row for row in tables["transformer"] if row["kbus"]]
-    rows = tables["acline"] + two_windings + three_windings
-    for element, row in zip(equipment.branches + equipment.transformers, rows, strict=True):
+    # powerio lists the lines, then the transformers with two windings, then those with three.
+    rows = tables["acline"] + sorted(tables["transformer"], key=lambda row: bool(row["kbus"]))
+    elements = list(zip(equipment.branches + equipment.transformers, rows, strict=True))
+    for element, row in elements:
         element["name"] = row["name"]
-    _correct_impedances(equipment, records, two_windings + three_windings)
+    transformers = elements[len(tables["acline"]) :]
+    _correct_impedances(equipment, transformers, tables["impcor"])
     equipment.switches = _switches(records)
     equipment.unread += records.unread
     equipment.warnings += warnings
@@ -84,19 +89,17 @@ def _read(records: Records) -> Equipment:
     _warn_of_controls(equipment, tables)
     _warn_of_repeats(equipment, tables)
     if records.ac:
-        _add_ac_data(equipment, records)
+        _add_ac_data(equipment, tables, shunts, transformers)
     return equipment
 
 
 def _complete(records: Records, base_mva: float) -> None:
-    """Fill in the defaults that depend on other data."""
+    """Fill in the defaults that depend on other data, and each winding's ratio in per unit."""
     tables = records.tables
     bus_kv = {bus["ibus"]: bus["baskv"] for bus in tables["bus"]}
-    tables["fixshunt"] += [
-        {"ibus": bus["ibus"], "stat": 1, "gl": bus["gl"]} for bus in tables["bus"] if bus["gl"]
-    ]
+    tables["fixshunt"] += [bus | {"stat": 1} for bus in tables["bus"] if bus["gl"]]
     for line in tables["acline"]:
-        if line["bp"]:
+        if line["bp"]:  # it is bypassed
             line.update(rpu=0.0, xpu=0.0)
     for row in tables["transformer"]:
         for k, (pair, end) in enumerate(zip(_PAIRS, _ENDS, strict=True), 1):
@@ -111,22 +114,18 @@ def _plain_rawx(records: Records, base_mva: float) -> str:
     network = {"caseid": {"fields": ["ic", "sbase", "rev"], "data": [0, base_mva, 35]}}
     for kind, names in _FOR_POWERIO.items():
         fields = names.split()
-        data = [
-            [_UNUSED[name] if name in _UNUSED else row[name] for name in fields]
-            for row in records.tables[kind]
-        ]
+        data = [[_UNUSED.get(name, row.get(name)) for name in fields] for row in records.tables[kind]]
         network[kind] = {"fields": fields, "data": data}
     return json.dumps({"network": network})
 
 
-def _correct_impedances(equipment: Equipment, records: Records, transformers: list[Row]) -> None:
+def _correct_impedances(equipment: Equipment, transformers: list[tuple[Row, Row]], impcor: list[Row]) -> None:
     """Scale each impedance by its table's factor at the winding's present ratio or angle."""
     points: dict[int, list[tuple[float, complex]]] = defaultdict(list)
-    for point in records.tables["impcor"]:
+    for point in impcor:
         if factor := complex(point["refact"], point["imfact"]):  # zeros end a table
             points[point["itable"]].append((point["tap"], factor))
-    elements = equipment.branches[len(records.tables["acline"]) :] + equipment.transformers
-    for element, row in zip(elements, transformers, strict=True):
+    for element, row in transformers:
         for k in (1, 2, 3) if row["kbus"] else (1,):
             if not (table := row[f"tab{k}"]):
                 continue
@@ -153,10 +152,9 @@ def _switches(records: Records) -> list[Row]:
             raise InputError(
                 f"{records.where}: switch {row['name']!r} has status {row['stat']}. Give 0 or 1."
             )
-        switches.append(
-            {"from_id": row["ibus"], "to_id": row["jbus"], "name": row["name"], "closed": row["stat"] > 0}
-            | {"thermal_rating": row["rate1"] or ratings.get(row["rsetnam"])}
-        )
+        switch = {"from_id": row["ibus"], "to_id": row["jbus"], "closed": row["stat"] > 0}
+        rating = row["rate1"] or ratings.get(row["rsetnam"])
+        switches.append(switch | {"name": row["name"], "thermal_rating": rating})
     return switches
 
 
@@ -171,11 +169,8 @@ def _warn_of_repeats(equipment: Equipment, tables: dict[str, list[Row]]) -> None
             f"{row[label]!r} at {'-'.join(map(str, sorted(row[end] for end in _ENDS if row.get(end))))}"
             for row in tables[table]
         )
-        equipment.warn(
-            kind,
-            repeated(keys),
-            "it has several records, and all are counted. Keep one, or give each its own id",
-        )
+        finding = "it has several records, and all are counted. Keep one, or give each its own id"
+        equipment.warn(kind, repeated(keys), finding)
 
 
 def _warn_of_controls(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
@@ -185,70 +180,53 @@ def _warn_of_controls(equipment: Equipment, tables: dict[str, list[Row]]) -> Non
         (unit["ibus"] for unit in tables["generator"] if unit["stat"] and unit["ibus"] in load_buses),
         "its generators are used, though PSS/E runs none at a bus of type 1. Give any that is off status 0",
     )
-    equipment.warn(
-        "Bus",
-        (load["ibus"] for load in tables["load"] if load["stat"] and not load["scale"]),
-        "a load that the case marks as fixed is scaled like any other",
-    )
-    equipment.warn(
-        "Transformer",
-        (
-            row["name"]
-            for row in tables["transformer"]
-            if row["stat"] and any(row[f"cod{k}"] in _MEGAWATT_CONTROL for k in "123")
-        ),
-        "its control of the flow by phase shift is not modelled",
-    )
-    equipment.warn(
-        "Area",
-        (area["iarea"] for area in tables["area"] if area["pdes"]),
-        "its interchange is not held to schedule",
-    )
+    fixed = (load["ibus"] for load in tables["load"] if load["stat"] and not load["scale"])
+    equipment.warn("Bus", fixed, "a load that the case marks as fixed is scaled like any other")
+    live = (row for row in tables["transformer"] if row["stat"])
+    shifters = (row["name"] for row in live if any(row[f"cod{k}"] in _MEGAWATT_CONTROL for k in "123"))
+    equipment.warn("Transformer", shifters, "its control of the flow by phase shift is not modelled")
+    scheduled = (area["iarea"] for area in tables["area"] if area["pdes"])
+    equipment.warn("Area", scheduled, "its interchange is not held to schedule")
 
 
-def _add_ac_data(equipment: Equipment, records: Records) -> None:
-    tables, given = records.tables, records.as_given
-    buses = {row["ibus"]: bus for row, bus in zip(tables["bus"], given["bus"], strict=False)}
-    for bus in equipment.buses:  # one that open switches split off has the limits of its site
-        value = partial(_ac_field, buses[bus.get("site", bus["id"])])
-        bus.update(vmin=value("nvlo"), vmax=value("nvhi"))
-    for load, row, fields in zip(equipment.loads, tables["load"], given["load"], strict=True):
-        value = partial(_ac_field, fields)
+def _add_ac_data(
+    equipment: Equipment, tables: dict[str, list[Row]], shunts: list[Row], transformers: list[tuple[Row, Row]]
+) -> None:
+    for bus, row in zip(equipment.buses, tables["bus"], strict=True):
+        bus.update(vmin=_ac_field(row, "nvlo"), vmax=_ac_field(row, "nvhi"))
+    for load, row in zip(equipment.loads, tables["load"], strict=True):
+        value = partial(_ac_field, row)
         load["q"] = value("ql") + value("iq") - value("yq") - (value("dgenq") if row["dgenm"] else 0)
     equipment.shunts = []
-    for fields in given["bus"] + given["fixshunt"] + given["swshunt"]:
-        value = partial(_ac_field, fields)
+    for row in shunts:
+        value = partial(_ac_field, row)
         at = {"bus": value("ibus"), "in_service": value("stat", 1)}
         equipment.shunts.append(at | {"g": value("gl"), "b": value("bl") + value("binit")})
-    for unit, fields in zip(equipment.generators, given["generator"], strict=True):
-        unit.update(qmin=_ac_field(fields, "qb", -9999), qmax=_ac_field(fields, "qt", 9999))
-    for line, fields in zip(equipment.branches, given["acline"], strict=False):
-        value = partial(_ac_field, fields)
+    for unit, row in zip(equipment.generators, tables["generator"], strict=True):
+        unit.update(qmin=_ac_field(row, "qb", -9999), qmax=_ac_field(row, "qt", 9999))
+    for line, row in zip(equipment.branches, tables["acline"], strict=False):
+        value = partial(_ac_field, row)
         line.update(g_fr=value("gi"), b_fr=value("bi") + value("bpu") / 2)
         line.update(g_to=value("gj"), b_to=value("bj") + value("bpu") / 2)
     kv = {bus["ibus"]: bus["baskv"] for bus in tables["bus"]}
-    # powerio lists the transformers with two windings before those with three.
-    first_windings = equipment.branches[len(tables["acline"]) :]
-    first_windings += [transformer["windings"][0] for transformer in equipment.transformers]
-    pairs = zip(tables["transformer"], given["transformer"], strict=True)
-    in_order = sorted(pairs, key=lambda pair: bool(pair[0]["kbus"]))
-    for winding, (row, fields) in zip(first_windings, in_order, strict=True):
+    for element, row in transformers:
+        winding = element["windings"][0] if row["kbus"] else element
         # PSS/E puts the magnetising branch at the bus itself, and AcData puts it behind the tap.
-        shunt = _magnetising(row, fields, kv[row["ibus"]], equipment.base_mva) * (winding["tap"] or 1.0) ** 2
+        shunt = _magnetising(row, kv[row["ibus"]], equipment.base_mva) * (winding["tap"] or 1.0) ** 2
         winding.update(g_fr=shunt.real, b_fr=shunt.imag)
-    wind = (unit["ibus"] for unit in given["generator"] if _ac_field(unit, "wmod") in _BY_POWER_FACTOR)
+    wind = (unit for unit in tables["generator"] if _ac_field(unit, "wmod") in _BY_POWER_FACTOR)
     finding = "a machine there has the limits QB and QT, not those of its power factor"
-    equipment.ac_notes += remark("Bus", wind, finding)
+    equipment.ac_notes += remark("Bus", (unit["as_given"]["ibus"] for unit in wind), finding)
 
 
-def _ac_field(given: Row, key: str, default: float = 0.0) -> float:
-    return ac_number(given, key, given["place"], default)
+def _ac_field(row: Row, key: str, default: float = 0.0) -> float:
+    return ac_number(row["as_given"], key, row["place"], default)
 
 
-def _magnetising(row: Row, given: Row, bus_kv: float, base_mva: float) -> complex:
+def _magnetising(row: Row, bus_kv: float, base_mva: float) -> complex:
     """A transformer's magnetising admittance, per unit of the system's base."""
-    first, second = _ac_field(given, "mag1"), _ac_field(given, "mag2")
-    if _ac_field(given, "cm", 1) == 1:
+    first, second = _ac_field(row, "mag1"), _ac_field(row, "mag2")
+    if _ac_field(row, "cm", 1) == 1:
         return complex(first, second)
     # With CM = 2 they are the no-load loss in watts, and the exciting current on the winding's own base.
     scale = (bus_kv / row["nomv1"] if row["nomv1"] and bus_kv else 1.0) ** 2 / base_mva
@@ -256,7 +234,7 @@ def _magnetising(row: Row, given: Row, bus_kv: float, base_mva: float) -> comple
     return complex(mw, -math.sqrt(max(mva**2 - mw**2, 0))) * scale
 
 
-def apply_substations(records: Records) -> list[str]:
+def _apply_substations(records: Records) -> list[str]:
     """Give the buses coordinates, and split each one that open switches divide. Return the warnings."""
     from scipy.cluster.hierarchy import DisjointSet  # slow to import
 
@@ -277,7 +255,7 @@ def apply_substations(records: Records) -> list[str]:
             else:
                 ties.append((start, end, switch))
     # For each bus, the ends of equipment in each group of nodes that closed switches join.
-    sections: dict[int, dict[Node, list[tuple[str, Row, str]]]] = defaultdict(lambda: defaultdict(list))
+    sections: dict[int, dict[_Node, list[_Terminal]]] = defaultdict(lambda: defaultdict(list))
     for key, end_at_node in _attached(records):
         sections[nodes[key]["ibus"]][joined[key]].append(end_at_node)
     for start, end, switch in ties:
@@ -313,33 +291,29 @@ def apply_substations(records: Records) -> list[str]:
     ]
 
 
-def _carries_power(ends: list[tuple[str, Row, str]]) -> bool:
+def _carries_power(ends: list[_Terminal]) -> bool:
+    """Whether power can flow among these ends: there are several, and not only loads or only machines."""
     kinds = {kind for kind, *_ in ends}
     return len(ends) > 1 and kinds not in ({"L"}, {"M"})
 
 
-def _check_references(records: Records, buses: dict[int, Row], nodes: dict[Node, Row]) -> None:
+def _check_references(records: Records, buses: dict[int, Row], nodes: dict[_Node, Row]) -> None:
     tables = records.tables
     named = [(row["isub"], row[side]) for row in tables["subswd"] for side in ("inode", "jnode")]
     named += [(row["isub"], row["inode"]) for row in tables["subterm"]]
-    problems = [
-        f"substation {station} has no node {node}" for station, node in named if (station, node) not in nodes
-    ]
-    problems += [
-        f"substation {node['isub']} names unknown bus {node['ibus']}"
-        for node in nodes.values()
-        if node["ibus"] not in buses
-    ]
+    problems = [f"substation {key[0]} has no node {key[1]}" for key in named if key not in nodes]
+    strays = (node for node in nodes.values() if node["ibus"] not in buses)
+    problems += [f"substation {node['isub']} names unknown bus {node['ibus']}" for node in strays]
     if problems:
         raise InputError(f"{records.where}: {listing(problems)}. Correct that, or export the case again.")
 
 
-def _attached(records: Records) -> list[tuple[Node, tuple[str, Row, str]]]:
-    """Each terminal's node, with its type, its record, and the field of that record which names its bus."""
+def _attached(records: Records) -> list[tuple[_Node, _Terminal]]:
+    """Each terminal's node, with the end of equipment that is attached there."""
     if not records.tables["subterm"]:
         return []
     ends = {}
-    for table, (kind, label, sides) in _EQUIPMENT.items():
+    for table, (kind, label, sides) in _TERMINALS.items():
         for row in records.tables[table]:
             others = frozenset(row[side] for side in sides if kind != "D") - {0}
             for side in sides:

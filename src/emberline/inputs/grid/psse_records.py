@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 from emberline.errors import InputError
@@ -145,49 +145,48 @@ def _switched_shunt_layout(revision: int, length: int) -> list[str]:
 class Records:
     """`tables` has the fields that the DC model uses, and `unread` names what is not modelled.
 
-    With `ac`, `as_given` also keeps every field of each record, unchecked, and the record's `place`.
+    With `ac`, each record also has its `place`, and under `as_given` all its fields, unchecked.
     """
 
     where: str
     ac: bool
-    as_given: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     unread: list[str] = field(default_factory=list)
 
     def add(self, kind: str, given: Row, place: str) -> Row:
         """Keep the fields that are used, with defaults for those that the record leaves out."""
-        row = {}
+        place = f"{self.where}, {place}"
+        row: Row = {"place": place, "as_given": given} if self.ac else {}
         for name, default in _USED[kind].items():
             value = given.get(name)
             form = default if isinstance(default, type) else type(default)
             if value is None or value == "":
                 if form is default:
-                    raise InputError(f"{self.where}, {place}: the record has no {name.upper()}. Give it.")
+                    raise InputError(f"{place}: the record has no {name.upper()}. Give it.")
                 row[name] = default
             elif form is str:
                 row[name] = str(value).strip()
             else:
-                row[name] = self._number(value, form, name, place)
+                row[name] = _number(value, form, name, place)
             if name in {"ibus", "ipr", "ipi"} and row[name] < 1:
-                raise InputError(f"{self.where}, {place}: {row[name]} is not a bus number. Correct it.")
+                raise InputError(f"{place}: {row[name]} is not a bus number. Correct it.")
         self.tables[kind].append(row)
-        if self.ac:
-            self.as_given[kind].append(given | {"place": f"{self.where}, {place}"})
         return row
 
-    def _number(self, value: object, form: type, name: str, place: str) -> float:
-        try:
-            number = float(str(value).lower().replace("d", "e"))
-        except ValueError:
-            number = float("nan")
-        if not abs(number) < 1e100 or (form is int and not number.is_integer()):
-            raise InputError(
-                f"{self.where}, {place}: {name.upper()} is {quoted(str(value))}, not a "
-                f"{'whole ' * (form is int)}number. Correct it, or the revision on the file's first line."
-            )
-        if form is not int:
-            return number
-        return abs(int(number)) if name == "jbus" else int(number)  # a minus sign marks the metered end
+
+def _number(value: object, form: type, name: str, place: str) -> float:
+    try:
+        number = float(str(value).lower().replace("d", "e"))
+    except ValueError:
+        number = float("nan")
+    if not abs(number) < 1e100 or (form is int and not number.is_integer()):
+        raise InputError(
+            f"{place}: {name.upper()} is {quoted(str(value))}, not a "
+            f"{'whole ' * (form is int)}number. Correct it, or the revision on the file's first line."
+        )
+    if form is not int:
+        return number
+    return abs(int(number)) if name == "jbus" else int(number)  # a minus sign marks the metered end
 
 
 def rawx_records(document: dict[str, Any], where: str, ac: bool) -> Records:
@@ -309,11 +308,9 @@ class _Reader:
         self.records, self.revision, self.layouts = records, revision, _layouts(revision)
 
     def add(self, kind: str, lines: list[_Line], **others: object) -> None:
-        given = {
-            name: value
-            for names, line in zip(self.layouts[kind], lines, strict=False)
-            for name, value in zip(names, line.fields, strict=False)
-        }
+        given: Row = {}
+        for names, line in zip(self.layouts[kind], lines, strict=False):
+            given.update(zip(names, line.fields, strict=False))
         self.records.add(kind, given | others, lines[0].place)
 
     def read(self, title: str, kind: str, section: list[_Line]) -> None:
@@ -334,7 +331,7 @@ class _Reader:
 
     def _record(self, kind: str, line: _Line, rest: Iterator[_Line]) -> None:
         more = len(self.layouts[kind]) - 1
-        if kind == "transformer" and not "".join(line.fields[2:3]).strip("0."):
+        if kind == "transformer" and not "".join(line.fields[2:3]).strip("0."):  # it has no third winding
             more -= 1
         lines = [line, *islice(rest, more)]
         if len(lines) <= more:
@@ -365,17 +362,14 @@ class _Reader:
                 continue
             self.add("sub", [station])
             for kind in ("subnode", "subswd", "subterm"):
-                for line in lines:
-                    if line.ends_section:
-                        break
+                for line in takewhile(lambda line: not line.ends_section, lines):
                     if kind == "subterm":
                         self._terminal(station.fields[0], line)
                     else:
                         self.add(kind, [line], isub=station.fields[0])
 
     def _terminal(self, station: str, line: _Line) -> None:
-        ends = {"B": ["jbus"], "2": ["jbus"], "3": ["jbus", "kbus"]}.get(
-            "".join(line.fields[2:3]).strip(), []
-        )
+        kind = "".join(line.fields[2:3]).strip()
+        ends = {"B": ["jbus"], "2": ["jbus"], "3": ["jbus", "kbus"]}.get(kind, [])
         given = dict(zip(["ibus", "inode", "type", *ends, "eqid"], line.fields, strict=False))
         self.records.add("subterm", given | {"isub": station}, line.place)

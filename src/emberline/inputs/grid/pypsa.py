@@ -34,10 +34,11 @@ _UNREADABLE = (
 _BRANCHES = ("Line", "Transformer")
 _READ = (*_BRANCHES, "Load", "Generator", "Link")
 _NO_POWER = ("Bus", "Carrier", "LineType", "TransformerType", "Shape", "SubNetwork")
+# The fields, and the time series, that get a warning if they are set, since the model does not apply them.
 _UNAPPLIED = (
-    "ramp_limit_up", "ramp_limit_down", "e_sum_min", "e_sum_max", "committable", "maintainable",
-    "efficiency", "delay", "phase_shift_min", "phase_shift_max",
-)  # fmt: skip
+    *("ramp_limit_up", "ramp_limit_down", "e_sum_min", "e_sum_max", "committable", "maintainable"),
+    *("efficiency", "delay", "phase_shift_min", "phase_shift_max"),
+)
 _SERIES = ("p_min_pu", "p_max_pu", "s_max_pu", "phase_shift", "efficiency")
 
 _LOAD_SERIES = "loads-p_set.csv"
@@ -68,7 +69,12 @@ def read_pypsa(source: Any, where: str, ac: bool = False) -> Equipment:
             own.components[kind].static = given.components[kind].static.copy()
         own.calculate_dependent_values()
         network = _Network(given, own, equipment)
-        network.add_dc_data()
+        network.add_buses()
+        network.add_branches()
+        network.add_loads()
+        network.add_generators()
+        network.add_links()
+        network.warn_of_unmodelled()
         if ac:
             network.add_ac_data()
         return equipment
@@ -122,21 +128,126 @@ class _Network:
         carriers = set(self.buses["carrier"][wired]) | set(filter(_ELECTRIC.fullmatch, self.buses["carrier"]))
         self.electric = set(self.buses.index[self.buses["carrier"].isin(carriers)])
 
-    def add_dc_data(self) -> None:
-        self._add_buses()
-        self._add_branches()
-        self._add_loads()
-        self._add_generators()
-        self._add_links()
-        self._warn_of_unmodelled()
+    def rows(self, kind: str) -> list[Row]:
+        table = (self.impedances if kind in _BRANCHES else self.network).components[kind].static
+        rows = [row | {"name": name, "kind": kind} for name, row in table.to_dict("index").items()]
+        for year in self.network.periods if "build_year" in table else ():
+            for row in rows:
+                if not row["build_year"] <= year < row["build_year"] + row["lifetime"]:
+                    self.warn(row, f"it is not yet built or is retired in {year}, so it is left out")
+                    row["active"] = False
+        return rows
+
+    def warn(self, row: Row, finding: str) -> None:
+        if row.get("active", True):
+            self.equipment.warn_by_name(row["kind"], [row["name"]], finding)
+
+    def capacity(self, row: Row, key: str) -> float:
+        if row[f"{key}_extendable"]:
+            key += "_opt" * self.optimised
+            self.warn(row, f"it is extendable, and is taken at its {key}")
+        return float(row[key])
+
+    def add_buses(self) -> None:
+        from pyproj import Transformer
+
+        x, y = (self.buses[axis].to_numpy(float) for axis in "xy")
+        unset = (x == 0) & (y == 0)
+        to_degrees = Transformer.from_crs(self.network.crs, 4326, always_xy=True)
+        places = np.where(unset, np.nan, to_degrees.transform(x, y))
+        for bus, (longitude, latitude) in zip(self.rows("Bus"), places.T, strict=True):
+            if not (electric := bus["name"] in self.electric):
+                finding = "its carrier is not electricity, so it is left out with all that is joined to it"
+                self.warn(bus, finding)
+            row = {"id": self.number[bus["name"]], "name": bus["name"], "in_service": electric}
+            self.equipment.buses.append(row | {"latitude": latitude, "longitude": longitude})
+
+    def add_branches(self) -> None:
+        mounting = self.network.components["LineType"].static["mounting"].to_dict()
+        for row in self.rows("Line") + self.rows("Transformer"):
+            size = self.capacity(row, "s_nom")
+            absent = row["s_max_pu"] == 0 or (size == 0 and row["s_nom_extendable"])
+            if row["type"] and row["num_parallel"] == 0:
+                absent = True
+                self.warn(row, "num_parallel is 0, so it has no circuits, and is left out")
+            elif absent:
+                self.warn(row, "it has no capacity, and is left out")
+            elif size == 0 and row["kind"] == "Transformer" and row["active"]:
+                raise InputError(
+                    f"{self.equipment.where}: Transformer {quoted(row['name'])}: s_nom is 0, "
+                    "and it is the base of the impedance. Give it."
+                )
+            elif size == 0:
+                self.warn(row, "s_nom is 0, which is taken as no limit")
+            if row["v_ang_min"] > -360 and row["v_ang_min"] != -row["v_ang_max"]:
+                self.warn(row, "v_ang_min is not applied; v_ang_max holds in both directions")
+            # Between DC buses, power divides by resistance.
+            is_dc = self.buses.at[row["bus0"], "carrier"] == "DC"
+            r, x = (0, row["r_pu_eff"]) if is_dc else (row["r_pu_eff"], row["x_pu_eff"])
+            tap = row.get("tap_ratio", 1) or np.nan
+            branch: Row = {"from_id": self.number[row["bus0"]], "to_id": self.number[row["bus1"]]}
+            branch.update(name=row["name"], in_service=row["active"] and not absent)
+            branch.update(r=r * BASE_MVA / tap, x=x * BASE_MVA / tap, km=row.get("length") or np.nan)
+            branch.update(tap=tap, shift=row.get("phase_shift", 0))
+            branch.update(angmin=-row["v_ang_max"], angmax=row["v_ang_max"], rate_a=size * row["s_max_pu"])
+            branch["cable"] = self.equipment.is_cable(row["name"], row, mounting.get(row["type"], ""))
+            self.equipment.branches.append(branch)
+
+    def add_loads(self) -> None:
+        loads, series = self.rows("Load"), self.network.components["Load"].dynamic["p_set"]
+        counted = [row["name"] for row in loads if row["active"] and row["bus"] in self.electric]
+        series = series.loc[:, series.columns.isin(counted)]
+        peak = series.sum(axis=1).idxmax() if series.size else None
+        for row in loads:
+            if row["name"] in series:
+                row["p_set"] = series.at[peak, row["name"]]
+                if len(series) > 1:
+                    finding = f"p_set is taken at the peak, {peak}. To use the series, give it as load.bus_mw"
+                    self.warn(row, finding)
+            at = {"bus": self.number[row["bus"]], "in_service": row["active"]}
+            self.equipment.loads.append(at | {"p": -row["sign"] * row["p_set"]})
+
+    def add_generators(self) -> None:
+        rows, series = self.rows("Generator"), self.network.components["Generator"].dynamic["marginal_cost"]
+        costs = {row["name"]: row["marginal_cost"] for row in rows} | series.mean().to_dict()
+        prices = [costs[row["name"]] / (abs(row["sign"]) or 1) for row in rows]
+        suspect_price = max(_SUSPECT_PRICE, _SUSPECT_PRICE_RATIO * min(prices, default=0))
+        loads = [load for load in self.equipment.loads if load["in_service"] and load["p"] > 0]
+        loaded, demand = {load["bus"] for load in loads}, sum(load["p"] for load in loads)
+        for row, price in zip(rows, prices, strict=True):
+            if not (size := self.capacity(row, "p_nom")):
+                self.warn(row, "p_nom is 0, so it supplies nothing, whatever its p_set")
+            least, most = sorted(_share(size, row["sign"] * row[key]) for key in ("p_min_pu", "p_max_pu"))
+            is_suspect = price >= suspect_price and most > 0 and self.number[row["bus"]] in loaded
+            is_named = _SHEDDING.fullmatch(row["carrier"]) or _SHEDDING.fullmatch(row["name"])
+            if shedding := is_named or (is_suspect and most >= _SUSPECT_SIZE_RATIO * demand):
+                self.warn(row, "it stands for lost load, which it would hide, so it is left out")
+            elif is_suspect:
+                self.warn(
+                    row,
+                    "it is at a load and so dear that it may stand for lost load, which it would hide. It is "
+                    "kept. If it does, give it the carrier 'load'",
+                )
+            at = {"bus": self.number[row["bus"]], "in_service": row["active"] and not shedding}
+            self.equipment.generators.append(at | {"pmin": least, "pmax": most, "fuel": row["carrier"]})
+
+    def add_links(self) -> None:
+        for row in self.rows("Link"):
+            ends = [bus for key, bus in row.items() if re.fullmatch(r"bus\d+", key) and bus in self.number]
+            if not {row["bus0"], row["bus1"]} <= self.electric and self.electric.intersection(ends):
+                self.warn(row, "it converts another carrier, so the power that it gives or takes is left out")
+            elif len(ends) > 2:
+                self.warn(row, "only its bus0 and bus1 are joined")
+            size = self.capacity(row, "p_nom")
+            least, most = (_share(size, row[key]) for key in ("p_min_pu", "p_max_pu"))
+            start, end = self.number[row["bus0"]], self.number[row["bus1"]]
+            self.equipment.add_link(start, end, least, most, row["active"])
 
     def add_ac_data(self) -> None:
         """PyPSA has no reactive limits, so the generators get none."""
         equipment = self.equipment
-        lines, transformers, shunts = (
-            self.impedances.components[kind].static.to_dict("records")
-            for kind in (*_BRANCHES, "ShuntImpedance")
-        )
+        tables = (self.impedances.components[kind].static for kind in (*_BRANCHES, "ShuntImpedance"))
+        lines, transformers, shunts = (table.to_dict("records") for table in tables)
         if any(line["active"] and self.buses.at[line["bus0"], "carrier"] == "DC" for line in lines):
             raise InputError(
                 f"{equipment.where}: the AC check cannot solve lines between DC buses. "
@@ -163,148 +274,17 @@ class _Network:
             # A transformer's T model changes its series impedance.
             branch.update(ac_r=row["r_pu"] * BASE_MVA, ac_x=row["x_pu"] * BASE_MVA)
 
-    def rows(self, kind: str) -> list[Row]:
-        table = (self.impedances if kind in _BRANCHES else self.network).components[kind].static
-        rows = [row | {"name": name, "kind": kind} for name, row in table.to_dict("index").items()]
-        for year in self.network.periods if "build_year" in table else ():
-            for row in rows:
-                if not row["build_year"] <= year < row["build_year"] + row["lifetime"]:
-                    self.warn(row, f"it is not yet built or is retired in {year}, so it is left out")
-                    row["active"] = False
-        return rows
-
-    def warn(self, row: Row, finding: str) -> None:
-        if row.get("active", True):
-            self.equipment.warn_by_name(row["kind"], [row["name"]], finding)
-
-    def capacity(self, row: Row, key: str) -> float:
-        if row[f"{key}_extendable"]:
-            key += "_opt" * self.optimised
-            self.warn(row, f"it is extendable, and is taken at its {key}")
-        return float(row[key])
-
-    def _add_buses(self) -> None:
-        from pyproj import Transformer
-
-        x, y = (self.buses[axis].to_numpy(float) for axis in "xy")
-        unset = (x == 0) & (y == 0)
-        places = np.where(
-            unset, np.nan, Transformer.from_crs(self.network.crs, 4326, always_xy=True).transform(x, y)
-        )
-        for bus, (longitude, latitude) in zip(self.rows("Bus"), places.T, strict=True):
-            if not (electric := bus["name"] in self.electric):
-                self.warn(
-                    bus, "its carrier is not electricity, so it is left out with all that is joined to it"
-                )
-            self.equipment.buses.append(
-                {"id": self.number[bus["name"]], "name": bus["name"], "in_service": electric}
-                | {"latitude": latitude, "longitude": longitude}
-            )
-
-    def _add_branches(self) -> None:
-        mounting = self.network.components["LineType"].static["mounting"].to_dict()
-        for row in self.rows("Line") + self.rows("Transformer"):
-            size = self.capacity(row, "s_nom")
-            absent = row["s_max_pu"] == 0 or (size == 0 and row["s_nom_extendable"])
-            if row["type"] and row["num_parallel"] == 0:
-                absent = True
-                self.warn(row, "num_parallel is 0, so it has no circuits, and is left out")
-            elif absent:
-                self.warn(row, "it has no capacity, and is left out")
-            elif size == 0 and row["kind"] == "Transformer" and row["active"]:
-                raise InputError(
-                    f"{self.equipment.where}: Transformer {quoted(row['name'])}: s_nom is 0, "
-                    "and it is the base of the impedance. Give it."
-                )
-            elif size == 0:
-                self.warn(row, "s_nom is 0, which is taken as no limit")
-            if row["v_ang_min"] > -360 and row["v_ang_min"] != -row["v_ang_max"]:
-                self.warn(row, "v_ang_min is not applied; v_ang_max holds in both directions")
-            # Between DC buses, power divides by resistance.
-            is_dc = self.buses.at[row["bus0"], "carrier"] == "DC"
-            r, x = (0, row["r_pu_eff"]) if is_dc else (row["r_pu_eff"], row["x_pu_eff"])
-            tap = row.get("tap_ratio", 1) or np.nan
-            self.equipment.branches.append(
-                {"name": row["name"], "from_id": self.number[row["bus0"]], "to_id": self.number[row["bus1"]]}
-                | {
-                    "r": r * BASE_MVA / tap,
-                    "x": x * BASE_MVA / tap,
-                    "tap": tap,
-                    "shift": row.get("phase_shift", 0),
-                }
-                | {"angmin": -row["v_ang_max"], "angmax": row["v_ang_max"], "km": row.get("length") or np.nan}
-                | {"in_service": row["active"] and not absent, "rate_a": size * row["s_max_pu"]}
-                | {"cable": self.equipment.is_cable(row["name"], row, mounting.get(row["type"], ""))}
-            )
-
-    def _add_loads(self) -> None:
-        loads, series = self.rows("Load"), self.network.components["Load"].dynamic["p_set"]
-        counted = [row["name"] for row in loads if row["active"] and row["bus"] in self.electric]
-        series = series.loc[:, series.columns.isin(counted)]
-        peak = series.sum(axis=1).idxmax() if series.size else None
-        for row in loads:
-            if row["name"] in series:
-                row["p_set"] = series.at[peak, row["name"]]
-                if len(series) > 1:
-                    self.warn(
-                        row, f"p_set is taken at the peak, {peak}. To use the series, give it as load.bus_mw"
-                    )
-            at = {"bus": self.number[row["bus"]], "in_service": row["active"]}
-            self.equipment.loads.append(at | {"p": -row["sign"] * row["p_set"]})
-
-    def _add_generators(self) -> None:
-        rows, series = self.rows("Generator"), self.network.components["Generator"].dynamic["marginal_cost"]
-        costs = {row["name"]: row["marginal_cost"] for row in rows} | series.mean().to_dict()
-        prices = [costs[row["name"]] / (abs(row["sign"]) or 1) for row in rows]
-        suspect_price = max(_SUSPECT_PRICE, _SUSPECT_PRICE_RATIO * min(prices, default=0))
-        loads = [load for load in self.equipment.loads if load["in_service"] and load["p"] > 0]
-        loaded, demand = {load["bus"] for load in loads}, sum(load["p"] for load in loads)
-        for row, price in zip(rows, prices, strict=True):
-            if not (size := self.capacity(row, "p_nom")):
-                self.warn(row, "p_nom is 0, so it supplies nothing, whatever its p_set")
-            least, most = sorted(_share(size, row["sign"] * row[key]) for key in ("p_min_pu", "p_max_pu"))
-            is_suspect = price >= suspect_price and most > 0 and self.number[row["bus"]] in loaded
-            is_named = _SHEDDING.fullmatch(row["carrier"]) or _SHEDDING.fullmatch(row["name"])
-            if shedding := is_named or (is_suspect and most >= _SUSPECT_SIZE_RATIO * demand):
-                self.warn(row, "it stands for lost load, which it would hide, so it is left out")
-            elif is_suspect:
-                self.warn(
-                    row,
-                    "it is at a load and so dear that it may stand for lost load, which it would hide. It is "
-                    "kept. If it does, give it the carrier 'load'",
-                )
-            self.equipment.generators.append(
-                {"bus": self.number[row["bus"]], "in_service": row["active"] and not shedding}
-                | {"pmin": least, "pmax": most, "fuel": row["carrier"]}
-            )
-
-    def _add_links(self) -> None:
-        for row in self.rows("Link"):
-            ends = [bus for key, bus in row.items() if re.fullmatch(r"bus\d+", key) and bus in self.number]
-            if not {row["bus0"], row["bus1"]} <= self.electric and self.electric.intersection(ends):
-                self.warn(row, "it converts another carrier, so the power that it gives or takes is left out")
-            elif len(ends) > 2:
-                self.warn(row, "only its bus0 and bus1 are joined")
-            size = self.capacity(row, "p_nom")
-            least, most = (_share(size, row[key]) for key in ("p_min_pu", "p_max_pu"))
-            self.equipment.add_link(
-                self.number[row["bus0"]], self.number[row["bus1"]], least, most, row["active"]
-            )
-
-    def _warn_of_unmodelled(self) -> None:
+    def warn_of_unmodelled(self) -> None:
+        warn = self.equipment.warn_by_name
         for component in self.network.components.values():
             kind, table = component.name, component.static
             live = table[table["active"].astype(bool)] if "active" in table else table
             if kind == "ShuntImpedance":
-                self.equipment.warn_by_name(
-                    kind, live.index[live["g"] != 0], "what it draws is left out, like other losses"
-                )
+                warn(kind, live.index[live["g"] != 0], "what it draws is left out, like other losses")
             elif kind in _READ:
                 self._warn_of_unapplied_fields(component, live)
             elif kind not in _NO_POWER:
-                self.equipment.warn_by_name(
-                    kind, live.index, "this kind of component is not modelled, and is left out"
-                )
+                warn(kind, live.index, "this kind of component is not modelled, and is left out")
 
     def _warn_of_unapplied_fields(self, component: Any, live: Any) -> None:
         kind = component.name
@@ -313,16 +293,14 @@ class _Network:
         unused = {"efficiency"} if kind == "Generator" else set()
         for key in (key for key in (*_UNAPPLIED, *dispatched) if key in live and key not in unused):
             default = component.defaults["default"].get(key)
-            self.equipment.warn_by_name(
-                kind, live.index[live[key].notna() & (live[key] != default)], f"{key} is not applied"
-            )
+            is_set = live[key].notna() & (live[key] != default)
+            self.equipment.warn_by_name(kind, live.index[is_set], f"{key} is not applied")
         for key in (key for key in (*_SERIES, *dispatched) if key in component.dynamic and key not in unused):
             finding = f"its series of {key} is not applied"
             if (kind, key) == ("Generator", "p_max_pu"):
                 finding += ". To use it, give it as load.availability"
-            self.equipment.warn_by_name(
-                kind, component.dynamic[key].columns.intersection(live.index), finding
-            )
+            varying = component.dynamic[key].columns.intersection(live.index)
+            self.equipment.warn_by_name(kind, varying, finding)
 
 
 def _share(size: float, per_unit: float) -> float:
@@ -372,15 +350,15 @@ def _columns(table: Table, component: Any, equipment: Equipment) -> dict[str, An
             columns[key] = _numbers(table, name)
             if np.isfinite(default):
                 blank = np.array(names)[np.isnan(columns[key])]
-                equipment.warn_by_name(
-                    component.name, blank, f"{key} is blank, so PyPSA's default of {default:g} is used"
-                )
+                finding = f"{key} is blank, so PyPSA's default of {default:g} is used"
+                equipment.warn_by_name(component.name, blank, finding)
         else:
             columns[key] = table.text(name)
     return columns
 
 
 def _numbers(table: Table, name: str) -> Any:
+    """A column of numbers that may be infinite, with NaN for a blank."""
     values = np.array([{"inf": np.inf, "-inf": -np.inf}.get(cell.lower(), 0.0) for cell in table.text(name)])
     values[values == 0] = table.select(values == 0).numbers(name, blank=np.nan)
     return values

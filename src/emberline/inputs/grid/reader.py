@@ -65,7 +65,7 @@ class GridSection(Section):
         return str(self.case) if is_script else None
 
     @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
+    def _keys_agree(self) -> Self:
         if (self.case is None) == (self.segments is None):
             raise ValueError("the grid needs one source. Give either `case` or `segments`.")
         if self.underground and not self.feeder:
@@ -77,10 +77,6 @@ class GridSection(Section):
         others = sorted(self.model_fields_set - {"case", "segments", "underground", "length_unit"})
         if others and (self.feeder or self.segments is not None):
             raise ValueError(f"`{others[0]}` has no effect on a feeder or on segments. Leave it out.")
-        return self
-
-    @model_validator(mode="after")
-    def _has_routes_to_identify(self) -> Self:
         if self.route_id is not None and self.routes is None:
             raise ValueError("route_id names a field of the routes file. Give `routes` too, or remove it.")
         return self
@@ -162,11 +158,7 @@ def _read_json(text: str, where: str, ac: bool) -> Equipment:
 
 
 def _cases_in(folder: Path) -> str:
-    cases = [
-        quoted(path.name)
-        for path in sorted(folder.glob("*"))
-        if path.suffix.lower() in _CASE_SUFFIXES or is_pypsa_folder(path)
-    ]
-    if cases:
-        return f"Name one of the cases in it: {listing(cases)}."
+    paths = sorted(folder.glob("*"))
+    if cases := [path for path in paths if path.suffix.lower() in _CASE_SUFFIXES or is_pypsa_folder(path)]:
+        return f"Name one of the cases in it: {listing(quoted(path.name) for path in cases)}."
     return "It holds no case, and lacks the buses.csv and lines.csv of a PyPSA network. Name a case file."
