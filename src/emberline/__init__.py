@@ -28,13 +28,12 @@ if TYPE_CHECKING:
         WorstGroup,
     )
     from emberline.reporting import report_tables, write_geojson
-    from emberline.results.folder import Results
     from emberline.results.plan import Plan
+    from emberline.results.runs import Results
     from emberline.runs.monitor import Monitor
     from emberline.store.loading import load_plan, load_results
     from emberline.study import Study
-    from emberline.workflows.checks import ac_check, check, export_mps
-    from emberline.workflows.reports import report
+    from emberline.workflows.inspection import ac_check, check, export_mps, report
     from emberline.workflows.runs import backtest, demo, evaluate, frontier, solve, sweep
 
     __version__: str
@@ -50,13 +49,12 @@ _HOMES = {
         *("BudgetShare", "RatioCeiling", "ReliefShare", "ShedCeiling", "Model"),
     ),
     "reporting": ("report_tables", "write_geojson"),
-    "results.folder": ("Results",),
+    "results.runs": ("Results",),
     "results.plan": ("Plan",),
     "runs.monitor": ("Monitor",),
     "store.loading": ("load_plan", "load_results"),
     "study": ("Study",),
-    "workflows.checks": ("ac_check", "check", "export_mps"),
-    "workflows.reports": ("report",),
+    "workflows.inspection": ("ac_check", "check", "export_mps", "report"),
     "workflows.runs": ("backtest", "demo", "evaluate", "frontier", "solve", "sweep"),
 }
 

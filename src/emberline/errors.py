@@ -1,7 +1,5 @@
 """The errors that Emberline raises on purpose. Each carries the command's exit code."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 

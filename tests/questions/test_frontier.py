@@ -4,7 +4,7 @@ import pytest
 
 import emberline
 from emberline.model.objectives import Model, ShedCeiling, TotalShed
-from emberline.questions.points import points_of
+from emberline.questions.frontier import points_of
 from emberline.runs import jobs
 from emberline.solving import Options
 from tests.commands import contents, plan_json, rows

@@ -21,7 +21,7 @@ def unsure(monkeypatch):
     def short(problem, options, **arguments):
         plan = solve(problem, options, **arguments | {"on_plan": None, "known_bound": 0.0})
         doubts = (GapShare(0, 0.1 * plan.shed_mwh, (1, 2)),)
-        return replace(plan, bound=0.9 * plan.objective, status="stalled", gap_shares=doubts)
+        return replace(plan, bound=0.9 * plan.objective, status="stalled", doubts=doubts)
 
     monkeypatch.setattr(jobs, "solve_problem", short)
 
@@ -40,7 +40,7 @@ def test_either_gap_proves_a_plan_and_resuming_respects_it(towns, tmp_path, unsu
     """BL-M1 at 50 sheds 1,440 MWh, so 144 are open."""
     assert emberline.solve(towns, "BL-M1", 50, absolute_gap=140).status == "stalled"
     plan = emberline.solve(towns, "BL-M1", 50, absolute_gap=150, out=tmp_path)
-    assert (plan.status, plan.gap_shares) == ("within_gap", ())
+    assert (plan.status, plan.doubts) == ("within_gap", ())
     assert plan_json(tmp_path)["absolute_gap"] == pytest.approx(144)
     solved.clear()
     emberline.solve(towns, "BL-M1", 50, absolute_gap=150, out=tmp_path)

@@ -9,7 +9,7 @@ import pytest
 import emberline
 from emberline import InputError
 from emberline.questions.representative import representative_study, spells_of
-from emberline.results.folds import agreement
+from emberline.results.runs import agreement
 from tests.commands import audited, contents, edit, plan_json, rows, write_study
 from tests.grids import HIGH, line, site, tiny_study
 

@@ -11,8 +11,8 @@ import emberline
 from emberline.model.outages import on_days
 from emberline.reporting import report_tables, write_figures, write_geojson, write_report
 from emberline.results.comparisons import planned_and_evaluated
-from emberline.results.folder import results_of
 from emberline.results.metrics.aggregation import index_reach
+from emberline.results.runs import results_of
 from emberline.study import Economics
 from emberline.study.segments import Unmatched, on_dates_with_shutoffs
 from tests.grids import HIGH, LOW, tree_study

@@ -13,7 +13,7 @@ from emberline.errors import InputError
 from emberline.reporting import report_tables, write_figures, write_geojson, write_tables
 from emberline.reporting.figures.picture import Label, Picture, image_bytes
 from emberline.reporting.maps import study_maps
-from emberline.results.folder import results_of
+from emberline.results.runs import results_of
 from emberline.storage import RECORD_FILE
 from emberline.store.older_folders import earlier_export
 from tests.reporting.valley import FORMULA, SCRIPT, explained, floats, plan_of, sweep_of, valley

@@ -14,7 +14,7 @@ from emberline.model.problem import Problem
 from emberline.reporting import findings, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.sections.comparison import price_of_fairness
-from emberline.results.folder import Results
+from emberline.results.runs import Results
 from emberline.study import LineRules
 from tests.reporting.valley import explained, floats, plan_of, valley
 

@@ -6,7 +6,7 @@ import pytest
 
 from emberline.reporting import write_report
 from emberline.reporting.notebook import plan_html, study_html
-from emberline.results.folder import Results, results_of
+from emberline.results.runs import Results, results_of
 from emberline.study import People
 from tests.reporting.valley import SCRIPT, explained, floats, plan_of, sweep_of, valley
 

@@ -10,7 +10,7 @@ from emberline.model.outages import on_days
 from emberline.reporting import findings, report_tables, write_geojson, write_report
 from emberline.reporting.sections.comparison import trade_of_risk
 from emberline.results.comparisons import shed_span
-from emberline.results.folder import results_of
+from emberline.results.runs import results_of
 from emberline.study import Economics
 from tests.grids import HIGH, LOW, line, site, tiny_study, tree_study
 

@@ -19,9 +19,8 @@ from scipy import sparse
 from emberline.model.investments import Decisions, Investments
 from emberline.model.objectives import as_model
 from emberline.model.problem import Problem
-from emberline.results.folder import Results
 from emberline.results.plan import Plan
-from emberline.results.runs import Entry
+from emberline.results.runs import Entry, Results
 from emberline.results.solution import Explanation, RuleOfThumb
 from emberline.study import (
     Branches,

@@ -43,9 +43,7 @@ def test_the_gap_lies_on_the_day_and_the_line_where_kvl_sheds(no_search):
     study = tiny_study([0, 100, 0], {0: 200}, lines, factors=[[0.3], [1.0]])
     plan = solve_problem(Problem(study, PRESETS["BL-M1"], 0), Options())
     assert plan.status == "stalled"
-    assert [(each.day, each.mwh, each.lines) for each in plan.gap_shares] == [
-        (1, pytest.approx(60 * 24), (0,))
-    ]
+    assert [(each.day, each.mwh, each.lines) for each in plan.doubts] == [(1, pytest.approx(60 * 24), (0,))]
 
 
 def test_a_small_grid_that_one_round_leaves_open_goes_to_the_direct_method(monkeypatch):

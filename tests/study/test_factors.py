@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from emberline.study import factors
-from emberline.study.factors import Factors
+from emberline.study import power_flow
+from emberline.study.power_flow import Factors
 
 
 def test_factors_that_outlive_their_callers_thread_are_freed_by_their_maker(monkeypatch):
@@ -24,7 +24,7 @@ def test_factors_that_outlive_their_callers_thread_are_freed_by_their_maker(monk
         def __del__(self):
             freed.put(self.maker is threading.current_thread())
 
-    monkeypatch.setattr(factors, "splu", Watched)
+    monkeypatch.setattr(power_flow, "splu", Watched)
     with ThreadPoolExecutor(2) as pool:
         kept = list(pool.map(Factors, [None] * 6))
     assert freed.empty()
@@ -45,7 +45,7 @@ def test_a_singular_matrix_leaves_the_thread_fit_for_the_next():
 def test_a_forked_process_can_factorise():
     program = """
 import multiprocessing, scipy.sparse
-from emberline.study.factors import Factors
+from emberline.study.power_flow import Factors
 matrix = scipy.sparse.eye_array(2, format="csc")
 Factors(matrix)
 child = multiprocessing.get_context("fork").Process(target=Factors, args=(matrix,), daemon=True)
@@ -59,7 +59,7 @@ print(child.exitcode)
 def test_a_program_that_ends_with_factors_alive_exits_cleanly():
     program = """
 import scipy.sparse
-from emberline.study.factors import Factors
+from emberline.study.power_flow import Factors
 kept = [Factors(scipy.sparse.eye_array(20_000, format="csc")) for _ in range(20)]
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)

@@ -1,7 +1,5 @@
 """A plan's shed under the DC and the AC equations, beside that of the grid with every line on."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -14,7 +12,7 @@ from emberline.errors import InputError
 from emberline.model.investments import Decisions, Investments
 from emberline.model.sites import SiteOutput, ratings
 from emberline.results.ac_check import FAILED, GROUP_COLUMNS, PERIOD_COLUMNS, SOLVED, AcCheck
-from emberline.results.metrics.shares import group_kinds, ratio, share_matrix
+from emberline.results.metrics.groups import group_kinds, ratio, share_matrix
 from emberline.results.plan import Plan
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.horizon import Dispatcher

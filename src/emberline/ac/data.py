@@ -1,7 +1,5 @@
 """A study's voltage limits, reactive power, charging and shunts: read from its case, and checked."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory

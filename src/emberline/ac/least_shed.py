@@ -3,8 +3,6 @@
 Each subnetwork of a period is solved by itself, and the periods may be shared among several processes.
 """
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal

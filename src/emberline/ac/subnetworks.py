@@ -1,7 +1,5 @@
 """One period's grid as subnetworks that can be solved apart, and the check of a solution for one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

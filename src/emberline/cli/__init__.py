@@ -1,7 +1,5 @@
 """The `emberline` command: parsing and printing only."""
 
-from __future__ import annotations
-
 import io
 import os
 import sys

@@ -17,7 +17,8 @@ from emberline.cli.show_study import show_description
 from emberline.cli.terminal import console, counted, plain, say
 
 if TYPE_CHECKING:
-    from emberline.inputs.download import Download, Transfer
+    from emberline.inputs.download import Download
+    from emberline.inputs.fetching import Transfer
 
 app = Typer(
     no_args_is_help=True,

@@ -1,7 +1,5 @@
 """The arguments and options that several commands share, and the model that they describe."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import asdict, astuple, dataclass, fields, is_dataclass
 from enum import StrEnum

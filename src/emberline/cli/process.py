@@ -1,7 +1,5 @@
 """The command as a process: its start time, and how it meets Ctrl-C, SIGTERM and a closed pipe."""
 
-from __future__ import annotations
-
 import errno
 import io
 import os

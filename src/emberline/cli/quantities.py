@@ -1,7 +1,5 @@
 """Money, energy, fractions and spans of time, as people type them."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from decimal import Decimal

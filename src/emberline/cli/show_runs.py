@@ -1,7 +1,5 @@
 """What the terminal shows of a sweep, a frontier or a backtest."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,9 +16,9 @@ from emberline.reporting.sections.columns import cost_column, shed_column
 from emberline.reporting.sections.comparison import trade_of_risk
 from emberline.reporting.sections.summary import best_budget
 from emberline.reporting.sections.validation import block_table, verdicts
-from emberline.results.folder import Results
-from emberline.results.metrics.shares import NO_SHED
+from emberline.results.metrics.groups import NO_SHED
 from emberline.results.plan import Plan
+from emberline.results.runs import Results
 
 _UNFINISHED = ("time_limit", "interrupted", "not_run", "no_plan")
 

@@ -1,7 +1,5 @@
 """The commands that solve. Each imports what it needs when it runs, so that --help is instant."""
 
-from __future__ import annotations
-
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated

@@ -1,7 +1,5 @@
 """A model's objective and its policies on shed: as arithmetic on a few shed fractions, and as rows."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

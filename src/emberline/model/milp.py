@@ -1,7 +1,5 @@
 """The whole MILP: what is bought (5, 8), the shed of each outage source, and the goal."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

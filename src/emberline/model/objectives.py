@@ -4,8 +4,6 @@ Each objective is a function of shed fractions: MWh shed over MWh asked for. In 
 the study's, and `groups` to its protected groups.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches

@@ -1,7 +1,5 @@
 """One optimisation: a study, a model and a budget."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property

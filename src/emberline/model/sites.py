@@ -1,7 +1,5 @@
 """Local supply at buses: its variables and constraints, and the check of what it does in each period."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

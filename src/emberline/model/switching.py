@@ -3,8 +3,6 @@
 Numbers in brackets, here and in the other constraint families, are the paper's equations.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

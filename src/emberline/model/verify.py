@@ -1,7 +1,5 @@
 """The check that every plan passes before anyone sees it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from emberline.errors import VerificationError

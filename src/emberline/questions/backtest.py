@@ -1,7 +1,5 @@
 """Leaving each block of days out in turn: planning on the rest, and evaluating on the block."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -11,13 +9,11 @@ from emberline.model.objectives import Model, RiskTradeOff, TotalShed, definitio
 from emberline.model.outages import all_risk, horizon_of, on_days
 from emberline.model.problem import Problem, baseline_problem
 from emberline.questions.representative import representative_study
-from emberline.results import folds as roles
-from emberline.results.folder import Results
-from emberline.results.folds import fold_name, folds_of
+from emberline.results import runs as roles
 from emberline.results.plan import baseline_from
-from emberline.results.runs import Entry
+from emberline.results.runs import Entry, Results, fold_name, folds_of
 from emberline.runs.auxiliary import keeping, top_up
-from emberline.runs.invocation import Invocation
+from emberline.runs.batch import Invocation
 from emberline.runs.ledger import Ledger
 from emberline.runs.runner import Question, Runner
 from emberline.solving import check_problem, rule_of_thumb

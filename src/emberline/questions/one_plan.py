@@ -1,7 +1,5 @@
 """One plan in one folder, with the no-budget plan beside it: chosen afresh, or kept from other days."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 from operator import attrgetter
@@ -13,12 +11,11 @@ from emberline.errors import InputError
 from emberline.model.investments import Investments
 from emberline.model.objectives import Model, definition_of
 from emberline.model.problem import Problem
-from emberline.results.folder import Results, results_of
 from emberline.results.plan import Plan, unlinked
-from emberline.results.runs import Entry, Kind, run_name
+from emberline.results.runs import Entry, Kind, Results, results_of, run_name
 from emberline.runs.auxiliary import keeping
 from emberline.runs.baseline import BASELINE_RUN, solve_for_comparison
-from emberline.runs.invocation import Invocation
+from emberline.runs.batch import Invocation
 from emberline.runs.ledger import Ledger
 from emberline.runs.matching import check_same_network
 from emberline.runs.reuse import share_plans

@@ -5,8 +5,6 @@ sum comes nearest to the whole season's sum, since a line is worth its sum over 
 give typical days, and the shed is on days that are not typical.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace

@@ -1,16 +1,13 @@
 """Every model at every budget, against one baseline."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 from emberline.errors import InputError
 from emberline.model.objectives import PRESETS, Model, definition_of
 from emberline.model.problem import Problem, baseline_problem
-from emberline.results.folder import Results
-from emberline.results.runs import Entry, run_name
+from emberline.results.runs import Entry, Results, run_name
 from emberline.runs.baseline import BASELINE_RUN, NEEDED_FOR_RELIEF, problem_for
-from emberline.runs.invocation import Invocation
+from emberline.runs.batch import Invocation
 from emberline.runs.ledger import Ledger
 from emberline.runs.reuse import share_plans
 from emberline.runs.runner import Question, Runner

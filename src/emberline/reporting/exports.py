@@ -1,7 +1,5 @@
 """The report and its parts, written to files: the page, the tables, the figures and GeoJSON."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections import Counter, defaultdict
@@ -23,10 +21,10 @@ from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import sections_of
 from emberline.reporting.wording import NetworkWording, network_wording, source_wording
-from emberline.results.folder import Results
 from emberline.results.metrics.days import off_by_day, shed_by_bus
 from emberline.results.metrics.purchases import built_sites, named_branches, treated_lines
 from emberline.results.plan import Plan
+from emberline.results.runs import Results
 from emberline.storage import StrPath
 from emberline.study import Floats, Study
 

@@ -3,8 +3,6 @@
 None of them states a difference that is within the gaps. One that has nothing to say is empty.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
@@ -26,9 +24,8 @@ from emberline.results.comparisons import (
 from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import MILLION, Appraisal, appraise, has_values, terms_of
-from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
+from emberline.results.metrics.groups import LONG_OUTAGES, NO_SHED, hours_by_group
 from emberline.results.metrics.purchases import built_sites, buried_lines, treated_lines
-from emberline.results.metrics.shares import NO_SHED
 from emberline.results.plan import Plan
 from emberline.results.solution import GapShare
 from emberline.study import Study
@@ -407,9 +404,9 @@ def at_stake(plan: Plan) -> str:
 
 def gap_attribution(plan: Plan) -> str:
     """The days and lines that account for the gap of a run that fell short."""
-    if plan.status == "within_gap" or not plan.gap_shares:
+    if plan.status == "within_gap" or not plan.doubts:
         return ""
-    shares = sorted(plan.gap_shares, key=lambda share: -share.mwh)
+    shares = sorted(plan.doubts, key=lambda share: -share.mwh)
     sentences = ["Other shutoffs might lose less."]
     sentences += [_gap_on_day(plan, share) for share in shares[:_DAYS_NAMED]]
     if rest := shares[_DAYS_NAMED:]:

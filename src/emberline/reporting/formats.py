@@ -1,7 +1,5 @@
 """Numbers, dates and lists as a reader expects to see them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from datetime import date

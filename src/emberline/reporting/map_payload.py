@@ -1,7 +1,5 @@
 """The data behind the page's map: JSON, gzipped, with one piece per plan that is opened on demand."""
 
-from __future__ import annotations
-
 import base64
 import gzip
 import json

@@ -1,7 +1,5 @@
 """The maps' shapes and colour scales, and the still maps for files and notebooks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial

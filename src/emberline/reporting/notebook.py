@@ -1,7 +1,5 @@
 """How a Plan and a Study show themselves in a notebook."""
 
-from __future__ import annotations
-
 from emberline.reporting.blocks import Block, Facts, Text
 from emberline.reporting.maps import study_maps
 from emberline.reporting.page import fragment_html
@@ -11,8 +9,8 @@ from emberline.reporting.sections.losses import group_table
 from emberline.reporting.sections.spending import investment_tables
 from emberline.reporting.sections.summary import first_screen, plan_in_detail
 from emberline.reporting.wording import network_wording
-from emberline.results.folder import results_of
 from emberline.results.plan import Plan
+from emberline.results.runs import results_of
 from emberline.study import Study
 
 

@@ -1,7 +1,5 @@
 """The sections as one HTML page."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Sequence
 from functools import cache

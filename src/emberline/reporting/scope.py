@@ -1,7 +1,5 @@
 """The plans that a report covers, and the ways in which its reader chooses among them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +9,9 @@ from emberline.model.problem import Problem
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Option, Switch
 from emberline.results.comparisons import least_shed_plan
-from emberline.results.folder import Results
 from emberline.results.metrics.aggregation import population_groups
 from emberline.results.plan import Plan
-from emberline.results.runs import Entry
+from emberline.results.runs import Entry, Results
 from emberline.study import Study
 
 

@@ -1,7 +1,5 @@
 """Groups, models and line rules in plain words."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 
@@ -22,7 +20,7 @@ from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import formats as fmt
 from emberline.reporting.wording import network_wording
-from emberline.results.metrics.shares import UNATTRIBUTED
+from emberline.results.metrics.groups import UNATTRIBUTED
 from emberline.results.runs import Entry
 from emberline.study import Study
 

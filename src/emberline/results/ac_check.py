@@ -1,7 +1,5 @@
 """The result of checking a plan against the AC equations."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import pandas as pd

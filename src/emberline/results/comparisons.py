@@ -1,7 +1,5 @@
 """Plans beside each other, and which of their differences are larger than their gaps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence, Set
 from datetime import date
 
@@ -11,8 +9,7 @@ import pandas as pd
 from emberline.model.objectives import TotalShed
 from emberline.model.outages import all_risk, horizon_of, live_risk
 from emberline.model.problem import OVERALL
-from emberline.results.metrics.groups import shed_by_group
-from emberline.results.metrics.shares import NO_SHED, ratio, share_matrix
+from emberline.results.metrics.groups import NO_SHED, ratio, share_matrix, shed_by_group
 from emberline.results.plan import Plan
 from emberline.study import Floats
 

@@ -1,7 +1,5 @@
 """A solution: what is bought and switched off, who loses power, and how near the best that is."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -108,7 +106,7 @@ class Solution:
 
     `bound` is a proven lower bound on the objective of every plan for the same problem.
     `explanation` is None where it was not asked for or the run was cut short.
-    `gap_shares` say on which days an open gap lies.
+    `doubts`, named as in plan.json, attributes an open gap to days.
     Where `study.in_customer_hours`, every name that says MWh holds customer-hours.
     """
 
@@ -119,7 +117,7 @@ class Solution:
     status: Status
     explanation: Explanation | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
-    gap_shares: tuple[GapShare, ...] = ()
+    doubts: tuple[GapShare, ...] = ()
     site_output: SiteOutput | None = None
 
     @property

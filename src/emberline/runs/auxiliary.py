@@ -3,8 +3,6 @@
 A plan from representative days is first topped up: what it leaves of its budget is spent on the other days.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -18,8 +16,7 @@ from emberline.results.plan import EVALUATED, Plan, unlinked
 from emberline.results.runs import EVERY_DAY, Entry, name_of
 from emberline.results.solution import disproves
 from emberline.runs.baseline import BASELINE_RUN
-from emberline.runs.batch import Batch
-from emberline.runs.invocation import Invocation
+from emberline.runs.batch import Batch, Invocation
 from emberline.runs.ledger import Ledger
 from emberline.runs.reuse import adopt, is_proven, may_invest_as, with_warnings
 from emberline.store.files import PLANNING

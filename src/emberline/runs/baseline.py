@@ -1,7 +1,5 @@
 """The no-budget plan: what relief policies measure against, and what any plan's savings are counted from."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -12,8 +10,7 @@ from emberline.model.objectives import BASELINE_MODEL, Model
 from emberline.model.problem import Baseline, Problem, baseline_problem
 from emberline.results.plan import Plan, baseline_from, unlinked
 from emberline.results.runs import run_name
-from emberline.runs.batch import Batch
-from emberline.runs.invocation import FixedBaseline, Invocation
+from emberline.runs.batch import Batch, FixedBaseline, Invocation
 from emberline.runs.matching import other_conditions
 from emberline.runs.monitor import Monitor
 from emberline.runs.reuse import is_proven

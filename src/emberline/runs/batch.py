@@ -1,21 +1,20 @@
-"""Running a list of solves: sharing the time among them and keeping every better plan."""
-
-from __future__ import annotations
+"""The runs of one command: what they share, their parts of the time, and keeping every better plan."""
 
 import math
 import time
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
 
 from emberline.errors import InfeasibleError, InputError, NoPlanError
 from emberline.inputs.contradictions import name_branches
 from emberline.model.investments import Decisions
 from emberline.model.objectives import BASELINE_MODEL
-from emberline.model.problem import Problem
+from emberline.model.problem import Baseline, Problem
 from emberline.results.plan import Plan
 from emberline.results.runs import Absence, Entry
-from emberline.runs.invocation import Invocation
 from emberline.runs.jobs import Executor, Job, Message
 from emberline.runs.ledger import Ledger
 from emberline.runs.monitor import Clock, Monitor
@@ -29,11 +28,44 @@ from emberline.runs.reuse import (
     with_warnings,
 )
 from emberline.solving import Options, Progress
+from emberline.study import Study
 
 _SHORTEST_ATTEMPT = 2.0  # In seconds. A shorter solve would be mostly set-up.
 _GRACE = 2.0  # The seconds past its deadline that a solve has to hand in its plan.
 _PASSES = 3  # The most attempts at a run that keeps running out of time.
 USER_OPTIONS = ("gap", "absolute_gap", "time_limit", "method", "solver", "workers")
+
+
+@dataclass(frozen=True)
+class FixedBaseline:
+    """What the user gave to measure relief against. `plan` is there if it is the study's own BL-M0."""
+
+    figures: Baseline
+    origin: Mapping[str, Any]
+    plan: Plan | None
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """`options.time_limit` is the whole command's, and `clock` the part of it that is for solving.
+
+    `given` holds the files that the command reads besides the study's, and `later` the names of those
+    that it writes in `out` once the solves have ended. Where `study` is on representative days, `season` is
+    the same on every day. `each_measure` asks for a plan with each measure alone beside the mix.
+    """
+
+    study: Study
+    options: Options
+    clock: Clock
+    monitor: Monitor
+    out: Path | None = None
+    overwrite: bool = False
+    scheduler: str | None = None
+    baseline: FixedBaseline | None = None
+    given: tuple[Path, ...] = ()
+    later: tuple[str, ...] = ()
+    season: Study | None = None
+    each_measure: bool = False
 
 
 @dataclass
@@ -188,10 +220,10 @@ class Batch:
         provenance = {**found.provenance, "options": used, "seconds": seconds}
         if (fixed := self.invocation.baseline) and attempt.problem.needs_baseline:
             provenance["baseline"] = dict(fixed.origin)
-        shares = best.gap_shares or (
-            found.gap_shares if math.isclose(found.objective, best.objective, rel_tol=1e-6) else ()
+        shares = best.doubts or (
+            found.doubts if math.isclose(found.objective, best.objective, rel_tol=1e-6) else ()
         )
-        plan = replace(best, status=found.status, provenance=provenance, gap_shares=shares)
+        plan = replace(best, status=found.status, provenance=provenance, doubts=shares)
         plan = with_warnings(plan, incumbent.warnings)
         plan = with_best_bound(plan, [0.0 if drops_bound else incumbent.bound, found.bound], attempt.options)
         self.ledger.put(attempt.name, plan)

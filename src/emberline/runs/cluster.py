@@ -1,7 +1,5 @@
 """Performing jobs on a Dask cluster. Only this machine writes results: a worker touches no files."""
 
-from __future__ import annotations
-
 import threading
 import time
 import uuid

@@ -1,7 +1,5 @@
 """One solve as a job, and the executor that performs jobs on this machine."""
 
-from __future__ import annotations
-
 import queue
 import threading
 import time

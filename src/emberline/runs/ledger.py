@@ -1,7 +1,5 @@
 """The best plan of each run so far, in memory and in the output folder."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -11,9 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from emberline.errors import FileInUseError, InputError
-from emberline.results.folder import Results
 from emberline.results.plan import Plan, linked
-from emberline.results.runs import TABLES, Entry
+from emberline.results.runs import TABLES, Entry, Results
 from emberline.storage import keep_if_edited, write_csv
 from emberline.store.files import PlanFiles
 from emberline.store.formats import MANIFEST_FILE, STUDY_FILE, Manifest

@@ -4,8 +4,6 @@ To resume, the fingerprints must be equal. An AC check needs equal values, a bas
 evaluation only the same network.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain

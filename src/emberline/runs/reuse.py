@@ -1,7 +1,5 @@
 """What one run may take from another of the same study: a start, a bound or a better plan."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import isclose
@@ -136,7 +134,7 @@ def adopt(source: Plan, run: Plan, options: Options) -> Plan:
         at_this_budget = run.explanation.rule_of_thumb if run.explanation else None
         explanation = replace(explanation, rule_of_thumb=at_this_budget)
     plan = replace(
-        run, decisions=source.decisions, shed_mw=source.shed_mw, explanation=explanation, gap_shares=()
+        run, decisions=source.decisions, shed_mw=source.shed_mw, explanation=explanation, doubts=()
     )
     plan = replace(plan, site_output=source.site_output)
     return with_best_bound(with_warnings(plan, source.warnings), [run.bound], options)
@@ -152,7 +150,7 @@ def with_best_bound(plan: Plan, bounds: Iterable[float], options: Options) -> Pl
             best = max(best, bound)
     plan = with_warnings(replace(plan, bound=min(best, plan.objective)), dropped)
     if plan.status != "interrupted" and is_proven(plan, options):
-        return replace(plan, status="within_gap", gap_shares=())
+        return replace(plan, status="within_gap", doubts=())
     return replace(plan, status="stalled") if dropped and plan.status == "within_gap" else plan
 
 

@@ -12,9 +12,8 @@ from typing import Any
 
 from emberline.errors import InputError
 from emberline.model.problem import Problem
-from emberline.results.folder import Results
 from emberline.results.plan import Plan
-from emberline.results.runs import TABLES, Entry, Kind
+from emberline.results.runs import TABLES, Entry, Kind, Results
 from emberline.runs.auxiliary import Auxiliary
 from emberline.runs.baseline import (
     BASELINE_RUN,
@@ -24,8 +23,7 @@ from emberline.runs.baseline import (
     relief_baseline,
     solve_baseline,
 )
-from emberline.runs.batch import Batch
-from emberline.runs.invocation import Invocation
+from emberline.runs.batch import Batch, Invocation
 from emberline.runs.jobs import Executor, LocalExecutor, solver_warnings
 from emberline.runs.ledger import Ledger
 from emberline.solving import Memory

@@ -1,7 +1,5 @@
 """Why a problem cannot be solved as asked: faulty arguments, infeasibility, or too little memory."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import suppress

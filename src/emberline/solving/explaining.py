@@ -1,7 +1,5 @@
 """What a plan's figures rest on: the value of each investment, tie-break ranges and gap attribution."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The steps of a solve that differ between network models. Each model names the strategy that suits it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """One solve from start to finish, in a thread, so that the caller's clock holds if a solver overruns."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -204,7 +202,7 @@ class _Solve:
             self._explanation,
             provenance,
         )
-        return replace(plan, gap_shares=self._gap_shares, site_output=incumbent.dispatch.sites)
+        return replace(plan, doubts=self._gap_shares, site_output=incumbent.dispatch.sites)
 
 
 _NO_PLAN = {

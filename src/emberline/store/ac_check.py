@@ -3,8 +3,6 @@
 ac.json holds all of it, and names the plan. The two CSV files are for the user.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import logging

@@ -1,7 +1,5 @@
 """One plan's files, written so that a save that is killed half way loses nothing."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """What all saved files share, and run.json: what was asked of a folder, and what became of each run."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager

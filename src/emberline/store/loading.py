@@ -1,7 +1,5 @@
 """Opening a results folder, finished or not, with the plans that belong together linked."""
 
-from __future__ import annotations
-
 import glob
 import logging
 import os
@@ -12,10 +10,8 @@ from pathlib import Path
 
 from emberline.errors import InputError
 from emberline.model.objectives import BASELINE_MODEL
-from emberline.results.folder import Results, results_of
-from emberline.results.folds import folds_of
 from emberline.results.plan import Plan, linked
-from emberline.results.runs import EVERY_DAY, ONLY, TABLES, Entry, run_name
+from emberline.results.runs import EVERY_DAY, ONLY, TABLES, Entry, Results, folds_of, results_of, run_name
 from emberline.storage import StrPath
 from emberline.store.ac_check import checks_in
 from emberline.store.files import NO_BUDGET, PLANNING, PlanFiles, Studies

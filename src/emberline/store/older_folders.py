@@ -3,8 +3,6 @@
 The first release kept no record, and a copy of a folder may leave its hidden files behind.
 """
 
-from __future__ import annotations
-
 import codecs
 import csv
 import io

@@ -3,8 +3,6 @@
 The first release saved no checksum, so its plans are audited against their own study instead.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import chain

@@ -1,7 +1,5 @@
 """Taking an output folder for one run, without harm to another run, to earlier results or to users' files."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress

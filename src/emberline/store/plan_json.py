@@ -1,7 +1,5 @@
 """The contents of plan.json."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping
@@ -114,7 +112,7 @@ def document_of(plan: Plan) -> dict[str, Any]:
         "bound": float(plan.bound),
         "gap": float(plan.gap),
         "absolute_gap": float(plan.absolute_gap),
-        **({"doubts": _stated_shares(plan)} if plan.gap_shares else {}),
+        **({"doubts": _stated_shares(plan)} if plan.doubts else {}),
         "cost": plan.cost,
         **stated_investments(plan.investments, study),
         **({"only": problem.only} if problem.only else {}),
@@ -178,7 +176,7 @@ def parse_plan(
         plan = Plan(problem, decisions, shed, saved.bound, saved.status, saved.explanation, saved.provenance)
         plan = replace(
             plan,
-            gap_shares=_shares_from(saved.doubts, study),
+            doubts=_shares_from(saved.doubts, study),
             site_output=site_output_from(tables, study, bought),
         )
         _check_figures(plan, saved)
@@ -207,7 +205,7 @@ def _stated_shares(plan: Plan) -> list[dict[str, Any]]:
             "mwh": float(share.mwh),
             "branches": [int(line) + 1 for line in share.lines],
         }
-        for share in plan.gap_shares
+        for share in plan.doubts
     ]
 
 

@@ -3,8 +3,6 @@
 Every digit is written, so that a plan read back has the very same figures. A damaged table raises ValueError.
 """
 
-from __future__ import annotations
-
 import io
 from collections.abc import Mapping
 from datetime import datetime

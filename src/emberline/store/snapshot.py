@@ -4,8 +4,6 @@ The file is a zip of `study.json` and one flat `.npy` array for each data type. 
 Study's records and points into those arrays. Nothing in it is pickled.
 """
 
-from __future__ import annotations
-
 import hashlib
 import io
 import json

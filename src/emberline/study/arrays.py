@@ -1,7 +1,5 @@
 """Array types, and the base class that makes a record's arrays read-only."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields, replace
 from typing import Self
 

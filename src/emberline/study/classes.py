@@ -1,7 +1,5 @@
 """What the risk classes and the planner's rules allow each branch to do."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What changes over the horizon: demand, available generation and fire risk."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date

@@ -1,7 +1,5 @@
 """The network, in MW, radians, miles and millions of dollars. Buses are referred to by position."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

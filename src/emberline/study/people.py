@@ -1,7 +1,5 @@
 """Who lives at each bus, and the census tracts that they came from."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """A radial distribution network, and the shutoffs that were recorded on it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date

@@ -1,7 +1,5 @@
 """The calls that solve. With `out`, each saves as it goes and resumes what it finds there."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date
@@ -28,15 +26,16 @@ from emberline.questions.backtest import Backtest
 from emberline.questions.frontier import FairnessFrontier, RiskFrontier
 from emberline.questions.one_plan import OnePlan, evaluation
 from emberline.questions.sweep import Sweep
-from emberline.results.folder import Results
 from emberline.results.plan import Plan
+from emberline.results.runs import Results
 from emberline.runs.baseline import problem_for
-from emberline.runs.invocation import Invocation
+from emberline.runs.batch import Invocation
 from emberline.runs.runner import Question, answer
 from emberline.storage import StrPath
 from emberline.store.older_folders import REPORT_FILE
 from emberline.study import Study
 from emberline.workflows.arguments import (
+    Listed,
     RunOptions,
     as_posed,
     budget_for,
@@ -44,10 +43,10 @@ from emberline.workflows.arguments import (
     checked_model,
     files_of,
     open_invocation,
+    read_kept_lines,
     with_baseline,
 )
-from emberline.workflows.lines import Listed, read_kept_lines
-from emberline.workflows.reports import report_in_time, time_for_report
+from emberline.workflows.inspection import report_in_time, time_for_report
 
 
 def solve(

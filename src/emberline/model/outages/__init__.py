@@ -1,7 +1,5 @@
 """The outage sources: why lines go off. A study's shed is the sum of what its sources cause."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace

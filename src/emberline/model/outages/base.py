@@ -1,7 +1,5 @@
 """What every outage source does."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Set
 from datetime import date

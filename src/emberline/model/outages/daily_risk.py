@@ -1,7 +1,5 @@
 """Shutoffs that a plan chooses day by day, to keep within the limits on fire risk."""
 
-from __future__ import annotations
-
 from collections.abc import Set
 from dataclasses import replace
 from datetime import date

@@ -6,8 +6,6 @@ those dates, stretched so that together they last as long as the whole horizon. 
 fire risk come from the methods here.
 """
 
-from __future__ import annotations
-
 from collections.abc import Set
 from dataclasses import replace
 from datetime import date

@@ -4,8 +4,6 @@ Positions are in pixels from the top left. A sweep's page holds hundreds of char
 directly: a plotting library would make the page several times slower to write, and larger.
 """
 
-from __future__ import annotations
-
 import re
 import struct
 import unicodedata

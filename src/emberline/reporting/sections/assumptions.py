@@ -1,7 +1,5 @@
 """What the figures rest on: each run's gap, the data left out, the assumptions and the provenance."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import pandas as pd
@@ -109,7 +107,7 @@ def _solver_warnings(scope: Scope) -> list[Block]:
 
 def _gap_tables(scope: Scope) -> list[Block]:
     def of_plan(plan: Plan) -> list[Block]:
-        if not plan.gap_shares:
+        if not plan.doubts:
             return []
         nouns = f"{scope.study.terms.line}s"
         columns = [
@@ -123,7 +121,7 @@ def _gap_tables(scope: Scope) -> list[Block]:
         )
         return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, gap_by_day(plan), columns)]
 
-    return [scope.by_plan(of_plan)] if any(plan.gap_shares for plan in scope.plans) else []
+    return [scope.by_plan(of_plan)] if any(plan.doubts for plan in scope.plans) else []
 
 
 def _run_charts(scope: Scope) -> list[Block]:

@@ -1,7 +1,5 @@
 """Columns, row filters and charts that several sections use."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Plans side by side: the models at one budget, each measure alone, and the points of a frontier."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,10 +17,9 @@ from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording
 from emberline.results import comparisons
-from emberline.results.folder import Results
-from emberline.results.metrics.groups import unfair_above
-from emberline.results.metrics.shares import NO_SHED
+from emberline.results.metrics.groups import NO_SHED, unfair_above
 from emberline.results.plan import Plan
+from emberline.results.runs import Results
 from emberline.study import Study
 
 _VERDICTS = {

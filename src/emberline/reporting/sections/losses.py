@@ -1,7 +1,5 @@
 """Who still loses power, and whom the vulnerability indices miss."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

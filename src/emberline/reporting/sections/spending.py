@@ -1,7 +1,5 @@
 """What the money buys: each line and site, whom they serve, and what a larger budget does."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
@@ -21,7 +19,7 @@ from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.comparisons import stacked
 from emberline.results.metrics.days import off_by_day
-from emberline.results.metrics.groups import benefits_by_group, rule_of_thumb, shed_by_group
+from emberline.results.metrics.groups import UNATTRIBUTED, benefits_by_group, rule_of_thumb, shed_by_group
 from emberline.results.metrics.purchases import (
     built_sites,
     buried_lines,
@@ -29,7 +27,6 @@ from emberline.results.metrics.purchases import (
     site_periods,
     treated_lines,
 )
-from emberline.results.metrics.shares import UNATTRIBUTED
 from emberline.results.plan import Plan
 from emberline.study import Study
 

@@ -1,7 +1,5 @@
 """The sections that sum a plan up: the first screen, its hours without power, and its value for money."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict
 from functools import partial

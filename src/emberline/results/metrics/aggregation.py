@@ -1,15 +1,12 @@
 """The curse of aggregation: whom the vulnerability indices reach, and whom they miss."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
 from emberline.errors import InputError
 from emberline.model.networks import network_of
 from emberline.model.outages import risk_by_day
-from emberline.results.metrics.groups import bus_hours, spent_at_buses
-from emberline.results.metrics.shares import group_kinds, ratio
+from emberline.results.metrics.groups import bus_hours, group_kinds, ratio, spent_at_buses
 from emberline.results.solution import Solution
 from emberline.study import Floats, Study, Tracts
 

@@ -1,7 +1,5 @@
 """One plan's shed, risk and local supply: by period, by day and by bus."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from emberline.model.sites import SiteOutput
-from emberline.results.metrics.shares import ratio
+from emberline.results.metrics.groups import ratio
 from emberline.results.solution import Solution
 from emberline.study import Mask
 
@@ -53,7 +51,7 @@ def gap_by_day(plan: Solution) -> pd.DataFrame:
             " ".join(str(line + 1) for line in share.lines),
             "; ".join(study.grid.branch_name(line) for line in share.lines),
         )
-        for share in sorted(plan.gap_shares, key=lambda share: -share.mwh)
+        for share in sorted(plan.doubts, key=lambda share: -share.mwh)
     ]
     return pd.DataFrame(rows, columns=["date", "at_stake_mwh", "branches", "branch_names"])
 

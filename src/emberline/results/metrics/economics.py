@@ -1,7 +1,5 @@
 """A plan's yearly cost beside its yearly benefit, on the terms that the study gives."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, dataclass, replace
 
@@ -10,7 +8,7 @@ import pandas as pd
 
 from emberline.model.investments import measure_costs
 from emberline.model.outages import live_risk
-from emberline.results.metrics.shares import NO_SHED, ratio
+from emberline.results.metrics.groups import NO_SHED, ratio
 from emberline.results.solution import Solution
 from emberline.study import Economics, Floats, Measure, Site, Study
 

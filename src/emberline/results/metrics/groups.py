@@ -1,29 +1,58 @@
 """What one plan does for each group of people: its shed, its hours without power and its benefits."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from emberline.model.networks import network_of
 from emberline.model.outages import risk_by_day
-from emberline.model.problem import OVERALL
-from emberline.results.metrics.shares import (
-    NO_SHED,
-    UNATTRIBUTED,
-    group_kinds,
-    head_counts,
-    per_person,
-    ratio,
-    share_matrix,
-)
+from emberline.model.problem import OVERALL, bus_shares
 from emberline.results.solution import Solution
-from emberline.study import Floats
+from emberline.study import Floats, Study
 
+UNATTRIBUTED = "unattributed"
+
+# Below this fraction of load, shed is the solver's rounding and a ratio of two sheds means nothing.
+NO_SHED = 1e-9
 HIGH_SHED = 0.01
 LONG_OUTAGES = (8, 24, 48)
 _ROUND_OFF = 1e-4  # In hours. Without it, one whole day could count as more than 24.
+
+
+def group_kinds(study: Study) -> dict[str, str]:
+    """Every count of people in the order that tables list them, each with its kind."""
+    people = study.people
+    kinds = {OVERALL: "overall"} | dict.fromkeys(people.groups, "protected")
+    special = {*people.indices, *people.income_bands}
+    for kind, names in (
+        ("other", [name for name in people.counts if name not in special]),
+        ("index", people.indices),
+        ("income band", people.income_bands),
+    ):
+        kinds |= {name: kind for name in names if name not in kinds}
+    return kinds
+
+
+def share_matrix(study: Study) -> Floats:
+    """Groups x buses: the part of each bus that belongs to each row of `group_kinds`."""
+    return np.array([bus_shares(study, name) for name in group_kinds(study)])
+
+
+def head_counts(study: Study) -> Floats:
+    return share_matrix(study) @ study.people.population
+
+
+def per_person(study: Study, at_buses: Floats) -> Floats:
+    """Each group's part of an amount over its people. What falls where no one lives is left out."""
+    lived_in = study.people.population > 0
+    return ratio(share_matrix(study) @ (at_buses * lived_in), head_counts(study))
+
+
+def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
+    """`part / whole`, and NaN where there is no whole."""
+    whole = np.asarray(whole, dtype=float)
+    return np.asarray(np.asarray(part, dtype=float) / np.where(whole > 0, whole, np.nan))
 
 
 def unfair_above(budget: float) -> float:

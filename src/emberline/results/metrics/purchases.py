@@ -1,7 +1,5 @@
 """What one plan buys and switches off: its lines and its local supply."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
@@ -10,8 +8,7 @@ from emberline.model.problem import OVERALL
 from emberline.model.sites import drawn_mwh
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import line_ratios, site_ratios
-from emberline.results.metrics.groups import risk_reduction
-from emberline.results.metrics.shares import group_kinds
+from emberline.results.metrics.groups import group_kinds, risk_reduction
 from emberline.results.solution import Solution
 from emberline.study import Ints, Study
 from emberline.study.days import runs_of

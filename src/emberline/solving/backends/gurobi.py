@@ -1,7 +1,5 @@
 """MILPs on Gurobi, where it is installed and licensed."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import gurobipy

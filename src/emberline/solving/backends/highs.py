@@ -4,8 +4,6 @@ The second suits a large LP with a few binary choices under a budget. HiGHS's ow
 and spends most of its time on cuts that do not help such programs.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from itertools import count

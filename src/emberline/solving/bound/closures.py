@@ -5,8 +5,6 @@ choice is a closure, which a minimum cut finds. A small LP, in which variables t
 apart move together, sets the next prices.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

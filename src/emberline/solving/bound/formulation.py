@@ -1,7 +1,5 @@
 """The relaxation as a MILP, and the dominated measures that it can leave out."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,8 +9,7 @@ from emberline.model.goal import Goal, add_goal
 from emberline.model.investments import classes_by_measure, measure_costs
 from emberline.model.milp import Formulation, add_budget_policies, add_investments, add_live_risk
 from emberline.model.networks.base import ShedTerm
-from emberline.model.networks.big_m import BigM, big_m
-from emberline.model.networks.meshed import add_branch_flows, add_cycle, add_kvl
+from emberline.model.networks.meshed import BigM, add_branch_flows, add_cycle, add_kvl, big_m
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT, Builder, Term, spread
 from emberline.model.sites import Output, add_output, add_units

@@ -5,8 +5,6 @@ The prices of a DC dispatch make most of the right side a circulation, which KVL
 Benders cut. The circulation's heaviest cycles are those on which KVL causes the most shed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,8 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from emberline.model.networks.big_m import big_m
-from emberline.model.networks.meshed import Cycle
+from emberline.model.networks.meshed import Cycle, big_m
 from emberline.model.problem import Problem
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.period import Operation, PeriodLp

@@ -10,8 +10,7 @@ import numpy as np
 
 from emberline.model.goal import Goal
 from emberline.model.investments import Decisions
-from emberline.model.networks.big_m import has_big_m
-from emberline.model.networks.meshed import Cycle
+from emberline.model.networks.meshed import Cycle, has_big_m
 from emberline.model.objectives import BASELINE_MODEL, PRESETS
 from emberline.model.problem import OVERALL, Problem
 from emberline.solving.backends.milp import Request, solve_milp

@@ -1,7 +1,5 @@
 """Refinement: restoring the bottlenecks that merging buses hid, and the peaks that averaging hid."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -6,8 +6,6 @@ Take a set of nodes, and some of its loads that exceed all its supply and fixed 
 Where one line is not enough for `D`, mixed-integer rounding of that row says more.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from emberline.model.networks.big_m import BigM
-from emberline.model.networks.meshed import Cycle
+from emberline.model.networks.meshed import BigM, Cycle
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
 from emberline.solving.bound.kvl_cuts import BendersCut

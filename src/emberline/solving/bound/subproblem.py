@@ -1,7 +1,5 @@
 """The relaxation of a set of days that can be solved apart from the others."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Every period dispatched at one set of weights."""
 
-from __future__ import annotations
-
 import hashlib
 import threading
 from collections import OrderedDict

@@ -5,8 +5,6 @@ balance per island, and gains a line's row when a power flow overloads it and a 
 the prices say that it should shed. What is left out is then proven not to matter.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ the same position shed in proportion to their load. The quadratic program's feas
 point or very thin, so more than one method is tried.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

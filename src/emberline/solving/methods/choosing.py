@@ -1,7 +1,5 @@
 """Which method solves a problem, and the plans that its answer must not be worse than."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The whole MILP: handed to the solver, solved by minimum cuts on a radial network, or written as MPS."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 from collections import Counter

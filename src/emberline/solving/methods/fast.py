@@ -1,13 +1,11 @@
 """The fast method, in the stages of docs/method.md: a relaxation proposes lines, and a search makes plans."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
 from emberline.model.investments import Decisions, Investments
-from emberline.model.networks.big_m import has_big_m
+from emberline.model.networks.meshed import has_big_m
 from emberline.solving.bound.levels import CHEAP_LEVELS, HIGHER_LEVELS, Level
 from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.checks import infeasible

@@ -1,7 +1,5 @@
 """A study with its rows in a standard order, so that the order of the case's rows cannot break a tie."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -31,8 +29,8 @@ class Reordered:
         decisions = replace(plan.decisions, off=plan.decisions.off[:, self.branch])
         shed = plan.shed_mw[:, self.bus].sorted_indices()
         row = np.argsort(self.branch)
-        shares = tuple(replace(each, lines=tuple(row[list(each.lines)].tolist())) for each in plan.gap_shares)
-        return replace(plan, problem=original, decisions=decisions, shed_mw=shed, gap_shares=shares)
+        shares = tuple(replace(each, lines=tuple(row[list(each.lines)].tolist())) for each in plan.doubts)
+        return replace(plan, problem=original, decisions=decisions, shed_mw=shed, doubts=shares)
 
 
 def in_standard_order(study: Study) -> Reordered:

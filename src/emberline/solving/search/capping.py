@@ -1,7 +1,5 @@
 """Which medium branches to keep on a day when together they break the cap, by slope scaling."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

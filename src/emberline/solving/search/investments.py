@@ -1,7 +1,5 @@
 """Primal heuristics for the investments: the rule of thumb, meeting a budget policy, and exchanges."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice

@@ -1,7 +1,5 @@
 """Polishing: among plans of equal value, prefer the cheaper, and then the one with fewer branches off."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

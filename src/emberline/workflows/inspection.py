@@ -1,12 +1,12 @@
-"""The calls that make no plan: describing a study, exporting its MILP, and the AC check of a saved plan."""
+"""The calls that make no plan: a study's description and MILP, and a saved plan's AC check and report."""
 
-from __future__ import annotations
-
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from tempfile import TemporaryDirectory
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from emberline import storage
 from emberline.ac.check import check_plan, daily_peaks
 from emberline.ac.data import read_ac
 from emberline.ac.least_shed import require_casadi
-from emberline.errors import InfeasibleError, InputError
+from emberline.errors import FileInUseError, InfeasibleError, InputError, NoPlanError
 from emberline.inputs.describe import Description, describe
 from emberline.inputs.loader import load_study
 from emberline.inputs.text import listing
@@ -23,16 +23,23 @@ from emberline.model.problem import Baseline, baseline_problem
 from emberline.questions.one_plan import OnePlan
 from emberline.results.ac_check import AcCheck
 from emberline.results.plan import Plan, baseline_from
+from emberline.results.runs import Results, point_name, run_name
 from emberline.runs.baseline import NEEDED_FOR_RELIEF, check_baseline_is_used, measured_against, problem_for
-from emberline.runs.invocation import Invocation
+from emberline.runs.batch import Invocation
 from emberline.runs.matching import same_values
 from emberline.runs.monitor import Monitor
 from emberline.runs.runner import answer
 from emberline.solving import check_problem, write_mps
 from emberline.storage import StrPath
 from emberline.store.ac_check import check_files, save_check
-from emberline.store.loading import load_plan, plan_folder
-from emberline.store.older_folders import is_earlier_mps, is_unrecorded
+from emberline.store.loading import load_plan, load_results, plan_folder
+from emberline.store.older_folders import (
+    REPORT_FILE,
+    earlier_export,
+    is_earlier_mps,
+    is_unrecorded,
+    unrecorded_report,
+)
 from emberline.store.snapshot import input_hashes
 from emberline.study import Study
 from emberline.workflows.arguments import RunOptions, budget_for, checked_model, open_invocation
@@ -145,3 +152,79 @@ def _check_belongs(plan: Plan, source: StrPath | Mapping[str, Any], folder: StrP
         f"{folder} holds a plan for another study, {plan.study.name!r}, or for this one before it was "
         f"changed.{detail} Give the study that the plan was made from, or solve this one."
     )
+
+
+def report(
+    folder: StrPath,
+    *,
+    note: str = "",
+    tables: bool = False,
+    figures: Literal["png", "svg", "pdf"] | None = None,
+    geojson: bool = False,
+) -> Path:
+    """Write `folder`/report.html, and as asked the folders tables/, figures/ and geojson/ beside it."""
+    from emberline.reporting import write_figures, write_geojson, write_report, write_tables
+
+    folder = Path(folder)
+    results = load_results(folder)
+    if not results.plans and not any(fold.plans for fold in results.folds):
+        raise InputError(f"{folder} holds no plan yet, so there is nothing to report.")
+    with TemporaryDirectory() as scratch:  # so that nothing is replaced unless all can be
+        drafts = Path(scratch)
+        written = [write_report(results, drafts, note=_legible(note))]
+        if tables:
+            written += write_tables(results, drafts / "tables")
+        if figures is not None:
+            written += write_figures(results, drafts / "figures", format=figures)
+        for position, plan in enumerate(results.plans if geojson else ()):
+            name = point_name(position) if results.kind == "frontier" else run_name(plan.model, plan.budget)
+            written.append(write_geojson(plan, drafts / "geojson" / f"{name}.geojson"))
+        _put_in_place({folder / draft.relative_to(drafts): draft for draft in written}, folder, results)
+    return folder / REPORT_FILE
+
+
+def _legible(note: str) -> str:
+    """Python hands on a byte of the command line that is not UTF-8 as a lone surrogate."""
+
+    def as_latin(found: re.Match[str]) -> str:
+        return bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace")
+
+    return re.sub("[\ud800-\udfff]", "\ufffd", re.sub("[\udc80-\udcff]", as_latin, note))
+
+
+def _put_in_place(drafts: dict[Path, Path], folder: Path, results: Results) -> None:
+    earlier = unrecorded_report(folder)
+    for path in filter(is_unrecorded, drafts):
+        if (replaceable := earlier_export(path, drafts[path].read_bytes())) is not None:
+            earlier[path] = replaceable
+    storage.check_not_inputs(drafts, results.study.inputs)
+    storage.check_outputs(path for path in drafts if path not in earlier)
+    storage.adopt(earlier)
+    for path, draft in drafts.items():
+        storage.keep_if_edited(path)
+        storage.write_bytes(path, draft.read_bytes())
+
+
+def time_for_report(invocation: Invocation) -> float:
+    """The seconds of a time limit that a sweep holds back."""
+    return min(0.15 * (invocation.options.time_limit or 0.0), 120.0)
+
+
+def report_in_time(invocation: Invocation, results: Results, folder: Path) -> None:
+    """The report may run a little past the time limit, and is given up after that."""
+
+    def write() -> Path:
+        from emberline.reporting import write_report
+
+        return write_report(results, folder)
+
+    if invocation.clock.stop.is_set():
+        return
+    invocation.monitor.on_stage("Writing the report")
+    allowance = max(3.0, 0.05 * (invocation.options.time_limit or 0.0))
+    try:
+        invocation.clock.shifted(allowance).wait_for(write)
+    except (FileInUseError, NoPlanError, KeyboardInterrupt) as error:
+        if isinstance(error, FileInUseError):
+            invocation.monitor.on_notice(str(error))
+        invocation.monitor.on_notice(f"The report was not finished. Write it with: emberline report {folder}")
