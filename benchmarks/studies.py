@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emberline.inputs.grid import GridSection, build_grid, read_case, read_coordinates
+from emberline.inputs.grid.network import build_grid, read_coordinates
+from emberline.inputs.grid.reader import GridSection, read_case
 from emberline.inputs.sources import Sources
 
 GENERATED_START = date(2030, 6, 1)

@@ -8,7 +8,7 @@ from hypothesis import settings
 
 import emberline
 from emberline.example import folder
-from emberline.inputs.table import workbook
+from emberline.inputs.table import reader
 from emberline.results.runs import run_name
 from emberline.runs import jobs
 from emberline.solving.backends.lp import new_highs
@@ -63,7 +63,7 @@ def single_threaded_highs():
 @pytest.fixture(scope="session", autouse=True)
 def large_workbooks_parsed_once():
     """Several tests read a year of ERCOT's load, which takes openpyxl over a second."""
-    parse, once = workbook._sheets, cache(lambda content, data_only: parse(content, "", data_only=data_only))
+    parse, once = reader._sheets, cache(lambda content, data_only: parse(content, "", data_only=data_only))
 
     def sheets(content, where, *, data_only):
         if len(content) < 500_000:
@@ -71,7 +71,7 @@ def large_workbooks_parsed_once():
         return {name: [list(row) for row in rows] for name, rows in once(content, data_only).items()}
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(workbook, "_sheets", sheets)
+        patch.setattr(reader, "_sheets", sheets)
         yield
 
 

@@ -11,7 +11,7 @@ from emberline import hooks
 
 if TYPE_CHECKING:
     from emberline.errors import EmberlineError, InfeasibleError, InputError, NoPlanError, VerificationError
-    from emberline.example import write_example
+    from emberline.example.folder import write_example
     from emberline.inputs.download import download_texas, download_wfpi
     from emberline.inputs.loader import load_study
     from emberline.inputs.prepare import prepare
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         WeightedGroups,
         WorstGroup,
     )
-    from emberline.reporting import report_tables, write_geojson
+    from emberline.reporting.exports import report_tables, write_geojson
     from emberline.results.plan import Plan
     from emberline.results.runs import Results
     from emberline.runs.monitor import Monitor
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "errors": ("EmberlineError", "InfeasibleError", "InputError", "NoPlanError", "VerificationError"),
-    "example": ("write_example",),
+    "example.folder": ("write_example",),
     "inputs.download": ("download_texas", "download_wfpi"),
     "inputs.loader": ("load_study",),
     "inputs.prepare": ("prepare",),
@@ -48,7 +48,7 @@ _HOMES = {
         *("GroupNorm", "RiskTradeOff", "TotalShed", "WeightedGroups", "WorstGroup"),
         *("BudgetShare", "RatioCeiling", "ReliefShare", "ShedCeiling", "Model"),
     ),
-    "reporting": ("report_tables", "write_geojson"),
+    "reporting.exports": ("report_tables", "write_geojson"),
     "results.runs": ("Results",),
     "results.plan": ("Plan",),
     "runs.monitor": ("Monitor",),
@@ -66,7 +66,7 @@ __all__ = [
     "load_study", "prepare", "report", "report_tables", "solve", "sweep", "write_example", "write_geojson",
 ]  # fmt: skip
 
-hooks.html_of = lambda record: import_module(".reporting.notebook", __name__).html_of(record)
+hooks.html_of = lambda record: import_module(".reporting.page", __name__).html_of(record)
 hooks.save_plan = lambda *arguments: import_module(".store.output", __name__).save_plan(*arguments)
 
 if not TYPE_CHECKING:  # so that type checkers still flag a misspelt name

@@ -10,7 +10,7 @@ import emberline
 from emberline.ac.data import read_ac
 from emberline.ac.least_shed import least_shed
 from emberline.ac.subnetworks import subnetworks_of
-from emberline.inputs.grid import open_case, read_case
+from emberline.inputs.grid.reader import open_case, read_case
 from emberline.inputs.sources import Sources
 from tests.inputs.networks import tables
 

@@ -5,7 +5,7 @@ import pytest
 
 import emberline
 from emberline.cli import run
-from emberline.cli.quantities import budget_list, fraction, millions, seconds
+from emberline.cli.flags import budget_list, fraction, millions, seconds
 from tests.commands import PATIENCE, plan_json, rows, running, write_study
 
 AMOUNTS = {

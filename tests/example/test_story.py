@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from emberline.example import DEMO_BUDGETS, write_example
+from emberline.example.folder import DEMO_BUDGETS, write_example
 from emberline.inputs.loader import load_study
 from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem

@@ -1,6 +1,6 @@
 """The three-bus grid as PSS/E and PowerWorld files."""
 
-from emberline.inputs.grid import read_case
+from emberline.inputs.grid.reader import read_case
 
 
 def with_case(triangle, name, text):

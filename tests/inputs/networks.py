@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from emberline import InputError, load_study
-from emberline.inputs.grid import GridSection, build_grid
+from emberline.inputs.grid.network import build_grid
+from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.sources import Sources
 from emberline.study.power_flow import Network
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emberline.example import write_example
+from emberline.example.folder import write_example
 from emberline.inputs.describe import describe
 from emberline.inputs.loader import load_study
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import emberline
-from emberline.cli.quantities import energy
+from emberline.cli.flags import energy
 from emberline.cli.show_plan import show_plan
 from emberline.results.solution import GapShare
 from emberline.runs import jobs

@@ -9,7 +9,7 @@ import pytest
 
 import emberline
 from emberline.model.outages import on_days
-from emberline.reporting import report_tables, write_figures, write_geojson, write_report
+from emberline.reporting.exports import report_tables, write_figures, write_geojson, write_report
 from emberline.results.comparisons import planned_and_evaluated
 from emberline.results.metrics.aggregation import index_reach
 from emberline.results.runs import results_of

@@ -10,7 +10,7 @@ import pytest
 from rasterio.io import MemoryFile
 
 from emberline.errors import InputError
-from emberline.reporting import report_tables, write_figures, write_geojson, write_tables
+from emberline.reporting.exports import report_tables, write_figures, write_geojson, write_tables
 from emberline.reporting.figures.picture import Label, Picture, image_bytes
 from emberline.reporting.maps import study_maps
 from emberline.results.runs import results_of

@@ -4,8 +4,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from emberline.reporting import write_report
-from emberline.reporting.notebook import plan_html, study_html
+from emberline.reporting.exports import write_report
+from emberline.reporting.page import plan_html, study_html
 from emberline.results.runs import Results, results_of
 from emberline.study import People
 from tests.reporting.valley import SCRIPT, explained, floats, plan_of, sweep_of, valley

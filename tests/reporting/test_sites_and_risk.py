@@ -7,7 +7,8 @@ import pytest
 
 import emberline
 from emberline.model.outages import on_days
-from emberline.reporting import findings, report_tables, write_geojson, write_report
+from emberline.reporting import findings
+from emberline.reporting.exports import report_tables, write_geojson, write_report
 from emberline.reporting.sections.comparison import trade_of_risk
 from emberline.results.comparisons import shed_span
 from emberline.results.runs import results_of

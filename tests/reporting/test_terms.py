@@ -5,7 +5,7 @@ from pathlib import Path
 import emberline
 from emberline.cli.show_plan import show_plan
 from emberline.cli.show_runs import show_frontier
-from emberline.reporting import write_figures, write_report
+from emberline.reporting.exports import write_figures, write_report
 from emberline.study.terms import TRANSMISSION
 from tests.commands import ROOT
 

@@ -8,8 +8,7 @@ from typer import Argument, Exit, Option
 
 import emberline
 from emberline.cli import flags, process
-from emberline.cli.flags import Changes, Policies, RiskWeight, items
-from emberline.cli.quantities import budget_list, fraction
+from emberline.cli.flags import Changes, Policies, RiskWeight, budget_list, fraction, items
 from emberline.cli.show_plan import show_ac_check, show_evaluation, show_plan
 from emberline.cli.terminal import say, watching
 from emberline.model.objectives import BASELINE_MODEL

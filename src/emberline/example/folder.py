@@ -1,7 +1,5 @@
 """The example as a study folder."""
 
-from __future__ import annotations
-
 import os
 import re
 from importlib.resources import files
@@ -10,6 +8,8 @@ from pathlib import Path
 from emberline.errors import InputError
 from emberline.storage import StrPath, check_outputs, holds, write_bytes, writing
 
+DEMO_BUDGETS = (250.0, 500.0, 750.0)
+DEMO_MODELS = ("BL-M0", "BL-M1", "M2", "M3", "M4", "M5", "E-M6", "E-M7", "E-M8", "E-M9", "E-M10")
 SEED = 7
 STUDY_FILE = "study.toml"
 _ADDITIONS = {

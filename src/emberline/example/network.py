@@ -4,8 +4,6 @@ The grid is meshed in the cities and the valley, and thins to long spurs in the 
 lie at the edge of the uplands.
 """
 
-from __future__ import annotations
-
 from datetime import date, timedelta
 
 import numpy as np

@@ -5,8 +5,6 @@ uplands in the east. Each town has one substation. Places are in km east and nor
 A hot wind blows in the middle of the two weeks. The tracts are given in the forms that the agencies publish.
 """
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from datetime import date, timedelta

@@ -1,7 +1,5 @@
 """The fraction of each generator's maximum that can run in each period, for wind and solar."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -13,7 +11,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from emberline.errors import InputError
-from emberline.inputs.grid import Case, generator_rows
+from emberline.inputs.grid.case import Case
+from emberline.inputs.grid.network import generator_rows
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.series import (
     DAY,

@@ -1,7 +1,5 @@
 """A cache of arrays, keyed by the content they were made from. Losing it costs only time."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import tempfile

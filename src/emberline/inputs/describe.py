@@ -3,16 +3,14 @@
 Money is in millions of dollars.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from emberline.inputs.contradictions import name_branches
 from emberline.inputs.lines import RULES
+from emberline.inputs.lookup import name_branches
 from emberline.inputs.text import listing
 from emberline.model.outages import horizon_of
 from emberline.study import Economics, Floats, Ints, Mask, Measure, People, Site, Study, Unmatched

@@ -4,8 +4,6 @@ TOML is read as people save it, in any usual encoding and with paths pasted from
 Python is restated in TOML's types, so that the same readers serve both.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import tomllib

@@ -4,8 +4,6 @@ The rasters are those of the Wildland Fire Potential Index (WFPI). For the study
 each file is published and how it becomes a table.
 """
 
-from __future__ import annotations
-
 import csv
 import io
 import json
@@ -26,8 +24,6 @@ from emberline.inputs.horizon import Period, days_between, days_from, spans
 from emberline.inputs.series import find_periods
 from emberline.inputs.table import read_table
 from emberline.storage import StrPath, holds, write_bytes, writing
-
-__all__ = ["Download", "Transfer", "download_texas", "download_wfpi"]
 
 _WFPI_URL = (
     "https://edcintl.cr.usgs.gov/downloads/sciweb1/shared/firedanger/download-tool/"

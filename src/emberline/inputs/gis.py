@@ -4,8 +4,6 @@ GDAL interprets paths, and opens files that lie beside the one that it is given:
 there may be a VRT that points anywhere. So GDAL only ever sees a copy, in a private folder with fixed names.
 """
 
-from __future__ import annotations
-
 import json
 import re
 import shutil

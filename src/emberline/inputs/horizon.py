@@ -1,7 +1,5 @@
 """The days of a study: the study file's `[horizon]` table, the days' weights, and runs of days."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """How large an input may be. Each limit is far above real use, and is checked before the work starts."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from emberline.errors import InputError

@@ -3,8 +3,6 @@
 A bus's load is the case's times a factor (for the system, its area or its zone), or is given in MW.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date

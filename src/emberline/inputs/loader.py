@@ -3,8 +3,6 @@
 The kind of study is decided here, and each reader is given what it needs for that kind.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs import contradictions, lines
+from emberline.inputs import lines
 from emberline.inputs.availability import with_availability
 from emberline.inputs.describe import assumptions_of, warnings_of
 from emberline.inputs.distribution.feeder import read_feeder
@@ -26,7 +24,9 @@ from emberline.inputs.distribution.radial import read_segment_table, unlikely_un
 from emberline.inputs.document import as_document, read_toml
 from emberline.inputs.fire.reader import read_risk
 from emberline.inputs.fire.routes import read_routes
-from emberline.inputs.grid import Case, GridSection, build_grid, open_case, read_coordinates
+from emberline.inputs.grid.case import Case
+from emberline.inputs.grid.network import build_grid, read_coordinates
+from emberline.inputs.grid.reader import GridSection, open_case
 from emberline.inputs.horizon import read_weights
 from emberline.inputs.load import buses_with_demand, read_load
 from emberline.inputs.lookup import Names, SegmentNames, branch_range
@@ -183,7 +183,7 @@ def _assemble(network: _Network, file: StudyFile, sources: Sources, problems: Pr
         site = partial(read_site, zone=file.load.timezone, load=load, grid=grid, sources=sources)
         sites = problems.attempt(gather, site, file.measures_of(SiteSection))
 
-    study, clashes = None, contradictions.among_rules(grid, rules) if rules else []
+    study, clashes = None, lines.clashes_among_rules(grid, rules) if rules else []
     if rules and risk and load and people and file.heading and file.policy:
         study = Study(
             file.heading.name.strip() or sources.study_file.stem,
@@ -203,7 +203,7 @@ def _assemble(network: _Network, file: StudyFile, sources: Sources, problems: Pr
             sites=tuple(sites or ()),
             default_limits=file.risk.default_limits if file.risk else (),
         )
-        clashes += contradictions.with_outages(study) if outages else contradictions.with_risk(study)
+        clashes += lines.clashes_with_outages(study) if outages else lines.clashes_with_risk(study)
     for clash in clashes:
         problems.add(f"{sources.study_file}: lines: {clash}")
     return study

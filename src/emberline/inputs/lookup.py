@@ -314,3 +314,10 @@ def by_end_buses(ends: Iterable[tuple[float, float]], grid: Grid) -> Ints:
         choices = (each for each in (in_service, circuits[pair]) if len(each) == count)
         waiting[pair] = iter(next(choices, []))
     return np.array([next(waiting[pair], UNMATCHED) for pair in pairs], dtype=np.int64)
+
+
+def name_branches(grid: Grid, branches: Mask) -> str:
+    """These branches as a message lists them, such as `branch 3 (Ash to Cedar)`."""
+    names, found = branch_names_of(grid), np.flatnonzero(branches).tolist()
+    labels = listing(names.branch_label(grid, branch) for branch in found)
+    return f"{names.kind if len(found) == 1 else names.plural} {labels}"

@@ -3,8 +3,6 @@
 Costs, shares and rates are easily given in the wrong unit, so each has a type that checks for it.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Annotated, Literal

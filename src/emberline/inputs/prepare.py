@@ -1,7 +1,5 @@
 """A study's fire risk and people written out as the plain tables that a study can name instead."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from datetime import date

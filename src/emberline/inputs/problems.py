@@ -1,7 +1,5 @@
 """Gathering input errors, so that the user hears of them all at once."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from operator import call

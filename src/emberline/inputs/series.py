@@ -3,8 +3,6 @@
 No hour may be lost or doubled, even on the days when the clocks change.
 """
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence

@@ -1,7 +1,5 @@
 """What all the readers of one study share: its folder, and a record of what they read and noticed."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection
 from contextlib import suppress
@@ -78,7 +76,7 @@ class Sources:
     `hashes` has the SHA-256 of each file that was read. `isolated_buses` holds the ids of the case's
     type 4 buses, which a table may name to no effect. In a study given in Python, `staged` has the file
     that each DataFrame was written to, and `networks` the case that is in memory. `overhead` holds a
-    feeder's overhead lines, along which fire rasters are read, as the fields of `tracing.Lines`.
+    feeder's overhead lines, along which fire rasters are read, as the fields of `routes.Lines`.
     """
 
     study_file: Path

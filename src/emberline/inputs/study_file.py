@@ -1,7 +1,5 @@
 """The study file's tables, each checked by itself so that no error hides another, and then together."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -12,7 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from emberline.inputs.distribution.outages import OutagesSection
 from emberline.inputs.fire.section import RiskSection
-from emberline.inputs.grid import GridSection
+from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.horizon import DAY_WEIGHT_KEYS, HorizonSection
 from emberline.inputs.lines import LinesSection, UndergroundingSection
 from emberline.inputs.load import LoadSection

@@ -1,7 +1,5 @@
 """The bytes of a user's file as text, and the wording that messages about it share."""
 
-from __future__ import annotations
-
 import codecs
 import difflib
 import re

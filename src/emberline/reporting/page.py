@@ -1,4 +1,4 @@
-"""The sections as one HTML page."""
+"""The report as one HTML page, and a study or a plan as HTML for a notebook."""
 
 import base64
 from collections.abc import Sequence
@@ -11,15 +11,21 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from emberline.model.networks import network_of
 from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
-from emberline.reporting.blocks import Block, Table
+from emberline.reporting.blocks import Block, Facts, Table, Text
 from emberline.reporting.figures.picture import Picture, image_bytes
 from emberline.reporting.map_payload import plan_payload, study_payload
-from emberline.reporting.maps import colourings
+from emberline.reporting.maps import colourings, study_maps
 from emberline.reporting.scope import Scope, budget_key, plan_key
 from emberline.reporting.sections import sections_of
+from emberline.reporting.sections.assumptions import study_facts
+from emberline.reporting.sections.losses import group_table
+from emberline.reporting.sections.spending import investment_tables
+from emberline.reporting.sections.summary import first_screen, plan_in_detail
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.comparisons import worst_off
 from emberline.results.metrics.aggregation import population_groups
+from emberline.results.plan import Plan
+from emberline.results.runs import results_of
 from emberline.storage import csv_bytes
 from emberline.study import Study
 
@@ -98,3 +104,24 @@ def _templates() -> Environment:
     )
     environment.filters.update(image=_image, csv=_csv, kind=lambda block: type(block).__name__)
     return environment
+
+
+def html_of(record: Plan | Study) -> str:
+    return plan_html(record) if isinstance(record, Plan) else study_html(record)
+
+
+def plan_html(plan: Plan) -> str:
+    scope = Scope(results_of(plan))
+    said = [*_note(plan.study), *first_screen(scope, plan), *plan_in_detail(scope, plan)]
+    blocks = [*said, group_table(plan, scope.baseline), *investment_tables(plan, scope.baseline)]
+    return fragment_html(plan.study.name, blocks)
+
+
+def study_html(study: Study) -> str:
+    warnings = [Text(warning, "absent") for warning in study.warnings]
+    maps = study_maps(study)[:1] if network_wording(study).is_placed else []
+    return fragment_html(study.name, [*_note(study), Facts(study_facts(study)), *warnings, *maps])
+
+
+def _note(study: Study) -> list[Block]:
+    return [Text(study.note, "caution")] if study.note else []

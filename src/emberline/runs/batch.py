@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from emberline.errors import InfeasibleError, InputError, NoPlanError
-from emberline.inputs.contradictions import name_branches
+from emberline.inputs.lookup import name_branches
 from emberline.model.investments import Decisions
 from emberline.model.objectives import BASELINE_MODEL
 from emberline.model.problem import Baseline, Problem

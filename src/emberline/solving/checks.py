@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from emberline.errors import InfeasibleError, InputError
-from emberline.inputs.contradictions import name_branches
+from emberline.inputs.lookup import name_branches
 from emberline.inputs.text import listing
 from emberline.model.objectives import (
     BudgetShare,

@@ -163,7 +163,7 @@ def report(
     geojson: bool = False,
 ) -> Path:
     """Write `folder`/report.html, and as asked the folders tables/, figures/ and geojson/ beside it."""
-    from emberline.reporting import write_figures, write_geojson, write_report, write_tables
+    from emberline.reporting.exports import write_figures, write_geojson, write_report, write_tables
 
     folder = Path(folder)
     results = load_results(folder)
@@ -214,7 +214,7 @@ def report_in_time(invocation: Invocation, results: Results, folder: Path) -> No
     """The report may run a little past the time limit, and is given up after that."""
 
     def write() -> Path:
-        from emberline.reporting import write_report
+        from emberline.reporting.exports import write_report
 
         return write_report(results, folder)
 

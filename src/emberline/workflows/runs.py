@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Literal, Unpack
 
 from emberline.errors import InputError
-from emberline.example import DEMO_BUDGETS, DEMO_MODELS, write_example
+from emberline.example.folder import DEMO_BUDGETS, DEMO_MODELS, write_example
 from emberline.inputs.loader import load_study
 from emberline.model.networks import network_of
 from emberline.model.objectives import (

@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from emberline.inputs.grid import GridSection, build_grid, read_case, read_coordinates
+from emberline.inputs.grid.network import build_grid, read_coordinates
+from emberline.inputs.grid.reader import GridSection, read_case
 from emberline.inputs.sources import Sources
 from tests.inputs.cases import AUX, AUX_TRANSFORMER, RAW, RAW_35, read, said, with_case
 

@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from emberline.inputs.grid import read_case, read_coordinates
+from emberline.inputs.grid.network import read_coordinates
+from emberline.inputs.grid.reader import read_case
 
 
 @pytest.mark.parametrize(

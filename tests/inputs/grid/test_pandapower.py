@@ -8,7 +8,7 @@ import pytest
 
 from emberline import load_study
 from emberline.ac.data import read_ac
-from emberline.inputs.grid import read_case
+from emberline.inputs.grid.reader import read_case
 from tests.inputs.networks import refusal, tables
 
 LINE = {"length_km": 10, "r_ohm_per_km": 0.1, "x_ohm_per_km": 1, "max_i_ka": 0.5}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from emberline import load_study
-from emberline.inputs.grid import read_case
+from emberline.inputs.grid.reader import read_case
 from emberline.store.snapshot import snapshot_of
 from tests.inputs.networks import flows, tables
 

@@ -3,7 +3,7 @@ import io
 import powerio
 import pytest
 
-from emberline.inputs.grid import read_case
+from emberline.inputs.grid.reader import read_case
 from tests.inputs.cases import read, said, with_case
 from tests.inputs.studies import CASE
 

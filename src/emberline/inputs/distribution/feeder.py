@@ -1,7 +1,5 @@
 """An OpenDSS circuit as a radial network of segments. A segment is all that lies between switches."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace

@@ -4,8 +4,6 @@ Each model gets an engine in a child process, since a malformed model can crash 
 working folder are those of its whole process.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import os

@@ -4,8 +4,6 @@ Switch controls, reclosers, relays and fuses are modelled here and not given to 
 its memory, and it lacks properties that EPRI's OpenDSS has.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field

@@ -5,8 +5,6 @@ and the engine is sent only commands rebuilt here, which define and switch equip
 `_BUILT`. None of those kinds has a property that writes or runs anything.
 """
 
-from __future__ import annotations
-
 import math
 import os
 import re

@@ -3,8 +3,6 @@
 It is run as a file and imports nothing of Emberline's, so that it starts quickly.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import os

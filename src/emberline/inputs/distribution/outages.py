@@ -4,8 +4,6 @@ The roll-up is read as published. Its durations are a mix of text, formulas and 
 taken from each row's two times.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import defaultdict

@@ -3,8 +3,6 @@
 A bus of such a grid has power when every branch above it is on.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -17,8 +17,9 @@ from emberline.errors import InputError
 from emberline.inputs import limits
 from emberline.inputs.fire.rasters import RasterRisk
 from emberline.inputs.fire.section import RiskSection, scale_warnings
-from emberline.inputs.grid import Case, read_case
+from emberline.inputs.grid.case import Case
 from emberline.inputs.grid.network import miles_between
+from emberline.inputs.grid.reader import read_case
 from emberline.inputs.horizon import HorizonSection, date_in, days_between, spans
 from emberline.inputs.lookup import (
     BRANCH_COLUMNS,

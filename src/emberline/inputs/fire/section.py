@@ -1,7 +1,5 @@
 """The study file's `[risk]` table, and warnings for thresholds that were set for risk on another scale."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 

@@ -3,8 +3,6 @@
 The rows take their names from powerio, a library that parses several of the formats. It is called only here.
 """
 
-from __future__ import annotations
-
 import io
 import json
 import re

@@ -4,8 +4,6 @@ Each may have the tables and columns that PowerModels and its extensions add. po
 unknown codes and text in place of numbers, so the values are checked here first.
 """
 
-from __future__ import annotations
-
 import io
 import json
 import math

@@ -3,8 +3,6 @@
 Coordinates are checked closely, since wrong ones would make lines free to bury, or far too costly.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

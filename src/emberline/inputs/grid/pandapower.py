@@ -4,8 +4,6 @@ Its tables are read here because powerio drops switches and three-winding transf
 itself cannot be installed beside pandas 3. Only data is decoded: no class that a file names is imported.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import re

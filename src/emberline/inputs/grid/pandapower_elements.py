@@ -1,7 +1,5 @@
 """One element of a pandapower network, and its electrical model as pandapower's power flow has it."""
 
-from __future__ import annotations
-
 import cmath
 import math
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """A case from three plain tables, of buses, branches and generators."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Any

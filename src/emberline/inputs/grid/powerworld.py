@@ -6,8 +6,6 @@ that is named `Tap` or has no `BranchDeviceType`, keeps the impedance of a bypas
 distributed generation, a bus's status and its substation's coordinates.
 """
 
-from __future__ import annotations
-
 import re
 from functools import partial
 from typing import NamedTuple

@@ -5,8 +5,6 @@ record's line breaks. Of a transformer it misses the base, the fixed taps and th
 So lines and transformers are read here, and powerio reads the rest.
 """
 
-from __future__ import annotations
-
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ powerio reads only some revisions, takes 0 for a field that is left out, and app
 correction tables nor substation switches. So it is given complete records, as RAWX.
 """
 
-from __future__ import annotations
-
 import json
 import math
 from collections import defaultdict

@@ -3,8 +3,6 @@
 A RAWX file names its tables and fields. In a RAW file, of revision 29 to 36, both are known by position.
 """
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator

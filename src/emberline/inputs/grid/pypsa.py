@@ -1,7 +1,5 @@
 """A PyPSA network, saved or in memory. PyPSA itself opens the files and works out the impedances."""
 
-from __future__ import annotations
-
 import csv
 import io
 import logging

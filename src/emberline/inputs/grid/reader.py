@@ -3,8 +3,6 @@
 Each format's reader returns an Equipment. With `ac`, it also adds the AC data to the same rows.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The agencies' own files: how each is recognised, and which of its columns mean what."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

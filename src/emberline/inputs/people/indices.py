@@ -1,7 +1,5 @@
 """Vulnerability indices: which tracts each one flags."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

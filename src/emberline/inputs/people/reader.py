@@ -1,7 +1,5 @@
 """The study file's `[people]` table into `People`, from a table with a row per bus or from tracts."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

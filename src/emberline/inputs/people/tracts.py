@@ -1,7 +1,5 @@
 """People from census tracts: the files joined, the indices worked out, and the tracts linked to buses."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Dates and times as people write them. The data must prove the order of day and month."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta

@@ -17,11 +17,19 @@ from emberline.reporting.sections.columns import GROUP, cost_column, line_name, 
 from emberline.reporting.wording import source_wording
 from emberline.results.ac_check import LOCAL_SOLVE, SOLVED, AcCheck
 from emberline.results.comparisons import clearly_less, planned_and_evaluated, risk_left
-from emberline.results.runs import NO_BUDGET
 from emberline.results.metrics.days import daily
 from emberline.results.metrics.groups import NO_SHED, shed_by_group
 from emberline.results.plan import Plan
-from emberline.results.runs import HINDSIGHT, ON_THE_BLOCK, PLANNED, RULE, TRAINING, Results, agreement
+from emberline.results.runs import (
+    HINDSIGHT,
+    NO_BUDGET,
+    ON_THE_BLOCK,
+    PLANNED,
+    RULE,
+    TRAINING,
+    Results,
+    agreement,
+)
 from emberline.study import Study
 
 _SAVED = {"Planning days": "saved_on_planning_days", "Other days": "saved_on_other_days"}
