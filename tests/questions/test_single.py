@@ -95,7 +95,7 @@ def test_a_saved_bound_that_a_better_plan_disproves_is_dropped(towns, tmp_path, 
 def test_the_solvers_warning_is_a_notice_and_stays_with_its_plan(
     towns, tmp_path, monkeypatch, caplog, recwarn
 ):
-    monkeypatch.setattr("emberline.runs.batch.bound_for", lambda problem, _: 0.9 if problem.budget else 0.0)
+    monkeypatch.setattr("emberline.runs.reuse.bound_for", lambda problem, _: 0.9 if problem.budget else 0.0)
     for out in (tmp_path / "first", tmp_path / "second"):
         emberline.solve(towns, "BL-M1", 100, out=out)
         saved = emberline.load_plan(out)

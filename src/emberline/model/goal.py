@@ -5,17 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emberline.model import objectives
 from emberline.model.networks.base import ShedTerm
-from emberline.model.objectives import (
-    GroupNorm,
-    Policy,
-    RatioCeiling,
-    ReliefShare,
-    RiskTradeOff,
-    ShedCeiling,
-    TotalShed,
-    WeightedGroups,
-)
 from emberline.model.problem import OVERALL, Problem, bus_shares
 from emberline.model.program import Builder
 from emberline.model.switching import RISK_UNITS
@@ -80,9 +71,9 @@ class Goal:
 
 def goal_of(problem: Problem) -> Goal:
     objective, study = problem.model.objective, problem.study
-    if isinstance(objective, TotalShed | RiskTradeOff):
+    if isinstance(objective, objectives.TotalShed | objectives.RiskTradeOff):
         pieces = [{OVERALL: 1.0 - problem.risk_weight}]
-    elif isinstance(objective, WeightedGroups):
+    elif isinstance(objective, objectives.WeightedGroups):
         total = sum(objective.weights.values())
         pieces = [{name: weight / total for name, weight in objective.weights.items()}]
     else:
@@ -98,7 +89,7 @@ def goal_of(problem: Problem) -> Goal:
         names=names,
         weights=fraction_weights(study, names),
         pieces=matrix(pieces),
-        power=objective.p if isinstance(objective, GroupNorm) else None,
+        power=objective.p if isinstance(objective, objectives.GroupNorm) else None,
         rows=matrix(rows),
         limits=np.array([limit for _, limit in limited]),
     )
@@ -111,17 +102,17 @@ def fraction_weights(study: Study, names: tuple[str, ...]) -> Floats:
     return np.asarray(shares / np.where(asked > 0, asked, np.inf)[:, np.newaxis])
 
 
-def _policy_rows(problem: Problem, policy: Policy) -> list[tuple[Terms, float]]:
-    if isinstance(policy, ReliefShare):
+def _policy_rows(problem: Problem, policy: objectives.Policy) -> list[tuple[Terms, float]]:
+    if isinstance(policy, objectives.ReliefShare):
         return _relief_rows(problem, policy)
-    if isinstance(policy, ShedCeiling):
+    if isinstance(policy, objectives.ShedCeiling):
         return [({name: 1.0}, policy.limit) for name in problem.groups_of(policy.groups)]
-    if isinstance(policy, RatioCeiling):
+    if isinstance(policy, objectives.RatioCeiling):
         return [({name: 1.0, OVERALL: -policy.limit}, 0.0) for name in problem.groups_of(policy.groups)]
     return []
 
 
-def _relief_rows(problem: Problem, policy: ReliefShare) -> list[tuple[Terms, float]]:
+def _relief_rows(problem: Problem, policy: objectives.ReliefShare) -> list[tuple[Terms, float]]:
     """`P0v - Pv >= share * (P0 - P)` and `P <= P0` (10), each divided by all the load."""
     if problem.baseline is None:
         raise ValueError("a relief policy needs the problem's baseline")

@@ -69,10 +69,9 @@ class Investments(Frozen):
 
     def widened(self, study: Study) -> Investments:
         """For a study with measures, where these were made for the same study without them."""
-        is_narrow = len(self.taken) == 1
-        return (
-            replace(self, taken=Investments.burying(study, self.taken[BURIAL]).taken) if is_narrow else self
-        )
+        if len(self.taken) > 1:
+            return self
+        return replace(self, taken=Investments.burying(study, self.taken[BURIAL]).taken)
 
     def with_units(self, units: Ints) -> Investments:
         return Investments(self.taken, units.astype(np.int64)) if units.any() else Investments(self.taken)

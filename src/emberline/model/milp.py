@@ -77,9 +77,8 @@ def add_investments(
     builder.rows("budget", 1, (0, *purchases.spending()), upper=spare)
     owed = problem.owed & ~problem.required.treated
     lines = owed | (choices.sum(axis=0) > 1)
-    builder.each(
-        "one_measure", *over_measures(invest, lines), lower=np.where(owed, 1, -np.inf)[lines], upper=1
-    )
+    least = np.where(owed, 1, -np.inf)[lines]
+    builder.each("one_measure", *over_measures(invest, lines), lower=least, upper=1)
     return purchases
 
 

@@ -5,7 +5,7 @@ the study's, and `groups` to its protected groups.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
@@ -163,9 +163,8 @@ def model_from(name: str, definition: Mapping[str, Any]) -> Model:
 
 
 def _describe(part: Objective | Policy) -> dict[str, Any]:
-    return {"kind": _KINDS[type(part)]} | {
-        field.name: _plain(getattr(part, field.name)) for field in fields(part)
-    }
+    arguments = {name: _plain(value) for name, value in vars(part).items()}
+    return {"kind": _KINDS[type(part)], **arguments}
 
 
 def _plain(value: Any) -> Any:

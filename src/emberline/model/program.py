@@ -92,10 +92,8 @@ class Builder:
     def build(self) -> Program:
         cost, lower, upper, integer = np.hstack(self._variables)
         row_lower, row_upper = np.hstack(self._limits)
-        matrix = sparse.csr_array(
-            (np.concatenate(self._coefficients), tuple(np.hstack(self._places))),
-            shape=(self.row_count, self.variable_count),
-        )
+        entries = np.concatenate(self._coefficients), tuple(np.hstack(self._places))
+        matrix = sparse.csr_array(entries, shape=(self.row_count, self.variable_count))
         matrix.eliminate_zeros()
         return Program(cost, lower, upper, integer > 0, matrix, row_lower, row_upper)
 

@@ -162,19 +162,17 @@ def drawn_mwh(study: Study, investments: Investments, output: SiteOutput) -> Flo
     efficiency = np.array([site.efficiency for site in sites])
     change = study.load.hours[:, np.newaxis] * (output.given / efficiency - output.taken * efficiency)
     change *= [site.kind == "battery" for site in sites]
-    return np.vstack(
-        [change[np.isin(study.load.day, run)].cumsum(axis=0) for run in runs_of(study.risk.days)]
-    )
+    runs = (np.isin(study.load.day, run) for run in runs_of(study.risk.days))
+    return np.vstack([change[periods].cumsum(axis=0) for periods in runs])
 
 
 def output_faults(study: Study, investments: Investments, output: SiteOutput, tolerance: float) -> list[str]:
     most, drawn = ratings(study, investments), drawn_mwh(study, investments, output)
     stored = most.max(axis=0) * [study.sites[site].hours for site in np.nonzero(investments.units)[0]]
+    given, taken = output.given, output.taken
     excesses = {
-        "a site's output": np.maximum(
-            -np.minimum(output.given, output.taken), output.given + output.taken - most
-        ),
-        "what a site that is no battery takes": output.taken * (stored == 0),
+        "a site's output": np.maximum(-np.minimum(given, taken), given + taken - most),
+        "what a site that is no battery takes": taken * (stored == 0),
         "a battery's charge": np.maximum(-drawn, drawn - stored),
     }
     faults = ((what, excess.max()) for what, excess in excesses.items())

@@ -68,9 +68,8 @@ def add_switching(
     ways = np.where(optional, on_treated, held)
     lines = switched & (today.high | (ways != ABSENT).any(axis=0))
     untreated = np.where(today.high, 0, np.inf)[lines]
-    builder.each(
-        f"treated_is_on_{day}", (on[lines], 1), *over_measures(ways, lines, -1), lower=0, upper=untreated
-    )
+    treated_on = over_measures(ways, lines, -1)
+    builder.each(f"treated_is_on_{day}", (on[lines], 1), *treated_on, lower=0, upper=untreated)
 
     risk = today.exposure * (today.stays_on | (switched & today.medium))
     change = (np.array([under.exposure for under in treated]) - risk) * (switched | ~today.medium)
@@ -80,13 +79,9 @@ def add_switching(
         builder.rows(f"risk_cap_{day}", 1, *terms, upper=today.room(~today.stays_on) / unit)
     if live != ABSENT:
         price = space.risk_price * space.study.load.weight_of(day) * RISK_UNITS
-        terms, held_on = (
-            ((0, on, -price * risk), (0, ways, -price * change)),
-            today.live_risk(~today.stays_on),
-        )
-        builder.rows(
-            f"live_risk_{day}", 1, (0, live, 1), *terms, lower=price * held_on, upper=price * held_on
-        )
+        terms = (0, on, -price * risk), (0, ways, -price * change)
+        held_on = price * today.live_risk(~today.stays_on)
+        builder.rows(f"live_risk_{day}", 1, (0, live, 1), *terms, lower=held_on, upper=held_on)
 
     limited = on[switched & today.limited]
     if len(limited) > today.most_switched:

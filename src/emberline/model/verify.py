@@ -33,9 +33,8 @@ def investment_faults(problem: Problem, investments: Investments) -> list[str]:
         faults.append(f"it gives branches {_numbers(twice)} more than one measure")
     if (barred := Investments(investments.taken & ~problem.allowed).treated).any():
         faults.append(f"it buries or treats branches {_numbers(barred)}, which it may not")
-    missing = (problem.required.taken & ~investments.taken).any(axis=0) | (
-        problem.owed & ~investments.treated
-    )
+    missing = (problem.required.taken & ~investments.taken).any(axis=0)
+    missing |= problem.owed & ~investments.treated
     if missing.any():
         faults.append(f"it does not bury or treat branches {_numbers(missing)}, which it must")
     units = investments.units_in(problem.study)

@@ -79,12 +79,9 @@ class Backtest(Question):
         runner.run(self._measured(runner, roles.TRAINING, roles.TRAINING_BASELINE), _TRAINING_SHARE)
         plans = runner.ledger.plans
         untested = (each for each in self._splits if each.name(roles.PLANNED) not in plans)
-        seasons = {
-            each.name(roles.TRAINING): each.rest for each in untested if each.training is not each.rest
-        }
-        top_up(
-            runner.batch, {name: days for name, days in seasons.items() if name in plans}, _TOPPING_UP_SHARE
-        )
+        picked = {each.name(roles.TRAINING): each for each in untested if each.training is not each.rest}
+        seasons = {name: split.rest for name, split in picked.items() if name in plans}
+        top_up(runner.batch, seasons, _TOPPING_UP_SHARE)
 
     def _test(self, runner: Runner) -> None:
         """Hindsight comes last, as it starts from the others' plans and may be measured against one."""

@@ -48,9 +48,8 @@ class Frontier(Question):
             check_problem(problem)
         first = next(iter(runs.values()))
         problems = dict.fromkeys(map(point_name, range(points)), first)
-        super().__init__(
-            invocation, "frontier", problems, {"budget": first.budget, "points": points, **request}
-        )
+        request = {"budget": first.budget, "points": points, **request}
+        super().__init__(invocation, "frontier", problems, request)
         self.runs, self.points = runs, points
         self.steps = [f"frontier-{number}" for number in range(2, 4 * points)] if fill else []
         self.prefixes = {run: f"{WORKING}{run}." for run in (*runs, *self.steps)} | {BASELINE_RUN: NO_BUDGET}
@@ -150,10 +149,8 @@ class FairnessFrontier(Frontier):
 
     def _untried(self, plans: list[Plan], names: Iterable[str]) -> dict[str, Problem]:
         problems = open_ceilings(plans, self.invocation.options.gap)
-        return _named(
-            names,
-            (each for each in problems if not any(same_problem(each, run) for run in self.runs.values())),
-        )
+        new = (each for each in problems if not any(same_problem(each, run) for run in self.runs.values()))
+        return _named(names, new)
 
     def _points(self, plans: dict[str, Plan]) -> list[Plan]:
         return points_of(plans, self.invocation.options, self.points)
@@ -182,11 +179,8 @@ class RiskFrontier(Frontier):
         self._model = model
 
     def _first_steps(self, ledger: Ledger) -> dict[str, Problem]:
-        return {
-            name: self._at(ledger.plans[name].problem.risk_weight)
-            for name in self.steps
-            if name in ledger.plans
-        }
+        saved = (name for name in self.steps if name in ledger.plans)
+        return {name: self._at(ledger.plans[name].problem.risk_weight) for name in saved}
 
     def _untried(self, plans: list[Plan], names: Iterable[str]) -> dict[str, Problem]:
         weights = open_weights(plans, [run.risk_weight for run in self.runs.values()])
@@ -194,9 +188,8 @@ class RiskFrontier(Frontier):
 
     def _points(self, plans: dict[str, Plan]) -> list[Plan]:
         """A plan that was measured against an earlier baseline is left out."""
-        current = (
-            plan for plan in plans.values() if same_problem(plan.problem, self._at(plan.problem.risk_weight))
-        )
+        problems = ((plan, self._at(plan.problem.risk_weight)) for plan in plans.values())
+        current = (plan for plan, posed in problems if same_problem(plan.problem, posed))
         return undominated(current, risk_share, self.points)
 
     def _at(self, weight: float) -> Problem:

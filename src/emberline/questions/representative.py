@@ -88,9 +88,8 @@ def _pick_spells(
         own[each] / own[each].sum() if own[each].any() else np.ones(len(each)) / len(each) for each in spells
     ]
     sizes = np.array([len(spell) for spell in spells])
-    worst = int(
-        np.argmax([(harm[each] * (own[each] if by_weight else own[each].any())).sum() for each in spells])
-    )
+    harms = [(harm[each] * (own[each] if by_weight else own[each].any())).sum() for each in spells]
+    worst = int(np.argmax(harms))
     needed = list(dict.fromkeys([worst, *np.repeat(np.arange(len(spells)), sizes)[kept].tolist()]))
     needed = needed[: max(int((sizes[needed].cumsum() <= count).sum()), 1)]
     means = np.array([share @ features[spell] for share, spell in zip(shares, spells, strict=True)])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,11 @@ from emberline.storage import StrPath
 EVALUATED = "-evaluated"
 
 
+def _table(metric: Callable[[Solution], pd.DataFrame]) -> property:
+    """A metric as a property of a plan, with its columns named in the terms of the plan's network."""
+    return property(lambda plan: plan.problem.network.in_own_terms(metric(plan)), doc=metric.__doc__)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Solution):
     """The result of a solve: a `Solution`, with its metrics as properties, and the plans related to it.
@@ -33,6 +38,15 @@ class Plan(Solution):
     planning: Plan | None = None
     alone: Mapping[str, Plan] = field(default_factory=dict)
     every_day: Plan | None = None
+
+    buried_lines = _table(purchases.buried_lines)
+    treated_lines = _table(purchases.treated_lines)
+    built_sites = _table(purchases.built_sites)
+    shutoffs = _table(purchases.shutoffs)
+    shed_by_group = _table(groups.shed_by_group)
+    benefits_by_group = _table(groups.benefits_by_group)
+    shed_by_bus = _table(days.shed_by_bus)
+    daily = _table(days.daily)
 
     @cached_property
     def hours_without_power(self) -> dict[str, float]:
@@ -61,48 +75,9 @@ class Plan(Solution):
         return days.site_table(self, batteries=False)
 
     @property
-    def buried_lines(self) -> pd.DataFrame:
-        """A row for each buried line: its ends, miles, cost and the shed that returns without it."""
-        return self.problem.network.in_own_terms(purchases.buried_lines(self))
-
-    @property
-    def treated_lines(self) -> pd.DataFrame:
-        """The same for every line that takes a measure, burial included, with the measure's name."""
-        return self.problem.network.in_own_terms(purchases.treated_lines(self))
-
-    @property
-    def built_sites(self) -> pd.DataFrame:
-        """A row for each site at each bus: its units, MW, cost and the shed that returns without it."""
-        return self.problem.network.in_own_terms(purchases.built_sites(self))
-
-    @property
     def hours_by_group(self) -> pd.DataFrame:
         """Each group's hours without power, the hours saved, and its people above 8, 24 and 48 hours."""
         return self.problem.network.in_own_terms(groups.hours_by_group(self, self.no_budget))
-
-    @property
-    def shed_by_group(self) -> pd.DataFrame:
-        """Each group's shed, unfairness ratio and tie-break range."""
-        return self.problem.network.in_own_terms(groups.shed_by_group(self))
-
-    @property
-    def benefits_by_group(self) -> pd.DataFrame:
-        """Each group's part of the spending and of the risk reduction."""
-        return self.problem.network.in_own_terms(groups.benefits_by_group(self))
-
-    @property
-    def shed_by_bus(self) -> pd.DataFrame:
-        return self.problem.network.in_own_terms(days.shed_by_bus(self))
-
-    @property
-    def shutoffs(self) -> pd.DataFrame:
-        """A row for each line on each day that it is off."""
-        return self.problem.network.in_own_terms(purchases.shutoffs(self))
-
-    @property
-    def daily(self) -> pd.DataFrame:
-        """Each day's lines off, shed, and risk against the cap."""
-        return self.problem.network.in_own_terms(days.daily(self))
 
     def save(self, folder: StrPath, *, overwrite: bool = False) -> Path:
         """Write a plan folder. Other results in it are replaced only with `overwrite`."""

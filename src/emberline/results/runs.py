@@ -87,11 +87,8 @@ def summary_table(plans: Sequence[Plan], missing: Sequence[Entry]) -> pd.DataFra
 def frontier_table(points: Sequence[Plan]) -> pd.DataFrame:
     """`extra_shed` is how much more a point sheds in all than the first: 0.05 is 5% more."""
     least = points[0].shed_fraction[OVERALL] if points else 0.0
-    rows = [
-        _row(point_name(position), plan)
-        | {"extra_shed": plan.shed_fraction[OVERALL] / least - 1 if least else 0.0}
-        for position, plan in enumerate(points)
-    ]
+    extra = [plan.shed_fraction[OVERALL] / least - 1 if least else 0.0 for plan in points]
+    rows = [_row(point_name(at), plan) | {"extra_shed": extra[at]} for at, plan in enumerate(points)]
     return _frame(rows, "extra_shed", points)
 
 
@@ -117,7 +114,7 @@ def _row(name: str, plan: Plan) -> dict[str, Any]:
 
 def _later_columns(plan: Plan) -> dict[str, Any]:
     """Hours and money are those of every day, where the plan has been evaluated on every day."""
-    lived = plan.every_day or plan
+    season = plan.every_day or plan
     columns: dict[str, Any] = {"absolute_gap": plan.absolute_gap}
     columns |= {f"lines_{name}": len(numbers) for name, numbers in plan.measures.items()}
     columns |= {f"units_{name}": sum(units.values()) for name, units in plan.sites.items()}
@@ -126,10 +123,9 @@ def _later_columns(plan: Plan) -> dict[str, Any]:
     columns |= {"live_risk": plan.live_risk, "live_risk_fraction": risk_left(plan)[1]}
     if plan.study.representative:
         columns["every_day_shed_fraction"] = plan.every_day and plan.every_day.shed_fraction[OVERALL]
-    columns["hours_without_power"] = lived.hours_without_power[OVERALL]
-    return columns | {
-        key: math.nan if value is None else value for key, value in (lived.economics or {}).items()
-    }
+    columns["hours_without_power"] = season.hours_without_power[OVERALL]
+    money = season.economics or {}
+    return columns | {key: math.nan if value is None else value for key, value in money.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,9 +153,8 @@ def folds_of(entries: Iterable[Entry], plans: Mapping[str, Plan]) -> tuple[Fold,
         if PLANNED in found and not _keeps(found[PLANNED], found.get(TRAINING)):
             del found[PLANNED]
         statuses = (found[role].status if role in found else entry.status for role, entry in runs.items())
-        folds.append(
-            Fold(block, found, next((each for each in statuses if each != "within_gap"), "within_gap"))
-        )
+        status = next((each for each in statuses if each != "within_gap"), "within_gap")
+        folds.append(Fold(block, found, status))
     return tuple(folds)
 
 
@@ -267,9 +262,9 @@ class Results:
         """A row for each run, as in summary.csv or frontier.csv, or for each block of a backtest."""
         if self.kind == "backtest":
             return backtest_table(self.folds)
-        return (
-            frontier_table(self.plans) if self.kind == "frontier" else summary_table(self.plans, self.missing)
-        )
+        if self.kind == "frontier":
+            return frontier_table(self.plans)
+        return summary_table(self.plans, self.missing)
 
     def __repr__(self) -> str:
         count = f"{len(self.folds)} blocks" if self.folds else f"{len(self.plans)} plans"

@@ -18,7 +18,7 @@ from emberline.results.solution import disproves
 from emberline.runs.baseline import BASELINE_RUN
 from emberline.runs.batch import Batch, Invocation
 from emberline.runs.ledger import Ledger
-from emberline.runs.reuse import adopt, is_proven, may_invest_as, with_warnings
+from emberline.runs.reuse import adopt, is_proven, may_invest_as, same_investments, with_warnings
 from emberline.store.files import PLANNING
 from emberline.store.older_plans import is_old_evaluation
 from emberline.study import Study
@@ -85,9 +85,7 @@ class Auxiliary:
         plans = batch.ledger.plans
         solved = {name: problem for name, problem in runs.items() if name in plans}
         if alone := self._alone(solved):
-            cut_short = {
-                name: problem for name, problem in solved.items() if plans[name].status == "time_limit"
-            }
+            cut_short = {name: solved[name] for name in solved if plans[name].status == "time_limit"}
             batch.run(alone | cut_short, share=self._before_the_season)
 
     def top_up(self, batch: Batch) -> None:
@@ -184,14 +182,6 @@ def _can_buy_more(problem: Problem, bought: Investments) -> bool:
     )
 
 
-def _alike(one: Problem, other: Problem) -> bool:
-    first, second = (
-        (each.study, each.model.objective, each.budget, each.at_least and each.at_least.key)
-        for each in (one, other)
-    )
-    return first == second
-
-
 def _with_more(batch: Batch, name: str, replanned: Plan | None) -> Plan:
     """The run's plan with the further investments, unless they would spoil it on its own days."""
     plan, options = batch.ledger.plans[name], batch.invocation.options
@@ -224,3 +214,8 @@ def _explained_as(plan: Plan, replanned: Plan) -> Plan:
         rule_of_thumb=plan.explanation.rule_of_thumb if plan.explanation else None,
     )
     return replace(replanned, explanation=explanation)
+
+
+def _alike(one: Problem, other: Problem) -> bool:
+    same_aim = (one.model.objective, one.budget) == (other.model.objective, other.budget)
+    return same_aim and one.study is other.study and same_investments(one.at_least, other.at_least)

@@ -36,11 +36,14 @@ def measured_against(problem: Problem, baseline: Baseline | None) -> Problem:
 
 def relief_baseline(batch: Batch) -> Baseline | None:
     """The figures that relief is measured against: those that were given, or else the no-budget plan's."""
-    if batch.invocation.baseline is not None:
-        return batch.invocation.baseline.figures
-    plan = batch.ledger.plans.get(BASELINE_RUN)
-    if plan is not None:
-        _note_open_baseline(batch, plan)
+    invocation, plan = batch.invocation, batch.ledger.plans.get(BASELINE_RUN)
+    if invocation.baseline is not None:
+        return invocation.baseline.figures
+    if plan and not is_proven(plan, invocation.options, slack=1e-4) and not invocation.clock.stop.is_set():
+        invocation.monitor.on_notice(
+            f"Relief is measured against a no-budget plan that is only proven within {plan.gap:.1%}. "
+            "A better one could change the relief models' plans."
+        )
     return None if plan is None else baseline_from(plan)
 
 
@@ -68,9 +71,7 @@ def solve_baseline(batch: Batch, share: float, *, explain: bool = True) -> None:
     if _take_given_plan(batch):
         return
     invocation, plans = batch.invocation, batch.ledger.plans
-    measured = [
-        name for name, plan in plans.items() if plan.problem.needs_baseline and not invocation.baseline
-    ]
+    measured = [] if invocation.baseline else [name for name in plans if plans[name].problem.needs_baseline]
     saved = plans.get(BASELINE_RUN)
     if saved and measured and saved.status == "time_limit" and batch.had_this_limit(saved):
         invocation.monitor.on_result(BASELINE_RUN, saved, "reused")
@@ -83,17 +84,6 @@ def solve_baseline(batch: Batch, share: float, *, explain: bool = True) -> None:
             batch.ledger.put(name, replace(plans[name], status="interrupted"))
 
 
-def _note_open_baseline(batch: Batch, baseline: Plan) -> None:
-    if (
-        not is_proven(baseline, batch.invocation.options, slack=1e-4)
-        and not batch.invocation.clock.stop.is_set()
-    ):
-        batch.invocation.monitor.on_notice(
-            f"Relief is measured against a no-budget plan that is only proven within {baseline.gap:.1%}. "
-            "A better one could change the relief models' plans."
-        )
-
-
 def solve_for_comparison(batch: Batch, seconds_spent: float) -> None:
     """Work out the baseline after the plans that were asked for, in a small part of the time they took."""
     invocation = batch.invocation
@@ -102,9 +92,8 @@ def solve_for_comparison(batch: Batch, seconds_spent: float) -> None:
     if BASELINE_RUN in batch.ledger.plans and batch.ledger.plans[BASELINE_RUN].status != "interrupted":
         return
     if invocation.clock.remaining > 1:
-        options = replace(
-            invocation.options, method="auto", gap=max(invocation.options.gap, 0.01), explain=False
-        )
+        gap = max(invocation.options.gap, 0.01)
+        options = replace(invocation.options, method="auto", gap=gap, explain=False)
         clock = invocation.clock.at_most(max(5.0, seconds_spent / 2))
         batch.run({BASELINE_RUN: baseline_problem(invocation.study)}, clock=clock, options=options)
 

@@ -15,18 +15,10 @@ from emberline.model.objectives import BASELINE_MODEL
 from emberline.model.problem import Baseline, Problem
 from emberline.results.plan import Plan
 from emberline.results.runs import Absence, Entry
+from emberline.runs import reuse
 from emberline.runs.jobs import Executor, Job, Message
 from emberline.runs.ledger import Ledger
 from emberline.runs.monitor import Clock, Monitor
-from emberline.runs.reuse import (
-    better,
-    bound_for,
-    is_proven,
-    same_problem,
-    starts_for,
-    with_best_bound,
-    with_warnings,
-)
 from emberline.solving import Options, Progress
 from emberline.study import Study
 
@@ -138,12 +130,11 @@ class Batch:
 
     def incumbent(self, name: str, problem: Problem) -> Plan | None:
         plan = self.ledger.plans.get(name)
-        return plan if plan is not None and same_problem(plan.problem, problem) else None
+        return plan if plan is not None and reuse.same_problem(plan.problem, problem) else None
 
     def had_this_limit(self, plan: Plan) -> bool:
-        return bool(
-            plan.provenance.get("options", {}).get("time_limit") == self.invocation.options.time_limit
-        )
+        limit = plan.provenance.get("options", {}).get("time_limit")
+        return bool(limit == self.invocation.options.time_limit)
 
     def _is_finished(self, name: str, problem: Problem, options: Options) -> bool:
         plan, failure = self.incumbent(name, problem), self.ledger.failures.get(name)
@@ -153,7 +144,7 @@ class Batch:
             return False
         if plan.status == "stalled":  # a new time limit lets the solver search further
             return options.time_limit is None or self.had_this_limit(plan)
-        return plan.status == "within_gap" and is_proven(plan, options, slack=2e-6)
+        return plan.status == "within_gap" and reuse.is_proven(plan, options, slack=2e-6)
 
     def _work(self, phase: Clock, clock: Clock) -> None:
         give_up = clock.shifted(_GRACE)
@@ -182,7 +173,7 @@ class Batch:
         attempt = self._waiting.popleft()
         problem, clock = attempt.problem, attempt.clock
         plans = [plan for plan in self.ledger.plans.values() if plan.study is problem.study]
-        starts, bound = starts_for(problem, plans), bound_for(problem, plans)
+        starts, bound = reuse.starts_for(problem, plans), reuse.bound_for(problem, plans)
         starts += (self._starts[attempt.name],) if attempt.name in self._starts else ()
         allotted = max(phase.remaining / rounds, attempt.least_seconds)
         attempt.seconds, attempt.started = max(min(allotted, clock.remaining), 0.01), time.monotonic()
@@ -210,7 +201,7 @@ class Batch:
 
     def _keep(self, attempt: _Attempt, found: Plan, is_last: bool) -> None:
         incumbent = self.incumbent(attempt.name, attempt.problem) or found
-        best = better(found, incumbent)
+        best = reuse.better(found, incumbent)
         # The saved bound may be an earlier one from the source that this solve has since disproved.
         drops_bound = found.provenance.get("dropped_a_bound", False)
         if best is not found and not is_last and not drops_bound:
@@ -220,12 +211,12 @@ class Batch:
         provenance = {**found.provenance, "options": used, "seconds": seconds}
         if (fixed := self.invocation.baseline) and attempt.problem.needs_baseline:
             provenance["baseline"] = dict(fixed.origin)
-        shares = best.doubts or (
-            found.doubts if math.isclose(found.objective, best.objective, rel_tol=1e-6) else ()
-        )
+        is_tie = math.isclose(found.objective, best.objective, rel_tol=1e-6)
+        shares = best.doubts or (found.doubts if is_tie else ())
         plan = replace(best, status=found.status, provenance=provenance, doubts=shares)
-        plan = with_warnings(plan, incumbent.warnings)
-        plan = with_best_bound(plan, [0.0 if drops_bound else incumbent.bound, found.bound], attempt.options)
+        plan = reuse.with_warnings(plan, incumbent.warnings)
+        bounds = [0.0 if drops_bound else incumbent.bound, found.bound]
+        plan = reuse.with_best_bound(plan, bounds, attempt.options)
         self.ledger.put(attempt.name, plan)
         if is_last:
             self.invocation.monitor.on_result(attempt.name, plan, plan.status)
@@ -264,10 +255,8 @@ class Batch:
             raise InfeasibleError(failure.reason + consequence)
         if self.invocation.clock.stop.is_set():
             raise KeyboardInterrupt
-        reason = (
-            failure.reason if failure else "The time ran out before a solve could start. Raise --time-limit."
-        )
-        raise NoPlanError(reason + consequence)
+        too_late = "The time ran out before a solve could start. Raise --time-limit."
+        raise NoPlanError((failure.reason if failure else too_late) + consequence)
 
 
 def _worth_another_attempt(plans: Mapping[str, Plan | None], seconds: float) -> list[str]:
@@ -287,11 +276,8 @@ def _why_infeasible(problem: Problem, error: InfeasibleError) -> str:
     if not problem.model.is_baseline:
         return str(error)
     stuck = problem.study.rules.never_off & problem.classes.high.any(axis=0)
-    reason = (
-        f"These lines are high-risk and never to be off: {name_branches(problem.study.grid, stuck)}."
-        if stuck.any()
-        else str(error)
-        .replace(" or the budget", "")
-        .removeprefix(f"No plan meets model {BASELINE_MODEL} at $0M. ")
-    )
+    reason = str(error).replace(" or the budget", "")
+    reason = reason.removeprefix(f"No plan meets model {BASELINE_MODEL} at $0M. ")
+    if stuck.any():
+        reason = f"These lines are high-risk and never to be off: {name_branches(problem.study.grid, stuck)}."
     return f"The baseline {BASELINE_MODEL}, which buries nothing, cannot exist. {reason}"

@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 from distributed import Client, KilledWorker, Queue, WorkerPlugin, get_client, get_worker
 
 from emberline.errors import InputError, NoPlanError
@@ -86,9 +87,8 @@ class ClusterExecutor:
         """Each better plan is here already, so there is nothing to wait for."""
         with suppress(Exception):
             self._client.cancel(list(self._futures.values()))
-        self._cancelled += [
-            Message(name, NoPlanError("The run was stopped."), True) for name in self._futures
-        ]
+        stopped = NoPlanError("The run was stopped.")
+        self._cancelled += [Message(name, stopped, is_last=True) for name in self._futures]
         self._futures.clear()
 
     def close(self) -> None:
@@ -196,8 +196,6 @@ def _pack(message: Message) -> Payload:
     if isinstance(news, Plan):
         return {"name": message.name, "plan": plan_json(news), "series": series_of(news)}
     if isinstance(news, Progress):
-        figures = {
-            key: value.item() if hasattr(value, "item") else value for key, value in asdict(news).items()
-        }
+        figures = {key: np.asarray(value).item() for key, value in asdict(news).items()}
         return {"name": message.name, "progress": figures}
     raise news

@@ -56,9 +56,8 @@ def has_names(bought: Investments, study: Study, named: Mapping[str, Any]) -> bo
     lines = chain(named[BURIAL_NAME], *named["measures"].values())
     rows = SegmentNames.among(names).find
     sites = list(chain(*named.get("sites", {}).values()))
-    return set(rows(list(lines))) == set(bought.treated.nonzero()[0]) and set(rows(sites)) == set(
-        bought.units.nonzero()[1]
-    )
+    has_lines = set(rows(list(lines))) == set(bought.treated.nonzero()[0])
+    return has_lines and set(rows(sites)) == set(bought.units.nonzero()[1])
 
 
 def other_conditions(theirs: Study, ours: Study) -> Iterator[str]:
@@ -82,9 +81,8 @@ def other_conditions(theirs: Study, ours: Study) -> Iterator[str]:
             pairs = (theirs, before), (ours, now)
             if _differ(*(getattr(each, name)[:, np.argsort(study.grid.buses.id)] for study, each in pairs)):
                 yield what
-    if _differ(
-        *(np.array([s.risk.cap, s.risk.high, s.risk.low, s.risk.skip_calm_days]) for s in (theirs, ours))
-    ):
+    limits = (np.array([s.risk.cap, s.risk.high, s.risk.low, s.risk.skip_calm_days]) for s in (theirs, ours))
+    if _differ(*limits):
         yield "risk thresholds"
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import isclose
 
 from emberline.model.goal import Goal, goal_of
-from emberline.model.investments import Decisions
+from emberline.model.investments import Decisions, Investments
 from emberline.model.objectives import BudgetShare, Policy, ReliefShare, ShedCeiling, definition_of
 from emberline.model.problem import Problem
 from emberline.model.verify import investment_faults
@@ -27,7 +27,7 @@ def same_problem(one: Problem, other: Problem) -> bool:
         and one.budget == other.budget
         and one.only == other.only
         and _same_baseline(one, other)
-        and _same_kept(one, other)
+        and same_investments(one.kept, other.kept)
     )
 
 
@@ -60,9 +60,8 @@ def bound_for(problem: Problem, plans: Sequence[Plan]) -> float:
         below = (other for other in plans if disproves(other.objective, plan.bound))
         return not any(_relaxes(plan.problem, other.problem) for other in below)
 
-    return max(
-        (plan.bound for plan in plans if _relaxes(plan.problem, problem) and stands(plan)), default=0.0
-    )
+    bounds = (plan.bound for plan in plans if _relaxes(plan.problem, problem) and stands(plan))
+    return max(bounds, default=0.0)
 
 
 def may_invest_as(problem: Problem, plan: Plan) -> bool:
@@ -77,7 +76,7 @@ def _relaxes(loose: Problem, tight: Problem) -> bool:
         and loose.budget >= tight.budget
         and loose.only in (None, tight.only)
         and loose.at_least is None
-        and _same_kept(loose, tight)
+        and same_investments(loose.kept, tight.kept)
         and all(_implied(policy, loose, tight) for policy in loose.model.policies)
     )
 
@@ -93,10 +92,8 @@ def _implied(policy: Policy, loose: Problem, tight: Problem) -> bool:
     return policy in tight.model.policies
 
 
-def _same_kept(one: Problem, other: Problem) -> bool:
-    if one.kept is None or other.kept is None:
-        return one.kept is other.kept
-    return one.kept.key == other.kept.key
+def same_investments(one: Investments | None, other: Investments | None) -> bool:
+    return (one and one.key) == (other and other.key)
 
 
 def _same_baseline(one: Problem, other: Problem) -> bool:
@@ -133,10 +130,8 @@ def adopt(source: Plan, run: Plan, options: Options) -> Plan:
     if explanation is not None and (source.budget, source.problem.only) != (run.budget, run.problem.only):
         at_this_budget = run.explanation.rule_of_thumb if run.explanation else None
         explanation = replace(explanation, rule_of_thumb=at_this_budget)
-    plan = replace(
-        run, decisions=source.decisions, shed_mw=source.shed_mw, explanation=explanation, doubts=()
-    )
-    plan = replace(plan, site_output=source.site_output)
+    plan = replace(run, decisions=source.decisions, shed_mw=source.shed_mw, site_output=source.site_output)
+    plan = replace(plan, explanation=explanation, doubts=())
     return with_best_bound(with_warnings(plan, source.warnings), [run.bound], options)
 
 

@@ -14,15 +14,8 @@ from emberline.errors import InputError
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.results.runs import TABLES, Entry, Kind, Results
+from emberline.runs import baseline
 from emberline.runs.auxiliary import Auxiliary
-from emberline.runs.baseline import (
-    BASELINE_RUN,
-    NEEDED_FOR_RELIEF,
-    check_baseline_is_used,
-    measured_against,
-    relief_baseline,
-    solve_baseline,
-)
 from emberline.runs.batch import Batch, Invocation
 from emberline.runs.jobs import Executor, LocalExecutor, solver_warnings
 from emberline.runs.ledger import Ledger
@@ -81,7 +74,7 @@ class Question(ABC):
 def answer(question: Question) -> Results:
     """A fault in one solve does not hold up the others, and is raised once they have ended."""
     invocation = question.invocation
-    check_baseline_is_used(invocation, question.problems.values())
+    baseline.check_baseline_is_used(invocation, question.problems.values())
     manifest, auxiliary = _manifest(question), Auxiliary(invocation, question.problems)
     ledger = Ledger(invocation.study, invocation.out, question.prefixes, invocation.monitor.on_notice)
     with _output_folder(question, manifest, auxiliary) as output:
@@ -127,25 +120,25 @@ class Runner:
             self._clock = self._clock.shifted(-min(0.1 * self._clock.remaining, 20.0))
 
     def solve_baseline(self, share: float, *, explain: bool = True) -> None:
-        solve_baseline(self.batch, share * self.auxiliary.own_share, explain=explain)
+        baseline.solve_baseline(self.batch, share * self.auxiliary.own_share, explain=explain)
 
     def solve_needed_baseline(self, problem: Problem, share: float) -> bool:
         """Solve the baseline if the problem cannot be posed without it, and say whether that was so."""
         is_needed = problem.needs_baseline and self.batch.invocation.baseline is None
         if is_needed:
             self.solve_baseline(share)
-            self.batch.require(BASELINE_RUN, NEEDED_FOR_RELIEF)
+            self.batch.require(baseline.BASELINE_RUN, baseline.NEEDED_FOR_RELIEF)
         return is_needed
 
     def measured(self, problems: Mapping[str, Problem]) -> dict[str, Problem]:
         """The problems with the baseline's figures, less those that need them where there are none."""
         needy = {name: problem for name, problem in problems.items() if problem.needs_baseline}
-        baseline = relief_baseline(self.batch) if needy else None
-        if baseline or not needy:
-            return {name: measured_against(problem, baseline) for name, problem in problems.items()}
+        figures = baseline.relief_baseline(self.batch) if needy else None
+        if figures or not needy:
+            return {name: baseline.measured_against(problem, figures) for name, problem in problems.items()}
         for name, problem in needy.items():
-            if failure := self.ledger.failures.get(BASELINE_RUN):
-                self.batch.fail(name, problem, "no_plan", failure.reason + NEEDED_FOR_RELIEF)
+            if failure := self.ledger.failures.get(baseline.BASELINE_RUN):
+                self.batch.fail(name, problem, "no_plan", failure.reason + baseline.NEEDED_FOR_RELIEF)
         return {name: problem for name, problem in problems.items() if name not in needy}
 
 
@@ -197,12 +190,9 @@ def _publish(
         ledger.write(name, copies[name])
     if question.is_worth_keeping(ledger):
         output.keep()
-    lists = {
-        "runs": tuple(question.listed(ledger, results)),
-        "further": ledger.as_they_stand(auxiliary.entries),
-    }
-    if any(lists.values()):
-        ledger.save_runs(manifest.model_copy(update=lists), results)
+    runs, further = tuple(question.listed(ledger, results)), ledger.as_they_stand(auxiliary.entries)
+    if runs or further:
+        ledger.save_runs(manifest.model_copy(update={"runs": runs, "further": further}), results)
     for name in filterfalse(copies.get, copies):
         ledger.write(name, None)
 

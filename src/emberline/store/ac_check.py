@@ -6,7 +6,7 @@ ac.json holds all of it, and names the plan. The two CSV files are for the user.
 import hashlib
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -66,25 +66,21 @@ def _read(path: Path, plans: dict[str, Plan]) -> AcCheck:
         document = json.loads(read_file(path))
         if document["format"] > _FORMAT:
             raise InputError(f"{path} was saved by a later release. Upgrade Emberline to open it.")
-        if document["seal"] != _digest(
-            {key: document[key] for key in ("plan", "notes", "periods", "groups")}
-        ):
+        content = {key: document[key] for key in ("plan", "notes", "periods", "groups")}
+        if document["seal"] != _digest(content):
             raise ValueError("its figures are not those that were confirmed and saved")
         if document["plan"] not in plans:
             raise InputError(
                 f"{path} and the {PERIODS_FILE} beside it are of another plan. Run ac-check again."
             )
-        periods, groups = (
-            _table(document["periods"], PERIOD_COLUMNS),
-            _table(document["groups"], GROUP_COLUMNS),
-        )
+        periods = _table(document["periods"], PERIOD_COLUMNS)
+        groups = _table(document["groups"], GROUP_COLUMNS)
         return AcCheck(plans[document["plan"]], periods, groups, tuple(document["notes"]))
 
 
-def _table(columns: dict[str, list[object]], names: Iterable[str]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: columns[name] if name in _WORDS else np.array(columns[name], dtype=float) for name in names}
-    )
+def _table(columns: dict[str, list[object]], names: Sequence[str]) -> pd.DataFrame:
+    numbers = {name: np.array(columns[name], dtype=float) for name in names if name not in _WORDS}
+    return pd.DataFrame({name: columns[name] for name in names} | numbers)
 
 
 def _identity(plan: Plan) -> str:

@@ -61,10 +61,8 @@ def plan_folder(path: StrPath) -> Path:
     if PlanFiles(folder).exists():
         return folder
     inner = sorted(folder.glob(f"*/{PLAN_FILE}"))
-    remedy = (
-        f"Give one of its plans, such as {inner[0].parent}." if inner else "Give a folder that `solve` wrote."
-    )
-    raise InputError(f"{folder}: there is no {PLAN_FILE} here. {remedy}")
+    remedy = f"one of its plans, such as {inner[0].parent}" if inner else "a folder that `solve` wrote"
+    raise InputError(f"{folder}: there is no {PLAN_FILE} here. Give {remedy}.")
 
 
 def load_results(folder: StrPath) -> Results:

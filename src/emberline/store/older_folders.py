@@ -128,9 +128,8 @@ def _is_as_written(data: bytes) -> bool:
     if header.startswith(b"block,days,no_budget,"):
         return header.endswith(b",status")
     header = header.replace(b",shed_customer_hours,", b",shed_mwh,")
-    return header.startswith(",".join(SUMMARY_COLUMNS).encode()) and header.endswith(
-        (b",reason", b",extra_shed")
-    )
+    first_columns = ",".join(SUMMARY_COLUMNS).encode()
+    return header.startswith(first_columns) and header.endswith((b",reason", b",extra_shed"))
 
 
 def is_unrecorded(path: Path) -> bool:

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from emberline.errors import InputError
 from emberline.model.goal import goal_of
 from emberline.model.investments import branch_numbers, risk_removed
 from emberline.model.networks.base import TOLERANCE_MW
+from emberline.model.networks.meshed import BigM, add_branch_flows, add_bus_balance, add_kvl
 from emberline.model.objectives import BASELINE_MODEL, PRESETS, definition_of
+from emberline.model.program import ABSENT, Builder
 from emberline.model.verify import investment_faults, switching_faults
 from emberline.results.plan import Plan
 from emberline.results.solution import disproves
@@ -159,37 +160,19 @@ def _least_shed(plan: Plan, day: int, periods: Ints, least: Floats, most: Floats
     """The least MWh of shed within those limits: infinite if there is none, and NaN if that is unsettled."""
     from scipy.optimize import linprog
 
-    grid, now = plan.study.grid, conditions_of(plan.study, periods)
-    branches, links, buses = grid.branches, grid.links, len(grid.buses)
-    on = branches.in_service & ~plan.decisions.off[day] & (branches.susceptance != 0)
-    one = sparse.csr_array(sparse.identity(buses))
-    leaving = one[branches.from_bus[on]] - one[branches.to_bus[on]]
-    delivered = one[links.to_bus] - one[links.from_bus]
-    slope = branches.susceptance[on]
-    # The columns are shed, supply, links, flows and angles.
-    rows = sparse.bmat(
-        [
-            [one, one, delivered.T, -leaving.T, None],
-            [None, None, None, sparse.identity(len(slope)), -sparse.diags(slope) @ leaving],
-        ]
-    )
-    slowest, fastest = (limit[on] for limit in branches.flow_limits)
-    free = np.full(buses, np.inf)
-
-    def by_period(*parts: Floats) -> Floats:
-        return np.hstack([np.broadcast_to(part, (len(periods), part.shape[-1])) for part in parts]).ravel()
-
-    found = linprog(
-        by_period(
-            np.outer(plan.study.load.counted_hours[periods], np.ones(buses)), np.zeros(rows.shape[1] - buses)
-        ),
-        A_eq=sparse.block_diag([rows] * len(periods)),
-        b_eq=by_period(now.demand, -slope * branches.shift[on]),
-        bounds=np.c_[
-            by_period(least, now.least_supply, links.minimum, slowest - TOLERANCE_MW, -free),
-            by_period(most, now.most_supply, links.maximum, fastest + TOLERANCE_MW, free),
-        ],
-    )
+    grid, now, builder = plan.study.grid, conditions_of(plan.study, periods), Builder()
+    lines = grid.branches.in_service & ~plan.decisions.off[day] & (grid.branches.susceptance != 0)
+    unswitched = np.full(len(lines), ABSENT)
+    least_flow, most_flow = grid.branches.flow_limits
+    limits = BigM(least_flow - TOLERANCE_MW, most_flow + TOLERANCE_MW, np.zeros(len(lines)))
+    for k, hours in enumerate(plan.study.load.counted_hours[periods]):
+        flow = add_branch_flows(builder, lines, unswitched, limits)
+        add_kvl(builder, grid, flow, unswitched, limits)
+        shed = add_bus_balance(builder, grid, now[k], flow)
+        limited = builder.variables("limited_shed", len(shed), least[k], most[k], cost=hours)
+        builder.each("limited_shed", (limited, 1), (shed, -1), lower=0, upper=0)
+    lp = builder.build()
+    found = linprog(lp.cost, A_eq=lp.matrix, b_eq=lp.row_lower, bounds=np.c_[lp.lower, lp.upper])
     return float(found.fun) if found.success else np.inf if found.status == 2 else np.nan
 
 

@@ -218,9 +218,8 @@ def _locked(folder: Path) -> Iterator[None]:
 def _lock_file(folder: Path) -> Path:
     """Locking empties the file, so one with anything in it is the user's."""
     for path in (folder / name for name in _LOCKS):
-        if not os.path.lexists(path) or (
-            path.is_file() and not path.is_symlink() and not path.stat().st_size
-        ):
+        is_empty = path.is_file() and not path.is_symlink() and not path.stat().st_size
+        if is_empty or not os.path.lexists(path):
             return path
     raise InputError(f"{path} is in the way of the folder's lock. Move it away, or choose another folder.")
 

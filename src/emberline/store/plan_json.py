@@ -9,7 +9,7 @@ from functools import cache
 from importlib.metadata import version
 from math import isclose
 from platform import python_version
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,14 @@ class _StatedShare(BaseModel):
     date: date
     mwh: float
     branches: list[int]
+
+    @classmethod
+    def of(cls, share: GapShare, study: Study) -> Self:
+        return cls(date=study.risk.days[share.day], mwh=share.mwh, branches=[k + 1 for k in share.lines])
+
+    def read(self, study: Study) -> GapShare:
+        branch_mask(self.branches, study)  # This refuses a branch that the grid lacks.
+        return GapShare(study.risk.days.index(self.date), self.mwh, tuple(k - 1 for k in self.branches))
 
 
 class _PlanFile(BaseModel):
@@ -102,6 +110,7 @@ def _versions() -> Mapping[str, str]:
 def document_of(plan: Plan) -> dict[str, Any]:
     problem, study = plan.problem, plan.study
     names = problem.network.named_decisions(plan.decisions, with_off=problem.sources.first.plans_shutoffs)
+    doubts = [_StatedShare.of(share, study).model_dump(mode="json") for share in plan.doubts]
     origin = {"inputs": input_hashes(study), "versions": dict(_versions())}
     document = {
         "format": FORMAT if isinstance(problem.model.objective, RiskTradeOff) else format_of(study),
@@ -112,7 +121,7 @@ def document_of(plan: Plan) -> dict[str, Any]:
         "bound": float(plan.bound),
         "gap": float(plan.gap),
         "absolute_gap": float(plan.absolute_gap),
-        **({"doubts": _stated_shares(plan)} if plan.doubts else {}),
+        **({"doubts": doubts} if doubts else {}),
         "cost": plan.cost,
         **stated_investments(plan.investments, study),
         **({"only": problem.only} if problem.only else {}),
@@ -174,11 +183,8 @@ def parse_plan(
         problem = Problem(study, model, saved.budget, saved.baseline, kept, only=saved.only)
         decisions, shed = Decisions(bought, off), shed_from(tables[SHED_FILE], study)
         plan = Plan(problem, decisions, shed, saved.bound, saved.status, saved.explanation, saved.provenance)
-        plan = replace(
-            plan,
-            doubts=_shares_from(saved.doubts, study),
-            site_output=site_output_from(tables, study, bought),
-        )
+        doubts = tuple(share.read(study) for share in saved.doubts)
+        plan = replace(plan, doubts=doubts, site_output=site_output_from(tables, study, bought))
         _check_figures(plan, saved)
         if audit is None or "seal" in document:
             _verify_checksum(document, plan)
@@ -198,26 +204,6 @@ def _check_figures(plan: Plan, saved: _PlanFile) -> None:
         raise ValueError("its cost is not that of its buried and treated lines and its sites")
 
 
-def _stated_shares(plan: Plan) -> list[dict[str, Any]]:
-    return [
-        {
-            "date": plan.study.risk.days[share.day].isoformat(),
-            "mwh": float(share.mwh),
-            "branches": [int(line) + 1 for line in share.lines],
-        }
-        for share in plan.doubts
-    ]
-
-
-def _shares_from(saved: Iterable[_StatedShare], study: Study) -> tuple[GapShare, ...]:
-    shares = []
-    for each in saved:
-        branch_mask(each.branches, study)  # refuses a branch that the grid lacks
-        lines = tuple(number - 1 for number in each.branches)
-        shares.append(GapShare(study.risk.days.index(each.date), each.mwh, lines))
-    return tuple(shares)
-
-
 def stated_investments(investments: Investments, study: Study) -> dict[str, Any]:
     """The keys of plan.json that say what is bought."""
     lines = investments.lines_by_measure(study)
@@ -231,10 +217,8 @@ def stated_investments(investments: Investments, study: Study) -> dict[str, Any]
 
 def investments_from(document: Mapping[str, Any], study: Study) -> Investments:
     """Measures are matched by name, so the document may be of another study of the same grid."""
-    names, lines = (
-        measure_names(study),
-        {**(document.get("measures") or {}), BURIAL_NAME: document[BURIAL_NAME]},
-    )
+    names = measure_names(study)
+    lines = {**(document.get("measures") or {}), BURIAL_NAME: document[BURIAL_NAME]}
     masks = {name: branch_mask(numbers, study) for name, numbers in lines.items()}
     for name, mask in masks.items():
         if name not in names and mask.any():

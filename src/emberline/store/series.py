@@ -42,9 +42,8 @@ def _read_series(name: str, data: bytes, study: Study) -> pd.DataFrame:
     """The table, with each `time`, `bus` and `measure` as a position in the study."""
     # Figures are read as text, since pandas may round the last digit.
     kinds = {column: "int64" if column == "bus" else "str" for column in COLUMNS[name]}
-    table = pd.read_csv(
-        io.BytesIO(data), dtype=kinds, usecols=list(kinds), index_col=False, keep_default_na=False
-    )
+    stream = io.BytesIO(data)
+    table = pd.read_csv(stream, dtype=kinds, usecols=list(kinds), index_col=False, keep_default_na=False)
     known = {
         "time": pd.Index(study.load.times),
         "bus": pd.Index(study.grid.buses.id),

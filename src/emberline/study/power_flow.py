@@ -71,11 +71,8 @@ class Network:
         self._free = np.ones(buses)
         self._free[references] = 0.0
         row, column = ends[self.on][:, [0, 0, 1, 1]].ravel(), ends[self.on][:, [0, 1, 0, 1]].ravel()
-        entry = (
-            np.outer(self._susceptance[self.on], [1, -1, -1, 1]).ravel()
-            * self._free[row]
-            * self._free[column]
-        )
+        entry = np.outer(self._susceptance[self.on], [1, -1, -1, 1]).ravel()
+        entry = entry * self._free[row] * self._free[column]
         admittance = sparse.csc_array(
             (np.r_[entry, np.ones(len(references))], (np.r_[row, references], np.r_[column, references])),
             shape=(buses, buses),

@@ -65,20 +65,17 @@ class Study(Frozen):
         """The study as an objective that weighs risk sees it: a limit that was left out is infinite."""
         if not self.default_limits:
             return self
-        cap, high = (
-            np.inf if key in self.default_limits else getattr(self.risk, key) for key in ("cap", "high")
-        )
-        risk = replace(
-            self.risk, cap=cap, high=high, skip_calm_days=self.risk.skip_calm_days and cap < np.inf
-        )
+        cap = np.inf if "cap" in self.default_limits else self.risk.cap
+        high = np.inf if "high" in self.default_limits else self.risk.high
+        skips = self.risk.skip_calm_days and cap < np.inf
+        risk = replace(self.risk, cap=cap, high=high, skip_calm_days=skips)
         return replace(self, risk=risk, default_limits=())
 
     def daily_demand_mwh(self) -> Floats:
         """Days x buses. A negative load is no demand."""
         days = (self.load.periods_of(day) for day in range(len(self.risk.days)))
-        return np.array(
-            [self.load.counted_hours[periods] @ self.load.mw.at(periods).clip(min=0) for periods in days]
-        )
+        hours = self.load.counted_hours
+        return np.array([hours[periods] @ self.load.mw.at(periods).clip(min=0) for periods in days])
 
     @cached_property
     def demand_mwh(self) -> Floats:

@@ -78,10 +78,10 @@ def open_invocation(
     study: Study | StrPath,
     out: StrPath | None,
     given: RunOptions,
-    *,
-    models: Iterable[Model] = (),
-    budgets: Iterable[float] = (),
+    models: Iterable[Model],
+    budgets: Iterable[float],
     scheduler: str | None = None,
+    *,
     load: Callable[[StrPath], Study] = load_study,
     pick_days: bool = True,
 ) -> Invocation:
@@ -107,9 +107,8 @@ def open_invocation(
                 "through runs of days with shutoffs, so those are kept whole."
             )
         if study.risk.days == season.risk.days:
-            assumptions = {
-                key: text for key, text in season.assumptions.items() if key != "Representative days"
-            }
+            assumptions = dict(season.assumptions)
+            assumptions.pop("Representative days", None)
             study, season = replace(season, assumptions=assumptions), None
     _note_vast_budget(max(budgets, default=0.0), study, monitor)
     invocation = Invocation(study, options, clock, monitor, folder, overwrite, scheduler, season=season)
@@ -195,9 +194,8 @@ def checked_budget(budget: object) -> float:
 
 def _options(given: RunOptions) -> Options:
     for key in given.keys() - RunOptions.__annotations__.keys():
-        hint = "".join(
-            f" Did you mean {near!r}?" for near in get_close_matches(key, RunOptions.__annotations__, 1)
-        )
+        near = get_close_matches(key, RunOptions.__annotations__, 1)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
         raise TypeError(f"There is no option {key!r}.{hint}")
     chosen: dict[str, Any] = {key: value for key, value in given.items() if key in USER_OPTIONS}
     options = Options(**chosen)
@@ -242,9 +240,8 @@ def _by_measure(listed: Mapping[str, Any], study: Study) -> Investments:
     site_names = {site.name for site in study.sites}
     sites = {name: part for name, part in listed.items() if name in site_names or isinstance(part, Mapping)}
     lines = {name: part for name, part in listed.items() if name not in sites}
-    return investments_from(
-        {BURIAL_NAME: lines.get(BURIAL_NAME, ()), "measures": lines, "sites": sites}, study
-    )
+    document = {BURIAL_NAME: lines.get(BURIAL_NAME, ()), "measures": lines, "sites": sites}
+    return investments_from(document, study)
 
 
 def _noting_sites(listed: Investments, invocation: Invocation) -> Investments:
@@ -256,14 +253,11 @@ def _noting_sites(listed: Investments, invocation: Invocation) -> Investments:
 def _read_list(path: Path, invocation: Invocation) -> Investments:
     """Every line is buried, unless a `measure` column says otherwise."""
     study, table = invocation.study, read_list_table(path)
-    column, sites = (
-        table.find("measure", "measures", "treatment"),
-        {column_key(site.name) for site in study.sites},
-    )
+    column = table.find("measure", "measures", "treatment")
+    sites = {column_key(site.name) for site in study.sites}
     if column is not None:
-        table.refuse_cells(
-            column, lambda cell: column_key(cell) in sites, f"a list holds only lines. {_TO_KEEP_SITES}"
-        )
+        fault = f"a list holds only lines. {_TO_KEEP_SITES}"
+        table.refuse_cells(column, lambda cell: column_key(cell) in sites, fault)
     branches, unread = listed_branches(table, study.grid)
     if unused := [quoted(name) for name in unread if name != column]:
         taken = "takes its measure" if column else "is buried"

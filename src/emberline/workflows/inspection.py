@@ -61,7 +61,7 @@ def export_mps(
     """Write the whole MILP to the file `out`. The options serve a relief model's baseline solve."""
     model, path = checked_model(model), Path(out)
     budget = budget_for(model, budget)
-    invocation = open_invocation(study, None, options, models=[model], budgets=[budget])
+    invocation = open_invocation(study, None, options, [model], [budget])
     storage.check_not_inputs([path], invocation.study.inputs)
     if any(storage.same_file(path, given) for given in invocation.given):
         raise InputError(f"{path} is the baseline's own file. Choose another place for the output.")

@@ -64,7 +64,7 @@ def solve(
     """
     model = checked_model(model)
     budget = budget_for(model, budget)
-    invocation = open_invocation(study, out, options, models=[model], budgets=[budget])
+    invocation = open_invocation(study, out, options, [model], [budget])
     invocation = replace(invocation, each_measure=each_measure)
     if model.is_baseline and budget > 0:
         invocation.monitor.on_notice(
@@ -92,9 +92,7 @@ def sweep(
     models = [models] if isinstance(models, str | Model) else models
     chosen = None if models is None else [checked_model(model) for model in models]
     amounts = None if budgets is None else [checked_budget(budget) for budget in budgets]
-    invocation = open_invocation(
-        study, out, options, models=chosen or (), budgets=amounts or (), scheduler=scheduler
-    )
+    invocation = open_invocation(study, out, options, chosen or (), amounts or (), scheduler)
     chosen = _paper_models(invocation) if chosen is None else chosen
     amounts = list(network_of(invocation.study).default_budgets()) if amounts is None else amounts
     question = partial(Sweep, models=chosen, budgets=amounts)
@@ -116,9 +114,7 @@ def backtest(
     model, budget = checked_model(model), checked_budget(budget)
     if options.get("baseline") is not None:
         raise InputError("A backtest solves a baseline for each block's own days. Leave --baseline out.")
-    invocation = open_invocation(
-        study, out, options, models=[model], budgets=[budget], scheduler=scheduler, pick_days=False
-    )
+    invocation = open_invocation(study, out, options, [model], [budget], scheduler, pick_days=False)
     unexplained = replace(invocation, options=replace(invocation.options, explain=False))
     return _reported(unexplained, partial(Backtest, model=model, budget=budget, by=by), report)
 
@@ -156,7 +152,7 @@ def frontier(
         if budget is None:
             raise InputError("A frontier needs a budget. Give --budget, in millions of dollars.")
         budget = checked_budget(budget)
-        invocation = open_invocation(study, out, options, budgets=[budget], scheduler=scheduler)
+        invocation = open_invocation(study, out, options, [], [budget], scheduler)
         return answer(FairnessFrontier(invocation, budget, points))
     policies, weighing = checked_model(model or "BL-M1"), Model(RiskTradeOff(0.5))
     if policies.is_baseline or not isinstance(policies.objective, TotalShed | RiskTradeOff):
@@ -165,9 +161,7 @@ def frontier(
             f"{policies.name} does not suit it. Use BL-M1 or M2 to M5, and limit groups with --max-shed."
         )
     budget, weights = budget_for(weighing, budget), None if risk is True else _weights(risk)
-    invocation = open_invocation(
-        study, out, options, models=[weighing], budgets=[budget], scheduler=scheduler
-    )
+    invocation = open_invocation(study, out, options, [weighing], [budget], scheduler)
     return answer(RiskFrontier(invocation, policies, budget, points, weights))
 
 
@@ -202,15 +196,8 @@ def evaluate(
     chosen = None if model is None else checked_model(model)
     load = partial(load_study, start=start, days=days)
     baseline = options.pop("baseline", None)  # It is read below, once the study's limits are settled.
-    invocation = open_invocation(
-        study,
-        out,
-        options,
-        models=[chosen] if chosen else (),
-        scheduler=scheduler,
-        load=load,
-        pick_days=False,
-    )
+    models = [chosen] if chosen else []
+    invocation = open_invocation(study, out, options, models, [], scheduler, load=load, pick_days=False)
     if invocation.study.representative is not None:
         invocation = replace(invocation, study=replace(invocation.study, representative=None))
     if (terms := invocation.study.economics) and (start is not None or days is not None):
@@ -227,16 +214,16 @@ def evaluate(
 def _paper_models(invocation: Invocation) -> list[Model]:
     people = invocation.study.people
 
+    def lacks_groups(model: Model) -> bool:
+        return isinstance(model.objective, WorstGroup) and not people.groups
+
     def lacks_index(model: Model) -> bool:
         indices = (policy.index for policy in model.policies if isinstance(policy, BudgetShare | ReliefShare))
         return any(index not in people.counts or not people.counts[index].any() for index in indices)
 
     models = list(PRESETS.values())
     for reason, is_barred in (
-        (
-            "the study names no groups",
-            lambda model: isinstance(model.objective, WorstGroup) and not people.groups,
-        ),
+        ("the study names no groups", lacks_groups),
         ("the study's people lack their index", lacks_index),
     ):
         if left_out := [model.name for model in models if is_barred(model)]:

@@ -19,7 +19,6 @@ from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.classes import Classes
 
 TOLERANCE_MW = 1e-3
-PAPER_BUDGETS = (250.0, 500.0, 750.0, 1000.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,9 +143,9 @@ class NetworkModel(ABC):
     def substations(self) -> Ints:
         """A number for each bus, shared by the buses that count as one place."""
 
-    @abstractmethod
     def default_budgets(self) -> Sequence[float]:
-        """Those of a sweep that names none, in millions of dollars."""
+        """Those of a sweep that names none, in millions of dollars. These are the paper's."""
+        return 250.0, 500.0, 750.0, 1000.0
 
     @abstractmethod
     def standard_bus_order(self) -> Ints:

@@ -1,6 +1,5 @@
 """A meshed transmission grid: the DC power flow (1), in MW, and the big-M limits that switch it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from emberline.errors import InputError
 from emberline.model.investments import Decisions
-from emberline.model.networks.base import (
-    PAPER_BUDGETS,
-    TOLERANCE_MW,
-    Dispatch,
-    NetworkModel,
-    ShedTerm,
-    Solvers,
-    Variables,
-)
+from emberline.model.networks.base import TOLERANCE_MW, Dispatch, NetworkModel, ShedTerm, Solvers, Variables
 from emberline.model.program import ABSENT, Builder, Term, spread
 from emberline.model.sites import add_output
 from emberline.model.switching import SearchSpace
@@ -79,32 +70,28 @@ class Meshed(NetworkModel):
         return solvers.power_flow(decisions)
 
     def verify(self, periods: Ints, off: Mask, local: Floats, dispatch: Dispatch) -> list[str]:
-        study, grid, buses = self.study, self.study.grid, len(self.study.grid.buses)
+        study, grid = self.study, self.study.grid
+        dc, buses = grid.links, len(grid.buses)
         network, conditions = network_without(grid, off), conditions_of(study, periods)
-        conditions = Conditions(
-            conditions.demand, conditions.least_supply + local, conditions.most_supply + local
-        )
+
         least, most = (limit[network.on] for limit in grid.branches.flow_limits)
         sheds, supplies = dispatch.shed[periods].toarray(), dispatch.supply[periods].toarray()
         faults = []
         for k, period in enumerate(periods):
+            time = study.load.times[period]
             now, shed, supply, links = conditions[k], sheds[k], supplies[k], dispatch.links[period]
-            delivered = np.bincount(grid.links.to_bus, links, buses) - np.bincount(
-                grid.links.from_bus, links, buses
-            )
+            delivered = np.bincount(dc.to_bus, links, buses) - np.bincount(dc.from_bus, links, buses)
             injection = supply + shed - now.demand + delivered
-            flow = network.flows(injection)
+            flow, generated = network.flows(injection), supply - local[k]
             for what, excess in (
                 ("shed", np.maximum(-shed, shed - now.demand)),
-                ("generation", np.maximum(now.least_supply - supply, supply - now.most_supply)),
-                ("a DC link", np.maximum(grid.links.minimum - links, links - grid.links.maximum)),
+                ("generation", np.maximum(now.least_supply - generated, generated - now.most_supply)),
+                ("a DC link", np.maximum(dc.minimum - links, links - dc.maximum)),
                 ("a bus's balance", np.abs(network.incidence.T @ flow - injection)),
                 ("a branch's flow", np.maximum(least - flow[network.on], flow[network.on] - most)),
             ):
                 if not (excess <= TOLERANCE_MW).all():
-                    faults.append(
-                        f"{study.load.times[period]}: {what} is {excess.max():.4g} MW out of limits"
-                    )
+                    faults.append(f"{time}: {what} is {excess.max():.4g} MW out of limits")
         return faults
 
     @property
@@ -115,9 +102,6 @@ class Meshed(NetworkModel):
         """Buses at one position are one substation."""
         buses = self.study.grid.buses
         return np.unique(buses.longitude + 1j * buses.latitude, return_inverse=True)[1]
-
-    def default_budgets(self) -> Sequence[float]:
-        return PAPER_BUDGETS
 
     def standard_bus_order(self) -> Ints:
         return np.argsort(self.study.grid.buses.id, kind="stable")
@@ -163,13 +147,10 @@ def add_cycle(builder: Builder, grid: Grid, cycle: Cycle, flow: Ints, on: Ints, 
     unit = np.abs(susceptance).min()
     for way in (sign * unit, -sign * unit):
         reactance, shift = way / susceptance, float(way @ grid.branches.shift[lines])
-        most = np.maximum(reactance * limits.least_flow[lines], reactance * limits.most_flow[lines]).clip(
-            min=0
-        )
+        most = np.maximum(reactance * limits.least_flow[lines], reactance * limits.most_flow[lines]).clip(0)
         slack = (most.sum() - most + shift).clip(min=0) * (on[lines] != ABSENT)
-        builder.rows(
-            "cycle", 1, (0, flow[lines], reactance), (0, on[lines], slack), upper=slack.sum() - shift
-        )
+        terms = (0, flow[lines], reactance), (0, on[lines], slack)
+        builder.rows("cycle", 1, *terms, upper=slack.sum() - shift)
 
 
 def add_bus_balance(builder: Builder, grid: Grid, now: Conditions, flow: Ints, *local: Term) -> Ints:
@@ -179,9 +160,8 @@ def add_bus_balance(builder: Builder, grid: Grid, now: Conditions, flow: Ints, *
     """
     loaded, supplied = now.demand > 0, (now.most_supply != 0) | (now.least_supply != 0)
     shed = spread(builder.variables("shed", int(loaded.sum()), 0, now.demand[loaded]), loaded)
-    supply = builder.variables(
-        "supply", int(supplied.sum()), now.least_supply[supplied], now.most_supply[supplied]
-    )
+    least, most = now.least_supply[supplied], now.most_supply[supplied]
+    supply = builder.variables("supply", len(most), least, most)
     link = builder.variables("dc_link", len(grid.links.minimum), grid.links.minimum, grid.links.maximum)
     builder.rows(
         "balance",
@@ -231,9 +211,8 @@ def _detours(grid: Grid, span: Floats, joined: Mask, wanted: Mask) -> Floats:
     start, end = grid.branches.from_bus, grid.branches.to_bus
     order = np.flatnonzero(joined)[np.argsort(span[joined])]
     shortest = order[np.unique(start[order] * len(grid.buses) + end[order], return_index=True)[1]]
-    graph = sparse.csr_array(
-        (span[shortest] + 1e-12, (start[shortest], end[shortest])), shape=(len(grid.buses),) * 2
-    )
+    ends = start[shortest], end[shortest]
+    graph = sparse.csr_array((span[shortest] + 1e-12, ends), shape=(len(grid.buses),) * 2)
     lines = np.flatnonzero(wanted)
     lengths = np.zeros(len(lines))
     for first in range(0, len(lines), _SOURCES_AT_ONCE):

@@ -13,15 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from emberline.model.investments import BURIAL_NAME, Decisions, measure_names
-from emberline.model.networks.base import (
-    PAPER_BUDGETS,
-    TOLERANCE_MW,
-    Dispatch,
-    NetworkModel,
-    ShedTerm,
-    Solvers,
-    Variables,
-)
+from emberline.model.networks.base import TOLERANCE_MW, Dispatch, NetworkModel, ShedTerm, Solvers, Variables
 from emberline.model.program import ABSENT, Builder
 from emberline.model.sites import Output, Units, add_output, add_units
 from emberline.study import Floats, Ints, Mask, Segments, Study
@@ -214,7 +206,7 @@ class Radial(NetworkModel):
         """Parts of the cost of burying everything, since the network may be a street's or a state's."""
         everything = float(self.study.grid.branches.cost[~self.study.rules.already_buried].sum())
         if not everything:
-            return PAPER_BUDGETS
+            return super().default_budgets()
         return [float(f"{part * everything:.2g}") for part in _PARTS_OF_BURYING_ALL]
 
     def standard_bus_order(self) -> Ints:

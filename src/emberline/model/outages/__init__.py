@@ -49,10 +49,10 @@ class OutageSources:
         return _total([source.dispatch(decisions, solvers) for source in self.each], operator.add)
 
     def verify(self, decisions: Decisions, dispatch: Dispatch) -> list[str]:
-        """Each source checks its own part of the shed, and then none may be left over."""
+        """Each source checks its own part of the shed, the first of them last. None may be left over."""
         faults: list[str] = []
         load = self.study.load
-        for source in self.each:
+        for source in reversed(self.each):
             found, own = source.verify(decisions, dispatch)
             faults, dispatch = faults + found, replace(dispatch, shed=dispatch.shed - own)
         left_over = np.bincount(load.day, abs(dispatch.shed).sum(axis=1) * load.hours)

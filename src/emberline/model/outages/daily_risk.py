@@ -71,10 +71,11 @@ class DailyRisk(OutageSource):
         return self._network.dispatch(decisions, solvers)
 
     def verify(self, decisions: Decisions, dispatch: Dispatch) -> tuple[list[str], sparse.csr_array]:
-        """It accounts for all the shed that is left, so it must be the last of a study's sources."""
+        """It accounts for all the shed that is left, so it must be the first of a study's sources."""
         faults = []
         for day, off in enumerate(decisions.off):
-            periods, local = self.study.load.periods_of(day), np.zeros(1)
+            periods = self.study.load.periods_of(day)
+            local = np.zeros((len(periods), 1))
             if dispatch.sites is not None:
                 local = dispatch.sites.net(decisions.investments, len(self.study.grid.buses), periods)
             faults += self._network.verify(periods, off, local, dispatch)

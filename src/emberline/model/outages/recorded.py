@@ -60,9 +60,8 @@ class RecordedOutages(OutageSource):
     def _shed(self, remains: Floats) -> sparse.csr_array:
         outages, hours = self._outages, self.study.load.hours
         mw = remains * outages.customer_hours / hours[outages.day]
-        return sparse.csr_array(
-            (mw, (outages.day, outages.segment)), (len(hours), len(self.study.grid.buses))
-        )
+        shape = len(hours), len(self.study.grid.buses)
+        return sparse.csr_array((mw, (outages.day, outages.segment)), shape)
 
     def horizon(self) -> tuple[tuple[date, ...], Floats]:
         return self._outages.horizon, self._outages.weights
@@ -165,9 +164,8 @@ class RecordedOutages(OutageSource):
     def demand_on(self, days: Set[date]) -> Floats:
         """The days with no shutoff have demand too."""
         horizon, weights = self._outages.horizon, self._outages.weights
-        return np.asarray(
-            self.study.demand_mwh * (weights @ [day in days for day in horizon]) / weights.sum()
-        )
+        counted = weights @ [day in days for day in horizon]
+        return np.asarray(self.study.demand_mwh * counted / weights.sum())
 
     def record(self) -> Floats:
         return np.array([self._outages.day, self._outages.segment, self._outages.customer_hours], dtype=float)

@@ -22,11 +22,8 @@ def daily(plan: Solution) -> pd.DataFrame:
     load = study.load
     shed = np.bincount(load.day, load.hours * plan.shed_mw.sum(axis=1))
     source = plan.problem.sources.first
-    demand = (
-        replace(study, load=replace(load, day_weights=None, hours=source.real_hours()))
-        .daily_demand_mwh()
-        .sum(axis=1)
-    )
+    unweighted = replace(study, load=replace(load, day_weights=None, hours=source.real_hours()))
+    demand = unweighted.daily_demand_mwh().sum(axis=1)
     table = pd.DataFrame(
         {
             "date": [day.isoformat() for day in study.risk.days],
@@ -100,6 +97,5 @@ def site_table(plan: Solution, *, batteries: bool) -> pd.DataFrame:
         "bus": study.grid.buses.id[bus[at]],
         "measure": np.array([each.name for each in study.sites], dtype=object)[site[at]],
     }
-    return pd.DataFrame(
-        columns | ({"charge_mw": taken, "discharge_mw": given} if batteries else {"mw": given})
-    )
+    amounts = {"charge_mw": taken, "discharge_mw": given} if batteries else {"mw": given}
+    return pd.DataFrame(columns | amounts)

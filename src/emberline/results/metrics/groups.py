@@ -39,6 +39,11 @@ def share_matrix(study: Study) -> Floats:
     return np.array([bus_shares(study, name) for name in group_kinds(study)])
 
 
+def _group_table(study: Study) -> pd.DataFrame:
+    kinds = group_kinds(study)
+    return pd.DataFrame({"group": list(kinds), "kind": list(kinds.values()), "people": head_counts(study)})
+
+
 def head_counts(study: Study) -> Floats:
     return share_matrix(study) @ study.people.population
 
@@ -74,21 +79,16 @@ def shed_by_group(plan: Solution) -> pd.DataFrame:
     unfairness = ratio(fraction, np.where((demand > 0) & (overall >= NO_SHED), overall, 0))
     ranges = plan.explanation.tie_range if plan.explanation else {}
     least, most = np.array([ranges.get(name, (np.nan, np.nan)) for name in kinds]).T
-    return pd.DataFrame(
-        {
-            "group": list(kinds),
-            "kind": list(kinds.values()),
-            "people": head_counts(study),
-            "demand_mwh": demand,
-            "shed_mwh": shares @ plan.bus_shed_mwh,
-            "shed_fraction": fraction,
-            "shed_kwh_per_person": study.terms.small_per_unit * per_person(study, plan.bus_shed_mwh),
-            "unfairness_ratio": unfairness,
-            "high_shed": fraction > HIGH_SHED + NO_SHED,
-            "unfair": unfairness > unfair_above(plan.budget) + NO_SHED,
-            "least_shed_fraction": least,
-            "most_shed_fraction": most,
-        }
+    return _group_table(study).assign(
+        demand_mwh=demand,
+        shed_mwh=shares @ plan.bus_shed_mwh,
+        shed_fraction=fraction,
+        shed_kwh_per_person=study.terms.small_per_unit * per_person(study, plan.bus_shed_mwh),
+        unfairness_ratio=unfairness,
+        high_shed=fraction > HIGH_SHED + NO_SHED,
+        unfair=unfairness > unfair_above(plan.budget) + NO_SHED,
+        least_shed_fraction=least,
+        most_shed_fraction=most,
     )
 
 
@@ -159,14 +159,10 @@ def hours_without_power(plan: Solution) -> dict[str, float]:
 
 def hours_by_group(plan: Solution, baseline: Solution | None) -> pd.DataFrame:
     """The `no_budget_` columns and `hours_saved` are NaN where there is no no-budget plan."""
-    kinds, own = group_kinds(plan.study), _hours_table(plan)
+    own = _hours_table(plan)
     before = own * np.nan if baseline is None else _hours_table(baseline)
-    table = pd.DataFrame(
-        {"group": list(kinds), "kind": list(kinds.values()), "people": head_counts(plan.study)}
-    )
-    return table.join([own, before.add_prefix("no_budget_")]).assign(
-        hours_saved=before["hours"] - own["hours"]
-    )
+    table = _group_table(plan.study).join([own, before.add_prefix("no_budget_")])
+    return table.assign(hours_saved=before["hours"] - own["hours"])
 
 
 def _hours_table(plan: Solution) -> pd.DataFrame:

@@ -35,6 +35,7 @@ def named_branches(study: Study, positions: Ints) -> pd.DataFrame:
 
 
 def buried_lines(plan: Solution) -> pd.DataFrame:
+    """A row per buried line: its ends, miles, cost and the shed that returns without it."""
     table = treated_lines(plan)
     return table[table["measure"] == BURIAL_NAME].drop(columns="measure").reset_index(drop=True)
 
@@ -85,9 +86,8 @@ def shutoffs(plan: Solution) -> pd.DataFrame:
 
 def _returning(plan: Solution, name: str) -> list[float]:
     known = plan.explanation.returning_shed_mwh if plan.explanation else {}
-    return [
-        (known.get(branch) or {}).get(name, np.nan) for branch in branch_numbers(plan.investments.treated)
-    ]
+    worths = (known.get(branch) or {} for branch in branch_numbers(plan.investments.treated))
+    return [worth.get(name, np.nan) for worth in worths]
 
 
 def built_sites(plan: Solution) -> pd.DataFrame:
@@ -100,9 +100,8 @@ def built_sites(plan: Solution) -> pd.DataFrame:
     (rows, at), buses = np.nonzero(units), study.grid.buses
     sites, built = [study.sites[row] for row in rows], units[rows, at]
     known = plan.explanation.site_shed_mwh if plan.explanation else {}
-    worths = [
-        known.get(site.name, {}).get(int(bus)) or {} for site, bus in zip(sites, buses.id[at], strict=True)
-    ]
+    places = zip(sites, buses.id[at].tolist(), strict=True)
+    worths = [known.get(site.name, {}).get(bus) or {} for site, bus in places]
     table = pd.DataFrame(
         {
             "bus": buses.id[at],
