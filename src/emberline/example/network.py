@@ -52,18 +52,17 @@ def matpower_case(towns: Towns, census: Census, random: RandomState) -> str:
     local = [(a, b, CITY_MW if towns.is_urban[[a, b]].all() else LOCAL_MW) for a, b in pairs]
     trunks = [(stations[a], stations[b], TRUNK_MW) for a, b in _TRUNKS]
     branches = [_branch(towns.at, *line) for line in local + trunks]
-    return "\n".join(
-        [
-            "function mpc = orvane",
-            "% Orvane, a fictional grid. Area 1 is the cities and area 2 the country.",
-            "mpc.version = '2';",
-            "mpc.baseMVA = 100;",
-            _matrix("bus", "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin", buses),
-            _matrix("gen", "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin", generators),
-            _matrix("branch", "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax", branches),
-            "\nmpc.bus_name = {\n" + "".join(f"\t'{name}';\n" for name in towns.name) + "};\n",
-        ]
-    )
+    lines = [
+        "function mpc = orvane",
+        "% Orvane, a fictional grid. Area 1 is the cities and area 2 the country.",
+        "mpc.version = '2';",
+        "mpc.baseMVA = 100;",
+        _matrix("bus", "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin", buses),
+        _matrix("gen", "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin", generators),
+        _matrix("branch", "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax", branches),
+        "\nmpc.bus_name = {\n" + "".join(f"\t'{name}';\n" for name in towns.name) + "};\n",
+    ]
+    return "\n".join(lines)
 
 
 def coordinate_table(towns: Towns) -> pd.DataFrame:
@@ -127,18 +126,17 @@ def _circuit(name: str, bearing: float, wind: float, poor: float, random: Random
     for k in range(1, _SEGMENTS):
         at[k] += at[parent[k]]
     out = np.hypot(*at.T)
-    return pd.DataFrame(
-        {
-            "segment": [f"{name} {k + 1}" for k in range(_SEGMENTS)],
-            "parent": [f"{name} {k + 1}" if k >= 0 else "" for k in parent],
-            "miles": (km / KM_PER_MILE * random.uniform(1.2, 2.2, _SEGMENTS)).round(2),
-            "customers": (random.lognormal(5.2, 0.5, _SEGMENTS) * np.exp(-out / 7) / wind).astype(int) + 5,
-            "east": at[:, 0] + _SUBSTATION[0],
-            "north": at[:, 1] + _SUBSTATION[1],
-            "danger": wind * (0.35 + out / 9) * random.uniform(0.8, 1.2, _SEGMENTS),
-            "poor": poor * random.uniform(0.6, 1.4, _SEGMENTS),
-        }
-    )
+    columns = {
+        "segment": [f"{name} {k + 1}" for k in range(_SEGMENTS)],
+        "parent": [f"{name} {k + 1}" if k >= 0 else "" for k in parent],
+        "miles": (km / KM_PER_MILE * random.uniform(1.2, 2.2, _SEGMENTS)).round(2),
+        "customers": (random.lognormal(5.2, 0.5, _SEGMENTS) * np.exp(-out / 7) / wind).astype(int) + 5,
+        "east": at[:, 0] + _SUBSTATION[0],
+        "north": at[:, 1] + _SUBSTATION[1],
+        "danger": wind * (0.35 + out / 9) * random.uniform(0.8, 1.2, _SEGMENTS),
+        "poor": poor * random.uniform(0.6, 1.4, _SEGMENTS),
+    }
+    return pd.DataFrame(columns)
 
 
 def _customers(segments: pd.DataFrame, random: RandomState) -> pd.DataFrame:

@@ -66,10 +66,8 @@ def outline() -> Any:
     """The region as a shapely polygon, with a bay in its coast."""
     angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
     squarish = (np.abs(np.cos(angle)) ** 3 + np.abs(np.sin(angle)) ** 3) ** (-1 / 3)
-    ragged = sum(
-        size * np.sin(waves * angle + waves**2)
-        for waves, size in ((3, 0.04), (5, 0.035), (11, 0.018), (23, 0.01), (41, 0.005))
-    )
+    harmonics = ((3, 0.04), (5, 0.035), (11, 0.018), (23, 0.01), (41, 0.005))
+    ragged = sum(size * np.sin(waves * angle + waves**2) for waves, size in harmonics)
     bay = 0.2 * np.exp(-(((angle - 3.33) / 0.11) ** 2))
     radius = squarish * (1 + ragged - bay)
     return shapely.Polygon(np.column_stack([105 * radius * np.cos(angle), 74 * radius * np.sin(angle)]))
@@ -272,24 +270,21 @@ def cejst_table(census: Census, random: RandomState) -> pd.DataFrame:
     fuel = uplands(census.at) + foothills(census.at) + scrub(census.at)
     flagged = (poor >= 0.65) & (random.uniform(size=size) < 0.9)
     fire = 99 * _rank(fuel + random.normal(0, 0.1, size))
-    return pd.DataFrame(
-        {
-            "Census tract 2010 ID": census.id,
-            "State/Territory": "Orvane (fictional)",
-            "Identified as disadvantaged": flagged,
-            "Adjusted percent of individuals below 200% Federal Poverty Line (percentile)": poor.round(2),
-            "Share of properties at risk of fire in 30 years (percentile)": fire.astype(int),
-        }
-    )
+    columns = {
+        "Census tract 2010 ID": census.id,
+        "State/Territory": "Orvane (fictional)",
+        "Identified as disadvantaged": flagged,
+        "Adjusted percent of individuals below 200% Federal Poverty Line (percentile)": poor.round(2),
+        "Share of properties at risk of fire in 30 years (percentile)": fire.astype(int),
+    }
+    return pd.DataFrame(columns)
 
 
 def svi_table(census: Census, random: RandomState) -> pd.DataFrame:
     """The themes follow poverty. The household theme also marks the retired of the east foothills."""
     retired = 3.5 * patch(census.at, (-8, 60), (14, 11))
-    scores = (
-        census.hardship + random.normal(lift, noise, len(census.id))
-        for lift, noise in ((0, 0.2), (retired, 0.6), (0, 0.4), (0, 0.6))
-    )
+    spreads = ((0, 0.2), (retired, 0.6), (0, 0.4), (0, 0.6))
+    scores = (census.hardship + random.normal(lift, noise, len(census.id)) for lift, noise in spreads)
     themes = {f"RPL_THEME{theme}": _rank(score).round(4) for theme, score in enumerate(scores, 1)}
     return pd.DataFrame({"STATE": "Orvane (fictional)", "FIPS": census.id, **themes})
 

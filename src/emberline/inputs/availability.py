@@ -11,18 +11,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from emberline.errors import InputError
+from emberline.inputs import series
 from emberline.inputs.grid.case import Case
 from emberline.inputs.grid.network import generator_rows
 from emberline.inputs.problems import Problems, both
-from emberline.inputs.series import (
-    DAY,
-    TIME_COLUMNS,
-    Periods,
-    find_periods,
-    is_time_column,
-    numbered_columns,
-    read_series,
-)
+from emberline.inputs.series import DAY, TIME_COLUMNS, Periods
 from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.table import Table, column_key, read_sheets
 from emberline.inputs.text import listing, quoted
@@ -61,27 +54,25 @@ def with_availability(
 ) -> tuple[Load, Grid]:
     """The load with generator availability. The generators that this limits lose their minimum output."""
     if not entries:
-        sources.assumptions["Availability"] = (
-            "Every generator can reach its maximum at all hours, wind and solar too."
-        )
+        assumption = "Every generator can reach its maximum at all hours, wind and solar too."
+        sources.assumptions["Availability"] = assumption
         return load, grid
     problems, where = Problems(), f"{sources.study_file}: load.availability"
-    series, origins = [np.ones(len(load.times))], []
+    fractions, origins = [np.ones(len(load.times))], []
     column = np.zeros(len(case.generators["bus"]), dtype=np.int64)
     sheets = cache(partial(read_sheets, expect=TIME_COLUMNS))
     for entry in entries:
         with problems.gathering():
             path = sources.file(entry.table, "load.availability.table")
             table = _sheet(sheets(path), entry, path)
-            periods = find_periods(table, days, zone, entry.year)
+            periods = series.find_periods(table, days, zone, entry.year)
             year = f" for {entry.year}" if entry.year else ""
             for name, units in _columns(table, entry, case, where):
                 if (twice := units[column[units] > 0]).size:
-                    problems.add(
-                        f"{where}: generator {listing(twice + 1)} is given twice. Give each one column."
-                    )
-                column[units] = len(series)
-                series.append(_mean_over_load_periods(_fractions(table, name, periods), periods, load))
+                    numbers = listing(twice + 1)
+                    problems.add(f"{where}: generator {numbers} is given twice. Give each one column.")
+                column[units] = len(fractions)
+                fractions.append(_mean_over_load_periods(_fractions(table, name, periods), periods, load))
                 origins.append(f"{quoted(name)} in {path.name}{year}")
     problems.raise_any()
     column = column[generator_rows(case)]
@@ -90,7 +81,7 @@ def with_availability(
         f"{listing(origins, 4)}. The others can reach their maximum at all hours."
     )
     generators = replace(grid.generators, minimum=grid.generators.minimum * (column == 0))
-    profile = Profile(np.column_stack(series), column, np.ones(len(column)))
+    profile = Profile(np.column_stack(fractions), column, np.ones(len(column)))
     return replace(load, availability=profile), replace(grid, generators=generators)
 
 
@@ -98,9 +89,8 @@ def read_availability(path: Path, entry: AvailabilitySection, zone: str, load: L
     """The mean of the entry's one column over each period of the load."""
     table = _sheet(read_sheets(path, expect=TIME_COLUMNS), entry, path)
     days = sorted({date.fromisoformat(time[:10]) for time in load.times})
-    periods, name = both(
-        lambda: find_periods(table, days, zone, entry.year), lambda: table.column(*_column_names(entry))
-    )
+    find_periods = partial(series.find_periods, table, days, zone, entry.year)
+    periods, name = both(find_periods, lambda: table.column(*_column_names(entry)))
     return _mean_over_load_periods(_fractions(table, name, periods), periods, load)
 
 
@@ -140,8 +130,8 @@ def _columns(table: Table, entry: AvailabilitySection, case: Case, where: str) -
             )
         yield table.column(*_column_names(entry)), np.flatnonzero(fuels == column_key(entry.fuel))
     else:
-        numbers = numbered_columns(table, "generator")
-        names = [name for name in table.columns if not is_time_column(name)]
+        numbers = series.numbered_columns(table, "generator")
+        names = [name for name in table.columns if not series.is_time_column(name)]
         stray = [name for name in names if name not in numbers and column_key(name) not in fuels]
         if stray or not names:
             raise InputError(
@@ -169,7 +159,7 @@ def _fractions(table: Table, name: str, periods: Periods) -> Floats:
     whole = 100 if "%" in name or "percent" in name.lower() else 1
     remedy = "Give a fraction of the maximum, or percent under a header with % in it."
     within = (0, whole * _METERING_SLACK)
-    values = read_series(table, [name], periods.row, within=within, remedy=remedy, percent=whole / 100)
+    values = series.read(table, [name], periods.row, within=within, remedy=remedy, percent=whole / 100)
     # A cell that loses its percent format turns from 45% into 0.45.
     if whole == 100 and 0 < np.nanmax(values) <= _METERING_SLACK and "%" not in "".join(table.text(name)):
         raise InputError(

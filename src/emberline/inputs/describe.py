@@ -325,11 +325,11 @@ def warnings_of(study: Study) -> list[str]:
         warnings.append(f"Without [outages], the outages_removed of {listing(idle)} is not used.")
     free = buriable(study) & (study.grid.branches.cost == 0)
     if free.any():
+        hazard = "shutoffs" if study.outages else "fire risk"
+        lengths = "miles" if study.segments else "buses' coordinates"
         warnings.append(
-            f"Burying costs nothing for {name_branches(study.grid, free)}, despite "
-            f"{'shutoffs' if study.outages else 'fire risk'}. Check the "
-            + ("miles" if study.segments else "buses' coordinates")
-            + ", or give a length or a cost in lines.table."
+            f"Burying costs nothing for {name_branches(study.grid, free)}, despite {hazard}. "
+            f"Check the {lengths}, or give a length or a cost in lines.table."
         )
     if short := [island for island in _islands(study) if island.peak_load_mw > island.capacity_mw]:
         places = (

@@ -94,10 +94,8 @@ def read_weights(name: str, days: Sequence[date], sources: Sources) -> Floats:
     table = read_table(sources.file(name, "horizon.weights"), expect=(*_DATE_COLUMNS, "weight"))
     dated, _ = both(lambda: table.column(*_DATE_COLUMNS), lambda: table.require("weight"))
     dates, values = both(lambda: table.dates(dated), lambda: table.numbers("weight", high=_MAX_WEIGHT))
-    both(
-        lambda: table.refuse_duplicates(dated, dates),
-        lambda: table.refuse(values < 0, "weight", "negative. Give the number of days that it stands for."),
-    )
+    negative = "negative. Give the number of days that it stands for."
+    both(lambda: table.refuse_duplicates(dated, dates), lambda: table.refuse(values < 0, "weight", negative))
     given = dict(zip(dates.tolist(), values.tolist(), strict=True))
     if missing := set(days) - given.keys():
         raise InputError(

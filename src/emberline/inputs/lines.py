@@ -10,15 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from emberline.errors import InputError
+from emberline.inputs import lookup
 from emberline.inputs.grid.case import Case
-from emberline.inputs.lookup import (
-    BRANCH_COLUMNS,
-    SEGMENT_COLUMNS,
-    branch_names_of,
-    branch_positions,
-    end_columns,
-    name_branches,
-)
+from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, name_branches
 from emberline.inputs.measures import IN_MILLIONS, MAX_COST, MAX_COST_PER_MILE, CostPerMile, MeasureSection
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Listed, Section, Sources, unknown_key
@@ -59,15 +53,12 @@ def read_list_table(path: Path) -> Table:
 def listed_branches(table: Table, grid: Grid) -> tuple[Ints, list[str]]:
     """The branch of each row in a list of lines, and the columns that were not read."""
     if not table.find(*_BRANCH_COLUMNS):
-        table = branch_names_of(grid).numbered(table, *_BRANCH_COLUMNS)
+        table = lookup.branch_names_of(grid).numbered(table, *_BRANCH_COLUMNS)
     if name := table.find(*_BURY_COLUMNS):
-        table.refuse_cells(
-            name,
-            lambda cell: not cell or FLAGS.get(cell.lower()) == 0,
-            "every branch in a list of lines is buried, whatever this column says. Remove the rows of "
-            "those that are not, or else the column.",
-        )
-    read = {name, table.find(*_BRANCH_COLUMNS), *map(table.find, BRANCH_COLUMNS), *end_columns(table)}
+        fault = "every branch in a list of lines is buried, whatever this column says."
+        remedy = "Remove the rows of those that are not, or else the column."
+        table.refuse_cells(name, lambda cell: not cell or FLAGS.get(cell.lower()) == 0, f"{fault} {remedy}")
+    read = {name, table.find(*_BRANCH_COLUMNS), *map(table.find, BRANCH_COLUMNS), *lookup.end_columns(table)}
     return _branches(table, grid), [column for column in table.columns if column not in read]
 
 
@@ -102,7 +93,7 @@ def implausible_costs(burial: float, measures: Sequence[MeasureSection]) -> list
 def _branches(table: Table, grid: Grid) -> Ints:
     name = table.column(*_BRANCH_COLUMNS)
     return both(
-        lambda: branch_positions(table, name, grid),
+        lambda: lookup.branch_positions(table, name, grid),
         lambda: table.refuse_duplicates(name, table.integers(name)),
     )[0]
 
@@ -129,7 +120,7 @@ def _fill_from_table(
         raise InputError(
             f"{table.where}: nothing is said of the lines. Add any of the columns {listing(given)}."
         )
-    read = (*_BRANCH_COLUMNS, *given, *map(column_key, end_columns(table)))
+    read = (*_BRANCH_COLUMNS, *given, *map(column_key, lookup.end_columns(table)))
     sources.warnings += table.unused([name for name in table.columns if column_key(name) not in read])
     branches = problems.attempt(_branches, table, grid)
     columns = {name: problems.attempt(_column, table, name) for name in names}
@@ -237,19 +228,17 @@ def bury_cables(given: LineData, case: Case, grid: Grid, sources: Sources) -> No
     cable = (case.branches["cable"] > 0) & grid.branches.in_service
     buried = cable & (given["already_buried"] != 0) & (given["must_bury"] != 1)
     given["already_buried"][buried] = 1
-    if cable.any():
-        miles, km = grid.branches.miles, np.nan_to_num(case.branches["km"])
-        of_cable = km @ case.branches["cable"]
-        stated = (
-            f" By the case's own lengths, in service or not, {of_cable:,.1f} of {km.sum():,.1f} km are cable."
-        )
-        sources.assumptions["Cables"] = (
-            f"What the case calls cable is taken as already buried: {miles[buried].sum():,.1f} of "
-            f"{miles[grid.branches.in_service].sum():,.1f} miles"
-            + (f", in {name_branches(grid, buried)}." if buried.any() else ".")
-            + stated * bool(of_cable)
-            + _exceptions((cable & ~buried).sum(), "the study says that the cable is overhead")
-        )
+    if not cable.any():
+        return
+    miles, km = grid.branches.miles, np.nan_to_num(case.branches["km"])
+    extent = f"{miles[buried].sum():,.1f} of {miles[grid.branches.in_service].sum():,.1f} miles"
+    places = f", in {name_branches(grid, buried)}" if buried.any() else ""
+    text = f"What the case calls cable is taken as already buried: {extent}{places}."
+    if cable_km := km @ case.branches["cable"]:
+        stated = f"{cable_km:,.1f} of {km.sum():,.1f} km"
+        text += f" By the case's own lengths, in service or not, {stated} are cable."
+    text += _exceptions((cable & ~buried).sum(), "the study says that the cable is overhead")
+    sources.assumptions["Cables"] = text
 
 
 def line_rules(given: LineData) -> LineRules:

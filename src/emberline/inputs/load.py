@@ -14,19 +14,11 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from emberline.errors import InputError
+from emberline.inputs import series
 from emberline.inputs.availability import AvailabilitySection, Year
 from emberline.inputs.lookup import BUS_COLUMNS, bus_column, positions
 from emberline.inputs.problems import Problems, both
-from emberline.inputs.series import (
-    DAY,
-    TIME_COLUMNS,
-    Periods,
-    find_periods,
-    numbered_columns,
-    period_starts,
-    read_series,
-    unread_columns,
-)
+from emberline.inputs.series import DAY, TIME_COLUMNS, Periods
 from emberline.inputs.sources import OneOrMore, Section, Sources
 from emberline.inputs.table import Table, read_table
 from emberline.inputs.text import listing, quoted, repeated
@@ -129,7 +121,7 @@ def _read(
     section: LoadSection, days: Sequence[date], buses: Buses, sources: Sources
 ) -> tuple[Periods, Profile, str]:
     """The periods, the MW of each bus, and a sentence on where they come from."""
-    periods_in = partial(find_periods, days=days, zone=section.timezone, year=section.year)
+    periods_in = partial(series.find_periods, days=days, zone=section.timezone, year=section.year)
     if section.bus_mw is not None:
         path = sources.file(section.bus_mw, "load.bus_mw")
         table = read_table(path, expect=(*TIME_COLUMNS, "bus", *_MW_COLUMNS), sheet=section.sheet)
@@ -157,7 +149,7 @@ def _system_profile(factors: Floats, buses: Buses) -> Profile:
 
 
 def _factor_profile(table: Table, rows: Ints, buses: Buses, warnings: list[str]) -> Profile:
-    areas = {name: (number,) for name, number in numbered_columns(table, "area").items()}
+    areas = {name: (number,) for name, number in series.numbered_columns(table, "area").items()}
     if "factor" in table:
         if areas:
             raise InputError(
@@ -171,11 +163,11 @@ def _factor_profile(table: Table, rows: Ints, buses: Buses, warnings: list[str])
             f"{listing(map(quoted, table.columns), 12)}. For zones in MW, map them to the case's areas "
             f"({listing(np.unique(buses.area))}) as in load.zones = {{ COAST = 7, EAST = 8 }}."
         )
-    column, series = both(
+    column, factors = both(
         lambda: _column_of_each_bus(areas, buses, table.where, "column"),
         lambda: _factors(table, list(areas), rows, warnings),
     )
-    return Profile(series, column, buses.load)
+    return Profile(factors, column, buses.load)
 
 
 def _zone_profile(
@@ -184,7 +176,7 @@ def _zone_profile(
     """Each zone's factor is its MW over its peak in the whole table."""
     column, mw = both(
         lambda: _column_of_each_bus(zones, buses, f"{table.where} and load.zones", "zone"),
-        lambda: read_series(table, list(zones), rows, within=(0, 1e9), remedy="Give MW."),
+        lambda: series.read(table, list(zones), rows, within=(0, 1e9), remedy="Give MW."),
     )
     # A spike on any day would set the peak, but a dip matters only on the study's days.
     spikes = _outliers(table, list(zones), mw, np.arange(len(table)), _AREA_SPIKE)
@@ -194,8 +186,9 @@ def _zone_profile(
 
 
 def _factors(table: Table, names: Sequence[str], rows: Ints, warnings: list[str]) -> Floats:
-    factors = read_series(table, names, rows, within=_FACTOR_RANGE, remedy=_FACTOR_REMEDY, percent=0.01)[rows]
-    warnings += _outliers(table, names, factors, rows, _AREA_SPIKE, _DIP) + unread_columns(table, names)
+    factors = series.read(table, names, rows, within=_FACTOR_RANGE, remedy=_FACTOR_REMEDY, percent=0.01)[rows]
+    warnings += _outliers(table, names, factors, rows, _AREA_SPIKE, _DIP)
+    warnings += series.unread_columns(table, names)
     return factors
 
 
@@ -249,15 +242,15 @@ def _spikes(table: Table, names: list[str], mw: Floats, rows: Ints) -> list[str]
 def _from_columns(
     table: Table, periods_in: Callable[[Table], Periods], warnings: list[str]
 ) -> tuple[Periods, Ints, Floats]:
-    columns = numbered_columns(table, "bus")
+    columns = series.numbered_columns(table, "bus")
     if not columns:
         raise InputError(
             f"{table.where}: no column is headed by a bus number. Give one for each bus, "
             "or the columns time, bus and mw."
         )
     periods = periods_in(table)
-    mw = read_series(table, list(columns), periods.row, within=_MW_RANGE, remedy="Give MW.")[periods.row]
-    warnings += _spikes(table, list(columns), mw, periods.row) + unread_columns(table, columns)
+    mw = series.read(table, list(columns), periods.row, within=_MW_RANGE, remedy="Give MW.")[periods.row]
+    warnings += _spikes(table, list(columns), mw, periods.row) + series.unread_columns(table, columns)
     return periods, np.array(list(columns.values()), dtype=np.int64), mw
 
 
@@ -266,7 +259,7 @@ def _from_rows(
 ) -> tuple[Periods, Ints, Floats]:
     bus, name = bus_column(table), table.agreed(*_MW_COLUMNS, within=0.01)
     ids, column = np.unique(table.integers(bus), return_inverse=True)
-    starts = period_starts(table, zone)
+    starts = series.period_starts(table, zone)
     # The bus with the most rows sets the periods, and every other must have the same.
     reference = np.flatnonzero(column == np.bincount(column, minlength=1).argmax())
     periods = periods_in(table.select(reference))
@@ -279,9 +272,9 @@ def _from_rows(
             f"{table.where}: bus {listing(uneven)} has missing or duplicate rows on the study's days. "
             "Give each bus one row for each period."
         )
-    mw = read_series(table, [name], rows, within=_MW_RANGE, remedy="Give MW.")[rows].reshape(len(ids), -1).T
+    mw = series.read(table, [name], rows, within=_MW_RANGE, remedy="Give MW.")[rows].reshape(len(ids), -1).T
     warnings += _spikes(table, [name] * len(ids), mw, rows.reshape(len(ids), -1).T)
-    warnings += unread_columns(table, (*BUS_COLUMNS, *_MW_COLUMNS))
+    warnings += series.unread_columns(table, (*BUS_COLUMNS, *_MW_COLUMNS))
     return periods, ids, mw[np.argsort(np.argsort(wanted, kind="stable"))]
 
 
@@ -293,11 +286,9 @@ def _unit_warnings(mw: Profile, scale: float, buses: Buses, where: str, *, by_zo
     if not case or least <= peak <= most or least <= peak * scale <= most:
         return []
     unit = "GW or per unit" if peak * scale < case else "kW, or energy over longer periods"
-    cause = (
-        "Some rows may be in another unit, and set a zone's peak"
-        if by_zone
-        else f"The table may be in another unit, such as {unit}"
-    )
+    cause = f"The table may be in another unit, such as {unit}"
+    if by_zone:
+        cause = "Some rows may be in another unit, and set a zone's peak"
     return [
         f"{where}: the load peaks at {peak * scale:,.6g} MW, against {case:,.6g} MW in the case. "
         f"{cause}. Correct it, or set load.scale."

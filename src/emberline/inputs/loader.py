@@ -242,9 +242,8 @@ def _read_days(
         load = problems.attempt(read_load, file.load, days, grid.buses, sources)
         if load and network.case:
             with problems.gathering():
-                load, grid = with_availability(
-                    file.load.availability, file.load.timezone, days, load, grid, network.case, sources
-                )
+                entries, zone = file.load.availability, file.load.timezone
+                load, grid = with_availability(entries, zone, days, load, grid, network.case, sources)
     if horizon.weights is not None:
         weights = problems.attempt(read_weights, horizon.weights, days, sources)
         load = load and replace(load, day_weights=weights)

@@ -126,9 +126,8 @@ class Names:
     def _with_numbers(self, table: Table, column: str, named: str | None) -> Table:
         cells = table.text(column)
         words = {cell for cell in set(cells) if cell and not readings(cell)}
-        also_names = sorted(
-            cell for cell in set(cells) - words if cell in self.number and cell != str(self.number[cell])
-        )
+        numerals = sorted(set(cells) - words)
+        also_names = [cell for cell in numerals if cell in self.number and cell != str(self.number[cell])]
         if also_names and named is None:
             self.warnings.append(
                 f"{table.where}: column {quoted(column)} is read as {self.kind} numbers, but the case "
@@ -139,14 +138,12 @@ class Names:
             table = self._replaced(table, column, np.array([cell in words for cell in cells]))
         if named is not None:
             pairs = dict.fromkeys(zip(table.text(column), table.text(named), strict=True))
-            if others := [
-                quoted(name)
-                for cell, name in pairs
-                if self.number.get(name, _AMBIGUOUS) not in {_AMBIGUOUS, *readings(cell).values()}
-            ]:
+            known = [(cell, name) for cell, name in pairs if self.number.get(name, _AMBIGUOUS) != _AMBIGUOUS]
+            others = [name for cell, name in known if self.number[name] not in readings(cell).values()]
+            if others:
                 self.warnings.append(
                     f"{table.where}: columns {quoted(column)} and {quoted(named)} disagree, since the "
-                    f"case gives {listing(others)} another number. The numbers are used; "
+                    f"case gives {listing(map(quoted, others))} another number. The numbers are used; "
                     "to use the names, remove the numbers."
                 )
         return table
@@ -279,9 +276,8 @@ def _refuse_other_ends(table: Table, name: str, branches: Ints, grid: Grid) -> N
         number = np.array([readings(cell).get(".", np.nan) for cell in cells.tolist()])
         known = np.isin(number, ids) | np.isin(cells, names)
         unclear = (np.isnan(number) & ~known)[code]  # neither a number nor the name of a bus
-        first, second = (
-            unclear | (number[code] == ids[bus]) | (cells[code] == names[bus]) for bus in (start, end)
-        )
+        first = unclear | (number[code] == ids[start]) | (cells[code] == names[start])
+        second = unclear | (number[code] == ids[end]) | (cells[code] == names[end])
         return first, second, known[code]
 
     (a_start, a_end, a_known), (b_start, b_end, b_known) = map(fits, columns)
@@ -289,13 +285,10 @@ def _refuse_other_ends(table: Table, name: str, branches: Ints, grid: Grid) -> N
     checked = grid.branches.in_service[branches] | (a_known & b_known)
     if (wrong := checked & ~(a_start & b_end) & ~(a_end & b_start)).any():
         k = int(wrong.argmax())
-        table.refuse(
-            wrong,
-            name,
-            f"the buses in {quoted(columns[0])} and {quoted(columns[1])} are not this branch's. In the case, "
-            f"branch {branches[k] + 1} joins buses {ids[start[k]]} and {ids[end[k]]}. Number the branches "
-            "by their rows in the case, from 1, or correct the buses.",
-        )
+        fault = f"the buses in {quoted(columns[0])} and {quoted(columns[1])} are not this branch's."
+        example = f"In the case, branch {branches[k] + 1} joins buses {ids[start[k]]} and {ids[end[k]]}."
+        remedy = "Number the branches by their rows in the case, from 1, or correct the buses."
+        table.refuse(wrong, name, f"{fault} {example} {remedy}")
 
 
 def by_end_buses(ends: Iterable[tuple[float, float]], grid: Grid) -> Ints:

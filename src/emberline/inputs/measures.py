@@ -156,9 +156,8 @@ def section_for(entry: object) -> type[AnyMeasure]:
 def name_clashes(measures: Sequence[AnyMeasure]) -> list[str]:
     if twice := repeated(column_key(measure.name) for measure in measures):
         return [f"more than one measure is named {quoted(name)}. Give each its own name." for name in twice]
-    shared = repeated(
-        column for each in measures if isinstance(each, MeasureSection) for column in each.columns
-    )
+    on_lines = [measure for measure in measures if isinstance(measure, MeasureSection)]
+    shared = repeated(column for measure in on_lines for column in measure.columns)
     return [f"two measures would share the column {quoted(column)}. Rename one." for column in shared]
 
 

@@ -186,13 +186,12 @@ def _first_cell(table: Table, name: str) -> str:
 
 def _clock_columns(table: Table) -> list[str]:
     """The columns that give a time of day, the most trusted first."""
-    zoned = [
-        name
-        for name in table.columns
-        if _words(name) & _TIME_WORDS
-        and any(map(_ZONE_WORD.fullmatch, _words(name)))
-        and (dates.moments(cell := _first_cell(table, name)) or _HOUR_ALONE.fullmatch(cell))
-    ]
+    zoned = []
+    for name in table.columns:
+        if _words(name) & _TIME_WORDS and any(map(_ZONE_WORD.fullmatch, _words(name))):
+            cell = _first_cell(table, name)
+            if dates.moments(cell) or _HOUR_ALONE.fullmatch(cell):
+                zoned.append(name)
     if local := [name for name in zoned if "local" in _words(name)]:
         return local  # any other is then in UTC, or in the market's zone
     found = [table.column(name) for name in (*_ENDINGS, *_STARTS) if name in table] + zoned
@@ -284,19 +283,15 @@ def _refuse_disagreement(table: Table, name: str, starts: Ints) -> None:
             differs = (offset > 60) | (offset <= -DAY if alone else offset < 0)
             if differs.any() and len(dates.moments(cell)) > 1 and _is_day_first(table, other, starts):
                 continue
-        table.refuse(
-            differs,
-            other,
-            f"this disagrees with the column {quoted(name)}. Keep the one that is in local time, "
-            "or name that one 'local time'.",
-        )
+        remedy = "Keep the one that is in local time, or name that one 'local time'."
+        table.refuse(differs, other, f"this disagrees with the column {quoted(name)}. {remedy}")
 
 
 def _is_day_first(table: Table, name: str, starts: Ints) -> bool:
     """Whether dates such as 06/11/2020 agree with these starts once the day is read first."""
-    read = {cell: dates.moments(cell).get("day first") for cell in set(table.text(name))}
+    day_first = {cell: dates.moments(cell).get("day first") for cell in set(table.text(name))}
     return all(
-        (moment := read[cell]) is not None and (moment.date() - _EPOCH).days == day
+        (moment := day_first[cell]) is not None and (moment.date() - _EPOCH).days == day
         for cell, day in zip(table.text(name), starts // DAY, strict=True)
     )
 
@@ -310,7 +305,7 @@ def _minute_of_day(cell: str) -> int:
     return hour * 60 + int(clock[2] or 0)
 
 
-def read_series(
+def read(
     table: Table,
     names: Sequence[str],
     rows: Ints,
@@ -346,8 +341,8 @@ def numbered_columns(table: Table, kind: str) -> dict[str, int]:
     return numbers
 
 
-def unread_columns(table: Table, read: Collection[str]) -> list[str]:
-    """A warning for the columns of numbers that are neither times nor among those `read`."""
-    keys = set(map(column_key, read))
+def unread_columns(table: Table, used: Collection[str]) -> list[str]:
+    """A warning for the columns of numbers that are neither times nor among those `used`."""
+    keys = set(map(column_key, used))
     others = (name for name in table.columns if column_key(name) not in keys and not is_time_column(name))
     return table.unused([name for name in others if table.holds_numbers(name)])

@@ -7,16 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, TypeVar, get_args
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    field_validator,
-    model_validator,
-)
+import pydantic
 
 from emberline.errors import InputError
 from emberline.inputs import limits
@@ -31,14 +22,14 @@ def _as_list(value: object) -> object:
 
 
 _Item = TypeVar("_Item")
-OneOrMore = Annotated[tuple[_Item, ...], BeforeValidator(_as_list)]
+OneOrMore = Annotated[tuple[_Item, ...], pydantic.BeforeValidator(_as_list)]
 
 
-def _number_or_name(value: object, as_number: ValidatorFunctionWrapHandler) -> object:
+def _number_or_name(value: object, as_number: pydantic.ValidatorFunctionWrapHandler) -> object:
     return value if isinstance(value, str) else as_number(value)
 
 
-Listed = OneOrMore[Annotated[int, WrapValidator(_number_or_name)]]
+Listed = OneOrMore[Annotated[int, pydantic.WrapValidator(_number_or_name)]]
 """Buses, branches or segments, each as a number or a name that `Names.listed` will look up."""
 
 
@@ -47,21 +38,21 @@ def unknown_key(key: str, known: Collection[str]) -> str:
     return f"unknown key {quoted(key)}. {remedy}"
 
 
-class Section(BaseModel):
+class Section(pydantic.BaseModel):
     """The base of each table of the study file."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    @model_validator(mode="before")
+    @pydantic.model_validator(mode="before")
     @classmethod
     def _knows_every_key(cls, given: object) -> object:
         if isinstance(given, dict) and (unknown := [key for key in given if key not in cls.model_fields]):
             raise ValueError(" Also: ".join(unknown_key(key, cls.model_fields) for key in unknown))
         return given
 
-    @field_validator("*", mode="before")
+    @pydantic.field_validator("*", mode="before")
     @classmethod
-    def _takes_no_flag_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+    def _takes_no_flag_for_a_number(cls, value: object, info: pydantic.ValidationInfo) -> object:
         wanted = cls.model_fields[info.field_name or ""].annotation
         items = value if isinstance(value, list) else [value]
         if any(isinstance(item, bool) for item in items) and bool not in (wanted, *get_args(wanted)):

@@ -211,15 +211,11 @@ def mismatched_keys(file: StudyFile, segments: Segments | None) -> Iterator[str]
         return
     in_customer_hours = segments is not None and segments.in_customer_hours
     if file.economics and in_customer_hours and file.economics.value_of_lost_load is not None:
-        yield (
-            "economics.value_of_lost_load: this study's shed is in customer-hours. "
-            "Give value_of_customer_hour, in dollars."
-        )
+        remedy = "Give value_of_customer_hour, in dollars."
+        yield f"economics.value_of_lost_load: this study's shed is in customer-hours. {remedy}"
     if file.economics and not in_customer_hours and file.economics.value_of_customer_hour is not None:
-        yield (
-            "economics.value_of_customer_hour: this study's shed is in MWh. "
-            "Give value_of_lost_load, in dollars a MWh."
-        )
+        remedy = "Give value_of_lost_load, in dollars a MWh."
+        yield f"economics.value_of_customer_hour: this study's shed is in MWh. {remedy}"
     yield from _measure_mismatches(file, segments)
     if segments:
         yield from _segment_mismatches(file, segments)
@@ -258,9 +254,8 @@ def _segment_mismatches(file: StudyFile, segments: Segments) -> Iterator[str]:
     is_feeder = bool(segments.switches)
     remedy = "Give the model's Buscoords in degrees" if is_feeder else "Add the columns lat and lon"
     if file.risk and file.risk.rasters and not (is_feeder and segments.placed):
-        yield "risk.rasters: nothing says where the lines run. " + (
-            f"{remedy}, or give risk.table." if is_feeder else "Give risk.table, by segment."
-        )
+        advice = f"{remedy}, or give risk.table." if is_feeder else "Give risk.table, by segment."
+        yield f"risk.rasters: nothing says where the lines run. {advice}"
     if file.people and file.people.tracts and not segments.placed:
         yield f"people.tracts: the segments have no coordinates. {remedy}, or give people.table."
 

@@ -319,10 +319,8 @@ def _split_buses(circuit: Circuit, warnings: list[str]) -> Circuit:
             f"{circuit.where}: line {listing(unmeasured)} is open at one end and has a length with no unit, "
             "so its miles are not counted. Give its Units, or grid.length_unit."
         )
-    loads, vsources = (
-        [replace(injection, bus=bus_of(injection.nodes)) for injection in injections]
-        for injections in (circuit.loads, circuit.vsources)
-    )
+    loads = [replace(load, bus=bus_of(load.nodes)) for load in circuit.loads]
+    vsources = [replace(vsource, bus=bus_of(vsource.nodes)) for vsource in circuit.vsources]
     return replace(circuit, branches=branches, loads=loads, vsources=vsources)
 
 

@@ -15,16 +15,8 @@ from typing import Any
 
 from emberline.errors import InputError
 from emberline.inputs import limits
-from emberline.inputs.distribution.opendss_language import (
-    DEVICE_KINDS,
-    Device,
-    Parameter,
-    States,
-    by_name,
-    in_full,
-    is_yes,
-    statements,
-)
+from emberline.inputs.distribution import opendss_language as language
+from emberline.inputs.distribution.opendss_language import DEVICE_KINDS, Device, Parameter, States
 from emberline.inputs.sources import Sources
 from emberline.inputs.text import decode, listing, quoted, read_bytes
 
@@ -120,7 +112,7 @@ class Script:
                 self._sources.warnings.append(f"{path}: {finding}: {listing(dict.fromkeys(found), 4)}.")
 
     def _is_switch(self, element: str) -> bool:
-        flagged = any(each.name == "switch" and is_yes(each.value) for each in self.stated(element))
+        flagged = any(each.name == "switch" and language.is_yes(each.value) for each in self.stated(element))
         return flagged or element in self.switched
 
     def _operate(self, device: Device, states: States) -> None:
@@ -145,7 +137,7 @@ class Script:
 
     def _read_file(self, path: Path, open_files: tuple[Path, ...]) -> None:
         self._folder = path.parent
-        for number, given in statements(self._text(path)):
+        for number, given in language.statements(self._text(path)):
             location = self._location = f"{path}, line {number}"
             try:
                 self._interpret([self._substituted(each) for each in given], (*open_files, path.resolve()))
@@ -173,7 +165,7 @@ class Script:
             element, _, name = first.name.rpartition(".")
             self._edit("edit", element or self._active, [Parameter(name, first.written), *rest])
             return
-        command = in_full(first.value, self._commands)
+        command = language.in_full(first.value, self._commands)
         subject = rest[0].value if rest else ""
         if command is None:
             raise ValueError(f"{quoted(first.value)} is not an OpenDSS command")
@@ -223,20 +215,20 @@ class Script:
         elif command == "cd" and given:
             self._folder = _on_disk(self._folder, given[0].value)
         elif command == "setbusxy":
-            stated = {each.name: each.value for each in by_name(given, ("bus", "x", "y"))}
+            stated = {each.name: each.value for each in language.by_name(given, ("bus", "x", "y"))}
             x, y = (self._number(stated.get(axis, "0")) for axis in "xy")
             self.coordinates[stated.get("bus", "").lower()] = x, y
         elif command in _NOT_RUN:
             self._not_run.append(command)
         elif command in {"set", "solve"}:
             for each in given:
-                option = in_full(each.name, self._options)
+                option = language.in_full(each.name, self._options)
                 if option == "datapath":
                     self._folder = _on_disk(self._folder, each.value)
                 elif option == "loadmult":
                     self.load_factor = self._number(each.value)
                 elif option == "allowduplicates":
-                    self._allows_duplicates = is_yes(each.value)
+                    self._allows_duplicates = language.is_yes(each.value)
                 elif option == "year" and self._number(each.value):
                     self._not_run.append("the growth of load by Year")
                 elif option in {"object", "element"}:
@@ -299,10 +291,10 @@ class Script:
         known, newer = self._properties[kind], []
         for each in given:
             is_newer = kind in DEVICE_KINDS or each.name.lower() in _NEWER_PROPERTIES.get(kind, ())
-            if each.name and is_newer and in_full(each.name, known) is None:
+            if each.name and is_newer and language.in_full(each.name, known) is None:
                 self._unknown.append(f"{each.name} of a {kind}")
                 newer.append(each)
-        named = by_name([each for each in given if each not in newer], known)
+        named = language.by_name([each for each in given if each not in newer], known)
         kept = (each for each in named if each.name not in _SHAPES)
         stated = [copy for each in kept for copy in self._without_like(kind, each)]
         return stated, [Parameter(name.lower(), written) for name, written in newer]
@@ -321,7 +313,7 @@ class Script:
 
     def _note_shape(self, given: list[Parameter]) -> None:
         for each in given:
-            if each.name.lower().startswith("usea") and is_yes(each.value):
+            if each.name.lower().startswith("usea") and language.is_yes(each.value):
                 self._not_run.append("the kW of load shapes with UseActual")
             for name in _FILE.findall(f"{each.name}={each.written}"):
                 if not _on_disk(self._folder, name := name.strip("\"'")).is_file():
@@ -339,7 +331,7 @@ class Script:
         # A spreadsheet that writes decimal commas puts semicolons between the cells.
         text = _SEMICOLON_ROW.sub(lambda row: row[0].replace(",", ".").replace(";", ","), self._text(path))
         nameless = []
-        for row, (number, given) in enumerate(statements(text)):
+        for row, (number, given) in enumerate(language.statements(text)):
             try:
                 bus, first, second = (each.value for each in given[:3])
                 x, y = (second, first) if swapped else (first, second)
@@ -351,9 +343,8 @@ class Script:
                     location = f"{path}, line {number}"
                     raise InputError(f"{location}: give a bus, then its two coordinates.") from None
         if nameless:
-            self._sources.warnings.append(
-                f"{path}, line {listing(nameless)}: not used, as a bus or a coordinate is missing."
-            )
+            location = f"{path}, line {listing(nameless)}"
+            self._sources.warnings.append(f"{location}: not used, as a bus or a coordinate is missing.")
 
 
 def _is_number(text: str) -> bool:

@@ -46,17 +46,13 @@ def read_segment_table(name: str, recorded: bool, sources: Sources) -> tuple[Gri
     parent = problems.attempt(_parents, table, names)
     customers = problems.attempt(_customers, table)
     coordinates = problems.attempt(_coordinates, table)
-    given = {
-        column: problems.attempt(table.numbers, column, low=0, high=most)
-        for column, most in _MAXIMUMS.items()
-        if column in table and not (recorded and column == "kw")
-    }
+    columns = [column for column in _MAXIMUMS if column in table and not (recorded and column == "kw")]
+    given = {each: problems.attempt(table.numbers, each, low=0, high=_MAXIMUMS[each]) for each in columns}
     problems.raise_any()
     miles, kw = given["miles"], given.get("kw")
     assert parent is not None and customers is not None and miles is not None
-    segments = Segments(
-        names, parent, customers, kw is None, coordinates is not None, yearly_risk=given.get("yearly_risk")
-    )
+    placed = coordinates is not None
+    segments = Segments(names, parent, customers, kw is None, placed, yearly_risk=given.get("yearly_risk"))
     sources.assumptions["Length"] = f"A segment's overhead miles are as given in {name}."
     if coordinates is None:
         return radial_grid(segments, miles, kw, np.zeros((len(names), 2)), {}), segments

@@ -14,21 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs import limits
+from emberline.inputs import limits, lookup
 from emberline.inputs.fire.rasters import RasterRisk
 from emberline.inputs.fire.section import RiskSection, scale_warnings
 from emberline.inputs.grid.case import Case
 from emberline.inputs.grid.network import miles_between
 from emberline.inputs.grid.reader import read_case
 from emberline.inputs.horizon import HorizonSection, date_in, days_between, spans
-from emberline.inputs.lookup import (
-    BRANCH_COLUMNS,
-    SEGMENT_COLUMNS,
-    UNMATCHED,
-    branch_positions,
-    by_end_buses,
-    end_columns,
-)
+from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS
 from emberline.inputs.problems import Problems, both, gather
 from emberline.inputs.sources import Sources
 from emberline.inputs.table import Table, column_key, read_table
@@ -69,11 +62,8 @@ def read_risk(
         days, values = _worst_run(source, horizon, grid, sources)
     risk = Risk(days, values, section.cap, section.high, section.low, section.skip_calm_days)
     sources.warnings.extend(scale_warnings(risk, segments))
-    sources.assumptions["Calm days"] = (
-        "Every line stays on when the day's total risk is below the cap."
-        if section.skip_calm_days
-        else "The risk limits hold on every day, even when the day's total risk is below the cap."
-    )
+    rule = "Every line stays on" if section.skip_calm_days else "The risk limits hold on every day, even"
+    sources.assumptions["Calm days"] = f"{rule} when the day's total risk is below the cap."
     return risk
 
 
@@ -138,7 +128,7 @@ class TableRisk:
         if not len(table):
             raise InputError(f"{table.where}: the table has no rows. Add each day's risk.")
         table = sources.branch_names.keyed(table, *BRANCH_COLUMNS)
-        table = sources.bus_names.ends_numbered(table, end_columns(table))
+        table = sources.bus_names.ends_numbered(table, lookup.end_columns(table))
         wide = table.find(*DATE_COLUMNS) is None and bool(_days_of_columns(table))
         read = _column_per_day if wide else _row_per_day
         self._day, self._branch, self._risk = read(table, column, grid, sources)
@@ -157,7 +147,7 @@ class TableRisk:
 def _row_per_day(table: Table, column: str | None, grid: Grid, sources: Sources) -> Entries:
     problems = Problems()
     day = problems.attempt(_ordinals, table, *DATE_COLUMNS)
-    branch = problems.attempt(lambda: branch_positions(table, table.column(*BRANCH_COLUMNS), grid))
+    branch = problems.attempt(lambda: lookup.branch_positions(table, table.column(*BRANCH_COLUMNS), grid))
     name = problems.attempt(table.column, *([column] if column else RISK_COLUMNS))
     risk = problems.attempt(table.numbers, name, low=0, high=MAX_RISK) if name else None
     issued = problems.attempt(_ordinals, table, ISSUED) if ISSUED in table else day
@@ -216,7 +206,7 @@ def _column_per_day(table: Table, prefix: str | None, grid: Grid, sources: Sourc
 def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
     """Each row's branch. A UID is not a branch number, and published files leave out transformers."""
     if name := table.find(*BRANCH_COLUMNS):
-        numbered = branch_positions(table, name, grid)
+        numbered = lookup.branch_positions(table, name, grid)
         table.refuse_duplicates(name, numbered)
         return numbered
     if "uid" in table:
@@ -224,10 +214,10 @@ def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
         fault = "a line has several rows. Use a file of whole lines, not of segments."
         table.refuse_cells("uid", lambda name: name in segments, fault)
     remedy = "Add a column `branch`, with each line's row in the case's branch table."
-    if (ends := end_columns(table)) and all(map(table.holds_numbers, ends)):
-        matched = by_end_buses(zip(*map(table.integers, ends), strict=True), grid)
+    if (ends := lookup.end_columns(table)) and all(map(table.holds_numbers, ends)):
+        matched = lookup.by_end_buses(zip(*map(table.integers, ends), strict=True), grid)
         fault = f"the case does not have as many circuits between these buses as there are rows. {remedy}"
-        table.refuse(matched == UNMATCHED, ends[0], fault)
+        table.refuse(matched == lookup.UNMATCHED, ends[0], fault)
         return matched
     ordered = _by_order_and_length(table.numbers("length", low=0), grid) if "length" in table else None
     if ordered is None:
@@ -236,10 +226,10 @@ def _branches_of_lines(table: Table, grid: Grid, sources: Sources) -> Ints:
             f"(From_Bus, To_Bus) or by their order and Length in miles. {remedy}"
         )
     left_out = np.setdiff1d(np.flatnonzero(grid.branches.in_service), ordered)
-    sources.assumptions["Lines of the risk table"] = (
-        "Matched to the case's branches by their order and length."
-        + (f" Branches with no row, and so no risk: {listing(left_out + 1, 20)}." if len(left_out) else "")
-    )
+    method = "Matched to the case's branches by their order and length."
+    if len(left_out):
+        method += f" Branches with no row, and so no risk: {listing(left_out + 1, 20)}."
+    sources.assumptions["Lines of the risk table"] = method
     return ordered
 
 

@@ -157,9 +157,8 @@ def _from_struct(struct: Struct, where: str, ac: bool) -> Equipment:
             unread.append(name)
     if dc_tables:
         _add_dc_grid(equipment, dc_tables)
-    equipment.warnings += [
-        f"The case's mpc.{name} is not modelled, and is left out." for name in unread if name not in NO_EFFECT
-    ]
+    left_out = [name for name in unread if name not in NO_EFFECT]
+    equipment.warnings += [f"The case's mpc.{name} is not modelled, and is left out." for name in left_out]
     return equipment
 
 
@@ -206,14 +205,12 @@ def _plain_text(struct: Struct, where: str) -> str:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in matrices or (name == "baseMVA" and matrices[name].size != 1):
             problems.add(f"{where}: there is no mpc.{name}. Give a MATPOWER case of version 2.")
-    parts = [
-        f"mpc.{name} = [\n{problems.attempt(_plain_matrix, name, matrices[name], where)}\n];\n"
-        for name in _MATRICES
-        if name in matrices
-    ]
+    given = [name for name in _MATRICES if name in matrices]
+    texts = {name: problems.attempt(_plain_matrix, name, matrices[name], where) for name in given}
     problems.raise_any()
+    parts = "".join(f"mpc.{name} = [\n{text}\n];\n" for name, text in texts.items())
     base_mva = matrices["baseMVA"].item()
-    return f"function mpc = plain;\nmpc.version = '2';\nmpc.baseMVA = {base_mva!r};\n{''.join(parts)}"
+    return f"function mpc = plain;\nmpc.version = '2';\nmpc.baseMVA = {base_mva!r};\n{parts}"
 
 
 def _plain_matrix(name: str, values: Floats, where: str) -> str:
@@ -345,11 +342,9 @@ def read_powermodels(document: dict[str, Any], where: str, ac: bool) -> Equipmen
         )
         for branch, row in zip(equipment.branches, tables["branch"], strict=True):
             branch["name"] = branch["name"] or f"Index {row['index']}"
-    equipment.unread += [
-        f"{name} ({len(table)})"
-        for name, table in document.items()
-        if name not in {*_JSON_TABLES, "areas"} and isinstance(table, dict | list) and table
-    ]
+    for name, table in document.items():
+        if name not in {*_JSON_TABLES, "areas"} and isinstance(table, dict | list) and table:
+            equipment.unread.append(f"{name} ({len(table)})")
     if ac:
         equipment.shunts = []
         for index, row in (document.get("shunt") or {}).items():

@@ -13,19 +13,9 @@ from itertools import product
 from typing import Any
 
 from emberline.errors import InputError
+from emberline.inputs.grid import pandapower_elements as elements
 from emberline.inputs.grid.case import BASE_MVA, Equipment, Row, ac_number, numbers_for
-from emberline.inputs.grid.pandapower_elements import (
-    SIDES,
-    Element,
-    Tables,
-    coupler_branch,
-    line_branch,
-    line_charging,
-    mvar_of,
-    mw_of,
-    three_windings,
-    two_windings,
-)
+from emberline.inputs.grid.pandapower_elements import SIDES, Element, Tables
 from emberline.inputs.problems import MISSHAPEN, refusing
 from emberline.inputs.text import quoted, remark
 
@@ -129,19 +119,19 @@ class _Network:
         for line in self.each("line"):
             start, end = self.bus(line, "from_bus"), self.bus(line, "to_bus")
             is_cable = self.equipment.is_cable(line.name, line.cells, line.text("type"))
-            add(line, start, end, line_branch(line, self.kv(start)) | {"cable": is_cable})
+            add(line, start, end, elements.line_branch(line, self.kv(start)) | {"cable": is_cable})
             if "max_i_ka" not in line.cells:
                 self.warn(line, "it has no max_i_ka, so it has no thermal limit")
         for trafo in self.each("trafo"):
             start, end = self.bus(trafo, "hv_bus"), self.bus(trafo, "lv_bus")
-            add(trafo, start, end, two_windings(trafo, self.kv(start), self.kv(end), self.tables))
+            add(trafo, start, end, elements.two_windings(trafo, self.kv(start), self.kv(end), self.tables))
         by_id = {bus["id"]: bus for bus in self.equipment.buses}
         for star, trafo in enumerate(self.each("trafo3w"), max(self.buses, default=0) + 1):
             ends = [self.bus(trafo, f"{side}_bus") for side in SIDES]
             site = max((by_id[end] for end in ends), key=lambda bus: bus["in_service"])
             star_bus = site | {"id": star, "site": site["id"], "name": f"{trafo.name} star point"}
             self.equipment.buses.append(star_bus)
-            windings = three_windings(trafo, list(map(self.kv, ends)), self.tables)
+            windings = elements.three_windings(trafo, list(map(self.kv, ends)), self.tables)
             for side, end, winding in zip(SIDES, ends, windings, strict=True):
                 pair = (end, star) if side == "hv" else (star, end)
                 add(trafo, *pair, winding | {"name": f"{trafo.name} {side}"})
@@ -154,20 +144,17 @@ class _Network:
             add(impedance, start, end, series | {"rate_a": size})
         for switch in self.each("switch"):
             if switch.text("et") == "b":
-                start = self.bus(switch)
-                add(switch, start, self.bus(switch, "element"), coupler_branch(switch, self.kv(start)))
+                start, end = self.bus(switch), self.bus(switch, "element")
+                add(switch, start, end, elements.coupler_branch(switch, self.kv(start)))
             elif switch.number("in_ka", 0) > 0 and switch.flag("closed", default=True):
                 self.warn(switch, "its in_ka is not applied to the line or transformer that it switches")
 
     def _open_ends(self) -> set[tuple[str, float, int]]:
         """The kind, index and bus of each end of a line or transformer that a switch has opened."""
         keys = ("from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-        ends = {
-            (branch.kind, branch.index, branch.number(key))
-            for branch in self.each(*_SWITCHED.values())
-            for key in keys
-            if key in branch.cells
-        }
+        ends = set()
+        for branch in self.each(*_SWITCHED.values()):
+            ends |= {(branch.kind, branch.index, branch.number(key)) for key in keys if key in branch.cells}
         opened = set()
         for switch in self.each("switch"):
             if switch.text("et") != "b" and not switch.flag("closed", default=True):
@@ -180,7 +167,7 @@ class _Network:
     def add_injections(self) -> None:
         for load in self.each(*_LOADS):
             at = {"bus": self.bus(load), "in_service": load.in_service}
-            self.equipment.loads.append(at | {"p": mw_of(load)})
+            self.equipment.loads.append(at | {"p": elements.mw_of(load)})
         for unit in self.each(*_GENERATORS):
             at, (least, most) = {"bus": self.bus(unit), "in_service": unit.in_service}, self._real_range(unit)
             if most < 0:
@@ -200,13 +187,13 @@ class _Network:
     def _real_range(self, unit: Element) -> tuple[float, float]:
         slack = unit.kind == "ext_grid" or unit.flag("slack")
         if not slack and not unit.flag("controllable", default=unit.kind == "gen"):
-            if unit.number("max_p_mw", -math.inf) > mw_of(unit):
+            if unit.number("max_p_mw", -math.inf) > elements.mw_of(unit):
                 self.warn(unit, "it is not controllable, so its maximum is its p_mw and not its max_p_mw")
-            return 0, mw_of(unit)
+            return 0, elements.mw_of(unit)
         if "max_p_mw" not in unit.cells:
             limit = "its supply has no limit" if slack else "its p_mw is its maximum"
             self.warn(unit, f"it has no max_p_mw, so {limit}")
-        most = unit.number("max_p_mw", math.inf if slack else mw_of(unit))
+        most = unit.number("max_p_mw", math.inf if slack else elements.mw_of(unit))
         return unit.number("min_p_mw", 0), max(most, 0) if slack else most
 
     def add_ac_data(self, hertz: float) -> None:
@@ -216,7 +203,7 @@ class _Network:
             most = bus.number("max_vm_pu", 0)  # pandapower fills in 2 for no limit
             row.update(vmin=bus.number("min_vm_pu", 0), vmax=most * (most < 2))
         for row, load in zip(equipment.loads, self.each(*_LOADS), strict=False):
-            row["q"] = mvar_of(load)
+            row["q"] = elements.mvar_of(load)
         kv = {bus.index: bus.number("vn_kv", math.nan) for bus in self.each("bus")}
         for shunt in self.each("shunt"):
             own_kv = kv.get(shunt.number("bus"), math.nan)
@@ -227,7 +214,7 @@ class _Network:
             row["qmin"], row["qmax"] = _reactive_range(unit)
         for element, row in self.branches:
             if element.kind == "line":
-                row.update(line_charging(element, kv[row["from_id"]], hertz))
+                row.update(elements.line_charging(element, kv[row["from_id"]], hertz))
             elif element.kind == "impedance":
                 scale = element.number("sn_mva") / BASE_MVA
                 for part, end in product("gb", ("fr", "to")):
@@ -266,7 +253,7 @@ def _reactive_range(unit: Element) -> tuple[float, float]:
     """A static generator that is not controllable may be turned down, as its real power may."""
     if unit.kind in {"ext_grid", "gen"} or unit.flag("controllable"):
         return unit.number("min_q_mvar", -math.inf), unit.number("max_q_mvar", math.inf)
-    return min(mvar_of(unit), 0), max(mvar_of(unit), 0)
+    return min(elements.mvar_of(unit), 0), max(elements.mvar_of(unit), 0)
 
 
 def _has_voltage_limits(unit: Element) -> bool:
@@ -306,9 +293,9 @@ def _split(table: dict[str, Any], orient: str) -> dict[str, Any]:
 
 def _elements(where: str, kind: str, table: Mapping[str, Any]) -> list[Element]:
     """In the order of their index, as pandapower has them once it has opened a file."""
-    elements = []
+    found = []
     for index, row in zip(table["index"], table["data"], strict=True):
         cells = zip(table["columns"], row, strict=True)
-        elements.append(Element(where, kind, index, {key: cell for key, cell in cells if cell is not None}))
-    numbered = all(isinstance(element.index, int) for element in elements)
-    return sorted(elements, key=lambda element: element.index) if numbered else elements
+        found.append(Element(where, kind, index, {key: cell for key, cell in cells if cell is not None}))
+    numbered = all(isinstance(element.index, int) for element in found)
+    return sorted(found, key=lambda element: element.index) if numbered else found

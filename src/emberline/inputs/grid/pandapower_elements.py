@@ -124,14 +124,11 @@ def three_windings(trafo: Element, kv: list[float], tables: Tables) -> list[Row]
         terminal, star = _tap(trafo, "tap") if trafo.text("tap_side") == side else complex(1), complex(1)
         if trafo.flag("tap_at_star_point"):
             terminal, star = star, 1 / terminal
-        branch = _pi_section(
-            trafo,
-            (pairs[k] + pairs[k - 1] - pairs[k - 2]) / 2,
-            _magnetising(trafo, sizes[k]) if (trafo.text("loss_side") or "hv") == side else 0,
-            (trafo.positive("vn_hv_kv") / kv[0], trafo.positive(f"vn_{side}_kv") / kv[k]),
-            (star, terminal) if k else (terminal, star),
-            trafo.number(f"shift_{side}_degree", 0),
-        )
+        series = (pairs[k] + pairs[k - 1] - pairs[k - 2]) / 2
+        shunt = _magnetising(trafo, sizes[k]) if (trafo.text("loss_side") or "hv") == side else 0
+        rated = trafo.positive("vn_hv_kv") / kv[0], trafo.positive(f"vn_{side}_kv") / kv[k]
+        taps = (star, terminal) if k else (terminal, star)
+        branch = _pi_section(trafo, series, shunt, rated, taps, trafo.number(f"shift_{side}_degree", 0))
         branches.append(branch | {"rate_a": sizes[k] * _loading(trafo)})
     return branches
 

@@ -72,12 +72,9 @@ def read_plain_tables(named: CaseTables, sources: Sources) -> Equipment:
         equipment.generators += _rows(generators, _GENERATORS, {"bus": "bus"}, number)
     problems.raise_any()
     joined = {row[end] for row in equipment.branches for end in ("from_id", "to_id")}
-    buses.refuse(
-        [bool(TOTALS.fullmatch(key)) and number[key] not in joined for key in keys],
-        "bus",
-        "no branch reaches it, so it looks like a row of totals, which would count the load twice. "
-        "Remove the row, or rename the bus.",
-    )
+    totals = [bool(TOTALS.fullmatch(key)) and number[key] not in joined for key in keys]
+    fault = "no branch reaches it, so it looks like a row of totals, which would count the load twice."
+    buses.refuse(totals, "bus", f"{fault} Remove the row, or rename the bus.")
     return equipment
 
 
@@ -87,9 +84,8 @@ def _keys(table: Table, column: str) -> list[str]:
 
 
 def _rows(table: Table, numbers: _Numbers, ends: Mapping[str, str], bus: Mapping[str, int]) -> Iterator[Row]:
-    columns: dict[str, Any] = {
-        key: table.text(key) if key in table else [""] * len(table) for key in ("name", "fuel")
-    }
+    blanks = [""] * len(table)
+    columns: dict[str, Any] = {key: table.text(key) if key in table else blanks for key in ("name", "fuel")}
     for name, (key, blank) in numbers.items():
         columns[key] = table.numbers(name, blank=blank) if name in table else np.full(len(table), blank)
     if "in_service" in table:

@@ -163,21 +163,19 @@ def _warn_of_repeats(equipment: Equipment, tables: dict[str, list[Row]]) -> None
         ("Branch", "acline", "ckt"),
         ("Transformer", "transformer", "ckt"),
     ):
-        keys = (
-            f"{row[label]!r} at {'-'.join(map(str, sorted(row[end] for end in _ENDS if row.get(end))))}"
-            for row in tables[table]
-        )
+        keys = []
+        for row in tables[table]:
+            buses = sorted(row[end] for end in _ENDS if row.get(end))
+            keys.append(f"{row[label]!r} at {'-'.join(map(str, buses))}")
         finding = "it has several records, and all are counted. Keep one, or give each its own id"
         equipment.warn(kind, repeated(keys), finding)
 
 
 def _warn_of_controls(equipment: Equipment, tables: dict[str, list[Row]]) -> None:
     load_buses = {bus["ibus"] for bus in tables["bus"] if bus["ide"] == 1}
-    equipment.warn(
-        "Bus",
-        (unit["ibus"] for unit in tables["generator"] if unit["stat"] and unit["ibus"] in load_buses),
-        "its generators are used, though PSS/E runs none at a bus of type 1. Give any that is off status 0",
-    )
+    running = (unit["ibus"] for unit in tables["generator"] if unit["stat"] and unit["ibus"] in load_buses)
+    finding = "its generators are used, though PSS/E runs none at a bus of type 1"
+    equipment.warn("Bus", running, f"{finding}. Give any that is off status 0")
     fixed = (load["ibus"] for load in tables["load"] if load["stat"] and not load["scale"])
     equipment.warn("Bus", fixed, "a load that the case marks as fixed is scaled like any other")
     live = (row for row in tables["transformer"] if row["stat"])
@@ -264,11 +262,9 @@ def _apply_substations(records: Records) -> list[str]:
     cut, split, new_bus = [], [], max(buses, default=0)
     for number, groups in sections.items():
         live = {key for key, ends in groups.items() if nodes[key]["stat"] and _carries_power(ends)}
-        main = max(
-            (key for key in groups if nodes[key]["stat"]),
-            key=lambda key: (key in live, any(kind == "L" for kind, *_ in groups[key]), len(groups[key])),
-            default=None,
-        )
+        loaded = {key for key, ends in groups.items() if any(kind == "L" for kind, *_ in ends)}
+        in_service = (key for key in groups if nodes[key]["stat"])
+        main = max(in_service, key=lambda key: (key in live, key in loaded, len(groups[key])), default=None)
         for key in (key for key in groups if key != main):
             new_bus += 1
             bus = buses[number] | {"ibus": new_bus, "site": number}
@@ -282,11 +278,9 @@ def _apply_substations(records: Records) -> list[str]:
             else:
                 cut.append(str(number))
     rated = [row["isub"] for row in tables["subswd"] if row["stat"] and (row["rate1"] or row["rsetnam"])]
-    return [
-        *remark("Bus", cut, "open substation switches cut off some of its equipment, which is left out"),
-        *remark("Bus", split, "open substation switches split it"),
-        *remark("Substation", rated, "the ratings of switches within a bus are not modelled"),
-    ]
+    warnings = remark("Bus", cut, "open substation switches cut off some of its equipment, which is left out")
+    warnings += remark("Bus", split, "open substation switches split it")
+    return warnings + remark("Substation", rated, "the ratings of switches within a bus are not modelled")
 
 
 def _carries_power(ends: list[_Terminal]) -> bool:

@@ -253,11 +253,8 @@ def raw_records(text: str, where: str, ac: bool) -> Records:
 
 def _fields(line: str) -> list[str]:
     """Commas or blanks separate fields, two commas leave one out, and a slash starts a comment."""
-    return [
-        word[1:-1] if word[1:] and word[0] == word[-1] and word[0] in "'\"" else word
-        for word, comma in _FIELD.findall(line)
-        if word or comma
-    ]
+    words = (word for word, comma in _FIELD.findall(line) if word or comma)
+    return [word[1:-1] if word[1:] and word[0] == word[-1] and word[0] in "'\"" else word for word in words]
 
 
 def _revision(first: _Line, lines: list[_Line], where: str) -> int:

@@ -118,10 +118,8 @@ class _Network:
         self.network, self.impedances, self.equipment = network, impedances, equipment
         self.buses = network.components["Bus"].static
         self.number = numbers_for(list(self.buses.index))
-        self.optimised = any(
-            (network.components[kind].static[f"{power}_nom_opt"] > 0).any()
-            for kind, power in (("Generator", "p"), ("Link", "p"), ("Line", "s"))
-        )
+        optima = (("Generator", "p_nom_opt"), ("Link", "p_nom_opt"), ("Line", "s_nom_opt"))
+        self.optimised = any((network.components[kind].static[size] > 0).any() for kind, size in optima)
         wired = [row[end] for kind in _BRANCHES for row in self.rows(kind) for end in ("bus0", "bus1")]
         carriers = set(self.buses["carrier"][wired]) | set(filter(_ELECTRIC.fullmatch, self.buses["carrier"]))
         self.electric = set(self.buses.index[self.buses["carrier"].isin(carriers)])
@@ -221,11 +219,8 @@ class _Network:
             if shedding := is_named or (is_suspect and most >= _SUSPECT_SIZE_RATIO * demand):
                 self.warn(row, "it stands for lost load, which it would hide, so it is left out")
             elif is_suspect:
-                self.warn(
-                    row,
-                    "it is at a load and so dear that it may stand for lost load, which it would hide. It is "
-                    "kept. If it does, give it the carrier 'load'",
-                )
+                finding = "it is at a load and so dear that it may stand for lost load, which it would hide"
+                self.warn(row, f"{finding}. It is kept. If it does, give it the carrier 'load'")
             at = {"bus": self.number[row["bus"]], "in_service": row["active"] and not shedding}
             self.equipment.generators.append(at | {"pmin": least, "pmax": most, "fuel": row["carrier"]})
 

@@ -178,9 +178,8 @@ class Points(NamedTuple):
     longitude: Floats
 
     def km_to(self, own: Ints, others: Points, theirs: Ints) -> Floats:
-        return haversine_km(
-            self.latitude[own], self.longitude[own], others.latitude[theirs], others.longitude[theirs]
-        )
+        latitude, longitude = self.latitude[own], self.longitude[own]
+        return haversine_km(latitude, longitude, others.latitude[theirs], others.longitude[theirs])
 
     def on_sphere(self) -> Floats:
         """Unit vectors, whose straight distances are in the same order as great-circle ones."""

@@ -319,12 +319,8 @@ def read_share(table: Table, column: Column) -> Floats:
             "`share` in people.columns; or, if every value is indeed about 1% or less, write each with its %."
         )
     share = np.sum(parts, axis=0) / whole
-    table.refuse(
-        share > 1 + ROUNDING_SHARE,
-        column.parts[0],
-        f"above {whole:g}. A `share` runs from 0 to 1 and a `percent` from 0 to 100; "
-        "give the right one in people.columns.",
-    )
+    remedy = "A `share` runs from 0 to 1 and a `percent` from 0 to 100; give the right one in people.columns."
+    table.refuse(share > 1 + ROUNDING_SHARE, column.parts[0], f"above {whole:g}. {remedy}")
     return np.asarray(np.minimum(share, 1.0))
 
 
@@ -358,12 +354,11 @@ def with_units_from_headers(
     table: Table, columns: Mapping[str, Column], section: PeopleSection
 ) -> dict[str, Column]:
     """These columns, with each count whose header says percent or share read as that."""
-    return {
-        name: column
-        if name in ROLES or is_value(name, column, section)
-        else _with_header_unit(table, column, mapped=name in section.columns)
-        for name, column in columns.items()
-    }
+    with_units = dict(columns)
+    for name, column in columns.items():
+        if name not in ROLES and not is_value(name, column, section):
+            with_units[name] = _with_header_unit(table, column, mapped=name in section.columns)
+    return with_units
 
 
 def _with_header_unit(table: Table, column: Column, *, mapped: bool) -> Column:
@@ -403,11 +398,8 @@ def check_counts(
     lived_in = population > 0
     if not lived_in.any() or np.median(population[lived_in]) < _MANY_PEOPLE:
         return []
-    checked = {
-        name: np.nan_to_num(count[lived_in])
-        for name, count in counts.items()
-        if name in (*section.groups, *RACES) and name not in section.columns
-    }
+    unmapped = {*section.groups, *RACES} - section.columns.keys()
+    checked = {name: np.nan_to_num(count[lived_in]) for name, count in counts.items() if name in unmapped}
     small = [name for name, count in checked.items() if 1 < count.max() <= _MAX_PERCENT]
     if not small:
         return []

@@ -122,10 +122,10 @@ def _read_bus_table(
     for group, column in columns.items():
         if population is not None and group not in ROLES and not mapping.is_value(group, column, section):
             with problems.gathering():
-                if mapping.is_unrequested(group, section) and mapping.exceeds_population(
-                    mapping.read_value(table, column.parts), population
-                ):
-                    continue
+                if mapping.is_unrequested(group, section):
+                    values = mapping.read_value(table, column.parts)
+                    if mapping.exceeds_population(values, population):
+                        continue
                 counts[group] = _count(table, column, population, totals[0], sources)
     problems.raise_any()
     assert at is not None and population is not None
@@ -150,16 +150,12 @@ def _positions(table: Table, header: str, grid: Grid, sources: Sources) -> Ints:
         )
     ids = table.integers(header)
     at = positions(grid.buses.id, ids)
-    problems = Problems()
-    problems.attempt(table.refuse_duplicates, header, ids)
     isolated = np.isin(ids, list(sources.isolated_buses))
-    unknown = "unknown bus, which the case does not have. Correct or remove the row."
-    problems.attempt(table.refuse, (at < 0) & ~isolated, header, unknown)
-    problems.raise_any()
-    if isolated.any():
-        sources.warnings.append(
-            f"Left out, as the case isolates them: the people at bus {listing(ids[isolated])}."
-        )
+    unknown = (at < 0) & ~isolated
+    fault = "unknown bus, which the case does not have. Correct or remove the row."
+    both(lambda: table.refuse_duplicates(header, ids), lambda: table.refuse(unknown, header, fault))
+    if buses := listing(ids[isolated]):
+        sources.warnings.append(f"Left out, as the case isolates them: the people at bus {buses}.")
     return at
 
 

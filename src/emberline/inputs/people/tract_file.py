@@ -100,11 +100,8 @@ def read_tract_file(name: str, path: Path, section: PeopleSection) -> TractFile:
     table = rows.table
 
     mapped = {key: column for key, column in mapping.mapped_columns(table, section).items() if key != "tract"}
-    published = {
-        key: column
-        for key, column in (layout.columns if layout else {}).items()
-        if key not in section.columns or key == POPULATION
-    }
+    offered = layout.columns if layout else {}
+    published = {key: offered[key] for key in offered if key not in section.columns or key == POPULATION}
     every = layout is None and mapped.keys() <= ROLES
     own = _own_columns(rows, section, mapped, published, every=every)
     columns = published | mapping.with_units_from_headers(table, own, section)
@@ -263,11 +260,7 @@ def locate(table: Table, mapped: Sequence[str], *, census_only: bool) -> TractRo
     """Find each row's tract. `mapped` holds the headers that the study file gives for the id."""
     header = table.find(*mapped, *ID_HEADERS)
     parts = next((parts for parts in _PART_HEADERS if all(part in table for part in parts[:3])), None)
-    if (
-        header is None
-        and parts
-        and not any(is_census_id(plain_id(cell)) for cell in table.text(parts[2])[:1])
-    ):
+    if not header and parts and not any(is_census_id(plain_id(cell)) for cell in table.text(parts[2])[:1]):
         headers = tuple(part for part in parts if part in table)
         ids = _from_parts(table, headers)
     else:
@@ -283,16 +276,12 @@ def locate(table: Table, mapped: Sequence[str], *, census_only: bool) -> TractRo
         raise InputError(f"{table.where}: there are no rows of tracts. Give a table by census tract.")
     by_block_group = column_key(headers[0]) == "gidbg" or _mostly_block_groups(ids)
     # A row of the other kind would pass for a place in another state.
-    of_other_kind = [
-        is_census_id(id) and not _SHORT_BLOCK_GROUP.fullmatch(id) if by_block_group else _lost_its_zero(id)
-        for id in ids
-    ]
-    table.refuse(
-        of_other_kind,
-        headers[0],
-        "tracts and block groups are mixed. Give every row a tract's 11 digits, or every row a block "
-        "group's 12, with any leading zero.",
-    )
+    if by_block_group:
+        of_other_kind = [is_census_id(id) and not _SHORT_BLOCK_GROUP.fullmatch(id) for id in ids]
+    else:
+        of_other_kind = [_lost_its_zero(id) for id in ids]
+    remedy = "Give every row a tract's 11 digits, or every row a block group's 12, with any leading zero."
+    table.refuse(of_other_kind, headers[0], f"tracts and block groups are mixed. {remedy}")
     if by_block_group:
         ids = [id.zfill(12) if len(id) == 11 else id for id in ids]
     tracts = [id[:-1] for id in ids] if by_block_group else ids
@@ -337,12 +326,9 @@ def _without_other_rows(table: Table, header: str) -> Table:
 
 
 def _from_column(table: Table, header: str) -> list[str]:
-    table.refuse_cells(
-        header,
-        _SCIENTIFIC.fullmatch,
-        "an id in scientific notation has lost digits. Use the file as it was published, "
-        "or save it again with this column as text.",
-    )
+    remedy = "Use the file as it was published, or save it again with this column as text."
+    fault = f"an id in scientific notation has lost digits. {remedy}"
+    table.refuse_cells(header, _SCIENTIFIC.fullmatch, fault)
     ids = list(map(plain_id, table.text(header)))
     table.refuse([not id for id in ids], header, "the tract id is missing. Fill it in.")
     return ids

@@ -166,11 +166,9 @@ def _income_bands(joined: JoinedTracts, chosen: Mask, section: PeopleSection) ->
         return {}
     income = joined.values[MEDIAN_INCOME]
     band = np.where(income > 0, np.digitize(income, section.income_bands), -1)  # 0 stands for unknown
-    return {
-        name: joined.population * (band == k)
-        for k, name in enumerate(mapping.band_names(section.income_bands))
-        if (band[chosen] == k).any() or name in section.groups
-    }
+    names = enumerate(mapping.band_names(section.income_bands))
+    needed = [(k, name) for k, name in names if (band[chosen] == k).any() or name in section.groups]
+    return {name: joined.population * (band == k) for k, name in needed}
 
 
 def _cached(build: Callable[[Sources], Tracts], key: str, sources: Sources) -> Tracts:
@@ -235,11 +233,8 @@ def _read_outlines(
 
 def _tract_ids(features: Features, id_field: str | None, wanted: set[str], path: Path) -> list[str]:
     """The ids in `id_field`, or else in the field that matches the most tracts."""
-    choices = [
-        [plain_id(str(value).strip()) for value in values]
-        for field, values in features.fields.items()
-        if id_field is None or column_key(field) == column_key(id_field)
-    ]
+    names = [name for name in features.fields if id_field is None or column_key(name) == column_key(id_field)]
+    choices = [[plain_id(str(value).strip()) for value in features.fields[name]] for name in names]
     ids = max(choices, key=lambda ids: len(wanted.intersection(ids)), default=[])
     if wanted.isdisjoint(ids):
         which = "no field that" if id_field is None else f"no field {id_field!r} that"

@@ -319,10 +319,9 @@ def _mark_formulas(values: dict[str, list[list[str]]], formulas: dict[str, list[
     """A formula that a script wrote has no value until a spreadsheet saves it. It must not pass as blank."""
     for name, rows in values.items():
         for row, written in zip(rows, formulas[name], strict=True):
-            row[:] = [
-                cell or ("a formula with no saved value" if text else "")
-                for cell, text in zip(row, written, strict=True)
-            ]
+            for k, (cell, formula) in enumerate(zip(row, written, strict=True)):
+                if formula and not cell:
+                    row[k] = "a formula with no saved value"
 
 
 def _rows(sheet: Any, where: str) -> Iterator[list[str]]:
