@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option, Typer
 
@@ -44,10 +43,7 @@ def main(
     """Plan what to bury, treat or build, and which lines to switch off on fire days, with a proven gap."""
 
 
-class FigureFormat(StrEnum):
-    png = "png"
-    svg = "svg"
-    pdf = "pdf"
+FigureFormat = Literal["png", "svg", "pdf"]
 
 
 def example(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")]) -> None:
@@ -79,16 +75,10 @@ def report(
     geojson: Annotated[bool, Option("--geojson", help="Also write each plan to DIR/geojson.")] = False,
 ) -> None:
     """Write DIR/report.html, which opens in any browser with no network."""
-    kind: Any = figures.value if figures else None
-    say(f"Wrote {emberline.report(folder, note=note, tables=tables, figures=kind, geojson=geojson)}")
+    say(f"Wrote {emberline.report(folder, note=note, tables=tables, figures=figures, geojson=geojson)}")
     for name, asked in (("tables", tables), ("figures", figures), ("geojson", geojson)):
         if asked:
             say(f"Wrote {folder / name}")
-
-
-class Calibration(StrEnum):
-    paper = "paper"
-    horizon = "horizon"
 
 
 FirstDay = Annotated[datetime, Option(formats=["%Y-%m-%d"], metavar="DATE", help="The first day.")]
@@ -116,14 +106,15 @@ def texas(
     start: FirstDay = datetime(2021, 6, 11),
     days: Annotated[int, Option(metavar="N", help="The number of days.")] = 5,
     calibration: Annotated[
-        Calibration, Option(help="Calibrate on the paper's three seasons, or on these days alone.")
-    ] = Calibration.paper,
+        Literal["paper", "horizon"],
+        Option(help="Calibrate on the paper's three seasons, or on these days alone."),
+    ] = "paper",
     mirror: Mirror = None,
 ) -> None:
     """Fetch the files of a Texas7k study, and write its study file."""
     with _transfers() as show:
         done = emberline.download_texas(
-            out, start=start.date(), days=days, calibration=calibration.value, mirror=mirror, on_transfer=show
+            out, start=start.date(), days=days, calibration=calibration, mirror=mirror, on_transfer=show
         )
     _show_download(done)
 

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, astuple, dataclass, fields, is_dataclass
 from decimal import Decimal
-from enum import StrEnum
 from functools import partial, wraps
 from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -111,22 +110,6 @@ def seconds(text: str) -> float:
     )
 
 
-class Method(StrEnum):
-    auto = "auto"
-    direct = "direct"
-
-
-class Solver(StrEnum):
-    highs = "highs"
-    gurobi = "gurobi"
-
-
-class Block(StrEnum):
-    year = "year"
-    month = "month"
-    week = "week"
-
-
 def _in_panel(
     panel: str, text: str, metavar: str | None = None, read: Callable[[str], float] | None = None
 ) -> Any:
@@ -136,6 +119,8 @@ def _in_panel(
 
 _solving, _modelling = partial(_in_panel, "Solving"), partial(_in_panel, "Changing the model")
 
+Method = Literal["auto", "direct"]
+Solver = Literal["highs", "gurobi"]
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 Out = Annotated[
     Path, Option(metavar="DIR", help="The folder for the results. The same command resumes there.")
@@ -172,14 +157,14 @@ class RunFlags:
     time_limit: Annotated[
         float | None, _solving("A limit for the whole command: 600, 10m or 2h.", "SECONDS", seconds)
     ] = None
-    method: Annotated[Method, _solving("The fast method, or the whole MILP at once.")] = Method.auto
-    solver: Annotated[Solver, _solving("Gurobi needs the `gurobi` extra and a licence.")] = Solver.highs
+    method: Annotated[Method, _solving("The fast method, or the whole MILP at once.")] = "auto"
+    solver: Annotated[Solver, _solving("Gurobi needs the `gurobi` extra and a licence.")] = "highs"
     workers: Annotated[
         int | None, _solving("Threads for each solve; by default, one for each core.", "N")
     ] = None
 
     def options(self, **more: Any) -> dict[str, Any]:
-        return asdict(self) | {"method": self.method.value, "solver": self.solver.value, **more}
+        return asdict(self) | more
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
@@ -127,7 +127,7 @@ def backtest(
     budget: flags.Budget,
     out: flags.Out,
     model: flags.ModelName = "BL-M1",
-    by: Annotated[flags.Block, Option(help="The blocks of days to leave out.")] = flags.Block.year,
+    by: Annotated[Literal["year", "month", "week"], Option(help="The blocks of days to leave out.")] = "year",
     report: flags.Report = True,
     *,
     run: flags.RunFlags,
@@ -137,7 +137,7 @@ def backtest(
     """Leave each block of days out in turn, plan on the rest, and evaluate on the block."""
     from emberline.cli.show_runs import show_backtest
 
-    chosen, options = changes.applied_to(model), run.options(by=by.value, scheduler=scheduler, report=report)
+    chosen, options = changes.applied_to(model), run.options(by=by, scheduler=scheduler, report=report)
     with watching() as display:
         results = emberline.backtest(study, chosen, budget, out=out, monitor=display, **options)
     show_backtest(results, out)
