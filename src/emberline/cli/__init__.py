@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
@@ -45,8 +46,6 @@ def _explain(error: Exception, *, debug: bool) -> int:
     from emberline.cli.terminal import show_error
 
     if debug:
-        import traceback
-
         traceback.print_exception(error)
     if isinstance(error, EmberlineError):
         for problem in error.args:
@@ -55,7 +54,6 @@ def _explain(error: Exception, *, debug: bool) -> int:
     if isinstance(error, MemoryError):
         show_error("The machine ran out of memory. Try fewer days or fewer --workers.")
     elif not process.stop.is_set():
-        show_error(
-            f"Emberline failed: {type(error).__name__}: {error}. Run again with --debug for the details."
-        )
+        cause = f"{type(error).__name__}: {error}"
+        show_error(f"Emberline failed: {cause}. Run again with --debug for the details.")
     return 1

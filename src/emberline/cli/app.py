@@ -13,7 +13,8 @@ from typer import Argument, Exit, Option, Typer
 import emberline
 from emberline.cli import flags, solving
 from emberline.cli.show_study import show_description
-from emberline.cli.terminal import console, counted, plain, say
+from emberline.cli.terminal import console, plain, say
+from emberline.reporting.formats import counted
 
 if TYPE_CHECKING:
     from emberline.inputs.download import Download
@@ -81,7 +82,8 @@ def report(
             say(f"Wrote {folder / name}")
 
 
-FirstDay = Annotated[datetime, Option(formats=["%Y-%m-%d"], metavar="DATE", help="The first day.")]
+Calibration = Literal["paper", "horizon"]
+FirstDay = Annotated[datetime, flags.date_option(help="The first day.")]
 Mirror = Annotated[str | None, Option(metavar="URL", help="Fetch https://HOST/PATH as URL/HOST/PATH.")]
 
 download = Typer(help="Fetch public source data into a cache.", no_args_is_help=True)
@@ -90,7 +92,7 @@ download = Typer(help="Fetch public source data into a cache.", no_args_is_help=
 @download.command()
 def wfpi(
     start: FirstDay,
-    end: Annotated[datetime, Option(formats=["%Y-%m-%d"], metavar="DATE", help="The last day.")],
+    end: Annotated[datetime, flags.date_option(help="The last day.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="By default a folder in the cache.")] = None,
     mirror: Mirror = None,
 ) -> None:
@@ -106,8 +108,7 @@ def texas(
     start: FirstDay = datetime(2021, 6, 11),
     days: Annotated[int, Option(metavar="N", help="The number of days.")] = 5,
     calibration: Annotated[
-        Literal["paper", "horizon"],
-        Option(help="Calibrate on the paper's three seasons, or on these days alone."),
+        Calibration, Option(help="Calibrate on the paper's three seasons, or on these days alone.")
     ] = "paper",
     mirror: Mirror = None,
 ) -> None:

@@ -1,7 +1,7 @@
 """The arguments and options that commands share, the amounts that they take, and the model they describe."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, astuple, dataclass, fields, is_dataclass
 from decimal import Decimal
@@ -13,21 +13,8 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from emberline.errors import InputError
-from emberline.model.objectives import (
-    BASELINE_MODEL,
-    BudgetShare,
-    GroupNorm,
-    Model,
-    Objective,
-    Policy,
-    RatioCeiling,
-    ReliefShare,
-    RiskTradeOff,
-    ShedCeiling,
-    WeightedGroups,
-    WorstGroup,
-    as_model,
-)
+from emberline.model import objectives
+from emberline.model.objectives import BASELINE_MODEL, Model, Objective, Policy, WorstGroup, as_model
 
 _POWERS = {  # of ten, in millions of dollars
     **dict.fromkeys(("k", "thousand"), -3),
@@ -68,9 +55,7 @@ def budget_list(text: str) -> tuple[list[float], str | None]:
     """
     if ";" in text:
         return [millions(part, "--budgets") for part in text.split(";") if part.strip()], None
-    parts = [part.strip() for part in re.split(r",(?!0\d\d(?!\d))", text) if part.strip()]
-    if not parts:
-        raise InputError("--budgets is empty. Give a list with commas between its items.")
+    parts = items(text, "--budgets", separator=r",(?!0\d\d(?!\d))")
     amounts = [millions(part, "--budgets") for part in parts]
     ambiguous = re.search(r"(?<![\d.])(?:[1-9]|(?<=\$)\d{2,3}),[1-9]\d\d(?!\d)[a-z]*", text, re.IGNORECASE)
     if ambiguous is None:
@@ -117,7 +102,9 @@ def _in_panel(
     return Option(help=text, metavar=metavar, parser=parser, rich_help_panel=panel)
 
 
-_solving, _modelling = partial(_in_panel, "Solving"), partial(_in_panel, "Changing the model")
+_solving, _model = partial(_in_panel, "Solving"), partial(_in_panel, "Changing the model")
+
+date_option = partial(Option, formats=["%Y-%m-%d"], metavar="DATE")
 
 Method = Literal["auto", "direct"]
 Solver = Literal["highs", "gurobi"]
@@ -189,23 +176,19 @@ _SHARE = "INDEX[=SHARE]"
 _weight = partial(fraction, flag="--risk-weight")
 RiskWeight = Annotated[
     float | None,
-    _modelling("Minimise (1 - W) x the shed fraction + W x the share of fire risk left live.", "W", _weight),
+    _model("Minimise (1 - W) x the shed fraction + W x the share of fire risk left live.", "W", _weight),
 ]
 
 
 @dataclass(frozen=True)
 class Policies:
     max_shed: Annotated[
-        float | None, _modelling("A ceiling on each group's shed fraction.", "FRACTION", _ceiling)
+        float | None, _model("A ceiling on each group's shed fraction.", "FRACTION", _ceiling)
     ] = None
-    max_ratio: Annotated[float | None, _modelling("A ceiling on each group's unfairness ratio.", "RATIO")] = (
-        None
-    )
-    groups: Annotated[str | None, _modelling("The groups for min-max, --norm and the ceilings.", "A,B")] = (
-        None
-    )
-    budget_share: Annotated[list[str] | None, _modelling("A budget policy on this index.", _SHARE)] = None
-    relief_share: Annotated[list[str] | None, _modelling("A relief policy on this index.", _SHARE)] = None
+    max_ratio: Annotated[float | None, _model("A ceiling on each group's unfairness ratio.", "RATIO")] = None
+    groups: Annotated[str | None, _model("The groups for min-max, --norm and the ceilings.", "A,B")] = None
+    budget_share: Annotated[list[str] | None, _model("A budget policy on this index.", _SHARE)] = None
+    relief_share: Annotated[list[str] | None, _model("A relief policy on this index.", _SHARE)] = None
 
     def __bool__(self) -> bool:
         return any(flag not in (None, []) for flag in astuple(self))
@@ -230,26 +213,21 @@ class Policies:
     def _objective(self, preset: Model, groups: tuple[str, ...] | None) -> Objective:
         return WorstGroup(groups) if isinstance(preset.objective, WorstGroup) else preset.objective
 
-    def _policies(self, groups: tuple[str, ...] | None) -> list[Policy]:
-        policies: list[Policy] = [
-            BudgetShare(*_named(item, "--budget-share")) for item in self.budget_share or ()
-        ]
-        policies += [ReliefShare(*_named(item, "--relief-share")) for item in self.relief_share or ()]
+    def _policies(self, groups: tuple[str, ...] | None) -> Iterator[Policy]:
+        for item in self.budget_share or ():
+            yield objectives.BudgetShare(*_named(item, "--budget-share"))
+        for item in self.relief_share or ():
+            yield objectives.ReliefShare(*_named(item, "--relief-share"))
         if self.max_shed is not None:
-            policies.append(ShedCeiling(self.max_shed, groups))
+            yield objectives.ShedCeiling(self.max_shed, groups)
         if self.max_ratio is not None:
-            policies.append(RatioCeiling(self.max_ratio, groups))
-        return policies
+            yield objectives.RatioCeiling(self.max_ratio, groups)
 
 
 @dataclass(frozen=True)
 class Changes(Policies):
-    weights: Annotated[str | None, _modelling("Minimise a weighted mean of groups' shed.", "GROUP=W,...")] = (
-        None
-    )
-    norm: Annotated[float | None, _modelling("Minimise the Lp norm of the groups' shed fractions.", "P")] = (
-        None
-    )
+    weights: Annotated[str | None, _model("Minimise a weighted mean of groups' shed.", "GROUP=W,...")] = None
+    norm: Annotated[float | None, _model("Minimise the Lp norm of the groups' shed fractions.", "P")] = None
     risk_weight: RiskWeight = None
 
     @property
@@ -272,19 +250,21 @@ class Changes(Policies):
             weights = {group: 1.0 if weight is None else weight for group, weight in pairs}
             if len(weights) < len(pairs):
                 raise InputError("--weights names a group twice. Give each one weight.")
-            return WeightedGroups(weights)
+            return objectives.WeightedGroups(weights)
         if self.risk_weight is not None:
             if isinstance(preset.objective, WorstGroup):
                 raise InputError(
                     f"--risk-weight weighs total shed, and {preset.name} the worst group's. Use BL-M1 or "
                     "M2 to M5, and hold a group's shed down with --max-shed."
                 )
-            return RiskTradeOff(self.risk_weight)
-        return super()._objective(preset, groups) if self.norm is None else GroupNorm(self.norm, groups)
+            return objectives.RiskTradeOff(self.risk_weight)
+        if self.norm is not None:
+            return objectives.GroupNorm(self.norm, groups)
+        return super()._objective(preset, groups)
 
 
-def items(text: str, flag: str) -> list[str]:
-    found = [item.strip() for item in text.split(",") if item.strip()]
+def items(text: str, flag: str, separator: str = ",") -> list[str]:
+    found = [item.strip() for item in re.split(separator, text) if item.strip()]
     if not found:
         raise InputError(f"{flag} is empty. Give a list with commas between its items.")
     return found

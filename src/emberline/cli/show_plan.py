@@ -1,4 +1,4 @@
-"""What the terminal shows of one plan. The report is imported only on use, so that --help is instant."""
+"""What the terminal shows of one plan. The sections are imported only on use, so that --help is instant."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emberline.cli.terminal import counted, money, percent, say, show_blocks
+from emberline.cli.terminal import money, percent, say, show_blocks
+from emberline.reporting import formats as fmt
 
 if TYPE_CHECKING:
     from emberline.results.ac_check import AcCheck
@@ -68,10 +69,8 @@ def _show_hours(plan: Plan) -> None:
     season, baseline = findings.on_every_day(plan, plan.no_budget)
     people = plan.study.terms.people
     if plan.study.people.population.any():
-        table, title = (
-            hours_table(season, baseline),
-            f"Hours without power, over the {words.days(season.study)}",
-        )
+        table = hours_table(season, baseline)
+        title = f"Hours without power, over the {words.days(season.study)}"
         show_blocks(replace(table, title=title, rows=without_bands(table.frame).assign(kind="")))
         say(f"The hours are averages. The last columns count the {people} who lose more in all.")
         if worth := findings.what_it_is_worth(season, baseline):
@@ -146,7 +145,7 @@ def show_ac_check(check: AcCheck) -> None:
         table = replace(table, title=title, rows=periods.loc[rise.nlargest(_MOST_PERIODS).index].sort_index())
     show_blocks(table, omit=("demand_mw",))
     if solved := int((periods["status"] == SOLVED).sum()):
-        title = f"Share of each group's demand that is shed, over the {counted(solved, 'period')} solved"
+        title = f"Share of each group's demand that is shed, over the {fmt.counted(solved, 'period')} solved"
         show_blocks(replace(ac_group_table(check), title=title))
         say("The change is the rise from DC to AC, less the same rise with every line on.")
     say()

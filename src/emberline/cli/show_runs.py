@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from emberline.cli.show_plan import HOW_TO_RESUME, show_each_measure
-from emberline.cli.terminal import counted, money, percent, say, show_blocks
+from emberline.cli.terminal import money, percent, say, show_blocks
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.blocks import Column, Facts, Table
@@ -27,7 +27,9 @@ def show_sweep(results: Results, out: Path) -> None:
     _show_runs(results, results.study.name)
     for plan in results.plans:
         show_each_measure(plan)
-    _show_best_budgets(results)
+    if "net_benefit" in results.table and results.table["net_benefit"].notna().any():
+        for model in dict.fromkeys(plan.model for plan in results.plans if plan.budget):
+            say(best_budget([plan for plan in results.plans if plan.model == model]))
     say(f"Saved in {out}, with a row for each run in summary.csv.")
     _point_to_report(out)
 
@@ -42,13 +44,6 @@ def show_backtest(results: Results, out: Path) -> None:
     _point_to_report(out)
 
 
-def _show_best_budgets(results: Results) -> None:
-    table = results.table
-    if "net_benefit" in table and table["net_benefit"].notna().any():
-        for model in dict.fromkeys(plan.model for plan in results.plans if plan.budget):
-            say(best_budget([plan for plan in results.plans if plan.model == model]))
-
-
 def _point_to_report(out: Path) -> None:
     report, manifest = out / "report.html", out / "run.json"
     if report.exists() and report.stat().st_mtime_ns >= manifest.stat().st_mtime_ns:
@@ -61,20 +56,16 @@ def show_frontier(results: Results, asked: int, out: Path) -> None:
     budget = results.plans[0].budget
     spending = f"at {money(budget)}" if budget else "with no budget"
     _show_runs(results, f"{results.study.name}: the frontier {spending}")
-    is_short = len(results.plans) < asked and not results.missing
-    is_short &= all(plan.status == "within_gap" for plan in results.plans)
-    points = f"The frontier has {counted(len(results.plans), 'point')}, not {asked}"
+    is_finished = not results.missing and all(plan.status == "within_gap" for plan in results.plans)
     if results.traces_risk:
         say(trade_of_risk(results))
-        if is_short:
-            say(f"{points}: every other weight that was tried gave a plan that is no better than one shown.")
+        reason = "every other weight that was tried gave a plan that is no better than one shown."
     else:
         _show_price(results)
-        if is_short:
-            say(
-                f"{points}: it is proven that any other plan does no better than one shown, to within the "
-                "gap. A smaller --gap may show more."
-            )
+        reason = "it is proven that any other plan does no better than one shown, to within the gap."
+        reason += " A smaller --gap may show more."
+    if len(results.plans) < asked and is_finished:
+        say(f"The frontier has {fmt.counted(len(results.plans), 'point')}, not {asked}: {reason}")
     say(f"Saved in {out}. For maps and charts: emberline report {out}")
 
 
@@ -95,9 +86,7 @@ def _show_price(results: Results) -> None:
 
 def _show_runs(results: Results, title: str) -> None:
     table = results.table.head(len(results.plans))
-    table = table.assign(
-        worst_group=table["worst_group"].where(table["worst_group_shed_fraction"] >= NO_SHED)
-    )
+    worst_group = table["worst_group"].where(table["worst_group_shed_fraction"] >= NO_SHED)
     columns = [
         Column.text("Run", "folder"),
         Column.text("Status", "status", lambda status: status.replace("_", " ")),
@@ -108,10 +97,8 @@ def _show_runs(results: Results, title: str) -> None:
         Column.of("Gap", "gap", fmt.gap),
     ]
     if "risk_weight" in table:  # near a weight of 1 the absolute gap is nearly all risk, so it is not shown
-        columns.append(
-            Column.of("Weight", "risk_weight", lambda weight: "-" if pd.isna(weight) else f"{weight:g}")
-        )
-        columns.append(Column.of("Live risk", "live_risk_fraction", fmt.share))
+        weights = Column.of("Weight", "risk_weight", lambda weight: "-" if pd.isna(weight) else f"{weight:g}")
+        columns += [weights, Column.of("Live risk", "live_risk_fraction", fmt.share)]
     else:
         columns.append(shed_column(results.study, "Gap", "absolute_gap"))
     optional = [
@@ -122,7 +109,7 @@ def _show_runs(results: Results, title: str) -> None:
         else Column.of("Break-even", "break_even", fmt.dollars),
     ]
     columns += [cost_column(), *(each for each in optional if each.key in table)]
-    show_blocks(Table("runs", title, "", table, columns))
+    show_blocks(Table("runs", title, "", table.assign(worst_group=worst_group), columns))
     say()
     say(f"Hours are those without power for the average {results.study.terms.person}.")
     if results.study.representative:
@@ -144,4 +131,4 @@ def _show_what_is_left(results: Results, plans: Sequence[Plan]) -> None:
     statuses = [run.status for run in results.missing] + [plan.status for plan in plans]
     unfinished = sum(status in _UNFINISHED for status in statuses)
     if unfinished:
-        say(f"{counted(unfinished, 'run')} did not finish: {HOW_TO_RESUME}.")
+        say(f"{fmt.counted(unfinished, 'run')} did not finish: {HOW_TO_RESUME}.")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from emberline.cli.terminal import counted, money, percent, say, show_table
+from emberline.cli.terminal import money, percent, say, show_table
+from emberline.reporting.formats import counted
 
 if TYPE_CHECKING:
     from emberline.inputs.describe import Description, OutageSummary
@@ -72,21 +73,14 @@ def _show_grid(study: Description) -> None:
 
 
 def _show_days(study: Description) -> None:
-    rows = [
-        (
-            day.day,
-            f"{day.total_risk:.4g}",
-            "over" if day.over_cap else "under",
-            f"{day.high:,}",
-            f"{day.medium:,}",
-        )
-        for day in study.days
-    ]
-    title = (
-        f"{counted(len(study.days), 'day')} in {counted(study.periods, 'period')}, risk cap {study.cap:.4g}"
-    )
+    rows = []
+    for day in study.days:
+        against_cap = "over" if day.over_cap else "under"
+        rows.append((day.day, f"{day.total_risk:.4g}", against_cap, f"{day.high:,}", f"{day.medium:,}"))
+    horizon = f"{counted(len(study.days), 'day')} in {counted(study.periods, 'period')}"
     lines = f"{study.terms.line}s"
-    show_table(title, ["Day", "Total risk", "Against the cap", f"High {lines}", f"Medium {lines}"], rows)
+    headers = ["Day", "Total risk", "Against the cap", f"High {lines}", f"Medium {lines}"]
+    show_table(f"{horizon}, risk cap {study.cap:.4g}", headers, rows)
 
 
 def _show_outages(study: Description, outages: OutageSummary) -> None:
@@ -98,20 +92,16 @@ def _show_outages(study: Description, outages: OutageSummary) -> None:
     ]
     show_table("Recorded shutoffs", ["", ""], rows)
     if largest := outages.unmatched[:_MOST_ROWS]:
-        show_table(
-            f"Circuits of the record that are left out ({len(largest)} of {len(outages.unmatched):,})",
-            ["Circuit", "Rows", "Customer-hours", "Share"],
-            [
-                (each.name, f"{len(each.rows):,}", f"{each.customer_hours:,.0f}", percent(each.share, 2))
-                for each in largest
-            ],
-        )
+        circuits = [
+            (each.name, f"{len(each.rows):,}", f"{each.customer_hours:,.0f}", percent(each.share, 2))
+            for each in largest
+        ]
+        title = f"Circuits of the record that are left out ({len(largest)} of {len(outages.unmatched):,})"
+        show_table(title, ["Circuit", "Rows", "Customer-hours", "Share"], circuits)
 
 
 def _show_people(study: Description) -> None:
-    rows = [
-        (count.name, count.kind, f"{count.people:,.0f}", percent(count.share, 1)) for count in study.counts
-    ]
+    rows = [(each.name, each.kind, f"{each.people:,.0f}", percent(each.share, 1)) for each in study.counts]
     people, at = study.terms.people, "on" if study.segments else "at"
     title = f"{study.population:,.0f} {people} {at} {study.buses_with_people:,} {study.terms.buses}"
     title += "" if study.tracts is None else f", from {counted(study.tracts, 'tract')}"

@@ -104,9 +104,7 @@ def evaluate(
         Path, Argument(metavar="PLAN_DIR", help="A plan's folder, or a table of the lines to treat.")
     ],
     out: flags.Out,
-    start: Annotated[
-        datetime | None, Option(formats=["%Y-%m-%d"], metavar="DATE", help="The first day.")
-    ] = None,
+    start: Annotated[datetime | None, flags.date_option(help="The first day.")] = None,
     days: Annotated[int | None, Option(metavar="N", help="The number of days.")] = None,
     model: Annotated[str | None, Option(metavar="NAME", help="Use its objective, not the plan's.")] = None,
     risk_weight: RiskWeight = None,

@@ -73,13 +73,8 @@ def show_table(
             parts.append([0])
         parts[-1].append(at)
     for part in parts:
-        table = Table(
-            box=box.SIMPLE_HEAD,
-            show_header=any(headers),
-            show_edge=False,
-            pad_edge=False,
-            collapse_padding=True,
-        )
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        table.show_header = any(headers)
         for at in part:
             table.add_column(plain(headers[at]), justify="left" if at < text else "right", overflow="fold")
         for row in cells:
@@ -117,7 +112,7 @@ def _cell_text(column: blocks.Column, row: blocks.Row) -> str:
     return f"{cell.text} ({cell.detail})" if cell.detail and not column.numeric else cell.text
 
 
-# Status lines, `check` and `download` format their own numbers, since importing the report is slow.
+# Status lines and `check` use a fixed number of decimals, where the report's formats vary theirs.
 def percent(fraction: float | None, digits: int = 3) -> str:
     if fraction is None or math.isnan(fraction):
         return "-"
@@ -126,10 +121,6 @@ def percent(fraction: float | None, digits: int = 3) -> str:
 
 def money(millions: float) -> str:
     return f"${millions:,.1f}M"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class Display(Monitor):
