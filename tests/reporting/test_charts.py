@@ -3,8 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from emberline.reporting.figures import charts
-from emberline.reporting.figures.picture import shortened, text_width
+from emberline.reporting import charts
+from emberline.reporting.drawing import shortened, text_width
 
 
 def test_groups_with_one_ratio_do_not_hide_each_other(monkeypatch):

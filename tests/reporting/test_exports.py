@@ -10,8 +10,8 @@ import pytest
 from rasterio.io import MemoryFile
 
 from emberline.errors import InputError
+from emberline.reporting.drawing import Label, Picture, image_bytes
 from emberline.reporting.exports import report_tables, write_figures, write_geojson, write_tables
-from emberline.reporting.figures.picture import Label, Picture, image_bytes
 from emberline.reporting.maps import study_maps
 from emberline.results.runs import results_of
 from emberline.storage import RECORD_FILE

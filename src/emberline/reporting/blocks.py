@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from emberline.reporting.figures.picture import Picture
+from emberline.reporting.drawing import Picture
 
 Row = Mapping[str, Any]
 Tags = Mapping[str, str | float]

@@ -15,7 +15,7 @@ from emberline.errors import InputError
 from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
-from emberline.reporting.figures.picture import ImageFormat, Picture, image_bytes
+from emberline.reporting.drawing import ImageFormat, Picture, image_bytes
 from emberline.reporting.maps import line_shape, plan_map, study_maps
 from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
@@ -77,7 +77,17 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
 
 def write_geojson(plan: Plan, path: StrPath) -> Path:
     """Write the lines, each with its state under the plan, the buses that lose power, and the sites."""
-    storage.write_text(Path(path), _geojson(plan))
+    study = plan.study
+    line, bus = network_wording(study).feature_kinds
+    lines, losses, sites = _line_states(plan), shed_by_bus(plan), built_sites(plan)
+    features = [
+        *_features(study, line, lines, [line_shape(study, branch - 1) for branch in lines["branch"]]),
+        *_features(study, bus, losses, _points(study, losses["bus"])),
+        *_features(study, "site", sites.assign(spent=sites["cost"]), _points(study, sites["bus"])),
+    ]
+    about = {"name": study.name, "note": study.note, "model": plan.model, "budget": plan.budget}
+    collection = {"type": "FeatureCollection", **about, "features": features}  # as in RFC 7946
+    storage.write_text(Path(path), json.dumps(collection, allow_nan=False))
     return Path(path)
 
 
@@ -92,26 +102,11 @@ def _file_stem(name: str, tags: Tags) -> str:
 
 def _captioned(scope: Scope, chart: Chart, tags: Tags) -> Picture:
     """Draw the chart with its title, plan, study, dates and note, since a file is read without the page."""
-    plan = (
-        f" ({tags['model']}, {fmt.money(float(tags['budget']))})" if {"model", "budget"} <= set(tags) else ""
-    )
-    picture, study = chart.draw(), scope.study
-    picture.add_caption([chart.title + plan, study.name, dates_of(scope), study.note])
+    title, picture = chart.title, chart.draw()
+    if "model" in tags and "budget" in tags:
+        title += f" ({tags['model']}, {fmt.money(float(tags['budget']))})"
+    picture.add_caption([title, scope.study.name, dates_of(scope), scope.study.note])
     return picture
-
-
-def _geojson(plan: Plan) -> str:
-    """Each line in service, each bus that sheds and each site (RFC 7946)."""
-    study = plan.study
-    line, bus = network_wording(study).feature_kinds
-    lines, losses, sites = _line_states(plan), shed_by_bus(plan), built_sites(plan)
-    features = [
-        *_features(study, line, lines, [line_shape(study, branch - 1) for branch in lines["branch"]]),
-        *_features(study, bus, losses, _points(study, losses["bus"])),
-        *_features(study, "site", sites.assign(spent=sites["cost"]), _points(study, sites["bus"])),
-    ]
-    about = {"name": study.name, "note": study.note, "model": plan.model, "budget": plan.budget}
-    return json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False)
 
 
 def _line_states(plan: Plan) -> pd.DataFrame:

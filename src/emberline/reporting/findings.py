@@ -13,14 +13,8 @@ from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.wording import network_wording, source_wording
-from emberline.results.comparisons import (
-    clearly_less,
-    least_shed_plan,
-    minimises_total_shed,
-    risk_left,
-    shed_span,
-    worst_off,
-)
+from emberline.results import comparisons
+from emberline.results.comparisons import clearly_less, risk_left, shed_span, worst_off
 from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import MILLION, Appraisal, appraise, has_values, terms_of
@@ -110,7 +104,11 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
     cost = f"It costs {fmt.money(figures.yearly_cost)} a year"
     if baseline is None:
         return f"{cost}. With no no-budget plan here, its benefit is not known."
-    basis = f"{_break_even(plan, figures)} {_horizon_basis(plan)} {_baseline_gap_caveat(baseline)}".strip()
+    days = fmt.counted(len(horizon_of(plan.study)[0]), "day")
+    horizon = f"This takes the {days} to stand for {fmt.years(terms.horizon_years)}."
+    if plan.problem.risk_weight:
+        horizon += source_wording(plan.study).other_shutoffs
+    basis = fmt.sentences(_break_even(plan, figures), horizon, _baseline_gap_caveat(baseline))
     if not has_values(terms):
         return f"{cost}. {basis}"
     unvalued = " Only fire risk is valued in that." if terms.value_of_shed is None else ""
@@ -118,12 +116,6 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
         f"{cost} and, at the study's values, brings {fmt.money(figures.yearly_benefit)}: a benefit-cost "
         f"ratio of {fmt.fixed(figures.ratio, 2)}.{unvalued} {basis}"
     )
-
-
-def _horizon_basis(plan: Plan) -> str:
-    days = fmt.counted(len(horizon_of(plan.study)[0]), "day")
-    sentence = f"This takes the {days} to stand for {fmt.years(terms_of(plan.study).horizon_years)}."
-    return sentence + source_wording(plan.study).other_shutoffs if plan.problem.risk_weight else sentence
 
 
 def _break_even(plan: Plan, figures: Appraisal) -> str:
@@ -152,14 +144,11 @@ def how_sure_in_brief(plan: Plan) -> str:
     rival = "other choice of shutoffs" if plan.problem.kept is not None else "plan under the same rules"
     if plan.objective < NO_SHED or plan.gap < NO_SHED:
         return f"No {rival} does better on the model's own aim. That is proven {scope}."
-    short = (
-        "" if plan.status == "within_gap" else f"{words.status(plan.status)}, short of the requested gap. "
-    )
     aim = "weighted sum of loss and risk" if plan.problem.risk_weight else "loss that the model minimises"
-    return (
-        f"{short}No {rival} can cut the {aim} by more than {fmt.gap(plan.gap)} "
-        f"({at_stake(plan)}). That is proven {scope}."
-    )
+    claim = f"No {rival} can cut the {aim} by more than {fmt.gap(plan.gap)} ({at_stake(plan)})."
+    if plan.status != "within_gap":
+        claim = f"{words.status(plan.status)}, short of the requested gap. {claim}"
+    return f"{claim} That is proven {scope}."
 
 
 def sheds(plan: Plan) -> bool:
@@ -193,11 +182,8 @@ def _what_to_build(plan: Plan) -> str:
         if len(own := lines[lines["measure"] == name]):
             size = f"{fmt.number(own['miles'].sum())} miles, {fmt.money(own['cost'].sum())}"
             count = words.lines(plan.study, len(own))
-            parts.append(
-                f"bury {count} ({size})"
-                if name == BURIAL_NAME
-                else f"treat {count} with \u201c{name}\u201d ({size})"
-            )
+            action = f"bury {count}" if name == BURIAL_NAME else f"treat {count} with \u201c{name}\u201d"
+            parts.append(f"{action} ({size})")
     for name, own in built_sites(plan).groupby("measure", sort=False):
         where = own["name"].iloc[0] if len(own) == 1 else words.buses(plan.study, len(own))
         size, cost = words.power(own["mw"].sum()), fmt.money(own["cost"].sum())
@@ -255,10 +241,8 @@ def _index_coverage(plan: Plan) -> str:
     covered = index_coverage(plan)
     theirs = covered[covered["group"] == worst[0]].set_index("index")["shed_covered"]
     parts = [f"{fmt.share(part)} for {words.label(index)}" for index, part in theirs.items()]
-    return (
-        f"The part of the {words.label(worst[0])} group's loss that falls in tracts flagged as vulnerable "
-        f"is {fmt.listed(parts)}."
-    )
+    loss = f"the {words.label(worst[0])} group's loss"
+    return f"The part of {loss} that falls in tracts flagged as vulnerable is {fmt.listed(parts)}."
 
 
 def who_is_worst_off(plan: Plan) -> str:
@@ -271,13 +255,10 @@ def who_is_worst_off(plan: Plan) -> str:
     loss = f"{fmt.percent(most)} of its {plan.study.terms.demand}"
     if shed_span(plan, worst[0])[0] > shed_span(plan)[1]:
         loss += f", {fmt.fixed(most / fractions[OVERALL], 2)} times the overall rate"
+    start = f"Of the protected groups, the {fmt.listed(map(words.label, worst))}"
     if len(worst) == 1:
-        return f"Of the protected groups, the {words.label(worst[0])} group is worst off: it loses {loss}."
-    names = fmt.listed(map(words.label, worst))
-    return (
-        f"Of the protected groups, the {names} groups are worst off, too close to put in order. "
-        f"The hardest hit loses {loss}."
-    )
+        return f"{start} group is worst off: it loses {loss}."
+    return f"{start} groups are worst off, too close to put in order. The hardest hit loses {loss}."
 
 
 def what_is_avoidable(plan: Plan) -> str:
@@ -292,9 +273,8 @@ def what_is_avoidable(plan: Plan) -> str:
         )
     if useless > 0:
         left = "untreated" if plan.study.measures else "above ground"
-        sentences.append(
-            f"{nouns.capitalize()} costing {fmt.money(useless)} could be left {left} with no more loss."
-        )
+        cost = fmt.money(useless)
+        sentences.append(f"{nouns.capitalize()} costing {cost} could be left {left} with no more loss.")
         if any(isinstance(policy, BudgetShare) for policy in plan.problem.model.policies):
             sentences.append("The rule on spending might then not be met.")
     return " ".join(sentences)
@@ -330,34 +310,29 @@ def how_sure(plan: Plan) -> str:
         return f"No plan can do better: {aim} is zero."
     settled = plan.problem.kept is not None and plan.cost > 0
     terms = f"these {words.investments(plan.study)}" if settled else "the same rules and budget"
-    no_plan = f"no plan with {terms}"
+    proven = f"For the data given, it is proven that no plan with {terms}"
     sentences = []
     if plan.status != "within_gap":
         sentences.append(f"The run fell short of the requested gap: {words.status(plan.status).lower()}.")
     if plan.gap < NO_SHED:
-        sentences.append(
-            f"For the data given, it is proven that {no_plan} does better on the model's own aim."
-        )
+        sentences.append(f"{proven} does better on the model's own aim.")
     else:
         # With two decimals, a reader who works the gap out from these figures can get twice as much.
         reached, least = fmt.percent(plan.objective, extra=1), fmt.bound(plan.bound, extra=1)
-        sentences.append(
-            f"The model minimises {aim}, and this plan reaches {reached}. For the data given, it is proven "
-            f"that {no_plan} gets below {least}, so at most {fmt.gap(plan.gap)} of that "
-            f"{'weighted sum' if plan.problem.risk_weight else 'loss'} could still be "
-            f"saved: {at_stake(plan)}. {gap_attribution(plan)}".strip()
-        )
-    others = "Figures for groups" if minimises_total_shed(plan) else "The total and the other figures"
+        whole = "weighted sum" if plan.problem.risk_weight else "loss"
+        saving = f"at most {fmt.gap(plan.gap)} of that {whole} could still be saved: {at_stake(plan)}"
+        sentences.append(f"The model minimises {aim}, and this plan reaches {reached}.")
+        sentences += [f"{proven} gets below {least}, so {saving}.", gap_attribution(plan)]
+    is_total = comparisons.minimises_total_shed(plan)
+    others = "Figures for groups" if is_total else "The total and the other figures"
     others = "The loss, the risk and the other figures" if plan.problem.risk_weight else others
-    sentences.append(
-        f"{others} describe this plan only: another that is as good could share the loss differently."
-    )
-    return " ".join(sentences)
+    caveat = f"{others} describe this plan only: another that is as good could share the loss differently."
+    return fmt.sentences(*sentences, caveat)
 
 
 def across_models(plans: Sequence[Plan]) -> str:
     """What the other models of one budget do for the group that the least-shed plan leaves worst off."""
-    reference = least_shed_plan(plans, plans[0].budget)
+    reference = comparisons.least_shed_plan(plans, plans[0].budget)
     others = [plan for plan in plans if plan is not reference]
     if reference is None or not others or not sheds(reference) or not worst_off(reference):
         return ""
@@ -372,14 +347,10 @@ def across_models(plans: Sequence[Plan]) -> str:
     if not better:
         return f"{start} No other plan here does clearly better for that group.{end}"
     best = min(better, key=lambda plan: plan.shed_fraction[group])
-    cheapest = min(
-        (plan for plan in better if not clearly_less(best, plan, group)),
-        key=lambda plan: plan.shed_fraction[OVERALL],
-    )
-    return (
-        f"{start} The {cheapest.model} plan lowers that to {fmt.percent(cheapest.shed_fraction[group])}, "
-        f"{change_in_total(reference, cheapest)}.{end}"
-    )
+    as_good = [plan for plan in better if not clearly_less(best, plan, group)]
+    chosen = min(as_good, key=lambda plan: plan.shed_fraction[OVERALL])
+    lowered, change = fmt.percent(chosen.shed_fraction[group]), change_in_total(reference, chosen)
+    return f"{start} The {chosen.model} plan lowers that to {lowered}, {change}.{end}"
 
 
 def change_in_total(before: Plan, after: Plan) -> str:

@@ -3,7 +3,7 @@
 import base64
 import gzip
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -32,41 +32,36 @@ def study_payload(study: Study, plans: Sequence[Plan]) -> str:
     live = np.flatnonzero(branches.in_service)
     risk, per_degree = source.mapped_risk()[:, live], _per_degree(study)
     coded = partial(_delta_coded, per_degree)
-    return _packed(
-        {
-            "perDegree": per_degree,
-            **network.map_settings,
-            **source.map_settings,
-            "hasRisk": source.maps_risk,
-            "narrowing": maps.longitude_scale(study),
-            "largestShed": _largest_shed(study, plans),
-            "largestBubble": network.largest_bubble,
-            "terms": {key: getattr(study.terms, key) for key in ("unit", "line", "bus", "buses")},
-            "land": maps.LAND,
-            "shedColour": maps.SHED_COLOUR,
-            "siteColour": maps.SITE_COLOUR,
-            "scales": {name: asdict(scale) for name, scale in scales.items()},
-            "buses": {
-                "id": buses.id.tolist(),
-                "name": buses.name,
-                "at": coded(buses.longitude, buses.latitude),
-            },
-            "lines": {
-                "number": (live + 1).tolist(),
-                "name": [network.branch_names[branch] for branch in live if network.branch_names],
-                "from": branches.from_bus[live].tolist(),
-                "to": branches.to_bus[live].tolist(),
-                "shape": [coded(*maps.line_shape(study, int(branch)).T) for branch in live],
-                "miles": _rounded(branches.miles[live]),
-                "cost": _rounded(branches.cost[live], 4),
-                "costClass": _digits(scales["cost"].classes(branches.cost[live])),
-                "alreadyBuried": np.flatnonzero(study.rules.already_buried[live]).tolist(),
-                "risk": [_rounded(day) for day in risk],
-                "riskClass": [_digits(scales["risk"].classes(day)) for day in risk],
-            },
-            "tracts": _tracts(study),
-        }
-    )
+    payload = {
+        "perDegree": per_degree,
+        **network.map_settings,
+        **source.map_settings,
+        "hasRisk": source.maps_risk,
+        "narrowing": maps.longitude_scale(study),
+        "largestShed": _largest_shed(study, plans),
+        "largestBubble": network.largest_bubble,
+        "terms": {key: getattr(study.terms, key) for key in ("unit", "line", "bus", "buses")},
+        "land": maps.LAND,
+        "shedColour": maps.SHED_COLOUR,
+        "siteColour": maps.SITE_COLOUR,
+        "scales": {name: asdict(scale) for name, scale in scales.items()},
+        "buses": {"id": buses.id.tolist(), "name": buses.name, "at": coded(buses.longitude, buses.latitude)},
+        "lines": {
+            "number": (live + 1).tolist(),
+            "name": [network.branch_names[branch] for branch in live if network.branch_names],
+            "from": branches.from_bus[live].tolist(),
+            "to": branches.to_bus[live].tolist(),
+            "shape": [coded(*maps.line_shape(study, int(branch)).T) for branch in live],
+            "miles": _rounded(branches.miles[live]),
+            "cost": _rounded(branches.cost[live], 4),
+            "costClass": _digits(scales["cost"].classes(branches.cost[live])),
+            "alreadyBuried": np.flatnonzero(study.rules.already_buried[live]).tolist(),
+            "risk": [_rounded(day) for day in risk],
+            "riskClass": [_digits(scales["risk"].classes(day)) for day in risk],
+        },
+        "tracts": _tracts(study, coded),
+    }
+    return _packed(payload)
 
 
 def plan_payload(plan: Plan) -> str:
@@ -88,22 +83,21 @@ def plan_payload(plan: Plan) -> str:
     counts = ["", *("" if weight == 1 else f", counted {weight:g} times" for weight in weights)]
     position, state = np.cumsum(live) - 1, maps.states(plan)
     days = (shed[[day]] for day in range(shed.shape[0]))
-    return _packed(
-        {
-            "status": [
-                f"{bought}, {lines:,} {source.off_verb} off, {words.shed(study, mwh)} lost{count}."
-                for (lines, mwh), count in zip(totals, counts, strict=True)
-            ],
-            "treated": [
-                {"line": int(position[at]), "state": int(state[at]), "worth": _worth(study, row)}
-                for row in treated_lines(plan).to_dict("records")
-                if live[at := row["branch"] - 1]
-            ],
-            "sites": sites,
-            "off": [_digits(day[live]) for day in off],
-            "shed": [{"bus": day.indices.tolist(), "mwh": _rounded(day.data, 6)} for day in days],
-        }
-    )
+    payload = {
+        "status": [
+            f"{bought}, {lines:,} {source.off_verb} off, {words.shed(study, mwh)} lost{count}."
+            for (lines, mwh), count in zip(totals, counts, strict=True)
+        ],
+        "treated": [
+            {"line": int(position[at]), "state": int(state[at]), "worth": _worth(study, row)}
+            for row in treated_lines(plan).to_dict("records")
+            if live[at := row["branch"] - 1]
+        ],
+        "sites": sites,
+        "off": [_digits(day[live]) for day in off],
+        "shed": [{"bus": day.indices.tolist(), "mwh": _rounded(day.data, 6)} for day in days],
+    }
+    return _packed(payload)
 
 
 def _sites(plan: Plan) -> list[dict[str, Any]]:
@@ -134,19 +128,18 @@ def _largest_shed(study: Study, plans: Sequence[Plan]) -> list[float]:
     return [float(max(shed.sum(axis=0).max() for shed in sheds)), float(max(shed.max() for shed in sheds))]
 
 
-def _tracts(study: Study) -> dict[str, Any] | None:
+def _tracts(study: Study, coded: Callable[[Floats, Floats], list[int]]) -> dict[str, Any] | None:
     tracts = study.people.tracts
     if tracts is None:
         return None
-    coded = partial(_delta_coded, _per_degree(study))
     return {
         "id": tracts.id,
         "people": np.rint(tracts.population).astype(int).tolist(),
         "at": coded(tracts.longitude, tracts.latitude),
         "rings": [[coded(*ring.T) for ring in tracts.outlines.get(tract, ())] for tract in tracts.id],
         "shadings": [
-            asdict(each.scale)
-            | {
+            {
+                **asdict(each.scale),
                 "form": each.form,
                 "values": _rounded(each.values),
                 "classes": _digits(each.scale.classes(each.values)),

@@ -9,21 +9,10 @@ import numpy as np
 import shapely
 
 from emberline.model.networks import network_of
+from emberline.reporting import drawing, words
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
 from emberline.reporting.blocks import Chart
-from emberline.reporting.figures.picture import (
-    BLUE,
-    GREY,
-    INK,
-    VERMILION,
-    Key,
-    Picture,
-    Shape,
-    box,
-    moved,
-    polygon,
-)
+from emberline.reporting.drawing import Key, Picture, Shape, box, moved, polygon
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
 from emberline.results.metrics.days import off_by_day
@@ -40,7 +29,7 @@ _HEAT = ("#f2c14e", "#ea8f33", "#c9502a", "#6e1423")
 _SHADES = (LAND, "#dce4d8", "#c0d5ca", "#a0c2ba", "#7caaa7")
 _SIDE, _MARGIN = 640, 20
 _DOT = polygon(8, 1.0)[[*range(8), 0]]
-_SITE = Shape([polygon(4, 7)], SITE_COLOUR, INK, 1.2)
+_SITE = Shape([polygon(4, 7)], SITE_COLOUR, drawing.INK, 1.2)
 
 
 @dataclass(frozen=True)
@@ -77,7 +66,7 @@ def state_scale(study: Study) -> Scale:
     """On, off, and then each measure from `TREATED` up, burial first."""
     count = len(study.measures)
     labels = (*source_wording(study).states, "Buried", *(words.label(each.name) for each in study.measures))
-    colours = (_QUIET, VERMILION, BLUE, *islice(cycle(_MEASURES), count))
+    colours = (_QUIET, drawing.VERMILION, drawing.BLUE, *islice(cycle(_MEASURES), count))
     title = words.lines_heading(study)
     return Scale(title, tuple(range(1, len(labels))), labels, colours, (0.6, 1.4, 3.4, *[3.0] * count))
 
@@ -118,9 +107,8 @@ def risk_scale(study: Study) -> Scale:
 
 
 def cost_scale(study: Study) -> Scale:
-    return _quantile_scale(
-        "Cost to bury", study.grid.branches.cost[study.grid.branches.in_service], fmt.money
-    )
+    branches = study.grid.branches
+    return _quantile_scale("Cost to bury", branches.cost[branches.in_service], fmt.money)
 
 
 def _quantile_scale(title: str, values: Floats, write: Callable[[float], str]) -> Scale:
@@ -140,9 +128,8 @@ def shadings(study: Study) -> list[Shading]:
         for name in study.people.indices
     ]
     for name in population_groups(study):
-        found.append(
-            _quantile_shading(f"{words.label(name)} share", tract_share(tracts, name), "share", fmt.setting)
-        )
+        title = f"{words.label(name)} share"
+        found.append(_quantile_shading(title, tract_share(tracts, name), "share", fmt.setting))
     if INCOME in tracts.values:
         found.append(_quantile_shading("Median income", tracts.values[INCOME], "dollars", "${:,.0f}".format))
     return [*found, _quantile_shading("Ignition risk", tract_risk(study), "number", fmt.compact)]
@@ -184,17 +171,13 @@ def study_maps(study: Study) -> list[Chart]:
     noun, source = study.terms.line, source_wording(study)
     risk = partial(_draw_lines, study, risk_scale(study), source.mapped_risk().max(axis=0))
     cost = partial(_draw_lines, study, cost_scale(study), study.grid.branches.cost)
-    charts = (
-        [Chart("map_risk", f"Each {noun}'s fire risk {source.risk_period}", "", risk)]
-        if source.maps_risk
-        else []
-    )
+    charts = []
+    if source.maps_risk:
+        charts.append(Chart("map_risk", f"Each {noun}'s fire risk {source.risk_period}", "", risk))
     charts.append(Chart("map_cost", f"The cost of burying each {noun}", "", cost))
     for each in shadings(study):
-        title = each.scale.title
-        charts.append(
-            Chart(f"map_{title.lower()}", f"{title} by tract", "", partial(_draw_tracts, study, each))
-        )
+        title, draw = each.scale.title, partial(_draw_tracts, study, each)
+        charts.append(Chart(f"map_{title.lower()}", f"{title} by tract", "", draw))
     return charts
 
 
@@ -228,9 +211,8 @@ def _draw_plan(plan: Plan) -> Picture:
     largest = network_wording(study).largest_bubble * _SIDE / 1000
     bubbles = [moved(_bubble(largest, shed[at] / shed.max()), centres[at]) for at in np.flatnonzero(shed > 0)]
     if bubbles:
-        keys.append(
-            Key(f"{words.shed(study, float(shed.max()))} lost", [_bubble(largest, 1)], 2 * largest + 2)
-        )
+        most = words.shed(study, float(shed.max()))
+        keys.append(Key(f"{most} lost", [_bubble(largest, 1)], 2 * largest + 2))
     sheet.picture.add(*shapes[:TREATED], *bubbles, *shapes[TREATED:])
     if len(built := np.unique(substation[np.nonzero(plan.investments.units)[1]])):
         sheet.picture.add(*(moved(_SITE, centre) for centre in centres[built]))
@@ -273,11 +255,9 @@ def _draw_tracts(study: Study, shading: Shading) -> Picture:
     for at, colour in enumerate(scale.colours):
         chosen = np.flatnonzero(classes == at).tolist()
         outlines = {each: tracts.outlines.get(tracts.id[each]) for each in chosen}
-        rings = [
-            sheet.place(ring) for outline in outlines.values() if outline for ring in _oriented_rings(outline)
-        ]
+        rings = [sheet.place(ring) for each in outlines.values() if each for ring in _oriented_rings(each)]
         points = [centres[each] + polygon(4, 4, 45) for each, outline in outlines.items() if not outline]
-        sheet.picture.add(Shape(rings, colour, "#ffffff", 0.15), Shape(points, colour, GREY, 0.3))
+        sheet.picture.add(Shape(rings, colour, "#ffffff", 0.15), Shape(points, colour, drawing.GREY, 0.3))
     keys = zip(scale.labels, scale.colours, strict=True)
     sheet.picture.add_legend([Key(text, [box(-8, -6, 8, 6, colour)]) for text, colour in keys])
     return sheet.picture

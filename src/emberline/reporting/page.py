@@ -1,7 +1,7 @@
 """The report as one HTML page, and a study or a plan as HTML for a notebook."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -12,7 +12,7 @@ from emberline.model.networks import network_of
 from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Facts, Table, Text
-from emberline.reporting.figures.picture import Picture, image_bytes
+from emberline.reporting.drawing import Picture, image_bytes
 from emberline.reporting.map_payload import plan_payload, study_payload
 from emberline.reporting.maps import colourings, study_maps
 from emberline.reporting.scope import Scope, budget_key, plan_key
@@ -44,7 +44,7 @@ def page_html(scope: Scope, note: str) -> str:
         notes=list(dict.fromkeys(text for text in notes if text)),
         sections=sections_of(scope),
         chosen=_opening_choice(scope),
-        models=_models(scope),
+        models=list(_models(scope)),
         map_data=study_payload(study, scope.plans) if mapped else "",
         plan_data={plan_key(plan): plan_payload(plan) for plan in scope.plans if mapped},
         version=version("emberline"),
@@ -73,15 +73,10 @@ def _opening_choice(scope: Scope) -> dict[str, str]:
     }
 
 
-def _models(scope: Scope) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": model,
-            "title": title,
-            "budgets": [(budget_key(budget), fmt.money(budget)) for budget in scope.budgets_of(model)],
-        }
-        for model, title in scope.titles.items()
-    ]
+def _models(scope: Scope) -> Iterator[dict[str, Any]]:
+    for model, title in scope.titles.items():
+        budgets = [(budget_key(budget), fmt.money(budget)) for budget in scope.budgets_of(model)]
+        yield {"name": model, "title": title, "budgets": budgets}
 
 
 def _image(picture: Picture) -> str:

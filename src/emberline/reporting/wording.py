@@ -92,10 +92,8 @@ class RadialWording(NetworkWording):
         if study.terms.line == "circuit":  # no circuit feeds another
             self.distant_benefit, self.dependence, self.least_line_width, joined = "", "", 2.5, ""
         else:
-            self.upstream_shutoffs, joined = (
-                ", or one above is still off",
-                ", joined to the one that feeds it",
-            )
+            self.upstream_shutoffs = ", or one above is still off"
+            joined = ", joined to the one that feeds it"
         if not segments.switches:
             self.map_note = f"Each {study.terms.line} is drawn at one point{joined}, not along its route."
 
@@ -245,9 +243,8 @@ class RecordedWording(SourceWording):
 
     def why_off(self, plan: Plan, off: Mask) -> str:
         lines = fmt.counted(int(off.any(axis=0).sum()), self.study.terms.line)
-        start = (
-            f"Recorded shutoffs remain on {lines}, over {fmt.counted(int(off.any(axis=1).sum()), 'date')}."
-        )
+        dates = fmt.counted(int(off.any(axis=1).sum()), "date")
+        start = f"Recorded shutoffs remain on {lines}, over {dates}."
         if not (treated := int((off.any(axis=0) & plan.investments.treated).sum())):
             return start
         upstream = network_wording(self.study).upstream_shutoffs

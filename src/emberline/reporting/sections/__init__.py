@@ -7,9 +7,8 @@ from emberline.reporting.wording import network_wording
 
 
 def _map(scope: Scope) -> Section:
-    return Section(
-        "map", "Map", "Where it happens", [Map()] if network_wording(scope.study).is_placed else []
-    )
+    blocks = [Map()] if network_wording(scope.study).is_placed else []
+    return Section("map", "Map", "Where it happens", blocks)
 
 
 _ABOUT_PLANS = (
@@ -26,7 +25,7 @@ _ABOUT_PLANS = (
     comparison.measures,
     comparison.comparison,
     spending.budgets,
-    losses.aggregation,
+    losses.missed_by_indices,
     validation.ac_check,
 )
 

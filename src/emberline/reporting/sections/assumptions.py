@@ -1,14 +1,13 @@
 """What the figures rest on: each run's gap, the data left out, the assumptions and the provenance."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from emberline.model.outages import horizon_of
+from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
-from emberline.reporting.blocks import Block, Cell, Column, Facts, Row, Section, Table, Text
-from emberline.reporting.figures import charts
+from emberline.reporting.blocks import Block, Cell, Chart, Column, Facts, Row, Section, Table, Text
 from emberline.reporting.findings import what_is_unmatched
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
@@ -28,16 +27,11 @@ _NUMERICAL_TROUBLE = (
     "Where a tie-break did not converge, who loses power is one of several equally good outcomes, so read "
     "each group's figure with its tie-break range. Where a bound was dropped, the gap shown does not use it."
 )
-_RUN_CURVES = (
-    (
-        "objective",
-        "What each model minimises",
-        "Objective",
-        "Models with different aims are not comparable here.",
-    ),
-    ("gap", "Proven gap", "Gap", "Smaller is surer."),
-    ("seconds", "Time to solve", "Seconds", "A run can be quick because it builds on earlier ones."),
-)
+_RUN_CURVES = {  # the title and caption of each
+    "objective": ("What each model minimises", "Models with different aims are not comparable here."),
+    "gap": ("Proven gap", "Smaller is surer."),
+    "seconds": ("Time to solve", "A run can be quick because it builds on earlier ones."),
+}
 _UNMATCHED_SHOWN, _ROWS_NAMED = 20, 4
 _CAUTION = (
     "Some jurisdictions restrict the use of race or ethnicity in public decisions; California's "
@@ -92,7 +86,8 @@ def certainty(scope: Scope) -> Section:
             "gap is the loss that would count for as much."
         )
     table = Table("runs", "All runs", caption, runs, columns, rows)
-    blocks = [Text(_PROOF), *_solver_warnings(scope), *_gap_tables(scope), *_run_charts(scope), table]
+    gaps = [scope.by_plan(_gap_table)] if any(plan.doubts for plan in scope.plans) else []
+    blocks: list[Block] = [Text(_PROOF), *_solver_warnings(scope), *gaps, *_run_charts(scope), table]
     return Section("certainty", "Certainty", "How sure the figures are", blocks)
 
 
@@ -105,53 +100,41 @@ def _solver_warnings(scope: Scope) -> list[Block]:
     return [Text(_NUMERICAL_TROUBLE, "caution"), Facts(warned)] if warned else []
 
 
-def _gap_tables(scope: Scope) -> list[Block]:
-    def of_plan(plan: Plan) -> list[Block]:
-        if not plan.doubts:
-            return []
-        nouns = f"{scope.study.terms.line}s"
-        columns = [
-            Column.text("Day", "date"),
-            cols.shed_column(scope.study, "At stake", "at_stake_mwh"),
-            Column(nouns.capitalize(), lambda row: Cell(row["branch_names"], row["branches"]), numeric=False),
-        ]
-        caption = (
-            f"The plan is verified, but on these days it is not proven that no other choice of {nouns} "
-            "would lose less. The loss at stake may be real, or may only be beyond the proof."
-        )
-        return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, gap_by_day(plan), columns)]
-
-    return [scope.by_plan(of_plan)] if any(plan.doubts for plan in scope.plans) else []
-
-
-def _run_charts(scope: Scope) -> list[Block]:
-    runs = {
-        model: run_summary([plan for plan in scope.funded if plan.model == model])
-        for model in scope.swept_models
-    }
-    if all(len(each) < 2 for each in runs.values()):
+def _gap_table(plan: Plan) -> list[Block]:
+    if not plan.doubts:
         return []
-    blocks: list[Block] = []
-    for key, title, unit, caption in _RUN_CURVES:
-        ordered = enumerate((model, each.sort_values("budget")) for model, each in runs.items())
-        series = [charts.Series(model, each[key], slot, each["budget"]) for slot, (model, each) in ordered]
-        blocks.append(cols.against_budget(f"runs_{key}", title, caption, series, unit, key != "seconds"))
-    return blocks
+    nouns = f"{plan.study.terms.line}s"
+    columns = [
+        Column.text("Day", "date"),
+        cols.shed_column(plan.study, "At stake", "at_stake_mwh"),
+        Column(nouns.capitalize(), lambda row: Cell(row["branch_names"], row["branches"]), numeric=False),
+    ]
+    caption = (
+        f"The plan is verified, but on these days it is not proven that no other choice of {nouns} "
+        "would lose less. The loss at stake may be real, or may only be beyond the proof."
+    )
+    return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, gap_by_day(plan), columns)]
+
+
+def _run_charts(scope: Scope) -> Iterator[Chart]:
+    plans = {model: [plan for plan in scope.funded if plan.model == model] for model in scope.swept_models}
+    if all(len(own) < 2 for own in plans.values()):
+        return
+    runs = [(model, run_summary(own).sort_values("budget")) for model, own in plans.items()]
+    for key, (title, caption) in _RUN_CURVES.items():
+        series = [charts.Series(name, own[key], slot, own["budget"]) for slot, (name, own) in enumerate(runs)]
+        yield cols.against_budget(f"runs_{key}", title, caption, series, key.capitalize(), key != "seconds")
 
 
 def unmatched(scope: Scope) -> Section:
     study = scope.study
     blocks: list[Block] = []
     if circuits := source_wording(study).unmatched:
-        table = pd.DataFrame(
-            {
-                "circuit": each.name,
-                "customer_hours": each.customer_hours,
-                "share": each.share,
-                "rows": " ".join(map(str, each.rows)),
-            }
+        records = [
+            (each.name, each.customer_hours, each.share, " ".join(map(str, each.rows)))
             for each in sorted(circuits, key=lambda each: -each.customer_hours)
-        )
+        ]
+        table = pd.DataFrame(records, columns=["circuit", "customer_hours", "share", "rows"])
         columns = [
             Column.text("Name in the record", "circuit"),
             Column.of("Lost", "customer_hours", fmt.fixed, "customer-hours"),
@@ -221,10 +204,8 @@ def _provenance(scope: Scope) -> Table:
     for plan in scope.plans:
         for heading, key in (("Option", "options"), ("Version", "versions")):
             recorded = plan.provenance.get(key)
-            if isinstance(recorded, Mapping):
-                rows += [
-                    (heading, str(name), str(value)) for name, value in recorded.items() if value is not None
-                ]
+            items = recorded.items() if isinstance(recorded, Mapping) else ()
+            rows += [(heading, str(name), str(value)) for name, value in items if value is not None]
     table = pd.DataFrame(list(dict.fromkeys(rows)), columns=["record", "name", "value"])
     columns = [Column.text("Record", "record"), Column.text("Name", "name"), Column.text("Value", "value")]
     caption = (

@@ -7,10 +7,9 @@ import pandas as pd
 
 from emberline.model.outages import all_risk
 from emberline.model.problem import OVERALL
+from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
 from emberline.reporting.blocks import Cell, Chart, Column, Row
-from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope
 from emberline.reporting.wording import network_wording
 from emberline.results.comparisons import clearly_less, shed_span, worst_off
@@ -69,10 +68,6 @@ def risk_columns(study: Study) -> list[Column]:
         return Cell(fmt.share(row["live_risk_fraction"]), fmt.compact(live) if math.isfinite(live) else "")
 
     return [Column("Live risk", cell, "of all risk", key="live_risk")] if all_risk(study) > 0 else []
-
-
-def unit_columns(study: Study) -> list[Column]:
-    return [Column.of("Local supply", "units", fmt.fixed, "units")] if study.sites else []
 
 
 def of_kinds(table: pd.DataFrame, *kinds: str) -> pd.DataFrame:

@@ -8,10 +8,9 @@ import pandas as pd
 
 from emberline.model.investments import choice_names
 from emberline.model.problem import OVERALL
+from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
 from emberline.reporting.blocks import Block, Cell, Chart, Column, Row, Section, Table, Text, grouped
-from emberline.reporting.figures import charts
 from emberline.reporting.findings import change_in_total, sheds
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
@@ -27,21 +26,10 @@ _VERDICTS = {
     comparisons.THESE_PLANS: "For these two plans",
     comparisons.WITHIN_GAPS: "None shown",
 }
+_CHOICES = {comparisons.MIX: "The mix", comparisons.NOTHING: "No budget"}
 _NOT_SOLVED = (
     "What each measure would do alone has not been solved. Run the same solve or sweep again with "
     "--each-measure."
-)
-_AGAINST_FAIRNESS = (
-    "worst_group_shed_fraction",
-    "Total loss against the worst-off group's",
-    "The worst-off group's loss",
-    "fairer",
-)
-_AGAINST_RISK = (
-    "live_risk_fraction",
-    "Total loss against live risk",
-    "Share of all risk that stays live",
-    "safer",
 )
 
 
@@ -49,20 +37,17 @@ def comparison(scope: Scope) -> Section:
     several = len({plan.model for plan in scope.funded}) > 1
 
     def blocks(plans: list[Plan]) -> list[Block]:
+        runs = [run for run in scope.results.missing if run.budget == plans[0].budget]
+        names = fmt.listed(f"{run.model} ({words.status(run.status).lower()})" for run in runs)
+        absent = [Text(f"Left out, with no plan at this budget: {names}.", "absent")] if runs else []
         beside = _side_by_side(scope, plans) if several else []
-        return [*_models_without_plans(scope, plans[0].budget), *beside, _price_table(scope, plans)]
+        return [*absent, *beside, _price_table(scope, plans)]
 
     switch = scope.by_budget(blocks, "Choose a model and a budget that have a plan with money to spend.")
     shown = [switch] if switch.options else []
     if several:
         return Section("models", "Models", "The models side by side", shown)
     return Section("models", "Avoidable", "Avoidable loss and useless spending", shown)
-
-
-def _models_without_plans(scope: Scope, budget: float) -> list[Block]:
-    runs = [run for run in scope.results.missing if run.budget == budget]
-    names = fmt.listed(f"{run.model} ({words.status(run.status).lower()})" for run in runs)
-    return [Text(f"Left out, with no plan at this budget: {names}.", "absent")] if runs else []
 
 
 def _side_by_side(scope: Scope, plans: list[Plan]) -> list[Block]:
@@ -116,10 +101,8 @@ def _fairness_charts(plans: list[Plan], protected: pd.DataFrame, at: str) -> lis
     if protected.empty:
         return []
     models, runs = list(protected["model"].unique()), comparisons.run_summary(plans)
-    by_group = enumerate(protected.groupby("group", sort=False))
-    series = [
-        charts.Series(words.label(name), part["unfairness_ratio"], slot) for slot, (name, part) in by_group
-    ]
+    by_group = enumerate(protected.groupby("group", sort=False)["unfairness_ratio"])
+    series = [charts.Series(words.label(name), ratios, slot) for slot, (name, ratios) in by_group]
     dots = partial(charts.dots, models, series, "Unfairness ratio", unfair_above(plans[0].budget))
     pairs = [
         charts.Series("Worst-off protected group", runs["worst_group_shed_fraction"], 0),
@@ -138,27 +121,22 @@ def _fairness_charts(plans: list[Plan], protected: pd.DataFrame, at: str) -> lis
 
 def _price_table(scope: Scope, plans: list[Plan]) -> Table:
     prices, reference = comparisons.policy_prices(plans), comparisons.least_shed_plan(plans, plans[0].budget)
-    columns = [
-        cols.model_column(scope),
-        cols.shed_column(scope.study, "Lost in all"),
-        *cols.risk_columns(scope.study),
-    ]
+    study = scope.study
+    columns = [cols.model_column(scope), cols.shed_column(study, "Lost in all"), *cols.risk_columns(study)]
     title, caption = "What could be avoided", ""
     if reference is not None and len(plans) > 1:
         title = "The price of each policy"
-        columns += [
-            Column("Extra loss", _extra_loss, scope.study.terms.unit),
-            Column("A real difference?", partial(_price_verdict, scope.study.terms.unit)),
-        ]
+        columns.append(Column("Extra loss", _extra_loss, study.terms.unit))
+        columns.append(Column("A real difference?", partial(_price_verdict, study.terms.unit)))
         caption = (
             f"Extra loss is measured against {reference.model}, which seeks only the least total. It is "
             "proven where the bounds show that no plan under the policy can avoid it, and a range shows "
             "where the true price lies. Where the aim is fairness, nothing bounds the total, and an equally "
             "fair plan might lose less. "
         )
-    nouns = f"{scope.study.terms.line}s"
-    if network_wording(scope.study).shows_avoidable(prices["avoidable_shed_mwh"].to_numpy()):
-        columns.append(cols.shed_column(scope.study, "Avoidable loss", "avoidable_shed_mwh"))
+    nouns = f"{study.terms.line}s"
+    if network_wording(study).shows_avoidable(prices["avoidable_shed_mwh"].to_numpy()):
+        columns.append(cols.shed_column(study, "Avoidable loss", "avoidable_shed_mwh"))
         caption += (
             f"Avoidable loss is power cut only to meet a policy or a fairness aim, which the same {nouns} "
             "could have carried. "
@@ -196,9 +174,7 @@ def measures(scope: Scope) -> Section:
 
 
 def choice(name: str) -> str:
-    return {comparisons.MIX: "The mix", comparisons.NOTHING: "No budget"}.get(
-        name
-    ) or f"{words.measure(name)} alone"
+    return _CHOICES.get(name) or f"{words.measure(name)} alone"
 
 
 def mix_against_each(plan: Plan) -> str:
@@ -206,9 +182,7 @@ def mix_against_each(plan: Plan) -> str:
     if not plan.alone:
         return ""
     name, best = min(plan.alone.items(), key=lambda pair: pair[1].objective)
-    others = [
-        f"{words.measure(each).lower()} {fmt.percent(alone.objective)}" for each, alone in plan.alone.items()
-    ]
+    others = [f"{words.measure(key).lower()} {fmt.percent(own.objective)}" for key, own in plan.alone.items()]
     start = (
         f"With the same {fmt.money(plan.budget)}, {words.aim(plan.problem)} is {fmt.percent(plan.objective)} "
         f"under the mix. With one measure alone it is: {fmt.listed(others)}."
@@ -242,7 +216,7 @@ def choice_table(plan: Plan, baseline: Plan | None) -> Table:
         Column("Choice", lambda row: choice(row["measure"]), numeric=False),
         Column.of(f"{terms.line.capitalize()}s", "lines", fmt.fixed),
         Column.of("Length", "miles", fmt.number, "miles"),
-        *cols.unit_columns(plan.study),
+        *([Column.of("Local supply", "units", fmt.fixed, "units")] if plan.study.sites else []),
         cols.cost_column(),
         cols.lost_column(plan.study),
         *cols.risk_columns(plan.study),
@@ -251,16 +225,14 @@ def choice_table(plan: Plan, baseline: Plan | None) -> Table:
     if "ratio" in table:
         table["ratio"] = table["ratio"].astype(float)
         columns.append(Column.of("Benefit-cost ratio", "ratio", fmt.hundredths))
-    columns.append(
-        Column("Gap", lambda row: Cell(fmt.gap(row["gap"]), flagged=row["status"] != "within_gap"))
-    )
+    gap = Column("Gap", lambda row: Cell(fmt.gap(row["gap"]), flagged=row["status"] != "within_gap"))
     caption = (
         "Each row is solved in its own right, under the same model and budget. A measure may leave money "
         "unspent where more of it would save nothing. Costs and effects are the study's assumptions."
     )
     if plan.study.rules.must_bury.any():
         caption += f" The {terms.line}s that must be buried are buried under every measure."
-    return Table("each_measure", "The same money, spent each way", caption, table, columns)
+    return Table("each_measure", "The same money, spent each way", caption, table, [*columns, gap])
 
 
 def _choice_chart(study: Study, groups: pd.DataFrame) -> Chart:
@@ -269,8 +241,7 @@ def _choice_chart(study: Study, groups: pd.DataFrame) -> Chart:
         charts.Series(choice(name), part["shed_fraction"], None if name == comparisons.NOTHING else slot)
         for slot, (name, part) in enumerate(shown.groupby("measure", sort=False))
     ]
-    labels = [words.label(name) for name in shown["group"].unique()]
-    draw = partial(charts.bars, labels, series, words.share_lost(study))
+    draw = partial(charts.bars, words.labels(shown["group"].unique()), series, words.share_lost(study))
     return Chart("each_measure", "Loss by group, under each choice", "Shorter bars are better.", draw)
 
 
@@ -304,10 +275,8 @@ def trade_of_risk(results: Results) -> str:
     """Each gap is on a weighted sum, so it bounds neither the loss nor the risk on its own."""
     first, last = results.plans[0], results.plans[-1]
     lost = [fmt.percent(plan.shed_fraction[OVERALL]) for plan in (first, last)]
-    live, whole = (
-        [fmt.share(comparisons.risk_left(plan)[1]) for plan in (first, last)],
-        results.study.terms.demand,
-    )
+    live = [fmt.share(comparisons.risk_left(plan)[1]) for plan in (first, last)]
+    whole = results.study.terms.demand
     unfinished = " Some weights gave no plan, so the curve may lack points." * bool(results.missing)
     if first is last:
         alone = f"One plan is the best found at every weight: it loses {lost[0]} of {whole}"
@@ -325,53 +294,51 @@ def price_of_fairness(results: Results) -> str:
     if results.price_of_fairness is None:
         return "The frontier is unfinished, so the price of fairness is not known."
     least, fair = results.plans[0], results.plans[-1]
-    before, after = (
-        fmt.percent(comparisons.worst_group_shed(least)),
-        fmt.percent(comparisons.worst_group_shed(fair)),
-    )
-    if least is fair:
-        sentences = [
-            "No trade-off shows at this budget: the plan with the least total loss is the fairest found."
-        ]
-    elif (
-        comparisons.shed_span(fair, comparisons.worst_off(fair)[0])[1]
-        >= comparisons.shed_span(least, comparisons.worst_off(least)[0])[0]
-    ):
-        sentences = [
-            f"The worst-off group loses {before} under the plan with the least total loss and {after} under "
-            "the fairest. Given the gaps, those cannot be told apart."
-        ]
-    else:
-        sentences = [
-            "From the plan with the least total loss to the fairest, the worst-off group's loss falls from "
-            f"{before} to {after}, {change_in_total(least, fair)}."
-        ]
+    text = _gain_in_fairness(least, fair)
     if comparisons.clearly_less(least, fair):
         extra = words.shed(results.study, fair.shed_mwh - least.shed_mwh)
-        sentences.append(
-            f"The fairest plan found loses {fmt.share(results.price_of_fairness)} more in all ({extra})."
-        )
+        text += f" The fairest plan found loses {fmt.share(results.price_of_fairness)} more in all ({extra})."
     if not comparisons.minimises_total_shed(fair) and fair.bound >= NO_SHED:
-        sentences.append(
-            f"At this budget no plan can bring the worst-off group below {fmt.bound(fair.bound)}."
+        text += f" At this budget no plan can bring the worst-off group below {fmt.bound(fair.bound)}."
+    return text
+
+
+def _gain_in_fairness(least: Plan, fair: Plan) -> str:
+    if least is fair:
+        return "No trade-off shows at this budget: the plan with the least total loss is the fairest found."
+    before, after = (fmt.percent(comparisons.worst_group_shed(plan)) for plan in (least, fair))
+    least_before = comparisons.shed_span(least, comparisons.worst_off(least)[0])[0]
+    most_after = comparisons.shed_span(fair, comparisons.worst_off(fair)[0])[1]
+    if most_after >= least_before:
+        return (
+            f"The worst-off group loses {before} under the plan with the least total loss and {after} under "
+            "the fairest. Given the gaps, those cannot be told apart."
         )
-    return " ".join(sentences)
+    return (
+        "From the plan with the least total loss to the fairest, the worst-off group's loss falls from "
+        f"{before} to {after}, {change_in_total(least, fair)}."
+    )
 
 
 def _frontier_blocks(scope: Scope) -> list[Block]:
-    key, title, axis, lower = _AGAINST_RISK if scope.results.traces_risk else _AGAINST_FAIRNESS
     runs = comparisons.run_summary(scope.results.plans)
     runs.insert(0, "point", range(1, len(runs) + 1))
     lost = runs["total_shed_fraction"]
     runs["extra_shed_mwh"] = (lost - lost[0]) * scope.study.demand_mwh.sum()
     if scope.results.traces_risk:
         runs.insert(3, "risk_weight", [plan.problem.risk_weight for plan in scope.results.plans])
+        key, axis = "live_risk_fraction", "Share of all risk that stays live"
+        title, lower = "Total loss against live risk", "safer"
+    else:
+        key, axis = "worst_group_shed_fraction", "The worst-off group's loss"
+        title, lower = "Total loss against the worst-off group's", "fairer"
     points = [str(point) for point in runs["point"]]
     draw = partial(charts.curve, lost, runs[key], points, ("Everyone's loss", axis))
     reading = (
         f"Each point is a plan for the same budget. Lower is {lower}, and further left loses less in all. "
         "The axes need not start at zero, and the dashed line only joins the points."
     )
+    treated = f"{words.lines_heading(scope.study)} {words.buried_or_treated(scope.study)}"
     columns = [
         Column.of("Point", "point", str),
         cols.model_column(scope),
@@ -379,9 +346,7 @@ def _frontier_blocks(scope: Scope) -> list[Block]:
         *cols.risk_columns(scope.study),
         Column.of("Worst-off group's loss", "worst_group_shed_fraction", fmt.precise_percent),
         cols.shed_column(scope.study, "Extra loss", "extra_shed_mwh"),
-        Column.of(
-            f"{words.lines_heading(scope.study)} {words.buried_or_treated(scope.study)}", "lines", fmt.fixed
-        ),
+        Column.of(treated, "lines", fmt.fixed),
         Column.of("Gap", "gap", fmt.gap),
     ]
     caption = (

@@ -6,24 +6,14 @@ from functools import partial
 import pandas as pd
 
 from emberline.model.outages import horizon_of
+from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Column, Row, Section, Table, Text, grouped
-from emberline.reporting.figures import charts
 from emberline.reporting.findings import sheds
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording, source_wording
-from emberline.results.metrics.aggregation import (
-    HIGH_POVERTY,
-    HIGH_RISK,
-    HIGH_SHARE,
-    index_correlations,
-    index_coverage,
-    index_reach,
-    missed_tracts,
-    tract_poverty,
-)
+from emberline.results.metrics import aggregation
 from emberline.results.metrics.days import daily, shed_by_bus
 from emberline.results.metrics.groups import shed_by_group, unfair_above
 from emberline.results.plan import Plan
@@ -151,13 +141,12 @@ def _bus_table(plan: Plan) -> Table:
         cols.lost_column(plan.study),
     ]
     rows = buses.head(_BUSES_SHOWN)
-    caption = (
-        f"The first {len(rows)} of {len(buses):,}. The CSV file has all." if len(buses) > len(rows) else ""
-    )
+    shown, count = len(rows), len(buses)
+    caption = f"The first {shown} of {count:,}. The CSV file has all." if count > shown else ""
     return Table("shed_by_bus", f"Loss by {bus}", caption, buses, columns, rows, folded=True)
 
 
-def aggregation(scope: Scope) -> Section:
+def missed_by_indices(scope: Scope) -> Section:
     study = scope.study
     blocks: list[Block] = [Text(_CURSE_OF_AGGREGATION)]
     if not study.people.indices:
@@ -184,11 +173,12 @@ def _index_reach(plan: Plan) -> list[Block]:
         "The hardest hit are the tenth of all {people} who lose most hours under the chosen plan, or all who "
         "lose any if those are fewer. An index that finds them flags a larger part of them than of everyone.",
     )
-    return [Table("index_reach", "The part that each index flags", caption, index_reach(plan), columns)]
+    table = aggregation.index_reach(plan)
+    return [Table("index_reach", "The part that each index flags", caption, table, columns)]
 
 
 def _correlations(study: Study) -> list[Block]:
-    table, indices = index_correlations(study), study.people.indices
+    table, indices = aggregation.index_correlations(study), study.people.indices
     factors = table[table["index"] == indices[0]]
     names = [
         f"{words.label(name)} share" if kind == "share" else words.label(name)
@@ -212,7 +202,7 @@ def _correlations(study: Study) -> list[Block]:
 
 
 def _index_coverage(plan: Plan) -> list[Block]:
-    table = index_coverage(plan)
+    table = aggregation.index_coverage(plan)
     columns = [Column.text("Group", "group", words.label)]
     for at, index in enumerate(plan.study.people.indices):
         for key, unit in (("people_covered", "of its people"), ("shed_covered", "of its loss")):
@@ -227,9 +217,9 @@ def _index_coverage(plan: Plan) -> list[Block]:
 
 
 def _missed_tracts(study: Study, group: str) -> list[Block]:
-    table, name, tracts = missed_tracts(study, group), words.label(group), study.people.tracts
+    table, name, tracts = aggregation.missed_tracts(study, group), words.label(group), study.people.tracts
     assert tracts is not None
-    high = [f"the top {100 - HIGH_SHARE}% for {name} share", f"the top {100 - HIGH_RISK}% for ignition risk"]
+    percentiles = {f"{name} share": aggregation.HIGH_SHARE, "ignition risk": aggregation.HIGH_RISK}
     columns = [
         Column.text("Census tract", "tract"),
         Column.of("People", "people", fmt.fixed),
@@ -238,14 +228,15 @@ def _missed_tracts(study: Study, group: str) -> list[Block]:
         Column.of("Ignition risk", "risk_percentile", fmt.fixed, "percentile"),
     ]
     unknown = " The study has no measure of poverty."
-    if tract_poverty(tracts) is not None:
-        high.append(f"the top {100 - HIGH_POVERTY}% for poverty")
+    if aggregation.tract_poverty(tracts) is not None:
+        percentiles["poverty"] = aggregation.HIGH_POVERTY
         columns.append(Column.of("Poverty", "poverty_percentile", fmt.fixed, "percentile"))
         unknown = ""
+    high = fmt.listed(f"the top {100 - percentile}% for {what}" for what, percentile in percentiles.items())
     if table.empty:
-        return [Text(f"No tract in {fmt.listed(high)} is missed by every index.{unknown}")]
+        return [Text(f"No tract in {high} is missed by every index.{unknown}")]
     caption = (
-        f"These are in {fmt.listed(high)}, yet no index flags them. They are home to "
+        f"These are in {high}, yet no index flags them. They are home to "
         f"{fmt.fixed(table['group_people'].sum())} people of this group. A tract's ignition risk is that of "
         f"the {network_wording(study).tract_supply} that supply it.{unknown}"
     )

@@ -4,35 +4,34 @@ from collections.abc import Iterator
 from datetime import date
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from emberline.model.outages import all_risk
 from emberline.model.problem import OVERALL
+from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Column, Option, Row, Section, Switch, Table, Text
-from emberline.reporting.figures import charts
 from emberline.reporting.findings import against_rule_of_thumb
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.comparisons import stacked
+from emberline.results.metrics import purchases
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.groups import UNATTRIBUTED, benefits_by_group, rule_of_thumb, shed_by_group
-from emberline.results.metrics.purchases import (
-    built_sites,
-    buried_lines,
-    returning_shed,
-    site_periods,
-    treated_lines,
-)
 from emberline.results.plan import Plan
 from emberline.study import Study
 
 _NEGLIGIBLE_MWH = 1e-6
 _MOST_SITES = 24
 _NEGLIGIBLE_MW = 1e-6
+_BENEFIT_BARS = {  # the column that has each one's shares, and its caption
+    "dollars_per_person": ("spending_share", "Money spent on a group's own {buses}."),
+    "risk_reduction_per_person": (
+        "risk_reduction_share",
+        "The fire risk that is taken off the {line}s there.",
+    ),
+}
 _BUDGET_CURVES = {  # the title, unit and caption of each
     "shed_fraction": (
         "Loss",
@@ -74,34 +73,25 @@ def _spending_blocks(scope: Scope, plan: Plan) -> list[Block]:
 
 def _benefit_charts(study: Study, benefits: pd.DataFrame) -> Iterator[Chart]:
     groups = cols.of_kinds(benefits, "overall", "protected", "other", "index")
-    for key, share, caption in (
-        ("dollars_per_person", "spending_share", "Money spent on a group's own {buses}."),
-        (
-            "risk_reduction_per_person",
-            "risk_reduction_share",
-            "The fire risk that is taken off the {line}s there.",
-        ),
-    ):
+    for key, (share, caption) in _BENEFIT_BARS.items():
         if benefits[share].notna().any():
             title, unit, _ = (words.worded(study, text) for text in _BUDGET_CURVES[key])
-            caption += _unattributed_note(cols.of_kinds(benefits, UNATTRIBUTED)[share].sum())
+            unattributed = cols.of_kinds(benefits, UNATTRIBUTED)[share].sum()
+            if unattributed >= 5e-4:
+                caption += f" The {fmt.share(unattributed)} that falls where no one is served is left out."
             series = [charts.Series("", groups[key])]
             draw = partial(charts.bars, words.labels(groups["group"]), series, unit, percent=False)
             yield Chart(key, title, words.worded(study, caption), draw)
 
 
-def _unattributed_note(share: float) -> str:
-    return f" The {fmt.share(share)} that falls where no one is served is left out." if share >= 5e-4 else ""
-
-
 def _benefit_table(study: Study, benefits: pd.DataFrame) -> Table:
+    has_risk = benefits["risk_reduction"].any()
     columns = [
         cols.GROUP,
         Column.of(f"Share of {study.terms.people}", "people_share", fmt.share),
         Column.of("Share of spending", "spending_share", fmt.share),
         Column.of("Share of budget", "budget_share", fmt.share),
-        *[Column.of("Share of risk removed", "risk_reduction_share", fmt.share)]
-        * bool(benefits["risk_reduction"].any()),
+        *([Column.of("Share of risk removed", "risk_reduction_share", fmt.share)] if has_risk else []),
         cols.cost_column("Spending", "spending"),
         Column.of(f"Per {study.terms.person}", "dollars_per_person", fmt.number, "dollars"),
     ]
@@ -132,12 +122,10 @@ def _rule_of_thumb(plan: Plan, baseline: Plan | None) -> list[Block]:
     ]
     caption = against_rule_of_thumb(plan, baseline)
     if rule.underground:
-        caption += (
-            f" The rule buries {words.lines(plan.study, len(rule.underground))} for {fmt.money(rule.cost)}."
-        )
-    return [
-        Table("rule_of_thumb", "Against a rule of thumb", caption, table, columns, cols.without_bands(table))
-    ]
+        buried = words.lines(plan.study, len(rule.underground))
+        caption += f" The rule buries {buried} for {fmt.money(rule.cost)}."
+    rows = cols.without_bands(table)
+    return [Table("rule_of_thumb", "Against a rule of thumb", caption, table, columns, rows)]
 
 
 def investment_tables(plan: Plan, baseline: Plan | None) -> list[Table]:
@@ -147,7 +135,7 @@ def investment_tables(plan: Plan, baseline: Plan | None) -> list[Table]:
 
 def _line_table(plan: Plan, baseline: Plan | None) -> Table:
     study, noun = plan.study, plan.study.terms.line
-    lines = treated_lines(plan) if study.measures else buried_lines(plan)
+    lines = purchases.treated_lines(plan) if study.measures else purchases.buried_lines(plan)
     columns = [
         Column(noun.capitalize(), lambda row: cols.line_name(study, row, _remark(plan, row)), numeric=False),
         *([Column.text("Measure", "measure", words.measure)] if study.measures else []),
@@ -162,14 +150,13 @@ def _line_table(plan: Plan, baseline: Plan | None) -> Table:
     if plan.problem.risk_weight or source_wording(study).lists_risk_removed:
         columns.append(Column.of("Risk removed", "risk_reduction", fmt.compact))
     if plan.explanation is not None:
-        returning = returning_shed(plan).pivot(index="branch", columns="group", values="returning_shed_mwh")
-        returning = returning[list(study.people.groups)].add_prefix("returning_shed_mwh_")
-        lines = lines.join(returning, on="branch")
+        returning = purchases.returning_shed(plan)
+        by_group = returning.pivot(index="branch", columns="group", values="returning_shed_mwh")
+        lines = lines.join(by_group[list(study.people.groups)].add_prefix("returning_shed_mwh_"), on="branch")
         columns += _worth_columns(study, lines)
-    title = f"The {words.lines(study, len(lines), words.buried_or_treated(study))}"
-    return Table(
-        f"{words.buried_or_treated(study)}_lines", title, _line_caption(plan), _by_worth(lines), columns
-    )
+    kind = words.buried_or_treated(study)
+    title = f"The {words.lines(study, len(lines), kind)}"
+    return Table(f"{kind}_lines", title, _line_caption(plan), _by_worth(lines), columns)
 
 
 def _has_high_days(study: Study) -> bool:
@@ -205,7 +192,7 @@ def _line_caption(plan: Plan) -> str:
 
 
 def _site_table(plan: Plan) -> Table:
-    study, built = plan.study, built_sites(plan)
+    study, built = plan.study, purchases.built_sites(plan)
     columns = [
         cols.bus_column(study),
         Column.text("Measure", "measure", words.label),
@@ -254,7 +241,7 @@ def _site_blocks(plan: Plan) -> list[Block]:
         return [Text("This plan builds no local supply.")]
     if plan.site_output is None:
         return [Text("What this plan's sites do was not saved with it.", "absent")]
-    built = built_sites(plan)
+    built = purchases.built_sites(plan)
     worth = built.groupby("bus")[["returning_shed_mwh", "cost"]].sum()
     ids = worth.sort_values(["returning_shed_mwh", "cost"], ascending=False, kind="stable").index
     options = [_site(plan, built[built["bus"] == bus]) for bus in ids[:_MOST_SITES]]
@@ -264,7 +251,7 @@ def _site_blocks(plan: Plan) -> list[Block]:
 
 def _site(plan: Plan, built: pd.DataFrame) -> Option:
     study, bus, name = plan.study, int(built["bus"].iloc[0]), built["name"].iloc[0]
-    table = site_periods(plan, plan.no_budget, int(np.flatnonzero(study.grid.buses.id == bus)[0]))
+    table = purchases.site_periods(plan, plan.no_budget, study.grid.buses.id.tolist().index(bus))
     flows = {
         "Generator": table["generator_mw"],
         "Solar": table["solar_mw"],
@@ -309,9 +296,8 @@ def budgets(scope: Scope) -> Section:
         blocks.append(scope.by_model(partial(_budget_curves, scope), otherwise))
     if len(models) > 1:
         chart = partial(_under_each_model, scope)
-        blocks += scope.by_group(
-            lambda name: [chart("budget_by_model", name, "Lower is better for this group.")]
-        )
+        caption = "Lower is better for this group."
+        blocks += scope.by_group(lambda name: [chart("budget_by_model", name, caption)])
         blocks.append(chart("budget_overall", OVERALL, "What the same plans do to the total."))
     if models and scope.baseline:
         blocks.append(Text(f"Every curve starts from the no-budget plan, {scope.baseline.model}.", "absent"))
@@ -336,9 +322,8 @@ def _budget_curves(scope: Scope, model: str) -> list[Block]:
             continue
         title, unit, caption = (words.worded(study, text) for text in texts)
         series, percent = _group_series(groups, key), key == "shed_fraction"
-        blocks.append(
-            cols.against_budget(f"budget_{key}", f"{title}, {model}", caption, series, unit, percent)
-        )
+        chart = cols.against_budget(f"budget_{key}", f"{title}, {model}", caption, series, unit, percent)
+        blocks.append(chart)
     if study.people.income_bands:
         title, caption = f"Loss by income, {model}", "By the median household income of each census tract."
         series = _group_series(bands, "shed_fraction")

@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from emberline.model.problem import OVERALL
-from emberline.reporting import findings, words
+from emberline.reporting import charts, findings, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import (
     Block,
@@ -24,7 +24,6 @@ from emberline.reporting.blocks import (
     Text,
     grouped,
 )
-from emberline.reporting.figures import charts
 from emberline.reporting.scope import Scope, plan_key
 from emberline.reporting.sections.columns import GROUP, against_budget, of_kinds
 from emberline.reporting.sections.comparison import frontier_verdict, mix_against_each
@@ -62,8 +61,7 @@ def first_screen(scope: Scope, plan: Plan) -> list[Block]:
         "Is it worth it?": findings.what_it_is_worth(season, baseline),
         "How sure this is": findings.how_sure_in_brief(plan),
     }
-    sentences = Facts(said.items(), style="opening")
-    return [sentences, *_hours_chart(season, baseline)]
+    return [Facts(said.items(), style="opening"), *_hours_chart(season, baseline)]
 
 
 def in_detail(scope: Scope) -> Section:
@@ -149,9 +147,8 @@ def hours_table(plan: Plan, baseline: Plan | None) -> Table:
         columns.append(Column.of("No budget", "no_budget_hours", fmt.number, "hours"))
         columns.append(Column.of("Saved", "hours_saved", fmt.number, "hours"))
     for limit in LONG_OUTAGES:
-        columns.append(
-            Column(f"Over {limit} hours", partial(_long_outage_cell, f"people_above_{limit}h"), terms.people)
-        )
+        cell = partial(_long_outage_cell, f"people_above_{limit}h")
+        columns.append(Column(f"Over {limit} hours", cell, terms.people))
     caption = (
         f"The hours are averages for one {terms.person}, in all over the {words.days(plan.study)}. An "
         "average hides those who are cut off for days, so the last columns count them. Where only part of "
@@ -211,9 +208,8 @@ def _value_blocks(plan: Plan, baseline: Plan | None) -> list[Block]:
     items.append(("Break-even value", fmt.dollars(figures.break_even), f"a {unit}, with {saved}"))
     blocks: list[Block] = [Headlines(items)]
     if figures.yearly_risk_removed < 0:
-        counted = (
-            "That counts against it." if terms_of(plan.study).value_of_risk else "That is not priced here."
-        )
+        is_priced = bool(terms_of(plan.study).value_of_risk)
+        counted = "That counts against it." if is_priced else "That is not priced here."
         more = fmt.compact(-figures.yearly_risk_removed)
         cap = ", within the cap" * math.isfinite(plan.study.risk.cap)
         blocks.append(Text(f"The plan leaves {more} more units of fire risk live each year{cap}. {counted}"))
@@ -266,20 +262,15 @@ def best_budget(plans: list[Plan]) -> str:
 def _net_benefits(scope: Scope, model: str) -> list[Block]:
     plans = scope.of_model(model)
     best = best_budgets(plans)
-    table = pd.DataFrame(
-        {
-            "budget": plan.budget,
-            **asdict(appraise(*findings.on_every_day(plan, scope.baseline))),
-            "most_net_benefit": plan in best,
-        }
-        for plan in plans
-    )
+    table = pd.DataFrame(asdict(appraise(*findings.on_every_day(plan, scope.baseline))) for plan in plans)
+    table.insert(0, "budget", [plan.budget for plan in plans])
+    table["most_net_benefit"] = [plan in best for plan in plans]
+
+    def budget(row: Row) -> Cell:
+        return Cell(fmt.money(row["budget"]), "most net benefit" if row["most_net_benefit"] else "")
+
     columns = [
-        Column(
-            "Budget",
-            lambda row: Cell(fmt.money(row["budget"]), "most net benefit" if row["most_net_benefit"] else ""),
-            numeric=False,
-        ),
+        Column("Budget", budget, numeric=False),
         Column.of("Yearly cost", "yearly_cost", fmt.number, "$ million"),
         Column.of("Yearly benefit", "yearly_benefit", fmt.number, "$ million"),
         Column.of("Net benefit", "net_benefit", fmt.number, "$ million a year"),

@@ -1,6 +1,7 @@
 """Whether a plan holds up on days that it was not made for, and under the AC equations."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import pandas as pd
@@ -8,28 +9,20 @@ import pandas as pd
 from emberline.model.objectives import TotalShed
 from emberline.model.outages import all_risk, horizon_of
 from emberline.model.problem import OVERALL
+from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
-from emberline.reporting import words
 from emberline.reporting.blocks import Block, Cell, Chart, Column, Facts, Row, Section, Table, Text
-from emberline.reporting.figures import charts
+from emberline.reporting.drawing import Picture
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import GROUP, cost_column, line_name, outcome, without_bands
 from emberline.reporting.wording import source_wording
+from emberline.results import runs
 from emberline.results.ac_check import LOCAL_SOLVE, SOLVED, AcCheck
 from emberline.results.comparisons import clearly_less, planned_and_evaluated, risk_left
 from emberline.results.metrics.days import daily
 from emberline.results.metrics.groups import NO_SHED, shed_by_group
 from emberline.results.plan import Plan
-from emberline.results.runs import (
-    HINDSIGHT,
-    NO_BUDGET,
-    ON_THE_BLOCK,
-    PLANNED,
-    RULE,
-    TRAINING,
-    Results,
-    agreement,
-)
+from emberline.results.runs import HINDSIGHT, NO_BUDGET, ON_THE_BLOCK, PLANNED, RULE, TRAINING, Results
 from emberline.study import Study
 
 _SAVED = {"Planning days": "saved_on_planning_days", "Other days": "saved_on_other_days"}
@@ -59,9 +52,9 @@ _MOST_FAILURES = 10
 
 
 def season(scope: Scope) -> Section:
-    blocks: list[Block] = (
-        [scope.by_plan(_season_blocks), _representative_days(scope)] if scope.study.representative else []
-    )
+    blocks: list[Block] = []
+    if scope.study.representative:
+        blocks = [scope.by_plan(_season_blocks), _representative_days(scope)]
     return Section("season", "Season", "The representative days, and every day", blocks)
 
 
@@ -69,9 +62,8 @@ def on_these_days(plan: Plan) -> list[Block]:
     if not plan.study.representative:
         return []
     days = fmt.counted(len(plan.study.risk.days), "representative day")
-    return [
-        Text(f"From here on, the figures are for the {days}, weighted to stand for the season.", "caution")
-    ]
+    text = f"From here on, the figures are for the {days}, weighted to stand for the season."
+    return [Text(text, "caution")]
 
 
 def both_figures(plan: Plan) -> str:
@@ -104,12 +96,12 @@ def _season_blocks(plan: Plan) -> list[Block]:
         Column.of("Representative days", "hours", fmt.number, "hours"),
         Column.of("Every day", "every_day_hours", fmt.number, "hours"),
     ]
-    caption = "Policies are met on the representative days. On every day, the shutoffs follow the aim alone."
+    policies = "Policies are met on the representative days. On every day, the shutoffs follow the aim alone."
     dates, unit = whole.study.risk.days, words.share_lost(plan.study)
     labels = [f"{day.day} {day:%b}" for day in dates]
     planning = [at for at, day in enumerate(dates) if day in plan.study.risk.days]
     draw = partial(charts.by_day, labels, daily(whole)["shed_fraction"], unit, planning)
-    caption = caption if plan.problem.model.policies else ""
+    caption = policies if plan.problem.model.policies else ""
     return [
         Text(both_figures(plan)),
         Chart("shed_on_every_day", "Loss on every day", "The share that is cut off on each day.", draw),
@@ -142,14 +134,14 @@ def how_it_holds_up(planned: Plan, evaluated: Plan, baseline: Plan | None) -> st
     overall = planned_and_evaluated(planned, evaluated, baseline).iloc[0]
     study, days = evaluated.study, horizon_of(planned.study)[0]
     new_days = len(set(horizon_of(study)[0]) - set(days))
+    investments = words.investments(study)
     start = (
-        f"On the days that the {words.investments(study)} were chosen for ({fmt.span(days)}), "
+        f"On the days that the {investments} were chosen for ({fmt.span(days)}), "
         f"{fmt.percent(overall['planned_shed_fraction'])} of {study.terms.demand} was lost."
     )
     if math.isnan(overall["unseen_shed_fraction"]):
-        return (
-            f"{start} This evaluation has no other dates, and loses {fmt.percent(overall['shed_fraction'])}."
-        )
+        lost = fmt.percent(overall["shed_fraction"])
+        return f"{start} This evaluation has no other dates, and loses {lost}."
     lost = fmt.percent(overall["unseen_shed_fraction"])
     sentences = f"{start} On the {fmt.counted(new_days, 'other day')}, {lost} is lost."
     if baseline is None or not clearly_less(evaluated, baseline):
@@ -159,59 +151,41 @@ def how_it_holds_up(planned: Plan, evaluated: Plan, baseline: Plan | None) -> st
         for name, key in _SAVED.items()
         if math.isfinite(overall[key])
     ]
-    return (
-        f"{sentences} Of the loss with no budget, the {words.investments(study)} save {fmt.listed(savings)}."
-    )
+    return f"{sentences} Of the loss with no budget, the {investments} save {fmt.listed(savings)}."
 
 
 def evaluation_blocks(planned: Plan, evaluated: Plan, baseline: Plan | None) -> list[Block]:
-    table = planned_and_evaluated(planned, evaluated, baseline)
+    study, table = evaluated.study, planned_and_evaluated(planned, evaluated, baseline)
     periods = {"Planning days": "planned_", "Other days": "unseen_", "All evaluated days": ""}
     if table["unseen_shed_fraction"].isna().all():
         del periods["Other days"]
+    shed = {name: f"{prefix}shed_fraction" for name, prefix in periods.items()}
     columns = [GROUP]
-    columns += [
-        Column.of(name, f"{key}shed_fraction", fmt.percent, words.lost(evaluated.study).lower())
-        for name, key in periods.items()
-    ]
-    columns += [
-        Column.of(name, f"{key}unfairness_ratio", fmt.times, "unfairness") for name, key in periods.items()
-    ]
-    shown = dict(list(periods.items())[:2])
-    blocks: list[Block] = [
-        Text(how_it_holds_up(planned, evaluated, baseline)),
-        *([Text(_NO_POLICIES, "absent")] if planned.problem.model.policies else []),
-        _evaluation_chart(
-            "evaluation_shed",
-            "Loss on the planning days and on the others",
-            "Days differ in fire danger, so a different level need not mean a poor plan.",
-            table,
-            {name: f"{key}shed_fraction" for name, key in shown.items()},
-            words.share_lost(evaluated.study),
-        ),
-    ]
-    if baseline is not None and "Other days" in periods:
-        saved = {name: key for name, key in _SAVED.items() if table[key].notna().any()}
+    columns += [Column.of(name, key, fmt.percent, words.lost(study).lower()) for name, key in shed.items()]
+    for name, prefix in periods.items():
+        columns.append(Column.of(name, f"{prefix}unfairness_ratio", fmt.times, "unfairness"))
+    blocks: list[Block] = [Text(how_it_holds_up(planned, evaluated, baseline))]
+    if planned.problem.model.policies:
+        blocks.append(Text(_NO_POLICIES, "absent"))
+    draw = _evaluation_bars(table, dict(list(shed.items())[:2]), words.share_lost(study))
+    caption = "Days differ in fire danger, so a different level need not mean a poor plan."
+    blocks.append(Chart("evaluation_shed", "Loss on the planning days and on the others", caption, draw))
+    saved = {name: key for name, key in _SAVED.items() if baseline and table[key].notna().any()}
+    if saved and "Other days" in periods:
         columns += [Column.of(name, key, fmt.share, "loss saved") for name, key in saved.items()]
-        caption = (
-            "A plan that fits only its own days saves much less on the others. Below zero, a group loses "
-            "more."
-        )
-        if saved:
-            title, unit = "What the investments save", "Share of the no-budget loss that is saved"
-            blocks.append(_evaluation_chart("evaluation_saved", title, caption, table, saved, unit))
+        draw = _evaluation_bars(table, saved, "Share of the no-budget loss that is saved")
+        caption = "A plan that fits only its own days saves much less on the others."
+        caption += " Below zero, a group loses more."
+        blocks.append(Chart("evaluation_saved", "What the investments save", caption, draw))
     caption = "Other days are the evaluated days that were not planning days."
-    caption += source_wording(evaluated.study).replanned.format(shutoffs="Shutoffs", plans="each")
+    caption += source_wording(study).replanned.format(shutoffs="Shutoffs", plans="each")
     return [*blocks, Table("evaluation", "Planning days beside other days", caption, table, columns)]
 
 
-def _evaluation_chart(
-    name: str, title: str, caption: str, table: pd.DataFrame, keys: dict[str, str], unit: str
-) -> Chart:
+def _evaluation_bars(table: pd.DataFrame, keys: dict[str, str], unit: str) -> Callable[[], Picture]:
     groups = without_bands(table)
     series = [charts.Series(text, groups[key], int(text == "Planning days")) for text, key in keys.items()]
-    draw = partial(charts.bars, words.labels(groups["group"]), series, unit)
-    return Chart(name, title, caption, draw)
+    return partial(charts.bars, words.labels(groups["group"]), series, unit)
 
 
 def backtest(scope: Scope) -> list[Section]:
@@ -220,10 +194,9 @@ def backtest(scope: Scope) -> list[Section]:
     absent: list[Block] = [
         Text(f"{run.name} has no plan. {words.why_no_plan(run)}", "absent") for run in results.missing
     ]
+    chart = _backtest_chart(results)
     return [
-        Section(
-            "verdict", "In brief", "Would the choice hold on other days?", [said, _backtest_chart(results)]
-        ),
+        Section("verdict", "In brief", "Would the choice hold on other days?", [said, chart]),
         Section("blocks", "Blocks", "Block by block", [block_table(results), *_block_risk(results), *absent]),
         Section("agreement", "Agreement", "What the folds agree on", [_agreement_table(results)]),
     ]
@@ -236,9 +209,8 @@ def verdicts(results: Results) -> dict[str, str]:
     sure = f"The widest gap of any run is {fmt.gap(max((plan.gap for plan in plans), default=1.0))}."
     if unfinished:
         sure += f" A run is open or has no plan in {fmt.counted(unfinished, 'block')}."
-    test = (
-        f"Each of {len(results.folds)} blocks of days is left out in turn, and planned for from the others."
-    )
+    count = len(results.folds)
+    test = f"Each of {count} blocks of days is left out in turn, and planned for from the others."
     if trained:
         test += f" The model is {trained.model} ({words.model_title(trained.problem)}), "
         test += f"at {fmt.money(trained.budget)}."
@@ -273,7 +245,7 @@ def _held_out_loss(results: Results) -> str:
 
 
 def _always_chosen(results: Results) -> str:
-    study, table = results.study, agreement(results.study, results.folds)
+    study, table = results.study, runs.agreement(results.study, results.folds)
     if any(TRAINING not in fold.plans for fold in results.folds):
         return "Not every fold has a plan, so it is not known what they all agree on."
     if table.empty:
@@ -323,9 +295,8 @@ def block_table(results: Results) -> Table:
 
     study, table, source = results.study, results.table, source_wording(results.study)
     columns = [Column.text("Block", "block"), Column.of("Days", "days", fmt.fixed)]
-    columns += [
-        Column(_ROLES[role], partial(figure, role), words.lost(study).lower()) for role in ON_THE_BLOCK
-    ]
+    lost = words.lost(study).lower()
+    columns += [Column(_ROLES[role], partial(figure, role), lost) for role in ON_THE_BLOCK]
     columns.append(Column("Outcome", status, numeric=False))
     caption = (
         "Planned keeps the investments that were chosen on the other blocks. Hindsight chooses them on the "
@@ -344,10 +315,8 @@ def _block_risk(results: Results) -> list[Block]:
         for fold in results.folds
     )
     table = pd.DataFrame(rows, columns=["block", *ON_THE_BLOCK])
-    columns = [
-        Column.text("Block", "block"),
-        *(Column.of(_ROLES[role], role, fmt.share) for role in ON_THE_BLOCK),
-    ]
+    columns = [Column.text("Block", "block")]
+    columns += [Column.of(_ROLES[role], role, fmt.share) for role in ON_THE_BLOCK]
     caption = "The share of the fire risk that each of those plans leaves live."
     return [Table("backtest_live_risk", "Live risk on each block", caption, table, columns)]
 
@@ -368,7 +337,7 @@ def _agreement_table(results: Results) -> Table:
         "An investment that every fold makes does not rest on any one block. Where plans are almost equally "
         "good, folds can differ by chance."
     )
-    table = agreement(results.study, results.folds)
+    table = runs.agreement(results.study, results.folds)
     return Table("agreement", "Each investment that any fold makes", caption, table, columns)
 
 
@@ -425,9 +394,8 @@ def ac_period_table(check: AcCheck) -> Table:
         return Cell("Failed", flagged=True) if math.isnan(row[key]) else Cell(fmt.number(row[key]))
 
     columns = [Column.text("Time", "time"), Column.of("Demand", "demand_mw", fmt.number, "MW")]
-    columns += [
-        Column(heading, partial(shed, f"{kind}_shed_mw"), "MW") for kind, heading in _AC_CASES.items()
-    ]
+    for kind, heading in _AC_CASES.items():
+        columns.append(Column(heading, partial(shed, f"{kind}_shed_mw"), "MW"))
     caption = "An island with no generator loses all its load under both models."
     title, periods = "Shed in each period checked", check.periods
     return Table("ac_by_period", title, caption, periods, columns, folded=len(periods) > 12)

@@ -9,26 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emberline.reporting.figures.picture import (
-    BLUE,
-    GREY,
-    GRIDLINE,
-    INK,
-    LINE_HEIGHT,
-    MUTED,
-    ORANGE,
-    VERMILION,
-    Key,
-    Label,
-    Picture,
-    Shape,
-    box,
-    moved,
-    polygon,
-    shortened,
-    text_width,
-    wrapped,
-)
+from emberline.reporting import drawing
+from emberline.reporting.drawing import Key, Label, Picture, Shape, box, moved, polygon
 from emberline.reporting.formats import MINUS
 from emberline.study import Floats
 
@@ -40,16 +22,16 @@ _WIDEST_LABEL = 170
 
 # Okabe and Ito's colours can be told apart by colour-blind readers. Series differ in marker too. The second
 # five repeat the colours, dashed and hollow, so that the two presets of each policy share a colour.
-_COLOURS = (BLUE, ORANGE, "#009e73", VERMILION, "#cc79a7")
+_COLOURS = (drawing.BLUE, drawing.ORANGE, "#009e73", drawing.VERMILION, "#cc79a7")
 _MARKERS = ((12, 4.2), (4, 5.2, 45), (3, 5.8), (4, 5.4), (3, 5.8, 180))  # arguments of `polygon`
 _PALE = "#c3c9d0"
 _DIVERGING = np.array([(67, 147, 195), (247, 247, 247), (226, 120, 72)])
 _FLOW_COLOURS = {
     "Generator": "#009e73",
     "Solar": "#f0c808",
-    "Battery": BLUE,
-    "From the grid": "#c3c9d0",
-    "Lost": VERMILION,
+    "Battery": drawing.BLUE,
+    "From the grid": _PALE,
+    "Lost": drawing.VERMILION,
     "Charging": "#8ccbf0",
     "To the grid": "#6f7a86",
 }
@@ -70,7 +52,7 @@ class Series:
 
     @property
     def colour(self) -> str:
-        return INK if self.slot is None else _COLOURS[self.slot % len(_COLOURS)]
+        return drawing.INK if self.slot is None else _COLOURS[self.slot % len(_COLOURS)]
 
     @property
     def is_hollow(self) -> bool:
@@ -161,15 +143,16 @@ def dots(labels: Sequence[str], series: Sequence[Series], unit: str, limit: floa
     values = np.append([np.asarray(each.values) for each in series], limit)
     axis, bottom = Axis.over(values, left + 4, _RIGHT, percent=False), picture.height
     _add_x_axis(picture, axis, unit, grid_from=2)
-    picture.add(Shape([[(left, y), (_RIGHT, y)] for y in middles], stroke=GRIDLINE, width=0.6))
+    picture.add(Shape([[(left, y), (_RIGHT, y)] for y in middles], stroke=drawing.GRIDLINE, width=0.6))
     x_one, x_limit = axis.pixels([1, limit]).tolist()
-    picture.add(Shape([[(x_one, 2), (x_one, bottom)]], stroke=GREY))
-    picture.add(Shape([[(x_limit, 2), (x_limit, bottom)]], stroke=VERMILION, dashed=True))
+    picture.add(Shape([[(x_one, 2), (x_one, bottom)]], stroke=drawing.GREY))
+    picture.add(Shape([[(x_limit, 2), (x_limit, bottom)]], stroke=drawing.VERMILION, dashed=True))
     positions = np.array([axis.pixels(each.values) for each in series])
     heights = middles + np.apply_along_axis(_marker_offsets, 0, positions)
     for each, x, y in zip(series, positions, heights, strict=True):
         picture.add(*(moved(each.marker, point) for point in _finite_points(x, y)))
-    flagged = Key(f"Flagged above {limit:g}", [Shape([[(0, -7), (0, 7)]], stroke=VERMILION, dashed=True)], 10)
+    dashes = Shape([[(0, -7), (0, 7)]], stroke=drawing.VERMILION, dashed=True)
+    flagged = Key(f"Flagged above {limit:g}", [dashes], 10)
     picture.add_legend([*(Key(each.label, [each.marker], 10) for each in series), flagged])
     return picture
 
@@ -196,11 +179,13 @@ def by_day(days: Sequence[str], values: ArrayLike, unit: str, planning: Sequence
     step, label_every = (_RIGHT - left) / len(days), math.ceil(len(days) / 6)
     for index, top in enumerate(y_axis.pixels(values).tolist()):
         middle, half = left + step * (index + 0.5), min(0.4 * step, 24)
-        picture.add(box(middle - half, top, middle + half, _BOTTOM, ORANGE if index in planning else BLUE))
+        colour = drawing.ORANGE if index in planning else drawing.BLUE
+        picture.add(box(middle - half, top, middle + half, _BOTTOM, colour))
         if index % label_every == 0:
             picture.add(Label(days[index], middle, _BOTTOM + 18, "middle"))
     picture.height += 26
-    picture.add_legend([_swatch("Planning days", ORANGE), _swatch("Other days", BLUE)] if planning else [])
+    if planning:
+        picture.add_legend([_swatch("Planning days", drawing.ORANGE), _swatch("Other days", drawing.BLUE)])
     return picture
 
 
@@ -210,19 +195,21 @@ def curve(x: ArrayLike, y: ArrayLike, labels: Sequence[str], units: tuple[str, s
     x_axis = Axis.over(x, left, _RIGHT, percent=True, zero=False)
     _add_x_axis(picture, x_axis, units[0], grid_from=y_axis.end)
     points = _finite_points(x_axis.pixels(x), y_axis.pixels(y))
-    picture.add(Shape([points], stroke=BLUE, dashed=True))
+    picture.add(Shape([points], stroke=drawing.BLUE, dashed=True))
     for text, point in zip(labels, points, strict=True):
-        picture.add(moved(Shape([polygon(16, 5)], BLUE), point), Label(text, point[0] + 6, point[1] - 6))
+        picture.add(moved(Shape([polygon(16, 5)], drawing.BLUE), point))
+        picture.add(Label(text, point[0] + 6, point[1] - 6))
     return picture
 
 
 def heatmap(rows: Sequence[str], columns: Sequence[str], values: ArrayLike) -> Picture:
     """Correlations, from blue at -1 to orange at 1, each with its number."""
-    picture, left, middles = _picture_with_rows(rows, 2 * LINE_HEIGHT + 4, 26)
+    picture, left, middles = _picture_with_rows(rows, 2 * drawing.LINE_HEIGHT + 4, 26)
     step = min((_WIDTH - left) / len(columns), 130)
     for index, name in enumerate(columns):
-        for above, line in enumerate(reversed(wrapped(name, step - 4)[:2])):
-            picture.add(Label(line, left + step * (index + 0.5), LINE_HEIGHT * (2 - above) - 2, "middle"))
+        for above, line in enumerate(reversed(drawing.wrapped(name, step - 4)[:2])):
+            y = drawing.LINE_HEIGHT * (2 - above) - 2.0
+            picture.add(Label(line, left + step * (index + 0.5), y, "middle"))
     for (row, column), value in np.ndenumerate(np.asarray(values, dtype=float)):
         x, y = left + step * column, float(middles[row])
         rgb = (round(np.interp(np.nan_to_num(value), (-1, 0, 1), channel)) for channel in _DIVERGING.T)
@@ -244,8 +231,9 @@ def _round_ticks(low: float, high: float) -> Floats:
 
 def _picture_with_rows(labels: Sequence[str], top: float, step: float) -> tuple[Picture, float, Floats]:
     """Return a picture with a label per row, the left edge of its plot area, and the y of each row."""
-    texts = [shortened(text, _WIDEST_LABEL) for text in labels]
-    left, middles = 8 + max(map(text_width, texts)), top + step * (np.arange(len(texts)) + 0.5)
+    texts = [drawing.shortened(text, _WIDEST_LABEL) for text in labels]
+    left = 8 + max(map(drawing.text_width, texts))
+    middles = top + step * (np.arange(len(texts)) + 0.5)
     marks = [Label(text, left - 7, y + 4.5, "end") for text, y in zip(texts, middles.tolist(), strict=True)]
     return Picture(_WIDTH, top + step * len(texts), [*marks]), left, middles
 
@@ -255,10 +243,10 @@ def _add_x_axis(picture: Picture, axis: Axis, unit: str, *, grid_from: float | N
     bottom = picture.height
     for x, text in axis.tick_labels:
         top = bottom if grid_from is None else grid_from
-        picture.add(Shape([[(x, top), (x, bottom + 4)]], stroke=GRIDLINE))
+        picture.add(Shape([[(x, top), (x, bottom + 4)]], stroke=drawing.GRIDLINE))
         picture.add(Label(text, x, bottom + 18, "middle"))
-    picture.add(Shape([[(axis.start, bottom), (axis.end, bottom)]], stroke=GREY))
-    picture.add(Label(unit, (axis.start + axis.end) / 2, bottom + 36, "middle", MUTED))
+    picture.add(Shape([[(axis.start, bottom), (axis.end, bottom)]], stroke=drawing.GREY))
+    picture.add(Label(unit, (axis.start + axis.end) / 2, bottom + 36, "middle", drawing.MUTED))
     picture.height = bottom + 44
 
 
@@ -267,10 +255,11 @@ def _picture_with_y_axis(
 ) -> tuple[Picture, float, Axis]:
     """Return a picture with a vertical axis, the left edge of its plot area, and that axis."""
     axis = Axis.over(values, _BOTTOM, _TOP, percent=percent, zero=zero)
-    left = 10 + max(text_width(text) for _, text in axis.tick_labels)
-    picture = Picture(_WIDTH, _BOTTOM, [Label(unit, 2, 14, colour=MUTED)])
+    left = 10 + max(drawing.text_width(text) for _, text in axis.tick_labels)
+    picture = Picture(_WIDTH, _BOTTOM, [Label(unit, 2, 14, colour=drawing.MUTED)])
     for y, text in axis.tick_labels:
-        picture.add(Shape([[(left, y), (_RIGHT, y)]], stroke=GRIDLINE), Label(text, left - 8, y + 4.5, "end"))
+        picture.add(Shape([[(left, y), (_RIGHT, y)]], stroke=drawing.GRIDLINE))
+        picture.add(Label(text, left - 8, y + 4.5, "end"))
     return picture, left, axis
 
 
@@ -295,7 +284,7 @@ def _swatch(text: str, colour: str) -> Key:
 
 def _whisker(least: float, most: float, y: float) -> Shape:
     caps = [[(x, y - 3.5), (x, y + 3.5)] for x in (least, most)]
-    return Shape([[(least, y), (most, y)], *caps], stroke=INK, width=1.3)
+    return Shape([[(least, y), (most, y)], *caps], stroke=drawing.INK, width=1.3)
 
 
 def supply(
@@ -311,14 +300,12 @@ def supply(
     edges, stacks = _period_edges(hours, left), np.zeros((2, mw.shape[1]))
     for name, flow in zip(flows, mw, strict=True):
         stack = stacks[int(flow.sum() < 0)]
-        outline = np.vstack(
-            [_steps(edges, y_axis.pixels(stack)), _steps(edges, y_axis.pixels(stack + flow))[::-1]]
-        )
-        picture.add(Shape([outline], _FLOW_COLOURS[name]))
+        near, far = _steps(edges, y_axis.pixels(stack)), _steps(edges, y_axis.pixels(stack + flow))
+        picture.add(Shape([np.vstack([near, far[::-1]])], _FLOW_COLOURS[name]))
         stack += flow
-    picture.add(Shape([_steps(edges, y_axis.pixels(load))], stroke=INK, width=1.4))
+    picture.add(Shape([_steps(edges, y_axis.pixels(load))], stroke=drawing.INK, width=1.4))
     _mark_days(picture, days, edges)
-    line = Key("Load", [Shape([[(-8, 0), (8, 0)]], stroke=INK, width=1.4)])
+    line = Key("Load", [Shape([[(-8, 0), (8, 0)]], stroke=drawing.INK, width=1.4)])
     picture.add_legend([line, *(_swatch(name, _FLOW_COLOURS[name]) for name in flows)])
     return picture
 
@@ -328,12 +315,12 @@ def charge(*, days: Sequence[str], hours: ArrayLike, stored: ArrayLike, full: fl
     picture, left, y_axis = _picture_with_y_axis([full], "MWh stored", percent=False)
     edges, top = _period_edges(hours, left), float(y_axis.pixels(full))
     points = np.column_stack([edges, y_axis.pixels(stored)])
-    picture.add(Shape([np.vstack([points, (_RIGHT, _BOTTOM), (left, _BOTTOM)])], BLUE, opacity=0.2))
-    picture.add(Shape([[(left, top), (_RIGHT, top)]], stroke=INK, dashed=True))
-    picture.add(Shape([points], stroke=BLUE, width=1.8))
+    picture.add(Shape([np.vstack([points, (_RIGHT, _BOTTOM), (left, _BOTTOM)])], drawing.BLUE, opacity=0.2))
+    picture.add(Shape([[(left, top), (_RIGHT, top)]], stroke=drawing.INK, dashed=True))
+    picture.add(Shape([points], stroke=drawing.BLUE, width=1.8))
     _mark_days(picture, days, edges)
-    dashes = Key("Full", [Shape([[(-8, 0), (8, 0)]], stroke=INK, dashed=True)])
-    picture.add_legend([Key("Stored", [Shape([[(-8, 0), (8, 0)]], stroke=BLUE, width=1.8)]), dashes])
+    line = Key("Stored", [Shape([[(-8, 0), (8, 0)]], stroke=drawing.BLUE, width=1.8)])
+    picture.add_legend([line, Key("Full", [Shape([[(-8, 0), (8, 0)]], stroke=drawing.INK, dashed=True)])])
     return picture
 
 
@@ -354,7 +341,7 @@ def _mark_days(picture: Picture, days: Sequence[str], edges: Floats) -> None:
     """Draw a line between days, and label at most seven of them."""
     starts = [period for period, day in enumerate(days) if not period or day != days[period - 1]]
     bounds, label_every = edges[[*starts, -1]].tolist(), math.ceil(len(starts) / 7)
-    picture.add(Shape([[(x, _TOP), (x, _BOTTOM + 4)] for x in bounds], stroke=GREY, width=0.5))
+    picture.add(Shape([[(x, _TOP), (x, _BOTTOM + 4)] for x in bounds], stroke=drawing.GREY, width=0.5))
     for day in range(0, len(starts), label_every):
         picture.add(Label(days[starts[day]], (bounds[day] + bounds[day + 1]) / 2, _BOTTOM + 18, "middle"))
     picture.height += 26
