@@ -1,10 +1,14 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
+import emberline
 from emberline.cli import run
+from emberline.cli.show_plan import show_plan
+from emberline.cli.terminal import Display
 from tests.commands import edit, plan_json, write_study
 
 
@@ -42,6 +46,18 @@ def test_solve_shows_the_lines_and_who_loses_power(cli, study, tmp_path):
     assert "Made up for the tests." in out
     assert "best 7.5000%" in err
     assert (tmp_path / "plan/shed.csv").read_text().startswith("time,bus,mw\n2030-07-01 00:00,4,20")
+
+
+def test_every_gap_is_rounded_up(study, tmp_path, capsys):
+    plan = emberline.solve(study, "BL-M1", 100)
+    baseline = replace(plan.no_budget, bound=plan.no_budget.objective * (1 - 0.00121))
+    plan = replace(plan, bound=plan.objective * (1 - 0.00961), no_budget=baseline)
+    Display().on_result("run", plan, plan.status)
+    show_plan(plan, tmp_path)
+    printed = capsys.readouterr()
+    assert "gap 0.97%" in printed.err
+    assert "gap 0.97%" in printed.out
+    assert "(gap 0.13%)" in printed.out
 
 
 def test_names_are_printed_as_text(cli, study):

@@ -55,7 +55,7 @@ def _show_heading(plan: Plan) -> None:
         say(f"Note: {plan.study.note}")
     of_what = "(shed and live risk, weighted)" if plan.problem.risk_weight else f"of {plan.study.terms.load}"
     figures = f"Objective {percent(plan.objective, 4)} {of_what}, bound {percent(plan.bound, 4)}"
-    say(f"{figures}, gap {percent(plan.gap, 2)} ({at_stake(plan)}): {_STATUS[plan.status]}.")
+    say(f"{figures}, gap {fmt.gap(plan.gap)} ({at_stake(plan)}): {_STATUS[plan.status]}.")
     if attribution := gap_attribution(plan):
         say(attribution)
 
@@ -120,7 +120,7 @@ def _show_losses(plan: Plan) -> None:
     before = ""
     if baseline is not None:
         without = words.no_budget(plan.problem).capitalize()
-        before = f" {without}, {words.shed(study, baseline.shed_mwh)} (gap {percent(baseline.gap, 2)})."
+        before = f" {without}, {words.shed(study, baseline.shed_mwh)} (gap {fmt.gap(baseline.gap)})."
     say(f"\nThis plan sheds {words.shed(study, plan.shed_mwh)}.{before}")
     if risk := findings.what_risk_is_left(plan, baseline):
         say(risk)

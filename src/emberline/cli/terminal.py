@@ -21,6 +21,7 @@ from rich.table import Table
 from rich.text import Text
 
 from emberline.cli import process
+from emberline.reporting import formats as fmt
 from emberline.runs.monitor import Monitor
 
 if TYPE_CHECKING:
@@ -210,4 +211,5 @@ def watching() -> Iterator[Display]:
 
 
 def _figures(objective: float | None, bound: float, gap: float | None) -> str:
-    return f"best {percent(objective, 4)}  bound {percent(bound, 4)}  gap {percent(gap, 2)}"
+    rounded_up = "-" if gap is None else fmt.gap(gap)
+    return f"best {percent(objective, 4)}  bound {percent(bound, 4)}  gap {rounded_up}"
