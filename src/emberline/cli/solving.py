@@ -11,7 +11,7 @@ from emberline.cli import flags, process
 from emberline.cli.flags import Changes, Policies, RiskWeight, budget_list, fraction, items
 from emberline.cli.show_plan import show_ac_check, show_evaluation, show_plan
 from emberline.cli.terminal import say, watching
-from emberline.model.objectives import BASELINE_MODEL
+from emberline.model.objectives import as_model
 
 
 def solve(
@@ -25,7 +25,7 @@ def solve(
     changes: Changes,
 ) -> None:
     """Choose what to bury, treat or build, and each day's shutoffs."""
-    if model.upper() == BASELINE_MODEL and changes.risk_weight is not None and not budget:
+    if as_model(model).is_baseline and changes.risk_weight is not None and not budget:
         model = "BL-M1"  # the same problem, but no longer the baseline
     chosen, options = changes.applied_to(model), run.options(each_measure=each_measure)
     with watching() as display:

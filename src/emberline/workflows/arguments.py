@@ -15,7 +15,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from emberline.errors import InputError
-from emberline.inputs.fire.section import scale_warnings
+from emberline.inputs.fire.section import warnings_not_about
 from emberline.inputs.lines import listed_branches, read_list_table
 from emberline.inputs.loader import load_study
 from emberline.inputs.table import column_key
@@ -133,9 +133,7 @@ def as_posed(study: Study, models: Iterable[Model]) -> Study:
             f"The study leaves out {' and '.join(keys)}, which is no limit under a risk weight and the "
             "paper's under any other objective. State it, or sweep the two kinds of model apart."
         )
-    stale = [text for text in scale_warnings(study.risk, study.segments) if any(key in text for key in keys)]
-    warnings = tuple(text for text in study.warnings if text not in stale)
-    return replace(study.with_stated_limits(), warnings=warnings)
+    return replace(study.with_stated_limits(), warnings=warnings_not_about(keys, study))
 
 
 def _note_vast_budget(budget: float, study: Study, monitor: Monitor) -> None:

@@ -1,6 +1,6 @@
 """The study file's `[risk]` table, and warnings for thresholds that were set for risk on another scale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from emberline.inputs.horizon import Period
 from emberline.inputs.sources import OneOrMore, Section
-from emberline.study import Risk, Segments
+from emberline.study import Risk, Segments, Study
 
 RATIO = 100  # a limit this many times off the data points to other units, not to a policy
 NEARLY_ALL = 0.95
@@ -100,3 +100,9 @@ def _misfits(risk: Risk) -> Iterator[str]:
             f"risk.cap = {risk.cap:g} is under 1/{RATIO} of the worst day's risk ({worst_day:.4g}), "
             "so nearly every branch with any risk is off unless it is buried."
         )
+
+
+def warnings_not_about(keys: Sequence[str], study: Study) -> tuple[str, ...]:
+    """The study's warnings, less those about the scale of these limits."""
+    stale = [text for text in scale_warnings(study.risk, study.segments) if any(key in text for key in keys)]
+    return tuple(text for text in study.warnings if text not in stale)
