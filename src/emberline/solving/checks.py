@@ -41,7 +41,7 @@ def check_problem(problem: Problem) -> None:
 
 
 def check_options(options: Options) -> None:
-    limit, workers = options.time_limit, options.workers
+    limit, workers, solver = options.time_limit, options.workers, options.solver
     checks = (
         (0 <= options.gap < 1, f"The gap is {options.gap}. Give a fraction below 1, such as 0.01 for 1%."),
         (
@@ -51,12 +51,9 @@ def check_options(options: Options) -> None:
         (limit is None or limit >= 0, f"The time limit is {limit}. Give a number of seconds."),
         (workers is None or workers >= 1, f"The number of workers is {workers}. Give 1 or more."),
         (options.method in ("auto", "direct"), f"There is no method {options.method!r}. Use auto or direct."),
+        (solver in ("highs", "gurobi"), f"There is no solver {solver!r}. Use highs or gurobi."),
         (
-            options.solver in ("highs", "gurobi"),
-            f"There is no solver {options.solver!r}. Use highs or gurobi.",
-        ),
-        (
-            options.solver != "gurobi" or find_spec("gurobipy") is not None,
+            solver != "gurobi" or find_spec("gurobipy") is not None,
             "Gurobi is not installed. Install Emberline's gurobi extra, or use --solver highs.",
         ),
     )
@@ -151,11 +148,8 @@ def infeasible(problem: Problem) -> InfeasibleError:
             reasons.append(f"The share of {problem.share_of(policy):g} for {policy.index} may be too high.")
     if not any(reasons):
         reasons.append("The lines that must stay on may break the cap or the grid's limits at this budget.")
-    return InfeasibleError(
-        " ".join(
-            [f"No plan meets model {problem.model.name} at ${problem.budget:,g}M.", *filter(None, reasons)]
-        )
-    )
+    verdict = f"No plan meets model {problem.model.name} at ${problem.budget:,g}M."
+    return InfeasibleError(" ".join([verdict, *filter(None, reasons)]))
 
 
 def _stranded_generation(problem: Problem, *, fewest_off: bool) -> str:

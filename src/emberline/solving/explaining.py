@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +13,8 @@ from emberline.model.problem import OVERALL, bus_shares
 from emberline.results.solution import Explanation, GapShare, RuleOfThumb, demand_behind
 from emberline.solving.backends.control import Stopped
 from emberline.solving.bound.refinement import bottleneck
-from emberline.solving.dispatch.column_generation import (
-    DantzigWolfeMaster,
-    Prices,
-    bus_weights,
-    estimate_prices,
-    secondary_objective,
-)
+from emberline.solving.dispatch import column_generation
+from emberline.solving.dispatch.column_generation import DantzigWolfeMaster, Prices, bus_weights
 from emberline.solving.dispatch.day import Day, Topology
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.investments import is_allowed, least_shed, rule_of_thumb
@@ -46,19 +42,18 @@ def explain(
     run: Run, plan: Candidate, tie_ranges: Callable[[Run, Candidate], dict[str, tuple[float, float]]]
 ) -> Explanation:
     run.stage = "explaining the plan"
-    study = run.problem.study
     least = least_shed(run, plan.decisions)
     assert least is not None
     without = line_values(run, plan.decisions)
     noise = 1e-7 * least.sum() + 1e-6
     idle = [line for line, added in without.items() if added is not None and added[OVERALL] <= noise]
     useless = _useless(run, plan.decisions, idle)
-    avoidable = float(run.memory.dispatcher.shed_mwh(plan.dispatch).sum() - least.sum())
+    avoidable = float(run.dispatcher.shed_mwh(plan.dispatch).sum() - least.sum())
     explanation = Explanation(
         avoidable_shed_mwh=avoidable if avoidable > noise else 0.0,
         returning_shed_mwh={line + 1: added for line, added in without.items()},
         useless=tuple(line + 1 for line in sorted(useless)),
-        useless_spending=float(plan.decisions.investments.costs(study)[useless].sum()),
+        useless_spending=float(plan.decisions.investments.costs(run.study)[useless].sum()),
         tie_range={},
         rule_of_thumb=_rule_of_thumb(run),
         site_shed_mwh=site_values(run, plan.decisions),
@@ -81,7 +76,7 @@ def _useless(run: Run, decisions: Decisions, idle: list[int]) -> list[int]:
         return bool(weights @ after <= weights @ before * (1 + 1e-7) + 1e-12)
 
     useless: list[int] = []
-    current, costs = decisions, decisions.investments.costs(run.problem.study)
+    current, costs = decisions, decisions.investments.costs(run.study)
     for line in sorted(idle, key=lambda line: -costs[line]):
         trial = with_measure(run.problem, current, line)
         if run.problem.risk_term(trial) > run.problem.risk_term(current):
@@ -92,23 +87,23 @@ def _useless(run: Run, decisions: Decisions, idle: list[int]) -> list[int]:
 
 
 def _rule_of_thumb(run: Run) -> RuleOfThumb | None:
-    problem, study, known = run.problem, run.problem.study, run.memory.rules_of_thumb
+    problem, study, known = run.problem, run.study, run.memory.rules_of_thumb
     if problem.kept is not None:
         return None
     if (key := (problem.budget, problem.only)) not in known:
         decisions = rule_of_thumb(problem)
         bought, shed = decisions.investments, least_shed(run, decisions)
         numbers = tuple((np.flatnonzero(bought.taken[BURIAL]) + 1).tolist())
-        known[key] = None if shed is None else RuleOfThumb(numbers, bought.cost(study), by_name(study, shed))
+        known[key] = None if shed is None else RuleOfThumb(numbers, bought.cost(study), _by_name(study, shed))
     return known[key]
 
 
-def by_name(study: Study, shed_mwh: Floats) -> dict[str, float]:
+def _by_name(study: Study, shed_mwh: Floats) -> dict[str, float]:
     return {name: float(shed_mwh @ bus_shares(study, name)) for name in _names(study)}
 
 
 def line_values(run: Run, plan: Decisions) -> dict[int, ReturningShed]:
-    study, lines = run.problem.study, np.flatnonzero(plan.investments.treated).tolist()
+    study, lines = run.study, np.flatnonzero(plan.investments.treated).tolist()
     shares = np.array([bus_shares(study, name) for name in _names(study)]).T
     known = None if plan.investments.units.any() else run.problem.sources.returning_shed(plan, shares)
     if known is None:
@@ -120,7 +115,7 @@ def line_values(run: Run, plan: Decisions) -> dict[int, ReturningShed]:
 
 def site_values(run: Run, plan: Decisions) -> dict[str, dict[int, ReturningShed]]:
     """The shed that returns without all of a site's units at a bus, by site name and then bus id."""
-    study, units = run.problem.study, plan.investments.units
+    study, units = run.study, plan.investments.units
     places = np.flatnonzero(units)
     values: dict[str, dict[int, ReturningShed]] = {}
     others = (np.where(np.arange(units.size).reshape(units.shape) == place, 0, units) for place in places)
@@ -134,10 +129,9 @@ def _added_shed(run: Run, plan: Decisions, trials: list[Decisions]) -> list[Retu
     allowed = [trial for trial in trials if is_allowed(run.problem, trial)]
     if not allowed:
         return [None] * len(trials)
-    added = dict(zip(allowed, run.memory.dispatcher.added_shed_mwh(plan, allowed, run.control), strict=True))
+    added = dict(zip(allowed, run.dispatcher.added_shed_mwh(plan, allowed, run.control), strict=True))
     sheds = (added.get(trial) for trial in trials)
-    study = run.problem.study
-    return [None if shed is None else by_name(study, shed * (np.abs(shed) > _NOISE_MWH)) for shed in sheds]
+    return [None if shed is None else _by_name(run.study, shed * (abs(shed) > _NOISE_MWH)) for shed in sheds]
 
 
 def _names(study: Study) -> tuple[str, ...]:
@@ -146,32 +140,22 @@ def _names(study: Study) -> tuple[str, ...]:
 
 def no_ties(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
     """The ranges where the switching settles the shed: each is a single value."""
-    goal, _ = _with_every_count(run.problem.study, run.goal, plan.prices)
-    fractions = goal.weights @ run.memory.dispatcher.shed_mwh(plan.dispatch)
+    goal, _ = _with_every_count(run.study, run.goal, plan.prices)
+    fractions = goal.weights @ run.dispatcher.shed_mwh(plan.dispatch)
     return {name: (each, each) for name, each in zip(goal.names, fractions.tolist(), strict=True)}
 
 
 def tie_ranges(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
     """Each group's least and most shed among tied dispatches, by a tiny weight for and against it."""
-    study = run.problem.study
-    goal, prices = _with_every_count(study, run.goal, plan.prices)
-    size = len(study.grid.buses) * len(study.load.hours)
-    keep = size <= _BUS_PERIODS_KEPT_IN_MEMORY
-    days = [_WarmDay(run, plan, day, keep=keep) for day in range(len(study.risk.days))]
-
-    def solve_pricing(weights: Floats) -> Floats:
-        sheds = run.control.map(lambda day: day.shed_mwh(normalised(weights)), days)
-        return np.asarray(np.sum(sheds, axis=0))
-
+    goal, prices = _with_every_count(run.study, run.goal, plan.prices)
+    solve_pricing, secondary = _warm_pricing(run, plan), column_generation.secondary_objective(goal)
     master = DantzigWolfeMaster(goal, solve_pricing)
-    reported = master.include(run.memory.dispatcher.shed_mwh(plan.dispatch))
+    reported = master.include(run.dispatcher.shed_mwh(plan.dispatch))
     passes = _PASSES_WHEN_SMALL if run.is_small else _PASSES
-    settled = master.solve(prices, secondary_objective(goal), tolerance=1e-10, passes=3 * passes)
-    sheds_by_choice = (
-        bus_weights(goal, settled.prices.on_fractions(goal, secondary_objective(goal))) < 1e-15
-    ).any()
-    needed = solve_pricing(bus_weights(goal, settled.prices.objective + secondary_objective(goal)))
-
+    settled = master.solve(prices, secondary, tolerance=1e-10, passes=3 * passes)
+    most_total = settled.fractions[0] * (1 + _TOTAL_SHED_TOLERANCE)
+    sheds_by_choice = (bus_weights(goal, settled.prices.on_fractions(goal, secondary)) < 1e-15).any()
+    needed = solve_pricing(bus_weights(goal, settled.prices.objective + secondary))
     unsure: set[str] = set()
 
     def extreme(position: int, sign: int) -> float:
@@ -179,16 +163,11 @@ def tie_ranges(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
             return float(reported[position])
         furthest, converged = reported[position], False
         for tie_weight in _TIE_WEIGHTS:
-            extra, start = (
-                secondary_objective(goal) + sign * tie_weight * np.eye(len(reported))[position],
-                settled.prices,
-            )
+            extra, start = secondary + sign * tie_weight * np.eye(len(reported))[position], settled.prices
             if sheds_by_choice:
-                start = estimate_prices(goal, needed, study.demand_mwh, start, extra)
+                start = column_generation.estimate_prices(goal, needed, run.study.demand_mwh, start, extra)
             found = master.solve(start, extra, tolerance=tie_weight / 1e4, passes=passes, nearby=True)
-            if found.parts is not None and found.fractions[0] <= settled.fractions[0] * (
-                1 + _TOTAL_SHED_TOLERANCE
-            ):
+            if found.parts is not None and found.fractions[0] <= most_total:
                 furthest, converged = found.fractions[position], found.converged
                 break
         if not converged:
@@ -212,26 +191,23 @@ def _with_every_count(study: Study, goal: Goal, prices: Prices) -> tuple[Goal, P
     )
 
 
-class _WarmDay:
-    """One day of the plan, dispatched many times at slightly different weights. Site output is fixed."""
+def _warm_pricing(run: Run, plan: Candidate) -> Callable[[Floats], Floats]:
+    """Dispatches the plan many times at slightly different weights, with site output fixed."""
+    study, dispatcher = run.study, run.dispatcher
+    warm: dict[int, Topology] = {}
 
-    def __init__(self, run: Run, plan: Candidate, day: int, *, keep: bool) -> None:
-        self._run, self._plan, self._number, self._keep = run, plan, day, keep
-        self._kept: Topology | None = None
-
-    def shed_mwh(self, weights: Floats) -> Floats:
-        run, number, off = self._run, self._number, self._plan.decisions.off[self._number]
-        local = run.memory.dispatcher.local(
-            number, self._plan.decisions.investments, self._plan.dispatch.sites
-        )
-        topology = self._kept or Topology(
-            Day.of(run.problem.study, number, local, local), off, run.control, rough=True
-        )
-        self._kept = topology if self._keep else None
-        least = run.memory.dispatcher.day(number, off, run.control, local=local)
-        found = least and topology.reweighted(least, weights)
+    def shed_mwh(weights: Floats, day: int) -> Floats:
+        off = plan.decisions.off[day]
+        local = dispatcher.local(day, plan.decisions.investments, plan.dispatch.sites)
+        topology = warm.get(day) or Topology(Day.of(study, day, local, local), off, run.control, rough=True)
+        if len(study.grid.buses) * len(study.load.hours) <= _BUS_PERIODS_KEPT_IN_MEMORY:
+            warm[day] = topology
+        least = dispatcher.day(day, off, run.control, local=local)
+        found = least and topology.reweighted(least, normalised(weights))
         assert found is not None
         return np.asarray(found.dispatch.shed.T @ topology.day.counted_hours)
+
+    return lambda weights: np.sum(run.control.map(partial(shed_mwh, weights), run.days), axis=0)
 
 
 def attribute_gap(run: Run, plan: Candidate) -> tuple[GapShare, ...]:
@@ -240,20 +216,19 @@ def attribute_gap(run: Run, plan: Candidate) -> tuple[GapShare, ...]:
     The rest of the gap lies in the choice of investments.
     """
     run.stage = "finding where the doubt lies"
-    study, decisions = run.problem.study, plan.decisions
+    study, decisions = run.study, plan.decisions
     at_stake = (plan.value - run.bound_for(plan)) * demand_behind(run.problem, plan.fractions)
 
     def day_share(number: int) -> GapShare:
-        local = run.memory.dispatcher.local(number, decisions.investments, plan.dispatch.sites)
+        local = run.dispatcher.local(number, decisions.investments, plan.dispatch.sites)
         day, high = Day.of(study, number, local, local), decisions.investments.classes(study, number).high
         on, shed = study.grid.branches.in_service & ~high, plan.dispatch.shed[day.periods].sum(axis=1)
         excess = 0.0
         for band in filter(len, np.array_split(day.by_load, _LOAD_BANDS)):
             run.control.check()
             now = day.conditions[band].mean(day.hours[band])
-            short = bottleneck(
-                study.grid, on.astype(float), now.most_supply, now.demand - now.most_supply.clip(max=0)
-            ).short_mw
+            demand = now.demand - now.most_supply.clip(max=0)
+            short = bottleneck(study.grid, on.astype(float), now.most_supply, demand).short_mw
             excess += float(day.counted_hours[band] @ (shed[band] - short))
         if excess <= _MIN_ATTRIBUTED_SHARE * at_stake:
             return GapShare(number, 0.0, ())
@@ -267,6 +242,6 @@ def attribute_gap(run: Run, plan: Candidate) -> tuple[GapShare, ...]:
         lines = [*full.tolist(), *largest(rise * (off & ~high), _NAMED_LINES).tolist()]
         return GapShare(number, excess, tuple(lines[:_NAMED_LINES]))
 
-    found = [each for each in run.control.map(day_share, range(len(decisions.off))) if each.mwh]
+    found = [each for each in run.control.map(day_share, run.days) if each.mwh]
     share = min(1.0, at_stake / (sum(each.mwh for each in found) or 1.0))
     return tuple(replace(each, mwh=each.mwh * share) for each in sorted(found, key=lambda each: -each.mwh))

@@ -15,6 +15,7 @@ from emberline.model.goal import goal_of
 from emberline.model.investments import Decisions
 from emberline.model.networks.base import Dispatch
 from emberline.model.problem import Problem
+from emberline.model.program import Program
 from emberline.model.verify import investment_faults, switching_faults, verify
 from emberline.results.solution import (
     RuleOfThumb,
@@ -24,24 +25,18 @@ from emberline.results.solution import (
     relative_gap,
 )
 from emberline.solving.backends.control import Control
-from emberline.solving.dispatch.column_generation import (
-    TOTAL_SHED_WEIGHT,
-    DantzigWolfeMaster,
-    Prices,
-    bus_weights,
-    convex_combination,
-    estimate_prices,
-    first_prices,
-    secondary_objective,
-)
+from emberline.solving.backends.milp import MilpResult, Request, solve_milp
+from emberline.solving.dispatch import column_generation
+from emberline.solving.dispatch.column_generation import TOTAL_SHED_WEIGHT, DantzigWolfeMaster, Prices
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.study import Floats, Mask, Study
 
-_SMALLEST_GAP = 1e-6  # the solvers' tolerances cannot prove less
+_SMALLEST_GAP = 1e-6  # The solvers' tolerances cannot prove a smaller gap.
 _EQUAL_VALUE_TOLERANCE = 1e-8  # Two dispatches of one plan can differ by this relative amount.
 _SMALL_BUS_PERIODS = 20_000  # Up to this many bus-periods, a dispatch costs little beside a MILP.
 _COLUMN_GENERATION_GAP_SHARE = 1 / 100  # Column generation converges to this share of the requested gap.
 _MAX_COLUMN_GENERATION_GAP = 1e-4  # Its relative gap is never wider than this.
+_TIES_UNBROKEN = "The tie-break did not converge in some periods, so their shed is any of the equal choices."
 
 BoundSource = Literal["earlier run", "relaxation", "whole MILP", "minimum cuts"]
 
@@ -138,17 +133,19 @@ class Run:
         on_better: Callable[[], None] = lambda: None,
     ) -> None:
         self.problem, self.options, self.control, self.memory = problem, options, control, memory
+        self.study, self.dispatcher = problem.study, memory.dispatcher
+        self.days = range(len(problem.study.risk.days))
         self.goal = goal_of(problem)
         self.gap = max(options.gap, _SMALLEST_GAP)
-        self.allowed_gap = self.gap  # or more, where the absolute gap is wider for the best plan
-        self.working_gap = self.gap  # sets how finely to refine; wider while the bound is far off
+        self.allowed_gap = self.gap  # It grows where the absolute gap is wider for the best plan.
+        self.working_gap = self.gap  # This sets how finely to refine. It is wider while the bound is far off.
         self.incumbent: Candidate | None = None
         self._in_reserve: Candidate | None = None
-        self.prices = first_prices(self.goal)
+        self.prices = Prices(self.goal.pieces.mean(axis=0), np.zeros(len(self.goal.rows)))
         self.stage = "starting"
         self.dispatch_seconds = 0.0
-        self.to_beat = np.inf  # a bound that reaches this ends the run
-        self.tightened: set[object] = set()  # the days and investments for which cuts were sought
+        self.to_beat = np.inf  # A bound that reaches this ends the run.
+        self.tightened: set[object] = set()  # Cuts have been sought for these days and investments.
         self._on_better = on_better
         self._bounds: dict[BoundSource, float] = {}
         self._warned_of: set[BoundSource] = set()
@@ -158,9 +155,7 @@ class Run:
     def plan_to_report(self) -> Candidate | None:
         """The plan to hand over: the incumbent, unless an auxiliary run's is better."""
         incumbent, reserve = self.incumbent, self._in_reserve
-        return (
-            reserve if reserve and (incumbent is None or _preferred(reserve, incumbent, False)) else incumbent
-        )
+        return reserve if reserve and _preferred(reserve, incumbent) else incumbent
 
     @property
     def bound(self) -> float:
@@ -180,44 +175,34 @@ class Run:
 
     @property
     def closed(self) -> bool:
-        if self.bound >= self.to_beat:
-            return True
-        return (
-            self.incumbent is not None and relative_gap(self.incumbent.value, self.bound) <= self.allowed_gap
-        )
+        best, bound = self.incumbent, self.bound
+        within_gap = best is not None and relative_gap(best.value, bound) <= self.allowed_gap
+        return bound >= self.to_beat or within_gap
 
     @property
     def enough(self) -> float:
         """The bound that would close the gap."""
-        within_gap = (
-            np.inf if self.incumbent is None else self.incumbent.value * (1 - self.allowed_gap * (1 - 1e-6))
-        )
-        return min(within_gap, self.to_beat)
+        if self.incumbent is None:
+            return self.to_beat
+        return min(self.incumbent.value * (1 - self.allowed_gap * (1 - 1e-6)), self.to_beat)
 
     @property
     def search_weights(self) -> Floats:
         """What a MW of shed costs at each bus, at the latest prices."""
-        row = self.prices.on_fractions(self.goal, secondary_objective(self.goal))
+        row = self.prices.on_fractions(self.goal, column_generation.secondary_objective(self.goal))
         return np.asarray(np.maximum(row @ self.goal.weights, 10 * TOTAL_SHED_WEIGHT * self.goal.weights[0]))
 
     @property
     def is_small(self) -> bool:
         """Whether a dispatch of the whole horizon is so quick that it can be repeated freely."""
-        study = self.problem.study
-        return len(study.grid.buses) * len(study.load.hours) <= _SMALL_BUS_PERIODS
+        return len(self.study.grid.buses) * len(self.study.load.hours) <= _SMALL_BUS_PERIODS
 
-    @property
-    def _tolerance(self) -> float:
-        """The relative gap to which column generation must converge."""
-        return (
-            1e-8
-            if self.is_small
-            else min(self.gap * _COLUMN_GENERATION_GAP_SHARE, _MAX_COLUMN_GENERATION_GAP)
-        )
+    def solve_milp(self, program: Program, request: Request) -> MilpResult:
+        return solve_milp(program, request, self.options.solver, self.control)
 
     def raise_bound(self, bound: float, source: BoundSource = "relaxation") -> None:
         if bound > self._bounds.get(source, 0.0):
-            self._bounds = self._bounds | {source: bound}  # a new dict, as other threads read the old one
+            self._bounds = self._bounds | {source: bound}  # Other threads may be reading the old dict.
             self._warn_of_false_bounds()
 
     def _warn_of_false_bounds(self) -> None:
@@ -238,16 +223,14 @@ class Run:
             most_total = incumbent.fractions[0] * (1 + 1e-3) if if_equal else 1.0
             cutoff = incumbent.value * (1 + _EQUAL_VALUE_TOLERANCE) + TOTAL_SHED_WEIGHT * most_total + 1e-12
             cutoff -= problem.risk_term(decisions)
-        known = self.memory.finished.get(key)
-        if known is not None:
-            return self._keep(known, if_equal)
+        if key in self.memory.finished:
+            return self._keep(self.memory.finished[key], if_equal)
         # Balancing the groups takes many dispatches, so the first feasible one is kept meanwhile.
         needs_first_incumbent = incumbent is None and not self.goal.is_separable
-        if needs_first_incumbent and not self._keep(
-            self._dispatched(decisions, cutoff, tolerance=1.0), if_equal
-        ):
+        if needs_first_incumbent and not self._keep(self._dispatched(decisions, cutoff, 1.0), if_equal):
             return False
-        kept = self._keep(self._dispatched(decisions, cutoff, self._tolerance), if_equal)
+        tolerance = min(self.gap * _COLUMN_GENERATION_GAP_SHARE, _MAX_COLUMN_GENERATION_GAP)
+        kept = self._keep(self._dispatched(decisions, cutoff, 1e-8 if self.is_small else tolerance), if_equal)
         return kept or needs_first_incumbent
 
     def reserve(self, found: Candidate | None) -> None:
@@ -255,8 +238,7 @@ class Run:
 
         Were it the incumbent at once, it might close the gap before the other options had been tried.
         """
-        known = self.plan_to_report
-        if found is not None and (known is None or _preferred(found, known, False)):
+        if found is not None and _preferred(found, self.plan_to_report):
             verify(self.problem, found.decisions, found.dispatch)
             self._in_reserve = found
             self._on_better()
@@ -265,7 +247,7 @@ class Run:
         self._keep(self._in_reserve, if_equal=False)
 
     def _keep(self, found: Candidate | None, if_equal: bool) -> bool:
-        if found is None or (self.incumbent is not None and not _preferred(found, self.incumbent, if_equal)):
+        if found is None or not _preferred(found, self.incumbent, if_equal):
             return False
         if found is not self._in_reserve:
             verify(self.problem, found.decisions, found.dispatch)
@@ -279,19 +261,16 @@ class Run:
 
     def finish(self) -> None:
         """Keep the plan's dispatch, so that a later run that starts from it reports the very same figures."""
-        if self.incumbent is None:
+        if (incumbent := self.incumbent) is None:
             return
-        incumbent = self.incumbent
         if self.closed:
             self.memory.finished[self._key(incumbent.decisions)] = incumbent
         if incumbent.dispatch.ties_unbroken:
-            message = (
-                "The tie-break did not converge in some periods, so their shed is any of the equal choices."
-            )
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            warnings.warn(_TIES_UNBROKEN, RuntimeWarning, stacklevel=1)
 
     def _dispatched(self, decisions: Decisions, cutoff: float, tolerance: float) -> Candidate | None:
-        goal, dispatcher, made = self.goal, self.memory.dispatcher, []
+        """`tolerance` is the relative gap to which column generation must converge."""
+        goal, dispatcher, made = self.goal, self.dispatcher, []
 
         def solve_pricing(weights: Floats) -> Floats | None:
             began = time.monotonic()
@@ -302,25 +281,21 @@ class Run:
             made.append(dispatch)
             return dispatcher.shed_mwh(dispatch)
 
-        master, prices, extra = (
-            DantzigWolfeMaster(goal, solve_pricing),
-            self.prices,
-            secondary_objective(goal),
-        )
+        master = DantzigWolfeMaster(goal, solve_pricing)
+        prices, extra = self.prices, column_generation.secondary_objective(goal)
         if goal.may_reward_shed and tolerance < 1:
-            needed = solve_pricing(bus_weights(goal, prices.objective + extra))
+            needed = solve_pricing(column_generation.bus_weights(goal, prices.objective + extra))
             if needed is None:
                 return None
             master.include(needed)
-            prices = estimate_prices(goal, needed, self.problem.study.demand_mwh, prices, extra)
+            prices = column_generation.estimate_prices(goal, needed, self.study.demand_mwh, prices, extra)
         solution = master.solve(prices, extra, tolerance=tolerance, cutoff=cutoff)
         if solution.parts is None:
             self.prices = self.prices if self.incumbent else solution.prices
             return None
         value = goal.value(solution.fractions) + self.problem.risk_term(decisions)
-        return Candidate(
-            decisions, convex_combination(solution.parts, made), solution.fractions, value, solution.prices
-        )
+        dispatch = column_generation.convex_combination(solution.parts, made)
+        return Candidate(decisions, dispatch, solution.fractions, value, solution.prices)
 
     def _key(self, decisions: Decisions) -> bytes:
         goal = self.goal
@@ -329,8 +304,10 @@ class Run:
         return hashlib.sha256(repr(parts).encode() + plan).digest()
 
 
-def _preferred(new: Candidate, old: Candidate, if_equal: bool) -> bool:
+def _preferred(new: Candidate, old: Candidate | None, if_equal: bool = False) -> bool:
     """Whether the new plan is better, by the objective and then by total shed."""
+    if old is None:
+        return True
     for ours, theirs in ((new.value, old.value), (new.fractions[0], old.fractions[0])):
         if abs(ours - theirs) > _EQUAL_VALUE_TOLERANCE * theirs + 1e-13:
             return bool(ours < theirs)

@@ -34,7 +34,7 @@ _HANDING_OVER_SECONDS = 4.0
 _HANDING_OVER_SHARE = 0.01  # That margin is at most this share of the time limit.
 _RESERVE_MARGIN = 1.5  # Safety factor on the slowest dispatch so far, since each new topology starts cold.
 
-_thread_pools = cache(ThreadpoolController)  # finding them takes longer than a small solve
+_thread_pools = cache(ThreadpoolController)  # Finding the pools takes longer than a small solve.
 
 
 def solve_problem(
@@ -75,15 +75,14 @@ class _Solve:
     ) -> None:
         self._began = time.monotonic()
         self._limit = float("inf") if options.time_limit is None else options.time_limit
-        deadline, buses = self._began + self._limit, len(problem.study.grid.buses)
-        self._control = Control(options.workers or cores(), deadline, buses)
+        self._deadline = self._began + self._limit
+        self._control = Control(options.workers or cores(), self._deadline, len(problem.study.grid.buses))
         self.run = Run(problem, options, self._control, memory.of(problem.study), self._found_plan)
         self._strategy = STRATEGIES[problem.network.strategy]
         self._on_plan = on_plan
         self._handing_over = threading.Lock()
-        self._searching = True
         self._stalled = False
-        self._search_seconds: float | None = None
+        self._search_seconds: float | None = None  # It is None until the search has ended.
         self._explanation: Explanation | None = None
         self._gap_shares: tuple[GapShare, ...] = ()
         self._failure: BaseException | None = None
@@ -116,52 +115,45 @@ class _Solve:
         return self._plan("interrupted" if interrupted else "stalled" if self._stalled else "time_limit")
 
     def _work(self, starts: Sequence[Decisions], done: threading.Event) -> None:
-        run, control, strategy, deadline = self.run, self._control, self._strategy, self._began + self._limit
+        run, control, strategy = self.run, self._control, self._strategy
         try:
             with suppress(Stopped):
-                self._search(starts)
-            self._searching, self._search_seconds = False, self._seconds
+                run.stage = "trying earlier plans"
+                for start in starts:
+                    run.offer(start)
+                choosing.solve(run, strategy.solve)
+                self._stalled = True  # This counts only if the gap is open after polishing.
+            self._search_seconds = self._seconds
             if run.incumbent is None:
                 return
             if not run.closed:
-                self._found_plan()  # pass on the last bound, in case the caller stops waiting
-            left = max(deadline - time.monotonic(), 0)
+                self._found_plan()  # Pass on the last bound, in case the caller stops waiting.
+            left = max(self._deadline - time.monotonic(), 0)
             part = _POLISHING_SHARE if run.closed else _POLISHING_SHARE_WHEN_OPEN
             control.deadline = time.monotonic() + (left * part if run.options.explain else left)
             run.stage = "tidying the plan"
             with suppress(Stopped):
                 strategy.polish(run)
             run.finish()
-            control.deadline = deadline - min(_HANDING_OVER_SECONDS, _HANDING_OVER_SHARE * self._limit)
+            control.deadline = self._deadline - min(_HANDING_OVER_SECONDS, _HANDING_OVER_SHARE * self._limit)
             with suppress(Stopped):
                 self._gap_shares = () if run.closed else strategy.attribute_gap(run, run.incumbent)
-                self._explanation = (
-                    explain(run, run.incumbent, strategy.tie_ranges) if run.options.explain else None
-                )
+                if run.options.explain:
+                    self._explanation = explain(run, run.incumbent, strategy.tie_ranges)
         except BaseException as error:
             self._failure = error
         finally:
             done.set()
 
-    def _search(self, starts: Sequence[Decisions]) -> None:
-        run = self.run
-        run.stage = "trying earlier plans"
-        for start in starts:
-            run.offer(start)
-        choosing.solve(run, self._strategy.solve)
-        self._stalled = True  # unless the gap is closed, which polishing can still undo
-
     def _found_plan(self) -> None:
         run, incumbent = self.run, self.run.plan_to_report
-        if self._searching and incumbent is not None and run.options.explain:
+        if self._search_seconds is None and incumbent is not None and run.options.explain:
             # Stop searching early enough to explain the plan. A line or a group costs part of a
             # dispatch, but a group costs several where shed may be rewarded.
-            lines, counts = incumbent.decisions.investments.taken.sum(), len(run.problem.study.people.counts)
+            lines, counts = incumbent.decisions.investments.taken.sum(), len(run.study.people.counts)
             dispatches = lines / 3 + counts * (2 if run.goal.may_reward_shed else 0.25) + 5
-            reserve = min(
-                _MAX_EXPLAINING_SHARE * self._limit, _RESERVE_MARGIN * dispatches * run.dispatch_seconds
-            )
-            self._control.deadline = self._began + self._limit - reserve
+            needed = _RESERVE_MARGIN * dispatches * run.dispatch_seconds
+            self._control.deadline = self._deadline - min(_MAX_EXPLAINING_SHARE * self._limit, needed)
         with self._handing_over:
             if self._on_plan is not None:
                 self._on_plan(self._plan("interrupted"))
@@ -173,10 +165,8 @@ class _Solve:
     def _progress(self) -> Progress:
         incumbent = self.run.plan_to_report
         bound = self.run.bound_for(incumbent)
-        objective, gap = (
-            (None, None) if incumbent is None else (incumbent.value, relative_gap(incumbent.value, bound))
-        )
-        return Progress(self.run.stage, objective, bound, gap, self._seconds)
+        gap = None if incumbent is None else relative_gap(incumbent.value, bound)
+        return Progress(self.run.stage, incumbent.value if incumbent else None, bound, gap, self._seconds)
 
     def _plan(self, status: Status) -> Plan:
         run, incumbent, options = self.run, self.run.plan_to_report, self.run.options
@@ -193,16 +183,9 @@ class _Solve:
         }
         if run.disproved_by(incumbent):
             provenance["dropped_a_bound"] = True
-        plan = Plan(
-            run.problem,
-            incumbent.decisions,
-            incumbent.dispatch.shed,
-            bound,
-            status,
-            self._explanation,
-            provenance,
-        )
-        return replace(plan, doubts=self._gap_shares, site_output=incumbent.dispatch.sites)
+        decisions, dispatch = incumbent.decisions, incumbent.dispatch
+        plan = Plan(run.problem, decisions, dispatch.shed, bound, status, self._explanation, provenance)
+        return replace(plan, doubts=self._gap_shares, site_output=dispatch.sites)
 
 
 _NO_PLAN = {

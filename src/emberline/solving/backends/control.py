@@ -13,8 +13,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Below this, threads spend longer waiting for Python's lock than they save.
-_BUSES_WORTH_THREADS = 1000
+_BUSES_WORTH_THREADS = 1000  # With fewer buses, threads wait longer for Python's lock than they save.
 
 
 def cores() -> int:

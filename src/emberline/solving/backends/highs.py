@@ -40,7 +40,7 @@ _LEAN = {
     "mip_pscost_minreliable": 1,
 }
 _INTEGRALITY_TOLERANCE = 1e-6  # This is HiGHS's own tolerance.
-_BYTES_OF_BASES = 200e6  # beyond this, waiting nodes start from whatever basis is there
+_BYTES_OF_BASES = 200e6  # Beyond this much memory, a waiting node keeps no basis of its own.
 _DOWN, _UP = 0, 1
 
 
@@ -86,9 +86,8 @@ def _run(program: Program, request: Request, control: Control, *, presolve: bool
     bound = info.mip_dual_bound if is_mip else info.objective_function_value if solved else -np.inf
     below_cutoff = feasible and info.objective_function_value <= request.cutoff
     x = np.array(highs.getSolution().col_value) if below_cutoff else None
-    return MilpResult(
-        Ending.REACHED_GAP if solved else Ending.CUT_SHORT, x, min(float(bound), request.cutoff)
-    )
+    ending = Ending.REACHED_GAP if solved else Ending.CUT_SHORT
+    return MilpResult(ending, x, min(float(bound), request.cutoff))
 
 
 def _completed(program: Program, variables: Ints, values: Floats, control: Control) -> Floats | None:
@@ -169,14 +168,13 @@ def presolved(program: Program) -> Presolved | None:
     matrix, integer = lp.a_matrix_, np.zeros(lp.num_col_, dtype=bool)
     assert matrix.format_ == highspy.MatrixFormat.kColwise
     integer[[k for k, kind in enumerate(lp.integrality_) if kind == highspy.HighsVarType.kInteger]] = True
+    entries = matrix.value_, matrix.index_, matrix.start_
     smaller = Program(
         cost=np.array(lp.col_cost_),
         lower=np.array(lp.col_lower_),
         upper=np.array(lp.col_upper_),
         integer=integer,
-        matrix=sparse.csc_array(
-            (matrix.value_, matrix.index_, matrix.start_), shape=(lp.num_row_, lp.num_col_)
-        ).tocsr(),
+        matrix=sparse.csc_array(entries, shape=(lp.num_row_, lp.num_col_)).tocsr(),
         row_lower=np.array(lp.row_lower_),
         row_upper=np.array(lp.row_upper_),
     )
@@ -250,10 +248,8 @@ class _Tree:
             return None
         x = found.x[self._choices]
         if (np.minimum(x, 1 - x) <= _INTEGRALITY_TOLERANCE).all():
-            self._incumbent, self._cutoff = (
-                self._reduced.original(found.x),
-                value - self._request.gap * abs(value),
-            )
+            self._incumbent = self._reduced.original(found.x)
+            self._cutoff = value - self._request.gap * abs(value)
             self._request.on_solution(self._incumbent)
             return None
         nearer, farther = self._children(node, allowed, found, value)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from emberline.errors import NoPlanError
 from emberline.model.program import Program
@@ -47,6 +48,10 @@ class Vectors:
         """The rows of the matrix, less the entries that HiGHS would drop itself."""
         row, place = np.nonzero(np.abs(matrix) > 1e-9)
         return cls(np.searchsorted(row, np.arange(len(matrix))), place, matrix[row, place])
+
+    @classmethod
+    def of_sparse(cls, rows: sparse.csr_array) -> Vectors:
+        return cls(rows.indptr[:-1], rows.indices, rows.data)
 
 
 def new_highs() -> highspy.Highs:

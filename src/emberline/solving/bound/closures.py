@@ -76,19 +76,16 @@ def _from_tail_sums(nested: Ints, variables: int) -> sparse.csr_array:
     """The change of variables after which each of `nested` stands for itself and all those after it."""
     column, row = np.nonzero(nested.T != ABSENT)
     variable, follows = nested[row, column], column[1:] == column[:-1]
-    later = sparse.csr_array(
-        (np.ones(follows.sum()), (variable[:-1][follows], variable[1:][follows])),
-        shape=(variables, variables),
-    )
+    pairs = variable[:-1][follows], variable[1:][follows]
+    later = sparse.csr_array((np.ones(follows.sum()), pairs), shape=(variables, variables))
     return sparse.csr_array(sparse.eye_array(variables) - later)
 
 
 def _arcs(matrix: sparse.csr_array, program: Program, is_flag: Mask) -> tuple[Ints, Ints, Mask]:
     """The rows that say `tail <= head`, or that the two are equal."""
     rows = np.flatnonzero(np.diff(matrix.indptr) == 2)
-    ends, signs = (
-        np.array([part[matrix.indptr[rows] + k] for k in (0, 1)]) for part in (matrix.indices, matrix.data)
-    )
+    entries = matrix.indptr[rows] + np.array([[0], [1]])
+    ends, signs = matrix.indices[entries], matrix.data[entries]
     least, most = program.row_lower[rows], program.row_upper[rows]
     fits = (signs.sum(axis=0) == 0) & is_flag[ends].all(axis=0) & (most == 0) & np.isin(least, (0, -np.inf))
     tail, head = np.where(signs[0] > 0, ends, ends[::-1]).astype(np.int64)

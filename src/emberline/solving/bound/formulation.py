@@ -54,9 +54,8 @@ def build_relaxed_milp(
     """The relaxation over the days of `resolutions`, with the `offered` choices."""
     study, builder = problem.study, Builder()
     bus_class = np.unique(goal.weights, axis=1, return_inverse=True)[1].ravel()
-    units = add_units(
-        builder, problem.least_units, problem.most_units, _zones(problem, resolutions), whole=whole_units
-    )
+    zones = _zones(problem, resolutions)
+    units = add_units(builder, problem.least_units, problem.most_units, zones, whole=whole_units)
     purchases = add_investments(builder, problem, divisible, offered, units)
     add_budget_policies(builder, purchases)
     live = add_live_risk(builder, problem)
@@ -69,10 +68,8 @@ def build_relaxed_milp(
         on[day] = add_switching(builder, problem.space, day, purchases.lines, switched[day], live[day])
         if physical.any() or resolution.benders_cuts:
             limits[day] = big_m(problem.space, day, physical & (on[day] != ABSENT) & resolution.exact)
-        snapshots += [
-            snapshot_of(problem, day, resolution, periods, bus_class, limits.get(day))
-            for periods in resolution.clusters
-        ]
+        for periods in resolution.clusters:
+            snapshots.append(snapshot_of(problem, day, resolution, periods, bus_class, limits.get(day)))
 
     steps = [periods for resolution in resolutions.values() for periods in resolution.clusters]
     useful = np.array([snapshot.node[units.bus] != SOURCE for snapshot in snapshots])
@@ -135,9 +132,8 @@ def _add_transport(builder: Builder, snapshot: Snapshot, on: Ints, *local: Term)
     both_ways = gated[np.bincount(arcs.branch[gated])[arcs.branch[gated]] == 2]
     lines, row = np.unique(arcs.branch[both_ways], return_inverse=True)
     gate[both_ways] = builder.variables("direction", len(both_ways), 0, 1)
-    builder.rows(
-        "one_way", len(lines), (row, gate[both_ways], 1), (np.arange(len(lines)), on[lines], -1), upper=0
-    )
+    terms = (row, gate[both_ways], 1), (np.arange(len(lines)), on[lines], -1)
+    builder.rows("one_way", len(lines), *terms, upper=0)
     builder.each("arc_capacity", (flow[gated], 1), (gate[gated], -arcs.most[gated]), upper=0)
 
     demand = np.bincount(loads.node, loads.demand, len(snapshot.most_supply))

@@ -22,7 +22,7 @@ from emberline.study.power_flow import Network, SingularNetworkError, regions
 from emberline.study.study import Conditions
 
 _NEGLIGIBLE_MW = 1.0  # A line that can change a cut by less is taken at its best, and needs no flow variable.
-_SWITCH_LENGTH = 10.0  # a branch that can be switched off counts as this many that cannot
+_SWITCH_LENGTH = 10.0  # In a cycle, a branch that can be switched off counts as this many that cannot.
 # A congested line gets no cycle if it costs less than this share of the costliest.
 _MIN_CONGESTION_SHARE = 1e-3
 # A cycle avoids branches with less than this share of the congested line's circulation.
@@ -87,9 +87,8 @@ def costly_cycles(grid: Grid, on: Mask, peak: Operation, switches: Mask, count: 
     rise = peak.price[branches.to_bus] - peak.price[branches.from_bus]
     circulation = on * branches.susceptance * (rise + peak.line_price)
     sign, left = np.where(circulation < 0, -1, 1), np.abs(circulation)
-    tail, head = np.where(
-        sign > 0, [branches.from_bus, branches.to_bus], [branches.to_bus, branches.from_bus]
-    )
+    ends = np.array([branches.from_bus, branches.to_bus])
+    tail, head = np.where(sign > 0, ends, ends[::-1])
     angle = np.abs(peak.flow / np.where(on, branches.susceptance, np.inf)) * (peak.line_price != 0)
     least = _MIN_CONGESTION_SHARE * (left * angle).max() + 1e-6
     for _ in range(count):

@@ -13,7 +13,7 @@ from emberline.model.investments import Decisions
 from emberline.model.networks.meshed import Cycle, has_big_m
 from emberline.model.objectives import BASELINE_MODEL, PRESETS
 from emberline.model.problem import OVERALL, Problem
-from emberline.solving.backends.milp import Request, solve_milp
+from emberline.solving.backends.milp import Request
 from emberline.solving.bound.formulation import RelaxedMilp, build_relaxed_milp
 from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
 from emberline.solving.bound.refinement import unmerge
@@ -30,9 +30,6 @@ _MIN_ERROR_SHARE = 1 / 10  # A day's level is not raised for an error below this
 # Limits on the relaxation's size, as branches with status variables or angles times snapshots.
 _SIZE_WITHOUT_TIME_LIMIT = 4_000
 _SIZE_WITH_TIME_LIMIT = 12_000
-
-Level = Callable[[Run, int, Resolution, Decisions, Decisions], Resolution]
-"""Refines a day's resolution, given the relaxation's decisions and the plan that was made from them."""
 # A cut or a split is kept only if it lifts the day's bound by this share of the working gap.
 _MIN_RISE_SHARE = 1 / 40
 _CYCLES_FOUND = 30  # At most this many cycles are taken from one circulation.
@@ -42,14 +39,36 @@ _MAX_SWITCHES_PER_CYCLE = 6
 _MAX_SWITCHES_PER_DAY = 14  # The same limit over all of a day's cycles.
 _TEST = Request(gap=1e-4, nodes=300, lean=True)
 
+Level = Callable[[Run, int, Resolution, Decisions, Decisions], Resolution]
+"""Refines a day's resolution, given the relaxation's decisions and the plan that was made from them."""
+
 
 def _cuts(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
-    return tightened(run, day, old, plan) if len(old.cut) > _BRANCHES_TO_TAKE_WHOLE else old
+    """Add the Benders cuts, cycles and cluster splits that lift the day's bound under the plan's lines."""
+    if len(old.cut) <= _BRANCHES_TO_TAKE_WHOLE or old.exact or old.switched.any() or run.incumbent is None:
+        return old
+    search_key = (day, plan.investments.key, run.working_gap > 2 * run.gap)
+    if search_key in run.tightened:
+        return old
+    run.tightened.add(search_key)
+    bound = _DayBound(run, day, old, plan, _MIN_RISE_SHARE * run.working_gap * run.incumbent.value)
+    if has_big_m(run.problem.space, day):
+        _add_benders_cut(run, day, bound, plan)
+        if run.problem.space.switchable(day).any():
+            _add_cycles(run, day, bound, plan)
+    waiting = list(old.clusters)
+    while waiting:
+        periods = waiting.pop()
+        halves = np.array_split(periods, 2)
+        others = (other for other in bound.resolution.clusters if other is not periods)
+        if len(periods) > 1 and bound.rises_with(replace(bound.resolution, clusters=(*others, *halves))):
+            waiting += halves
+    return bound.resolution if bound.has_risen else old
 
 
 def _chronology(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
     """Averaging lets the sun shine at night and a battery hold any amount. Clusters in time order do not."""
-    study = run.problem.study
+    study = run.study
     varies = [site.kind != "generator" for site in study.sites]
     if not proposal.investments.units_in(study)[varies].any():
         return old
@@ -64,7 +83,7 @@ def _groups(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Deci
 
 
 def _risk_cap(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
-    fits = proposal.investments.classes(run.problem.study, day).within_cap(proposal.off[day])
+    fits = proposal.investments.classes(run.study, day).within_cap(proposal.off[day])
     return old if fits else replace(old, switched=run.problem.space.switchable(day))
 
 
@@ -110,14 +129,12 @@ def raise_level(
 
 def underestimated_shed(run: Run, milp: RelaxedMilp, x: Floats, plan: Decisions) -> dict[int, float]:
     """How much more weighted shed each of the relaxation's days has under this plan than in solution `x`."""
-    weights, load = normalised(run.search_weights), run.problem.study.load
-
-    dispatcher = run.memory.dispatcher
-    sites = dispatcher.schedule(plan, weights, run.control)
+    weights, load = normalised(run.search_weights), run.study.load
+    sites = run.dispatcher.schedule(plan, weights, run.control)
 
     def error(day: int) -> float:
-        local = dispatcher.local(day, plan.investments, sites)
-        solved = dispatcher.day(day, plan.off[day], run.control, weights, local)
+        local = run.dispatcher.local(day, plan.investments, sites)
+        solved = run.dispatcher.day(day, plan.off[day], run.control, weights, local)
         if solved is None:
             return np.inf
         real = load.counted_hours[load.periods_of(day)] @ (solved.dispatch.shed @ weights)
@@ -129,18 +146,12 @@ def underestimated_shed(run: Run, milp: RelaxedMilp, x: Floats, plan: Decisions)
     return dict(zip(days, run.control.map(error, days), strict=True))
 
 
-def _size(current: dict[int, Resolution]) -> float:
-    return sum(
-        len(day.clusters)
-        * (
-            1
-            + len(day.cycles)
-            + len(day.benders_cuts)
-            + day.switched.sum() / 2
-            + day.exact * len(day.cut) / 2
-        )
-        for day in current.values()
-    )
+def _size(resolutions: dict[int, Resolution]) -> float:
+    size = 0.0
+    for day in resolutions.values():
+        branches = day.switched.sum() + day.exact * len(day.cut)
+        size += len(day.clusters) * (1 + len(day.cycles) + len(day.benders_cuts) + branches / 2)
+    return size
 
 
 def _halved(old: Resolution) -> Resolution:
@@ -148,42 +159,16 @@ def _halved(old: Resolution) -> Resolution:
     return replace(old, clusters=tuple(halves))
 
 
-def tightened(run: Run, day: int, old: Resolution, plan: Decisions) -> Resolution:
-    """Add the Benders cuts, cycles and cluster splits that lift the day's bound under the plan's lines."""
-    if old.exact or old.switched.any() or run.incumbent is None:
-        return old
-    search_key = (day, plan.investments.key, run.working_gap > 2 * run.gap)
-    if search_key in run.tightened:
-        return old
-    run.tightened.add(search_key)
-    bound = _DayBound(run, day, old, plan, _MIN_RISE_SHARE * run.working_gap * run.incumbent.value)
-    if has_big_m(run.problem.space, day):
-        _add_benders_cut(run, day, bound, plan)
-        if run.problem.space.switchable(day).any():
-            _add_cycles(run, day, bound, plan)
-    waiting = list(old.clusters)
-    while waiting:
-        periods = waiting.pop()
-        halves = np.array_split(periods, 2)
-        others = (other for other in bound.resolution.clusters if other is not periods)
-        if len(periods) > 1 and bound.rises_with(replace(bound.resolution, clusters=(*others, *halves))):
-            waiting += halves
-    return bound.resolution if bound.has_risen else old
-
-
 def _add_benders_cut(run: Run, day: int, bound: _DayBound, plan: Decisions) -> None:
     """Add cuts from the peak down. One with the chosen lines outside KVL is stronger for other choices."""
     problem, weights = run.problem, normalised(run.search_weights)
-    today, fixed = (
-        Day.with_approximate_sites(problem.study, day, plan.investments),
-        problem.space.always_on(day),
-    )
+    today = Day.with_approximate_sites(problem.study, day, plan.investments)
     on = problem.study.grid.branches.in_service & ~plan.investments.classes(problem.study, day).high
     clusters = [np.searchsorted(today.periods, periods) for periods in bound.resolution.clusters]
     means = [today.conditions[periods].mean(today.hours[periods]) for periods in clusters]
     for now in sorted(means, key=lambda now: -now.demand.sum()):
         rose = False
-        for under_kvl in (fixed, on & ~problem.space.switchable(day)):
+        for under_kvl in (problem.space.always_on(day), on & ~problem.space.switchable(day)):
             run.control.check()
             if (found := benders_cut(problem, day, on, under_kvl, now, weights)) is not None:
                 old = bound.resolution
@@ -194,11 +179,9 @@ def _add_benders_cut(run: Run, day: int, bound: _DayBound, plan: Decisions) -> N
 
 def _add_cycles(run: Run, day: int, bound: _DayBound, plan: Decisions) -> None:
     """Add the cycles that cause most shed, both with no optional switching and with the plan's."""
-    problem, grid, weights = run.problem, run.problem.study.grid, normalised(run.search_weights)
-    today, may_switch = (
-        Day.with_approximate_sites(problem.study, day, plan.investments),
-        problem.space.switchable(day),
-    )
+    problem, grid, weights = run.problem, run.study.grid, normalised(run.search_weights)
+    today = Day.with_approximate_sites(problem.study, day, plan.investments)
+    may_switch = problem.space.switchable(day)
     found_cycles: dict[Cycle, None] = {}
     for off in (plan.investments.classes(problem.study, day).high, plan.off[day]):
         if (peak := today.at_peak(off, weights)) is not None:
@@ -208,30 +191,24 @@ def _add_cycles(run: Run, day: int, bound: _DayBound, plan: Decisions) -> None:
     def switches(*cycles: Cycle) -> int:
         return int(may_switch[list({line for cycle in cycles for line, _ in cycle})].sum())
 
-    def add(cycle: Cycle) -> None:
-        old = bound.resolution
-        both = (*old.cycles, cycle)
-        if switches(*both) <= _MAX_SWITCHES_PER_DAY:
-            # A cycle's buses keep their own balances, or its flows would be free.
-            ends = np.array([grid.branches.from_bus, grid.branches.to_bus])
-            beside = np.isin(ends, ends[:, [line for line, _ in cycle]]).any(axis=0)
-            bound.rises_with(replace(old, cycles=both, cut=old.cut | beside))
-
+    ends = np.array([grid.branches.from_bus, grid.branches.to_bus])
     new = [cycle for cycle in found_cycles if cycle not in bound.resolution.cycles]
     for cycle in [cycle for cycle in new if 0 < switches(cycle) <= _MAX_SWITCHES_PER_CYCLE][:_CYCLES_TESTED]:
-        add(cycle)
+        old = bound.resolution
+        if switches(*old.cycles, cycle) <= _MAX_SWITCHES_PER_DAY:
+            # A cycle's buses keep their own balances, or its flows would be free.
+            beside = np.isin(ends, ends[:, [line for line, _ in cycle]]).any(axis=0)
+            bound.rises_with(replace(old, cycles=(*old.cycles, cycle), cut=old.cut | beside))
 
 
 class _DayBound:
     """One day's relaxation with the plan's lines, at the latest prices. It only chooses what to model."""
 
     def __init__(self, run: Run, day: int, start: Resolution, plan: Decisions, least_rise: float) -> None:
-        study, nothing = run.problem.study, np.zeros((0, 1))
         self._run, self._day, self._least_rise = run, day, least_rise
-        self._problem = Problem(study, PRESETS[BASELINE_MODEL], 0.0, kept=plan.investments)
-        self._goal = Goal(
-            (OVERALL,), run.search_weights[np.newaxis], np.ones((1, 1)), None, nothing, np.zeros(0)
-        )
+        self._problem = Problem(run.study, PRESETS[BASELINE_MODEL], 0.0, kept=plan.investments)
+        weights, no_policies = run.search_weights[np.newaxis], np.zeros((0, 1))
+        self._goal = Goal((OVERALL,), weights, np.ones((1, 1)), None, no_policies, np.zeros(0))
         self._value, self.resolution = self._solved(start)
         self.has_risen = False
 
@@ -246,7 +223,7 @@ class _DayBound:
         while True:
             milp = build_relaxed_milp(problem, goal, goal.pieces, {self._day: resolution}, False)
             unit = milp.formulation.unit
-            found = solve_milp(milp.formulation.builder.build(), _TEST, run.options.solver, run.control)
+            found = run.solve_milp(milp.formulation.builder.build(), _TEST)
             if found.x is None:
                 return found.bound / unit, resolution
             slack_mw = self._least_rise * unit / 2 + 1e-6

@@ -124,9 +124,8 @@ def _local_by_bus(milp: RelaxedMilp, block: Block, x: Floats) -> Floats:
     """What the sites inject, where a plan would put their units. Parts of units go where they may."""
     purchases = milp.formulation.purchases
     units, study = purchases.units, purchases.problem.study
-    given, taken = (
-        np.where(each == ABSENT, 0.0, x[each]) for each in (block.output.given, block.output.taken)
-    )
+    variables = np.array([block.output.given, block.output.taken])
+    given, taken = np.where(variables == ABSENT, 0.0, x[variables])
     # In the source a battery takes what it likes, with no balance to say from where.
     net = (given - taken) * (block.snapshot.node[units.bus] != SOURCE)
     local = np.zeros(len(units.zone))

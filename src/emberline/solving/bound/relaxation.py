@@ -8,8 +8,9 @@ Where one line is not enough for `D`, mixed-integer rounding of that row says mo
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from heapq import heappop, heappush
+from heapq import heappop, heappush, nlargest
 from itertools import count
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,7 @@ from scipy import sparse
 from emberline.model.investments import BURIAL, Decisions, measure_costs
 from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp, LpSolution, Vectors
-from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
+from emberline.solving.backends.milp import Ending, MilpResult, Request
 from emberline.solving.bound.formulation import Block, RelaxedMilp
 from emberline.solving.bound.snapshot import SOURCE
 from emberline.solving.state import Run
@@ -26,7 +27,7 @@ from emberline.study import Floats, Mask
 _SETS_PER_SEED = 80  # Separation grows at most this many sets from each importing node.
 _SETS_PER_ROUND = 2500  # It grows about this many in all, so that it takes no longer than the LP.
 _ROWS_PER_SEED = 2  # Inequalities kept for each importing node. Further ones mostly repeat these.
-_IN_USE = 1e-6  # the LP's tolerance
+_IN_USE = 1e-6  # A smaller value is within the LP's tolerance of 0.
 _MIN_VIOLATION = 2e-3  # An inequality violated by less than this share of its shortage only slows the LP.
 _MOST_ROUNDS = 60  # Limit on the rounds of separation. The LP's value nearly always tails off first.
 _TAILING_OFF_ROUNDS = 6  # Tailing off is measured over this many rounds.
@@ -86,6 +87,7 @@ class Separator:
         self._made: set[_Choice] = set()
         self._use: list[float] = []
         self._served: list[float] = []
+        self._served_share: list[float] = []
         self._local: list[float] = []
 
     def single_nodes(self) -> Iterator[CutSet]:
@@ -100,14 +102,13 @@ class Separator:
         served = loads.demand - x[block.shed]
         importing = np.bincount(loads.node, served, len(self._supply)) > block.snapshot.most_supply + _IN_USE
         self._use, self._served = use.tolist(), served.tolist()
+        self._served_share = (served / loads.demand).tolist()
         self._local = np.where(block.local == ABSENT, 0.0, x[block.local]).tolist()
         visited: set[frozenset[int]] = set()
         seeds = np.flatnonzero(importing).tolist()
         sets = min(_SETS_PER_SEED, 1 + _SETS_PER_ROUND // max(len(seeds), 1))
         for seed in seeds:
-            for _, choice in sorted(self._grow(seed, sets, visited), key=lambda found: -found[0])[
-                :_ROWS_PER_SEED
-            ]:
+            for _, choice in nlargest(_ROWS_PER_SEED, self._grow(seed, sets, visited), key=itemgetter(0)):
                 yield from self._row(choice)
 
     def _grow(self, seed: int, sets: int, visited: set[frozenset[int]]) -> Iterator[tuple[float, _Choice]]:
@@ -120,12 +121,10 @@ class Separator:
             nodes |= {node}
             if nodes not in visited:
                 visited.add(nodes)
-                inward = [
-                    a for a in inward + self._arcs_into[node] if use[a] > _IN_USE and tail[a] not in nodes
-                ]
-                heappush(
-                    waiting, (round(sum(use[a] for a in inward), 6), -next(order), node, nodes, loads, inward)
-                )
+                arcs = inward + self._arcs_into[node]
+                inward = [arc for arc in arcs if use[arc] > _IN_USE and tail[arc] not in nodes]
+                lines_in_use = round(sum(use[arc] for arc in inward), 6)
+                heappush(waiting, (lines_in_use, -next(order), node, nodes, loads, inward))
 
         extend(frozenset(), [], [], seed)
         for _ in range(sets):
@@ -133,9 +132,9 @@ class Separator:
                 return
             _, _, node, nodes, loads, inward = heappop(waiting)
             loads = loads + [load for load in self._loads_at[node] if served[load] > _IN_USE]
-            loads.sort(key=lambda load: -served[load] / self._demand[load])
+            loads.sort(key=lambda load: -self._served_share[load])
             if any(use[arc] < 1 - _IN_USE for arc in inward):
-                yield from sorted(self._violations(nodes, loads, inward), key=lambda found: -found[0])[:1]
+                yield from nlargest(1, self._violations(nodes, loads, inward), key=itemgetter(0))
             for feeder in sorted({tail[arc] for arc in inward} - {SOURCE}):
                 extend(nodes, loads, inward, feeder)
 
@@ -143,7 +142,7 @@ class Separator:
         self, nodes: frozenset[int], loads: list[int], inward: list[int]
     ) -> Iterator[tuple[float, _Choice]]:
         """The loads are in order of how well they are served, so the best subset is the first so many."""
-        use, most = self._use, self._most
+        use, most, share = self._use, self._most, self._served_share
         taken = frozenset(arc for arc in inward if use[arc] >= 1 - _IN_USE)
         partial = [(most[arc], use[arc]) for arc in inward if arc not in taken]
         steps = {mw for mw, _ in partial}
@@ -151,8 +150,8 @@ class Separator:
         shed = sum(self._local[node] for node in nodes)
         for number, load in enumerate(loads, 1):
             short, shed = short + self._demand[load], shed + self._demand[load] - self._served[load]
-            following = loads[number] if number < len(loads) else None
-            if short <= _IN_USE or (following is not None and self._served_alike(load, following)):
+            next_is_alike = number < len(loads) and abs(share[load] - share[loads[number]]) < _IN_USE
+            if short <= _IN_USE or next_is_alike:
                 continue
             for step in (0.0, *(step for step in steps if _IN_USE < step < short)):
                 needed = rounded(short, short, step)
@@ -160,19 +159,13 @@ class Separator:
                 if excess > _MIN_VIOLATION * short:
                     yield excess, _Choice(nodes, frozenset(loads[:number]), taken, step)
 
-    def _served_alike(self, one: int, other: int) -> bool:
-        return (
-            abs(self._served[one] / self._demand[one] - self._served[other] / self._demand[other]) < _IN_USE
-        )
-
     def _row(self, choice: _Choice) -> Iterator[CutSet]:
         if choice in self._made:
             return
         self._made.add(choice)
         nodes, loads = sorted(choice.nodes), sorted(choice.loads)
-        inward = [
-            arc for node in nodes for arc in self._arcs_into[node] if self._tail[arc] not in choice.nodes
-        ]
+        arcs = (arc for node in nodes for arc in self._arcs_into[node])
+        inward = [arc for arc in arcs if self._tail[arc] not in choice.nodes]
         gated = [arc for arc in inward if self._gate[arc] != ABSENT and arc not in choice.taken]
         short = sum(self._demand[load] for load in loads) - sum(self._supply[node] for node in nodes)
         short -= sum(self._most[arc] for arc in inward if arc not in gated)
@@ -197,6 +190,7 @@ def _members(owner: list[int], owners: int) -> list[list[int]]:
 class Relaxation:
     """`program` includes the cut-set rows. `root` is its LP optimum, or None where it is infeasible."""
 
+    run: Run
     milp: RelaxedMilp
     program: Program
     root: LpSolution | None
@@ -214,6 +208,105 @@ class Relaxation:
         is_part = ~self.program.integer & np.isin(np.arange(len(x)), formulation.invest)
         return formulation.decisions(x * ~is_part)
 
+    def shortlist_solution(self, earlier: Decisions | None, below: float, *, rough: bool) -> Floats | None:
+        """A good solution among the lines that the LP or an earlier choice favours. It proves nothing."""
+        root, program, formulation = self.root, self.program, self.milp.formulation
+        if root is None:
+            return None
+        choices = self._choices
+        dearest = np.sort(root.reduced_costs[choices])[:_SHORTLIST].max(initial=0.0)
+        listed = (root.x > 1e-6) | (root.reduced_costs <= min(dearest, _MAX_REDUCED_COST * root.objective))
+        for plan in filter(None, (earlier, self.run.incumbent.decisions if self.run.incumbent else None)):
+            listed[formulation.invest[plan.investments.treated & (formulation.invest != ABSENT)]] = True
+        restricted = replace(program, upper=np.where(choices & ~listed, 0.0, program.upper))
+        gap = min(_HEURISTIC_GAP_SHARE * self.run.gap, _MAX_HEURISTIC_GAP)
+        lean = self.suits_plain_branching
+        nodes = _HEURISTIC_NODES
+        # Where the proof will start from this very solution, a poor one costs more than the nodes saved.
+        if rough or not lean:
+            nodes = max(min(nodes, _HEURISTIC_NODE_ROWS // len(program.row_lower)), _SHORTLIST)
+        request = Request(gap, nodes=nodes, cutoff=below * formulation.unit, lean=lean)
+        return self.run.solve_milp(restricted, request).x
+
+    def rounded_solution(self) -> Floats | None:
+        """Round the LP by diving on the lines, then switch on each branch that it uses at all."""
+        program, choices = self.program, self._choices
+        x = None if self.root is None else self.root.x
+        lp, lower, upper = Lp(program), program.lower.copy(), program.upper.copy()
+        while x is not None:
+            parts = np.flatnonzero(choices & (np.abs(x - x.round()) > _INTEGRALITY_TOLERANCE))
+            if not len(parts):
+                return np.where(program.integer, np.ceil(x - _INTEGRALITY_TOLERANCE), x)
+            choice = parts[x[parts].argmax()]
+            lower[choices & (x > 1 - _INTEGRALITY_TOLERANCE)] = 1.0
+            for taken in (1.0, 0.0):
+                self.run.control.check()
+                lower[choice] = upper[choice] = taken
+                lp.set_bounds(lower, upper)
+                if found := lp.solve():
+                    break
+            x = None if found is None else found.x
+        return None
+
+    def same_lines_solution(self, earlier: Decisions) -> Floats | None:
+        """The relaxation's solution with the earlier choice of lines."""
+        program, choices = self.program, self._choices
+        chosen = np.isin(np.arange(len(choices)), self.milp.formulation.invest[earlier.investments.taken])
+        lower, upper = np.where(choices, chosen, [program.lower, program.upper])
+        program = replace(program, lower=lower, upper=upper, integer=program.integer & ~choices)
+        if program.integer.any():
+            gap, lean = self.run.gap * _FIXED_LINES_GAP_SHARE, self.suits_plain_branching
+            request = Request(gap, nodes=_HEURISTIC_NODES, lean=lean)
+            return self.run.solve_milp(program, request).x
+        found = Lp(program).solve()
+        return None if found is None else found.x
+
+    def prove(self, request: Request) -> MilpResult:
+        """Solve the relaxation, or show that nothing in it is below the request's cutoff."""
+        root, program = self.root, self.program
+        if root is None:
+            return MilpResult(Ending.INFEASIBLE, None, np.inf)
+        if root.objective >= request.cutoff:
+            return MilpResult(Ending.REACHED_GAP, None, root.objective)
+        if not (program.integer & (np.abs(root.x - np.round(root.x)) > 1e-9)).any():
+            return MilpResult(Ending.REACHED_GAP, root.x, root.objective)
+        # A line whose reduced cost alone lifts the LP above the cutoff is in no solution below it.
+        hopeless = program.integer & (root.objective + root.reduced_costs > request.cutoff * (1 + 1e-7))
+        program = replace(program, upper=np.where(hopeless, 0.0, program.upper))
+        branches = self._halves(program) if request.lean and request.cutoff < np.inf else [program]
+        bounds = [root.objective] * len(branches)
+
+        def solve(half: int) -> MilpResult:
+            def on_bound(bound: float) -> None:
+                bounds[half] = max(bounds[half], bound)
+                request.on_bound(min(bounds))
+
+            watched = replace(request, on_bound=on_bound)
+            result = self.run.solve_milp(branches[half], watched)
+            on_bound(result.bound)
+            return result
+
+        results = self.run.control.map(solve, range(len(branches)), heavy=True)
+        found = [result.x for result in results if result.x is not None]
+        best = min(found, key=lambda x: float(program.cost @ x), default=None)
+        cut_short = any(result.ending is Ending.CUT_SHORT for result in results)
+        return MilpResult(Ending.CUT_SHORT if cut_short else Ending.REACHED_GAP, best, min(bounds))
+
+    def _halves(self, program: Program) -> list[Program]:
+        """The program with and without the LP's most undecided choice, to be solved side by side."""
+        assert self.root is not None
+        invest, x = self.milp.formulation.invest, self.root.x
+        undecided = (invest != ABSENT) * program.integer[invest] * np.minimum(x[invest], 1 - x[invest])
+        if program.upper[program.integer].sum() < _SHORTLIST or undecided.max() < _MIN_FRACTIONALITY:
+            return [program]
+        chosen = np.arange(len(x)) == invest.flat[np.argmax(undecided**2 * measure_costs(self.run.study))]
+        taken = replace(program, lower=np.where(chosen, 1.0, program.lower))
+        return [taken, replace(program, upper=np.where(chosen, 0.0, program.upper))]
+
+    @property
+    def _choices(self) -> Mask:
+        return self.program.integer & np.isin(np.arange(len(self.program.cost)), self.milp.formulation.invest)
+
 
 def relax(run: Run, milp: RelaxedMilp) -> Relaxation:
     separators = [Separator(block) for block in milp.blocks]
@@ -222,147 +315,29 @@ def relax(run: Run, milp: RelaxedMilp) -> Relaxation:
     lp, values = Lp(program), []
     while True:
         run.control.check()
-        root = lp.solve()
-        if root is None:
-            return Relaxation(milp, program, None)
+        if (root := lp.solve()) is None:
+            break
         values.append(root.objective)
         rise = values[-1] - values[-1 - _TAILING_OFF_ROUNDS] if len(values) > _TAILING_OFF_ROUNDS else np.inf
         tailing_off = rise <= run.working_gap * _TAILING_OFF_SHARE * abs(values[-1])
         if tailing_off or len(values) > _MOST_ROUNDS:
-            return Relaxation(milp, program, root)
+            break
         cuts = [cut for separator in separators for cut in separator.violated(root.x)]
         if not cuts:
-            return Relaxation(milp, program, root)
-        program = _with_rows(program, cuts)
-        new = slice(-len(cuts), None)
-        rows = program.matrix[new]
-        lp.add_rows(
-            program.row_lower[new], program.row_upper[new], Vectors(rows.indptr[:-1], rows.indices, rows.data)
-        )
+            break
+        program, new = _with_rows(program, cuts), slice(-len(cuts), None)
+        lp.add_rows(program.row_lower[new], program.row_upper[new], Vectors.of_sparse(program.matrix[new]))
+    return Relaxation(run, milp, program, root)
 
 
 def _with_rows(program: Program, cuts: Sequence[CutSet]) -> Program:
-    rows = sparse.csr_array(
-        (
-            np.array([value for cut in cuts for value in cut.coefficients], dtype=float),
-            np.array([variable for cut in cuts for variable in cut.variables], dtype=np.int64),
-            np.cumsum([0, *(len(cut.variables) for cut in cuts)]),
-        ),
-        shape=(len(cuts), len(program.cost)),
-    )
+    values = np.array([value for cut in cuts for value in cut.coefficients], dtype=float)
+    variables = np.array([variable for cut in cuts for variable in cut.variables], dtype=np.int64)
+    starts = np.cumsum([0, *(len(cut.variables) for cut in cuts)])
+    rows = sparse.csr_array((values, variables, starts), shape=(len(cuts), len(program.cost)))
     return replace(
         program,
         matrix=sparse.vstack([program.matrix, rows], format="csr"),
         row_lower=np.concatenate([program.row_lower, [cut.least for cut in cuts]]),
         row_upper=np.concatenate([program.row_upper, np.full(len(cuts), np.inf)]),
     )
-
-
-def shortlist_solution(
-    run: Run, relaxation: Relaxation, earlier: Decisions | None, below: float, *, rough: bool
-) -> Floats | None:
-    """A good solution among the lines that the LP or an earlier choice favours. It proves nothing."""
-    root, program, formulation = relaxation.root, relaxation.program, relaxation.milp.formulation
-    if root is None:
-        return None
-    choices = _choices(relaxation)
-    dearest = np.sort(root.reduced_costs[choices])[:_SHORTLIST].max(initial=0.0)
-    listed = (root.x > 1e-6) | (root.reduced_costs <= min(dearest, _MAX_REDUCED_COST * root.objective))
-    for plan in filter(None, (earlier, run.incumbent.decisions if run.incumbent else None)):
-        listed[formulation.invest[plan.investments.treated & (formulation.invest != ABSENT)]] = True
-    restricted = replace(program, upper=np.where(choices & ~listed, 0.0, program.upper))
-    gap = min(_HEURISTIC_GAP_SHARE * run.gap, _MAX_HEURISTIC_GAP)
-    lean = relaxation.suits_plain_branching
-    nodes = _HEURISTIC_NODES
-    # Where the proof will start from this very solution, a poor one costs more than the nodes saved.
-    if rough or not lean:
-        nodes = max(min(nodes, _HEURISTIC_NODE_ROWS // len(program.row_lower)), _SHORTLIST)
-    request = Request(gap, nodes=nodes, cutoff=below * formulation.unit, lean=lean)
-    return solve_milp(restricted, request, run.options.solver, run.control).x
-
-
-def rounded_solution(run: Run, relaxation: Relaxation) -> Floats | None:
-    """Round the LP by diving on the lines, then switch on each branch that it uses at all."""
-    program, choices = relaxation.program, _choices(relaxation)
-    x = None if relaxation.root is None else relaxation.root.x
-    lp, lower, upper = Lp(program), program.lower.copy(), program.upper.copy()
-    while (
-        x is not None
-        and (parts := np.flatnonzero(choices & (np.abs(x - x.round()) > _INTEGRALITY_TOLERANCE))).size
-    ):
-        choice = parts[x[parts].argmax()]
-        lower[choices & (x > 1 - _INTEGRALITY_TOLERANCE)] = 1.0
-        for taken in (1.0, 0.0):
-            run.control.check()
-            lower[choice] = upper[choice] = taken
-            lp.set_bounds(lower, upper)
-            if found := lp.solve():
-                break
-        x = None if found is None else found.x
-    return None if x is None else np.where(program.integer, np.ceil(x - _INTEGRALITY_TOLERANCE), x)
-
-
-def same_lines_solution(run: Run, relaxation: Relaxation, earlier: Decisions) -> Floats | None:
-    """The relaxation's solution with the earlier choice of lines."""
-    program, choices = relaxation.program, _choices(relaxation)
-    chosen = np.isin(np.arange(len(choices)), relaxation.milp.formulation.invest[earlier.investments.taken])
-    lower, upper = np.where(choices, chosen, [program.lower, program.upper])
-    program = replace(program, lower=lower, upper=upper, integer=program.integer & ~choices)
-    if program.integer.any():
-        request = Request(
-            run.gap * _FIXED_LINES_GAP_SHARE, nodes=_HEURISTIC_NODES, lean=relaxation.suits_plain_branching
-        )
-        return solve_milp(program, request, run.options.solver, run.control).x
-    found = Lp(program).solve()
-    return None if found is None else found.x
-
-
-def prove(run: Run, relaxation: Relaxation, request: Request) -> MilpResult:
-    """Solve the relaxation, or show that nothing in it is below the request's cutoff."""
-    root, program = relaxation.root, relaxation.program
-    if root is None:
-        return MilpResult(Ending.INFEASIBLE, None, np.inf)
-    if root.objective >= request.cutoff:
-        return MilpResult(Ending.REACHED_GAP, None, root.objective)
-    if not (program.integer & (np.abs(root.x - np.round(root.x)) > 1e-9)).any():
-        return MilpResult(Ending.REACHED_GAP, root.x, root.objective)
-    # A line whose reduced cost alone lifts the LP above the cutoff is in no solution below it.
-    hopeless = program.integer & (root.objective + root.reduced_costs > request.cutoff * (1 + 1e-7))
-    program = replace(program, upper=np.where(hopeless, 0.0, program.upper))
-    branches = _halves(run, relaxation, program) if request.lean and request.cutoff < np.inf else [program]
-    bounds = [root.objective] * len(branches)
-
-    def solve(half: int) -> MilpResult:
-        def on_bound(bound: float) -> None:
-            bounds[half] = max(bounds[half], bound)
-            request.on_bound(min(bounds))
-
-        watched = replace(request, on_bound=on_bound)
-        result = solve_milp(branches[half], watched, run.options.solver, run.control)
-        on_bound(result.bound)
-        return result
-
-    results = run.control.map(solve, range(len(branches)), heavy=True)
-    found = [result.x for result in results if result.x is not None]
-    best = min(found, key=lambda x: float(program.cost @ x), default=None)
-    cut_short = any(result.ending is Ending.CUT_SHORT for result in results)
-    return MilpResult(Ending.CUT_SHORT if cut_short else Ending.REACHED_GAP, best, min(bounds))
-
-
-def _halves(run: Run, relaxation: Relaxation, program: Program) -> list[Program]:
-    """The program with the LP's most undecided choice taken, and with it not, to be solved side by side."""
-    assert relaxation.root is not None
-    invest, x = relaxation.milp.formulation.invest, relaxation.root.x
-    undecided = (invest != ABSENT) * program.integer[invest] * np.minimum(x[invest], 1 - x[invest])
-    if program.upper[program.integer].sum() < _SHORTLIST or undecided.max() < _MIN_FRACTIONALITY:
-        return [program]
-    chosen = np.arange(len(x)) == invest.flat[np.argmax(undecided**2 * measure_costs(run.problem.study))]
-    return [
-        replace(program, lower=np.where(chosen, 1.0, program.lower)),
-        replace(program, upper=np.where(chosen, 0.0, program.upper)),
-    ]
-
-
-def _choices(relaxation: Relaxation) -> Mask:
-    program = relaxation.program
-    return program.integer & np.isin(np.arange(len(program.cost)), relaxation.milp.formulation.invest)

@@ -49,9 +49,8 @@ class Resolution:
         if self.exact:
             return _usable(problem, day)
         on_cycles = np.isin(np.arange(len(self.cut)), [line for cycle in self.cycles for line, _ in cycle])
-        return np.asarray(
-            np.any([on_cycles, *(each.flows for each in self.benders_cuts)], axis=0) & _usable(problem, day)
-        )
+        bound = np.any([on_cycles, *(each.flows for each in self.benders_cuts)], axis=0)
+        return np.asarray(bound & _usable(problem, day))
 
     def apart(self, problem: Problem, day: int) -> Mask:
         """The branches whose ends are not merged: these, and those that are on only if treated."""
@@ -125,9 +124,8 @@ def snapshot_of(
     plenty[merged[reached]] = False
     node = np.where(plenty, SOURCE, np.cumsum(~plenty))[merged]
     nodes = int(node.max()) + 1
-    least, most, demand = (
-        np.bincount(node, mw, nodes).astype(float) for mw in (now.least_supply, now.most_supply, now.demand)
-    )
+    by_bus = now.least_supply, now.most_supply, now.demand
+    least, most, demand = (np.bincount(node, mw, nodes).astype(float) for mw in by_bus)
 
     tail, head = node[arcs.tail], node[arcs.head]
     useful = tail != head
@@ -179,9 +177,8 @@ def _can_serve_load(tail: Ints, head: Ints, gives: Mask, takes: Mask, forced: In
     KVL may push flow out of the `forced` nodes, and on to the source.
     """
     nodes = len(gives)
-    graph = sparse.coo_array(
-        ((tail != SOURCE) & (head != SOURCE), (tail, head)), shape=(nodes, nodes)
-    ).tocsr()
+    avoids_source = (tail != SOURCE) & (head != SOURCE)
+    graph = sparse.coo_array((avoids_source, (tail, head)), shape=(nodes, nodes)).tocsr()
     graph.eliminate_zeros()
     part = connected_components(graph, directed=False)[1]
     is_forced, is_source = np.isin(np.arange(nodes), forced), np.arange(nodes) == SOURCE
@@ -200,9 +197,8 @@ def _can_serve_load(tail: Ints, head: Ints, gives: Mask, takes: Mask, forced: In
 
 def _loads(node: Ints, demand: Floats, bus_class: Ints) -> Loads:
     buses = np.flatnonzero((demand > 0) & (node != SOURCE))
-    _, first, load = np.unique(
-        node[buses] * len(node) + bus_class[buses], return_index=True, return_inverse=True
-    )
+    kind = node[buses] * len(node) + bus_class[buses]
+    _, first, load = np.unique(kind, return_index=True, return_inverse=True)
     of_bus = np.full(len(node), ABSENT)
     of_bus[buses] = load
     return Loads(node[buses[first]], np.bincount(load, demand[buses]).astype(float), buses[first], of_bus)

@@ -9,19 +9,12 @@ from emberline.solving.backends.milp import Ending, Request
 from emberline.solving.bound.formulation import build_relaxed_milp, freed_days, undominated
 from emberline.solving.bound.levels import HIGHER_LEVELS, Level, raise_level
 from emberline.solving.bound.refinement import split_clusters, unmerge
-from emberline.solving.bound.relaxation import (
-    Relaxation,
-    prove,
-    relax,
-    rounded_solution,
-    same_lines_solution,
-    shortlist_solution,
-)
+from emberline.solving.bound.relaxation import Relaxation, relax
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.state import Run
 from emberline.study import Floats, Mask
 
-_FEW_CHOICES = 40  # up to this many, the solver needs no shortlist to start from
+_FEW_CHOICES = 40  # With up to this many choices, the solver needs no shortlist to start from.
 _MANY_SWITCHES = 300  # With more status variables on a day, the solver is slow to find any solution.
 _NODES_WITHOUT_TIME_LIMIT = 10_000  # Node limit of a network-flow relaxation, so that an unattended run ends.
 _NODE_ROWS_WITHOUT_TIME_LIMIT = 30_000_000  # Limit on nodes times rows at the higher levels.
@@ -57,9 +50,8 @@ class Subproblem:
             run = self._run
             offered = undominated(run.problem) if self._ignores_switching else run.problem.choices
             terms = self._pieces, self.resolutions, self._divisible, offered
-            milp = build_relaxed_milp(
-                run.problem, run.goal, *terms, whole_units=not self._has_fractional_units
-            )
+            whole_units = not self._has_fractional_units
+            milp = build_relaxed_milp(run.problem, run.goal, *terms, whole_units=whole_units)
             found = self._relaxation = relax(run, milp)
             if found.root is None:
                 self._raise_bound(np.inf)
@@ -88,9 +80,8 @@ class Subproblem:
 
     @property
     def _ignores_switching(self) -> bool:
-        return self.is_network_flow and not any(
-            day.cycles or day.benders_cuts for day in self.resolutions.values()
-        )
+        has_kvl = any(day.cycles or day.benders_cuts for day in self.resolutions.values())
+        return self.is_network_flow and not has_kvl
 
     @property
     def is_slow(self) -> bool:
@@ -110,24 +101,22 @@ class Subproblem:
         """Choose lines and switching quickly, from the LP alone."""
         relaxation = self.relaxation
         if self._solved is None or self._solved[0] is not relaxation:
-            x = rounded_solution(self._run, relaxation)
+            x = relaxation.rounded_solution()
             self._solved = self._solved if x is None else (relaxation, x)
 
     def solve_heuristically(self) -> None:
         """Choose lines quickly. The last choice stays, unless refinement has made it much worse."""
         run, relaxation, before = self._run, self.relaxation, self.value
         earlier = self.proposal or (run.incumbent.decisions if run.incumbent else None)
-        x, below = None if earlier is None else same_lines_solution(run, relaxation, earlier), np.inf
+        x, below = None if earlier is None else relaxation.same_lines_solution(earlier), np.inf
         if x is not None:
             self._solved = relaxation, x
+            has_worsened = self.value > before * (1 + run.gap * _RECHOOSE_GAP_SHARE)
             # With the solver's own search, a heuristic solve is no quicker than the full one.
-            has_worsened = (
-                self.value > before * (1 + run.gap * _RECHOOSE_GAP_SHARE) and relaxation.suits_plain_branching
-            )
-            if before < np.inf and not has_worsened:
+            if before < np.inf and not (has_worsened and relaxation.suits_plain_branching):
                 return
             below = self.value * (1 - run.gap * _MIN_GAIN_SHARE)
-        x = shortlist_solution(run, relaxation, earlier, below, rough=not self._ignores_switching)
+        x = relaxation.shortlist_solution(earlier, below, rough=not self._ignores_switching)
         self._solved = self._solved if x is None else (relaxation, x)
 
     def prove(self, gap: float, cutoff: float, nodes: int | None = None) -> None:
@@ -136,7 +125,7 @@ class Subproblem:
         if self._proven is not None and self._proven[0] is relaxation and self._proven[1] <= gap:
             return
         formulation = relaxation.milp.formulation
-        whole_horizon = len(self.resolutions) == len(run.problem.study.risk.days)
+        whole_horizon = len(self.resolutions) == len(run.days)
         lean = self.is_network_flow and relaxation.suits_plain_branching
         plannable = whole_horizon and not self.is_network_flow
         if self._solved is not None and self._solved[0] is relaxation and self.value <= cutoff:
@@ -152,7 +141,7 @@ class Subproblem:
             on_solution=lambda x: plannable and run.offer(formulation.decisions(x)),
             on_bound=lambda bound: self._raise_bound(bound / formulation.unit),
         )
-        proof = prove(run, relaxation, request)
+        proof = relaxation.prove(request)
         self._raise_bound(proof.bound / formulation.unit)
         self._solved = self._solved if proof.x is None else (relaxation, proof.x)
         run.control.check()
@@ -167,9 +156,8 @@ class Subproblem:
         if self._solved is None:
             return False
         relaxation, x = self._solved
-        deeper = raise_level(
-            self._run, relaxation.milp, x, self.resolutions, plan or relaxation.decisions(x), levels
-        )
+        plan = plan or relaxation.decisions(x)
+        deeper = raise_level(self._run, relaxation.milp, x, self.resolutions, plan, levels)
         if deeper is None and (self._strict or self.is_network_flow or levels is not HIGHER_LEVELS):
             return False
         self._strict = deeper is None
@@ -199,11 +187,8 @@ class Subproblem:
     def _divisible(self) -> Mask:
         """A measure that frees its line on no day changes no flow here, so little is lost by taking part."""
         problem = self._run.problem
-        exact = (
-            problem.risk_weight
-            or not self.is_network_flow
-            or (problem.budget_policies and problem.choices.sum() <= _FEW_CHOICES)
-        )
+        is_small_knapsack = problem.budget_policies and problem.choices.sum() <= _FEW_CHOICES
+        exact = problem.risk_weight or not self.is_network_flow or is_small_knapsack
         return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._integral)
 
     def _first_pieces(self) -> Floats:
@@ -223,11 +208,11 @@ class Subproblem:
         fractions = x[formulation.fractions] / formulation.unit
         # The shed that may stay hidden on a day: a part of the gap, in mean MW.
         at_stake = x[formulation.level] if run.problem.risk_weight else fractions[0] * formulation.unit
-        allowed = run.working_gap * at_stake * len(run.problem.study.risk.days) / len(before) + 1e-6
+        allowed = run.working_gap * at_stake * len(run.days) / len(before) + 1e-6
 
         def refined(day: int) -> Resolution:
             run.control.check()
-            if not run.problem.study.load.weight_of(day):
+            if not run.study.load.weight_of(day):
                 return before[day]
             finer = unmerge(run.problem, milp, x, day, before[day], allowed * _MERGING_TOLERANCE)
             if split and finer is before[day]:

@@ -45,10 +45,8 @@ class Prices:
         return np.asarray(self.objective + self.policies @ goal.rows + extra)
 
     def smoothed_towards(self, other: Prices, smoothing: float) -> Prices:
-        return Prices(
-            self.objective + smoothing * (other.objective - self.objective),
-            self.policies + smoothing * (other.policies - self.policies),
-        )
+        objective = self.objective + smoothing * (other.objective - self.objective)
+        return Prices(objective, self.policies + smoothing * (other.policies - self.policies))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +62,6 @@ class MasterSolution:
 def secondary_objective(goal: Goal) -> Floats:
     """The row over the fractions that is added to the objective."""
     return np.asarray(TOTAL_SHED_WEIGHT * np.eye(len(goal.names))[0])
-
-
-def first_prices(goal: Goal) -> Prices:
-    return Prices(goal.pieces.mean(axis=0), np.zeros(len(goal.rows)))
 
 
 def bus_weights(goal: Goal, row: Floats) -> Floats:
@@ -170,20 +164,17 @@ class DantzigWolfeMaster:
         missed = builder.variables("missed", len(goal.rows), cost=penalty)
         piece, policy = np.arange(len(self._pieces)), np.arange(len(goal.rows))
         values, excess = self._pieces @ made.T, goal.rows @ made.T - goal.limits[:, np.newaxis]
-        pieces = builder.rows(
-            "piece", len(piece), (piece[:, None], part, values * unit), (piece, level, -1), upper=0
-        )
-        policies = builder.rows(
-            "policy", len(policy), (policy[:, None], part, excess * unit), (policy, missed, -1), upper=0
-        )
+        terms = (piece[:, None], part, values * unit), (piece, level, -1)
+        pieces = builder.rows("piece", len(piece), *terms, upper=0)
+        terms = (policy[:, None], part, excess * unit), (policy, missed, -1)
+        policies = builder.rows("policy", len(policy), *terms, upper=0)
         builder.rows("whole", 1, (0, part, 1), lower=1, upper=1)
         found = Lp(builder.build(), presolve="off").solve()
         if found is None:
             raise SolverFailure("HiGHS could not blend the dispatches.")
         parts, shares = found.x[part].clip(min=0), (-found.duals[pieces]).clip(min=0)
-        return parts / parts.sum(), Prices(
-            shares / shares.sum() @ self._pieces, (-found.duals[policies]).clip(min=0)
-        )
+        prices = Prices(shares / shares.sum() @ self._pieces, (-found.duals[policies]).clip(min=0))
+        return parts / parts.sum(), prices
 
 
 def convex_combination(parts: Floats, dispatches: Sequence[Dispatch]) -> Dispatch:

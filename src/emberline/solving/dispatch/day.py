@@ -7,8 +7,8 @@ periods. A power flow that serves them within every limit proves that, so only t
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -20,12 +20,12 @@ from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.period import NEGLIGIBLE, OVERLOAD_MW, SMALL_ISLAND, Hint, Operation, PeriodLp
 from emberline.solving.dispatch.ties import break_ties
 from emberline.study import Floats, Ints, Mask, Study
-from emberline.study.grid import Branches, Buses, DcLinks, Grid
+from emberline.study.grid import Branches, DcLinks, Grid
 from emberline.study.power_flow import Network, SingularNetworkError, islands, network_without, regions
 from emberline.study.study import Conditions, conditions_of
 
-Table = TypeVar("Table", Buses, Branches, DcLinks)
-_STACKED_BUSES = 1500  # small regions share an LP up to this size, beyond which its dense rows cost more
+Table = TypeVar("Table", Branches, DcLinks)
+_STACKED_BUSES = 1500  # Small regions share an LP up to this size. Beyond it, dense rows cost more.
 # Cache this many sets of buses with negative weights, since converging duals alternate among a few.
 _REWARDED_SETS = 3
 
@@ -51,15 +51,14 @@ class Piece:
         place = (np.cumsum(chosen) - 1).reshape(chosen.shape)
 
         def joining(table: Table, used: Mask | bool) -> tuple[Ints, Ints, Table]:
-            assert not isinstance(table, Buses)
             period, items = np.nonzero(chosen[:, table.from_bus] & used)
-            ends = {end: place[period, getattr(table, end)[items]] for end in ("from_bus", "to_bus")}
-            return period, items, _rows(table, items, **ends)
+            start, end = place[period, table.from_bus[items]], place[period, table.to_bus[items]]
+            return period, items, replace(table.reordered(items), from_bus=start, to_bus=end)
 
         bus_period, buses = np.nonzero(chosen)
         _, branches, branch_table = joining(grid.branches, on)
         link_period, links, link_table = joining(grid.links, True)
-        part = replace(grid, buses=_rows(grid.buses, buses), branches=branch_table, links=link_table)
+        part = replace(grid, buses=grid.buses.reordered(buses), branches=branch_table, links=link_table)
         return cls(Network(part, branch_table.in_service), buses, branches, links, bus_period, link_period)
 
     def serve(self, now: Conditions, served: Floats, like: Floats) -> tuple[Floats, Floats, Mask]:
@@ -73,12 +72,8 @@ class Piece:
         drawn = served + np.bincount(links.from_bus, carried, len(island))
         drawn -= np.bincount(links.to_bus, carried, len(island))
         units = np.flatnonzero((now.most_supply != 0).any(axis=0) | (now.least_supply != 0).any(axis=0))
-        least, most, at, size = (
-            now.least_supply[:, units],
-            now.most_supply[:, units],
-            island[units],
-            island.max() + 1,
-        )
+        least, most = now.least_supply[:, units], now.most_supply[:, units]
+        at, size = island[units], island.max() + 1
         output = like[:, units].clip(least, most)
         lacking = _totals(island, drawn, size) - _totals(at, output, size)
         room = np.where(lacking[:, at] > 0, most - output, output - least)
@@ -98,13 +93,6 @@ class Piece:
 def _totals(labels: Ints, values: Floats | Mask, size: int) -> Floats:
     """Each row's sum for each label."""
     return np.array([np.bincount(labels, row, size) for row in values], dtype=float)
-
-
-def _rows(table: Table, items: Ints, **others: Ints) -> Table:
-    columns = {field.name: getattr(table, field.name) for field in fields(table)}
-    kept: dict[str, Any] = {name: of[items] for name, of in columns.items() if isinstance(of, np.ndarray)}
-    kept.update(others)
-    return replace(table, **kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,13 +144,11 @@ class Day:
         lp = self.lp(off)
         return None if lp is None else lp.solve(self.peak, weights, prove=False)
 
-    def lp(self, off: Mask, hint: Hint | None = None) -> PeriodLp | None:
+    def lp(self, off: Mask) -> PeriodLp | None:
         """None where the topology has no determined power flow."""
-        try:
-            network = network_without(self.study.grid, off)
-        except SingularNetworkError:
-            return None
-        return PeriodLp(network, self.supplied, hint)
+        with suppress(SingularNetworkError):
+            return PeriodLp(network_without(self.study.grid, off), self.supplied)
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,17 +271,13 @@ class Topology:
             period, left = int(left[0]), left[1:]
             found = self._optimise(draft, piece, lp, period, weights)
             if len(left) and not found.shed[ours >= -NEGLIGIBLE].any():
-                like = lp.supply_with_headroom(_at(self.day.conditions, period, piece.buses), ours)[
-                    np.newaxis
-                ]
+                now = _at(self.day.conditions, period, piece.buses)
+                like = lp.supply_with_headroom(now, ours)[np.newaxis]
                 # The next period is tried alone first, as the rest are seldom served where it is not.
                 if not self._serve(draft, piece, left[:1], weights, like).any():
                     left = left[1:]
-                    left = (
-                        left[self._serve(draft, piece, left, weights, like).any(axis=1)]
-                        if len(left)
-                        else left
-                    )
+                    if len(left):
+                        left = left[self._serve(draft, piece, left, weights, like).any(axis=1)]
 
     def _optimise(self, draft: _Draft, piece: Piece, lp: PeriodLp, period: int, weights: Floats) -> Operation:
         self._control.check()

@@ -85,23 +85,19 @@ class Dispatcher:
     def shed_mwh(self, dispatch: Dispatch) -> Floats:
         return np.asarray(dispatch.shed.T @ self.study.load.counted_hours)
 
+    def least_shed_mwh(self, decisions: Decisions, weights: Floats, control: Control) -> Floats | None:
+        found = self.dispatch(decisions, weights, control)
+        return None if found is None else self.shed_mwh(found)
+
     def added_shed_mwh(
         self, plan: Decisions, others: Sequence[Decisions], control: Control
     ) -> list[Floats | None]:
         """What each of `others` adds to each bus's least shed under `plan`; None where it is infeasible."""
-        off = plan.off
+        off, buses = plan.off, len(self.study.grid.buses)
         if plan.investments.units.any():
-            ones = np.ones(len(self.study.grid.buses))
-
-            def least(decisions: Decisions) -> Floats | None:
-                found = self.dispatch(decisions, ones, control)
-                return None if found is None else self.shed_mwh(found)
-
-            before = least(plan)
-            return [
-                None if shed is None or before is None else shed - before
-                for shed in control.map(least, others)
-            ]
+            least_shed = partial(self.least_shed_mwh, weights=np.ones(buses), control=control)
+            before, after = least_shed(plan), control.map(least_shed, others)
+            return [None if shed is None or before is None else shed - before for shed in after]
 
         def on_day(number: int) -> dict[int, Floats | None]:
             day, least = Day.of(self.study, number), self.day(number, off[number], control)
@@ -114,7 +110,7 @@ class Dispatcher:
                     added[place] = None if change is None else change.T @ day.counted_hours
             return added
 
-        sums: list[Floats | None] = [np.zeros(len(self.study.grid.buses)) for _ in others]
+        sums: list[Floats | None] = [np.zeros(buses) for _ in others]
         for added in control.map(on_day, range(len(off))):
             for place, shed in added.items():
                 so_far = sums[place]

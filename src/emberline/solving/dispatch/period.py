@@ -14,12 +14,11 @@ from emberline.study import Floats, Ints, Mask
 from emberline.study.power_flow import Network
 from emberline.study.study import Conditions
 
-OVERLOAD_MW = 1e-6  # the solver's tolerance
+OVERLOAD_MW = 1e-6  # An overload this small is within the solver's tolerance.
 # Weights near 1 are scaled up, so that differences of a millionth stay above the solver's tolerance.
 _COST_UNITS = 1e3
-# Penalties on a violated limit, tried in turn, since larger ones are less accurate.
-_PENALTIES = (1e3, 1e5, 1e7)
-NEGLIGIBLE = 1e-9  # HiGHS drops smaller entries itself
+_PENALTIES = (1e3, 1e5, 1e7)  # These costs of a violated limit are tried in turn. Larger is less accurate.
+NEGLIGIBLE = 1e-9  # HiGHS itself drops smaller entries.
 SMALL_ISLAND = 150  # Up to this many buses, adding all shed columns is cheaper than pricing them.
 _BATCH = 32  # Rows added in one round. Relieving the worst overloads usually relieves the rest.
 _HEADROOM = 0.1  # A trial supply keeps this share of each limit spare, so that it also suits the next period.
@@ -83,9 +82,8 @@ class PeriodLp:
         self._add_columns(_SUPPLY, np.flatnonzero(supplied))
         self._add_columns(_LINK, np.arange(len(grid.links.minimum)))
         likely = np.bincount(island)[island] <= SMALL_ISLAND
-        self._add_columns(
-            _SHED, np.flatnonzero(self.live & (likely if hint is None else likely | hint.buses))
-        )
+        likely = likely if hint is None else likely | hint.buses
+        self._add_columns(_SHED, np.flatnonzero(self.live & likely))
         if hint is not None:
             self._add_lines(hint.lines[network.on[hint.lines]])
 
@@ -105,9 +103,8 @@ class PeriodLp:
 
     def supply_with_headroom(self, now: Conditions, weights: Floats) -> Floats:
         """A supply that keeps clear of the limits where it can. It is only a trial, and may break them."""
-        return self._optimise(
-            now, np.where(weights < -NEGLIGIBLE, -1.0, 1.0), _HEADROOM_PENALTY, _HEADROOM
-        ).supply
+        signs = np.where(weights < -NEGLIGIBLE, -1.0, 1.0)
+        return self._optimise(now, signs, _HEADROOM_PENALTY, _HEADROOM).supply
 
     def nearly_full(self, flow: Floats) -> Ints:
         """Those of the LP's lines that are at their limits, or close."""

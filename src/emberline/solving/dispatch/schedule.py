@@ -23,8 +23,9 @@ from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.days import runs_of
 from emberline.study.power_flow import Network, SingularNetworkError, network_without, regions
 
-COST_UNITS = 1e4  # so that the frictions stay above the solver's tolerance
-_WEAR = {"solar": 1e-8, "generator": 2e-8, "battery": 3e-8}  # on a MWh, so that sites run only when needed
+_COST_UNITS = 1e4  # Costs are scaled up by this, so that the frictions stay above the solver's tolerance.
+# Each MWh of a site has this small cost, so that sites run only when they are needed.
+_WEAR = {"solar": 1e-8, "generator": 2e-8, "battery": 3e-8}
 # Cost per MWh of redispatch in a large region, which keeps distant units from moving needlessly.
 _FRICTION = 1e-7
 _NOISE_MW = 1e-9
@@ -48,14 +49,14 @@ def best_schedule(
             ]
         except SingularNetworkError:
             return None
-        lp = priced_for_wear(builder, study, output, periods)
+        lp = _priced_for_wear(builder, study, output, periods)
         while (found := lp.solve()) is not None:
             control.check()
             if not sum(day.add_violated_limits(lp, found.x) for day in days):
                 break
         if found is None:
             return None
-        parts.append(output_in(found.x, output, units))
+        parts.append(_output_in(found.x, output, units))
     return SiteOutput(*np.concatenate(parts, axis=1))
 
 
@@ -63,24 +64,24 @@ def islanded_schedule(
     study: Study, weights: Floats, builder: Builder, shed: ShedTerm, output: Output, units: Units
 ) -> SiteOutput:
     """The schedule of least weighted shed, where no power flows between the sites."""
-    total = builder.variables("weighted_shed", 1, -np.inf, cost=COST_UNITS)
+    total = builder.variables("weighted_shed", 1, -np.inf, cost=_COST_UNITS)
     terms = (0, total, -1), (0, shed.variables, shed.hours * weights[shed.bus])
     builder.rows("weighted_shed", 1, *terms, lower=0, upper=0)
-    found = priced_for_wear(builder, study, output, np.arange(len(study.load.hours))).solve()
+    found = _priced_for_wear(builder, study, output, np.arange(len(study.load.hours))).solve()
     assert found is not None
-    return SiteOutput(*output_in(found.x, output, units))
+    return SiteOutput(*_output_in(found.x, output, units))
 
 
-def priced_for_wear(builder: Builder, study: Study, output: Output, periods: Ints) -> Lp:
+def _priced_for_wear(builder: Builder, study: Study, output: Output, periods: Ints) -> Lp:
     program = builder.build()
     wear = np.outer(study.load.hours[periods], [_WEAR[site.kind] for site in study.sites])[..., np.newaxis]
     for variables in (output.given, output.taken):
         real = variables != ABSENT
-        program.cost[variables[real]] += COST_UNITS * np.broadcast_to(wear, real.shape)[real]
+        program.cost[variables[real]] += _COST_UNITS * np.broadcast_to(wear, real.shape)[real]
     return Lp(program)
 
 
-def output_in(x: Floats, output: Output, units: Units) -> Floats:
+def _output_in(x: Floats, output: Output, units: Units) -> Floats:
     """What is given and what is taken, each as periods x installations."""
     variables = np.array([output.given, output.taken])[:, :, units.count != ABSENT]
     return np.where((variables != ABSENT) & (x[variables] > _NOISE_MW), x[variables], 0.0)
@@ -115,11 +116,8 @@ class _Changes:
         network = network_without(grid, decisions.off[number])
         shed, supply, carried = now.demand, now.least_supply, np.tile(links.minimum, (len(hours), 1))
         if bare is not None:
-            shed, supply, carried = (
-                bare.dispatch.shed.toarray(),
-                bare.dispatch.supply.toarray(),
-                bare.dispatch.links,
-            )
+            made = bare.dispatch
+            shed, supply, carried = made.shed.toarray(), made.supply.toarray(), made.links
         region = regions(grid, network.island)
         stores = built[[site.kind == "battery" for site in study.sites]].any(axis=0)
         is_short = np.array([np.bincount(region, row)[region] > 0 for row in shed]) | (bare is None)
@@ -130,7 +128,7 @@ class _Changes:
         def add(name: str, least: Floats, most: Floats, cost: Floats, buses: Ints, sign: float = 1.0) -> Ints:
             """`least` and `most` are periods x items."""
             period, item = np.nonzero((most - least > _NOISE_MW) & covered[:, buses])
-            price = COST_UNITS * np.broadcast_to(cost, most.shape)[period, item]
+            price = _COST_UNITS * np.broadcast_to(cost, most.shape)[period, item]
             variable = builder.variables(name, len(item), least[period, item], most[period, item], cost=price)
             entries.append((variable, period, buses[item], np.full(len(item), sign)))
             return item
@@ -138,13 +136,8 @@ class _Changes:
         buses, nothing = np.arange(len(region)), np.zeros(shed.shape)
         # In a large region shed is not moved to other buses: there are thousands, and it seldom pays.
         may_shed = ~is_large | (shed > 0) | built.any(axis=0)
-        add(
-            "shed",
-            -shed * may_shed,
-            (now.demand - shed) * may_shed,
-            np.outer(day.counted_hours, weights),
-            buses,
-        )
+        shed_cost = np.outer(day.counted_hours, weights)
+        add("shed", -shed * may_shed, (now.demand - shed) * may_shed, shed_cost, buses)
         friction = _FRICTION * np.outer(hours, is_large)
         add("raised", nothing, now.most_supply - supply, friction, buses)
         add("lowered", nothing, supply - now.least_supply, friction, buses, -1.0)
@@ -159,9 +152,8 @@ class _Changes:
         np.add.at(injection.T, links.to_bus, carried.T)
         np.subtract.at(injection.T, links.from_bus, carried.T)
         variable, period, bus, signs = (np.concatenate(column) for column in zip(*entries, strict=True))
-        changes = cls(
-            network, injection, variable, period, bus, signs, covered[:, grid.branches.from_bus] & network.on
-        )
+        watched = covered[:, grid.branches.from_bus] & network.on
+        changes = cls(network, injection, variable, period, bus, signs, watched)
         changes._add_balances(builder, covered, exact=bare is not None)
         return changes
 
@@ -193,7 +185,5 @@ class _Changes:
         rows = sparse.csr_array((effect, (row, self.variable[entry])), shape=(len(line), len(x)))
         rows.eliminate_zeros()
         before = flow[period, line] - rows @ x
-        lp.add_rows(
-            least[line] - before, most[line] - before, Vectors(rows.indptr[:-1], rows.indices, rows.data)
-        )
+        lp.add_rows(least[line] - before, most[line] - before, Vectors.of_sparse(rows))
         return len(line)

@@ -20,7 +20,7 @@ from emberline.study.power_flow import regions
 from emberline.study.study import Conditions
 
 _SAME_PRICE = 1e-8  # Prices this close are equal: it is above the noise in the duals, and below any weight.
-_NOISE_MW = 1e-8  # what an interior point leaves in place of 0
+_NOISE_MW = 1e-8  # The interior-point method leaves up to this much in place of 0.
 _EXACT_GAP = 1e-13  # If Wolfe's method reaches this relative gap, the interior-point method is skipped.
 _FALLBACK_GAP = 1e-6  # The relative gap that is accepted when the interior-point method does not converge.
 _RANK_TOLERANCE = 1e-5  # A smaller singular value may be rounding error.
@@ -28,7 +28,7 @@ _RANK_TOLERANCE = 1e-5  # A smaller singular value may be rounding error.
 _FEW_LOADS = 25
 _FEW_ITERATIONS = 3  # Wolfe's method crosses a thin feasible set in this many iterations.
 _MAX_ITERATIONS = 1000  # Its iteration limit as the last resort.
-_COST_UNITS = 1e3  # keeps small slopes above the solver's tolerance
+_COST_UNITS = 1e3  # Costs are scaled up by this, so that small slopes stay above the solver's tolerance.
 
 
 def break_ties(lp: PeriodLp, now: Conditions, weights: Floats, optimum: Operation) -> Operation:
@@ -70,9 +70,8 @@ def _least_squares(lp: PeriodLp, now: Conditions, optimum: Operation, tied: Mask
     """Move the tied shed, and the supply and links that are free to move, holding each priced line's flow."""
     network, links = lp.network, lp.network.grid.links
     loads = np.flatnonzero(tied)
-    units = np.flatnonzero(
-        area & (now.most_supply > now.least_supply) & (np.abs(optimum.price) <= _SAME_PRICE)
-    )
+    can_move = area & (now.most_supply > now.least_supply)
+    units = np.flatnonzero(can_move & (np.abs(optimum.price) <= _SAME_PRICE))
     level = np.abs(optimum.price[links.to_bus] - optimum.price[links.from_bus]) <= _SAME_PRICE
     free = np.flatnonzero(level & area[links.to_bus] & (links.maximum > links.minimum))
     start = np.concatenate([optimum.shed[loads], optimum.supply[units], optimum.links[free]])
@@ -137,12 +136,11 @@ def best_step(step: Step) -> Floats | None:
     loads = int(np.count_nonzero(step.curvature))
     iterations = _FEW_ITERATIONS + (2 * loads if loads <= _FEW_LOADS else 0)
     found = _by_wolfe(step, program, tolerance=_EXACT_GAP, iterations=iterations)
-    found = _by_interior_point(step, program) if found is None else found
-    return (
-        _by_wolfe(step, program, tolerance=_FALLBACK_GAP, iterations=_MAX_ITERATIONS)
-        if found is None
-        else found
-    )
+    if found is None:
+        found = _by_interior_point(step, program)
+    if found is None:
+        found = _by_wolfe(step, program, tolerance=_FALLBACK_GAP, iterations=_MAX_ITERATIONS)
+    return found
 
 
 def _is_pinned(step: Step) -> bool:

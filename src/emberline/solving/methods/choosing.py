@@ -42,9 +42,8 @@ def _solve(run: Run, method: Method, solved: Solved, share: float) -> None:
     method(run)
     for option in options:
         # Without an option that the plan does not use, the whole search would only be made again.
-        if run.is_small or (
-            run.plan_to_report and run.plan_to_report.decisions.investments.uses(problem.study, option)
-        ):
+        plan = run.plan_to_report
+        if run.is_small or (plan and plan.decisions.investments.uses(problem.study, option)):
             _solve_without(run, method, option, solved, run.control)
 
 
@@ -61,14 +60,8 @@ def _solve_without(run: Run, method: Method, option: str, solved: Solved, contro
     without = run.problem.without | {option}
     if without not in solved:
         run.stage = f"solving without {option}"
-        problem = replace(run.problem, without=without)
-        fewer = Run(
-            problem,
-            run.options,
-            control,
-            run.memory.without(option),
-            lambda: run.reserve(fewer.plan_to_report),
-        )
+        problem, memory = replace(run.problem, without=without), run.memory.without(option)
+        fewer = Run(problem, run.options, control, memory, lambda: run.reserve(fewer.plan_to_report))
         fewer.to_beat = to_beat
         with suppress(InfeasibleError, Stopped):
             require_consistent_rules(problem)

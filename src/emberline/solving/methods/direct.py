@@ -17,14 +17,13 @@ from emberline.model.milp import Formulation, whole_milp
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
 from emberline.solving.backends.lp import new_highs, pass_program
-from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
+from emberline.solving.backends.milp import Ending, MilpResult, Request
 from emberline.solving.bound.closures import price
 from emberline.solving.checks import check_problem, infeasible, require_memory
 from emberline.solving.search.investments import complete
 from emberline.solving.state import Run
 
-# HiGHS's peak memory per bus or branch in a period, measured on Texas-scale grids.
-_BYTES_TO_SOLVE = 4600
+_BYTES_TO_SOLVE = 4600  # HiGHS peaks at this many bytes per bus or branch in a period on Texas-scale grids.
 _FIRST_GAP_SHARE = 0.99  # The solver's gap, as a share of the requested gap.
 _STRICT_GAP_SHARE = 0.5  # The same share where room is needed for big-M leaks or a norm's missing tangents.
 _TANGENT_TOLERANCE = 1 / 10  # Add a tangent if the norm is underestimated by more than this share of the gap.
@@ -35,7 +34,7 @@ _SHORTLIST_GAP_SHARE = 1 / 4  # The restricted MILP is solved to this share of t
 _TARGET_GAP_SHARE = 0.8  # It also stops within this share of the gap of the bound, leaving room for tangents.
 _SHORTLISTS = (150, 600)  # The numbers of segments that successive restricted MILPs leave free.
 _SHORTLIST_NODES = 200  # Node limit of a restricted MILP, which proves nothing and so must be quick.
-_BYTES_TO_BUILD = 1200  # per bus or branch in a period, as for the direct method
+_BYTES_TO_BUILD = 1200  # Building alone takes this many bytes per bus or branch in a period.
 
 
 def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResult] | None = None) -> None:
@@ -74,7 +73,7 @@ def _solve(run: Run, whole: Formulation, strict: bool) -> MilpResult:
         on_solution=lambda x: run.offer(whole.decisions(x)),
         on_bound=lambda bound: run.raise_bound(bound / whole.unit, "whole MILP"),
     )
-    result = solve_milp(whole.builder.build(), request, run.options.solver, run.control)
+    result = run.solve_milp(whole.builder.build(), request)
     if result.ending is not Ending.INFEASIBLE:
         request.on_bound(result.bound)
     if result.x is not None:
@@ -111,22 +110,19 @@ def solve_by_closures(run: Run, whole: Formulation, strict: bool) -> MilpResult:
 
     run.stage = "choosing lines"
     taken = x[invest] * real
-    disagreement = sum(
-        age * (np.abs(closure - taken) > 1e-6).any(axis=0) for age, closure in enumerate(closures, 1)
-    )
+    differs = [(np.abs(closure - taken) > 1e-6).any(axis=0) for closure in closures]
+    disagreement = np.arange(1, len(closures) + 1) @ differs
     is_part = (np.abs(taken - taken.round()) > 1e-6).any(axis=0)
     for length in _SHORTLISTS:
         if run.closed:
             break
         is_open = is_part.copy()
-        is_open[np.argsort(-np.asarray(disagreement), kind="stable")[:length]] = True
+        is_open[np.argsort(-disagreement, kind="stable")[:length]] = True
         lower, upper, settled = program.lower.copy(), program.upper.copy(), real & ~is_open
         lower[invest[settled]] = upper[invest[settled]] = taken[settled].round()
         target = bound * (1 + run.gap * _TARGET_GAP_SHARE)
         request = Request(run.gap * _SHORTLIST_GAP_SHARE, nodes=_SHORTLIST_NODES, target=target, strict=True)
-        found = solve_milp(
-            replace(program, lower=lower, upper=upper), request, run.options.solver, run.control
-        )
+        found = run.solve_milp(replace(program, lower=lower, upper=upper), request)
         if found.x is not None:
             run.offer(whole.decisions(found.x))
     return MilpResult(Ending.CUT_SHORT, x, bound)
@@ -155,10 +151,9 @@ def write_mps(problem: Problem, path: str | Path) -> None:
     for measure, branch in zip(*problem.choices.nonzero(), strict=True):
         name = "bury" if measure == BURIAL else f"measure_{measure}"
         columns[whole.invest[measure, branch]] = f"{name}_{branch + 1}"
-    for site, bus in np.argwhere(whole.purchases.units.count != ABSENT):
-        columns[whole.purchases.units.count[site, bus]] = (
-            f"site_{site + 1}_{problem.study.grid.buses.id[bus]}"
-        )
+    units, ids = whole.purchases.units.count, problem.study.grid.buses.id
+    for site, bus in np.argwhere(units != ABSENT):
+        columns[units[site, bus]] = f"site_{site + 1}_{ids[bus]}"
     lp = highs.getLp()
     lp.col_names_, lp.row_names_ = columns, _names(whole.builder.row_blocks)
     highs.passModel(lp)

@@ -50,7 +50,7 @@ def solve_fast(run: Run) -> None:
     """Return when the gap is closed, or when nothing more can be tightened."""
     run.stage = "finding a first plan"
     if run.incumbent is None and (first := complete(run, run.problem.required, prove=True)) is not None:
-        plan_shutoffs(run, Decisions(first, first.classes(run.problem.study).high), patience=0)
+        plan_shutoffs(run, Decisions(first, first.classes(run.study).high), patience=0)
     FastMethod(run).solve()
     if not run.closed and _size(run) <= _SIZE_TO_FINISH_WHOLE and run.problem.most_units.any():
         # The highest relaxation level still lets a battery spill energy.
@@ -58,17 +58,15 @@ def solve_fast(run: Run) -> None:
 
 
 def _size(run: Run) -> int:
-    return len(run.problem.study.grid.branches) * len(run.problem.study.load.hours)
+    return len(run.study.grid.branches) * len(run.study.load.hours)
 
 
 class FastMethod:
     def __init__(self, run: Run) -> None:
         self._run = run
-        days = self._days = list(range(len(run.problem.study.risk.days)))
-        independent = run.goal.is_separable and not (
-            run.problem.choices.any() or run.problem.most_units.any()
-        )
-        sets = [[day] for day in days] if independent else [days]
+        has_investments = run.problem.choices.any() or run.problem.most_units.any()
+        independent = run.goal.is_separable and not has_investments
+        sets = [[day] for day in run.days] if independent else [list(run.days)]
         self._subproblems = [Subproblem(run, some, self._add_bounds) for some in sets]
         self._whole = self._subproblems[0] if len(sets) == 1 else None
         self._milp_gap, self._loose_gap = run.gap * _FIRST_GAP_SHARE, _MAX_LOOSE_GAP
@@ -89,9 +87,7 @@ class FastMethod:
                 self._plan_shutoffs(STEADY)
             if run.closed or self._has_stalled(shortfall):
                 return
-            if _size(run) <= _SIZE_TO_TAKE_WHOLE and all(
-                has_big_m(run.problem.space, day) for day in self._days
-            ):
+            if _size(run) <= _SIZE_TO_TAKE_WHOLE and all(has_big_m(run.problem.space, d) for d in run.days):
                 solve_directly(run)
                 return
             if self._refine() or self._raise_level(CHEAP_LEVELS):
@@ -141,28 +137,23 @@ class FastMethod:
         if run.closed:
             return
         run.stage, self._has_proved = "proving the bound", True
-        is_loose = (
-            whole
-            and whole.is_network_flow
-            and run.incumbent
-            and whole.value < _LOOSE_RATIO * run.incumbent.value
-        )
-        if is_loose and self._has_searched:
-            gap = min(gap, _MAX_LATE_GAP)
-        elif is_loose and whole and run.incumbent and self._loose_gap:
-            gap = max(gap, min(self._loose_gap, (1 - whole.value / run.incumbent.value) * _LOOSE_GAP_SHARE))
-            nodes = _LOOSE_NODES
+        best = run.incumbent
+        if whole and whole.is_network_flow and best and whole.value < _LOOSE_RATIO * best.value:
+            if self._has_searched:
+                gap = min(gap, _MAX_LATE_GAP)
+            elif self._loose_gap:
+                gap = max(gap, min(self._loose_gap, (1 - whole.value / best.value) * _LOOSE_GAP_SHARE))
+                nodes = _LOOSE_NODES
         if self._loose_gap and any(each.has_many_switches for each in self._subproblems):
             nodes = 1
         run.control.map(lambda each: each.prove(gap, cutoff, nodes), self._subproblems, heavy=True)
-        self._add_bounds()  # once more, as subproblems that finish together can overwrite each other's sum
+        self._add_bounds()  # Subproblems that finish together can overwrite each other's sum.
         if run.plan_to_report is None and any(each.bound == np.inf for each in self._subproblems):
             raise infeasible(run.problem)
 
     def _refine(self) -> bool:
-        return self._restore_line_integrality() or any(
-            self._run.control.map(Subproblem.refine, self._subproblems)
-        )
+        run, parts = self._run, self._subproblems
+        return self._restore_line_integrality() or any(run.control.map(Subproblem.refine, parts))
 
     def _improve_incumbent(self, rounds: int = 1) -> None:
         """Perturb the switching and exchange lines, until so many `rounds` in a row gain little."""
@@ -177,11 +168,8 @@ class FastMethod:
             if not run.closed:
                 run.stage = "searching the shutoffs"
                 plan_shutoffs(run, run.incumbent.decisions, THOROUGH, _PERTURBATIONS)
-            failed_rounds = (
-                0
-                if run.incumbent.value < before * (1 - run.gap * _MIN_IMPROVEMENT_SHARE)
-                else failed_rounds + 1
-            )
+            has_gained = run.incumbent.value < before * (1 - run.gap * _MIN_IMPROVEMENT_SHARE)
+            failed_rounds = 0 if has_gained else failed_rounds + 1
 
     def _exchange_lines(self, plan: Decisions, *, again: bool = False) -> None:
         """The relaxation cannot see all that KVL and the cap do to a line's value."""
@@ -203,10 +191,9 @@ class FastMethod:
         return True
 
     def _raise_level(self, levels: Sequence[Level]) -> bool:
-        self._run.stage = "tightening the bound"
-        return any(
-            self._run.control.map(lambda each: each.raise_level(self._latest, levels), self._subproblems)
-        )
+        run = self._run
+        run.stage = "tightening the bound"
+        return any(run.control.map(lambda each: each.raise_level(self._latest, levels), self._subproblems))
 
     def _has_stalled(self, shortfall_before: float) -> bool:
         run = self._run
@@ -217,19 +204,15 @@ class FastMethod:
     def _cutoff(self) -> float:
         """A bound that closes the gap. The proof need not look beyond it."""
         run = self._run
-        return (
-            run.incumbent.value * (1 - _CUTOFF_GAP_SHARE * run.allowed_gap)
-            if run.incumbent and self._whole
-            else np.inf
-        )
+        if run.incumbent and self._whole:
+            return run.incumbent.value * (1 - _CUTOFF_GAP_SHARE * run.allowed_gap)
+        return np.inf
 
     @property
     def _relaxation_gap_dominates(self) -> bool:
         """Whether tightening the relaxation can gain more than closing its own MILP gap."""
-        run, relaxed = self._run, self._relaxed_value
-        return run.incumbent is None or run.incumbent.value - relaxed > _REFINE_FIRST_RATIO * (
-            relaxed - run.bound
-        )
+        best, relaxed = self._run.incumbent, self._relaxed_value
+        return best is None or best.value - relaxed > _REFINE_FIRST_RATIO * (relaxed - self._run.bound)
 
     @property
     def _relaxed_value(self) -> float:
@@ -253,28 +236,26 @@ class FastMethod:
 
     def _plan_shutoffs(self, patience: int) -> None:
         run, proposals = self._run, [each.proposal for each in self._subproblems if each.proposal]
-        if len(proposals) < len(self._subproblems) or not (
-            chosen := self._completed(proposals[0].investments)
-        ):
+        if len(proposals) < len(self._subproblems):
             return
-        off = np.vstack(
-            [p.off[list(s.resolutions)] for s, p in zip(self._subproblems, proposals, strict=True)]
-        )
+        if (chosen := self._completed(proposals[0].investments)) is None:
+            return
+        pairs = zip(self._subproblems, proposals, strict=True)
+        off = np.vstack([proposal.off[list(each.resolutions)] for each, proposal in pairs])
         key = (np.packbits(off).tobytes() + chosen.key, patience)
         if key in self._planned:
             return
         self._planned.add(key)
         run.stage = "planning the shutoffs"
-        proposal = Decisions(proposals[0].investments, off).under(run.problem.study, chosen)
+        proposal = Decisions(proposals[0].investments, off).under(run.study, chosen)
         if not all(each.is_network_flow for each in self._subproblems):
             run.offer(proposal)
         if run.incumbent is not None and self._relaxed_value < _QUICK_PLAN_RATIO * run.incumbent.value:
             plan_shutoffs(run, proposal, QUICK)
         if not run.closed:
             self._latest = plan_shutoffs(run, proposal, patience)
-        distance = (
-            1 - self._relaxed_value / run.incumbent.value if run.incumbent and run.incumbent.value else 0.0
-        )
+        best = run.incumbent
+        distance = 1 - self._relaxed_value / best.value if best and best.value else 0.0
         run.working_gap = max(run.gap, min(distance * _REFINEMENT_TOLERANCE, _MAX_WORKING_GAP))
 
     def _add_bounds(self) -> None:

@@ -18,11 +18,11 @@ _ROUNDS_EACH = 4  # Rounds of slope scaling at each headroom, after which the fl
 _FIRST_PRICE = 1e-3  # All the risk is first priced at this share of the peak load, too low to cause shed.
 _PRICE_RISE = 1.6  # The price of risk is multiplied by this until the cap holds.
 _ROUNDS_OF_RISING_PRICE = 24  # This many rises end well above the price at which shedding is cheaper.
-_COST_UNITS = 1e3  # keeps small prices above the solver's tolerance
+_COST_UNITS = 1e3  # Costs are scaled up by this, so that small prices stay above the solver's tolerance.
 _CROWDING_COST = 0.1  # Using headroom costs this share of a MW of shed, so it is used only to serve load.
 _BASE_LOAD = 0.5  # This share of each bus's peak is base load.
 _BASE_LOAD_COST = 4.0  # Shedding base load costs this many times as much, since it lasts longer.
-_IDLE_MW = 1e-6  # the solver's tolerance
+_IDLE_MW = 1e-6  # A flow this small is within the solver's tolerance of 0.
 
 
 def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Control) -> Iterator[Mask]:
@@ -107,9 +107,8 @@ def _transport(today: Day, lines: Ints, weights: Floats) -> tuple[Program, Ints]
     start, end, bus = grid.branches.from_bus[lines], grid.branches.to_bus[lines], np.arange(len(grid.buses))
     least, most = (limit[lines] for limit in grid.branches.flow_limits)
     limit = np.concatenate([most, -least]).clip(min=0)
-    tiers = [
-        builder.variables("arc", len(limit), 0, limit, cost=_COST_UNITS * c) for c in (0.0, _CROWDING_COST)
-    ]
+    costs = _COST_UNITS * np.array([0.0, _CROWDING_COST])
+    tiers = [builder.variables("arc", len(limit), 0, limit, cost=cost) for cost in costs]
     arcs = np.array(tiers).reshape(2, 2, -1)
     forward, backward = arcs[:, 0], arcs[:, 1]
     layers = (_BASE_LOAD, _BASE_LOAD_COST), (1 - _BASE_LOAD, 1.0)

@@ -20,7 +20,7 @@ from emberline.model.problem import Problem
 from emberline.model.program import ABSENT, Builder
 from emberline.model.sites import add_units
 from emberline.model.verify import investment_faults, switching_faults
-from emberline.solving.backends.milp import Ending, MilpResult, Request, solve_milp
+from emberline.solving.backends.milp import Ending, MilpResult, Request
 from emberline.solving.search.capping import trim_to_cap
 from emberline.solving.search.redispatch import largest
 from emberline.solving.search.switching import STEADY, DaySearch, Trial, cheapest
@@ -30,7 +30,7 @@ from emberline.study import Floats, Ints, Mask
 # Any lines that meet a budget policy will do, so their cost is minimised only to this gap.
 _COMPLETION_GAP = 2e-3
 _COMPLETION_NODES = 200  # Node limit of that knapsack, unless it must prove infeasibility.
-_EXACT_SHARE = 1e-5  # the highest share is shown to a hundredth of a percent
+_EXACT_SHARE = 1e-5  # This gap is small because the highest share is shown to a hundredth of a percent.
 _CANDIDATES = 50  # This many untreated lines are tried, those with the highest estimated gain per dollar.
 _NEW_LINES_PER_EXCHANGE = 2  # Few lines are added at once, since values measured one by one seldom add up.
 _RECOVERABLE_LOSS = 0.02  # New switching may still make good a loss of this share of the shed.
@@ -55,9 +55,8 @@ def least_shed(run: Run, decisions: Decisions, weights: Floats | None = None) ->
     """Each bus's MWh in the dispatch of least shed, or None where this switching is not feasible."""
     if not is_allowed(run.problem, decisions):
         return None
-    dispatcher = run.memory.dispatcher
-    found = dispatcher.dispatch(decisions, run.goal.weights[0] if weights is None else weights, run.control)
-    return None if found is None else dispatcher.shed_mwh(found)
+    weights = run.goal.weights[0] if weights is None else weights
+    return run.dispatcher.least_shed_mwh(decisions, weights, run.control)
 
 
 def is_allowed(problem: Problem, decisions: Decisions) -> bool:
@@ -67,14 +66,12 @@ def is_allowed(problem: Problem, decisions: Decisions) -> bool:
 def offer_rule_of_thumb(run: Run) -> None:
     """Where it meets the policies as it is, no plan may be worse."""
     decisions = rule_of_thumb(run.problem)
-    if (
-        not investment_faults(run.problem, decisions.investments)
-        and (shed := least_shed(run, decisions)) is not None
-    ):
-        fractions = run.goal.weights @ shed
-        value = run.goal.value(fractions) + run.problem.risk_term(decisions)
-        if run.goal.allows(fractions, 1e-9) and (run.incumbent is None or value < run.incumbent.value):
-            run.offer(decisions)
+    if investment_faults(run.problem, decisions.investments) or (shed := least_shed(run, decisions)) is None:
+        return
+    fractions = run.goal.weights @ shed
+    value = run.goal.value(fractions) + run.problem.risk_term(decisions)
+    if run.goal.allows(fractions, 1e-9) and (run.incumbent is None or value < run.incumbent.value):
+        run.offer(decisions)
 
 
 def complete(run: Run, investments: Investments, *, prove: bool = False) -> Investments | None:
@@ -85,10 +82,8 @@ def complete(run: Run, investments: Investments, *, prove: bool = False) -> Inve
     problem, builder = run.problem, Builder()
     if not investment_faults(problem, investments):
         return investments
-    units = add_units(
-        builder, np.maximum(investments.units_in(problem.study), problem.least_units), problem.most_units
-    )
-    purchases = add_investments(builder, problem, units=units)
+    least_units = np.maximum(investments.units_in(problem.study), problem.least_units)
+    purchases = add_investments(builder, problem, units=add_units(builder, least_units, problem.most_units))
     add_budget_policies(builder, purchases)
     removed, lines = risk_removed(problem.study), (investments.taken & problem.choices).any(axis=0)
     as_strong = np.where(removed[:, np.newaxis] >= removed @ investments.taken, purchases.lines, ABSENT)
@@ -119,7 +114,7 @@ def _shortfalls(run: Run) -> list[str]:
 
 def _knapsack(run: Run, builder: Builder, invest: Ints, cost: Floats, request: Request) -> MilpResult:
     builder.variables("never_empty", 1, 0, 0)
-    return solve_milp(builder.build().priced(invest, cost), request, run.options.solver, run.control)
+    return run.solve_milp(builder.build().priced(invest, cost), request)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +141,7 @@ def exchange_lines(run: Run, start: Decisions, patience: int, tried: set[bytes])
         untried = (other for other in _exchanges(run, current, reach) if other.key not in tried)
         for investments in islice(untried, patience):
             tried.add(investments.key)
-            found = _searched(run, current.decisions.under(run.problem.study, investments), weights, current)
+            found = _searched(run, current.decisions.under(run.study, investments), weights, current)
             if found and found.cost < current.cost and (run.offer(found.decisions) or run.goal.is_separable):
                 better, reach = found, 2 * reach
                 break
@@ -160,7 +155,7 @@ def exchange_lines(run: Run, start: Decisions, patience: int, tried: set[bytes])
 
 def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | None) -> _Searched | None:
     """Days that the change leaves alone keep the `rival`'s topology. A near miss is searched afresh too."""
-    study, days = run.problem.study, range(len(plan.off))
+    study, days = run.study, run.days
     searches = [DaySearch(run, day, plan.investments, weights) for day in days]
     counts = np.array([study.load.weight_of(day) for day in days])
 
@@ -185,9 +180,8 @@ def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | Non
     trials = [trial for trial in run.control.map(resumed, days) if trial is not None]
     if len(trials) < len(days):
         return None
-    if rival and rival.cost <= counts @ [trial.cost for trial in trials] < rival.cost * (
-        1 + _RECOVERABLE_LOSS
-    ):
+    cost = counts @ [trial.cost for trial in trials]
+    if rival and rival.cost <= cost < rival.cost * (1 + _RECOVERABLE_LOSS):
         trials = run.control.map(afresh, days)
     return _Searched(plan.investments, searches, trials, float(counts @ [trial.cost for trial in trials]))
 
@@ -206,7 +200,7 @@ def _exchanges(run: Run, current: _Searched, reach: int) -> Iterator[Investments
         program = builder.build().priced(invest, -worth / (np.abs(worth).max() or 1.0))
         if not program.integer.any():
             return
-        if (x := solve_milp(program, _KNAPSACK, run.options.solver, run.control).x) is None:
+        if (x := run.solve_milp(program, _KNAPSACK).x) is None:
             return
         found = purchases.chosen(x)
         if worth[found.taken].sum() < worth[taken].sum() - _RECOVERABLE_LOSS * current.cost:
@@ -218,7 +212,7 @@ def _exchanges(run: Run, current: _Searched, reach: int) -> Iterator[Investments
 
 def _measure_values(run: Run, current: _Searched) -> tuple[Floats, Mask]:
     """Measures x branches: the weighted shed that each saves against no measure; and the lines judged."""
-    problem, study, days = run.problem, run.problem.study, range(len(current.trials))
+    problem, study, days = run.problem, run.study, run.days
     lines = current.investments.treated & problem.choices.any(axis=0)
     untreated = problem.choices.any(axis=0) & ~lines
 
@@ -234,7 +228,8 @@ def _measure_values(run: Run, current: _Searched) -> tuple[Floats, Mask]:
     def estimated(day: int) -> Floats:
         search, trial = current.searches[day], current.trials[day]
         estimate = search.gain_estimates.of(trial, untreated & trial.off, np.zeros(len(lines))).sum(axis=0)
-        return np.where(trial.off, estimate.clip(min=0), search.risk_price * search.classes.exposure)
+        saved = np.where(trial.off, estimate.clip(min=0), search.risk_price * search.classes.exposure)
+        return worth(day, saved)
 
     def measured(day: int) -> Floats:
         search, saved = current.searches[day], np.zeros(len(lines))
@@ -245,9 +240,7 @@ def _measure_values(run: Run, current: _Searched) -> tuple[Floats, Mask]:
             saved[line] = _saving(current.trials[day], line)
         return worth(day, saved)
 
-    estimate = np.sum(
-        [worth(day, saved) for day, saved in enumerate(run.control.map(estimated, days))], axis=0
-    )
+    estimate = np.sum(run.control.map(estimated, days), axis=0)
     per_cost = (estimate * problem.choices / measure_costs(study).clip(min=1e-9)).max(axis=0)
     lines[largest(per_cost * untreated, _CANDIDATES)] = True
     return np.sum(run.control.map(measured, days), axis=0), lines

@@ -9,7 +9,7 @@ from emberline.model.investments import Decisions, Investments, measure_costs
 from emberline.model.problem import Problem
 from emberline.model.sites import drawn_mwh, ratings
 from emberline.model.verify import investment_faults
-from emberline.solving.backends.milp import Request, solve_milp
+from emberline.solving.backends.milp import Request
 from emberline.solving.bound.formulation import build_relaxed_milp, freed_days
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
@@ -81,20 +81,19 @@ def _plan(run: Run) -> Decisions:
 def _dearest_first(run: Run) -> list[int]:
     investments = _plan(run).investments
     lines = np.flatnonzero(investments.treated & ~run.problem.required.treated)
-    return list(lines[np.argsort(-investments.costs(run.problem.study)[lines], kind="stable")].tolist())
+    return list(lines[np.argsort(-investments.costs(run.study)[lines], kind="stable")].tolist())
 
 
 def _take_only_what_is_needed(run: Run, sufficient: Mask) -> None:
     """Give each line the cheapest of its `sufficient` measures, or none if the last row allows that."""
-    problem, study, plan, needs_none = run.problem, run.problem.study, _plan(run), sufficient[-1]
+    problem, study, plan, needs_none = run.problem, run.study, _plan(run), sufficient[-1]
     enough = problem.choices & sufficient[:-1] & ~needs_none
     cheapest, leaner = Investments.least(enough, measure_costs(study)), plan.investments
     is_cheaper = cheapest.costs(study) < leaner.costs(study)
     for line in _dearest_first(run):
         if is_cheaper[line]:
-            swapped = leaner.changed(
-                line, None if needs_none[line] else int(cheapest.taken[:, line].argmax())
-            )
+            measure = None if needs_none[line] else int(cheapest.taken[:, line].argmax())
+            swapped = leaner.changed(line, measure)
             leaner = leaner if investment_faults(problem, swapped) else swapped
     run.offer(replace(plan, investments=leaner), if_equal=True)
 
@@ -102,7 +101,7 @@ def _take_only_what_is_needed(run: Run, sufficient: Mask) -> None:
 def _drop_idle_units(run: Run) -> None:
     """First all that the schedule leaves unused, and then one unit at a time."""
     assert run.incumbent is not None
-    study, plan, output = run.problem.study, _plan(run), run.incumbent.dispatch.sites
+    study, plan, output = run.study, _plan(run), run.incumbent.dispatch.sites
     if output is None or run.problem.kept is not None:
         return
     units, rated = plan.investments.units.copy(), ratings(study, plan.investments)
@@ -131,7 +130,7 @@ def _drop_idle_lines(run: Run, worth_trying: _Screen) -> None:
 
 
 def _take_cheaper_measures(run: Run, worth_trying: _Screen) -> None:
-    problem, costs = run.problem, measure_costs(run.problem.study)
+    problem, costs = run.problem, measure_costs(run.study)
     for line in _dearest_first(run):
         paid = _plan(run).investments.costs(problem.study)[line]
         for measure in np.argsort(costs[:, line], kind="stable").tolist():
@@ -144,7 +143,7 @@ def _take_cheaper_measures(run: Run, worth_trying: _Screen) -> None:
 def _swap_for_cheaper_lines(run: Run) -> None:
     for line in _dearest_first(run):
         without = with_measure(run.problem, _plan(run), line)
-        cost = _plan(run).investments.costs(run.problem.study)[line]
+        cost = _plan(run).investments.costs(run.study)[line]
         for measure, other in _substitutes(run.problem, without, line, cost)[:_SUBSTITUTES]:
             swapped = with_measure(run.problem, without, other, measure)
             if _may_be_as_good(run, swapped) and run.offer(swapped, if_equal=True):
@@ -182,9 +181,9 @@ def _sheds_more(run: Run, decisions: Decisions) -> bool:
     weights, before, off = normalised(run.search_weights), _plan(run).off, decisions.off
     for day in np.flatnonzero((off != before).any(axis=1)):
         run.control.check()
-        if not run.problem.study.load.weight_of(int(day)):
+        if not run.study.load.weight_of(int(day)):
             continue
-        today = Day.with_approximate_sites(run.problem.study, int(day), decisions.investments)
+        today = Day.with_approximate_sites(run.study, int(day), decisions.investments)
         old, new = (today.at_peak(topology[day], weights) for topology in (before, off))
         if old is None or new is None or new.cost > old.cost * 1.0001 + 1e-6:
             return True
@@ -197,9 +196,7 @@ def _find_cheaper_lines(run: Run) -> None:
     if incumbent is None or not (incumbent.decisions.investments.taken & problem.choices).any():
         return
     apart = problem.study.grid.branches.in_service & (len(problem.study.grid.branches) <= 10 * _FEW_LINES)
-    resolutions = {
-        day: Resolution.coarsest(problem, day, apart) for day in range(len(incumbent.decisions.off))
-    }
+    resolutions = {day: Resolution.coarsest(problem, day, apart) for day in run.days}
     model = build_relaxed_milp(problem, run.goal, run.goal.first_pieces(), resolutions, False).formulation
     builder, invest = model.builder, model.invest
     as_good = np.array([incumbent.value, incumbent.fractions[0]]) * model.unit * (1 + 1e-7) + 1e-7
@@ -209,7 +206,7 @@ def _find_cheaper_lines(run: Run) -> None:
     for _ in range(_CHEAPER_TRIES):
         program = builder.build().priced(*model.purchases.spending())
         request = Request(gap=1e-6, nodes=_CHEAPER_NODES, cutoff=spent + 1, lean=True)
-        x = solve_milp(program, request, run.options.solver, run.control).x
+        x = run.solve_milp(program, request).x
         if x is None:
             return
         investments = model.decisions(x).investments
@@ -231,15 +228,15 @@ def _searched(run: Run, investments: Investments) -> Decisions:
 
 def _restore_segments(run: Run) -> None:
     """On a radial network one more segment on adds no shed, so all go on that fit under the cap."""
-    plan, days = _plan(run), range(len(_plan(run).off))
-    classes = (plan.investments.classes(run.problem.study, day) for day in days)
+    plan = _plan(run)
+    classes = (plan.investments.classes(run.study, day) for day in run.days)
     off = [filled(today, off, -today.exposure) for today, off in zip(classes, plan.off, strict=True)]
     run.offer(replace(plan, off=np.array(off)), if_equal=True)
 
 
 def _restore_branches(run: Run) -> None:
     plan = _plan(run)
-    off = np.array(run.control.map(lambda day: _restored_day(run, plan, day), range(len(plan.off))))
+    off = np.array(run.control.map(lambda day: _restored_day(run, plan, day), run.days))
     changed = np.flatnonzero((off != plan.off).any(axis=1))
     if len(changed) and not run.offer(replace(plan, off=off), if_equal=True) and len(changed) > 1:
         for day in changed:
@@ -249,20 +246,17 @@ def _restore_branches(run: Run) -> None:
 
 def _restored_day(run: Run, plan: Decisions, day: int) -> Mask:
     """Switch on as many as fit under the cap, least risky first, halving any batch that adds shed."""
-    today = plan.investments.classes(run.problem.study, day)
+    today = plan.investments.classes(run.study, day)
     risk, lines = today.exposure, np.flatnonzero(plan.off[day] & today.medium)
     if not len(lines):
         return np.asarray(plan.off[day])
-    weights, load, dispatcher = normalised(run.search_weights), run.problem.study.load, run.memory.dispatcher
-    local = dispatcher.local(day, plan.investments, run.incumbent.dispatch.sites if run.incumbent else None)
+    weights, hours = normalised(run.search_weights), run.study.load.hours[run.study.load.periods_of(day)]
+    sites = run.incumbent.dispatch.sites if run.incumbent else None
+    local = run.dispatcher.local(day, plan.investments, sites)
 
     def cost(off: Mask) -> float:
-        found = dispatcher.day(day, off, run.control, weights, local)
-        return (
-            np.inf
-            if found is None
-            else float(load.hours[load.periods_of(day)] @ (found.dispatch.shed @ weights))
-        )
+        found = run.dispatcher.day(day, off, run.control, weights, local)
+        return np.inf if found is None else float(hours @ (found.dispatch.shed @ weights))
 
     current, before, tries = np.asarray(plan.off[day]), cost(plan.off[day]), 0
     batches: list[Ints] = [lines[np.argsort(risk[lines], kind="stable")]]

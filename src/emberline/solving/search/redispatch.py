@@ -21,9 +21,9 @@ NO_BUS = -1
 """The other end of a transfer that only injects or only withdraws. It is in no island."""
 
 _KEPT_ROWS = 1000  # At most this many PTDF rows are cached, since each has an entry for every bus.
-_INSIDE_MW = 1e-6  # the solver's tolerance
+_INSIDE_MW = 1e-6  # A control this close to a limit is at it, within the solver's tolerance.
 _FRICTION = 2e-4  # Cost per MW of redispatch, which keeps distant units from moving needlessly.
-_MARGINAL = 0.01  # a move whose cost is this near its price is kept for the next topology
+_MARGINAL = 0.01  # A move whose cost is this near its price is kept for the next topology.
 _PENALTY = 1e3  # The cost of violating a limit, as in the dispatch itself.
 _OVERLOAD_MW = 1e-4  # A smaller overload is ignored.
 _NEGLIGIBLE = 1e-7  # A smaller dual, or room to move, counts as 0.
@@ -209,10 +209,8 @@ class Redispatch:
                 return None
             price, outside = self._prices(found), self._outside
             into, out_of = self._ends[:, outside]
-            saving, room = (
-                (price[into] - price[out_of] - self._cost[outside]).clip(min=0),
-                self._room[outside],
-            )
+            saving = (price[into] - price[out_of] - self._cost[outside]).clip(min=0)
+            room = self._room[outside]
             if before + found.objective - saving @ room >= below:
                 return None
             moved = injected(self._transfer[0], self._transfer[1], found.x, len(self._injection))
@@ -260,9 +258,8 @@ class Redispatch:
         """Give the islands of these branches their balance, and those that DC links could draw on."""
         if len(new := np.setdiff1d(self._grid.islands_of(lines), self._island)):
             links = self._grid.grid.links
-            new = np.union1d(
-                new, np.setdiff1d(self._grid.island[[links.from_bus, links.to_bus]], self._island)
-            )
+            linked = self._grid.island[[links.from_bus, links.to_bus]]
+            new = np.union1d(new, np.setdiff1d(linked, self._island))
             self._add_rows(np.full(len(new), _NONE), new, np.tile(-1.0 * self._surplus[new], (2, 1)))
             usable = self._active[self._ends].any(axis=0) & (self._room > _NEGLIGIBLE)
             usable[self._move[self._move != _NONE]] = False

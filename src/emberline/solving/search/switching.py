@@ -38,11 +38,11 @@ _MIN_PRICE_DIFFERENCE = 1e-3  # A smaller difference comes only from the redispa
 _MIN_GAIN_SHARE = 1 / 200
 _MAX_REQUIRED_GAIN = 1e-4  # No move need gain more than this share of the day's cost.
 _PRICE_STEP = 1.5  # The price of risk is multiplied by this until the cap holds.
-_PRICE_STEPS = 12
+_PRICE_STEPS = 12  # The search gives up after raising that price this many times.
 _FIRST_PRICE = 0.2  # The whole cap is first priced at this share of the day's shed.
 _PERTURBED_PRICE = 0.05  # The share is lower after a perturbation, so that the restored branches can stay on.
 _RESTORED_SHARES = 0.08, 0.2  # The range of the share of off branches that a perturbation restores.
-_NEAR_SHED = 0.02  # a bus whose price is this part of a MW of shed is behind a bottleneck
+_NEAR_SHED = 0.02  # A bus whose price is this share of a MW of shed is behind a bottleneck.
 # Tries are limited to this multiple of the patience, so that a run of small gains ends.
 _TRIES_PER_PATIENCE = 12
 # Patience: how many moves in a row may fail. The least settles the easy days.
@@ -86,10 +86,8 @@ class Trial:
         if self.off[line] != self.grid.off[line]:
             fresh = self.refactorised()
             return fresh and fresh.toggled(line, below, estimate)
-        periods, spare = (
-            list(self.periods),
-            below - self.cost + self.charge[line] * (-1 if self.off[line] else 1),
-        )
+        periods = list(self.periods)
+        spare = below - self.cost + self.charge[line] * (-1 if self.off[line] else 1)
         order = np.arange(len(periods)) if estimate is None else np.argsort(-estimate, kind="stable")
         for place in order.tolist():
             before, hours = periods[place].point.cost, self.hours[place]
@@ -110,10 +108,11 @@ class Trial:
         return self.refactorised() if joined or len(toggled) >= _MOST_TOGGLES else self
 
     def refactorised(self) -> Trial | None:
-        changed, points = self.off != self.grid.off, [period.point for period in self.periods]
+        if not (changed := self.off != self.grid.off).any():
+            return self
+        points = [period.point for period in self.periods]
         with suppress(SingularNetworkError, SolverFailure):
-            grid = PtdfCache(self.grid.grid, self.off) if changed.any() else None
-            return self if grid is None else _factorised(grid, points, self.hours, self.charge, changed)
+            return _factorised(PtdfCache(self.grid.grid, self.off), points, self.hours, self.charge, changed)
         return None
 
 
@@ -157,25 +156,22 @@ class GainEstimator:
         relief -= _DETOUR_COST * carried * (reward[top] > 0)
         cut_off = carried * (self._weights[start[lines[top]]] - price[:, start[lines[top]]]).clip(min=0)
         is_bridge = np.abs(bypass) < _BRIDGE_TOLERANCE
-        gain[:, lines[top]] = np.where(
-            is_bridge, -cut_off, np.maximum(relief / (bypass + is_bridge), -carried)
-        )
+        rerouted = np.maximum(relief / (bypass + is_bridge), -carried)
+        gain[:, lines[top]] = np.where(is_bridge, -cut_off, rerouted)
 
         # Switching on pays where it would carry power uphill in price, or join two islands.
         rating = self._branches.rating[lines]
         typical = reward.sum() / max(len(reward), 1) + 1e-9
-        top = largest(
-            (np.abs(rise).max(axis=0) - _MIN_PRICE_DIFFERENCE) * off / (reward + typical), _SHORTLIST
-        )
+        price_difference = np.abs(rise).max(axis=0) - _MIN_PRICE_DIFFERENCE
+        top = largest(price_difference * off / (reward + typical), _SHORTLIST)
         ends, uphill = trial.grid.islands_of(lines[top]), rise[:, top]
         drawn = flow[:, top] / (1 + self._shares(trial, lines[top])).clip(min=_BRIDGE_TOLERANCE)
         # A weak branch across a wide angle would overload at once, and throttle its neighbours.
         drawn *= np.minimum(1, rating[top] / np.abs(drawn).clip(min=1e-9)) ** 2
         short = np.array([self._shortage(trial, place) for place in range(len(points))])
         room = np.minimum(rating[top], np.take_along_axis(short, np.where(uphill > 0, ends[1], ends[0]), 1))
-        gain[:, lines[top]] = np.where(
-            ends[0] != ends[1], room * np.abs(uphill), drawn.clip(-room, room) * uphill
-        )
+        joins = ends[0] != ends[1]
+        gain[:, lines[top]] = np.where(joins, room * np.abs(uphill), drawn.clip(-room, room) * uphill)
         return np.asarray(gain * hours)
 
     def _shortage(self, trial: Trial, place: int) -> Floats:
@@ -200,11 +196,8 @@ class DaySearch:
     """`risk_price` is the weighted shed that a unit of room under the cap has seemed to be worth."""
 
     def __init__(self, run: Run, day: int, investments: Investments, weights: Floats) -> None:
-        self._control, self._day = (
-            run.control,
-            Day.with_approximate_sites(run.problem.study, day, investments),
-        )
-        self._weights, self.classes = normalised(weights), investments.classes(run.problem.study, day)
+        self._control, self._day = run.control, Day.with_approximate_sites(run.study, day, investments)
+        self._weights, self.classes = normalised(weights), investments.classes(run.study, day)
         self.high, self.optional = self.classes.high, self.classes.medium
         self._units = investments.units_key
         self._charge = run.problem.risk_price / np.abs(weights).max() * self.classes.exposure
@@ -232,11 +225,9 @@ class DaySearch:
 
     def trial(self, off: Mask) -> Trial | None:
         self._control.check()
-        return (
-            None
-            if self.classes.switchings_left(off) < 0
-            else Trial.of(self._day, off, self._weights, self._charge)
-        )
+        if self.classes.switchings_left(off) < 0:
+            return None
+        return Trial.of(self._day, off, self._weights, self._charge)
 
     def best_of(self, topologies: Iterable[Mask]) -> Trial | None:
         distinct = {off.tobytes(): off for off in topologies if self.classes.within_cap(off)}.values()
@@ -285,9 +276,8 @@ class DaySearch:
         branches, peak = self._day.study.grid.branches, current.periods[0].point
         dear = np.abs(peak.price) > _NEAR_SHED
         off = current.off & self.optional
-        worth = (
-            self._natural_flow**2 / self.classes.exposure.clip(min=1e-9) * random.lognormal(0, 0.5, len(off))
-        )
+        noise = random.lognormal(0, 0.5, len(off))
+        worth = self._natural_flow**2 / self.classes.exposure.clip(min=1e-9) * noise
         count = int(np.ceil(random.uniform(*_RESTORED_SHARES) * off.sum()))
         lines = largest(worth * off * (dear[branches.from_bus] | dear[branches.to_bus]), count)
         return np.isin(np.arange(len(off)), lines)
@@ -344,24 +334,22 @@ def plan_shutoffs(run: Run, proposal: Decisions, patience: int, perturbations: i
     """Keep the proposal's investments, search for each day's switching, and offer and return that plan."""
     weights = run.search_weights
 
-    def search(day: int) -> Mask:
-        search = DaySearch(run, day, proposal.investments, weights)
-        searched = run.memory.searched[day] = _search_day(
-            run, day, search, proposal.off[day], patience, perturbations
-        )
-        return searched.off
+    def searched(day: int) -> Mask:
+        run.memory.searched[day] = _search_day(run, day, proposal, weights, patience, perturbations)
+        return run.memory.searched[day].off
 
-    plan = Decisions(proposal.investments, np.array(run.control.map(search, range(len(proposal.off)))))
+    plan = Decisions(proposal.investments, np.array(run.control.map(searched, run.days)))
     run.offer(plan)
     return plan
 
 
 def _search_day(
-    run: Run, day: int, search: DaySearch, off: Mask, patience: int, perturbations: int
+    run: Run, day: int, proposal: Decisions, weights: Floats, patience: int, perturbations: int
 ) -> SearchedDay:
     """Go on from where the day's last search ended, so that only the hard days are searched again."""
+    search = DaySearch(run, day, proposal.investments, weights)
     earlier, search_key = run.memory.searched.get(day), hash((run.gap, search.search_key))
-    starts = [search.high, off]
+    starts = [search.high, proposal.off[day]]
     if run.incumbent is not None:
         starts.append(search.adapted(run.incumbent.decisions.off[day]))
     if earlier is not None:
@@ -385,9 +373,8 @@ def _search_day(
     for seed in range(last.perturbations, last.perturbations + perturbations):
         better = cheapest(better, search.perturbed(better, STEADY, seed)) or better
     judged = last.judged | {np.packbits(off).tobytes() for off in (*starts, better.off)}
-    return SearchedDay(
-        search_key, better.off, judged, last.fitted, exhausted, last.perturbations + perturbations
-    )
+    seeds_used = last.perturbations + perturbations
+    return SearchedDay(search_key, better.off, judged, last.fitted, exhausted, seeds_used)
 
 
 def cheapest(*trials: Trial | None) -> Trial | None:
@@ -398,9 +385,6 @@ def _cap_may_cost(run: Run, search: DaySearch, incumbent: Trial | None) -> bool:
     """Whether the cap binds, and `incumbent` sheds much more than the day would with no medium branch off."""
     if not search.cap_binds:
         return False
-    uncapped = incumbent and search.trial(search.high)
-    return (
-        incumbent is None
-        or uncapped is None
-        or incumbent.cost > uncapped.cost * (1 + run.gap * _MIN_CAP_COST_SHARE)
-    )
+    if incumbent is None or (uncapped := search.trial(search.high)) is None:
+        return True
+    return incumbent.cost > uncapped.cost * (1 + run.gap * _MIN_CAP_COST_SHARE)
