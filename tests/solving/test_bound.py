@@ -12,7 +12,7 @@ from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Request, solve_milp
-from emberline.solving.bound import levels, relaxation, subproblem
+from emberline.solving.bound import refinement, relaxation, subproblem
 from emberline.solving.bound.formulation import build_relaxed_milp
 from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
 from emberline.solving.bound.relaxation import rounded
@@ -30,7 +30,7 @@ def as_if_large(monkeypatch):
     """Take the paths of a large grid: shortlists, split proofs, divisible lines and cycles."""
     monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
     monkeypatch.setattr(relaxation, "_SHORTLIST", 1)
-    monkeypatch.setattr(levels, "_BRANCHES_TO_TAKE_WHOLE", 0)
+    monkeypatch.setattr(refinement, "_BRANCHES_TO_TAKE_WHOLE", 0)
 
 
 @pytest.mark.slow
@@ -86,7 +86,7 @@ def suggested_rows(problem, rng):
 
 def relaxed(problem, resolution):
     goal = goal_of(problem)
-    model = build_relaxed_milp(problem, goal, goal.pieces, {0: resolution}, False).formulation
+    model = build_relaxed_milp(problem, goal, goal.pieces, {0: resolution}, False)
     return solve_milp(model.builder.build(), Request(gap=0), "highs", Control()).bound / model.unit
 
 

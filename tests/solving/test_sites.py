@@ -14,7 +14,7 @@ from emberline.model.verify import verify
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
-from emberline.solving.bound import levels, relaxation, subproblem
+from emberline.solving.bound import refinement, relaxation, subproblem
 from emberline.solving.dispatch import schedule
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.methods import fast
@@ -116,7 +116,7 @@ def test_the_eleven_models_agree_with_the_direct_method(all_options_at_once, see
 def test_the_paths_of_a_large_grid_keep_the_bound_true(all_options_at_once, monkeypatch, seed):
     monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
     monkeypatch.setattr(relaxation, "_SHORTLIST", 1)
-    monkeypatch.setattr(levels, "_BRANCHES_TO_TAKE_WHOLE", 0)
+    monkeypatch.setattr(refinement, "_BRANCHES_TO_TAKE_WHOLE", 0)
     monkeypatch.setattr(fast, "_SIZE_TO_FINISH_WHOLE", 0)
     monkeypatch.setattr(schedule, "SMALL_ISLAND", 2)
     monkeypatch.setattr(Run, "is_small", False)

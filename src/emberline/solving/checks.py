@@ -13,16 +13,7 @@ import psutil
 from emberline.errors import InfeasibleError, InputError
 from emberline.inputs.lookup import name_branches
 from emberline.inputs.text import listing
-from emberline.model.objectives import (
-    BudgetShare,
-    GroupNorm,
-    RatioCeiling,
-    ReliefShare,
-    RiskTradeOff,
-    ShedCeiling,
-    TotalShed,
-    WeightedGroups,
-)
+from emberline.model import objectives
 from emberline.model.outages import all_risk
 from emberline.model.problem import Problem, bus_shares
 from emberline.solving.state import Options
@@ -63,34 +54,34 @@ def check_options(options: Options) -> None:
 
 def _objective_faults(problem: Problem) -> Iterator[str]:
     objective = problem.model.objective
-    if isinstance(objective, WeightedGroups):
+    if isinstance(objective, objectives.WeightedGroups):
         weights = list(objective.weights.values())
         if not all(0 <= weight < math.inf for weight in weights) or sum(weights) <= 0:
             yield "The groups' weights must be 0 or more, and at least one must be above 0."
         yield from _group_faults(problem, tuple(objective.weights))
-    elif isinstance(objective, RiskTradeOff):
+    elif isinstance(objective, objectives.RiskTradeOff):
         if not 0 <= objective.weight <= 1:
             yield f"The risk weight is {objective.weight}. Give a fraction from 0 to 1, such as 0.5."
         elif not all_risk(problem.study) > 0:
             remedy = problem.sources.first.no_risk_remedy
             yield f"The study has no fire risk to weigh against shed. {remedy}, or another objective."
-    elif not isinstance(objective, TotalShed):
+    elif not isinstance(objective, objectives.TotalShed):
         yield from _group_faults(problem, problem.groups_of(objective.groups))
-    if isinstance(objective, GroupNorm) and not 1 <= objective.p < math.inf:
+    if isinstance(objective, objectives.GroupNorm) and not 1 <= objective.p < math.inf:
         yield f"The norm's p is {objective.p}. Give a finite number of 1 or more."
 
 
 def _policy_faults(problem: Problem) -> Iterator[str]:
     for policy in problem.model.policies:
-        if isinstance(policy, BudgetShare | ReliefShare):
+        if isinstance(policy, objectives.BudgetShare | objectives.ReliefShare):
             yield from _name_faults(problem, policy.index, "index")
             if not 0 <= problem.share_of(policy) <= 1:
                 yield f"A policy's share is {problem.share_of(policy)}. Give a fraction from 0 to 1."
             continue
         yield from _group_faults(problem, problem.groups_of(policy.groups))
-        if isinstance(policy, ShedCeiling) and not 0 <= policy.limit <= 1:
+        if isinstance(policy, objectives.ShedCeiling) and not 0 <= policy.limit <= 1:
             yield f"The shed ceiling is {policy.limit}. Give a fraction from 0 to 1, such as 0.02 for 2%."
-        if isinstance(policy, RatioCeiling) and not 0 < policy.limit < math.inf:
+        if isinstance(policy, objectives.RatioCeiling) and not 0 < policy.limit < math.inf:
             yield f"The ratio ceiling is {policy.limit}. Give a number above 0, such as 1.1."
 
 
@@ -142,7 +133,7 @@ def infeasible(problem: Problem) -> InfeasibleError:
     """The error for a problem that a solver has proven to have no plan, with the likely reasons."""
     reasons = [_stranded_generation(problem, fewest_off=False)]
     for policy in problem.model.policies:
-        if isinstance(policy, ShedCeiling | RatioCeiling):
+        if isinstance(policy, objectives.ShedCeiling | objectives.RatioCeiling):
             reasons.append(f"The ceiling of {policy.limit:g} may be too low: raise it, or the budget.")
         else:
             reasons.append(f"The share of {problem.share_of(policy):g} for {policy.index} may be too high.")
@@ -178,12 +169,11 @@ def _stranded_generation(problem: Problem, *, fewest_off: bool) -> str:
 
 def require_memory(problem: Problem, bytes_each: int, remedy: str) -> None:
     """`bytes_each` is per bus or branch in a period, or per segment that is off on a day."""
-    study = problem.study
     needed = bytes_each * problem.sources.milp_size(problem.classes)
     available = _free_memory()
     if needed > available:
         raise InputError(
-            f"The whole MILP of {study.name!r} needs about {needed / 1e9:.1f} GB of memory, "
+            f"The whole MILP of {problem.study.name!r} needs about {needed / 1e9:.1f} GB of memory, "
             f"and {available / 1e9:.1f} GB is free. {remedy}"
         )
 

@@ -27,13 +27,13 @@ ReturningShed = dict[str, float] | None
 """None where the plan is not feasible without the investment."""
 
 _NOISE_MWH = 1e-6
-# Weights on a group that break ties. The second is tried if the first adds total shed.
+# These weights on a group break ties. The second is tried if the first adds total shed.
 _TIE_WEIGHTS = (1e-6, 1e-8)
 _TOTAL_SHED_TOLERANCE = 1e-4  # Column generation gives total shed to this relative accuracy on a large grid.
-_PASSES = 15  # Column generation passes for each end of a range. Each dispatches the whole horizon.
-_PASSES_WHEN_SMALL = 60  # The same limit for a small study.
+_PASSES = 15  # Each end of a range gets this many pricing passes, which dispatch the whole horizon.
+_PASSES_WHEN_SMALL = 60  # A small study gets this many.
 _BUS_PERIODS_KEPT_IN_MEMORY = 6_000_000  # Above this size, the days' LPs are rebuilt to save memory.
-_NAMED_LINES = 5
+_NAMED_LINES = 5  # Gap attribution names at most this many lines on a day.
 _MIN_ATTRIBUTED_SHARE = 0.02  # A day is named only if it holds more than this share of the gap.
 _LOAD_BANDS = 4  # Gap attribution splits a day into this many bands by load, each taken at its mean.
 
@@ -63,7 +63,7 @@ def explain(
     except Stopped:
         if run.closed:
             raise
-        return explanation  # a plan with an open gap is explained again when resumed
+        return explanation  # A plan with an open gap is explained again when it is resumed.
 
 
 def _useless(run: Run, decisions: Decisions, idle: list[int]) -> list[int]:
@@ -185,10 +185,8 @@ def _with_every_count(study: Study, goal: Goal, prices: Prices) -> tuple[Goal, P
     names = tuple(dict.fromkeys([*goal.names, *study.people.counts]))
     padding = (0, len(names) - len(goal.names))
     pieces, rows = (np.pad(matrix, ((0, 0), padding)) for matrix in (goal.pieces, goal.rows))
-    return (
-        replace(goal, names=names, weights=fraction_weights(study, names), pieces=pieces, rows=rows),
-        Prices(np.pad(prices.objective, padding), prices.policies),
-    )
+    wider = replace(goal, names=names, weights=fraction_weights(study, names), pieces=pieces, rows=rows)
+    return wider, Prices(np.pad(prices.objective, padding), prices.policies)
 
 
 def _warm_pricing(run: Run, plan: Candidate) -> Callable[[Floats], Floats]:
@@ -228,7 +226,7 @@ def attribute_gap(run: Run, plan: Candidate) -> tuple[GapShare, ...]:
             run.control.check()
             now = day.conditions[band].mean(day.hours[band])
             demand = now.demand - now.most_supply.clip(max=0)
-            short = bottleneck(study.grid, on.astype(float), now.most_supply, demand).short_mw
+            short, _ = bottleneck(study.grid, on.astype(float), now.most_supply, demand)
             excess += float(day.counted_hours[band] @ (shed[band] - short))
         if excess <= _MIN_ATTRIBUTED_SHARE * at_stake:
             return GapShare(number, 0.0, ())

@@ -23,16 +23,16 @@ from emberline.solving.methods.ordering import in_standard_order
 from emberline.solving.state import Memory, Options, Progress, Run
 from emberline.solving.strategies import STRATEGIES
 
-_POLL_SECONDS = 0.1  # How often the caller's thread reports progress and looks for an interrupt.
-_GRACE_SECONDS = 0.5  # How long a cancelled solver has to stop, before the incumbent is returned without it.
+_POLL_SECONDS = 0.1  # The caller's thread reports progress and looks for an interrupt this often.
+_GRACE_SECONDS = 0.5  # A cancelled solver has this long to stop, before the plan is returned without it.
 _MAX_EXPLAINING_SHARE = 0.12  # At most this share of the time limit is held back for explaining the plan.
 _POLISHING_SHARE = 0.5  # Polishing may take this share of the time that is left once the gap is closed.
-# The same share while the gap is open, when only the time held back is left.
+# It takes this share while the gap is open, when only the time held back is left.
 _POLISHING_SHARE_WHEN_OPEN = 0.1
 # Explaining stops this long before the time limit, so that its results can be returned.
 _HANDING_OVER_SECONDS = 4.0
 _HANDING_OVER_SHARE = 0.01  # That margin is at most this share of the time limit.
-_RESERVE_MARGIN = 1.5  # Safety factor on the slowest dispatch so far, since each new topology starts cold.
+_RESERVE_MARGIN = 1.5  # The slowest dispatch so far is multiplied by this, as new topologies start cold.
 
 _thread_pools = cache(ThreadpoolController)  # Finding the pools takes longer than a small solve.
 

@@ -56,7 +56,7 @@ def solve(program: Program, request: Request, control: Control) -> MilpResult:
 
 
 def _run(program: Program, request: Request, control: Control, *, presolve: bool) -> MilpResult | None:
-    highs = new_highs()
+    highs = new_highs(**_LEAN) if request.lean else new_highs()
     highs.setOptionValue("presolve", "choose" if presolve else "off")
     highs.setOptionValue("mip_rel_gap", request.gap)
     highs.setOptionValue("mip_abs_gap", 1e-8)
@@ -64,8 +64,6 @@ def _run(program: Program, request: Request, control: Control, *, presolve: bool
     highs.setOptionValue("mip_feasibility_tolerance", 1e-8 if request.strict else 1e-6)
     if request.nodes is not None:
         highs.setOptionValue("mip_max_nodes", request.nodes)
-    for name, value in _LEAN.items() if request.lean else ():
-        highs.setOptionValue(name, value)
     pass_program(highs, program, integer=True)
     is_mip = bool(program.integer.any())
     start = _completed(program, *request.start, control) if request.start is not None and is_mip else None

@@ -54,12 +54,12 @@ class Vectors:
         return cls(rows.indptr[:-1], rows.indices, rows.data)
 
 
-def new_highs() -> highspy.Highs:
+def new_highs(**options: str | float | bool) -> highspy.Highs:
     """Never run it on a caller's thread: it fails where HiGHS has run before with more `threads`."""
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
     # Emberline runs its own threads, each with its own solver, which keeps results repeatable.
-    highs.setOptionValue("threads", 1)
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
     return highs
 
 
@@ -89,9 +89,7 @@ class Lp:
     """Every program given to it must be bounded below."""
 
     def __init__(self, program: Program | None = None, **options: str | float | bool) -> None:
-        self._highs = new_highs()
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = new_highs(**options)
         if program is not None:
             pass_program(self._highs, program, integer=False)
 

@@ -17,7 +17,7 @@ from emberline.solving.backends.lp import Lp
 from emberline.study import Floats, Ints, Mask
 
 _CAPACITY_SCALE = 1e9  # Capacities are scaled to this, since SciPy's maximum flow is in 32-bit integers.
-_PENALTY = 1e3  # The cost of violating a row. It is far above any dual, and keeps the small LP feasible.
+_PENALTY = 1e3  # A row may be violated at this cost, far above any dual, so the small LP is feasible.
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,8 +36,7 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class RelaxedMilp:
-    formulation: Formulation
+class RelaxedMilp(Formulation):
     blocks: list[Block]
 
 
@@ -96,7 +95,7 @@ def build_relaxed_milp(
         terms.append(_add_shed_in_source(builder, blocks, bus_class, float(study.load.counted_hours.sum())))
     aims = add_goal(builder, study, goal, pieces, terms, live)
     days = list(resolutions)
-    return RelaxedMilp(Formulation(builder, purchases, days, on[days], switched[days], *aims), blocks)
+    return RelaxedMilp(builder, purchases, days, on[days], switched[days], *aims, blocks)
 
 
 def _zones(problem: Problem, resolutions: Mapping[int, Resolution]) -> Ints:

@@ -1,33 +1,62 @@
-"""Refinement: restoring the bottlenecks that merging buses hid, and the peaks that averaging hid."""
+"""Refinement: tightening the relaxation where its solution shows it to be loose.
 
-from dataclasses import dataclass, replace
+First come the bottlenecks that merging buses hid, and the peaks that averaging hid. Then the relaxation
+levels lead from a network-flow model up to the whole MILP.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from emberline.model.problem import Problem
+from emberline.model.goal import Goal
+from emberline.model.investments import Decisions
+from emberline.model.networks.meshed import Cycle, has_big_m
+from emberline.model.objectives import BASELINE_MODEL, PRESETS
+from emberline.model.problem import OVERALL, Problem
 from emberline.model.program import ABSENT
-from emberline.solving.bound.formulation import Block, RelaxedMilp
-from emberline.solving.bound.snapshot import SOURCE, Resolution
+from emberline.solving.backends.milp import Request
+from emberline.solving.bound.formulation import Block, RelaxedMilp, build_relaxed_milp
+from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
+from emberline.solving.bound.snapshot import SOURCE, Resolution, by_load
+from emberline.solving.dispatch.day import Day
+from emberline.solving.dispatch.horizon import normalised
+from emberline.solving.state import Run
 from emberline.study import Floats, Grid, Ints, Mask
 from emberline.study.power_flow import islands
 from emberline.study.study import conditions_of
 
 # SciPy's maximum flow is in 32-bit integers, and a residual capacity is the sum of two.
 _CAPACITY_SCALE = 5e8
+_BRANCHES_TO_TAKE_WHOLE = 150  # Up to this many branches, restoring all of KVL is quicker than adding cuts.
+_FEW_CLUSTERS = 4  # Up to this many clusters a day, halving them costs less than any other level.
+_NEARLY_WORST = 0.2  # Days with this share of the worst day's error are raised with it, which saves rounds.
+_MIN_ERROR_SHARE = 1 / 10  # A day's level is not raised for an error below this share of the gap.
+# These limit the relaxation's size, which is branches with status variables or angles times snapshots.
+_SIZE_WITHOUT_TIME_LIMIT = 4_000
+_SIZE_WITH_TIME_LIMIT = 12_000
+# A cut or a split is kept only if it lifts the day's bound by this share of the working gap.
+_MIN_RISE_SHARE = 1 / 40
+_CYCLES_FOUND = 30  # At most this many cycles are taken from one circulation.
+_CYCLES_TESTED = 10  # At most this many of them are tested, since each test is a MILP.
+# With more switchable branches on a cycle, the relaxation evades it by opening one.
+_MAX_SWITCHES_PER_CYCLE = 6
+_MAX_SWITCHES_PER_DAY = 14  # All of a day's cycles together may have this many.
+_TEST = Request(gap=1e-4, nodes=300, lean=True)
 
-
-@dataclass(frozen=True, eq=False)
-class Bottleneck:
-    short_mw: float
-    branches: Mask
+Level = Callable[[Run, int, Resolution, Decisions, Decisions], Resolution]
+"""Refines a day's resolution, given the relaxation's decisions and the plan that was made from them."""
 
 
 def bottleneck(
     grid: Grid, on: Floats, supply: Floats, demand: Floats, node: Ints | None = None
-) -> Bottleneck:
-    """The load that no flow can serve with each branch `on` that far, and the cut that limits it.
+) -> tuple[float, Mask]:
+    """The MW that no flow can serve with each branch `on` that far, and the branches that limit it.
 
     Buses with the same `node` are merged first.
     """
@@ -53,14 +82,15 @@ def bottleneck(
     starved = np.zeros(sink + 1, dtype=bool)
     starved[breadth_first_order((graph - found.flow > 0).T, sink, return_predecessors=False)] = True
     crossing = (starved[start] != starved[end])[: len(branches)] & (on > 0)
-    return Bottleneck(float(wanted.sum() - found.flow_value) / unit, crossing)
+    return float(wanted.sum() - found.flow_value) / unit, crossing
 
 
 def unmerge(
     problem: Problem, milp: RelaxedMilp, x: Floats, day: int, old: Resolution, slack_mw: float
 ) -> Resolution:
     """Cut the day's grid wherever the load that solution `x` serves could not really reach it."""
-    on, cut, branches = _state(problem, milp, x, day), old.cut, problem.study.grid.branches
+    on, cut, grid = _state(problem, milp, x, day), old.cut, problem.study.grid
+    branches = grid.branches
     for block in milp.blocks:
         if block.snapshot.day == day:
             now, bound = block.snapshot.conditions, block.flow != ABSENT
@@ -68,9 +98,9 @@ def unmerge(
             flow, buses = np.where(bound, x[block.flow], 0.0), len(now.demand)
             sent = np.bincount(branches.from_bus, flow, buses) - np.bincount(branches.to_bus, flow, buses)
             need = now.demand - _shed_by_bus(block, x) + sent - _local_by_bus(milp, block, x)
-            found = bottleneck(problem.study.grid, on * ~bound, now.most_supply - need.clip(max=0), need)
-            if found.short_mw > slack_mw:
-                cut = cut | found.branches
+            short_mw, limiting = bottleneck(grid, on * ~bound, now.most_supply - need.clip(max=0), need)
+            if short_mw > slack_mw:
+                cut = cut | limiting
     return _with_cut(problem, day, old, cut)
 
 
@@ -88,14 +118,15 @@ def split_clusters(
         return old
     peak = conditions_of(study, np.array([periods[-1] for periods in old.clusters]))
     peak = peak[int(np.argmax(peak.demand.sum(axis=1)))]
-    at_peak = bottleneck(study.grid, on, peak.most_supply, peak.demand).branches
+    _, at_peak = bottleneck(study.grid, on, peak.most_supply, peak.demand)
     finer = _with_cut(problem, day, old, at_peak)
     node = islands(study.grid, (on > 0) & ~finer.apart(problem, day))
 
     def shortage_mwh(periods: Ints) -> float:
         hours = study.load.hours[periods]
         now = conditions_of(study, periods).mean(hours)
-        return bottleneck(study.grid, on, now.most_supply, now.demand, node).short_mw * float(hours.sum())
+        short_mw, _ = bottleneck(study.grid, on, now.most_supply, now.demand, node)
+        return short_mw * float(hours.sum())
 
     exact = {period: shortage_mwh(np.array([period])) for period in today}
 
@@ -115,22 +146,22 @@ def split_clusters(
 
 def _state(problem: Problem, milp: RelaxedMilp, x: Floats, day: int) -> Floats:
     """How far each branch is on."""
-    on = milp.formulation.on[milp.formulation.days.index(day)]
+    on = milp.on[milp.days.index(day)]
     state = np.where(on == ABSENT, problem.space.possibly_on(day), x[on].clip(0, 1))
     return np.where(state > 1e-5, state, 0.0)
 
 
 def _local_by_bus(milp: RelaxedMilp, block: Block, x: Floats) -> Floats:
     """What the sites inject, where a plan would put their units. Parts of units go where they may."""
-    purchases = milp.formulation.purchases
-    units, study = purchases.units, purchases.problem.study
+    units, study = milp.purchases.units, milp.purchases.problem.study
     variables = np.array([block.output.given, block.output.taken])
     given, taken = np.where(variables == ABSENT, 0.0, x[variables])
     # In the source a battery takes what it likes, with no balance to say from where.
     net = (given - taken) * (block.snapshot.node[units.bus] != SOURCE)
     local = np.zeros(len(units.zone))
     if net.any():
-        claims = purchases.chosen(x).units_in(study) + 1e-9 * (units.most > 0) * (study.demand_mwh + 1e-9)
+        built = milp.purchases.chosen(x).units_in(study)
+        claims = built + 1e-9 * (units.most > 0) * (study.demand_mwh + 1e-9)
         for mw, claim in zip(net, claims, strict=True):
             local += claim * (mw / np.bincount(units.zone, claim).clip(min=1e-30))[units.zone]
     return local
@@ -140,3 +171,189 @@ def _shed_by_bus(block: Block, x: Floats) -> Floats:
     loads = block.snapshot.loads
     part = np.append(x[block.shed] / loads.demand, 0.0)
     return np.asarray(part[loads.of_bus] * block.snapshot.conditions.demand)
+
+
+def _cuts(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
+    """Add the Benders cuts, cycles and cluster splits that lift the day's bound under the plan's lines."""
+    if len(old.cut) <= _BRANCHES_TO_TAKE_WHOLE or old.exact or old.switched.any() or run.incumbent is None:
+        return old
+    search_key = (day, plan.investments.key, run.working_gap > 2 * run.gap)
+    if search_key in run.tightened:
+        return old
+    run.tightened.add(search_key)
+    bound = _DayBound(run, day, old, plan, _MIN_RISE_SHARE * run.working_gap * run.incumbent.value)
+    if has_big_m(run.problem.space, day):
+        today = Day.with_approximate_sites(run.study, day, plan.investments)
+        _add_benders_cuts(run, day, today, bound, plan)
+        if run.problem.space.switchable(day).any():
+            _add_cycles(run, day, today, bound, plan)
+    waiting = list(old.clusters)
+    while waiting:
+        periods = waiting.pop()
+        halves = np.array_split(periods, 2)
+        others = (other for other in bound.resolution.clusters if other is not periods)
+        if len(periods) > 1 and bound.rises_with(replace(bound.resolution, clusters=(*others, *halves))):
+            waiting += halves
+    return bound.resolution if bound.has_risen else old
+
+
+def _chronology(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
+    """Averaging lets the sun shine at night and a battery hold any amount. Clusters in time order do not."""
+    varies = [site.kind != "generator" for site in run.study.sites]
+    if not proposal.investments.units_in(run.study)[varies].any():
+        return old
+    periods = run.study.load.periods_of(day)
+    spans = np.array_split(periods, min(max(2 * len(old.clusters), _FEW_CLUSTERS), len(periods)))
+    return replace(old, clusters=tuple(by_load(run.study, span) for span in spans))
+
+
+def _groups(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
+    """Averaging also hides who is shed, which the flow check cannot see."""
+    return _halved(old) if len(run.goal.names) > 1 and len(old.clusters) < _FEW_CLUSTERS else old
+
+
+def _risk_cap(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
+    fits = proposal.investments.classes(run.study, day).within_cap(proposal.off[day])
+    return old if fits else replace(old, switched=run.problem.space.switchable(day))
+
+
+def _kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
+    """Restore KVL on the whole grid. Once it holds there, the clusters are halved instead."""
+    switched = run.problem.space.switchable(day)
+    if old.exact or not has_big_m(run.problem.space, day):
+        return replace(_halved(old), switched=switched)
+    return replace(old, switched=switched, cycles=(), benders_cuts=(), exact=True)
+
+
+CHEAP_LEVELS: Sequence[Level] = (_cuts, _chronology)
+"""These add only what is likely to lift the bound, so the relaxation stays small."""
+
+HIGHER_LEVELS: Sequence[Level] = (_chronology, _groups, _risk_cap, _kvl)
+"""The levels that are tried once the heuristics have run, cheapest first."""
+
+
+def raise_level(
+    run: Run,
+    milp: RelaxedMilp,
+    x: Floats,
+    current: dict[int, Resolution],
+    plan: Decisions,
+    levels: Sequence[Level],
+) -> dict[int, Resolution] | None:
+    """Apply the lowest level that adds anything, first on the days that `x` underestimates most."""
+    proposal, errors = milp.decisions(x), _underestimated_shed(run, milp, x, plan)
+    least = _NEARLY_WORST * max(errors.values())
+    worst = [day for day, error in errors.items() if error > 0 and error >= least]
+    limit = _SIZE_WITHOUT_TIME_LIMIT if run.options.time_limit is None else _SIZE_WITH_TIME_LIMIT
+
+    def step(level: Level, day: int) -> tuple[int, Resolution]:
+        return day, level(run, day, current[day], proposal, plan)
+
+    for days in [worst, list(current)] if levels is HIGHER_LEVELS else [worst]:
+        for level in levels:
+            raised = current | dict(run.control.map(partial(step, level), days))
+            if _size(current) < _size(raised) <= limit:
+                return raised
+    return None
+
+
+def _underestimated_shed(run: Run, milp: RelaxedMilp, x: Floats, plan: Decisions) -> dict[int, float]:
+    """How much more weighted shed each of the relaxation's days has under this plan than in solution `x`."""
+    weights, load = normalised(run.search_weights), run.study.load
+    sites = run.dispatcher.schedule(plan, weights, run.control)
+
+    def error(day: int) -> float:
+        local = run.dispatcher.local(day, plan.investments, sites)
+        solved = run.dispatcher.day(day, plan.off[day], run.control, weights, local)
+        if solved is None:
+            return np.inf
+        real = load.counted_hours[load.periods_of(day)] @ (solved.dispatch.shed @ weights)
+        blocks = [block for block in milp.blocks if block.snapshot.day == day]
+        relaxed = sum(b.snapshot.hours * weights[b.snapshot.loads.bus] @ x[b.shed] for b in blocks)
+        return float(real - relaxed * (1 + run.gap * _MIN_ERROR_SHARE))
+
+    return dict(zip(milp.days, run.control.map(error, milp.days), strict=True))
+
+
+def _size(resolutions: dict[int, Resolution]) -> float:
+    size = 0.0
+    for day in resolutions.values():
+        branches = day.switched.sum() + day.exact * len(day.cut)
+        size += len(day.clusters) * (1 + len(day.cycles) + len(day.benders_cuts) + branches / 2)
+    return size
+
+
+def _halved(old: Resolution) -> Resolution:
+    halves = (half for periods in old.clusters for half in np.array_split(periods, 2) if len(half))
+    return replace(old, clusters=tuple(halves))
+
+
+def _add_benders_cuts(run: Run, day: int, today: Day, bound: _DayBound, plan: Decisions) -> None:
+    """Add cuts from the peak down. One with the chosen lines outside KVL is stronger for other choices."""
+    problem, weights = run.problem, normalised(run.search_weights)
+    on = problem.study.grid.branches.in_service & ~plan.investments.classes(problem.study, day).high
+    clusters = [np.searchsorted(today.periods, periods) for periods in bound.resolution.clusters]
+    means = [today.conditions[periods].mean(today.hours[periods]) for periods in clusters]
+    for now in sorted(means, key=lambda now: -now.demand.sum()):
+        rose = False
+        for under_kvl in (problem.space.always_on(day), on & ~problem.space.switchable(day)):
+            run.control.check()
+            if (found := benders_cut(problem, day, on, under_kvl, now, weights)) is not None:
+                old = bound.resolution
+                rose |= bound.rises_with(replace(old, benders_cuts=(*old.benders_cuts, found)))
+        if not rose:
+            return
+
+
+def _add_cycles(run: Run, day: int, today: Day, bound: _DayBound, plan: Decisions) -> None:
+    """Add the cycles that cause most shed, both with no optional switching and with the plan's."""
+    problem, grid, weights = run.problem, run.study.grid, normalised(run.search_weights)
+    may_switch = problem.space.switchable(day)
+    found_cycles: dict[Cycle, None] = {}
+    for off in (plan.investments.classes(problem.study, day).high, plan.off[day]):
+        if (peak := today.at_peak(off, weights)) is not None:
+            on = grid.branches.in_service & ~off & (grid.branches.susceptance != 0)
+            found_cycles |= dict.fromkeys(costly_cycles(grid, on, peak, may_switch, _CYCLES_FOUND))
+
+    def switches(*cycles: Cycle) -> int:
+        return int(may_switch[list({line for cycle in cycles for line, _ in cycle})].sum())
+
+    ends = np.array([grid.branches.from_bus, grid.branches.to_bus])
+    new = [cycle for cycle in found_cycles if cycle not in bound.resolution.cycles]
+    for cycle in [cycle for cycle in new if 0 < switches(cycle) <= _MAX_SWITCHES_PER_CYCLE][:_CYCLES_TESTED]:
+        old = bound.resolution
+        if switches(*old.cycles, cycle) <= _MAX_SWITCHES_PER_DAY:
+            # A cycle's buses keep their own balances, or its flows would be free.
+            beside = np.isin(ends, ends[:, [line for line, _ in cycle]]).any(axis=0)
+            bound.rises_with(replace(old, cycles=(*old.cycles, cycle), cut=old.cut | beside))
+
+
+class _DayBound:
+    """One day's relaxation with the plan's lines, at the latest prices. It only chooses what to model."""
+
+    def __init__(self, run: Run, day: int, start: Resolution, plan: Decisions, least_rise: float) -> None:
+        self._run, self._day, self._least_rise = run, day, least_rise
+        self._problem = Problem(run.study, PRESETS[BASELINE_MODEL], 0.0, kept=plan.investments)
+        weights, no_policies = run.search_weights[np.newaxis], np.zeros((0, 1))
+        self._goal = Goal((OVERALL,), weights, np.ones((1, 1)), None, no_policies, np.zeros(0))
+        self._value, self.resolution = self._solved(start)
+        self.has_risen = False
+
+    def rises_with(self, finer: Resolution) -> bool:
+        value, finer = self._solved(finer)
+        if pays := self._value + self._least_rise < value < np.inf:
+            self._value, self.resolution, self.has_risen = value, finer, True
+        return pays
+
+    def _solved(self, resolution: Resolution) -> tuple[float, Resolution]:
+        run, problem, goal = self._run, self._problem, self._goal
+        while True:
+            milp = build_relaxed_milp(problem, goal, goal.pieces, {self._day: resolution}, False)
+            found = run.solve_milp(milp.builder.build(), _TEST)
+            if found.x is None:
+                return found.bound / milp.unit, resolution
+            slack_mw = self._least_rise * milp.unit / 2 + 1e-6
+            finer = unmerge(problem, milp, found.x, self._day, resolution, slack_mw)
+            if finer is resolution:
+                return found.bound / milp.unit, resolution
+            resolution = finer

@@ -26,21 +26,21 @@ from emberline.study import Floats, Mask
 
 _SETS_PER_SEED = 80  # Separation grows at most this many sets from each importing node.
 _SETS_PER_ROUND = 2500  # It grows about this many in all, so that it takes no longer than the LP.
-_ROWS_PER_SEED = 2  # Inequalities kept for each importing node. Further ones mostly repeat these.
+_ROWS_PER_SEED = 2  # Each importing node gets this many inequalities. Further ones mostly repeat them.
 _IN_USE = 1e-6  # A smaller value is within the LP's tolerance of 0.
 _MIN_VIOLATION = 2e-3  # An inequality violated by less than this share of its shortage only slows the LP.
-_MOST_ROUNDS = 60  # Limit on the rounds of separation. The LP's value nearly always tails off first.
+_MOST_ROUNDS = 60  # Separation ends after this many rounds. The LP's value nearly always tails off first.
 _TAILING_OFF_ROUNDS = 6  # Tailing off is measured over this many rounds.
 # Separation stops when those rounds gain less than this share of the working gap.
 _TAILING_OFF_SHARE = 1 / 50
 _SHORTLIST = 110  # This many choices are few enough to branch on quickly, and usually hold the optimum.
 # A choice is not shortlisted if its reduced cost exceeds this share of the LP's value.
 _MAX_REDUCED_COST = 0.015
-_HEURISTIC_NODES = 600  # Node limit of a heuristic solve, which proves nothing and so must be quick.
+_HEURISTIC_NODES = 600  # A heuristic solve stops after this many nodes, since it proves nothing.
 _HEURISTIC_GAP_SHARE = 0.6  # A heuristic solve stops at this share of the requested gap.
 _MAX_HEURISTIC_GAP = 0.006  # Its gap is never wider than this.
 _FIXED_LINES_GAP_SHARE = 0.05  # With the lines fixed, little is left to choose, so the share is smaller.
-_HEURISTIC_NODE_ROWS = 4_000_000  # Limit on nodes times rows, since a node's time grows with the rows.
+_HEURISTIC_NODE_ROWS = 4_000_000  # This limits nodes times rows, since a node's time grows with the rows.
 _INTEGRALITY_TOLERANCE = 1e-4  # A value this close to an integer counts as one.
 _MIN_FRACTIONALITY = 0.05  # Splitting on a choice nearer than this to 0 or 1 leaves all the work in one half.
 
@@ -198,26 +198,24 @@ class Relaxation:
     @property
     def suits_plain_branching(self) -> bool:
         """Cheap measures buy long chains of lines, which need the solver's own cuts and heuristics."""
-        purchases = self.milp.formulation.purchases
+        purchases = self.milp.purchases
         others = np.r_[purchases.lines[BURIAL + 1 :].ravel(), purchases.units.count.ravel()]
         return not self.program.integer[others[others != ABSENT]].any()
 
     def decisions(self, x: Floats) -> Decisions:
         """A solution's decisions, less the lines that it may have treated only in part."""
-        formulation = self.milp.formulation
-        is_part = ~self.program.integer & np.isin(np.arange(len(x)), formulation.invest)
-        return formulation.decisions(x * ~is_part)
+        is_part = ~self.program.integer & np.isin(np.arange(len(x)), self.milp.invest)
+        return self.milp.decisions(x * ~is_part)
 
     def shortlist_solution(self, earlier: Decisions | None, below: float, *, rough: bool) -> Floats | None:
         """A good solution among the lines that the LP or an earlier choice favours. It proves nothing."""
-        root, program, formulation = self.root, self.program, self.milp.formulation
+        root, program, milp, choices = self.root, self.program, self.milp, self._choices
         if root is None:
             return None
-        choices = self._choices
         dearest = np.sort(root.reduced_costs[choices])[:_SHORTLIST].max(initial=0.0)
         listed = (root.x > 1e-6) | (root.reduced_costs <= min(dearest, _MAX_REDUCED_COST * root.objective))
         for plan in filter(None, (earlier, self.run.incumbent.decisions if self.run.incumbent else None)):
-            listed[formulation.invest[plan.investments.treated & (formulation.invest != ABSENT)]] = True
+            listed[milp.invest[plan.investments.treated & (milp.invest != ABSENT)]] = True
         restricted = replace(program, upper=np.where(choices & ~listed, 0.0, program.upper))
         gap = min(_HEURISTIC_GAP_SHARE * self.run.gap, _MAX_HEURISTIC_GAP)
         lean = self.suits_plain_branching
@@ -225,7 +223,7 @@ class Relaxation:
         # Where the proof will start from this very solution, a poor one costs more than the nodes saved.
         if rough or not lean:
             nodes = max(min(nodes, _HEURISTIC_NODE_ROWS // len(program.row_lower)), _SHORTLIST)
-        request = Request(gap, nodes=nodes, cutoff=below * formulation.unit, lean=lean)
+        request = Request(gap, nodes=nodes, cutoff=below * milp.unit, lean=lean)
         return self.run.solve_milp(restricted, request).x
 
     def rounded_solution(self) -> Floats | None:
@@ -251,7 +249,7 @@ class Relaxation:
     def same_lines_solution(self, earlier: Decisions) -> Floats | None:
         """The relaxation's solution with the earlier choice of lines."""
         program, choices = self.program, self._choices
-        chosen = np.isin(np.arange(len(choices)), self.milp.formulation.invest[earlier.investments.taken])
+        chosen = np.isin(np.arange(len(choices)), self.milp.invest[earlier.investments.taken])
         lower, upper = np.where(choices, chosen, [program.lower, program.upper])
         program = replace(program, lower=lower, upper=upper, integer=program.integer & ~choices)
         if program.integer.any():
@@ -295,7 +293,7 @@ class Relaxation:
     def _halves(self, program: Program) -> list[Program]:
         """The program with and without the LP's most undecided choice, to be solved side by side."""
         assert self.root is not None
-        invest, x = self.milp.formulation.invest, self.root.x
+        invest, x = self.milp.invest, self.root.x
         undecided = (invest != ABSENT) * program.integer[invest] * np.minimum(x[invest], 1 - x[invest])
         if program.upper[program.integer].sum() < _SHORTLIST or undecided.max() < _MIN_FRACTIONALITY:
             return [program]
@@ -305,12 +303,12 @@ class Relaxation:
 
     @property
     def _choices(self) -> Mask:
-        return self.program.integer & np.isin(np.arange(len(self.program.cost)), self.milp.formulation.invest)
+        return self.program.integer & np.isin(np.arange(len(self.program.cost)), self.milp.invest)
 
 
 def relax(run: Run, milp: RelaxedMilp) -> Relaxation:
     separators = [Separator(block) for block in milp.blocks]
-    program = milp.formulation.builder.build()
+    program = milp.builder.build()
     program = _with_rows(program, [cut for separator in separators for cut in separator.single_nodes()])
     lp, values = Lp(program), []
     while True:

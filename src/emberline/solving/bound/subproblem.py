@@ -7,8 +7,7 @@ import numpy as np
 from emberline.model.investments import Decisions
 from emberline.solving.backends.milp import Ending, Request
 from emberline.solving.bound.formulation import build_relaxed_milp, freed_days, undominated
-from emberline.solving.bound.levels import HIGHER_LEVELS, Level, raise_level
-from emberline.solving.bound.refinement import split_clusters, unmerge
+from emberline.solving.bound.refinement import HIGHER_LEVELS, Level, raise_level, split_clusters, unmerge
 from emberline.solving.bound.relaxation import Relaxation, relax
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.state import Run
@@ -16,8 +15,8 @@ from emberline.study import Floats, Mask
 
 _FEW_CHOICES = 40  # With up to this many choices, the solver needs no shortlist to start from.
 _MANY_SWITCHES = 300  # With more status variables on a day, the solver is slow to find any solution.
-_NODES_WITHOUT_TIME_LIMIT = 10_000  # Node limit of a network-flow relaxation, so that an unattended run ends.
-_NODE_ROWS_WITHOUT_TIME_LIMIT = 30_000_000  # Limit on nodes times rows at the higher levels.
+_NODES_WITHOUT_TIME_LIMIT = 10_000  # A network-flow relaxation stops here, so that an unattended run ends.
+_NODE_ROWS_WITHOUT_TIME_LIMIT = 30_000_000  # At the higher levels, this limits nodes times rows.
 _ROWS_OF_A_SLOW_PROOF = 10_000  # A larger MILP with switching is not solved again for a small gain.
 
 # Choose lines again if refinement raises the last choice's value by this share of the gap.
@@ -56,7 +55,7 @@ class Subproblem:
             if found.root is None:
                 self._raise_bound(np.inf)
             else:
-                self._raise_bound(found.root.objective / found.milp.formulation.unit)
+                self._raise_bound(found.root.objective / milp.unit)
                 self._refine(found, found.root.x, split=False)
         return self._relaxation
 
@@ -70,8 +69,8 @@ class Subproblem:
         """The relaxation's objective at its latest solution."""
         if self._solved is None:
             return np.inf
-        formulation = self._solved[0].milp.formulation
-        return float(self._solved[1][formulation.level]) / formulation.unit
+        relaxation, x = self._solved
+        return float(x[relaxation.milp.level]) / relaxation.milp.unit
 
     @property
     def is_network_flow(self) -> bool:
@@ -124,7 +123,7 @@ class Subproblem:
         relaxation, run = self.relaxation, self._run
         if self._proven is not None and self._proven[0] is relaxation and self._proven[1] <= gap:
             return
-        formulation = relaxation.milp.formulation
+        milp = relaxation.milp
         whole_horizon = len(self.resolutions) == len(run.days)
         lean = self.is_network_flow and relaxation.suits_plain_branching
         plannable = whole_horizon and not self.is_network_flow
@@ -132,17 +131,17 @@ class Subproblem:
             cutoff = self.value * (1 - gap)
         request = Request(
             gap=gap,
-            cutoff=cutoff * formulation.unit,
-            enough=lambda: run.enough * formulation.unit if whole_horizon else np.inf,
+            cutoff=cutoff * milp.unit,
+            enough=lambda: run.enough * milp.unit if whole_horizon else np.inf,
             nodes=nodes or self._most_nodes,
-            start=None if run.incumbent is None or lean else formulation.start(run.incumbent.decisions),
+            start=None if run.incumbent is None or lean else milp.start(run.incumbent.decisions),
             strict=self._strict,
             lean=lean,
-            on_solution=lambda x: plannable and run.offer(formulation.decisions(x)),
-            on_bound=lambda bound: self._raise_bound(bound / formulation.unit),
+            on_solution=lambda x: plannable and run.offer(milp.decisions(x)),
+            on_bound=lambda bound: self._raise_bound(bound / milp.unit),
         )
         proof = relaxation.prove(request)
-        self._raise_bound(proof.bound / formulation.unit)
+        self._raise_bound(proof.bound / milp.unit)
         self._solved = self._solved if proof.x is None else (relaxation, proof.x)
         run.control.check()
         self._proven = relaxation, 0.0 if proof.ending is Ending.CUT_SHORT and not nodes else gap
@@ -204,10 +203,9 @@ class Subproblem:
 
     def _refine(self, relaxation: Relaxation, x: Floats, *, split: bool) -> bool:
         run, milp, before = self._run, relaxation.milp, self.resolutions
-        formulation = milp.formulation
-        fractions = x[formulation.fractions] / formulation.unit
+        fractions = x[milp.fractions] / milp.unit
         # The shed that may stay hidden on a day: a part of the gap, in mean MW.
-        at_stake = x[formulation.level] if run.problem.risk_weight else fractions[0] * formulation.unit
+        at_stake = x[milp.level] if run.problem.risk_weight else fractions[0] * milp.unit
         allowed = run.working_gap * at_stake * len(run.days) / len(before) + 1e-6
 
         def refined(day: int) -> Resolution:

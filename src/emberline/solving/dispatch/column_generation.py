@@ -27,11 +27,11 @@ _POLICY_TOLERANCE = 1e-7  # A policy may be missed by this much, a tenth of what
 _ABOVE_ANY_OBJECTIVE = 2.0  # A shed fraction is at most 1, so a dual bound above this proves infeasibility.
 _PENALTY_RISE = 4  # The penalty on a missed policy is multiplied by this whenever its dual reaches it.
 _MAX_PENALTY = 1e8  # Beyond this penalty, the master's duals are numerical noise.
-_SMOOTHING = 0.9  # Dual smoothing: the weight of the duals that gave the best bound so far.
+_SMOOTHING = 0.9  # Dual smoothing gives this weight to the duals of the best bound so far.
 _SMOOTHING_STEP = 0.3  # The smoothing falls by this after each pass that leaves the master's duals unchanged.
-_PASSES = 120  # Iteration limit of column generation, which normally converges far sooner.
-_ESTIMATING_PASSES = 80  # The same limit when the duals are only being estimated.
-_TANGENTS = 200  # Limit on the tangents of a norm that one solve of the master may add.
+_PASSES = 120  # Column generation stops after this many passes. It normally converges far sooner.
+_ESTIMATING_PASSES = 80  # It stops after this many when the duals are only being estimated.
+_TANGENTS = 200  # One solve of the master adds at most this many tangents of a norm.
 
 
 @dataclass(frozen=True, eq=False)

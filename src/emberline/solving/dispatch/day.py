@@ -17,7 +17,7 @@ from emberline.model.investments import Investments
 from emberline.model.networks.base import Dispatch
 from emberline.model.sites import by_bus, ratings
 from emberline.solving.backends.control import Control
-from emberline.solving.dispatch.period import NEGLIGIBLE, OVERLOAD_MW, SMALL_ISLAND, Hint, Operation, PeriodLp
+from emberline.solving.dispatch.period import NEGLIGIBLE, OVERLOAD_MW, SMALL_ISLAND, Operation, PeriodLp
 from emberline.solving.dispatch.ties import break_ties
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.grid import Branches, DcLinks, Grid
@@ -316,8 +316,10 @@ class Topology:
     def _lp(self, draft: _Draft, piece: Piece) -> PeriodLp:
         if piece in self._lps:
             return self._lps[piece]
-        hint = Hint(np.flatnonzero(draft.tight[piece.branches]), draft.shed[:, piece.buses].sum(axis=0) > 0)
-        lp = PeriodLp(piece.network, self.day.supplied[piece.buses], hint)
+        # Starting with the buses that shed and the lines that bound before saves finding them again.
+        likely_shed = draft.shed[:, piece.buses].sum(axis=0) > 0
+        lp = PeriodLp(piece.network, self.day.supplied[piece.buses], likely_shed)
+        lp.add_lines(np.flatnonzero(draft.tight[piece.branches] & piece.network.on))
         if self._rough:
             self._lps[piece] = lp
         return lp

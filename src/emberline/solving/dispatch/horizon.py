@@ -18,7 +18,7 @@ from emberline.solving.dispatch.day import Day, Solved, Topology
 from emberline.solving.dispatch.schedule import best_schedule, islanded_schedule
 from emberline.study import Floats, Mask, Study
 
-_CACHE_BYTES = 200e6  # Memory for dispatched days, which successive plans mostly share.
+_CACHE_BYTES = 200e6  # This much memory holds dispatched days, which successive plans mostly share.
 _CACHED_TOPOLOGIES = 7  # A week's factorisations are kept between the passes of column generation.
 _CACHED_SCHEDULES = 8  # Schedules are kept because each plan is dispatched several times at the same weights.
 

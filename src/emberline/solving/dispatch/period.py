@@ -17,12 +17,12 @@ from emberline.study.study import Conditions
 OVERLOAD_MW = 1e-6  # An overload this small is within the solver's tolerance.
 # Weights near 1 are scaled up, so that differences of a millionth stay above the solver's tolerance.
 _COST_UNITS = 1e3
-_PENALTIES = (1e3, 1e5, 1e7)  # These costs of a violated limit are tried in turn. Larger is less accurate.
+_PENALTIES = (1e3, 1e5, 1e7)  # A violated limit costs each in turn, as larger ones are less accurate.
 NEGLIGIBLE = 1e-9  # HiGHS itself drops smaller entries.
 SMALL_ISLAND = 150  # Up to this many buses, adding all shed columns is cheaper than pricing them.
-_BATCH = 32  # Rows added in one round. Relieving the worst overloads usually relieves the rest.
+_BATCH = 32  # A round adds this many rows. Relieving the worst overloads usually relieves the rest.
 _HEADROOM = 0.1  # A trial supply keeps this share of each limit spare, so that it also suits the next period.
-_HEADROOM_PENALTY = 1e-3  # The cost of using that headroom, too low ever to cause shed.
+_HEADROOM_PENALTY = 1e-3  # Using that headroom costs this, which is too little ever to cause shed.
 _NEARLY_FULL = 0.98  # A line loaded to this share of its limit is likely to bind in the next LP.
 _SUPPLY, _SHED, _LINK, _SLACK = range(4)
 
@@ -45,19 +45,11 @@ class Operation:
     ties_unbroken: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Hint:
-    """The lines likely to bind and the buses likely to shed, which saves finding them again."""
-
-    lines: Ints
-    buses: Mask
-
-
 class PeriodLp:
     """Solves one period after another on a topology, each from the last one's basis."""
 
-    def __init__(self, network: Network, supplied: Mask, hint: Hint | None = None) -> None:
-        """`supplied` marks the buses that can inject in some period."""
+    def __init__(self, network: Network, supplied: Mask, likely_shed: Mask | bool = False) -> None:
+        """`supplied` buses can inject in some period. `likely_shed` ones get their shed columns at once."""
         self.network = network
         grid, island = network.grid, network.island
         least, most = grid.branches.flow_limits
@@ -81,11 +73,8 @@ class PeriodLp:
         self._add_slacks(0, self._islands)
         self._add_columns(_SUPPLY, np.flatnonzero(supplied))
         self._add_columns(_LINK, np.arange(len(grid.links.minimum)))
-        likely = np.bincount(island)[island] <= SMALL_ISLAND
-        likely = likely if hint is None else likely | hint.buses
-        self._add_columns(_SHED, np.flatnonzero(self.live & likely))
-        if hint is not None:
-            self._add_lines(hint.lines[network.on[hint.lines]])
+        is_small = np.bincount(island)[island] <= SMALL_ISLAND
+        self._add_columns(_SHED, np.flatnonzero(self.live & (is_small | likely_shed)))
 
     def solve(self, now: Conditions, weights: Floats, *, prove: bool = True) -> Operation:
         """`weights` is each bus's cost of 1 MW of shed, at most about 1 in size.
@@ -134,7 +123,8 @@ class PeriodLp:
         batch = _BATCH
         while True:
             found = self._solve_lp(now, weights, penalty, spare, balance, served)
-            flow = self.network.flows(self._injection(found.x) - served)
+            injected = self._entry_sign * found.x[self._entry_column]
+            flow = self.network.flows(np.bincount(self._entry_bus, injected, len(served)) - served)
             price, line_price = self._prices(found, weights)
             saving = np.where((served > 0) & ~self._may_shed, price - weights, 0.0)
             buses = np.flatnonzero(saving > NEGLIGIBLE)
@@ -143,7 +133,7 @@ class PeriodLp:
             if not len(buses) and not len(lines):
                 break
             self._add_columns(_SHED, buses[np.argsort(-saving[buses], kind="stable")[:batch]])
-            self._add_lines(lines[:_BATCH])
+            self.add_lines(lines[:_BATCH])
             batch *= 2
 
         def values(kind: int, count: int) -> Floats:
@@ -156,10 +146,6 @@ class PeriodLp:
         supply, links = values(_SUPPLY, len(served)), found.x[self._kind == _LINK]
         cost = float(weights @ shed) + penalty * violation
         return Operation(shed, supply, links, flow, price, line_price, cost, violation)
-
-    def _injection(self, x: Floats) -> Floats:
-        injected = self._entry_sign * x[self._entry_column]
-        return np.bincount(self._entry_bus, injected, len(self.live)).astype(float)
 
     def _solve_lp(
         self, now: Conditions, weights: Floats, penalty: float, spare: float, balance: Floats, served: Floats
@@ -209,7 +195,8 @@ class PeriodLp:
         self._entry_sign = np.concatenate([self._entry_sign, signs])
         self._append(kind, items, Vectors.of(matrix.T))
 
-    def _add_lines(self, lines: Ints) -> None:
+    def add_lines(self, lines: Ints) -> None:
+        """Give these lines, which must be on, their rows."""
         if not len(lines):
             return
         zeros, entries = np.zeros(len(lines)), (self._entry_bus, self._entry_sign, self._entry_column)

@@ -24,12 +24,12 @@ from emberline.study.days import runs_of
 from emberline.study.power_flow import Network, SingularNetworkError, network_without, regions
 
 _COST_UNITS = 1e4  # Costs are scaled up by this, so that the frictions stay above the solver's tolerance.
-# Each MWh of a site has this small cost, so that sites run only when they are needed.
+# Each MWh from a site has this small cost, so that sites run only when they are needed.
 _WEAR = {"solar": 1e-8, "generator": 2e-8, "battery": 3e-8}
-# Cost per MWh of redispatch in a large region, which keeps distant units from moving needlessly.
+# A MWh of redispatch in a large region costs this, which keeps distant units from moving needlessly.
 _FRICTION = 1e-7
 _NOISE_MW = 1e-9
-_NEW_ROWS = 8  # Rows added per period and round. Relieving the worst overloads usually relieves the rest.
+_NEW_ROWS = 8  # A round adds rows for this many of a period's worst overloads. The rest usually go with them.
 
 
 def best_schedule(

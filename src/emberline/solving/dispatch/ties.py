@@ -22,12 +22,12 @@ from emberline.study.study import Conditions
 _SAME_PRICE = 1e-8  # Prices this close are equal: it is above the noise in the duals, and below any weight.
 _NOISE_MW = 1e-8  # The interior-point method leaves up to this much in place of 0.
 _EXACT_GAP = 1e-13  # If Wolfe's method reaches this relative gap, the interior-point method is skipped.
-_FALLBACK_GAP = 1e-6  # The relative gap that is accepted when the interior-point method does not converge.
+_FALLBACK_GAP = 1e-6  # This relative gap is accepted when the interior-point method does not converge.
 _RANK_TOLERANCE = 1e-5  # A smaller singular value may be rounding error.
 # Wolfe's method takes about one iteration per load, so with more the interior point is quicker.
 _FEW_LOADS = 25
 _FEW_ITERATIONS = 3  # Wolfe's method crosses a thin feasible set in this many iterations.
-_MAX_ITERATIONS = 1000  # Its iteration limit as the last resort.
+_MAX_ITERATIONS = 1000  # As the last resort, it gets this many.
 _COST_UNITS = 1e3  # Costs are scaled up by this, so that small slopes stay above the solver's tolerance.
 
 
@@ -195,7 +195,7 @@ def _by_interior_point(step: Step, program: Program) -> Floats | None:
 
 def _by_wolfe(step: Step, program: Program, *, tolerance: float, iterations: int) -> Floats | None:
     """Wolfe's method: the gradient at the best convex combination of vertices gives the next vertex."""
-    from scipy.optimize import nnls  # slow to import, and many runs never get here
+    from scipy.optimize import nnls  # It is slow to import, and many runs never get here.
 
     lp, x = Lp(program, presolve="off"), np.zeros(len(step.start))
     vertices, curved = [x], step.curvature > 0

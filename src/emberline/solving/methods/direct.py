@@ -2,9 +2,10 @@
 
 import os
 import tempfile
-from collections import Counter
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import highspy
@@ -24,16 +25,16 @@ from emberline.solving.search.investments import complete
 from emberline.solving.state import Run
 
 _BYTES_TO_SOLVE = 4600  # HiGHS peaks at this many bytes per bus or branch in a period on Texas-scale grids.
-_FIRST_GAP_SHARE = 0.99  # The solver's gap, as a share of the requested gap.
-_STRICT_GAP_SHARE = 0.5  # The same share where room is needed for big-M leaks or a norm's missing tangents.
+_FIRST_GAP_SHARE = 0.99  # The solver is given this share of the requested gap.
+_STRICT_GAP_SHARE = 0.5  # It gets this share to leave room for big-M leaks or a norm's missing tangents.
 _TANGENT_TOLERANCE = 1 / 10  # Add a tangent if the norm is underestimated by more than this share of the gap.
 # Minimum cuts are used above this many choices. With fewer, the whole MILP takes seconds.
 _MANY_CHOICES = 2000
 _LP_GAP_SHARE = 1 / 20  # Minimum cuts solve the LP to this share of the requested gap.
 _SHORTLIST_GAP_SHARE = 1 / 4  # The restricted MILP is solved to this share of the requested gap.
 _TARGET_GAP_SHARE = 0.8  # It also stops within this share of the gap of the bound, leaving room for tangents.
-_SHORTLISTS = (150, 600)  # The numbers of segments that successive restricted MILPs leave free.
-_SHORTLIST_NODES = 200  # Node limit of a restricted MILP, which proves nothing and so must be quick.
+_SHORTLISTS = (150, 600)  # Successive restricted MILPs leave this many segments free.
+_SHORTLIST_NODES = 200  # A restricted MILP stops after this many nodes, since it proves nothing.
 _BYTES_TO_BUILD = 1200  # Building alone takes this many bytes per bus or branch in a period.
 
 
@@ -171,9 +172,6 @@ def write_mps(problem: Problem, path: str | Path) -> None:
 
 
 def _names(blocks: list[tuple[str, int]]) -> list[str]:
-    used: Counter[str] = Counter()
-    names = []
-    for name, count in blocks:
-        names += [f"{name}.{used[name] + k}" for k in range(count)]
-        used[name] += count
-    return names
+    """Variables or rows of one name are numbered on from block to block."""
+    numbers: dict[str, Iterator[int]] = defaultdict(count)
+    return [f"{name}.{next(numbers[name])}" for name, size in blocks for _ in range(size)]

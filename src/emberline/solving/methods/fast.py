@@ -6,7 +6,7 @@ import numpy as np
 
 from emberline.model.investments import Decisions, Investments
 from emberline.model.networks.meshed import has_big_m
-from emberline.solving.bound.levels import CHEAP_LEVELS, HIGHER_LEVELS, Level
+from emberline.solving.bound.refinement import CHEAP_LEVELS, HIGHER_LEVELS, Level
 from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.checks import infeasible
 from emberline.solving.methods.direct import solve_directly
@@ -14,7 +14,7 @@ from emberline.solving.search.investments import complete, exchange_lines
 from emberline.solving.search.switching import QUICK, STEADY, THOROUGH, plan_shutoffs
 from emberline.solving.state import Run
 
-_FIRST_GAP_SHARE = 1 / 3  # The relaxation's first MILP gap, as a share of the requested gap.
+_FIRST_GAP_SHARE = 1 / 3  # The relaxation is first solved to this share of the requested gap.
 _GAP_REDUCTION = 1 / 8  # Each tightening multiplies the relaxation's MILP gap by this.
 # Less than this share of the requested gap is not worth another solve or refinement.
 _NEGLIGIBLE_GAP_SHARE = 1 / 20
@@ -27,7 +27,7 @@ _CUTOFF_GAP_SHARE = 0.97
 _LOOSE_RATIO = 0.97
 _LOOSE_GAP_SHARE = 1 / 4  # A loose relaxation is solved to this share of its distance from the incumbent.
 _MAX_LOOSE_GAP = 0.02  # The MILP gap of a loose relaxation is never wider than this.
-_MAX_LATE_GAP = 0.004  # The widest MILP gap once the heuristics have run, when only the bound can still move.
+_MAX_LATE_GAP = 0.004  # After the heuristics, only the bound can move, so the MILP gap is at most this.
 # Refine first if the incumbent's distance from the relaxation is this share of its MILP gap.
 _REFINE_FIRST_RATIO = 0.5
 # Skip refinements worth less than this share of the incumbent's distance from the relaxation.
@@ -37,9 +37,9 @@ _MAX_WORKING_GAP = 0.04  # That distance never widens the working gap beyond thi
 _QUICK_PLAN_RATIO = 0.8
 _STALL_RATIO = 0.9  # Stop if a slow solve leaves this share of what the bound lacked.
 _MIN_TIGHTENING_SHARE = 0.5  # Tighten the MILP gap if that could supply this share of what the bound lacks.
-_LOOSE_NODES = 2000  # Node limit for a loose relaxation, so that the heuristics are not kept waiting.
+_LOOSE_NODES = 2000  # A loose relaxation stops after this many nodes, so that the heuristics can start.
 _EXCHANGE_PATIENCE = 4  # This many exchanges of investments may fail in a row.
-_PERTURBATIONS = 3  # Perturbations in a round. Each costs a search of the hard days.
+_PERTURBATIONS = 3  # A round has this many perturbations. Each costs a search of the hard days.
 _SIZE_TO_TAKE_WHOLE = 300  # Up to this many branch-periods, the whole MILP is quicker than a second round.
 _SIZE_TO_FINISH_WHOLE = 5000  # Up to this many branch-periods, the whole MILP can be expected to finish.
 # After this many rounds of heuristics fail in a row, even a run with time to spare ends.
@@ -78,7 +78,7 @@ class FastMethod:
         self._latest: Decisions | None = None
 
     def solve(self) -> None:
-        run = self._run
+        run, space = self._run, self._run.problem.space
         while not run.closed:
             self._choose_lines()
             shortfall = run.enough - run.bound
@@ -87,10 +87,12 @@ class FastMethod:
                 self._plan_shutoffs(STEADY)
             if run.closed or self._has_stalled(shortfall):
                 return
-            if _size(run) <= _SIZE_TO_TAKE_WHOLE and all(has_big_m(run.problem.space, d) for d in run.days):
+            if _size(run) <= _SIZE_TO_TAKE_WHOLE and all(has_big_m(space, day) for day in run.days):
                 solve_directly(run)
                 return
-            if self._refine() or self._raise_level(CHEAP_LEVELS):
+            if self._restore_line_integrality():
+                continue
+            if any(run.control.map(Subproblem.refine, self._subproblems)) or self._raise_level(CHEAP_LEVELS):
                 continue
             self._improve_incumbent()
             if run.closed or not (
@@ -150,10 +152,6 @@ class FastMethod:
         self._add_bounds()  # Subproblems that finish together can overwrite each other's sum.
         if run.plan_to_report is None and any(each.bound == np.inf for each in self._subproblems):
             raise infeasible(run.problem)
-
-    def _refine(self) -> bool:
-        run, parts = self._run, self._subproblems
-        return self._restore_line_integrality() or any(run.control.map(Subproblem.refine, parts))
 
     def _improve_incumbent(self, rounds: int = 1) -> None:
         """Perturb the switching and exchange lines, until so many `rounds` in a row gain little."""

@@ -10,11 +10,10 @@ from emberline.solving.backends.lp import Lp
 from emberline.solving.dispatch.day import Day
 from emberline.study import Floats, Ints, Mask
 from emberline.study.classes import Classes
-from emberline.study.study import Conditions
 
-# The part of each rating that is free to use. Lines that a flow LP fills overload under KVL.
+# These shares of each rating are free to use in turn, since lines that a flow LP fills overload under KVL.
 _HEADROOMS = (0.6, 0.68, 0.76, 0.85, 1.0)
-_ROUNDS_EACH = 4  # Rounds of slope scaling at each headroom, after which the flows have mostly settled.
+_ROUNDS_EACH = 4  # The flows have mostly settled after this many rounds of slope scaling at a headroom.
 _FIRST_PRICE = 1e-3  # All the risk is first priced at this share of the peak load, too low to cause shed.
 _PRICE_RISE = 1.6  # The price of risk is multiplied by this until the cap holds.
 _ROUNDS_OF_RISING_PRICE = 24  # This many rises end well above the price at which shedding is cheaper.
@@ -31,14 +30,14 @@ def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Contro
     Flow gathers on few lines, and the idle ones go off. Headroom is given up, and then the price
     raised, until the rest fit. Spare risk goes to the lines that power would naturally take.
     """
-    grid, peak, risk = today.study.grid, today.peak, classes.exposure.clip(min=1e-12)
+    grid, risk = today.study.grid, classes.exposure.clip(min=1e-12)
     high, optional = classes.high, classes.medium
     lines = np.flatnonzero(grid.branches.in_service & ~high & (grid.branches.susceptance != 0))
     program, arcs = _transport(today, lines, weights / weights.mean())
     lp, cost, upper = Lp(program), program.cost.copy(), program.upper.copy()
-    natural = _natural_flow(today, high, peak)
+    natural = _natural_flow(today, high)
     carried, flow = natural + natural.mean() / 10 + 1e-3, np.zeros(len(risk))
-    price = _FIRST_PRICE * (peak.demand.sum() + 1) / risk[optional].sum()
+    price = _FIRST_PRICE * (today.peak.demand.sum() + 1) / risk[optional].sum()
     steps = [(headroom, _ROUNDS_EACH, price) for headroom in _HEADROOMS]
     steps += [(1.0, 1, price * _PRICE_RISE**k) for k in range(1, _ROUNDS_OF_RISING_PRICE)]
     for headroom, rounds, price in steps:
@@ -60,12 +59,12 @@ def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Contro
             return
 
 
-def _natural_flow(today: Day, off: Mask, now: Conditions) -> Floats:
-    """The MW on each line if every island ran all its units at one fraction of their maximum."""
+def _natural_flow(today: Day, off: Mask) -> Floats:
+    """The peak MW on each line if every island ran all its units at one fraction of their maximum."""
     lp = today.lp(off)
     if lp is None:
         return np.ones(len(off))
-    island = lp.network.island
+    island, now = lp.network.island, today.peak
     supply, demand = (np.bincount(island, mw)[island] for mw in (now.most_supply, now.demand))
     share = now.most_supply / supply.clip(min=1e-9) - now.demand / demand.clip(min=1e-9)
     return np.abs(lp.network.flows(share * np.minimum(supply, demand)))

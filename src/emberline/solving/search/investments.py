@@ -29,7 +29,7 @@ from emberline.study import Floats, Ints, Mask
 
 # Any lines that meet a budget policy will do, so their cost is minimised only to this gap.
 _COMPLETION_GAP = 2e-3
-_COMPLETION_NODES = 200  # Node limit of that knapsack, unless it must prove infeasibility.
+_COMPLETION_NODES = 200  # That knapsack stops after this many nodes, unless it must prove infeasibility.
 _EXACT_SHARE = 1e-5  # This gap is small because the highest share is shown to a hundredth of a percent.
 _CANDIDATES = 50  # This many untreated lines are tried, those with the highest estimated gain per dollar.
 _NEW_LINES_PER_EXCHANGE = 2  # Few lines are added at once, since values measured one by one seldom add up.
@@ -155,9 +155,8 @@ def exchange_lines(run: Run, start: Decisions, patience: int, tried: set[bytes])
 
 def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | None) -> _Searched | None:
     """Days that the change leaves alone keep the `rival`'s topology. A near miss is searched afresh too."""
-    study, days = run.study, run.days
-    searches = [DaySearch(run, day, plan.investments, weights) for day in days]
-    counts = np.array([study.load.weight_of(day) for day in days])
+    searches = [DaySearch(run, day, plan.investments, weights) for day in run.days]
+    counts = np.array([run.study.load.weight_of(day) for day in run.days])
 
     def is_unchanged(day: int) -> bool:
         same = rival is not None and (rival.trials[day].off == plan.off[day]).all()
@@ -177,12 +176,12 @@ def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | Non
             return trial
         return cheapest(trial, search.perturbed(trial, STEADY, 0)) or trial
 
-    trials = [trial for trial in run.control.map(resumed, days) if trial is not None]
-    if len(trials) < len(days):
+    trials = [trial for trial in run.control.map(resumed, run.days) if trial is not None]
+    if len(trials) < len(run.days):
         return None
     cost = counts @ [trial.cost for trial in trials]
     if rival and rival.cost <= cost < rival.cost * (1 + _RECOVERABLE_LOSS):
-        trials = run.control.map(afresh, days)
+        trials = run.control.map(afresh, run.days)
     return _Searched(plan.investments, searches, trials, float(counts @ [trial.cost for trial in trials]))
 
 

@@ -23,7 +23,7 @@ from emberline.study.power_flow import islands
 _FEW_LINES = 30  # Up to this many choices, a MILP finds the cheaper sets of lines at once.
 _SUBSTITUTES = 3  # This many cheaper substitutes are tried for each line.
 _CHEAPER_TRIES = 12  # This many cheaper sets of lines are tried.
-_CHEAPER_NODES = 200  # Node limit of the MILP that proposes each set.
+_CHEAPER_NODES = 200  # The MILP that proposes each set stops after this many nodes.
 _CHEAPER_PATIENCE = 8  # The switching search for each set ends after this many failed moves in a row.
 _RESTORING_TRIES = 40  # Each day gets this many dispatches to test switching branches back on.
 
@@ -197,7 +197,7 @@ def _find_cheaper_lines(run: Run) -> None:
         return
     apart = problem.study.grid.branches.in_service & (len(problem.study.grid.branches) <= 10 * _FEW_LINES)
     resolutions = {day: Resolution.coarsest(problem, day, apart) for day in run.days}
-    model = build_relaxed_milp(problem, run.goal, run.goal.first_pieces(), resolutions, False).formulation
+    model = build_relaxed_milp(problem, run.goal, run.goal.first_pieces(), resolutions, False)
     builder, invest = model.builder, model.invest
     as_good = np.array([incumbent.value, incumbent.fractions[0]]) * model.unit * (1 + 1e-7) + 1e-7
     builder.each("as_good", (np.array([model.level, model.fractions[0]]), 1), upper=as_good)

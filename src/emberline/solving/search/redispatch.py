@@ -22,14 +22,14 @@ NO_BUS = -1
 
 _KEPT_ROWS = 1000  # At most this many PTDF rows are cached, since each has an entry for every bus.
 _INSIDE_MW = 1e-6  # A control this close to a limit is at it, within the solver's tolerance.
-_FRICTION = 2e-4  # Cost per MW of redispatch, which keeps distant units from moving needlessly.
+_FRICTION = 2e-4  # A MW of redispatch costs this, which keeps distant units from moving needlessly.
 _MARGINAL = 0.01  # A move whose cost is this near its price is kept for the next topology.
-_PENALTY = 1e3  # The cost of violating a limit, as in the dispatch itself.
+_PENALTY = 1e3  # Violating a limit costs this, as in the dispatch itself.
 _OVERLOAD_MW = 1e-4  # A smaller overload is ignored.
 _NEGLIGIBLE = 1e-7  # A smaller dual, or room to move, counts as 0.
-_LARGEST_TRANSFER = 1e6  # A limit in MW, since only rounding error would limit a transfer across a bridge.
-_NEW_ROWS = 16  # Rows added in one round. Relieving the worst overloads usually relieves the rest.
-_NEW_MOVES = 40  # Columns added in one round.
+_LARGEST_TRANSFER = 1e6  # Without this limit in MW, only rounding would limit a transfer across a bridge.
+_NEW_ROWS = 16  # A round adds this many rows. Relieving the worst overloads usually relieves the rest.
+_NEW_MOVES = 40  # A round adds this many columns.
 _MOST_ROUNDS = 40  # A toggle that needs more rounds than this is rejected.
 _NONE = -1
 
@@ -99,9 +99,6 @@ class Controls:
     most: Floats
     demand: Floats
 
-    def injection(self, setting: Floats) -> Floats:
-        return injected(self.into, self.out_of, setting, len(self.demand)) - self.demand
-
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -150,7 +147,8 @@ class Redispatch:
 
     def __init__(self, grid: PtdfCache, near: Point, changed: Ints, precision: float) -> None:
         self._grid, self._near, self._precision, controls = grid, near, precision, near.controls
-        self._injection = controls.injection(near.setting)
+        supplied = injected(controls.into, controls.out_of, near.setting, len(controls.demand))
+        self._injection = supplied - controls.demand
         self._flow = grid.flows(self._injection)
         self._surplus = np.bincount(grid.network.island, self._injection)
         # A move raises or lowers one control, so that friction can be charged on it.

@@ -32,7 +32,7 @@ _REDISPATCH_TOLERANCE = 1e-5  # A redispatch is solved to this share of the peri
 _SHORTLIST = 150  # This many branches get a close estimate, each of which needs a PTDF row.
 # A branch is a bridge if less than this share of a transfer across it takes other paths.
 _BRIDGE_TOLERANCE = 1e-6
-_DETOUR_COST = 0.01  # Cost per MW of rerouted flow, for the overloads that prices do not predict.
+_DETOUR_COST = 0.01  # A MW of rerouted flow costs this, for the overloads that prices do not predict.
 _MIN_PRICE_DIFFERENCE = 1e-3  # A smaller difference comes only from the redispatch's friction.
 # A move must gain this share of the requested gap. It is small because many moves add up.
 _MIN_GAIN_SHARE = 1 / 200
@@ -41,11 +41,11 @@ _PRICE_STEP = 1.5  # The price of risk is multiplied by this until the cap holds
 _PRICE_STEPS = 12  # The search gives up after raising that price this many times.
 _FIRST_PRICE = 0.2  # The whole cap is first priced at this share of the day's shed.
 _PERTURBED_PRICE = 0.05  # The share is lower after a perturbation, so that the restored branches can stay on.
-_RESTORED_SHARES = 0.08, 0.2  # The range of the share of off branches that a perturbation restores.
+_RESTORED_SHARES = 0.08, 0.2  # A perturbation restores a share of the off branches in this range.
 _NEAR_SHED = 0.02  # A bus whose price is this share of a MW of shed is behind a bottleneck.
 # Tries are limited to this multiple of the patience, so that a run of small gains ends.
 _TRIES_PER_PATIENCE = 12
-# Patience: how many moves in a row may fail. The least settles the easy days.
+# Patience is how many moves in a row may fail. The least settles the easy days.
 QUICK, STEADY, THOROUGH = 4, 25, 60
 _MIN_CAP_COST_SHARE = 1 / 20  # Slope scaling is skipped if the cap costs less than this share of the gap.
 
