@@ -1,6 +1,7 @@
-"""What HiGHS reports as a bound is one."""
+"""What HiGHS reports as a bound is one, and the plain branch and bound agrees with enumeration."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from emberline.solving.backends import highs
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import pass_program
 from emberline.solving.backends.milp import Ending, Request, solve_milp
+from tests.solving.enumeration import minimiser
+
+LINES, TOWNS = 8, 14
 
 
 def covering_program(seed):
@@ -78,3 +82,65 @@ def test_a_true_infeasible_under_a_cutoff_proves_the_cutoff(lean):
     program = replace(program, row_lower=program.row_lower + 1e6)
     found = solve_milp(program, Request(gap=0, cutoff=50.0, lean=lean), "highs", Control())
     assert (found.ending, found.x, found.bound) == (Ending.REACHED_GAP, None, 50.0)
+
+
+def towns_behind_lines(seed):
+    """Each town is served over either of two lines, and the budget buys about half of the lines."""
+    rng, builder = np.random.default_rng(seed), Builder()
+    cost, demand = rng.uniform(1, 9, LINES), rng.uniform(5, 50, TOWNS)
+    bury = builder.variables("bury", LINES, 0, 1, integer=True)
+    shed = builder.variables("shed", TOWNS, 0, demand, cost=rng.uniform(0.5, 2, TOWNS))
+    builder.variables("stranded", 1, 7, 7, cost=1.0)
+    builder.rows("budget", 1, (0, bury, cost), upper=0.45 * cost.sum())
+    builder.rows("policy", 1, (0, bury, cost * rng.uniform(0, 1, LINES)), lower=0.05 * cost.sum())
+    feeders = [(bury[rng.integers(0, LINES, TOWNS)], rng.uniform(10, 60, TOWNS)) for _ in range(2)]
+    builder.each("served", (shed, 1), *feeders, lower=demand)
+    return builder.build()
+
+
+def optimum_of(program):
+    matrix, values = program.matrix.toarray(), []
+    for chosen in product((0, 1), repeat=LINES):
+        if matrix[0, :LINES] @ chosen <= program.row_upper[0]:
+            bounds = np.column_stack([program.lower, program.upper])
+            bounds[:LINES] = np.array(chosen)[:, np.newaxis]
+            x = minimiser(program.cost, matrix, program.row_lower, program.row_upper, bounds)
+            values += [] if x is None else [program.cost @ x]
+    return min(values)
+
+
+def is_feasible(program, x):
+    rows = program.matrix @ x
+    within = (rows >= program.row_lower - 1e-6).all() and (rows <= program.row_upper + 1e-6).all()
+    return within and np.allclose(x[:LINES], x[:LINES].round(), atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_every_way_of_ending_gives_a_true_bound(seed):
+    program = towns_behind_lines(seed)
+    optimum, bounds, solutions = optimum_of(program), [], []
+    exact = Request(gap=1e-9, on_bound=bounds.append, on_solution=solutions.append)
+
+    found = highs.branch_and_bound(program, exact, Control())
+    assert found.ending is Ending.REACHED_GAP
+    assert program.cost @ found.x == pytest.approx(optimum)
+    assert found.bound == pytest.approx(optimum)
+
+    above = highs.branch_and_bound(program, replace(exact, cutoff=optimum * 1.001), Control())
+    assert program.cost @ above.x == pytest.approx(optimum)
+
+    below = highs.branch_and_bound(program, replace(exact, cutoff=optimum * 0.999), Control())
+    assert (below.x, below.bound) == (None, optimum * 0.999)
+
+    rough = highs.branch_and_bound(program, replace(exact, gap=0.2), Control())
+    assert 0.8 * program.cost @ rough.x - 1e-6 <= rough.bound <= optimum + 1e-6
+
+    for nodes in (0, 1, 2, 5):
+        bounds.append(highs.branch_and_bound(program, replace(exact, nodes=nodes), Control()).bound)
+    assert max(bounds) <= optimum + 1e-6
+    assert all(is_feasible(program, x) for x in solutions)
+
+
+def test_a_search_that_is_stopped_claims_nothing():
+    found = highs.branch_and_bound(towns_behind_lines(0), Request(gap=1e-9), Control(deadline=0))
+    assert (found.ending, found.x, found.bound) == (Ending.CUT_SHORT, None, -np.inf)
