@@ -26,7 +26,7 @@ def test_points_that_the_even_ceilings_pass_over_are_found(steps, tmp_path, monk
     assert [plan.underground for plan in results.plans] == [[1], [2], [3], [4], [5]]
     assert not results.missing
     before = contents(tmp_path)
-    monkeypatch.delattr("emberline.running.jobs.solve_problem")
+    monkeypatch.delattr("emberline.runs.jobs.solve_problem")
     emberline.frontier(steps, 10, out=tmp_path)
     assert contents(tmp_path) == before
 
@@ -109,7 +109,7 @@ def test_the_frontier_has_every_undominated_plan_and_its_price(towns, tmp_path):
 def test_the_same_frontier_again_solves_nothing(towns, tmp_path, monkeypatch):
     emberline.frontier(towns, 100, points=3, out=tmp_path)
     before = contents(tmp_path)
-    monkeypatch.delattr("emberline.running.jobs.solve_problem")
+    monkeypatch.delattr("emberline.runs.jobs.solve_problem")
     emberline.frontier(towns, 100, points=3, out=tmp_path)
     assert contents(tmp_path) == before
     with pytest.raises(emberline.InputError, match="points was 3, not 5"):

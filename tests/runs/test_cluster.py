@@ -28,7 +28,7 @@ class Cluster:
         self.folder, self.stack, self.notes = folder, stack, folder / "notes"
         card = folder / "scheduler.json"
         # Importing Emberline later would block the scheduler, and a stolen job would miss its held worker.
-        options = ("--port", "0", "--scheduler-file", card, "--preload", "emberline.running.worker")
+        options = ("--port", "0", "--scheduler-file", card, "--preload", "emberline.runs.cluster")
         self.scheduler = self._start(
             "scheduler", *options, DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING="False"
         )
