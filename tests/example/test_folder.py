@@ -1,7 +1,7 @@
 import pytest
 
 from emberline.errors import InputError
-from emberline.example.folder import write_example
+from emberline.example import write_example
 from emberline.inputs.loader import load_study
 
 
