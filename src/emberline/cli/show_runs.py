@@ -19,6 +19,7 @@ from emberline.reporting.sections.validation import block_table, verdicts
 from emberline.results.metrics.groups import NO_SHED
 from emberline.results.plan import Plan
 from emberline.results.runs import Results
+from emberline.store.formats import MANIFEST_FILE, REPORT_FILE
 
 _UNFINISHED = ("time_limit", "interrupted", "not_run", "no_plan")
 
@@ -45,7 +46,7 @@ def show_backtest(results: Results, out: Path) -> None:
 
 
 def _point_to_report(out: Path) -> None:
-    report, manifest = out / "report.html", out / "run.json"
+    report, manifest = out / REPORT_FILE, out / MANIFEST_FILE
     if report.exists() and report.stat().st_mtime_ns >= manifest.stat().st_mtime_ns:
         say(f"Open {report} in a browser.")
     else:  # an older report does not show these runs

@@ -26,6 +26,7 @@ from emberline.results.metrics.purchases import built_sites, named_branches, tre
 from emberline.results.plan import Plan
 from emberline.results.runs import Results
 from emberline.storage import StrPath
+from emberline.store.formats import REPORT_FILE
 from emberline.study import Floats, Study
 
 Feature = dict[str, Any]
@@ -34,7 +35,7 @@ _OF_AN_INVESTMENT = ("measure", "returning_shed_mwh", "yearly_cost", "break_even
 
 def write_report(results: Results, folder: StrPath, *, note: str = "") -> Path:
     """Write `report.html`, which needs no other file and no network. `note` heads the page."""
-    path = Path(folder) / "report.html"
+    path = Path(folder) / REPORT_FILE
     storage.write_text(path, page_html(Scope(results), note))
     return path
 

@@ -15,7 +15,7 @@ from emberline.storage import json_bytes, keep_if_edited, write_bytes
 from emberline.study import Study
 
 FORMAT = 2
-PLAN_FILE, STUDY_FILE, MANIFEST_FILE = "plan.json", "study.npz", "run.json"
+PLAN_FILE, STUDY_FILE, MANIFEST_FILE, REPORT_FILE = "plan.json", "study.npz", "run.json", "report.html"
 
 
 def format_of(study: Study) -> int:

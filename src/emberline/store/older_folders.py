@@ -18,10 +18,9 @@ from emberline.errors import InputError
 from emberline.results.runs import SUMMARY_COLUMNS, TABLES
 from emberline.storage import is_recorded, recorded_in
 from emberline.store.files import PlanFiles, plans_in
-from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, STUDY_FILE, Manifest, read_manifest
+from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, REPORT_FILE, STUDY_FILE, Manifest, read_manifest
 from emberline.store.series import COLUMNS, SHED_FILE, SITE_FILES
 
-REPORT_FILE = "report.html"
 Evidence = dict[Path, bool]
 """Files that Emberline wrote, each with whether it still has the form that it was written in."""
 # What the earlier file must have in common with the new one. Both must match.

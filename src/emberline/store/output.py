@@ -13,8 +13,8 @@ from emberline.errors import InputError
 from emberline.results.plan import Plan
 from emberline.results.runs import EVERY_DAY, TABLES, name_of
 from emberline.store.files import AC_FILES, NO_BUDGET, PLANNING, PlanFiles, plans_in
-from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, STUDY_FILE, Manifest, read_manifest
-from emberline.store.older_folders import REPORT_FILE, Evidence, unrecorded_results
+from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, REPORT_FILE, STUDY_FILE, Manifest, read_manifest
+from emberline.store.older_folders import Evidence, unrecorded_results
 
 _LOCKS, _SET_ASIDE = (".lock", ".emberline.lock"), ".replaced."
 

@@ -32,9 +32,9 @@ from emberline.runs.runner import answer
 from emberline.solving import check_problem, write_mps
 from emberline.storage import StrPath
 from emberline.store.ac_check import check_files, save_check
+from emberline.store.formats import REPORT_FILE
 from emberline.store.loading import load_plan, load_results, plan_folder
 from emberline.store.older_folders import (
-    REPORT_FILE,
     earlier_export,
     is_earlier_mps,
     is_unrecorded,

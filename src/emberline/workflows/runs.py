@@ -32,7 +32,7 @@ from emberline.runs.baseline import problem_for
 from emberline.runs.batch import Invocation
 from emberline.runs.runner import Question, answer
 from emberline.storage import StrPath
-from emberline.store.older_folders import REPORT_FILE
+from emberline.store.formats import REPORT_FILE
 from emberline.study import Study
 from emberline.workflows.arguments import (
     Listed,
