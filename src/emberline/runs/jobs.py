@@ -93,7 +93,7 @@ class LocalExecutor:
     """
 
     def __init__(self, study: Study, memory: Memory, warned: list[str]) -> None:
-        self._study, self._memory, self._heard = study, memory, warned
+        self._study, self._memory, self._warned = study, memory, warned
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._interrupt = threading.Event()
 
@@ -102,7 +102,7 @@ class LocalExecutor:
 
     def start(self, job: Job) -> None:
         self._interrupt = threading.Event()
-        arguments = job, self._study, self._memory, self._heard, self._messages.put, self._interrupt
+        arguments = job, self._study, self._memory, self._warned, self._messages.put, self._interrupt
         threading.Thread(target=perform, args=arguments, daemon=True).start()
 
     def poll(self, seconds: float = 0.1) -> list[Message]:

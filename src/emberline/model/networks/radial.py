@@ -64,8 +64,7 @@ class Chains:
 
     def counted(self, study: Study) -> Floats:
         """Each link's loss over the weighted horizon."""
-        weights = study.load.day_weights
-        return self.lost if weights is None else self.lost * weights[self.day]
+        return self.lost * study.load.weights[self.day]
 
     def returning_shed(self, study: Study, dark: Floats, goes_off: Mask, shares: Floats) -> Floats:
         """Segments x groups: all that is saved at or below a link is lost again if the link `goes_off`.

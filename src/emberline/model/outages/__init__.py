@@ -27,9 +27,11 @@ class OutageSources:
 
     def __init__(self, study: Study) -> None:
         self.study, self.network = study, network_of(study)
-        self.each: list[OutageSource] = [DailyRisk(study, self.network)]
+        self.each: list[OutageSource] = []
         if study.segments is not None and study.outages is not None:
-            self.each = [RecordedOutages(study, study.segments, study.outages)]
+            self.each.append(RecordedOutages(study, study.segments, study.outages))
+        else:
+            self.each.append(DailyRisk(study, self.network))
         self.first = self.each[0]
 
     def at_risk(self, classes: RiskClasses) -> Mask:
