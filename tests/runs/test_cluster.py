@@ -46,6 +46,8 @@ class Cluster:
     def _start(self, role, *arguments, **variables):
         local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
         path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        # Dask's profiler can deadlock Python 3.11 (CPython issue 106883).
+        variables["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
         process = subprocess.Popen(
             [sys.executable, "-m", "dask", role, *map(str, arguments), *local],
             cwd=self.folder,
