@@ -1,4 +1,4 @@
-"""What a plan decides: at most one measure for each branch, units of local supply, and the shutoffs."""
+"""What a plan decides: the measures on each branch, units of local supply, and the shutoffs."""
 
 from __future__ import annotations
 
@@ -27,12 +27,20 @@ def choice_names(study: Study) -> list[str]:
 
 def measure_costs(study: Study) -> Floats:
     """Measures x branches, in millions of dollars."""
-    return np.array([study.grid.branches.cost, *(measure.cost for measure in study.measures)])
+    own, listed = np.array([study.grid.branches.cost, *(m.cost for m in study.measures)]), study.listed_costs
+    return own if listed is None else np.where(np.isnan(listed), own, listed)
 
 
 def risk_removed(study: Study) -> Floats:
     """The part of a branch's risk that each measure removes."""
-    return np.array([1.0, *(measure.risk_removed for measure in study.measures)])
+    return np.array([study.burial_risk_removed, *(measure.risk_removed for measure in study.measures)])
+
+
+def outages_removed(study: Study) -> Floats:
+    """Measures x outage records: the part of a segment's customer-hours that each prevents."""
+    records = len(study.outages.by_record) if study.outages else 1
+    stated = study.burial_outages_removed, *(measure.outages_removed for measure in study.measures)
+    return np.array([np.broadcast_to(each, records) for each in stated], dtype=float)
 
 
 def classes_by_measure(study: Study, days: int | slice = EVERY_DAY) -> list[Classes]:
@@ -49,11 +57,24 @@ def unit_costs(study: Study) -> Floats:
 class Investments(Frozen):
     """`taken` is measures x branches, and `units` sites x buses, or empty where none are built.
 
-    It holds no study, so it is light to send to a worker.
+    `parts` is None unless some measure covers only a part of a segment's miles, and then several may share
+    one. It holds no study, so it is light to send to a worker.
     """
 
     taken: Mask
     units: Ints = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
+    parts: Floats | None = None
+
+    @classmethod
+    def covering(cls, extent: Floats) -> Investments:
+        """From the part of each branch that takes each measure."""
+        taken = extent > 0
+        return cls(taken, parts=None if (extent[taken] == 1).all() else extent)
+
+    @property
+    def extent(self) -> Floats:
+        """Measures x branches: the part of the branch that takes the measure."""
+        return self.taken.astype(float) if self.parts is None else self.parts
 
     @classmethod
     def burying(cls, study: Study, buried: Mask | bool) -> Investments:
@@ -69,12 +90,16 @@ class Investments(Frozen):
 
     def widened(self, study: Study) -> Investments:
         """For a study with measures, where these were made for the same study without them."""
-        if len(self.taken) > 1:
+        if len(self.taken) == len(measure_names(study)):
             return self
         return replace(self, taken=Investments.burying(study, self.taken[BURIAL]).taken)
 
     def with_units(self, units: Ints) -> Investments:
-        return Investments(self.taken, units.astype(np.int64)) if units.any() else Investments(self.taken)
+        return replace(self, units=(units if units.any() else np.zeros((0, 0))).astype(np.int64))
+
+    def on_lines(self, lines: Mask) -> Investments:
+        """Without the measures on all other lines."""
+        return Investments.covering(self.extent * lines).with_units(self.units)
 
     def units_in(self, study: Study) -> Ints:
         """Sites x buses, even where none are built."""
@@ -96,7 +121,8 @@ class Investments(Frozen):
     @property
     def key(self) -> bytes:
         """Equal for equal investments."""
-        return np.packbits(self.taken).tobytes() + self.units_key
+        parts = b"" if self.parts is None else self.parts[self.taken].tobytes()
+        return np.packbits(self.taken).tobytes() + parts + self.units_key
 
     @property
     def units_key(self) -> bytes:
@@ -112,24 +138,28 @@ class Investments(Frozen):
 
     def changed(self, line: int, measure: int | None) -> Investments:
         """With this measure on the line, or none, in place of what it had."""
-        taken = self.taken.copy()
-        taken[:, line] = np.arange(len(taken)) == measure
-        return replace(self, taken=taken)
+        extent = self.extent.copy()
+        extent[:, line] = np.arange(len(extent)) == measure
+        return Investments.covering(extent).with_units(self.units)
+
+    def miles(self, study: Study) -> Floats:
+        """The length that is treated on each branch."""
+        return np.asarray(study.grid.branches.miles * self.extent.sum(axis=0))
 
     def costs(self, study: Study) -> Floats:
         """What is spent on each branch."""
-        return np.asarray((measure_costs(study) * self.taken).sum(axis=0))
+        return np.asarray((measure_costs(study) * self.extent).sum(axis=0))
 
     def site_costs(self, study: Study) -> Floats:
         """What is spent on each site at each bus."""
         return np.asarray(unit_costs(study) * self.units_in(study))
 
     def cost(self, study: Study) -> float:
-        return float(measure_costs(study)[self.taken].sum() + self.site_costs(study).sum())
+        return float((measure_costs(study) * self.extent)[self.taken].sum() + self.site_costs(study).sum())
 
     def risk_left(self, study: Study) -> Floats:
         """The part of its risk that each branch keeps."""
-        return np.asarray(1 - risk_removed(study) @ self.taken)
+        return np.asarray(1 - risk_removed(study) @ self.extent).clip(min=0)
 
     def classes(self, study: Study, days: int | slice = EVERY_DAY) -> Classes:
         return classes_under(study, self.risk_left(study), days)

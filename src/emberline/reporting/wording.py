@@ -260,7 +260,8 @@ class RecordedWording(SourceWording):
 
     def effects(self, measure: Measure) -> list[str]:
         risk = [f"{fmt.setting(measure.risk_removed)} of the risk"] if self.risk else []
-        return [f"{fmt.setting(measure.outages_removed)} of the customer-hours", *risk]
+        parts = np.atleast_1d(measure.outages_removed)
+        return [*(f"{fmt.setting(part)} of the customer-hours" for part in parts), *risk]
 
     def mapped_risk(self) -> Floats:
         return np.asarray(risk_by_day(self.study).sum(axis=0, keepdims=True))

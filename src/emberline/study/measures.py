@@ -13,6 +13,9 @@ SiteKind = Literal["generator", "solar", "battery"]
 UNLIMITED = 10**9
 """The `most_units` of a bus where only the budget is a limit."""
 
+ByRecord = float | tuple[float, ...]
+"""One figure for all of a study's outage records, or one for each in their order."""
+
 
 @dataclass(frozen=True, eq=False)
 class Measure(Frozen):
@@ -20,7 +23,8 @@ class Measure(Frozen):
 
     `cost`, in millions of dollars, and `allowed` have one entry per branch. `life_years` and `upkeep`
     are None where the measure has none of its own. `outages_removed` is the part of a segment's
-    recorded customer-hours that it prevents.
+    recorded customer-hours that it prevents, and is negative where it adds some. A measure that `combines`
+    others has their joint cost and effects here, and is repaid over their lives.
     """
 
     name: str
@@ -29,7 +33,8 @@ class Measure(Frozen):
     allowed: Mask
     life_years: float | None = None
     upkeep: float | None = None
-    outages_removed: float = 0.0
+    outages_removed: ByRecord = 0.0
+    combines: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +91,8 @@ class Economics(Frozen):
     value_of_lost_load: float | None = None
     value_of_customer_hour: float | None = None
     value_of_risk: float | None = None
+    cost_of_capital: float | None = None
+    ratepayers: float | None = None
 
     @property
     def value_of_shed(self) -> float | None:

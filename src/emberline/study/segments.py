@@ -1,12 +1,15 @@
 """A radial distribution network, and the shutoffs that were recorded on it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
-from emberline.study.arrays import Floats, Frozen, Ints
+from emberline.study.arrays import Floats, Frozen, Ints, Mask
 from emberline.study.days import Load, Profile, Risk
 
 
@@ -49,8 +52,9 @@ class Unmatched(Frozen):
 class Outages(Frozen):
     """Segment `segment[k]` was off on `Risk.days[day[k]]`, and lost `customer_hours[k]`, before any weight.
 
-    Each pair comes once, by day and then segment. One that lost nothing was still off, for those below it.
-    `horizon` has every day, with a shutoff or not, and `weights` how many days each stands for.
+    Each pair comes once in a record, by day and then segment. One that lost nothing was still off, for those
+    below it. `horizon` has every day, with a shutoff or not, and `weights` how many days each stands for.
+    Named records follow one another, and `record[k]` is a position in their `names`. Any scale is applied.
     """
 
     day: Ints
@@ -59,6 +63,21 @@ class Outages(Frozen):
     horizon: tuple[date, ...]
     weights: Floats
     unmatched: tuple[Unmatched, ...] = ()
+    names: tuple[str, ...] = ()
+    record: Ints | None = None
+
+    def where(self, kept: Mask) -> Outages:
+        return replace(
+            self,
+            day=self.day[kept],
+            segment=self.segment[kept],
+            customer_hours=self.customer_hours[kept],
+            record=None if self.record is None else self.record[kept],
+        )
+
+    @cached_property
+    def by_record(self) -> tuple[Outages, ...]:
+        return tuple(self.where(np.asarray(self.record == k)) for k in range(len(self.names))) or (self,)
 
 
 def steady_load(days: Sequence[date], by_bus: Floats, hours: float = 24.0) -> Load:

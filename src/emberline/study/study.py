@@ -12,7 +12,7 @@ from emberline import hooks
 from emberline.study.arrays import Floats, Frozen, Ints
 from emberline.study.days import Load, Risk
 from emberline.study.grid import Grid
-from emberline.study.measures import Economics, LineRules, Measure, Site
+from emberline.study.measures import ByRecord, Economics, LineRules, Measure, Site
 from emberline.study.people import People
 from emberline.study.segments import Outages, Segments
 from emberline.study.terms import Terms, terms_for
@@ -30,6 +30,10 @@ class Study(Frozen):
     sources, in `model/`, follow from whether it has `segments` and `outages`.
     `sites` are the measures at buses. `default_limits` names those of `cap` and `high` that the study left
     out, which `risk` has at the paper's values.
+
+    Only with recorded outages may burial remove less than everything, or a plan be `divisible`, which lets it
+    treat parts of segments. `measure_words` maps the words that a list may use to the measures' names.
+    `listed_costs` is measures x branches, burial first, and overrides the study's own costs where not NaN.
     """
 
     name: str
@@ -51,6 +55,11 @@ class Study(Frozen):
     outages: Outages | None = None
     sites: tuple[Site, ...] = ()
     default_limits: tuple[str, ...] = ()
+    burial_risk_removed: float = 1.0
+    burial_outages_removed: ByRecord = 1.0
+    divisible: bool = False
+    measure_words: Mapping[str, str] = field(default_factory=dict)
+    listed_costs: Floats | None = None
 
     @property
     def in_customer_hours(self) -> bool:
