@@ -132,3 +132,9 @@ def test_a_point_among_decimal_commas_is_not_taken_for_a_decimal_mark(tmp_path):
 def test_an_unfinished_last_row_is_not_taken_for_a_note(tmp_path, end, rows):
     (tmp_path / "t.csv").write_text(f"segment,miles\nElm 1102,3\n{end}")
     assert len(read_table(tmp_path / "t.csv")) == rows
+
+
+@pytest.mark.parametrize("first", ["Elm 1102,3", "Elm 1102,"])
+def test_several_unfinished_rows_are_all_kept(tmp_path, first):
+    (tmp_path / "t.csv").write_text(f"segment,miles\n{first}\nOak 1101,\nAsh 1103,\n\nSource: the utility\n")
+    assert read_table(tmp_path / "t.csv").text("segment") == ["Elm 1102", "Oak 1101", "Ash 1103"]

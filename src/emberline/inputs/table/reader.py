@@ -270,10 +270,13 @@ def _data_rows(cells: NDArray[Any], header: Row) -> Mask:
         keep[row] &= cells[row].tolist() != list(header)
     if _filled(header) > 1:
         full = np.flatnonzero(keep & present[:, 1:].any(axis=1))
-        # Directly under names such as "Oak 1101", plain words may be an unfinished row and not a note.
-        among_names = full[-1] + 1 if len(full) and _NOTE.match(cells[full[-1], 0]) else -1
+        # Plain words such as "Oak 1101" are unfinished rows, and not notes, if no row has more than that,
+        # or if they run on from a full row with such a name.
+        names_end = full[-1] if len(full) else len(cells)
+        if len(full) and _NOTE.match(cells[full[-1], 0]):
+            names_end += np.append(keep[names_end:], False).argmin()
         for row in np.flatnonzero(keep)[::-1]:
-            note = _MARKED_NOTE if row == among_names else _NOTE
+            note = _MARKED_NOTE if row < names_end else _NOTE
             if present[row, 1:].any() or not note.match(cells[row, 0]):
                 break
             keep[row] = False
