@@ -1,0 +1,623 @@
+"""A list of work on lines, read under the headings, words and units that its author used."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from emberline.errors import InputError
+from emberline.inputs import lookup
+from emberline.inputs.problems import Problems, both, gather
+from emberline.inputs.table import FLAGS, Table, column_key, read_sheets, read_table
+from emberline.inputs.table.columns import readings
+from emberline.inputs.text import listing, nearest, quoted
+from emberline.model.investments import BURIAL, BURIAL_NAME, Investments, measure_costs, measure_names
+from emberline.storage import file_sha256
+from emberline.study import Floats, Ints, Mask, Study
+from emberline.study.grid import KM_PER_MILE
+
+TO_KEEP_SITES = "To keep a plan's sites too, give its folder or its plan.json."
+
+_ROUNDING = 0.005 + 1e-9  # the most that a figure moves when it is rounded to two decimals
+_TINY_JOB = 0.1  # miles, below which fixed costs swamp the cost a mile
+_WRONG_UNIT = 100  # a cost this many times above or below the study's; units are 1,000 apart
+
+_NUMBER_COLUMNS = (*lookup.BRANCH_COLUMNS, "line", "branch_number", "branch_no", "branch_#")
+_NAME_COLUMNS = tuple(
+    tuple(noun + end for noun in nouns for end in ("", "s", "_name", "name", "_id", "id", "_number", "_no"))
+    for nouns in (("segment", "circuit_segment"), ("circuit", "feeder"))
+)
+_PLACE_COLUMNS = (*_NUMBER_COLUMNS, *_NAME_COLUMNS[0], *_NAME_COLUMNS[1])
+_BURY_COLUMNS = ("bury", "buried", "must_bury", "underground", "undergrounded")
+# The other columns of Emberline's own tables of treated lines.
+_RESULT = re.compile(
+    r"(returning_shed|high_risk|days_off)_.+|(branch|from|to)_name|yearly_(cost|benefit)"
+    r"|row|parent|model|budget|risk_reduction|useless|break_even|ratio"
+)
+_TOTAL = re.compile(r"^((grand|sub)[ -]?)?totals?\b|\b(sub)?totals?:?$|^sum:?$", re.IGNORECASE)
+_DROPPED = re.compile(r"\b(cancel|defer|withdraw|reject|de-?scope|abandon|on hold)", re.IGNORECASE)
+
+# Each unit in miles, or in millions of dollars.
+_LENGTHS = {
+    word: miles
+    for words, miles in (
+        ("mile miles mi mileage", 1.0),
+        ("km kilometer kilometers kilometre kilometres", 1 / KM_PER_MILE),
+        ("m meter meters metre metres", 1e-3 / KM_PER_MILE),
+        ("ft foot feet footage", 1 / 5280),
+        ("kft", 1000 / 5280),
+    )
+    for word in words.split()
+}
+_MULTIPLES = {
+    word: millions
+    for words, millions in (
+        ("k kusd thousand thousands", 1e-3),
+        ("m mm mn mil musd million millions", 1.0),
+        ("b bn billion billions", 1e3),
+    )
+    for word in words.split()
+}
+_MONEY = {"dollars": 1e-6, "thousands of dollars": 1e-3, "millions of dollars": 1.0}
+_CELL_MULTIPLE = re.compile(rf"(.*\d) ?({'|'.join(_MULTIPLES)})", re.IGNORECASE)
+
+_DOLLARS = {"$", "usd", "dollar", "dollars"}
+_COST_WORDS = {"cost", "costs", "capex", "spend", "price"}
+_PART_WORDS = {"part", "fraction", "portion", "percent", "%"}
+_MEASURE_WORDS = {"measure", "measures", "mitigation", "mitigations", "treatment", "treatments"}
+_VAGUE_MEASURE_WORDS = {"type", "work", "scope", "method", "hardening", "program", "solution", "action"}
+_YEAR_WORDS = {"year", "yr", "fy", "fiscal", "service", "completion", "install", "build"}
+_HEADING_FILLER = (
+    {"total", "planned", "proposed", "estimated", "est", "forecast", "target", "selected", "treated"}
+    | {"mitigated", "hardened", "project", "work", "construction", "capital", "nominal", "circuit", "line"}
+    | {"segment", "of", "in", "the", "to", "be", "us"}
+)
+_MEASURE_FILLER = {"conductor", "cable", "wire", "line", "install", "installation", "targeted", "and", "with"}
+_BURIAL_WORDS = ("bury", "buried", "burial", "undergrounded", "undergrounding")
+_SYNONYMS = (
+    (re.compile(r"\b(u/?g|under ground(ing)?|bury|burying|buried|burial)\b"), BURIAL_NAME),
+    (re.compile(r"\b(cc|tree wire|insulated)\b"), "covered"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class WorkList:
+    """`costs` is measures x branches: millions for the whole branch, at the list's own cost a mile.
+
+    It is NaN where the study's cost stands, and None if that is everywhere.
+    """
+
+    name: str
+    sha256: str
+    investments: Investments
+    costs: Floats | None
+    warnings: tuple[str, ...]
+
+
+def read_list(path: Path, study: Study) -> WorkList:
+    """Read a table of segments or branches, with any measures, miles, costs and years."""
+    reader = _Reader(path, study)
+    extent, costs = reader.read()
+    own = None if np.isnan(costs).all() else costs
+    return WorkList(path.name, file_sha256(path), Investments.covering(extent), own, tuple(reader.warnings))
+
+
+class _Vocabulary:
+    """Matches a list's words to the study's measures. Any word left over, such as `no`, spoils a match."""
+
+    def __init__(self, study: Study) -> None:
+        self.names = measure_names(study)
+        exact = dict.fromkeys(_BURIAL_WORDS, BURIAL_NAME) | {name: name for name in self.names}
+        self._exact = {
+            column_key(word): self.names.index(name)
+            for word, name in {**exact, **study.measure_words}.items()
+        }
+        self._filler = _MEASURE_FILLER - set(self._exact)
+        self._stems = [{self._stemmed(name)} for name in self.names]
+        for stems, measure in zip(self._stems[1:], study.measures, strict=True):
+            stems.add(self._stemmed(" ".join(measure.combines or [measure.name])))
+
+    def _stemmed(self, text: str) -> frozenset[str]:
+        text = column_key(text).replace("_", " ")
+        for pattern, word in _SYNONYMS:
+            text = pattern.sub(word, text)
+        words = (word for word in re.findall(r"\w+|\?", text) if word.removesuffix("s") not in self._filler)
+        return frozenset(re.sub(r"(.)\1?(ing|ed|s)?$", r"\1", word) for word in words)
+
+    def matches(self, text: str) -> list[int]:
+        if (exact := self._exact.get(column_key(text))) is not None:
+            return [exact]
+        stems = self._stemmed(text)
+        return [k for k, known in enumerate(self._stems) if stems and stems in known]
+
+    def fault(self, text: str) -> str:
+        known = f"Give one of: {', '.join(self.names)}"
+        if not text:
+            return f"the measure is missing. {known}."
+        found = [self.names[k] for k in self.matches(text)]
+        fault = f"this could be {' or '.join(found)}" if found else "not a measure of this study"
+        return f"{fault}. {known}, or say what {quoted(text)} means under [lines.measure_names]."
+
+
+@dataclass(frozen=True)
+class _Heading:
+    """What a column holds. `unit` is in miles or millions, and None where the heading gives none.
+
+    A `rate` is the cost of `per` miles. `rest` has the words that narrow the role, as in `Covered miles`.
+    """
+
+    name: str
+    role: str
+    rest: str
+    unit: float | None = None
+    per: float | None = None
+
+
+def _heading(name: str) -> _Heading:
+    text = re.sub(r"(19|20)\d\d ?(?=\$|dollars|usd)", " ", name.casefold())  # as in "2024 dollars"
+    text = re.sub(r"(?<![\d,])(1,?)?000'?s?\b", " thousand ", text).replace("u/g", "ug")
+    text = " ".join(re.findall(r"[^\W\d_]+|\d+|[$%]", text.replace("/", " per ")))
+    per = re.search(rf"\b(?:per|a) (?:circuit )?({'|'.join(_LENGTHS)})\b", text)
+    words = (text.replace(per[0], "") if per else text).split()
+
+    def heading(role: str, own: Iterable[str], unit: float | None = None) -> _Heading:
+        known = _HEADING_FILLER.union(own)
+        rest = " ".join(word for word in words if word not in known)
+        return _Heading(name, role, rest, unit, _LENGTHS[per[1]] if per else None)
+
+    def stated(units: dict[str, float]) -> float | None:
+        return next((units[word] for word in words if word in units), None)
+
+    if (_COST_WORDS | _DOLLARS).intersection(words):
+        unit = stated(_MULTIPLES) or stated(dict.fromkeys(_DOLLARS, 1e-6))
+        role = "rate" if per or "unit" in words else "cost"
+        return heading(role, (*_COST_WORDS, *_DOLLARS, *_MULTIPLES, "unit"), unit)
+    if per:
+        return _Heading(name, "", text)
+    if _PART_WORDS.intersection(words):
+        return heading("part", _PART_WORDS, stated({"percent": 0.01, "%": 0.01}))
+    if "length" in words or (stated(_LENGTHS) and words != ["m"]):
+        return heading("miles", (*_LENGTHS, "length"), stated(_LENGTHS))
+    if {"year", "yr", "fy"}.intersection(words) and not any(map(str.isdecimal, words)):
+        return heading("year", _YEAR_WORDS)
+    if _MEASURE_WORDS.intersection(words):
+        return heading("measure", (*_MEASURE_WORDS, *_VAGUE_MEASURE_WORDS, "name"))
+    return heading("vague" if _VAGUE_MEASURE_WORDS.intersection(words) else "", _VAGUE_MEASURE_WORDS)
+
+
+def _with_cells(table: Table, name: str, column: Sequence[str]) -> Table:
+    cells = table.cells.copy()
+    for position in np.flatnonzero([column_key(each) == column_key(name) for each in table.header]):
+        cells[:, position] = column
+    return replace(table, cells=cells)
+
+
+def _amounts(table: Table, heading: _Heading) -> tuple[Floats, Floats]:
+    """A column's figures, and the unit of each: a cell's own, as in `$1.2M`, or the heading's, or NaN."""
+    name, units = heading.name, np.full(len(table), heading.unit or np.nan)
+    if heading.role in {"cost", "rate"}:
+        cells = table.text(name)
+        for k, match in enumerate(map(_CELL_MULTIPLE.fullmatch, cells)):
+            if match:
+                cells[k], units[k] = match[1], _MULTIPLES[match[2].casefold()]
+        table = _with_cells(table, name, cells)
+    percent = 0.01 / (heading.unit or 1) if heading.role == "part" else None
+    values = table.numbers(name, blank=np.nan, percent=percent)
+    table.refuse(values < 0, name, "this cannot be negative. Correct it, or remove the row.")
+    return values, units
+
+
+class _Reader:
+    """One pass over a list. Arrays are by row, unless they are said to be measures x branches."""
+
+    def __init__(self, path: Path, study: Study) -> None:
+        self.study, self.words = study, _Vocabulary(study)
+        self.names = lookup.SegmentNames.among(study.segments.name) if study.segments else None
+        self.noun = study.terms.line if study.segments else "branch"
+        self.own = measure_costs(replace(study, listed_costs=None))
+        self.warnings: list[str] = []
+        self.table = self._open(path)
+        self.places = self._place_columns()
+        self.used = set(self.places)
+        self.default_measure = BURIAL
+        self.headings = self._headings()
+
+    def read(self) -> tuple[Floats, Floats]:
+        """The extents and the costs, each measures x branches."""
+        self._drop_totals()
+        problems = Problems()
+        branch, measure = problems.attempt(self._branches), problems.attempt(self._measures)
+        problems.attempt(self._check_years)
+        problems.attempt(self._check_bury_column)
+        figures = [each for each in self.headings if each.role in {"miles", "part", "cost", "rate"}]
+        amounts = {each: found for each in figures if (found := problems.attempt(_amounts, self.table, each))}
+        problems.raise_any()
+        assert branch is not None and measure is not None
+        self.branch, self.measure, self.amounts = branch, measure, amounts
+        self.length = self.study.grid.branches.miles[branch]
+
+        share = self._shares()
+        extent, spent = both(lambda: self._fitted(share), lambda: self._spending(share))
+        self._note_unused()
+        self._note_rules(extent)
+        extent[:, self.study.rules.already_buried] = 0
+        if not extent.any():
+            self._warn("the list has no work to do.")
+        return extent, self._whole_costs(share, spent, extent)
+
+    # The table and its columns
+
+    def _open(self, path: Path) -> Table:
+        sheets = read_sheets(path, expect=_PLACE_COLUMNS)
+        table = read_table(path, expect=_PLACE_COLUMNS) if len(sheets) > 1 else next(iter(sheets.values()))
+        if others := [quoted(name) for name, other in sheets.items() if other.where != table.where]:
+            self.warnings.append(f"{table.where}: only this table is read, and not {listing(others)}.")
+        table = table.named_if_bare("branch")
+        is_bare = len(table.columns) == 1 and not table.find(*_PLACE_COLUMNS)
+        if is_bare and self.names and self.names.find(table.header)[0] >= 0:
+            # The first of the names was taken for a heading.
+            cells = np.vstack([np.array(table.header, dtype=table.cells.dtype), table.cells])
+            header, rows = ("segment", *table.header[1:]), np.append(table.header_row, table.rows)
+            return replace(table, header=header, cells=cells, rows=rows)
+        return table
+
+    def _place_columns(self) -> list[str]:
+        """The columns that say where the work is. Any of branch numbers comes first."""
+        table = self.table
+        numbers = [name] if (name := table.find(*_NUMBER_COLUMNS)) else []
+        if self.names is None:
+            return numbers or [table.column("branch")]
+        groups = [[table.column(key) for key in keys if key in table] for keys in (*_NAME_COLUMNS, ["name"])]
+        # A circuit may hold several segments, and a utility's ids may be no names of the study.
+        for group in groups[: 2 if numbers else 3]:
+            if naming := [name for name in group if (self.names.find(table.text(name)) >= 0).any()]:
+                return [name for name in numbers if table.holds_numbers(name)] + naming
+        return numbers or [table.column("segment", *_PLACE_COLUMNS)]
+
+    def _headings(self) -> list[_Heading]:
+        """The columns that are read. One that covers only a measure or a year must not pass for the whole."""
+        table, words = self.table, self.words
+        others = [name for name in dict.fromkeys(table.columns) if name not in self.places]
+        every = [_heading(name) for name in others if not _RESULT.fullmatch(column_key(name))]
+        plain = [each for each in every if each.role not in {"", "vague"} and not each.rest]
+        if all(each.role != "measure" for each in plain):
+            vague = (each for each in every if each.role == "vague" and not each.rest)
+            naming = (each for each in vague if any(map(words.matches, set(table.text(each.name)))))
+            plain += [replace(each, role="measure") for each in naming]
+        roles = {each.role for each in plain}
+        narrow = [each for each in every if each.role in {"", "miles", "part", "cost", "rate"} and each.rest]
+        narrow = [each for each in narrow if column_key(each.name) not in _BURY_COLUMNS]
+        by_year = [each for each in narrow if re.fullmatch(r"(fy |year )?(19|20)\d\d", each.rest)]
+        by_measure = [each for each in narrow if words.matches(each.rest)]
+        wide = [each for each in by_year + by_measure if (each.role or "miles") not in roles]
+        if by_measure and "measure" not in roles:
+            named = {k for each in by_measure for k in words.matches(each.rest)}
+            named |= {BURIAL} if table.find(*_BURY_COLUMNS) else set()
+            wide = [each for each in wide if each in by_year]
+            if len(named) == 1 and all(each.role for each in by_measure):
+                self.default_measure, plain = named.pop(), plain + by_measure
+            else:
+                wide += by_measure
+        if wide:
+            raise InputError(
+                f"{table.where}: a column for each measure or year cannot be read: "
+                f"{listing(quoted(each.name) for each in wide)}. Give a row for each {self.noun}, measure "
+                "and year, under headings such as 'Measure', 'Miles', 'Cost ($)' and 'Year'."
+            )
+        self.used.update(each.name for each in plain)
+        return plain
+
+    def _of(self, *roles: str) -> list[_Heading]:
+        return [each for role in roles for each in self.headings if each.role == role]
+
+    def _agreed(self, columns: dict[str, Floats], within: Floats | float = 0.0) -> Floats:
+        """Each row's first figure among columns that say the same thing, or NaN."""
+        found = np.full(len(self.table), np.nan)
+        for k, (name, values) in enumerate(columns.items()):
+            earlier = " or ".join(map(quoted, list(columns)[:k]))
+            fault = f"this disagrees with the column {earlier}. Correct, remove or rename the wrong one."
+            self.table.refuse(np.abs(found - values) > within, name, fault)
+            found = np.where(np.isnan(found), values, found)
+        return found
+
+    def _drop_totals(self) -> None:
+        table, cells = self.table, self.table.text(self.places[0])
+        labelled = np.array([bool(_TOTAL.search(cell)) for cell in cells], dtype=bool)
+        if self.names:
+            labelled &= self.names.find(cells) < 0
+        for k in (k for k, cell in enumerate(cells) if not cell):
+            labelled[k] = any(map(_TOTAL.search, table.cells[k].tolist()))
+        if len(table) > 1 and (labelled[-1] or not cells[-1]):
+            rows = np.append(~labelled[:-1], False)
+            adds_up = self._adds_up(rows)
+            if adds_up and all(adds_up.values()):
+                self.table = table.select(rows)
+                labelled[-1] = False
+            elif wrong := [quoted(name) for name, right in adds_up.items() if labelled[-1] and not right]:
+                self._warn(
+                    f"row {table.rows[-1]} is not the sum of all the rows above it, in {listing(wrong)}. "
+                    "Check that no row is missing."
+                )
+        if labelled.any():
+            self._warn(f"totals are not counted: row {listing(table.rows[labelled])}.")
+            self.table = self.table.select(~labelled[: len(self.table)])
+
+    def _adds_up(self, rows: Mask) -> dict[str, bool]:
+        """For each column with a figure in the last row, whether that is the sum of these rows."""
+        found = {}
+        for heading in self._of("miles", "cost"):
+            with suppress(InputError):  # reported when the column is read
+                values, units = _amounts(self.table, heading)
+                values = values * np.nan_to_num(units, nan=1.0)
+                if not np.isnan(values[-1]):
+                    found[heading.name] = bool(np.isclose(np.nansum(values[rows]), values[-1], rtol=0.005))
+        return found
+
+    # What each row says
+
+    def _branches(self) -> Ints:
+        found = gather(self._branches_in, self.places)
+        return self._agreed(dict(zip(self.places, found, strict=True))).astype(np.int64)
+
+    def _branches_in(self, name: str) -> Floats:
+        table, cells = self.table, self.table.text(name)
+        if self.names is None or (column_key(name) in _NUMBER_COLUMNS and any(map(readings, cells[:9]))):
+            self.used.update(lookup.end_columns(table), filter(None, map(table.find, lookup.BRANCH_COLUMNS)))
+            return lookup.branch_positions(table, name, self.study.grid).astype(float)
+        assert self.study.segments
+        found = self.names.find(cells)
+        unknown = list(dict.fromkeys(cells[k] for k in np.flatnonzero(found < 0)))[:4]
+        near = {cell: nearest(cell, self.study.segments.name, 0.7) for cell in unknown if cell}
+        guesses = [f"{quoted(guess)} for {quoted(cell)}" for cell, guess in near.items() if guess]
+        remedy = f"Did you mean {listing(guesses)}?" if guesses else "Correct or remove the row."
+        table.refuse(found < 0, name, f"no {self.noun} of the study has this name. {remedy}")
+        return found.astype(float)
+
+    def _measures(self) -> Ints:
+        names = [each.name for each in self._of("measure")]
+        found = self._agreed(dict(zip(names, gather(self._measures_in, names), strict=True)))
+        return np.nan_to_num(found, nan=self.default_measure).astype(np.int64)
+
+    def _measures_in(self, name: str) -> Floats:
+        cells, problems = self.table.text(name), Problems()
+        found = {cell: self.words.matches(cell) for cell in dict.fromkeys(cells)}
+        sites = {column_key(site.name) for site in self.study.sites}
+        for word in [word for word in found if len(found[word]) != 1 or column_key(word) in sites][:8]:
+            is_site = column_key(word) in sites
+            fault = f"a list holds only lines. {TO_KEEP_SITES}" if is_site else self.words.fault(word)
+            problems.attempt(self.table.refuse_cells, name, word.__eq__, fault)
+        problems.raise_any()
+        return np.array([found[cell][0] for cell in cells], dtype=float)
+
+    def _check_years(self) -> None:
+        columns = {}
+        for name in (each.name for each in self._of("year")):
+            cells = [re.sub(r"(?i)^FY ?", "", cell) for cell in self.table.text(name)]
+            columns[name] = years = _with_cells(self.table, name, cells).numbers(name, blank=np.nan)
+            wrong = (years < 1900) | (years > 2200) | (years % 1 > 0)
+            self.table.refuse(wrong, name, "not a year. Write it in full, such as 2027.")
+        if np.isfinite(self._agreed(columns)).any():
+            self._warn("all the work is counted as done, whatever its year.")
+
+    def _check_bury_column(self) -> None:
+        if name := self.table.find(*_BURY_COLUMNS):
+            fault = "every branch in a list of lines is buried, whatever this column says."
+            remedy = "Remove the rows of those that are not, or else the column."
+            self.table.refuse_cells(name, lambda c: not c or FLAGS.get(c.lower()) == 0, f"{fault} {remedy}")
+            if all(cell.lower() in FLAGS for cell in self.table.text(name)):
+                self.used.add(name)
+
+    def _shares(self) -> Floats:
+        """Each row's miles over those of its branch. A branch of no length can only be treated whole."""
+        table, length, columns = self.table, self.length, {}
+        for each in self._of("part", "miles"):
+            values = self.amounts[each][0] * (each.unit or 1.0)
+            if each.role == "part":
+                table.refuse(values > 1 + 1e-9, each.name, "more than the whole. Write 0.25 or 25%.")
+            elif each.unit is None:
+                self._warn(f"{quoted(each.name)} gives no unit, and is taken to be in miles.")
+            columns[each] = values * (length if each.role == "part" else 1.0)
+        # Miles come first, since a rounded part is the coarser figure.
+        ordered = {each.name: columns[each] for each in self._of("miles", "part")}
+        self.miles = self._agreed(ordered, 2 * _ROUNDING + _ROUNDING * length * bool(self._of("part")))
+        share = np.divide(self.miles, length, out=np.ones(len(table)), where=length > 0)
+        for each in self._of("part"):
+            part = self.amounts[each][0] * (each.unit or 1.0)
+            share = np.where(
+                np.isfinite(part) & ((length == 0) | np.isclose(part, share, 1e-9, 0)), part, share
+            )
+
+        whole = np.isnan(self.miles)
+        table.select(whole).refuse_duplicates(self.places[0], self.branch[whole])
+        if columns and whole.any():
+            self._warn(f"with no miles, these are taken as the whole {self.noun}: row {self._rows(whole)}.")
+        self._check_one_plan()
+        return np.where(whole, 1.0, share)
+
+    def _check_one_plan(self) -> None:
+        """A sweep's table of treated lines holds all its plans, whose rows must not be added up."""
+        if "model" in self.table and "budget" in self.table:
+            plans = list(zip(self.table.text("model"), self.table.text("budget"), strict=True))
+            if len(set(zip(plans, self.branch.tolist(), strict=True))) > len(set(self.branch.tolist())):
+                fault = "the table holds several plans. Keep the rows of one model and budget."
+                self.table.refuse([plan != plans[0] for plan in plans], "budget", fault)
+
+    def _spending(self, share: Floats) -> Floats:
+        """What each row costs in millions, or NaN."""
+        whole = self.own[self.measure, self.branch]
+        rate = np.divide(whole, self.length, out=np.zeros(len(whole)), where=self.length > 0)
+
+        def spent(heading: _Heading) -> Floats:
+            if heading.role == "cost":
+                return self._millions(heading, whole * share)
+            if heading.per is None and any(each.unit not in {None, 1.0} for each in self._of("miles")):
+                raise InputError(
+                    f"{self.table.where}: the lengths are not in miles, so {quoted(heading.name)} is "
+                    "unclear. Head it 'Cost per mile', 'Cost per foot' or 'Cost per km'."
+                )
+            per = heading.per or 1.0
+            by_mile = self._millions(heading, rate * per) / per
+            return np.where(self.length * share > 0, by_mile * share * self.length, np.nan)
+
+        headings = self._of("cost", "rate")
+        columns = dict(zip((each.name for each in headings), gather(spent, headings), strict=True))
+        # A total and a cost a mile differ by the rounding of both, and of the miles.
+        largest = np.fmax.reduce([np.zeros(len(share)), *columns.values()])
+        found = self._agreed(
+            columns, largest * (0.05 if self._of("rate") else 0.005) + _ROUNDING * (1 + rate)
+        )
+        if (free := (found == 0) & (whole * share > 0)).any():
+            self._warn(
+                f"work is taken to cost nothing in row {self._rows(free)}. A blank takes the study's cost."
+            )
+        return found
+
+    def _millions(self, heading: _Heading, expected: Floats) -> Floats:
+        """A column of money, checked against what the study would charge."""
+        values, units = self.amounts[heading]
+        if (unstated := np.isnan(units) & ~np.isnan(values)).any():
+            unit, ratio = _likeliest_unit(values[unstated], expected[unstated])
+            units = np.where(unstated, _MONEY[unit], units)
+            if _MONEY[unit] != 1 or not 0.1 <= ratio <= 10:
+                self._warn(
+                    f"{quoted(heading.name)} gives no unit. By the miles, it is taken to be in {unit}."
+                )
+        millions = values * units
+        usual = self.own.sum(axis=1)[self.measure] / (self.study.grid.branches.miles.sum() or np.inf)
+        tiny = usual * _TINY_JOB * (heading.per or 1.0)
+        high = (millions > _WRONG_UNIT * np.maximum(expected, tiny)) & (expected + tiny > 0)
+        low = (millions > 0) & (millions * _WRONG_UNIT ** np.where(expected < tiny, 2, 1) < expected)
+        if (wrong := high | low).any():
+            k, unit = int(wrong.argmax()), _likeliest_unit(values[wrong], expected[wrong])[0]
+            self.table.refuse(
+                wrong,
+                heading.name,
+                f"the cost seems to be in the wrong unit. Row {self.table.rows[k]} reads as "
+                f"${millions[k] * 1e6:,.0f}, where the study's cost is ${expected[k] * 1e6:,.0f}. "
+                + (f"Is it in {unit}? " if _MONEY[unit] != units[k] else "")
+                + "Correct the cost, the miles or the heading: 'Cost ($)', 'Cost ($000)' or 'Cost ($M)'.",
+            )
+        return np.asarray(millions)
+
+    # From rows to measures x branches
+
+    def _summed(self, values: Floats | Mask) -> Floats:
+        total = np.zeros(self.own.shape)
+        np.add.at(total, (self.measure, self.branch), values)
+        return total
+
+    def _fitted(self, share: Floats) -> Floats:
+        listed, length = self._summed(share), self.study.grid.branches.miles
+        total, overhead = listed.sum(axis=0), ~self.study.rules.already_buried
+        rounding = _ROUNDING * self._summed(share > 0).sum(axis=0)
+        excess = np.where(length > 0, (total - 1) * length, 0.0)
+        whole = total >= 1 - 1e-9
+        if self.study.outages is None:
+            whole |= (total > 0) & (excess >= -rounding)
+            self._refuse_parts((share > 0) & overhead[self.branch], (listed > 0).sum(axis=0) > 1, ~whole)
+        if (over := (excess > rounding) & overhead).any():
+            sizes = [
+                f"{self._label(k)} ({total[k] * length[k]:,.2f} of {length[k]:,.2f} miles)"
+                for k in np.flatnonzero(over).tolist()
+            ]
+            self._warn(f"more miles are listed than there are, so they are scaled to fit: {listing(sizes)}.")
+        return np.asarray(listed / np.where(whole, total, 1.0))
+
+    def _refuse_parts(self, counted: Mask, mixed: Mask, partial: Mask) -> None:
+        """`mixed` and `partial` are by branch."""
+        problems, name, noun = Problems(), self.places[0], self.noun
+        why = f"With daily risk a {noun} is switched off whole, so treating a part would not keep it on."
+        fault = f"the {noun} is given more than one measure. {why} Keep one."
+        problems.attempt(self.table.refuse, counted & mixed[self.branch], name, fault)
+        if (rows := counted & (partial & ~mixed)[self.branch]).any():
+            k = int(rows.argmax())
+            fault = (
+                f"only a part of the {noun} is listed, as {self._label(self.branch[k])} has "
+                f"{self.length[k]:,.2f} miles in the study. {why} List all its miles, or remove the column "
+                f"{quoted(self._of('miles', 'part')[0].name)}."
+            )
+            problems.attempt(self.table.refuse, rows, name, fault)
+        problems.raise_any()
+
+    def _whole_costs(self, share: Floats, spent: Floats, extent: Floats) -> Floats:
+        listed, own = self._summed(share), self.own
+        if (idle := (spent > 0) & (listed[self.measure, self.branch] == 0)).any():
+            self._warn(f"a cost with no miles is not counted: row {self._rows(idle)}.")
+        total = self._summed(np.where(np.isnan(spent), own[self.measure, self.branch] * share, spent))
+        # Costs are rounded to a dollar, or to two decimals of a larger unit.
+        units = [np.nan_to_num(self.amounts[each][1], nan=1.0) for each in self._of("cost")]
+        units = [np.where(spent > 0, unit, 0.0) for unit in units]
+        rounding = self._summed(np.max([np.full(len(share), 1e-4), *units], axis=0) * _ROUNDING)
+        rounding = np.minimum(rounding, 0.002 * total) + 1e-9 * total
+        is_own = np.abs(total - own * listed) <= rounding
+        # Rounded miles beside the study's own cost of the whole make no new cost a mile.
+        is_whole = (extent == 1) & (np.abs(listed - 1) * self.study.grid.branches.miles <= _ROUNDING)
+        is_own |= is_whole & (np.abs(total - own) <= rounding)
+        return total / np.where((extent > 0) & ~is_own, listed, np.nan)
+
+    # Warnings
+
+    def _warn(self, finding: str) -> None:
+        self.warnings.append(f"{self.table.where}: {finding}")
+
+    def _rows(self, rows: Mask) -> str:
+        return listing(self.table.rows[rows])
+
+    def _label(self, branch: int) -> str:
+        segments = self.study.segments
+        return segments.name[branch] if segments else f"branch {branch + 1}"
+
+    def _note_unused(self) -> None:
+        table, used = self.table, set(map(column_key, self.used))
+        unused = [name for name in dict.fromkeys(table.columns) if column_key(name) not in used]
+        is_export = "risk_reduction" in table
+        unused = [name for name in unused if not (is_export and _RESULT.fullmatch(column_key(name)))]
+        named = list(map(quoted, unused))
+        for k, name in enumerate(table.header):
+            cells = table.cells[:, k].tolist()
+            if not column_key(name) and any(cells):
+                named.append(f"column {k + 1}, which has no heading")
+            if name in unused and (dropped := {cell for cell in set(cells) if _DROPPED.search(cell)}):
+                rows = self._rows(np.array([cell in dropped for cell in cells]))
+                marks = listing(map(quoted, sorted(dropped)))
+                self._warn(
+                    f"row {rows} is counted, though {quoted(name)} says {marks}. "
+                    "Remove any work that will not be done."
+                )
+        if named:
+            buried = not self._of("measure") and self.default_measure == BURIAL
+            self._warn(
+                f"these columns are not used: {', '.join(named)}."
+                + " With no column 'Measure', every row is buried." * buried
+                + f" With no column 'Miles', each row is a whole {self.noun}."
+                * (not self._of("miles", "part"))
+                + " With no column 'Cost', the costs are the study's." * (not self._of("cost", "rate"))
+            )
+
+    def _note_rules(self, extent: Floats) -> None:
+        rules, taken = self.study.rules, extent > 0
+
+        def note(branches: Mask, finding: str) -> None:
+            if branches.any():
+                self._warn(f"{finding}: {listing(map(self._label, np.flatnonzero(branches).tolist()))}.")
+
+        note(taken.any(axis=0) & rules.already_buried, "work is left out where the line is already buried")
+        allowed = [~rules.never_bury, *(measure.allowed for measure in self.study.measures)]
+        for name, listed, may in zip(self.words.names, taken, allowed, strict=True):
+            note(listed & ~may & ~rules.already_buried, f"{name} is counted as listed, though ruled out on")
+
+
+def _likeliest_unit(values: Floats, expected: Floats) -> tuple[str, float]:
+    """The unit that brings these costs nearest to the study's, and their ratio to them in that unit."""
+    known = (values > 0) & (expected > 0)
+    if not known.any():
+        return "millions of dollars", 1.0
+    known &= expected >= np.median(expected[known])  # the larger jobs have the more usual costs a mile
+    ratio = float(np.median(values[known] / expected[known]))
+    unit = min(_MONEY, key=lambda unit: abs(np.log(ratio * _MONEY[unit])))
+    return unit, ratio * _MONEY[unit]
