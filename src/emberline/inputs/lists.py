@@ -332,7 +332,10 @@ class _Reader:
             labelled &= self.names.find(cells) < 0
         for k in (k for k, cell in enumerate(cells) if not cell):
             labelled[k] = any(map(_TOTAL.search, table.cells[k].tolist()))
-        if len(table) > 1 and (labelled[-1] or not cells[-1]):
+        # A last row with no name is a total only if it has no measure either, and sums several rows.
+        said = [cells, *(table.text(each.name) for each in self._of("measure"))]
+        unlabelled = len(table) > 2 and not any(column[-1] for column in said)
+        if unlabelled or (len(table) > 1 and labelled[-1]):
             rows = np.append(~labelled[:-1], False)
             adds_up = self._adds_up(rows)
             if adds_up and all(adds_up.values()):
