@@ -48,7 +48,7 @@ def anchors(page):
 def test_the_examples_run(page, tmp_path, monkeypatch, same_example):
     """Each page's examples run in order, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("emberline.solving.state._SMALLEST_GAP", 1.0)  # they need only run
+    monkeypatch.setattr("emberline.solving.state.SMALLEST_GAP", 1.0)  # they need only run
     names = {}
     for language, text in examples(page):
         if language == "python":

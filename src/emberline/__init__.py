@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from emberline.model.objectives import (
         BudgetShare,
         GroupNorm,
+        LeastCost,
         Model,
+        NetBenefit,
         RatioCeiling,
         ReliefShare,
+        RiskCeiling,
         RiskTradeOff,
         ShedCeiling,
         TotalShed,
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
     from emberline.store.loading import load_plan, load_results
     from emberline.study import Study
     from emberline.workflows.inspection import ac_check, check, export_mps, report
-    from emberline.workflows.runs import backtest, demo, evaluate, frontier, solve, sweep
+    from emberline.workflows.runs import backtest, challenge, compare, demo, evaluate, frontier, solve, sweep
 
     __version__: str
 
@@ -45,8 +48,16 @@ _HOMES = {
     "inputs.loader": ("load_study",),
     "inputs.prepare": ("prepare",),
     "model.objectives": (
-        *("GroupNorm", "RiskTradeOff", "TotalShed", "WeightedGroups", "WorstGroup"),
-        *("BudgetShare", "RatioCeiling", "ReliefShare", "ShedCeiling", "Model"),
+        *(
+            "GroupNorm",
+            "LeastCost",
+            "NetBenefit",
+            "RiskTradeOff",
+            "TotalShed",
+            "WeightedGroups",
+            "WorstGroup",
+        ),
+        *("BudgetShare", "RatioCeiling", "ReliefShare", "RiskCeiling", "ShedCeiling", "Model"),
     ),
     "reporting.exports": ("report_tables", "write_geojson"),
     "results.runs": ("Results",),
@@ -55,15 +66,16 @@ _HOMES = {
     "store.loading": ("load_plan", "load_results"),
     "study": ("Study",),
     "workflows.inspection": ("ac_check", "check", "export_mps", "report"),
-    "workflows.runs": ("backtest", "demo", "evaluate", "frontier", "solve", "sweep"),
+    "workflows.runs": ("backtest", "challenge", "compare", "demo", "evaluate", "frontier", "solve", "sweep"),
 }
 
 __all__ = [
-    "BudgetShare", "EmberlineError", "GroupNorm", "InfeasibleError", "InputError", "Model", "Monitor",
-    "NoPlanError", "Plan", "RatioCeiling", "ReliefShare", "Results", "RiskTradeOff", "ShedCeiling", "Study",
-    "TotalShed", "VerificationError", "WeightedGroups", "WorstGroup", "ac_check", "backtest", "check", "demo",
-    "download_texas", "download_wfpi", "evaluate", "export_mps", "frontier", "load_plan", "load_results",
-    "load_study", "prepare", "report", "report_tables", "solve", "sweep", "write_example", "write_geojson",
+    "BudgetShare", "EmberlineError", "GroupNorm", "InfeasibleError", "InputError", "LeastCost", "Model",
+    "Monitor", "NetBenefit", "NoPlanError", "Plan", "RatioCeiling", "ReliefShare", "Results", "RiskCeiling",
+    "RiskTradeOff", "ShedCeiling", "Study", "TotalShed", "VerificationError", "WeightedGroups", "WorstGroup",
+    "ac_check", "backtest", "challenge", "check", "compare", "demo", "download_texas", "download_wfpi",
+    "evaluate", "export_mps", "frontier", "load_plan", "load_results", "load_study", "prepare", "report",
+    "report_tables", "solve", "sweep", "write_example", "write_geojson",
 ]  # fmt: skip
 
 hooks.html_of = lambda record: import_module(".reporting.page", __name__).html_of(record)

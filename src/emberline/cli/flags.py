@@ -113,9 +113,14 @@ Out = Annotated[
     Path, Option(metavar="DIR", help="The folder for the results. The same command resumes there.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier command wrote there.")]
-ModelName = Annotated[str, Option(metavar="NAME", help="BL-M0, BL-M1, M2 to M5, or E-M6 to E-M10.")]
+MODELS = (
+    "least-outage (BL-M1) loses the least power. fairest (E-M6) does most for the worst-off group. "
+    "best-value has the most net benefit, and least-cost meets the ceilings for least; neither needs a "
+    "budget. no-budget (BL-M0) builds nothing. M2 to M5 and E-M7 to E-M10 add the paper's Justice40-style "
+    "rules to the first two."
+)
+ModelName = Annotated[str, Option(metavar="NAME", help=MODELS)]
 _BUDGET = Option(metavar="MILLIONS", parser=millions, help="In millions of dollars, or as 1.5B or '$500M'.")
-Budget = Annotated[float, _BUDGET]
 BudgetIfAny = Annotated[float | None, _BUDGET]
 Baseline = Annotated[
     Path | None, Option(metavar="PLAN_DIR", help="Use this plan as the baseline, in place of a new BL-M0.")
@@ -180,8 +185,19 @@ RiskWeight = Annotated[
 ]
 
 
+_risk_ceiling = partial(fraction, flag="--max-risk")
+NoWorseThan = Annotated[
+    Path | None,
+    _model("Ceilings on the overall shed and the risk left, at those of a plan or a list.", "PLAN"),
+]
+
+
 @dataclass(frozen=True)
 class Policies:
+    max_risk: Annotated[
+        float | None,
+        _model("A ceiling on the share of fire risk left: 0.7 or 70%.", "FRACTION", _risk_ceiling),
+    ] = None
     max_shed: Annotated[
         float | None, _model("A ceiling on each group's shed fraction.", "FRACTION", _ceiling)
     ] = None
@@ -208,7 +224,8 @@ class Policies:
         return Model(objective, policies, self._label(preset))
 
     def _label(self, preset: Model) -> str:
-        return f"{preset.name}-custom"
+        """The name of one of the paper's models is kept for that model alone."""
+        return preset.name + "-custom" * (preset.name in objectives.PRESETS)
 
     def _objective(self, preset: Model, groups: tuple[str, ...] | None) -> Objective:
         return WorstGroup(groups) if isinstance(preset.objective, WorstGroup) else preset.objective
@@ -222,6 +239,8 @@ class Policies:
             yield objectives.ShedCeiling(self.max_shed, groups)
         if self.max_ratio is not None:
             yield objectives.RatioCeiling(self.max_ratio, groups)
+        if self.max_risk is not None:
+            yield objectives.RiskCeiling(self.max_risk)
 
 
 @dataclass(frozen=True)
@@ -243,8 +262,9 @@ class Changes(Policies):
         return label + (f"-{preset.name}" if preset.policies else "")
 
     def _objective(self, preset: Model, groups: tuple[str, ...] | None) -> Objective:
-        if len(self.new_objectives) > 1:
-            raise InputError(f"{' and '.join(self.new_objectives[:2])} are two objectives. Give one of them.")
+        asked = [preset.name] * isinstance(preset.objective, objectives.InMoney) + self.new_objectives
+        if len(asked) > 1:
+            raise InputError(f"{' and '.join(asked[:2])} are two objectives. Give one of them.")
         if self.weights is not None:
             pairs = [_named(item, "--weights") for item in items(self.weights, "--weights")]
             weights = {group: 1.0 if weight is None else weight for group, weight in pairs}

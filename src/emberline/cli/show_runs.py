@@ -35,6 +35,11 @@ def show_sweep(results: Results, out: Path) -> None:
     _point_to_report(out)
 
 
+def show_comparison(results: Results, out: Path) -> None:
+    say(results.table.T.to_string())
+    _point_to_report(out)
+
+
 def show_backtest(results: Results, out: Path) -> None:
     title = f"{results.study.name}: shed on each block that was left out"
     show_blocks(replace(block_table(results), title=title), omit=("days",))

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
@@ -23,11 +23,15 @@ def solve(
     *,
     run: flags.RunFlags,
     changes: Changes,
+    no_worse_than: flags.NoWorseThan = None,
 ) -> None:
     """Choose what to bury, treat or build, and each day's shutoffs."""
     if as_model(model).is_baseline and changes.risk_weight is not None and not budget:
         model = "BL-M1"  # the same problem, but no longer the baseline
-    chosen, options = changes.applied_to(model), run.options(each_measure=each_measure)
+    chosen, options = (
+        changes.applied_to(model),
+        run.options(each_measure=each_measure, no_worse_than=no_worse_than),
+    )
     with watching() as display:
         plan = emberline.solve(study, chosen, budget, out=out, monitor=display, **options)
     show_plan(plan, out)
@@ -36,7 +40,9 @@ def solve(
 def sweep(
     study: flags.StudyFile,
     out: flags.Out,
-    models: Annotated[str | None, Option(metavar="A,B", help="By default the paper's ten.")] = None,
+    models: Annotated[
+        str | None, Option(metavar="A,B", help=f"By default the paper's ten. {flags.MODELS}")
+    ] = None,
     budgets: Annotated[
         str | None,
         Option(
@@ -51,11 +57,12 @@ def sweep(
     run: flags.RunFlags,
     scheduler: flags.Scheduler = None,
     changes: Changes,
+    no_worse_than: flags.NoWorseThan = None,
 ) -> None:
     """Solve BL-M0, then each model at each budget, and write the report."""
     from emberline.cli.show_runs import show_sweep
 
-    if models is None and changes:
+    if models is None and (changes or no_worse_than):
         models = "BL-M1" if changes.new_objectives else "BL-M1,E-M6"
     chosen = None if models is None else [changes.applied_to(name) for name in items(models, "--models")]
     amounts, warning = (None, None) if budgets is None else budget_list(budgets)
@@ -63,7 +70,9 @@ def sweep(
     with watching() as display:
         if warning:
             display.on_notice(warning)
-        results = emberline.sweep(study, models=chosen, out=out, monitor=display, **options)
+        results = emberline.sweep(
+            study, models=chosen, out=out, no_worse_than=no_worse_than, monitor=display, **options
+        )
     show_sweep(results, out)
 
 
@@ -101,7 +110,7 @@ def frontier(
 def evaluate(
     study: flags.StudyFile,
     plan: Annotated[
-        Path, Argument(metavar="PLAN_DIR", help="A plan's folder, or a table of the lines to treat.")
+        Path, Argument(metavar="PLAN_DIR", help="A plan's folder, or a list of the work as CSV or Excel.")
     ],
     out: flags.Out,
     start: Annotated[datetime | None, flags.date_option(help="The first day.")] = None,
@@ -120,10 +129,50 @@ def evaluate(
     show_evaluation(evaluated, out)
 
 
+def challenge(
+    study: flags.StudyFile,
+    plan: Annotated[
+        Path, Argument(metavar="PLAN", help="The filing: a list as CSV or Excel, or a plan's folder.")
+    ],
+    out: flags.Out,
+    each_measure: Annotated[
+        bool, Option("--each-measure", help="Also find the least risk for its cost with each measure alone.")
+    ] = False,
+    report: flags.Report = True,
+    *,
+    run: flags.RunFlags,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Score a filing, and show what the same money, or less, could have done."""
+    from emberline.cli.show_runs import show_comparison
+
+    options = run.options(scheduler=scheduler, report=report, each_measure=each_measure)
+    with watching() as display:
+        results = emberline.challenge(study, plan, out=out, monitor=display, **options)
+    show_comparison(results, out)
+
+
+def compare(
+    plans: Annotated[
+        list[Path],
+        Argument(metavar="PLAN_DIR...", help="Plans of one study. The others are set against the first."),
+    ],
+    out: flags.Out,
+    report: flags.Report = True,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Put saved plans side by side in one report."""
+    from emberline.cli.show_runs import show_comparison
+
+    with watching() as display:
+        results = emberline.compare(*plans, out=out, report=report, overwrite=overwrite, monitor=display)
+    show_comparison(results, out)
+
+
 def backtest(
     study: flags.StudyFile,
-    budget: flags.Budget,
     out: flags.Out,
+    budget: flags.BudgetIfAny = None,
     model: flags.ModelName = "BL-M1",
     by: Annotated[Literal["year", "month", "week"], Option(help="The blocks of days to leave out.")] = "year",
     report: flags.Report = True,
@@ -131,11 +180,13 @@ def backtest(
     run: flags.RunFlags,
     scheduler: flags.Scheduler = None,
     changes: Changes,
+    no_worse_than: flags.NoWorseThan = None,
 ) -> None:
     """Leave each block of days out in turn, plan on the rest, and evaluate on the block."""
     from emberline.cli.show_runs import show_backtest
 
-    chosen, options = changes.applied_to(model), run.options(by=by, scheduler=scheduler, report=report)
+    chosen = changes.applied_to(model)
+    options = run.options(by=by, scheduler=scheduler, report=report, no_worse_than=no_worse_than)
     with watching() as display:
         results = emberline.backtest(study, chosen, budget, out=out, monitor=display, **options)
     show_backtest(results, out)
@@ -161,13 +212,18 @@ def export(
     gap: flags.Gap = 0.01,
     *,
     changes: Changes,
+    no_worse_than: flags.NoWorseThan = None,
 ) -> None:
     """Write the whole MILP as an MPS file, for any solver."""
     chosen = changes.applied_to(model)
+    options: dict[str, Any] = {
+        "overwrite": overwrite,
+        "gap": gap,
+        "baseline": baseline,
+        "no_worse_than": no_worse_than,
+    }
     with watching() as display:
-        path = emberline.export_mps(
-            study, chosen, budget, out=out, overwrite=overwrite, gap=gap, baseline=baseline, monitor=display
-        )
+        path = emberline.export_mps(study, chosen, budget, out=out, monitor=display, **options)
     say(f"Wrote {path}")
 
 

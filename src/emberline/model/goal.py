@@ -9,6 +9,7 @@ from emberline.model import objectives
 from emberline.model.networks.base import ShedTerm
 from emberline.model.problem import OVERALL, Problem, bus_shares
 from emberline.model.program import Builder
+from emberline.model.purchases import Purchases
 from emberline.model.switching import RISK_UNITS
 from emberline.study import Floats, Ints, Study
 
@@ -21,7 +22,7 @@ class Goal:
 
     `x = weights @ (each bus's MWh of shed)`, and `names[0]` is `OVERALL`. The objective is
     `max(pieces @ x)`, or the power mean of `pieces @ x` where `power` is set. The policies are
-    `rows @ x <= limits`. The objective's term for live risk is apart, as no dispatch changes it.
+    `rows @ x <= limits`. The terms for live risk and cost are apart, as no dispatch changes them.
     """
 
     names: tuple[str, ...]
@@ -71,8 +72,8 @@ class Goal:
 
 def goal_of(problem: Problem) -> Goal:
     objective, study = problem.model.objective, problem.study
-    if isinstance(objective, objectives.TotalShed | objectives.RiskTradeOff):
-        pieces = [{OVERALL: 1.0 - problem.risk_weight}]
+    if isinstance(objective, objectives.TotalShed | objectives.RiskTradeOff | objectives.InMoney):
+        pieces = [{OVERALL: problem.pricing.shed}]
     elif isinstance(objective, objectives.WeightedGroups):
         total = sum(objective.weights.values())
         pieces = [{name: weight / total for name, weight in objective.weights.items()}]
@@ -128,13 +129,29 @@ def _relief_rows(problem: Problem, policy: objectives.ReliefShare) -> list[tuple
 
 
 def add_goal(
-    builder: Builder, study: Study, goal: Goal, pieces: Floats, terms: Sequence[ShedTerm], live: Ints
+    builder: Builder,
+    purchases: Purchases,
+    goal: Goal,
+    pieces: Floats,
+    terms: Sequence[ShedTerm],
+    live: Ints,
+    days: int,
 ) -> tuple[Ints, int, float]:
-    """Returns the fractions, the objective and their unit: the mean load in MW, far above any tolerance."""
+    """Returns the fractions, the objective and their unit: the mean load in MW, far above any tolerance.
+
+    Programs for separate `days` add up, so each bears only its days' share of the price of what is required.
+    """
+    problem, study = purchases.problem, purchases.problem.study
     unit = max(float(study.demand_mwh.sum() / study.load.counted_hours.sum()), 100.0)
     fractions = add_shed_fractions(builder, goal, terms, unit)
     add_shed_policies(builder, goal, fractions, unit)
-    return fractions, add_objective(builder, fractions, pieces, live, unit / RISK_UNITS), unit
+    if problem.risk_ceiling < np.inf:
+        builder.rows("risk_ceiling", 1, (0, live, 1), upper=problem.risk_ceiling * RISK_UNITS)
+    pricing = problem.pricing
+    bought, prices = purchases.at_prices(pricing.lines, pricing.units)
+    priced = np.r_[live, bought], np.r_[np.full(len(live), pricing.risk / RISK_UNITS), prices] * unit
+    required = pricing.of_purchases(problem.required) * unit * days / len(live)
+    return fractions, add_objective(builder, fractions, pieces, priced, required), unit
 
 
 def add_shed_fractions(builder: Builder, goal: Goal, terms: Sequence[ShedTerm], unit: float) -> Ints:
@@ -152,15 +169,16 @@ def add_shed_fractions(builder: Builder, goal: Goal, terms: Sequence[ShedTerm], 
     return fractions
 
 
-def add_objective(builder: Builder, fractions: Ints, pieces: Floats, live: Ints, price: float) -> int:
-    """Minimise `t >= piece @ x + price * sum of live risk` for each piece.
+def add_objective(
+    builder: Builder, fractions: Ints, pieces: Floats, priced: tuple[Ints, Floats], constant: float
+) -> int:
+    """Minimise `t >= piece @ x + the price of the live risk and the purchases + constant` for each piece.
 
     The pieces are total shed (7), the worst group (12) or a norm's tangents.
     """
-    level = builder.variables("objective", 1, cost=1.0)
-    row = np.arange(len(pieces))
-    terms = (row[:, np.newaxis], fractions, pieces), (row[:, np.newaxis], live, price), (row, level, -1)
-    builder.rows("objective", len(row), *terms, upper=0)
+    level, row = builder.variables("objective", 1, cost=1.0), np.arange(len(pieces))[:, np.newaxis]
+    terms = (row, fractions, pieces), (row, *priced), (row, level, -1)
+    builder.rows("objective", len(row), *terms, upper=0.0 - constant)
     return int(level[0])
 
 

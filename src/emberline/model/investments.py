@@ -110,6 +110,11 @@ class Investments(Frozen):
         """For each measure's name, burial first, the 1-based numbers of the branches that take it."""
         return dict(zip(measure_names(study), map(branch_numbers, self.taken), strict=True))
 
+    def parts_by_measure(self, study: Study) -> dict[str, dict[int, float]]:
+        partial = (np.flatnonzero((extent > 0) & (extent < 1)).tolist() for extent in self.extent)
+        named = zip(measure_names(study), self.extent, partial, strict=True)
+        return {name: {k + 1: float(extent[k]) for k in rows} for name, extent, rows in named if rows}
+
     def units_by_bus(self, study: Study) -> dict[str, dict[int, int]]:
         """For each site's name, the units that are built at each bus id."""
         ids = study.grid.buses.id

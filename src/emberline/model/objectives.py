@@ -1,7 +1,7 @@
 """A model is an objective and its policies. The paper's eleven are presets.
 
-Each objective is a function of shed fractions: MWh shed over MWh asked for. In a policy, `share` defaults to
-the study's, and `groups` to its protected groups.
+A shed fraction is MWh shed over MWh asked for, and the risk left is the live risk over all risk. In a policy,
+`share` defaults to the study's, and `groups` to its protected groups.
 """
 
 from collections.abc import Mapping
@@ -54,12 +54,26 @@ class RiskTradeOff:
     weight: float
 
 
-Objective = TotalShed | WorstGroup | WeightedGroups | GroupNorm | RiskTradeOff
+@dataclass(frozen=True)
+class NetBenefit:
+    """The yearly cost plus the yearly value of the shed and of the live risk, in millions of dollars.
+
+    The least such total is the most net benefit. It needs `[economics]` with a value, and no budget.
+    """
+
+
+@dataclass(frozen=True)
+class LeastCost:
+    """The cost, in millions of dollars. It needs a ceiling to meet, and no budget."""
+
+
+InMoney = NetBenefit | LeastCost
+Objective = TotalShed | WorstGroup | WeightedGroups | GroupNorm | RiskTradeOff | InMoney
 
 
 @dataclass(frozen=True)
 class BudgetShare:
-    """At least `share` of the budget is spent on the people whom `index` flags (8)."""
+    """At least `share` of the budget, or with none of the cost, goes to the people whom `index` flags (8)."""
 
     index: str
     share: float | None = None
@@ -75,7 +89,7 @@ class ReliefShare:
 
 @dataclass(frozen=True)
 class ShedCeiling:
-    """No group's shed fraction is above `limit`."""
+    """No group's shed fraction is above `limit`. The group `overall` is everyone."""
 
     limit: float
     groups: tuple[str, ...] | None = None
@@ -89,7 +103,15 @@ class RatioCeiling:
     groups: tuple[str, ...] | None = None
 
 
-Policy = BudgetShare | ReliefShare | ShedCeiling | RatioCeiling
+@dataclass(frozen=True)
+class RiskCeiling:
+    """The risk left is at most `limit`."""
+
+    limit: float
+
+
+Ceiling = ShedCeiling | RatioCeiling | RiskCeiling
+Policy = BudgetShare | ReliefShare | Ceiling
 
 
 @dataclass(frozen=True)
@@ -122,17 +144,25 @@ PRESETS = {
         Model(WorstGroup(), (ReliefShare("svi"),), "E-M10"),
     )
 }
+PLAIN_NAMES = {
+    "no-budget": PRESETS[BASELINE_MODEL],
+    "least-outage": PRESETS["BL-M1"],
+    "fairest": PRESETS["E-M6"],
+    "best-value": Model(NetBenefit(), (), "best-value"),
+    "least-cost": Model(LeastCost(), (), "least-cost"),
+}
 
 
 def as_model(model: str | Model) -> Model:
-    """The model itself, or the preset of that name."""
+    """The model itself, or the one of that plain name or code."""
     if isinstance(model, Model):
         return model
-    name = model.strip().upper()
-    if name not in PRESETS:
-        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, PRESETS, n=1))
-        raise InputError(f"There is no model {model!r}.{hint} The models are {', '.join(PRESETS)}.")
-    return PRESETS[name]
+    names = {name.upper(): name for name in (*PLAIN_NAMES, *PRESETS)}
+    key = model.strip().upper().replace("_", "-").replace(" ", "-")
+    if key not in names:
+        hint = "".join(f" Did you mean {names[near]}?" for near in get_close_matches(key, names, n=1))
+        raise InputError(f"There is no model {model!r}.{hint} The models are {', '.join(names.values())}.")
+    return (PLAIN_NAMES | PRESETS)[names[key]]
 
 
 _OBJECTIVES: dict[str, type[Objective]] = {
@@ -141,12 +171,15 @@ _OBJECTIVES: dict[str, type[Objective]] = {
     "weighted_groups": WeightedGroups,
     "group_norm": GroupNorm,
     "risk_trade_off": RiskTradeOff,
+    "net_benefit": NetBenefit,
+    "least_cost": LeastCost,
 }
 _POLICIES: dict[str, type[Policy]] = {
     "budget_share": BudgetShare,
     "relief_share": ReliefShare,
     "shed_ceiling": ShedCeiling,
     "ratio_ceiling": RatioCeiling,
+    "risk_ceiling": RiskCeiling,
 }
 _KINDS = {part: kind for kind, part in (*_OBJECTIVES.items(), *_POLICIES.items())}
 

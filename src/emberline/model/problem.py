@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -17,14 +18,25 @@ from emberline.model.investments import (
     risk_removed,
 )
 from emberline.model.networks.base import NetworkModel
-from emberline.model.objectives import BASELINE_MODEL, PRESETS, BudgetShare, Model, ReliefShare, RiskTradeOff
+from emberline.model.objectives import (
+    BASELINE_MODEL,
+    PRESETS,
+    BudgetShare,
+    InMoney,
+    Model,
+    ReliefShare,
+    RiskCeiling,
+    RiskTradeOff,
+)
 from emberline.model.outages import OutageSources, all_risk, live_risk
+from emberline.model.pricing import Pricing, pricing_of
 from emberline.model.switching import SearchSpace
-from emberline.study import Floats, Ints, Mask, Study
+from emberline.study import Floats, Ints, Mask, Site, Study
 from emberline.study.arrays import Frozen
 from emberline.study.classes import ROUNDING, RiskClasses, classify
 
 OVERALL = "overall"
+_LEAST_SUN = 0.01  # Solar is not sized for a period in which less than this part of it is available.
 
 
 @dataclass(frozen=True)
@@ -37,11 +49,15 @@ class Baseline:
 
 @dataclass(frozen=True, eq=False)
 class Problem(Frozen):
-    """`budget` is in millions of dollars. A relief policy needs `baseline`.
+    """`budget` is in millions of dollars, and infinite where there is none. A relief policy needs `baseline`.
+
+    `no_budget_objective` is the no-budget plan's yearly total. It says how near its bound a plan for the most
+    net benefit must come, and changes nothing else.
 
     With `kept`, exactly those investments are made, at risk or not, and only the shutoffs are planned.
     With `only`, nothing but the measure of that name is bought, beside the lines that must be buried.
     The measures and sites in `without` are not bought. Those in `at_least` are, or stronger measures.
+    Whatever the line rules say, a plan may do as the `filing` that it challenges does.
     """
 
     study: Study
@@ -52,6 +68,8 @@ class Problem(Frozen):
     only: str | None = None
     without: frozenset[str] = frozenset()
     at_least: Investments | None = None
+    no_budget_objective: float | None = None
+    filing: Investments | None = None
 
     @cached_property
     def sources(self) -> OutageSources:
@@ -69,7 +87,8 @@ class Problem(Frozen):
     def owed(self) -> Mask:
         """The branches that must take a measure: by rule, or to stay on when they would be high."""
         rules, classes = self.study.rules, self.classes
-        owed = (rules.must_bury & classes.buriable) | (rules.never_off & classes.high.any(axis=0))
+        must_bury = rules.must_bury & (self.filing is None or self.filing.extent[BURIAL] == 1)
+        owed = (must_bury & classes.buriable) | (rules.never_off & classes.high.any(axis=0))
         return np.asarray((owed | self._floor.treated) & (self.kept is None))
 
     @property
@@ -90,7 +109,8 @@ class Problem(Frozen):
         eligible &= offered[:, np.newaxis] | rules.must_bury
         eligible &= risk_removed(study)[:, np.newaxis] >= risk_removed(study) @ self._floor.taken
         too_weak = np.array([under.high.any(axis=0) for under in classes_by_measure(study)])
-        return np.asarray(eligible & ~(too_weak & rules.never_off))
+        eligible &= ~(too_weak & rules.never_off)
+        return np.asarray(eligible if self.filing is None else eligible | self.filing.taken)
 
     @cached_property
     def required(self) -> Investments:
@@ -107,15 +127,22 @@ class Problem(Frozen):
         """Measures x branches: what is left to the optimisation."""
         spare = self.budget * (1 + ROUNDING) - self.required.cost(self.study)
         is_open = self.eligible & ~self.required.treated & (self.kept is None)
-        return np.asarray(is_open & (measure_costs(self.study) <= spare))
+        return np.asarray(is_open & ((measure_costs(self.study) <= spare) | self.study.divisible))
 
     @cached_property
     def unit_choices(self) -> Ints:
         """Sites x buses: the most units that the optimisation may build."""
         study = self.study
-        spare = max(self.budget * (1 + ROUNDING) - self.cheapest.cost(study), 0.0) * (self.kept is None)
-        most = [site.most_within(spare * self._offers(site.name)) for site in study.sites]
-        return np.array(most, dtype=np.int64).reshape(-1, len(study.grid.buses))
+        spare = max(self.budget * (1 + ROUNDING) - self.cheapest.cost(study), 0.0)
+
+        def to_spend(site: Site) -> float:
+            if self.kept is not None or not self._offers(site.name):
+                return 0.0
+            return spare if spare < np.inf else site.cost * _ample_units(study, site)
+
+        most = [site.most_within(to_spend(site)) for site in study.sites]
+        allowed = np.array(most, dtype=np.int64).reshape(-1, len(study.grid.buses))
+        return allowed if self.filing is None else np.maximum(allowed, self.filing.units_in(study))
 
     @property
     def least_units(self) -> Ints:
@@ -142,13 +169,35 @@ class Problem(Frozen):
         objective = self.model.objective
         return objective.weight if isinstance(objective, RiskTradeOff) else 0.0
 
+    @property
+    def in_millions(self) -> bool:
+        """Whether the objective is money, and not a fraction."""
+        return isinstance(self.model.objective, InMoney)
+
+    @cached_property
+    def pricing(self) -> Pricing:
+        return pricing_of(self.study, self.model.objective)
+
     @cached_property
     def risk_price(self) -> float:
-        """What a unit of live risk adds to the objective."""
-        return self.risk_weight and self.risk_weight / (all_risk(self.study) or np.inf)
+        """What a unit of live risk adds to the solver's objective."""
+        return self.pricing.risk and self.pricing.risk / (all_risk(self.study) or np.inf)
 
-    def risk_term(self, decisions: Decisions) -> float:
-        return self.risk_weight and self.risk_price * live_risk(self.study, decisions)
+    def fixed_term(self, decisions: Decisions) -> float:
+        """The part of the solver's objective that no dispatch changes: the live risk's and the purchases'."""
+        risk = self.risk_price and self.risk_price * live_risk(self.study, decisions)
+        return risk + self.pricing.of_purchases(decisions.investments)
+
+    @cached_property
+    def risk_ceiling(self) -> float:
+        """The most risk left that the policies allow. It is infinite if they rule nothing out."""
+        limit = min((each.limit for each in self.model.policies if isinstance(each, RiskCeiling)), default=1)
+        return limit if limit < 1 and all_risk(self.study) > 0 else np.inf
+
+    @property
+    def counts_risk(self) -> bool:
+        """Whether the horizon's live risk matters, to the objective or to a ceiling."""
+        return self.risk_price > 0 or self.risk_ceiling < np.inf
 
     @property
     def allowed(self) -> Mask:
@@ -167,7 +216,8 @@ class Problem(Frozen):
             for site, most in zip(self.study.sites, self.most_units, strict=True)
             if site.kind == "battery"
         )
-        return SearchSpace(self.study, self.required, self.choices, self.utmost, most_charge, self.risk_price)
+        risk_share = self.counts_risk and 1 / all_risk(self.study)
+        return SearchSpace(self.study, self.required, self.choices, self.utmost, most_charge, risk_share)
 
     def costs_for(self, index: str) -> Floats:
         """Measures x branches: the part of each cost that counts as spent on an index's people (8)."""
@@ -176,7 +226,15 @@ class Problem(Frozen):
 
     def spent_on(self, index: str, investments: Investments) -> float:
         at_buses = investments.site_costs(self.study).sum(axis=0) @ self.study.people.share(index)
-        return float(self.costs_for(index)[investments.taken].sum() + at_buses)
+        return float((self.costs_for(index) * investments.extent)[investments.taken].sum() + at_buses)
+
+    def budgeted_as(self, bought: Investments) -> Self:
+        """Where the model decides how much to spend, the problem with the cost of these for its budget."""
+        return replace(self, budget=bought.cost(self.study)) if self.in_millions else self
+
+    def owed_to(self, policy: BudgetShare, investments: Investments) -> float:
+        """The policy's share of the budget, or where there is none, of what these cost."""
+        return self.share_of(policy) * (self.budget if self.budget < np.inf else investments.cost(self.study))
 
     @property
     def budget_policies(self) -> list[BudgetShare]:
@@ -197,6 +255,16 @@ class Problem(Frozen):
 
     def share_of(self, policy: BudgetShare | ReliefShare) -> float:
         return self.study.policy_share if policy.share is None else policy.share
+
+
+def _ample_units(study: Study, site: Site) -> int:
+    """Enough at one bus to supply the whole network throughout. It limits a plan with no budget."""
+    load = study.load
+    demand = load.mw.at(np.arange(len(load.hours))).clip(min=0).sum(axis=1)
+    mw = (demand / site.availability.clip(min=_LEAST_SUN))[site.availability > 0].max(initial=0.0)
+    if site.kind == "battery":
+        mw = max(mw, demand @ load.hours / (site.hours * site.efficiency))
+    return int(np.ceil(mw / site.unit_mw))
 
 
 def baseline_problem(study: Study) -> Problem:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from emberline.errors import InputError
-from emberline.model.objectives import Model, RiskTradeOff, TotalShed, definition_of
+from emberline.model.objectives import Model, NetBenefit, RiskCeiling, RiskTradeOff, TotalShed, definition_of
 from emberline.model.outages import all_risk, horizon_of, on_days
 from emberline.model.problem import Problem, baseline_problem
 from emberline.questions.representative import representative_study
 from emberline.results import runs as roles
 from emberline.results.plan import baseline_from
-from emberline.results.runs import Entry, Results, fold_name, folds_of
+from emberline.results.runs import Entry, Results, fold_name, folds_of, stated_budget
 from emberline.runs.auxiliary import keeping, top_up
 from emberline.runs.batch import Invocation
 from emberline.runs.ledger import Ledger
@@ -47,14 +47,20 @@ class Backtest(Question):
         self._problem = Problem(invocation.study, model, budget)
         check_problem(self._problem)
         self._splits = [_split(invocation, block, days) for block, days in _blocks(invocation, by).items()]
-        training = [*[roles.TRAINING_BASELINE] * self._problem.needs_baseline, roles.TRAINING]
+        self._has_baselines = self._problem.needs_baseline or isinstance(model.objective, NetBenefit)
+        training = [*[roles.TRAINING_BASELINE] * self._has_baselines, roles.TRAINING]
         problems = {}
         for split in self._splits:
             for role in (*training, *roles.ON_THE_BLOCK):
                 days = split.training if role in training else split.left_out
                 is_free = role.endswith(roles.NO_BUDGET)
                 problems[split.name(role)] = baseline_problem(days) if is_free else _on(days, self._problem)
-        asked = {"model": model.name, "definition": definition_of(model), "budget": budget, "blocks": by}
+        asked = {
+            "model": model.name,
+            "definition": definition_of(model),
+            "budget": stated_budget(budget),
+            "blocks": by,
+        }
         super().__init__(invocation, "backtest", problems, asked)
 
     def resume(self, ledger: Ledger, earlier: Iterable[Entry]) -> None:
@@ -73,7 +79,7 @@ class Backtest(Question):
         return Results("backtest", self.invocation.study, (), ledger.missing(self.entries), folds=folds)
 
     def _train(self, runner: Runner) -> None:
-        if self._problem.needs_baseline:
+        if self._has_baselines:
             names = (split.name(roles.TRAINING_BASELINE) for split in self._splits)
             runner.run({name: self.problems[name] for name in names}, _BASELINE_SHARE)
         runner.run(self._measured(runner, roles.TRAINING, roles.TRAINING_BASELINE), _TRAINING_SHARE)
@@ -89,7 +95,10 @@ class Backtest(Question):
         for split in self._splits:
             trained = runner.ledger.plans.get(split.name(roles.TRAINING))
             chosen = {roles.PLANNED: trained.investments} if trained else {}
-            chosen[roles.RULE] = rule_of_thumb(replace(self._problem, study=split.rest)).investments
+            if trained or not self._problem.in_millions:
+                rival = replace(self._problem, study=split.rest)
+                rival = rival.budgeted_as(trained.investments) if trained else rival
+                chosen[roles.RULE] = rule_of_thumb(rival).investments
             runs[split.name(roles.NO_BUDGET)] = self.problems[split.name(roles.NO_BUDGET)]
             for role, investments in chosen.items():
                 posed = self.problems[split.name(role)]
@@ -143,7 +152,10 @@ def _split(invocation: Invocation, block: str, days: list[date]) -> _Split:
 
 
 def _on(days: Study, problem: Problem) -> Problem:
-    """Days with no fire risk leave only the shed to weigh."""
-    if isinstance(problem.model.objective, RiskTradeOff) and not all_risk(days):
-        problem = replace(problem, model=replace(problem.model, objective=TotalShed()))
+    """Days with no fire risk leave only the shed to weigh, and meet any ceiling on risk."""
+    if not all_risk(days):
+        objective, policies = problem.model.objective, problem.model.policies
+        objective = TotalShed() if isinstance(objective, RiskTradeOff) else objective
+        policies = tuple(RiskCeiling(1.0) if isinstance(each, RiskCeiling) else each for each in policies)
+        problem = replace(problem, model=Model(objective, policies, problem.model.name))
     return replace(problem, study=days)

@@ -311,7 +311,7 @@ def open_ceilings(plans: Sequence[Plan], gap: float) -> Iterator[Problem]:
 
 def _under(level: float, plan: Plan) -> Problem:
     ceiling = ShedCeiling(float(f"{level * (1 + 1e-7):.9g}"))  # rounded, so that a resumed run repeats it
-    return Problem(plan.study, Model(TotalShed(), (ceiling,)), plan.budget)
+    return Problem(plan.study, Model(TotalShed(), (ceiling,)), plan.problem.budget)
 
 
 def risk_share(plan: Plan) -> float:

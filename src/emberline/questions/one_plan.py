@@ -12,7 +12,7 @@ from emberline.model.investments import Investments
 from emberline.model.objectives import Model, definition_of
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan, unlinked
-from emberline.results.runs import Entry, Kind, Results, results_of, run_name
+from emberline.results.runs import Entry, Kind, Results, results_of, run_name, stated_budget
 from emberline.runs.auxiliary import keeping
 from emberline.runs.baseline import BASELINE_RUN, solve_for_comparison
 from emberline.runs.batch import Invocation
@@ -46,12 +46,19 @@ class OnePlan(Question):
                 f"{model.name} is the baseline itself. Leave --baseline out, or choose another model."
             )
         self._name, self._planning = run_name(model.name, problem.budget), planning
-        asked = {"model": model.name, "definition": definition_of(model), "budget": problem.budget}
+        asked = {
+            "model": model.name,
+            "definition": definition_of(model),
+            "budget": stated_budget(problem.budget),
+        }
         super().__init__(invocation, kind, {self._name: problem}, asked | request)
         self.prefixes = {BASELINE_RUN: NO_BUDGET, self._name: ""} | ({PLANNING: PLANNING} if planning else {})
 
     def resume(self, ledger: Ledger, earlier: Iterable[Entry]) -> None:
         ledger.load(dict.fromkeys([self._name, BASELINE_RUN]))
+        saved, listed = ledger.plans.get(self._name), self.invocation.listed
+        if saved and saved.list_name and listed and saved.provenance["list"] != listed:
+            ledger.put(self._name, replace(saved, provenance={**saved.provenance, "list": dict(listed)}))
         if self._planning is not None:
             ledger.write(PLANNING, self._planning)
 
@@ -81,17 +88,23 @@ class OnePlan(Question):
         return ()
 
 
-def evaluation(invocation: Invocation, given: Plan | Investments, model: Model) -> OnePlan:
+def evaluating(invocation: Invocation, given: Plan | Investments, model: Model) -> Problem:
     """Keep these investments, and plan only the shutoffs."""
-    study = invocation.study
-    planning = unlinked(given) if isinstance(given, Plan) else None
-    if planning is not None:
-        check_same_network(planning.study, study)
-        _note_other_lines(invocation, planning)
-    bought = _carried_over(invocation, given) if isinstance(given, Plan) else given
-    kept = replace(bought, taken=bought.taken & ~study.rules.already_buried)
-    cost, listed = kept.cost(study), stated_investments(kept, study)
-    problem = keeping(study, kept, model, max(planning.budget, cost) if planning else cost)
+    study, budget = invocation.study, 0.0
+    if isinstance(given, Plan):
+        check_same_network(given.study, study)
+        _note_other_lines(invocation, given)
+        budget, given = given.problem.budget, _carried_over(invocation, given)
+    kept = given.on_lines(~study.rules.already_buried)
+    return keeping(study, kept, model, max(budget, kept.cost(study)))
+
+
+def evaluation(invocation: Invocation, given: Plan | Investments, model: Model) -> OnePlan:
+    problem, planning = (
+        evaluating(invocation, given, model),
+        unlinked(given) if isinstance(given, Plan) else None,
+    )
+    listed = stated_investments(problem.required, invocation.study)
     request = {
         "list of buried lines": listed.pop("underground"),
         "planning study": planning and snapshot_of(planning.study).fingerprint,
@@ -104,7 +117,8 @@ def _carried_over(invocation: Invocation, plan: Plan) -> Investments:
     try:
         bought = investments_from(stated_investments(plan.investments, plan.study), invocation.study)
     except ValueError as error:
-        raise InputError(f"The plan cannot be kept: {error}. Add it under [[measures]].") from error
+        remedy = " Add it under [[measures]]." * ("the study has no" in str(error))
+        raise InputError(f"The plan cannot be kept: {error}.{remedy}") from error
     now = {measure.name: measure.risk_removed for measure in invocation.study.measures}
     for measure in plan.study.measures:
         if plan.measures[measure.name] and now[measure.name] != measure.risk_removed:

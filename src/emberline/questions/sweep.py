@@ -1,9 +1,11 @@
 """Every model at every budget, against one baseline."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from emberline.errors import InputError
-from emberline.model.objectives import PRESETS, Model, definition_of
+from emberline.model.networks import network_of
+from emberline.model.objectives import PRESETS, InMoney, Model, definition_of
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.runs import Entry, Results, run_name
 from emberline.runs.baseline import BASELINE_RUN, NEEDED_FOR_RELIEF, problem_for
@@ -17,7 +19,10 @@ _LEAST_BASELINE_SHARE = 0.15
 
 
 class Sweep(Question):
-    def __init__(self, invocation: Invocation, models: Sequence[Model], budgets: Sequence[float]) -> None:
+    def __init__(
+        self, invocation: Invocation, models: Sequence[Model], budgets: Sequence[float] | None
+    ) -> None:
+        """With no `budgets`, a model that counts its cost has none, and the others the network's usual."""
         super().__init__(invocation, "sweep", _problems(invocation, models, budgets), {})
 
     def resume(self, ledger: Ledger, earlier: Iterable[Entry]) -> None:
@@ -68,16 +73,18 @@ def _infeasible(ledger: Ledger) -> set[str]:
 
 
 def _problems(
-    invocation: Invocation, models: Sequence[Model], budgets: Sequence[float]
+    invocation: Invocation, models: Sequence[Model], budgets: Sequence[float] | None
 ) -> dict[str, Problem]:
     """The models without policies come first, as their plans and bounds help the others most."""
-    if not models or not budgets:
+    if not models or not (budgets is None or budgets):
         raise InputError("A sweep needs at least one model and one budget.")
-    problems = {BASELINE_RUN: baseline_problem(invocation.study)}
+    study = invocation.study
+    problems = {BASELINE_RUN: baseline_problem(study)}
     ranks = {name: rank for rank, name in enumerate(PRESETS)}
     for model in sorted(models, key=lambda model: ranks.get(model.name, len(ranks))):
-        for budget in sorted(budgets):
-            problem = problem_for(invocation.study, model, budget)
+        usual = [math.inf] if isinstance(model.objective, InMoney) else network_of(study).default_budgets()
+        for budget in sorted(budgets or usual):
+            problem = problem_for(study, model, budget)
             name = run_name(model.name, problem.budget)
             if definition_of(problems.setdefault(name, problem).model) != definition_of(model):
                 raise InputError(f"Two different models are called {model.name}. Give each its own name.")

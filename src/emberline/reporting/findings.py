@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from emberline.model.investments import BURIAL_NAME, measure_names
 from emberline.model.objectives import BudgetShare, RiskTradeOff, TotalShed, WorstGroup
 from emberline.model.outages import all_risk, horizon_of
+from emberline.model.pricing import MILLION
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
@@ -17,7 +18,7 @@ from emberline.results import comparisons
 from emberline.results.comparisons import clearly_less, risk_left, shed_span, worst_off
 from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.days import off_by_day
-from emberline.results.metrics.economics import MILLION, Appraisal, appraise, has_values, terms_of
+from emberline.results.metrics.economics import Appraisal, appraise, has_values, terms_of
 from emberline.results.metrics.groups import LONG_OUTAGES, NO_SHED, hours_by_group
 from emberline.results.metrics.purchases import built_sites, buried_lines, treated_lines
 from emberline.results.plan import Plan

@@ -54,7 +54,7 @@ def worst_group_shed(plan: Plan) -> float:
     return max((plan.shed_fraction[name] for name in plan.study.people.groups), default=np.nan)
 
 
-def least_shed_plan(plans: Sequence[Plan], budget: float) -> Plan | None:
+def least_shed_plan(plans: Sequence[Plan], budget: float | None) -> Plan | None:
     """The plan of this budget that has no aim or rule but the least total shed."""
     plain = (plan for plan in plans if minimises_total_shed(plan) and not plan.problem.model.policies)
     return next((plan for plan in plain if plan.budget == budget), None)
@@ -92,7 +92,7 @@ def run_summary(plans: Sequence[Plan]) -> pd.DataFrame:
             "absolute_gap": plan.absolute_gap,
             "seconds": plan.provenance.get("seconds", np.nan),
             "lines": int(plan.investments.treated.sum()),
-            "miles": plan.study.grid.branches.miles @ plan.investments.treated,
+            "miles": plan.investments.miles(plan.study).sum(),
             "cost": plan.cost,
             "total_shed_fraction": plan.shed_fraction[OVERALL],
             "worst_group_shed_fraction": worst_group_shed(plan),
@@ -144,9 +144,9 @@ def _price(plan: Plan, reference: Plan | None) -> dict[str, object]:
 def best_budgets(plans: Sequence[Plan]) -> list[Plan]:
     """For each model, the plan with the most net benefit, if any has some. Of equals, the least budget."""
     best: dict[str, tuple[float, Plan]] = {}
-    for plan in sorted(plans, key=lambda plan: plan.budget):
+    for plan in sorted(plans, key=lambda plan: plan.problem.budget):
         net = ((plan.every_day or plan).economics or {}).get("net_benefit")
-        if net is not None and plan.budget > 0 and net > best.get(plan.model, (0.0, plan))[0] + 1e-9:
+        if net is not None and plan.budget != 0 and net > best.get(plan.model, (0.0, plan))[0] + 1e-9:
             best[plan.model] = net, plan
     return [plan for _, plan in best.values()]
 
@@ -162,7 +162,7 @@ def each_measure(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
             "measure": name,
             "status": each.status,
             "lines": int(each.investments.treated.sum()),
-            "miles": each.study.grid.branches.miles @ each.investments.treated,
+            "miles": each.investments.miles(each.study).sum(),
             "cost": each.cost,
             "shed_mwh": each.shed_mwh,
             "shed_fraction": each.shed_fraction[OVERALL],

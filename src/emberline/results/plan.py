@@ -89,7 +89,8 @@ class Plan(Solution):
         bought = f"{len(self.underground)} lines buried"
         bought += "".join(f", {len(numbers)} {name}" for name, numbers in self.measures.items())
         bought += "".join(f", {sum(units.values())} {name}" for name, units in self.sites.items())
-        return f"<Plan {self.model} at ${self.budget:g}M: {bought}, {figures}>"
+        budget = "" if self.budget is None else f" at ${self.budget:g}M"
+        return f"<Plan {self.list_name or self.model}{budget}: {bought}, {figures}>"
 
     def _repr_html_(self) -> str:
         return hooks.html_of(self)
@@ -138,7 +139,8 @@ def _is_every_day_of(other: Plan, plan: Plan) -> bool:
     return (
         plan.study.representative is not None
         and plan.problem.only is None
-        and (other.model, other.budget) == (name, plan.budget)
+        and other.model == name
+        and (other.budget == plan.budget or plan.budget is None)
         and set(plan.study.risk.days) < set(other.study.risk.days)
         and other.investments.key == plan.investments.key
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -17,22 +17,32 @@ from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
 from emberline.results.ac_check import AcCheck
 from emberline.results.comparisons import best_budgets, risk_left, worst_group_shed
-from emberline.results.metrics.purchases import named_branches
+from emberline.results.metrics.purchases import count_projects, named_branches
 from emberline.results.plan import Plan
 from emberline.study import Mask, Study
 
 SUMMARY_FILE, FRONTIER_FILE = "summary.csv", "frontier.csv"
-BACKTEST_FILE = "backtest.csv"
+BACKTEST_FILE, COMPARISON_FILE = "backtest.csv", "comparison.csv"
 TABLES = {"sweep": SUMMARY_FILE, "frontier": FRONTIER_FILE, "backtest": BACKTEST_FILE}
+TABLES |= {"comparison": COMPARISON_FILE, "challenge": COMPARISON_FILE}
+FILING = "filing"
 
 EVERY_DAY, ONLY = "-every-day", "-only-"
 # A run's name is a folder's name on every system, and can never point outside the results.
 NAME_PATTERN = r"^\w[\w.+-]*$"
-Kind = Literal["plan", "sweep", "frontier", "evaluation", "backtest"]
+Kind = Literal["plan", "sweep", "frontier", "evaluation", "backtest", "comparison", "challenge"]
 Absence = Literal["infeasible", "no_plan", "not_run"]
 SUMMARY_COLUMNS = (
     *("folder", "model", "budget", "status", "objective", "bound", "gap", "seconds", "cost", "lines_buried"),
     *("shed_mwh", "total_shed_fraction", "worst_group_shed_fraction", "worst_group"),
+)
+COMPARISON_COLUMNS = (
+    "plan",
+    "cost",
+    "shed_fraction",
+    "worst_group_shed_fraction",
+    "risk_left",
+    "net_benefit",
 )
 TRAINING, TRAINING_BASELINE = "training", "training_no_budget"
 NO_BUDGET, PLANNED, HINDSIGHT, RULE = "no_budget", "planned", "hindsight", "rule_of_thumb"
@@ -49,21 +59,28 @@ class Entry(BaseModel):
 
     name: Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
     model: str
-    budget: float
+    budget: float | None
     status: Absence = "not_run"
     reason: str = ""
     only: str | None = None
 
     @classmethod
     def of(cls, name: str, problem: Problem) -> Entry:
-        return cls(name=name, model=problem.model.name, budget=problem.budget, only=problem.only)
+        return cls(
+            name=name, model=problem.model.name, budget=stated_budget(problem.budget), only=problem.only
+        )
 
     def ended(self, status: Absence, reason: str) -> Entry:
         return self.model_copy(update={"status": status, "reason": reason})
 
 
-def run_name(model: str, budget: float) -> str:
-    return f"{model}-{budget:.15g}"
+def stated_budget(budget: float) -> float | None:
+    """A problem's budget as results give it."""
+    return budget if budget < math.inf else None
+
+
+def run_name(model: str, budget: float | None) -> str:
+    return model if budget in (None, math.inf) else f"{model}-{budget:.15g}"
 
 
 def name_of(problem: Problem) -> str:
@@ -92,10 +109,15 @@ def frontier_table(points: Sequence[Plan]) -> pd.DataFrame:
     return _frame(rows, "extra_shed", points)
 
 
+def plain_number(amount: float | None) -> float | None:
+    """A whole amount as an integer, which is written with no decimal point."""
+    return amount if amount is None else int(amount) if amount == int(amount) else float(amount)
+
+
 def _frame(rows: list[dict[str, Any]], last: str, plans: Sequence[Plan]) -> pd.DataFrame:
     further = dict.fromkeys(key for row in rows for key in row if key not in (*SUMMARY_COLUMNS, last))
     for row in rows:
-        row["budget"] = int(row["budget"]) if row["budget"] == int(row["budget"]) else row["budget"]
+        row["budget"] = plain_number(row["budget"])
     table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *further, last]).astype({"lines_buried": "Int64"})
     return table.rename(columns={"shed_mwh": f"shed_{plans[0].study.terms.unit_key}"}) if plans else table
 
@@ -124,8 +146,32 @@ def _later_columns(plan: Plan) -> dict[str, Any]:
     if plan.study.representative:
         columns["every_day_shed_fraction"] = plan.every_day and plan.every_day.shed_fraction[OVERALL]
     columns["hours_without_power"] = season.hours_without_power[OVERALL]
+    columns |= {f"{plan.study.terms.unit_key}_{name}": shed for name, shed in plan.shed_by_record.items()}
     money = season.economics or {}
     return columns | {key: math.nan if value is None else value for key, value in money.items()}
+
+
+def comparison_table(plans: Sequence[Plan], missing: Sequence[Entry]) -> pd.DataFrame:
+    """The rows of comparison.csv. Money is in millions of dollars, and `net_benefit` is a year's."""
+    rows = [_compared(plan) for plan in plans]
+    rows += [{"plan": entry.name, "status": entry.status, "reason": entry.reason} for entry in missing]
+    columns = dict.fromkeys([*COMPARISON_COLUMNS, *(key for row in rows for key in row), "reason"])
+    return pd.DataFrame(rows, columns=list(columns))
+
+
+def _compared(plan: Plan) -> dict[str, Any]:
+    study, hours, money = plan.study, plan.hours_without_power, plan.economics or {}
+    figures = plan.model, plan.cost, plan.shed_fraction[OVERALL], worst_group_shed(plan), plan.risk_left
+    row = dict(zip(COMPARISON_COLUMNS, (*figures, money.get("net_benefit")), strict=True))
+    row |= {key: money.get(key) for key in ("yearly_cost", "yearly_benefit", "ratio") if key in money}
+    row |= {"hours_without_power": hours[OVERALL]} | {
+        f"hours_{name}": hours[name] for name in study.people.counts
+    }
+    row |= {f"{study.terms.unit_key}_{name}": shed for name, shed in plan.shed_by_record.items()}
+    row |= {"miles": plan.investments.miles(study).sum(), **asdict(count_projects(plan))}
+    row |= {"status": plan.status, "objective": plan.objective, "bound": plan.bound, "gap": plan.gap}
+    row |= {"list": plan.list_name or ""}
+    return {key: math.nan if value is None else value for key, value in row.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +222,7 @@ def backtest_table(folds: Sequence[Fold]) -> pd.DataFrame:
         figures["gap"] = max((plan.gap for plan in fold.plans.values()), default=np.nan)
         rows.append(row | figures)
     worst = (f"{role}_worst_group" for role in ON_THE_BLOCK)
-    weighs_risk = any(plan.problem.risk_weight for fold in folds for plan in fold.plans.values())
+    weighs_risk = any(plan.problem.counts_risk for fold in folds for plan in fold.plans.values())
     risks = (f"{role}_live_risk" for role in ON_THE_BLOCK if weighs_risk)
     columns = ["block", "days", *ON_THE_BLOCK, *worst, *risks, "gap", "status"]
     return pd.DataFrame(rows, columns=columns).astype({"days": "Int64"})
@@ -185,7 +231,8 @@ def backtest_table(folds: Sequence[Fold]) -> pd.DataFrame:
 def agreement(study: Study, folds: Sequence[Fold]) -> pd.DataFrame:
     """A row for each investment that any fold makes, from those that most folds make.
 
-    A site's row has its `bus` and no branch, with the fewest `units` of any fold that builds it there.
+    A line's miles and cost are the least of any fold that treats it. A site's row has its `bus` and no
+    branch, with the fewest `units` of any fold that builds it there.
     """
     chosen = {fold.block: fold.plans[TRAINING].investments for fold in folds if TRAINING in fold.plans}
 
@@ -199,11 +246,14 @@ def agreement(study: Study, folds: Sequence[Fold]) -> pd.DataFrame:
         }
 
     costs = measure_costs(study)
-    taken = np.array([each.taken for each in chosen.values()], dtype=bool).reshape(-1, *costs.shape)
+    extent = np.array([each.extent for each in chosen.values()], dtype=float).reshape(-1, *costs.shape)
+    taken = extent > 0
     line, measure = np.nonzero(taken.any(axis=0).T)
+    part = np.where(taken, extent, 1.0).min(axis=0, initial=1.0)[measure, line]
     table = named_branches(study, line).assign(
+        miles=study.grid.branches.miles[line] * part,
         measure=np.array(measure_names(study))[measure],
-        cost=costs[measure, line],
+        cost=costs[measure, line] * part,
         **votes(taken[:, measure, line]),
     )
     if any(each.units.any() for each in chosen.values()):
@@ -243,6 +293,11 @@ class Results:
     folds: tuple[Fold, ...] = ()
 
     @property
+    def is_comparison(self) -> bool:
+        """Whether each plan's `model` is the name of its folder, and the first is the one to compare with."""
+        return self.kind in ("comparison", "challenge")
+
+    @property
     def traces_risk(self) -> bool:
         """Whether this is a frontier of shed against live risk, which ends at the least risk."""
         objectives = (plan.problem.model.objective for plan in self.plans)
@@ -259,7 +314,9 @@ class Results:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each run, as in summary.csv or frontier.csv, or for each block of a backtest."""
+        """A row for each run, as in the command's own CSV file, or for each block of a backtest."""
+        if self.is_comparison:
+            return comparison_table(self.plans, self.missing)
         if self.kind == "backtest":
             return backtest_table(self.folds)
         if self.kind == "frontier":

@@ -8,14 +8,15 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from emberline.model.goal import goal_of
+from emberline.model.goal import Goal, goal_of
 from emberline.model.investments import BURIAL_NAME, Decisions, Investments, branch_numbers
-from emberline.model.outages import live_risk
+from emberline.model.outages import all_risk, live_risk
 from emberline.model.problem import Problem, bus_shares, shed_fractions
 from emberline.model.sites import SiteOutput
 from emberline.study import Floats, Study
 
 Status = Literal["within_gap", "time_limit", "stalled", "interrupted"]
+SMALLEST_GAP = 1e-6  # The solvers' tolerances cannot prove a smaller gap.
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,8 @@ class Explanation:
     untreated minus the least shed with its measure. The line is then off on days when it is high
     or does not fit under the cap, and all other switching stays. It is None where that is infeasible.
 
-    `useless` lists treated branch numbers that can all be dropped together with no more shed, and
-    `useless_spending` is their cost.
+    `useless` lists treated branch numbers that can all be dropped together with no more shed or live
+    risk, and `useless_spending` is their cost.
 
     `tie_range` gives each count's least and most shed fraction over all the dispatches of this
     plan that are equally good.
@@ -62,15 +63,30 @@ def relative_gap(objective: float, bound: float) -> float:
     return (objective - bound) / objective if objective >= 1e-9 else 0.0
 
 
+def gap_needed(problem: Problem, gap: float, objective: float) -> float:
+    """The relative gap that meets a request for `gap`.
+
+    Most of a yearly total is loss that no plan removes, so there the net benefit must be that near.
+    """
+    if problem.no_budget_objective is None or objective <= 0:
+        return gap
+    return min(gap, max(gap * abs(problem.no_budget_objective - objective) / objective, SMALLEST_GAP))
+
+
+def objective_at(problem: Problem, goal: Goal, shed_mwh: Floats, decisions: Decisions) -> float:
+    """The objective as it is stated: a fraction, or millions of dollars."""
+    return problem.pricing.scale * (goal.value(goal.weights @ shed_mwh) + problem.fixed_term(decisions))
+
+
 def demand_behind(problem: Problem, fractions: Floats) -> float:
-    """The demand that turns a difference of objectives into MWh, at the shed fractions of `Goal.names`.
+    """The demand that turns the solver's objective into MWh, at the shed fractions of `Goal.names`.
 
     It is all the demand, or the worst-off group's, or the groups' mean as the objective weighs them.
     Of groups that tie for worst, the largest counts.
     """
     goal, study = goal_of(problem), problem.study
-    if 0 < problem.risk_weight < 1:
-        return float(study.demand_mwh.sum()) / (1 - problem.risk_weight)
+    if 0 < problem.pricing.shed < 1:
+        return float(study.demand_mwh.sum()) / problem.pricing.shed
     demand = np.array([study.demand_mwh @ bus_shares(study, name) for name in goal.names])
     if goal.power is None:
         worst = goal.pieces @ fractions >= goal.value(fractions) * (1 - 1e-4) - 1e-12
@@ -133,8 +149,8 @@ class Solution:
         return self.problem.model.is_baseline
 
     @property
-    def budget(self) -> float:
-        return self.problem.budget
+    def budget(self) -> float | None:
+        return self.problem.budget if self.problem.budget < np.inf else None
 
     @property
     def warnings(self) -> list[str]:
@@ -161,8 +177,7 @@ class Solution:
 
     @cached_property
     def objective(self) -> float:
-        goal = goal_of(self.problem)
-        return goal.value(goal.weights @ self.bus_shed_mwh) + self.problem.risk_term(self.decisions)
+        return objective_at(self.problem, goal_of(self.problem), self.bus_shed_mwh, self.decisions)
 
     @property
     def gap(self) -> float:
@@ -172,7 +187,8 @@ class Solution:
     def absolute_gap(self) -> float:
         """The objective less the bound, in MWh. Under a group objective they are that group's MWh."""
         fractions = goal_of(self.problem).weights @ self.bus_shed_mwh
-        return max(self.objective - self.bound, 0.0) * demand_behind(self.problem, fractions)
+        open_part = max(self.objective - self.bound, 0.0) / self.problem.pricing.scale
+        return open_part * demand_behind(self.problem, fractions)
 
     @cached_property
     def shed_fraction(self) -> dict[str, float]:
@@ -194,6 +210,27 @@ class Solution:
     def live_risk(self) -> float:
         """The risk left on the lines that are on, over the weighted days, or a year's with `[outages]`."""
         return live_risk(self.study, self.decisions)
+
+    @property
+    def risk_left(self) -> float:
+        """The live risk over all the risk before any measure. It is NaN if the study has none."""
+        return self.live_risk / (all_risk(self.study) or np.nan)
+
+    @property
+    def shed_by_record(self) -> dict[str, float]:
+        """Each named outage record's part of the shed."""
+        parts = self.problem.sources.shed_by_record(self.decisions)
+        return {name: float(shed.sum()) for name, shed in parts.items()}
+
+    @property
+    def parts(self) -> dict[str, dict[int, float]]:
+        """For each measure that covers only a part of some segments, that part by their 1-based rows."""
+        return self.investments.parts_by_measure(self.study)
+
+    @property
+    def list_name(self) -> str | None:
+        """The name of the file, for the evaluation of a list."""
+        return self.provenance["list"]["name"] if "list" in self.provenance else None
 
     @property
     def underground(self) -> list[int]:

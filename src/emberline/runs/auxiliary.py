@@ -10,7 +10,7 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.model.investments import Investments, choice_names, measure_costs, risk_removed
-from emberline.model.objectives import Model
+from emberline.model.objectives import LeastCost, Model, NetBenefit, TotalShed
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.plan import EVALUATED, Plan, unlinked
 from emberline.results.runs import EVERY_DAY, Entry, name_of
@@ -37,9 +37,16 @@ _BEYOND_THE_BOUND = (
 
 
 def keeping(study: Study, investments: Investments, model: Model, budget: float) -> Problem:
-    """Only the model's objective counts. Its policies held for the planning days."""
-    name = model.name.removesuffix(EVALUATED) + EVALUATED
-    return Problem(study, Model(model.objective, (), name), budget, kept=investments)
+    """Only the model's objective counts. Its policies held for the planning days.
+
+    The cost is settled, so in place of the least cost the shutoffs serve the least shed.
+    """
+    name, objective = model.name.removesuffix(EVALUATED) + EVALUATED, model.objective
+    if isinstance(objective, LeastCost):
+        objective = TotalShed()
+    if budget == np.inf and not isinstance(objective, NetBenefit):
+        budget = investments.cost(study)
+    return Problem(study, Model(objective, (), name), budget, kept=investments)
 
 
 def _is_warm_start(found: Plan, evaluation: Problem) -> bool:
@@ -102,7 +109,7 @@ class Auxiliary:
         if season is None:
             return
         runs = {
-            name + EVERY_DAY: keeping(season, plan.investments, plan.problem.model, plan.budget)
+            name + EVERY_DAY: keeping(season, plan.investments, plan.problem.model, plan.problem.budget)
             for name, plan in plans.items()
             if not plan.is_baseline
         }
@@ -139,7 +146,7 @@ def top_up(batch: Batch, seasons: Mapping[str, Study], share: float) -> list[Pla
     for name, season in seasons.items():
         plan = ledger.plans[name]
         model = Model(plan.problem.model.objective, (), plan.model)
-        problem = Problem(season, model, plan.budget, at_least=plan.investments)
+        problem = Problem(season, model, plan.problem.budget, at_least=plan.investments)
         if _is_due(plan) and _can_buy_more(problem, plan.investments):
             asked_as[name] = next((other for other in problems if _alike(problems[other], problem)), name)
             problems.setdefault(asked_as[name], problem)
@@ -167,8 +174,8 @@ def top_up(batch: Batch, seasons: Mapping[str, Study], share: float) -> list[Pla
 
 
 def _is_due(plan: Plan) -> bool:
-    """Whether the plan may be topped up, and has not been already."""
-    is_free_to_choose = not plan.is_baseline and plan.problem.only is None
+    """Whether the plan may be topped up, and has not been already. One that counts its cost may not."""
+    is_free_to_choose = not (plan.is_baseline or plan.problem.only or plan.problem.in_millions)
     return is_free_to_choose and plan.provenance.get("topped_up_to") != plan.cost
 
 

@@ -113,8 +113,9 @@ def read_baseline(given: Plan | StrPath, study: Study, monitor: Monitor) -> Fixe
     here = replace(unlinked(plan), problem=replace(plan.problem, study=study))
     figures = baseline_from(replace(here, shed_mw=plan.shed_mw[:, order]))
     if not plan.is_baseline or not is_same_study:
+        budget = "" if plan.budget is None else f" at ${plan.budget:,g}M"
         monitor.on_notice(
-            f"{label} is {plan.model} at ${plan.budget:,g}M for {plan.study.name!r}, not this study's own "
+            f"{label} is {plan.model}{budget} for {plan.study.name!r}, not this study's own "
             f"no-budget plan. Relief is counted from its shed of {figures.shed_mwh:,.0f} {study.terms.unit}."
         )
     origin = {

@@ -44,6 +44,8 @@ class Invocation:
     `given` holds the files that the command reads besides the study's, and `later` the names of those
     that it writes in `out` once the solves have ended. Where `study` is on representative days, `season` is
     the same on every day. `each_measure` asks for a plan with each measure alone beside the mix.
+    `listed` has the name and the hash of the list whose investments are kept. `starts` are warm starts for
+    every run on `study`.
     """
 
     study: Study
@@ -58,6 +60,8 @@ class Invocation:
     later: tuple[str, ...] = ()
     season: Study | None = None
     each_measure: bool = False
+    listed: Mapping[str, str] | None = None
+    starts: tuple[Decisions, ...] = ()
 
 
 @dataclass
@@ -173,15 +177,18 @@ class Batch:
         attempt = self._waiting.popleft()
         problem, clock = attempt.problem, attempt.clock
         plans = [plan for plan in self.ledger.plans.values() if plan.study is problem.study]
+        problem = reuse.beside_no_budget(problem, plans)
         starts, bound = reuse.starts_for(problem, plans), reuse.bound_for(problem, plans)
         starts += (self._starts[attempt.name],) if attempt.name in self._starts else ()
+        starts += self.invocation.starts if problem.study is self.invocation.study else ()
         allotted = max(phase.remaining / rounds, attempt.least_seconds)
         attempt.seconds, attempt.started = max(min(allotted, clock.remaining), 0.01), time.monotonic()
         if incumbent := self.incumbent(attempt.name, problem):
             attempt.seconds_before = incumbent.provenance.get("seconds", 0.0)
         limited = replace(attempt.options, time_limit=attempt.seconds if clock.is_limited else None)
         self._running[attempt.name] = attempt
-        self.invocation.monitor.on_progress(attempt.name, Progress("starting", None, bound, None, 0.0))
+        progress = Progress("starting", None, bound, None, 0.0, problem.in_millions)
+        self.invocation.monitor.on_progress(attempt.name, progress)
         posed = {part.name: getattr(problem, part.name) for part in fields(problem) if part.name != "study"}
         other_days = None if problem.study is self.invocation.study else problem.study
         self._executor.start(Job(attempt.name, posed, limited, starts, bound, other_days))
@@ -209,6 +216,8 @@ class Batch:
         used = {name: getattr(attempt.options, name) for name in USER_OPTIONS}
         seconds = round(attempt.seconds_before + time.monotonic() - attempt.started, 2)
         provenance = {**found.provenance, "options": used, "seconds": seconds}
+        if self.invocation.listed and attempt.problem.kept is not None and not found.is_baseline:
+            provenance["list"] = dict(self.invocation.listed)
         if (fixed := self.invocation.baseline) and attempt.problem.needs_baseline:
             provenance["baseline"] = dict(fixed.origin)
         is_tie = math.isclose(found.objective, best.objective, rel_tol=1e-6)

@@ -6,11 +6,19 @@ from math import isclose
 
 from emberline.model.goal import Goal, goal_of
 from emberline.model.investments import Decisions, Investments
-from emberline.model.objectives import BudgetShare, Policy, ReliefShare, ShedCeiling, definition_of
+from emberline.model.objectives import (
+    BudgetShare,
+    NetBenefit,
+    Policy,
+    ReliefShare,
+    RiskCeiling,
+    ShedCeiling,
+    definition_of,
+)
 from emberline.model.problem import Problem
-from emberline.model.verify import investment_faults
+from emberline.model.verify import breaks_risk_ceiling, investment_faults
 from emberline.results.plan import Plan
-from emberline.results.solution import disproves, false_bound_warning
+from emberline.results.solution import disproves, false_bound_warning, gap_needed, objective_at
 from emberline.runs.ledger import Ledger
 from emberline.solving import Options
 
@@ -45,14 +53,23 @@ def starts_for(problem: Problem, plans: Sequence[Plan]) -> tuple[Decisions, ...]
     goal = goal_of(problem)
 
     def rank(plan: Plan) -> tuple[bool, float]:
-        fractions = goal.weights @ plan.bus_shed_mwh
-        value = goal.value(fractions) + problem.risk_term(plan.decisions)
-        return bool((goal.rows @ fractions > goal.limits + 1e-9).any()), value
+        fractions, decisions = goal.weights @ plan.bus_shed_mwh, plan.decisions
+        fails = (goal.rows @ fractions > goal.limits + 1e-9).any() or breaks_risk_ceiling(problem, decisions)
+        return bool(fails), objective_at(problem, goal, plan.bus_shed_mwh, decisions)
 
     ranked = sorted((plan for plan in plans if may_invest_as(problem, plan)), key=rank)
     own = [plan for plan in ranked if plan.model == problem.model.name][:1]
     distinct = {(plan.investments.key, plan.decisions.off.tobytes()): plan.decisions for plan in own + ranked}
     return tuple(distinct.values())[:_MOST_STARTS]
+
+
+def beside_no_budget(problem: Problem, plans: Sequence[Plan]) -> Problem:
+    """A problem for the most net benefit, with the total that it is counted from, if that is known."""
+    baseline = next((plan for plan in plans if plan.is_baseline), None)
+    if baseline is None or not isinstance(problem.model.objective, NetBenefit):
+        return problem
+    total = objective_at(problem, goal_of(problem), baseline.bus_shed_mwh, baseline.decisions)
+    return replace(problem, no_budget_objective=total)
 
 
 def bound_for(problem: Problem, plans: Sequence[Plan]) -> float:
@@ -85,6 +102,8 @@ def _implied(policy: Policy, loose: Problem, tight: Problem) -> bool:
     if isinstance(policy, ShedCeiling):
         ceilings = (other for other in tight.model.policies if isinstance(other, ShedCeiling))
         return any(other.groups == policy.groups and other.limit <= policy.limit for other in ceilings)
+    if isinstance(policy, RiskCeiling):
+        return tight.risk_ceiling <= loose.risk_ceiling
     if isinstance(policy, BudgetShare) and loose.budget != tight.budget:
         return False  # a larger budget also demands more spending on the index
     if isinstance(policy, ReliefShare) and not _same_baseline(loose, tight):
@@ -108,9 +127,9 @@ def _same_baseline(one: Problem, other: Problem) -> bool:
 
 def is_proven(plan: Plan, options: Options, slack: float = 0.0) -> bool:
     """Whether the plan is within either of the two gaps, give or take this part of its objective."""
-    if plan.gap <= options.gap + slack:
+    if plan.gap <= gap_needed(plan.problem, options.gap, plan.objective) + slack:
         return True
-    return plan.absolute_gap * (1 - slack / plan.gap) <= options.absolute_gap > 0
+    return plan.absolute_gap > 0 and plan.absolute_gap * (1 - slack / plan.gap) <= options.absolute_gap > 0
 
 
 def better(found: Plan, incumbent: Plan) -> Plan:
@@ -160,7 +179,7 @@ def share_plans(ledger: Ledger, options: Options) -> None:
     That is one with a smaller budget or with one measure alone, or any if the run's own gap is open. Warm
     starts do not see to this where runs go side by side, are resumed, or come before the better plan.
     """
-    for name in sorted(ledger.plans, key=lambda name: (ledger.plans[name].budget, name)):
+    for name in sorted(ledger.plans, key=lambda name: (ledger.plans[name].problem.budget, name)):
         run = ledger.plans[name]
         if run.is_baseline or run.problem.kept is not None:
             continue
@@ -177,11 +196,12 @@ def share_plans(ledger: Ledger, options: Options) -> None:
 def _value_for(run: Plan, goal: Goal, plan: Plan) -> float | None:
     """The plan's value by the run's objective, if the run should take it."""
     fractions = goal.weights @ plan.bus_shed_mwh
-    value = goal.value(fractions) + run.problem.risk_term(plan.decisions)
+    value = objective_at(run.problem, goal, plan.bus_shed_mwh, plan.decisions)
     alike = same_goal(plan.problem, run.problem)
     if value >= run.objective * (1 - (_ROUND_OFF if alike else _ROUND_OFF_ACROSS_GOALS)) - 1e-12:
         return None
-    had_less = plan.budget < run.budget or (plan.problem.only is not None and run.problem.only is None)
+    ours, theirs = run.problem, plan.problem
+    had_less = theirs.budget < ours.budget or (theirs.only is not None and ours.only is None)
     wanted = had_less or run.status != "within_gap" or disproves(value, run.bound)
-    allowed = (alike or goal.allows(fractions, tolerance=0.0)) and may_invest_as(run.problem, plan)
-    return value if wanted and allowed else None
+    allowed = (alike or goal.allows(fractions, tolerance=0.0)) and may_invest_as(ours, plan)
+    return value if wanted and allowed and not breaks_risk_ceiling(ours, plan.decisions) else None

@@ -22,7 +22,7 @@ from emberline.runs.ledger import Ledger
 from emberline.solving import Memory
 from emberline.storage import holds, keep_if_edited, write_bytes
 from emberline.store.files import file_names
-from emberline.store.formats import FORMAT, MANIFEST_FILE, STUDY_FILE, Manifest, format_of
+from emberline.store.formats import FIRST_FORMATS, MANIFEST_FILE, STUDY_FILE, Manifest, format_of
 from emberline.store.output import OutputFolder, RunFiles, open_output
 from emberline.store.snapshot import snapshot_of
 
@@ -153,7 +153,7 @@ def _manifest(question: Question) -> Manifest:
         request["number of representative days"] = len(invocation.study.risk.days)
     if invocation.baseline is not None:
         request["baseline"] = asdict(invocation.baseline.figures)
-    oldest = FORMAT if question.kind == "backtest" else format_of(invocation.study)
+    oldest = max(FIRST_FORMATS.get(question.kind, 1), *map(format_of, question.problems.values()))
     return Manifest(format=oldest, kind=question.kind, request=request)
 
 

@@ -15,7 +15,7 @@ from emberline.inputs.lookup import name_branches
 from emberline.inputs.text import listing
 from emberline.model import objectives
 from emberline.model.outages import all_risk
-from emberline.model.problem import Problem, bus_shares
+from emberline.model.problem import OVERALL, Problem, bus_shares
 from emberline.solving.state import Options
 from emberline.study.classes import ROUNDING
 from emberline.study.power_flow import islands
@@ -25,7 +25,7 @@ from emberline.study.study import conditions_of
 def check_problem(problem: Problem) -> None:
     """Raise an `InputError` that lists everything wrong with the model or the budget."""
     faults = [*_objective_faults(problem), *_policy_faults(problem)]
-    if not (math.isfinite(problem.budget) and problem.budget >= 0):
+    if not (problem.budget >= 0 and (problem.budget < math.inf or problem.in_millions)):
         faults.append(f"The budget is {problem.budget}. Give 0 or more, in millions of dollars.")
     if faults:
         raise InputError(*faults)
@@ -65,6 +65,20 @@ def _objective_faults(problem: Problem) -> Iterator[str]:
         elif not all_risk(problem.study) > 0:
             remedy = problem.sources.first.no_risk_remedy
             yield f"The study has no fire risk to weigh against shed. {remedy}, or another objective."
+    elif isinstance(objective, objectives.NetBenefit):
+        terms = problem.study.economics
+        if terms is None or not terms.values_anything:
+            key = "value_of_customer_hour" if problem.study.in_customer_hours else "value_of_lost_load"
+            yield (
+                f"Model {problem.model.name} sets costs against benefits, and the study values neither lost "
+                f"power nor fire risk. Under [economics] in the study file, give {key} or value_of_risk."
+            )
+    elif isinstance(objective, objectives.LeastCost):
+        if not any(isinstance(policy, objectives.Ceiling) for policy in problem.model.policies):
+            yield (
+                f"Model {problem.model.name} has no ceiling to meet, so it would build nothing. "
+                "Give --max-risk, --max-shed or --no-worse-than."
+            )
     elif not isinstance(objective, objectives.TotalShed):
         yield from _group_faults(problem, problem.groups_of(objective.groups))
     if isinstance(objective, objectives.GroupNorm) and not 1 <= objective.p < math.inf:
@@ -78,6 +92,13 @@ def _policy_faults(problem: Problem) -> Iterator[str]:
             if not 0 <= problem.share_of(policy) <= 1:
                 yield f"A policy's share is {problem.share_of(policy)}. Give a fraction from 0 to 1."
             continue
+        if isinstance(policy, objectives.RiskCeiling):
+            if not 0 <= policy.limit <= 1:
+                yield f"The risk ceiling is {policy.limit:g}. Give a fraction from 0 to 1, as 0.7 for 70%."
+            elif policy.limit < 1 and not all_risk(problem.study) > 0:
+                remedy = problem.sources.first.no_risk_remedy
+                yield f"The study has no fire risk to put a ceiling on. {remedy}, or leave the ceiling out."
+            continue
         yield from _group_faults(problem, problem.groups_of(policy.groups))
         if isinstance(policy, objectives.ShedCeiling) and not 0 <= policy.limit <= 1:
             yield f"The shed ceiling is {policy.limit}. Give a fraction from 0 to 1, such as 0.02 for 2%."
@@ -89,7 +110,7 @@ def _group_faults(problem: Problem, groups: tuple[str, ...]) -> Iterator[str]:
     if not groups:
         yield f"Model {problem.model.name} needs groups. Name them under people.groups in the study file."
     for group in groups:
-        yield from _name_faults(problem, group, "group")
+        yield from () if group == OVERALL else _name_faults(problem, group, "group")
 
 
 def _name_faults(problem: Problem, name: str, what: str) -> Iterator[str]:
@@ -133,13 +154,16 @@ def infeasible(problem: Problem) -> InfeasibleError:
     """The error for a problem that a solver has proven to have no plan, with the likely reasons."""
     reasons = [_stranded_generation(problem, fewest_off=False)]
     for policy in problem.model.policies:
-        if isinstance(policy, objectives.ShedCeiling | objectives.RatioCeiling):
-            reasons.append(f"The ceiling of {policy.limit:g} may be too low: raise it, or the budget.")
+        if isinstance(policy, objectives.Ceiling):
+            figure = "the risk left" if isinstance(policy, objectives.RiskCeiling) else "shed"
+            remedy = "raise it, or the budget" if problem.budget < math.inf else "raise it"
+            reasons.append(f"The ceiling of {policy.limit:g} on {figure} may be too low: {remedy}.")
         else:
             reasons.append(f"The share of {problem.share_of(policy):g} for {policy.index} may be too high.")
     if not any(reasons):
         reasons.append("The lines that must stay on may break the cap or the grid's limits at this budget.")
-    verdict = f"No plan meets model {problem.model.name} at ${problem.budget:,g}M."
+    budget = f"${problem.budget:,g}M" if problem.budget < math.inf else "any cost"
+    verdict = f"No plan meets model {problem.model.name} at {budget}."
     return InfeasibleError(" ".join([verdict, *filter(None, reasons)]))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from emberline.model.goal import Goal, fraction_weights
 from emberline.model.investments import BURIAL, Decisions
+from emberline.model.outages import live_risk
 from emberline.model.problem import OVERALL, bus_shares
 from emberline.results.solution import Explanation, GapShare, RuleOfThumb, demand_behind
 from emberline.solving.backends.control import Stopped
@@ -22,6 +23,7 @@ from emberline.solving.search.polishing import with_measure
 from emberline.solving.search.redispatch import largest
 from emberline.solving.state import Candidate, Run
 from emberline.study import Floats, Study
+from emberline.study.classes import ROUNDING
 
 ReturningShed = dict[str, float] | None
 """None where the plan is not feasible without the investment."""
@@ -55,7 +57,7 @@ def explain(
         useless=tuple(line + 1 for line in sorted(useless)),
         useless_spending=float(plan.decisions.investments.costs(run.study)[useless].sum()),
         tie_range={},
-        rule_of_thumb=_rule_of_thumb(run),
+        rule_of_thumb=_rule_of_thumb(run, plan.decisions),
         site_shed_mwh=site_values(run, plan.decisions),
     )
     try:
@@ -67,7 +69,10 @@ def explain(
 
 
 def _useless(run: Run, decisions: Decisions, idle: list[int]) -> list[int]:
-    """Drop the idle lines one by one, dearest first: two may each be idle only while the other is there."""
+    """Drop the idle lines that remove no risk: all at once, or else one by one, dearest first.
+
+    Two may each be idle only while the other is there.
+    """
 
     def no_worse(trial: Decisions, weights: Floats) -> bool:
         before, after = least_shed(run, decisions, weights), least_shed(run, trial, weights)
@@ -75,19 +80,26 @@ def _useless(run: Run, decisions: Decisions, idle: list[int]) -> list[int]:
             return False
         return bool(weights @ after <= weights @ before * (1 + 1e-7) + 1e-12)
 
+    def is_as_good(trial: Decisions) -> bool:
+        is_as_safe = live_risk(study, trial) <= live_risk(study, decisions) * (1 + ROUNDING)
+        return is_as_safe and no_worse(trial, run.goal.weights[0]) and no_worse(trial, run.search_weights)
+
+    study, bought = run.study, decisions.investments
+    removes_risk = run.problem.sources.first.returning_risk(decisions, run.problem.classes).sum(axis=0) > 0
+    idle = [line for line in idle if not removes_risk[line]]
+    others = bought.on_lines(~np.isin(np.arange(len(removes_risk)), idle))
+    if not idle or is_as_good(decisions.under(study, others)):
+        return idle
     useless: list[int] = []
-    current, costs = decisions, decisions.investments.costs(run.study)
+    current, costs = decisions, bought.costs(study)
     for line in sorted(idle, key=lambda line: -costs[line]):
-        trial = with_measure(run.problem, current, line)
-        if run.problem.risk_term(trial) > run.problem.risk_term(current):
-            continue
-        if no_worse(trial, run.goal.weights[0]) and no_worse(trial, run.search_weights):
+        if is_as_good(trial := with_measure(run.problem, current, line)):
             useless, current = [*useless, line], trial
     return useless
 
 
-def _rule_of_thumb(run: Run) -> RuleOfThumb | None:
-    problem, study, known = run.problem, run.study, run.memory.rules_of_thumb
+def _rule_of_thumb(run: Run, plan: Decisions) -> RuleOfThumb | None:
+    problem, study, known = run.problem.budgeted_as(plan.investments), run.study, run.memory.rules_of_thumb
     if problem.kept is not None:
         return None
     if (key := (problem.budget, problem.only)) not in known:

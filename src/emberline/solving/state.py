@@ -16,12 +16,14 @@ from emberline.model.investments import Decisions
 from emberline.model.networks.base import Dispatch
 from emberline.model.problem import Problem
 from emberline.model.program import Program
-from emberline.model.verify import investment_faults, switching_faults, verify
+from emberline.model.verify import decision_faults, verify
 from emberline.results.solution import (
+    SMALLEST_GAP,
     RuleOfThumb,
     demand_behind,
     disproves,
     false_bound_warning,
+    gap_needed,
     relative_gap,
 )
 from emberline.solving.backends.control import Control
@@ -31,7 +33,6 @@ from emberline.solving.dispatch.column_generation import TOTAL_SHED_WEIGHT, Dant
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.study import Floats, Mask, Study
 
-_SMALLEST_GAP = 1e-6  # The solvers' tolerances cannot prove a smaller gap.
 _EQUAL_VALUE_TOLERANCE = 1e-8  # Two dispatches of one plan can differ by this relative amount.
 _SMALL_BUS_PERIODS = 20_000  # Up to this many bus-periods, a dispatch costs little beside a MILP.
 _COLUMN_GENERATION_GAP_SHARE = 1 / 100  # Column generation converges to this share of the requested gap.
@@ -59,13 +60,17 @@ class Options:
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a running solve. `objective` and `gap` are None until there is a plan."""
+    """The state of a running solve. `objective` and `gap` are None until there is a plan.
+
+    The objective and the bound are fractions, unless they are `in_millions` of dollars.
+    """
 
     stage: str
     objective: float | None
     bound: float
     gap: float | None
     seconds: float
+    in_millions: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +141,8 @@ class Run:
         self.study, self.dispatcher = problem.study, memory.dispatcher
         self.days = range(len(problem.study.risk.days))
         self.goal = goal_of(problem)
-        self.gap = max(options.gap, _SMALLEST_GAP)
-        self.allowed_gap = self.gap  # It grows where the absolute gap is wider for the best plan.
+        self.gap = self._asked = max(options.gap, SMALLEST_GAP)  # Tolerances are shares of this.
+        self.allowed_gap = self.gap  # This ends the run. It depends on the best plan.
         self.working_gap = self.gap  # This sets how finely to refine. It is wider while the bound is far off.
         self.incumbent: Candidate | None = None
         self._in_reserve: Candidate | None = None
@@ -204,11 +209,25 @@ class Run:
         if bound > self._bounds.get(source, 0.0):
             self._bounds = self._bounds | {source: bound}  # Other threads may be reading the old dict.
             self._warn_of_false_bounds()
+            self._set_gaps()
+
+    def _set_gaps(self) -> None:
+        """For a net benefit, `gap` halves as the bound shows how little of the total a plan can save."""
+        if (best := self.incumbent) is None:
+            return
+        problem, scale = self.problem, self.problem.pricing.scale
+        stake = best.value * demand_behind(problem, best.fractions)
+        absolute = min(self.options.absolute_gap / stake, 1.0) if stake > 0 else 0.0
+        self.allowed_gap = max(gap_needed(problem, self._asked, best.value * scale), absolute)
+        at_best = max(gap_needed(problem, self._asked, self.bound * scale), self.allowed_gap)
+        while self.gap > 1.5 * at_best:
+            self.gap = self.working_gap = self.gap / 2
 
     def _warn_of_false_bounds(self) -> None:
         for source in self.disproved_by(self.plan_to_report) - self._warned_of:
             self._warned_of.add(source)
-            warnings.warn(false_bound_warning(self._bounds[source]), RuntimeWarning, stacklevel=1)
+            bound = self._bounds[source] * self.problem.pricing.scale
+            warnings.warn(false_bound_warning(bound), RuntimeWarning, stacklevel=1)
 
     def offer(self, decisions: Decisions, *, if_equal: bool = False) -> bool:
         """Dispatch these decisions, and keep them if they are feasible and the best so far."""
@@ -216,13 +235,13 @@ class Run:
         if key in self._tried and not if_equal:
             return False
         self._tried.add(key)
-        if investment_faults(problem, decisions.investments) or switching_faults(problem, decisions):
+        if decision_faults(problem, decisions):
             return False
         cutoff = np.inf
         if incumbent is not None:
             most_total = incumbent.fractions[0] * (1 + 1e-3) if if_equal else 1.0
             cutoff = incumbent.value * (1 + _EQUAL_VALUE_TOLERANCE) + TOTAL_SHED_WEIGHT * most_total + 1e-12
-            cutoff -= problem.risk_term(decisions)
+            cutoff -= problem.fixed_term(decisions)
         if key in self.memory.finished:
             return self._keep(self.memory.finished[key], if_equal)
         # Balancing the groups takes many dispatches, so the first feasible one is kept meanwhile.
@@ -251,10 +270,9 @@ class Run:
             return False
         if found is not self._in_reserve:
             verify(self.problem, found.decisions, found.dispatch)
-        stake = found.value * demand_behind(self.problem, found.fractions)
-        self.allowed_gap = max(self.gap, min(self.options.absolute_gap / max(stake, 1e-12), 1.0))
         self.incumbent, self.prices = found, found.prices
         self._warn_of_false_bounds()
+        self._set_gaps()
         self._on_better()
         self.take_up_reserve()
         return True
@@ -293,13 +311,20 @@ class Run:
         if solution.parts is None:
             self.prices = self.prices if self.incumbent else solution.prices
             return None
-        value = goal.value(solution.fractions) + self.problem.risk_term(decisions)
+        value = goal.value(solution.fractions) + self.problem.fixed_term(decisions)
         dispatch = column_generation.convex_combination(solution.parts, made)
         return Candidate(decisions, dispatch, solution.fractions, value, solution.prices)
 
     def _key(self, decisions: Decisions) -> bytes:
-        goal = self.goal
-        parts = (goal.names, goal.power, goal.pieces.tolist(), goal.rows.tolist(), goal.limits.tolist())
+        goal, fixed = self.goal, self.problem.fixed_term(decisions)
+        parts = (
+            goal.names,
+            goal.power,
+            goal.pieces.tolist(),
+            goal.rows.tolist(),
+            goal.limits.tolist(),
+            fixed,
+        )
         plan = np.packbits(decisions.off).tobytes() + decisions.investments.key
         return hashlib.sha256(repr(parts).encode() + plan).digest()
 

@@ -63,7 +63,7 @@ def solve_problem(
         starts, restore = [ordered.decisions(start) for start in starts], partial(ordered.restored, problem)
         problem, memory = replace(problem, study=ordered.study), None
     solve = _Solve(problem, options, memory or Memory(), on_plan and (lambda plan: on_plan(restore(plan))))
-    solve.run.raise_bound(known_bound, "earlier run")
+    solve.run.raise_bound(known_bound / problem.pricing.scale, "earlier run")
     # The arrays are small, and idle BLAS threads spin on the cores that the solvers need.
     with _thread_pools().limit(limits=1, user_api="blas"):
         return restore(solve.supervise(starts, on_progress, interrupt or threading.Event()))
@@ -166,7 +166,9 @@ class _Solve:
         incumbent = self.run.plan_to_report
         bound = self.run.bound_for(incumbent)
         gap = None if incumbent is None else relative_gap(incumbent.value, bound)
-        return Progress(self.run.stage, incumbent.value if incumbent else None, bound, gap, self._seconds)
+        problem, scale = self.run.problem, self.run.problem.pricing.scale
+        objective = incumbent.value * scale if incumbent else None
+        return Progress(self.run.stage, objective, bound * scale, gap, self._seconds, problem.in_millions)
 
     def _plan(self, status: Status) -> Plan:
         run, incumbent, options = self.run, self.run.plan_to_report, self.run.options
@@ -184,6 +186,7 @@ class _Solve:
         if run.disproved_by(incumbent):
             provenance["dropped_a_bound"] = True
         decisions, dispatch = incumbent.decisions, incumbent.dispatch
+        bound *= run.problem.pricing.scale
         plan = Plan(run.problem, decisions, dispatch.shed, bound, status, self._explanation, provenance)
         return replace(plan, doubts=self._gap_shares, site_output=dispatch.sites)
 

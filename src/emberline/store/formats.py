@@ -9,18 +9,47 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from emberline.errors import InputError, NewerFormatError
-from emberline.model.networks import network_of
+from emberline.model.investments import outages_removed
+from emberline.model.objectives import Policy, RiskCeiling, RiskTradeOff, ShedCeiling
+from emberline.model.problem import OVERALL, Problem
 from emberline.results.runs import Entry, Kind
 from emberline.storage import json_bytes, keep_if_edited, write_bytes
 from emberline.study import Study
 
-FORMAT = 2
+FORMAT = 3
+FIRST_FORMATS = {"backtest": 2, "comparison": 3, "challenge": 3}  # for the kinds of results that came later
 PLAN_FILE, STUDY_FILE, MANIFEST_FILE, REPORT_FILE = "plan.json", "study.npz", "run.json", "report.html"
 
 
-def format_of(study: Study) -> int:
-    """The oldest format that can hold this study's plans, so that older releases read what they can."""
-    return 2 if study.measures or study.sites else network_of(study).first_format
+def format_of(problem: Problem) -> int:
+    """The oldest format that can hold this problem's plans, so that older releases read what they can."""
+    study, model = problem.study, problem.model
+    if problem.in_millions or any(map(_is_of_format_3, model.policies)) or _needs_format_3(study):
+        return 3
+    if problem.kept is not None and problem.kept.parts is not None:
+        return 3
+    has_more = study.measures or study.sites or isinstance(model.objective, RiskTradeOff)
+    return 2 if has_more else problem.network.first_format
+
+
+def _is_of_format_3(policy: Policy) -> bool:
+    return isinstance(policy, RiskCeiling) or (
+        isinstance(policy, ShedCeiling) and OVERALL in (policy.groups or ())
+    )
+
+
+def _needs_format_3(study: Study) -> bool:
+    terms = study.economics
+    return any(
+        (
+            study.divisible or study.measure_words or study.listed_costs is not None,
+            (study.burial_risk_removed, study.burial_outages_removed) != (1, 1),
+            study.outages and study.outages.names,
+            terms and (terms.cost_of_capital, terms.ratepayers) != (None, None),
+            (outages_removed(study) < 0).any(),
+            *(measure.combines for measure in study.measures),
+        )
+    )
 
 
 @contextmanager

@@ -66,7 +66,7 @@ def plan_folder(path: StrPath) -> Path:
 
 
 def load_results(folder: StrPath) -> Results:
-    """Read what `solve`, `sweep`, `frontier`, `evaluate` or `backtest` wrote, finished or not."""
+    """Read what any command that makes or compares plans wrote, finished or not."""
     results = _load(Path(folder))
     return replace(results, ac_checks=checks_in(Path(folder), results.plans))
 

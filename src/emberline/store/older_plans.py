@@ -70,7 +70,7 @@ def misjudged_thresholds(plan: Plan) -> bool:
 
 def audit(plan: Plan, document: Mapping[str, Any], folder: Path | None) -> None:
     """Raise ValueError at the first fault. `folder` is the plan's, if it is the main plan there."""
-    if plan.study.sites or plan.problem.network.first_format > 1:
+    if plan.study.sites or plan.problem.network.first_format > 1 or document["format"] > 2:
         raise ValueError("its seal is missing")
     asked = _asked(folder, document["study"]["fingerprint"]) if folder else {}
     for fault in chain(_figure_faults(plan, document, asked), _rule_faults(plan), _shed_faults(plan)):

@@ -17,15 +17,17 @@ from pydantic import BaseModel, ConfigDict
 from scipy import sparse
 
 from emberline.model.investments import BURIAL_NAME, Decisions, Investments, branch_numbers, measure_names
-from emberline.model.objectives import RiskTradeOff, definition_of, model_from
+from emberline.model.objectives import definition_of, model_from
 from emberline.model.problem import Baseline, Problem
 from emberline.results.plan import Plan
+from emberline.results.runs import plain_number
 from emberline.results.solution import Explanation, GapShare, Status
 from emberline.storage import json_bytes
-from emberline.store.formats import FORMAT, format_of, reading
+from emberline.store.formats import format_of, reading
 from emberline.store.series import SHED_FILE, shed_from, site_output_from
 from emberline.store.snapshot import input_hashes, snapshot_of
 from emberline.study import Ints, Mask, Study
+from emberline.study.classes import ROUNDING
 from emberline.study.measures import UNLIMITED
 
 _AMOUNTS = ("", "shed_", "vulnerable_shed_", "avoidable_shed_", "returning_shed_", "site_shed_")
@@ -36,6 +38,7 @@ _COVERED = (
     *("shed_fraction", "baseline", "definition", "lines_kept", "explanation"),
     *("absolute_gap", "doubts", "measures", "only", "hours_without_power", "economics", "day_weights"),
     *("every_day", "sites", "names", "live_risk", "shed_customer_hours"),
+    *("parts", "shed_by_record", "no_budget_objective"),
 )
 
 
@@ -61,13 +64,14 @@ class _PlanFile(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     model: str
-    budget: float
+    budget: float | None
     status: Status
     objective: float
     bound: float
     cost: float
     underground: list[int]
     measures: dict[str, list[int]] = {}
+    parts: dict[str, dict[str, float]] = {}
     sites: dict[str, dict[str, int]] = {}
     only: str | None = None
     off: dict[str, list[int]]
@@ -75,6 +79,7 @@ class _PlanFile(BaseModel):
     definition: dict[str, Any]
     lines_kept: bool
     baseline: Baseline | None = None
+    no_budget_objective: float | None = None
     explanation: Explanation | None = None
     doubts: list[_StatedShare] = []
     provenance: dict[str, Any]
@@ -113,9 +118,9 @@ def document_of(plan: Plan) -> dict[str, Any]:
     doubts = [_StatedShare.of(share, study).model_dump(mode="json") for share in plan.doubts]
     origin = {"inputs": input_hashes(study), "versions": dict(_versions())}
     document = {
-        "format": FORMAT if isinstance(problem.model.objective, RiskTradeOff) else format_of(study),
+        "format": format_of(problem),
         "model": plan.model,
-        "budget": int(plan.budget) if plan.budget == int(plan.budget) else float(plan.budget),
+        "budget": plain_number(plan.budget),
         "status": plan.status,
         "objective": plan.objective,
         "bound": float(plan.bound),
@@ -130,6 +135,11 @@ def document_of(plan: Plan) -> dict[str, Any]:
         **_outcome(plan),
         **_season(plan),
         **({"baseline": asdict(problem.baseline)} if problem.baseline else {}),
+        **(
+            {}
+            if problem.no_budget_objective is None
+            else {"no_budget_objective": problem.no_budget_objective}
+        ),
         "definition": definition_of(problem.model),
         "lines_kept": problem.kept is not None,
         "study": {"name": study.name, "note": study.note, "fingerprint": snapshot_of(study).fingerprint},
@@ -142,6 +152,7 @@ def document_of(plan: Plan) -> dict[str, Any]:
 def _outcome(plan: Plan) -> dict[str, Any]:
     return {
         "shed_mwh": plan.shed_mwh,
+        **({"shed_by_record": by_record} if (by_record := plan.shed_by_record) else {}),
         "shed_fraction": plan.shed_fraction,
         "hours_without_power": plan.hours_without_power,
         "live_risk": plan.live_risk,
@@ -180,7 +191,8 @@ def parse_plan(
         off = np.array([branch_mask(saved.off[day.isoformat()], study) for day in study.risk.days])
         model = model_from(saved.model, saved.definition)
         kept = bought if saved.lines_kept else None
-        problem = Problem(study, model, saved.budget, saved.baseline, kept, only=saved.only)
+        budget, total = np.inf if saved.budget is None else saved.budget, saved.no_budget_objective
+        problem = Problem(study, model, budget, saved.baseline, kept, saved.only, no_budget_objective=total)
         decisions, shed = Decisions(bought, off), shed_from(tables[SHED_FILE], study)
         plan = Plan(problem, decisions, shed, saved.bound, saved.status, saved.explanation, saved.provenance)
         doubts = tuple(share.read(study) for share in saved.doubts)
@@ -211,7 +223,11 @@ def stated_investments(investments: Investments, study: Study) -> dict[str, Any]
         name: {str(bus): count for bus, count in units.items()}
         for name, units in investments.units_by_bus(study).items()
     }
-    further = {"measures": lines, "sites": sites}
+    parts = {
+        name: {str(row): part for row, part in rows.items()}
+        for name, rows in investments.parts_by_measure(study).items()
+    }
+    further = {"measures": lines, "parts": parts, "sites": sites}
     return {BURIAL_NAME: lines.pop(BURIAL_NAME)} | {key: part for key, part in further.items() if part}
 
 
@@ -223,10 +239,17 @@ def investments_from(document: Mapping[str, Any], study: Study) -> Investments:
     for name, mask in masks.items():
         if name not in names and mask.any():
             raise ValueError(f"the study has no measure {name!r}, only {', '.join(names)}")
-    taken = np.array([masks.get(name, branch_mask((), study)) for name in names])
-    if twice := branch_numbers(taken.sum(axis=0) > 1):
+    extent = np.array([masks.get(name, branch_mask((), study)) for name in names], dtype=float)
+    for name, parts in (document.get("parts") or {}).items():
+        if study.outages is None:
+            raise ValueError("it treats parts of segments, which only a study of recorded outages can")
+        for row, part in parts.items():
+            if not (0 < part <= 1 and int(row) > 0 and masks[name][int(row) - 1]):
+                raise ValueError(f"{part} is not a part of branch {row} that takes {name!r}")
+            extent[names.index(name), int(row) - 1] = part
+    if twice := branch_numbers(extent.sum(axis=0) > 1 + ROUNDING):
         raise ValueError(f"branch {twice[0]} is given more than one measure")
-    return Investments(taken).with_units(_units_from(document.get("sites") or {}, study))
+    return Investments.covering(extent).with_units(_units_from(document.get("sites") or {}, study))
 
 
 def _units_from(sites: Mapping[str, Mapping[Any, Any]], study: Study) -> Ints:

@@ -98,3 +98,8 @@ class Economics(Frozen):
     def value_of_shed(self) -> float | None:
         """Dollars for one unit of the study's shed, where the study says."""
         return self.value_of_customer_hour if self.value_of_lost_load is None else self.value_of_lost_load
+
+    @property
+    def values_anything(self) -> bool:
+        """Whether a plan can have a benefit above 0."""
+        return bool(self.value_of_shed or self.value_of_risk)

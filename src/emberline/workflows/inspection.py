@@ -42,6 +42,7 @@ from emberline.store.older_folders import (
 )
 from emberline.store.snapshot import input_hashes
 from emberline.study import Study
+from emberline.workflows import filings
 from emberline.workflows.arguments import RunOptions, budget_for, checked_model, open_invocation
 
 
@@ -56,15 +57,17 @@ def export_mps(
     budget: float | None = None,
     *,
     out: StrPath,
+    no_worse_than: filings.Given | None = None,
     **options: Unpack[RunOptions],
 ) -> Path:
     """Write the whole MILP to the file `out`. The options serve a relief model's baseline solve."""
     model, path = checked_model(model), Path(out)
     budget = budget_for(model, budget)
     invocation = open_invocation(study, None, options, [model], [budget])
+    invocation, (model,) = filings.no_worse_than(no_worse_than, invocation, [model])
     storage.check_not_inputs([path], invocation.study.inputs)
     if any(storage.same_file(path, given) for given in invocation.given):
-        raise InputError(f"{path} is the baseline's own file. Choose another place for the output.")
+        raise InputError(f"{path} is an input of this command. Choose another place for the output.")
     is_earlier = is_unrecorded(path) and is_earlier_mps(path)
     storage.check_outputs([] if is_earlier else [path])
     if storage.is_recorded(path) and not is_earlier_mps(path):
@@ -178,6 +181,7 @@ def report(
             written += write_figures(results, drafts / "figures", format=figures)
         for position, plan in enumerate(results.plans if geojson else ()):
             name = point_name(position) if results.kind == "frontier" else run_name(plan.model, plan.budget)
+            name = plan.model if results.is_comparison else name
             written.append(write_geojson(plan, drafts / "geojson" / f"{name}.geojson"))
         _put_in_place({folder / draft.relative_to(drafts): draft for draft in written}, folder, results)
     return folder / REPORT_FILE

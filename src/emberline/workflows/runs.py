@@ -11,7 +11,6 @@ from typing import Literal, Unpack
 from emberline.errors import InputError
 from emberline.example.folder import DEMO_BUDGETS, DEMO_MODELS, write_example
 from emberline.inputs.loader import load_study
-from emberline.model.networks import network_of
 from emberline.model.objectives import (
     BASELINE_MODEL,
     PRESETS,
@@ -22,20 +21,23 @@ from emberline.model.objectives import (
     TotalShed,
     WorstGroup,
 )
+from emberline.model.problem import OVERALL
 from emberline.questions.backtest import Backtest
+from emberline.questions.comparison import Challenge, Comparison, common_study, is_of_study
 from emberline.questions.frontier import FairnessFrontier, RiskFrontier
-from emberline.questions.one_plan import OnePlan, evaluation
+from emberline.questions.one_plan import OnePlan, evaluating, evaluation
 from emberline.questions.sweep import Sweep
 from emberline.results.plan import Plan
 from emberline.results.runs import Results
 from emberline.runs.baseline import problem_for
 from emberline.runs.batch import Invocation
+from emberline.runs.monitor import Monitor
 from emberline.runs.runner import Question, answer
 from emberline.storage import StrPath
 from emberline.store.formats import REPORT_FILE
 from emberline.study import Study
+from emberline.workflows import filings
 from emberline.workflows.arguments import (
-    Listed,
     RunOptions,
     as_posed,
     budget_for,
@@ -43,10 +45,11 @@ from emberline.workflows.arguments import (
     checked_model,
     files_of,
     open_invocation,
-    read_kept_lines,
     with_baseline,
 )
 from emberline.workflows.inspection import report_in_time, time_for_report
+
+_SWAMPING = 20  # One term of a weighted sum swamps the other if it is this many times as large.
 
 
 def solve(
@@ -56,21 +59,44 @@ def solve(
     *,
     out: StrPath | None = None,
     each_measure: bool = False,
+    no_worse_than: filings.Given | None = None,
     **options: Unpack[RunOptions],
 ) -> Plan:
     """Choose what to bury, treat or build, within `budget` millions of dollars, and each day's shutoffs.
 
     `each_measure` also solves the same model and budget with each of the study's measures alone.
+    `no_worse_than` is a plan or a list, as for `evaluate`, whose shed and risk left are ceilings.
     """
     model = checked_model(model)
     budget = budget_for(model, budget)
     invocation = open_invocation(study, out, options, [model], [budget])
+    invocation, (model,) = filings.no_worse_than(no_worse_than, invocation, [model])
     invocation = replace(invocation, each_measure=each_measure)
     if model.is_baseline and budget > 0:
         invocation.monitor.on_notice(
             f"{BASELINE_MODEL} has a budget of 0. For a budget of {budget:g}, use BL-M1."
         )
-    return answer(OnePlan(invocation, problem_for(invocation.study, model, budget))).plans[0]
+    plan = answer(OnePlan(invocation, problem_for(invocation.study, model, budget))).plans[0]
+    _note_swamped_weights([plan], invocation)
+    return plan
+
+
+def _note_swamped_weights(plans: Iterable[Plan], invocation: Invocation) -> None:
+    """A share of the risk can be a hundred times a shed fraction, and then the weight decides nothing."""
+    for weight, plan in {plan.problem.risk_weight: plan for plan in plans}.items():
+        shed = max(each.shed_fraction[OVERALL] for each in (plan, plan.no_budget or plan))
+        most_shed = 1.0 if plan.problem.sources.first.plans_shutoffs else shed
+        if 0 < _SWAMPING * (1 - weight) * most_shed < weight:
+            larger, smaller, same = "fire risk", "lost power", 1
+        elif 0 < _SWAMPING * weight < (1 - weight) * shed:
+            larger, smaller, same = "lost power", "fire risk", 0
+        else:
+            continue
+        invocation.monitor.on_notice(
+            f"At a risk weight of {weight:g}, {larger} swamps {smaller}, so the plan is much as at {same}: "
+            f"the weight sets a share of all the risk against a shed fraction of {shed:.2g}. To trade the "
+            "two, put a ceiling on the risk left with --max-risk, such as --max-risk 0.7."
+        )
 
 
 def sweep(
@@ -82,39 +108,46 @@ def sweep(
     scheduler: str | None = None,
     report: bool = True,
     each_measure: bool = False,
+    no_worse_than: filings.Given | None = None,
     **options: Unpack[RunOptions],
 ) -> Results:
     """Solve BL-M0, then each model at each budget, and write the report into `out`.
 
     The default models are those of the paper's ten that the study's people allow. The default budgets are
-    the paper's, or for a distribution network from 2.5% to 20% of the cost of burying it all.
+    the paper's, or for a distribution network from 2.5% to 20% of the cost of burying it all. A model that
+    counts its cost has none by default.
     """
     models = [models] if isinstance(models, str | Model) else models
     chosen = None if models is None else [checked_model(model) for model in models]
     amounts = None if budgets is None else [checked_budget(budget) for budget in budgets]
     invocation = open_invocation(study, out, options, chosen or (), amounts or (), scheduler)
     chosen = _paper_models(invocation) if chosen is None else chosen
-    amounts = list(network_of(invocation.study).default_budgets()) if amounts is None else amounts
+    invocation, chosen = filings.no_worse_than(no_worse_than, invocation, chosen)
     question = partial(Sweep, models=chosen, budgets=amounts)
-    return _reported(replace(invocation, each_measure=each_measure), question, report)
+    results = _reported(replace(invocation, each_measure=each_measure), question, report)
+    _note_swamped_weights(results.plans, invocation)
+    return results
 
 
 def backtest(
     study: Study | StrPath,
     model: str | Model,
-    budget: float,
+    budget: float | None = None,
     *,
     by: Literal["year", "month", "week"] = "year",
     out: StrPath | None = None,
     scheduler: str | None = None,
     report: bool = True,
+    no_worse_than: filings.Given | None = None,
     **options: Unpack[RunOptions],
 ) -> Results:
     """Leave each block of the horizon out in turn, plan on the rest, and evaluate on the block."""
-    model, budget = checked_model(model), checked_budget(budget)
+    model = checked_model(model)
+    budget = budget_for(model, budget)
     if options.get("baseline") is not None:
         raise InputError("A backtest solves a baseline for each block's own days. Leave --baseline out.")
     invocation = open_invocation(study, out, options, [model], [budget], scheduler, pick_days=False)
+    invocation, (model,) = filings.no_worse_than(no_worse_than, invocation, [model])
     unexplained = replace(invocation, options=replace(invocation.options, explain=False))
     return _reported(unexplained, partial(Backtest, model=model, budget=budget, by=by), report)
 
@@ -174,7 +207,7 @@ def _weights(risk: Iterable[float]) -> list[float]:
 
 def evaluate(
     study: Study | StrPath,
-    plan: Plan | StrPath | Listed,
+    plan: filings.Given,
     *,
     model: str | Model | None = None,
     start: date | None = None,
@@ -185,7 +218,7 @@ def evaluate(
 ) -> Plan:
     """Keep the investments of `plan`, and plan the shutoffs for every one of the study's days.
 
-    `plan` is a Plan, its folder, a table of branch numbers, the numbers of the lines to bury, or the
+    `plan` is a Plan, its folder, a list in a file, the numbers of the lines to bury, or the
     numbers for each measure's name and the units by bus for each site's. The shutoffs serve the objective
     of `model`, by default the plan's own. `start` and `days` replace a study file's horizon.
     """
@@ -205,10 +238,56 @@ def evaluate(
             f"economics.horizon_years = {terms.horizon_years:g} was given for the study's own days. The "
             "yearly benefit and the break-even value hold only if these days stand for as long."
         )
-    lines, own_model = read_kept_lines(plan, invocation)
+    invocation, lines, own_model = filings.read_given(plan, invocation)
     chosen = chosen or own_model
-    invocation = replace(invocation, study=as_posed(invocation.study, [chosen]), given=tuple(files_of(plan)))
+    invocation = replace(invocation, study=as_posed(invocation.study, [chosen]))
     return answer(evaluation(with_baseline(invocation, baseline), lines, chosen)).plans[0]
+
+
+def challenge(
+    study: Study | StrPath,
+    plan: filings.Given,
+    *,
+    out: StrPath | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    each_measure: bool = False,
+    **options: Unpack[RunOptions],
+) -> Results:
+    """Score a filing, given as for `evaluate`, and find the plans that do better for no more than it takes.
+
+    The first plan of the results is the filing. `each_measure` adds the least risk with each measure alone.
+    """
+    if options.get("baseline") is not None:
+        raise InputError("A challenge counts benefits from the study's own baseline. Leave --baseline out.")
+    invocation = open_invocation(study, out, options, [], [], scheduler, pick_days=False)
+    if invocation.study.representative is not None:
+        invocation = replace(invocation, study=replace(invocation.study, representative=None))
+    invocation, filing, model = filings.read_given(plan, invocation)
+    if (filing.investments if isinstance(filing, Plan) else filing).parts is not None:
+        invocation = replace(invocation, study=replace(invocation.study, divisible=True))
+    invocation = replace(invocation, study=as_posed(invocation.study, [model]))
+    is_scored = isinstance(filing, Plan) and is_of_study(filing, invocation.study)
+    scored = filing if isinstance(filing, Plan) and is_scored else evaluating(invocation, filing, model)
+    return _reported(invocation, partial(Challenge, filing=scored, each_measure=each_measure), report)
+
+
+def compare(
+    *plans: Plan | StrPath,
+    out: StrPath | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    monitor: Monitor | None = None,
+) -> Results:
+    """Set plans of one study, or their folders, side by side. The others are compared with the first."""
+    named = filings.saved_plans(plans)
+    study, notices = common_study(named)
+    options = RunOptions(overwrite=overwrite, monitor=monitor)
+    invocation = open_invocation(study, out, options, [], [], pick_days=False)
+    for notice in notices:
+        invocation.monitor.on_notice(notice)
+    invocation = replace(invocation, given=tuple(path for plan in plans for path in files_of(plan)))
+    return _reported(invocation, partial(Comparison, given=named), report)
 
 
 def _paper_models(invocation: Invocation) -> list[Model]:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import emberline
-from emberline.results.metrics.economics import appraise, recovery_factor, sensitivity
+from emberline.model.pricing import recovery_factor
+from emberline.results.metrics.economics import appraise, sensitivity
 from emberline.study import Economics
 from tests.commands import audited, contents, plan_json, rows
 from tests.grids import HIGH, line, tiny_study, with_measures, with_weights

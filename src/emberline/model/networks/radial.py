@@ -66,17 +66,6 @@ class Chains:
         """Each link's loss over the weighted horizon."""
         return self.lost * study.load.weights[self.day]
 
-    def returning_shed(self, study: Study, dark: Floats, goes_off: Mask, shares: Floats) -> Floats:
-        """Segments x groups: all that is saved at or below a link is lost again if the link `goes_off`.
-
-        `dark` is the part of each link's loss that the plan leaves. A segment that may never be off gets NaN.
-        """
-        saved = (self.counted(study) * (1 - dark))[:, np.newaxis] * shares[self.segment]
-        returning = np.zeros((len(study.grid.branches), shares.shape[1]))
-        np.add.at(returning, self.segment[goes_off], self.upwards(saved)[goes_off])
-        returning[study.rules.never_off & (np.bincount(self.segment, goes_off, len(returning)) > 0)] = np.nan
-        return returning
-
 
 @dataclass(frozen=True)
 class Constants:
@@ -93,10 +82,13 @@ class Constants:
         return np.where(holds, self.always, self.never)
 
 
-def add_chains(builder: Builder, chains: Chains, gate: Ints, fixed: Constants, *, exact: bool) -> Ints:
+def add_chains(
+    builder: Builder, chains: Chains, gate: Ints, fixed: Constants, *, exact: bool, binary: bool = True
+) -> Ints:
     """For each link, `u <= its gate` and `u <= the u above`. Links with the same conditions share one.
 
-    Unless shed is rewarded, `u` rises by itself. Otherwise it is `exact`: `u >= gate + above - 1`.
+    Unless shed is rewarded, `u` rises by itself. Otherwise it is `exact`: `u >= gate + above - 1`, or for
+    gates that are not `binary`, `u` is whichever of the two a further binary picks.
     """
     clear = np.full(len(gate) + 1, fixed.always)
     for links in chains.tiers:
@@ -109,8 +101,12 @@ def add_chains(builder: Builder, chains: Chains, gate: Ints, fixed: Constants, *
         fed = builder.variables("fed", len(pairs), 0, 1)
         builder.each("fed_if_on", (fed, 1), (own, -1), upper=0)
         builder.each("fed_from_above", (fed, 1), (above, -1), upper=0)
-        if exact:
+        if exact and binary:
             builder.each("fed_if_both", (fed, 1), (own, -1), (above, -1), lower=-1)
+        elif exact:
+            is_own = builder.variables("own_is_least", len(pairs), 0, 1, integer=True)
+            builder.each("fed_as_own", (fed, 1), (own, -1), (is_own, -1), lower=-1)
+            builder.each("fed_as_above", (fed, 1), (above, -1), (is_own, 1), lower=0)
         clear[links[both]] = fed[place]
     return clear[:TOP]
 
@@ -135,7 +131,7 @@ class Radial(NetworkModel):
     def switching_matters(self, variables: Variables, day: int) -> bool:
         """Switching a segment on never adds shed, so all stay on unless risk or a policy prevents it."""
         space = variables.space
-        if space.risk_price or variables.exact:
+        if space.risk_share or variables.exact:
             return True
         return not space.required.classes(self.study, day).within_cap(~space.possibly_on(day))
 
@@ -186,12 +182,20 @@ class Radial(NetworkModel):
         return [f"{time}: a segment's shed does not follow from what feeds it" for time in times]
 
     def returning_shed(self, plan: Decisions, shares: Floats) -> Floats:
-        """Left untreated, a segment goes off on the days when it is high-risk or would break the cap."""
+        """Left untreated, a segment goes off on the days when it is high-risk or would break the cap.
+
+        All that is served at or below it is then lost. A segment that may never be off gets NaN.
+        """
         study, chains = self.study, self._chains
         untreated, live = classes_under(study, 1.0), plan.investments.classes(study).exposure * ~plan.off
         room = study.risk.cap - live.sum(axis=1, keepdims=True)
         goes_off = untreated.high | (untreated.medium & (untreated.exposure - live > room))
-        return chains.returning_shed(study, chains.downwards(plan.off.ravel()), goes_off.ravel(), shares)
+        served = chains.counted(study) * (1 - chains.downwards(plan.off.ravel()))
+        below, links = chains.upwards(served[:, np.newaxis] * shares[chains.segment]), goes_off.ravel()
+        returning = np.zeros((len(study.grid.branches), shares.shape[1]))
+        np.add.at(returning, chains.segment[links], below[links])
+        returning[study.rules.never_off & goes_off.any(axis=0)] = np.nan
+        return returning
 
     @property
     def charged_buses(self) -> tuple[Ints, Ints]:

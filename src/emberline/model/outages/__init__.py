@@ -29,7 +29,8 @@ class OutageSources:
         self.study, self.network = study, network_of(study)
         self.each: list[OutageSource] = []
         if study.segments is not None and study.outages is not None:
-            self.each.append(RecordedOutages(study, study.segments, study.outages))
+            records = range(len(study.outages.by_record))
+            self.each += [RecordedOutages(study, study.segments, study.outages, k) for k in records]
         else:
             self.each.append(DailyRisk(study, self.network))
         self.first = self.each[0]
@@ -61,8 +62,13 @@ class OutageSources:
         days = (self.study.risk.days[day] for day in np.flatnonzero(~(left_over <= _TOLERANCE)))
         return faults + [f"{day}: the shed does not follow from the recorded shutoffs" for day in days]
 
-    def returning_shed(self, plan: Decisions, shares: Floats) -> Floats | None:
-        return _total([source.returning_shed(plan, shares) for source in self.each], operator.add)
+    def returning_shed(self, plan: Decisions, shares: Floats, measure: int | None = None) -> Floats | None:
+        return _total([source.returning_shed(plan, shares, measure) for source in self.each], operator.add)
+
+    def shed_by_record(self, plan: Decisions) -> dict[str, Floats]:
+        """Each bus's shed from each record that has a name."""
+        named = (each for each in self.each if isinstance(each, RecordedOutages) and each.name)
+        return {each.name: each.bus_shed(plan) for each in named}
 
     def sufficient_measures(self, plan: Decisions) -> Mask | None:
         return _total([source.sufficient_measures(plan) for source in self.each], operator.and_)

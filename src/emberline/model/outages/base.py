@@ -39,7 +39,7 @@ class OutageSource(ABC):
 
     @abstractmethod
     def effects(self) -> Floats:
-        """How strongly each measure acts on this source, from 0 to 1."""
+        """How strongly each measure acts on this source, up to 1. Below 0 it adds outages."""
 
     @abstractmethod
     def harm(self, classes: Classes) -> Floats:
@@ -62,12 +62,15 @@ class OutageSource(ABC):
         """The faults in a dispatch, and the part of its shed that this source accounts for."""
 
     @abstractmethod
-    def returning_shed(self, plan: Decisions, shares: Floats) -> Floats | None:
-        """This source's part of `NetworkModel.returning_shed`."""
+    def returning_shed(self, plan: Decisions, shares: Floats, measure: int | None) -> Floats | None:
+        """This source's part of `NetworkModel.returning_shed`. With a `measure`, a line keeps its others."""
 
     @abstractmethod
     def returning_risk(self, plan: Decisions, classes: Classes) -> Floats:
-        """What each treated line adds to the live risk if it is left untreated, under its `classes`."""
+        """Measures x branches: what dropping each one that is taken adds to the live risk.
+
+        `classes` are those of the untreated lines.
+        """
 
     def sufficient_measures(self, plan: Decisions) -> Mask | None:
         """Measures x branches: those that would each keep all that the plan saves on that branch.

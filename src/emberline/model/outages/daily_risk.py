@@ -81,18 +81,16 @@ class DailyRisk(OutageSource):
             faults += self._network.verify(periods, off, local, dispatch)
         return faults, dispatch.shed
 
-    def returning_shed(self, plan: Decisions, shares: Floats) -> Floats | None:
+    def returning_shed(self, plan: Decisions, shares: Floats, measure: int | None) -> Floats | None:
         return self._network.returning_shed(plan, shares)
 
     def returning_risk(self, plan: Decisions, classes: Classes) -> Floats:
         """The line is then off on the days when it is high-risk, would break the cap, or was off already."""
-        study, treated = self.study, plan.investments.treated
+        study = self.study
         live = plan.investments.classes(study).exposure * ~plan.off
-        room = study.risk.cap * (1 + ROUNDING) - live.sum(axis=1, keepdims=True) + live[:, treated]
-        exposure = classes.exposure[:, treated]
-        opened = classes.high[:, treated] | plan.off[:, treated]
-        opened |= classes.medium[:, treated] & (exposure > room)
-        return np.asarray(study.load.weights @ (exposure * ~opened - live[:, treated]))
+        room = study.risk.cap * (1 + ROUNDING) - live.sum(axis=1, keepdims=True) + live
+        opened = classes.high | plan.off | (classes.medium & (classes.exposure > room))
+        return np.asarray(study.load.weights @ (classes.exposure * ~opened - live) * plan.investments.taken)
 
     def off_by_day(self, plan: Decisions) -> Mask:
         return plan.off

@@ -1,4 +1,4 @@
-"""Shutoffs from a utility's record, of which a plan prevents some and adds none.
+"""Outages from one of a utility's records, which a plan's measures make shorter or longer.
 
 A study stores a record in the arrays that it has for daily risk, because saved results depend on that layout.
 `study.risk` lists only the dates with a shutoff, and holds zeros. `study.load` has one period for each of
@@ -6,21 +6,22 @@ those dates, stretched so that together they last as long as the whole horizon. 
 fire risk come from the methods here.
 """
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from datetime import date
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
-from emberline.model.investments import Decisions, Investments, risk_removed
+from emberline.model.investments import Decisions, Investments, outages_removed, risk_removed
 from emberline.model.networks.base import Dispatch, ShedTerm, Solvers, Variables
 from emberline.model.networks.radial import TOP, Chains, Constants, add_chains
 from emberline.model.outages.base import OutageSource
-from emberline.model.program import ABSENT
-from emberline.model.switching import RISK_UNITS, add_any_measure
+from emberline.model.program import ABSENT, spread
+from emberline.model.switching import RISK_UNITS, add_any_measure, over_measures
 from emberline.study import Economics, Floats, Ints, Mask, Outages, Segments, Study
 from emberline.study.classes import Classes, RiskClasses
 from emberline.study.segments import on_dates_with_shutoffs
@@ -31,8 +32,10 @@ class RecordedOutages(OutageSource):
 
     plans_shutoffs, no_risk_remedy = False, "Give the segments a yearly_risk"
 
-    def __init__(self, study: Study, segments: Segments, outages: Outages) -> None:
-        self.study, self._segments, self._outages = study, segments, outages
+    def __init__(self, study: Study, segments: Segments, outages: Outages, record: int) -> None:
+        self.study, self._segments, self._outages = study, segments, outages.by_record[record]
+        self._all_records, self._record = outages, record
+        self.name = outages.names[record] if outages.names else ""
 
     @cached_property
     def _chains(self) -> Chains:
@@ -51,7 +54,9 @@ class RecordedOutages(OutageSource):
 
     def _left(self, investments: Investments) -> Floats:
         """The part of its own recorded customer-hours that each segment keeps."""
-        return np.asarray((1 - self.effects() @ investments.taken) * ~self.study.rules.already_buried)
+        return np.asarray(
+            (1 - self.effects() @ investments.extent).clip(min=0) * ~self.study.rules.already_buried
+        )
 
     def _dark(self, plan: Decisions) -> Floats:
         """The part of each shutoff that remains."""
@@ -63,16 +68,19 @@ class RecordedOutages(OutageSource):
         shape = len(hours), len(self.study.grid.buses)
         return sparse.csr_array((mw, (outages.day, outages.segment)), shape)
 
+    def bus_shed(self, plan: Decisions) -> Floats:
+        lost = self._dark(plan) * self._chains.counted(self.study)
+        return np.asarray(np.bincount(self._outages.segment, lost, len(self.study.grid.buses)), dtype=float)
+
     def horizon(self) -> tuple[tuple[date, ...], Floats]:
         return self._outages.horizon, self._outages.weights
 
     def on_days(self, days: Ints, weights: Floats) -> Study:
-        study, outages = self.study, self._outages
+        study, outages = self.study, self._all_records
         horizon = tuple(outages.horizon[day] for day in days)
         position = {day: k for k, day in enumerate(horizon)}
         day = np.array([position.get(each, -1) for each in study.risk.days])[outages.day]
-        kept = day >= 0
-        part = Outages(day[kept], outages.segment[kept], outages.customer_hours[kept], horizon, weights)
+        part = replace(outages, day=day, horizon=horizon, weights=weights, unmatched=()).where(day >= 0)
         part, load, risk = on_dates_with_shutoffs(part, study.load.mw.scale)
         return replace(study, outages=part, load=load, risk=risk)
 
@@ -80,7 +88,7 @@ class RecordedOutages(OutageSource):
         return ~self.study.rules.already_buried
 
     def effects(self) -> Floats:
-        return np.array([1.0, *(measure.outages_removed for measure in self.study.measures)])
+        return outages_removed(self.study)[:, self._record]
 
     def harm(self, classes: Classes) -> Floats:
         """A segment's own customer-hours stand for its risk."""
@@ -88,24 +96,50 @@ class RecordedOutages(OutageSource):
         return np.where(lost > 0, lost, np.nan)
 
     def formulate(self, variables: Variables) -> list[ShedTerm]:
-        """For each level of effect, a shutoff is one step smaller if its whole chain reaches that level."""
-        builder, space, invest, chains = variables.builder, variables.space, variables.invest, self._chains
+        """From the worst that a measure does, an outage is a step less if its whole chain reaches that."""
+        builder, chains, least = variables.builder, self._chains, min(self.effects().min(), 0.0)
         fixed, counted = Constants.added_to(builder), chains.counted(self.study)
-        removed, given = self.effects(), self._left(space.required)
-        terms, below = [ShedTerm(np.full(len(counted), fixed.always), chains.segment, counted)], 0.0
-        for level in np.unique(removed[removed > 0]):
-            gate = add_any_measure(builder, "treated", invest[removed >= level])
-            gate = np.where(gate == ABSENT, fixed.where(given <= 1 - level), gate)
-            clear = add_chains(builder, chains, gate[chains.segment], fixed, exact=variables.exact)
-            terms, below = [*terms, ShedTerm(clear, chains.segment, (below - level) * counted)], level
+        terms = [ShedTerm(np.full(len(counted), fixed.always), chains.segment, (1 - least) * counted)]
+        whole = not self.study.divisible and variables.space.required.parts is None
+        for step, gate in self._steps(variables, fixed) if whole else [self._slope(variables, least)]:
+            clear = add_chains(
+                builder, chains, gate[chains.segment], fixed, exact=variables.exact, binary=whole
+            )
+            terms.append(ShedTerm(clear, chains.segment, -step * counted))
         self._add_live_risk(variables)
         return terms
 
+    def _steps(self, variables: Variables, fixed: Constants) -> Iterator[tuple[float, Ints]]:
+        """The step up to each level of effect, and whether each segment reaches it. No measure is level 0."""
+        builder, invest, removed = variables.builder, variables.invest, self.effects()
+        given = self._left(variables.space.required)
+        for below, level in pairwise(np.unique([0.0, *removed])):
+            if level > 0:
+                gate = add_any_measure(builder, "treated", invest[removed >= level])
+            else:
+                worse = invest[removed < level]
+                exposed = (worse != ABSENT).any(axis=0)
+                gate = spread(builder.variables("no_worse", int(exposed.sum()), 0, 1), exposed)
+                builder.each("no_worse", (gate[exposed], 1), *over_measures(worse, exposed), lower=1, upper=1)
+            yield level - below, np.where(gate == ABSENT, fixed.where(given <= 1 - level), gate)
+
+    def _slope(self, variables: Variables, least: float) -> tuple[float, Ints]:
+        """With parts, an effect may be anything from `least` to 1, and a gate says how far up that it is."""
+        builder, was_off = (
+            variables.builder,
+            np.bincount(self._outages.segment, minlength=len(self._segments)) > 0,
+        )
+        gate = spread(builder.variables("effect", int(was_off.sum()), 0, 1), was_off)
+        bought = zip(variables.invest[:, was_off], -self.effects(), strict=True)
+        given = (1 - self._left(variables.space.required) - least)[was_off]
+        builder.each("effect", (gate[was_off], 1 - least), *bought, lower=given, upper=given)
+        return 1 - least, gate
+
     def _add_live_risk(self, variables: Variables) -> None:
-        """No switching is chosen, so only the measures change the risk."""
-        if (variables.live != ABSENT).any():
+        """No switching is chosen, so only the measures change the risk. The first record speaks for all."""
+        if self._record == 0 and (variables.live != ABSENT).any():
             study, space = self.study, variables.space
-            risk = self.risk_by_day().sum(axis=0) * space.risk_price * RISK_UNITS
+            risk = self.risk_by_day().sum(axis=0) * space.risk_share * RISK_UNITS
             left, removed = risk @ space.required.risk_left(study), np.outer(risk_removed(study), risk)
             terms = (0, variables.live, 1), (0, variables.invest, removed)
             variables.builder.rows("live_risk", 1, *terms, lower=left, upper=left)
@@ -120,22 +154,49 @@ class RecordedOutages(OutageSource):
     def verify(self, decisions: Decisions, dispatch: Dispatch) -> tuple[list[str], sparse.csr_array]:
         """The shed is worked out again without the chains, so as to share no mistake with the dispatch."""
         outages, (first, size) = self._outages, _subtrees(self._segments)
-        left = self._left(decisions.investments)[outages.segment]
         place = outages.day * len(self._segments) + first[outages.segment]
+        order = np.argsort(place)
+        # In that order, the outages that one keeps dark are a run that starts with itself. Two runs whose
+        # length is a power of two cover each, and those are then halved down to single outages.
+        start, end = np.argsort(order), np.searchsorted(place[order], place + size[outages.segment])
+        left, power = self._left(decisions.investments)[outages.segment], np.frexp(end - start)[1] - 1
         remains = np.zeros(len(place))
-        for part in np.unique(left):
-            starts, ends = place[left == part], (place + size[outages.segment])[left == part]
-            begun, ended = (np.searchsorted(np.sort(each), place, side="right") for each in (starts, ends))
-            remains[begun > ended] = part
-        return [], self._shed(remains)
+        for each in range(power.max(initial=0), -1, -1):
+            length, runs = 2**each, power == each
+            remains[length:] = np.maximum(remains[length:], remains[:-length])
+            np.maximum.at(remains, np.r_[start[runs], end[runs] - length], np.tile(left[runs], 2))
+        return [], self._shed(remains[start])
 
-    def returning_shed(self, plan: Decisions, shares: Floats) -> Floats:
-        dark = self._dark(plan)
-        return self._chains.returning_shed(self.study, dark, np.ones(len(dark), dtype=bool), shares)
+    def returning_shed(self, plan: Decisions, shares: Floats, measure: int | None) -> Floats:
+        """Each outage is worked out again for each treated segment on its chain, from the nearest up."""
+        chains, bought = self._chains, plan.investments
+        left, counted = self._left(bought), chains.counted(self.study)
+        own = (
+            np.ones(len(left)) if measure is None else left + self.effects()[measure] * bought.extent[measure]
+        )
+        # `dark` is the largest part on each chain, and `second` the next. `treated` is its nearest such link.
+        dark, second = left[chains.segment], np.zeros(len(counted))
+        treated = np.append(np.where(bought.treated[chains.segment], np.arange(len(counted)), TOP), TOP)
+        for links in chains.tiers[1:]:
+            above = chains.above[links]
+            second[links] = np.maximum(np.minimum(dark[links], dark[above]), second[above])
+            dark[links] = np.maximum(dark[links], dark[above])
+            treated[links] = np.where(treated[links] == TOP, treated[above], treated[links])
+        returning, links, at = np.zeros((len(left), shares.shape[1])), np.arange(len(counted)), treated[:TOP]
+        while (at != TOP).any():
+            links, at = links[at != TOP], at[at != TOP]
+            segment = chains.segment[at]
+            others = np.where(left[segment] == dark[links], second[links], dark[links])
+            added = counted[links] * (np.maximum(own[segment], others) - dark[links])
+            returning += (
+                sparse.coo_array((added, (segment, chains.segment[links])), (len(left), len(shares))) @ shares
+            )
+            at = treated[chains.above[at]]
+        return returning
 
     def returning_risk(self, plan: Decisions, classes: Classes) -> Floats:
-        removed = self.risk_by_day().sum(axis=0) * (1 - plan.investments.risk_left(self.study))
-        return np.asarray(removed[plan.investments.treated])
+        removed = np.outer(risk_removed(self.study), self.risk_by_day().sum(axis=0))
+        return np.asarray(removed * plan.investments.extent)
 
     def sufficient_measures(self, plan: Decisions) -> Mask:
         """A measure gains nothing by removing more of a shutoff than the measures above it do."""

@@ -8,11 +8,11 @@ import pandas as pd
 
 from emberline.model.investments import measure_costs
 from emberline.model.outages import live_risk
+from emberline.model.pricing import MILLION, yearly_line_shares, yearly_site_shares
 from emberline.results.metrics.groups import NO_SHED, ratio
 from emberline.results.solution import Solution
-from emberline.study import Economics, Floats, Measure, Site, Study
+from emberline.study import Economics, Floats, Study
 
-MILLION = 1e6
 _RATE_STEP, _VALUE_FACTORS = 0.03, (0.25, 0.5, 1, 2, 4)
 
 
@@ -35,7 +35,7 @@ class Appraisal:
 def appraise(plan: Solution, baseline: Solution | None, terms: Economics | None = None) -> Appraisal:
     """`terms` take the place of the study's own."""
     terms = terms or terms_of(plan.study)
-    cost = float(yearly_costs(plan, terms).sum() + yearly_site_costs(plan, terms).sum())
+    cost = float(yearly_costs(plan, terms).sum(axis=0).sum() + yearly_site_costs(plan, terms).sum())
     shed = risk = math.nan
     if baseline is not None:
         shed = (baseline.shed_mwh - plan.shed_mwh) / terms.horizon_years
@@ -65,35 +65,22 @@ def has_values(terms: Economics) -> bool:
     return terms.value_of_shed is not None or terms.value_of_risk is not None
 
 
-def recovery_factor(rate: float, years: float) -> float:
-    """The equal yearly payment that repays 1 over these years."""
-    return rate / -math.expm1(-years * math.log1p(rate)) if rate > 0 else 1 / years
-
-
 def yearly_costs(plan: Solution, terms: Economics) -> Floats:
-    """For each branch."""
-    parts = [_yearly_part(terms, measure) for measure in (None, *plan.study.measures)]
-    return np.asarray(parts @ (measure_costs(plan.study) * plan.investments.taken))
+    """Measures x branches."""
+    paid = measure_costs(plan.study) * plan.investments.extent
+    return np.asarray(yearly_line_shares(plan.study, terms) * paid)
 
 
 def yearly_site_costs(plan: Solution, terms: Economics) -> Floats:
     """Sites x buses."""
-    parts = np.array([_yearly_part(terms, site) for site in plan.study.sites])
-    return np.asarray(parts[:, np.newaxis] * plan.investments.site_costs(plan.study))
+    return np.asarray(yearly_site_shares(plan.study, terms) * plan.investments.site_costs(plan.study))
 
 
-def _yearly_part(terms: Economics, measure: Measure | Site | None) -> float:
-    """The part of its cost that is paid each year, with the measure's own life and upkeep if it has them."""
-    life, upkeep = (measure.life_years, measure.upkeep) if measure else (None, None)
-    repaid = recovery_factor(terms.discount_rate, life or terms.life_years)
-    return repaid + (terms.upkeep if upkeep is None else upkeep)
-
-
-def line_ratios(plan: Solution, returning_shed: Floats) -> pd.DataFrame:
-    """For each treated line, its yearly cost against the shed and the live risk that return without it."""
-    terms, source = terms_of(plan.study), plan.problem.sources.first
-    risk = source.returning_risk(plan.decisions, plan.problem.classes) / source.years_of_risk(terms)
-    return _ratios(terms, yearly_costs(plan, terms)[plan.investments.treated], returning_shed, risk)
+def line_ratios(plan: Solution, returning_shed: Floats, returning_risk: Floats) -> pd.DataFrame:
+    """For each measure on each line, its yearly cost against the shed and the live risk that return."""
+    terms = terms_of(plan.study)
+    risk = returning_risk / plan.problem.sources.first.years_of_risk(terms)
+    return _ratios(terms, yearly_costs(plan, terms).T[plan.investments.taken.T], returning_shed, risk)
 
 
 def site_ratios(plan: Solution, returning_shed: Floats) -> pd.DataFrame:

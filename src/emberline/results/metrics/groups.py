@@ -86,7 +86,7 @@ def shed_by_group(plan: Solution) -> pd.DataFrame:
         shed_kwh_per_person=study.terms.small_per_unit * per_person(study, plan.bus_shed_mwh),
         unfairness_ratio=unfairness,
         high_shed=fraction > HIGH_SHED + NO_SHED,
-        unfair=unfairness > unfair_above(plan.budget) + NO_SHED,
+        unfair=unfairness > unfair_above(plan.problem.budget) + NO_SHED,
         least_shed_fraction=least,
         most_shed_fraction=most,
     )
@@ -115,7 +115,7 @@ def benefits_by_group(plan: Solution) -> pd.DataFrame:
             "people_share": ratio(people, people[0]),
             "spending": shares @ spent,
             "spending_share": ratio(shares @ spent, spent.sum()),
-            "budget_share": ratio(shares @ spent, plan.budget),
+            "budget_share": ratio(shares @ spent, plan.budget or 0.0),
             "dollars_per_person": [*(1e6 * per_person(study, spent)), np.nan],
             "risk_reduction": shares @ removed,
             "risk_reduction_share": ratio(shares @ removed, removed.sum()),

@@ -1,16 +1,20 @@
 """What one plan buys and switches off: its lines and its local supply."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from emberline.model.investments import BURIAL_NAME, branch_numbers, measure_names
-from emberline.model.problem import OVERALL
+from emberline.model.investments import BURIAL_NAME, measure_costs, measure_names, risk_removed
+from emberline.model.outages import risk_by_day
+from emberline.model.problem import OVERALL, bus_shares
 from emberline.model.sites import drawn_mwh
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import line_ratios, site_ratios
-from emberline.results.metrics.groups import group_kinds, risk_reduction
+from emberline.results.metrics.groups import group_kinds
 from emberline.results.solution import Solution
-from emberline.study import Ints, Study
+from emberline.study import Floats, Ints, Study
 from emberline.study.days import runs_of
 
 LONGEST_RUN = 14
@@ -41,36 +45,60 @@ def buried_lines(plan: Solution) -> pd.DataFrame:
 
 
 def treated_lines(plan: Solution) -> pd.DataFrame:
-    """A row per line that takes a measure, with its cost in millions of dollars, and any economics.
+    """A row per line and measure, with its miles, its cost in millions of dollars, and any economics.
 
-    `returning_shed_mwh` is the shed that comes back if that one line is dropped, and `useless` marks lines
-    that can all be dropped with no more shed. Both are missing where the plan has no explanation.
+    `returning_shed_mwh` and `returning_risk` come back if that one row is dropped, and `useless` marks lines
+    that can all be dropped with no more shed or risk. The shed and the mark are missing where the plan has
+    no explanation. Where a plan treats parts of segments, `part` is the share of the segment's miles.
     """
-    study, explanation = plan.study, plan.explanation
-    treated = np.flatnonzero(plan.investments.treated)
-    useless = np.isin(treated + 1, explanation.useless) if explanation else [None] * len(treated)
-    measures = np.array(measure_names(study))[plan.investments.taken[:, treated].argmax(axis=0)]
-    table = named_branches(study, treated).assign(
-        measure=pd.array(measures, dtype="string"),
-        cost=plan.investments.costs(study)[treated],
-        **plan.problem.sources.first.line_columns(treated, plan.problem.classes),
-        risk_reduction=risk_reduction(plan)[treated],
-        returning_shed_mwh=_returning(plan, OVERALL),
+    study, explanation, bought, source = (
+        plan.study,
+        plan.explanation,
+        plan.investments,
+        plan.problem.sources.first,
+    )
+    line, measure = np.nonzero(bought.taken.T)
+    useless = np.isin(line + 1, explanation.useless) if explanation else [None] * len(line)
+    part, risk = bought.extent[measure, line], risk_by_day(study).sum(axis=0)[line]
+    table = named_branches(study, line).assign(
+        miles=study.grid.branches.miles[line] * part,
+        **({} if bought.parts is None else {"part": part}),
+        measure=pd.array(np.array(measure_names(study))[measure], dtype="string"),
+        cost=measure_costs(study)[measure, line] * part,
+        **source.line_columns(line, plan.problem.classes),
+        risk_reduction=risk * risk_removed(study)[measure] * part,
+        returning_risk=source.returning_risk(plan.decisions, plan.problem.classes)[measure, line],
+        returning_shed_mwh=returning_by_group(plan, [OVERALL])[OVERALL],
         useless=pd.array(useless, dtype="boolean"),
     )
     if study.economics is None:
         return table
-    return table.join(line_ratios(plan, table["returning_shed_mwh"].to_numpy(dtype=float)))
+    returning = (table[key].to_numpy(dtype=float) for key in ("returning_shed_mwh", "returning_risk"))
+    return table.join(line_ratios(plan, *returning))
+
+
+def returning_by_group(plan: Solution, names: Sequence[str]) -> dict[str, Floats]:
+    """For each group, the MWh of shed that come back without each row of `treated_lines`."""
+    bought = plan.investments
+    line, measure = np.nonzero(bought.taken.T)
+    if bought.parts is None:
+        known = plan.explanation.returning_shed_mwh if plan.explanation else {}
+        worths = [known.get(branch + 1) or {} for branch in line.tolist()]
+        return {name: np.array([worth.get(name, np.nan) for worth in worths], dtype=float) for name in names}
+    # The explanation has whole segments. Only recorded outages have parts, and they need no dispatch.
+    shares = np.array([bus_shares(plan.study, name) for name in names]).T
+    each = [plan.problem.sources.returning_shed(plan.decisions, shares, k) for k in range(len(bought.taken))]
+    return dict(zip(names, np.array(each)[measure, line].T, strict=True))
 
 
 def returning_shed(plan: Solution) -> pd.DataFrame:
-    """For each treated line and group, the MWh of shed that come back if that one line is dropped."""
-    names, treated = list(group_kinds(plan.study)), np.flatnonzero(plan.investments.treated)
+    """For each row of `treated_lines` and each group, the MWh of shed that come back without that row."""
+    names, line = list(group_kinds(plan.study)), np.nonzero(plan.investments.taken.T)[0]
     return pd.DataFrame(
         {
-            "branch": np.repeat(treated + 1, len(names)),
-            "group": pd.array(names * len(treated), dtype="string"),
-            "returning_shed_mwh": np.array([_returning(plan, name) for name in names]).T.ravel(),
+            "branch": np.repeat(line + 1, len(names)),
+            "group": pd.array(names * len(line), dtype="string"),
+            "returning_shed_mwh": np.array(list(returning_by_group(plan, names).values())).T.ravel(),
         }
     )
 
@@ -82,12 +110,6 @@ def shutoffs(plan: Solution) -> pd.DataFrame:
     table = named_branches(plan.study, positions).assign(**columns)
     table.insert(0, "date", np.array([day.isoformat() for day in plan.study.risk.days])[days])
     return table
-
-
-def _returning(plan: Solution, name: str) -> list[float]:
-    known = plan.explanation.returning_shed_mwh if plan.explanation else {}
-    worths = (known.get(branch) or {} for branch in branch_numbers(plan.investments.treated))
-    return [worth.get(name, np.nan) for worth in worths]
 
 
 def built_sites(plan: Solution) -> pd.DataFrame:
@@ -120,6 +142,28 @@ def built_sites(plan: Solution) -> pd.DataFrame:
     if study.economics is None:
         return table
     return table.join(site_ratios(plan, table["returning_shed_mwh"].to_numpy()))
+
+
+@dataclass(frozen=True)
+class Projects:
+    """A project is a measure on one line, or a site at one bus. `unpaid` ones have a ratio below 1.
+
+    Those two figures are None where the study has no values, or the ratios were not worked out.
+    """
+
+    projects: int
+    unpaid_projects: int | None
+    unpaid_cost: float | None
+
+
+def count_projects(plan: Solution) -> Projects:
+    tables = treated_lines(plan), built_sites(plan)
+    count = sum(map(len, tables))
+    if "ratio" not in tables[0] or (count and plan.explanation is None):
+        return Projects(count, None, None)
+    # A project that just breaks even must not be counted for a rounding error.
+    costs = [table["cost"][table["ratio"] < 1 - 1e-9] for table in tables]
+    return Projects(count, sum(map(len, costs)), float(sum(each.sum() for each in costs)))
 
 
 def worst_run(plan: Solution, baseline: Solution | None, bus: int) -> Ints:

@@ -43,10 +43,10 @@ class Control:
         """Within `map`, the workers are taken already."""
         return 1 if getattr(self._inside_map, "flag", False) else self.workers
 
-    def part(self, share: float) -> Control:
-        """For work that may take this share of the time that is left. Cancelling ends both."""
+    def part(self, share: float, most: float = float("inf")) -> Control:
+        """For work that may take this share of the time left, up to `most` seconds. Cancelling ends both."""
         part = copy(self)
-        part.deadline = time.monotonic() + share * self.seconds_left
+        part.deadline = time.monotonic() + min(share * self.seconds_left, most)
         return part
 
     def should_stop(self) -> bool:

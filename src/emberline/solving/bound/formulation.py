@@ -7,11 +7,12 @@ import numpy as np
 
 from emberline.model.goal import Goal, add_goal
 from emberline.model.investments import classes_by_measure, measure_costs
-from emberline.model.milp import Formulation, add_budget_policies, add_investments, add_live_risk
+from emberline.model.milp import Formulation, add_live_risk
 from emberline.model.networks.base import ShedTerm
 from emberline.model.networks.meshed import BigM, add_branch_flows, add_cycle, add_kvl, big_m
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT, Builder, Term, spread
+from emberline.model.purchases import add_budget_policies, add_investments
 from emberline.model.sites import Output, add_output, add_units
 from emberline.model.switching import add_switching
 from emberline.solving.bound.kvl_cuts import BendersCut
@@ -93,7 +94,7 @@ def build_relaxed_milp(
     terms = [ShedTerm(block.shed, block.snapshot.loads.bus, block.snapshot.hours) for block in blocks]
     if goal.may_reward_shed:
         terms.append(_add_shed_in_source(builder, blocks, bus_class, float(study.load.counted_hours.sum())))
-    aims = add_goal(builder, study, goal, pieces, terms, live)
+    aims = add_goal(builder, purchases, goal, pieces, terms, live, len(resolutions))
     days = list(resolutions)
     return RelaxedMilp(builder, purchases, days, on[days], switched[days], *aims, blocks)
 
@@ -203,13 +204,17 @@ def freed_days(problem: Problem) -> Mask:
 
 
 def undominated(problem: Problem) -> Mask:
-    """The choices, less each that frees no more days than a cheaper one on its line, or than none."""
-    if not problem.study.measures or problem.budget_policies or problem.risk_weight or _cap_can_bind(problem):
+    """The choices, less each that frees no more days than a cheaper one on its line, or than none.
+
+    A measure with a longer life may cost more at first and less each year, so both prices must be no higher.
+    """
+    if not problem.study.measures or problem.budget_policies or problem.counts_risk or _cap_can_bind(problem):
         return problem.choices
     freed, costs = freed_days(problem), measure_costs(problem.study)
-    kept = problem.choices & freed.any(axis=1)
+    kept, prices = problem.choices & freed.any(axis=1), np.broadcast_to(problem.pricing.lines, costs.shape)
     for measure in range(len(kept)):
-        as_good = kept & (costs <= costs[measure]) & (freed >= freed[measure]).all(axis=1)
+        no_dearer = (costs <= costs[measure]) & (prices <= prices[measure])
+        as_good = kept & no_dearer & (freed >= freed[measure]).all(axis=1)
         kept[measure] &= ~np.delete(as_good, measure, axis=0).any(axis=0)
     return np.asarray(kept)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from emberline.model.investments import Decisions
+from emberline.model.objectives import NetBenefit, RiskTradeOff
 from emberline.solving.backends.milp import Ending, Request
 from emberline.solving.bound.formulation import build_relaxed_milp, freed_days, undominated
 from emberline.solving.bound.refinement import HIGHER_LEVELS, Level, raise_level, split_clusters, unmerge
@@ -187,7 +188,7 @@ class Subproblem:
         """A measure that frees its line on no day changes no flow here, so little is lost by taking part."""
         problem = self._run.problem
         is_small_knapsack = problem.budget_policies and problem.choices.sum() <= _FEW_CHOICES
-        exact = problem.risk_weight or not self.is_network_flow or is_small_knapsack
+        exact = problem.counts_risk or not self.is_network_flow or is_small_knapsack
         return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._integral)
 
     def _first_pieces(self) -> Floats:
@@ -205,7 +206,8 @@ class Subproblem:
         run, milp, before = self._run, relaxation.milp, self.resolutions
         fractions = x[milp.fractions] / milp.unit
         # The shed that may stay hidden on a day: a part of the gap, in mean MW.
-        at_stake = x[milp.level] if run.problem.risk_weight else fractions[0] * milp.unit
+        is_priced = isinstance(run.problem.model.objective, RiskTradeOff | NetBenefit)
+        at_stake = x[milp.level] if is_priced else fractions[0] * milp.unit
         allowed = run.working_gap * at_stake * len(run.days) / len(before) + 1e-6
 
         def refined(day: int) -> Resolution:

@@ -9,6 +9,7 @@ import numpy as np
 from emberline.errors import InfeasibleError
 from emberline.solving.backends.control import Control, Stopped
 from emberline.solving.checks import require_consistent_rules
+from emberline.solving.methods.ceilings import what_can_be_met
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.search.investments import complete, offer_rule_of_thumb
 from emberline.solving.state import Candidate, Run
@@ -22,8 +23,11 @@ Solved = dict[frozenset[str], Candidate | None]
 
 
 def solve(run: Run, auto: Method) -> None:
+    method = auto if run.options.method == "auto" else _solve_whole
     try:
-        _solve(run, auto if run.options.method == "auto" else _solve_whole, {}, _AUXILIARY_TIME_SHARE)
+        _solve(run, method, {}, _AUXILIARY_TIME_SHARE)
+    except InfeasibleError as error:
+        raise InfeasibleError(" ".join([str(error), *what_can_be_met(run, method)])) from error
     finally:
         run.take_up_reserve()
 
@@ -36,7 +40,9 @@ def _solve(run: Run, method: Method, solved: Solved, share: float) -> None:
     problem = run.problem
     if problem.has_choices:
         offer_rule_of_thumb(run)
-    options = problem.options if problem.only is None and run.options.method == "auto" else []
+    # With parts the program is linear, and is solved exactly.
+    may_fall_short = run.options.method == "auto" and not problem.study.divisible
+    options = problem.options if problem.only is None and may_fall_short else []
     if options:
         _solve_without(run, method, options.pop(), solved, run.control.part(share))
     method(run)

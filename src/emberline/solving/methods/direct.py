@@ -17,6 +17,7 @@ from emberline.model.investments import BURIAL
 from emberline.model.milp import Formulation, whole_milp
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
+from emberline.results.solution import SMALLEST_GAP
 from emberline.solving.backends.lp import new_highs, pass_program
 from emberline.solving.backends.milp import Ending, MilpResult, Request
 from emberline.solving.bound.closures import price
@@ -66,8 +67,10 @@ def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResul
 
 
 def _solve(run: Run, whole: Formulation, strict: bool) -> MilpResult:
+    # The gap that a net benefit needs is known only from the plan, so there `enough` stops the solver.
+    gap = run.gap if run.problem.no_budget_objective is None else SMALLEST_GAP
     request = Request(
-        gap=run.gap * (_STRICT_GAP_SHARE if strict or run.goal.power else _FIRST_GAP_SHARE),
+        gap=gap * (_STRICT_GAP_SHARE if strict or run.goal.power else _FIRST_GAP_SHARE),
         enough=lambda: run.enough * whole.unit,
         start=None if run.plan_to_report is None else whole.start(run.plan_to_report.decisions),
         strict=strict,
@@ -130,7 +133,7 @@ def solve_by_closures(run: Run, whole: Formulation, strict: bool) -> MilpResult:
 
 
 def write_mps(problem: Problem, path: str | Path) -> None:
-    """The objective is a shed fraction.
+    """The objective is the plan's: a fraction, or millions of dollars.
 
     `bury_7`, `measure_1_7` (the study's first measure) and `on_2020-06-15_7` are the choices for branch 7.
     `site_1_208` is the units of the study's first site at bus 208.
@@ -143,7 +146,9 @@ def write_mps(problem: Problem, path: str | Path) -> None:
     whole = whole_milp(problem, goal, goal.pieces)
     program = whole.builder.build()
     highs = new_highs()
-    pass_program(highs, replace(program, cost=program.cost / whole.unit), integer=True)
+    pass_program(
+        highs, replace(program, cost=program.cost * problem.pricing.scale / whole.unit), integer=True
+    )
 
     columns = _names(whole.builder.variable_blocks)
     for day, on in zip(problem.study.risk.days, whole.on, strict=True):

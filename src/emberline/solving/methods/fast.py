@@ -65,7 +65,7 @@ class FastMethod:
     def __init__(self, run: Run) -> None:
         self._run = run
         has_investments = run.problem.choices.any() or run.problem.most_units.any()
-        independent = run.goal.is_separable and not has_investments
+        independent = run.goal.is_separable and not has_investments and run.problem.risk_ceiling == np.inf
         sets = [[day] for day in run.days] if independent else [list(run.days)]
         self._subproblems = [Subproblem(run, some, self._add_bounds) for some in sets]
         self._whole = self._subproblems[0] if len(sets) == 1 else None

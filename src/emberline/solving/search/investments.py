@@ -15,15 +15,15 @@ from emberline.model.investments import (
     measure_costs,
     risk_removed,
 )
-from emberline.model.milp import add_budget_policies, add_investments
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT, Builder
+from emberline.model.purchases import add_budget_policies, add_investments
 from emberline.model.sites import add_units
-from emberline.model.verify import investment_faults, switching_faults
+from emberline.model.verify import decision_faults, investment_faults, switching_faults
 from emberline.solving.backends.milp import Ending, MilpResult, Request
 from emberline.solving.search.capping import trim_to_cap
 from emberline.solving.search.redispatch import largest
-from emberline.solving.search.switching import STEADY, DaySearch, Trial, cheapest
+from emberline.solving.search.switching import STEADY, DaySearch, Trial, cheapest, daily_caps
 from emberline.solving.state import Run
 from emberline.study import Floats, Ints, Mask
 
@@ -66,10 +66,10 @@ def is_allowed(problem: Problem, decisions: Decisions) -> bool:
 def offer_rule_of_thumb(run: Run) -> None:
     """Where it meets the policies as it is, no plan may be worse."""
     decisions = rule_of_thumb(run.problem)
-    if investment_faults(run.problem, decisions.investments) or (shed := least_shed(run, decisions)) is None:
+    if decision_faults(run.problem, decisions) or (shed := least_shed(run, decisions)) is None:
         return
     fractions = run.goal.weights @ shed
-    value = run.goal.value(fractions) + run.problem.risk_term(decisions)
+    value = run.goal.value(fractions) + run.problem.fixed_term(decisions)
     if run.goal.allows(fractions, 1e-9) and (run.incumbent is None or value < run.incumbent.value):
         run.offer(decisions)
 
@@ -97,6 +97,8 @@ def complete(run: Run, investments: Investments, *, prove: bool = False) -> Inve
 
 def _shortfalls(run: Run) -> list[str]:
     problem, messages = run.problem, []
+    if problem.budget == np.inf:
+        return ["The lines that must be treated leave no way to meet the budget policy. Lower its share."]
     for policy in problem.budget_policies:
         builder = Builder()
         purchases = add_investments(builder, problem)
@@ -119,12 +121,16 @@ def _knapsack(run: Run, builder: Builder, invest: Ints, cost: Floats, request: R
 
 @dataclass(frozen=True, eq=False)
 class _Searched:
-    """Investments, with each day's search and its best topology. `cost` is over the weighted days."""
+    """Investments, with each day's search and its best topology.
+
+    `cost` is over the weighted days, with any price of the investments. `unit` is the objective's in it.
+    """
 
     investments: Investments
     searches: list[DaySearch]
     trials: list[Trial]
     cost: float
+    unit: float
 
     @property
     def decisions(self) -> Decisions:
@@ -155,7 +161,8 @@ def exchange_lines(run: Run, start: Decisions, patience: int, tried: set[bytes])
 
 def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | None) -> _Searched | None:
     """Days that the change leaves alone keep the `rival`'s topology. A near miss is searched afresh too."""
-    searches = [DaySearch(run, day, plan.investments, weights) for day in run.days]
+    caps = daily_caps(run, plan)
+    searches = [DaySearch(run, day, plan.investments, weights, caps[day]) for day in run.days]
     counts = np.array([run.study.load.weight_of(day) for day in run.days])
 
     def is_unchanged(day: int) -> bool:
@@ -179,16 +186,20 @@ def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | Non
     trials = [trial for trial in run.control.map(resumed, run.days) if trial is not None]
     if len(trials) < len(run.days):
         return None
-    cost = counts @ [trial.cost for trial in trials]
+    unit = 1 / float(np.abs(weights).max())
+    paid = run.problem.pricing.of_purchases(plan.investments) * unit
+    cost = counts @ [trial.cost for trial in trials] + paid
     if rival and rival.cost <= cost < rival.cost * (1 + _RECOVERABLE_LOSS):
         trials = run.control.map(afresh, run.days)
-    return _Searched(plan.investments, searches, trials, float(counts @ [trial.cost for trial in trials]))
+        cost = counts @ [trial.cost for trial in trials] + paid
+    return _Searched(plan.investments, searches, trials, float(cost), unit)
 
 
 def _exchanges(run: Run, current: _Searched, reach: int) -> Iterator[Investments]:
     """Other investments with up to `reach` new ones, the best first if their values were additive."""
     problem, taken, builder = run.problem, current.investments.taken, Builder()
     worth, lines = _measure_values(run, current)
+    worth = worth - problem.pricing.lines * current.unit
     built = current.investments.units_in(problem.study)
     units = add_units(builder, built, built)
     purchases = add_investments(builder, problem, offered=lines & (taken | (worth > 0)), units=units)

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from emberline.model.investments import Decisions, Investments, measure_costs
+from emberline.model.investments import Decisions, Investments, measure_costs, risk_removed
+from emberline.model.outages import risk_by_day
 from emberline.model.problem import Problem
 from emberline.model.sites import drawn_mwh, ratings
-from emberline.model.verify import investment_faults
+from emberline.model.verify import breaks_risk_ceiling, investment_faults
 from emberline.solving.backends.milp import Request
 from emberline.solving.bound.formulation import build_relaxed_milp, freed_days
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import filled
-from emberline.solving.search.switching import STEADY, DaySearch, plan_shutoffs
+from emberline.solving.search.switching import STEADY, DaySearch, daily_caps, plan_shutoffs
 from emberline.solving.state import Run
 from emberline.study import Ints, Mask
 from emberline.study.power_flow import islands
@@ -36,7 +37,7 @@ def polish_with_power_flow(run: Run) -> None:
         # A solver's switching may ignore total shed, which is the secondary objective.
         plan_shutoffs(run, _plan(run), STEADY)
     _cut_spending(run, _may_be_as_good)
-    if run.problem.risk_weight:
+    if run.problem.counts_risk:
         return
     if run.problem.choices.sum() <= _FEW_LINES:
         _find_cheaper_lines(run)
@@ -51,7 +52,7 @@ def polish_without_power_flow(run: Run) -> None:
         _take_only_what_is_needed(run, sufficient)
         return
     _cut_spending(run, _is_allowed_and_as_safe)
-    if not run.problem.risk_weight:
+    if not run.problem.risk_price:
         _restore_segments(run)
 
 
@@ -87,7 +88,12 @@ def _dearest_first(run: Run) -> list[int]:
 def _take_only_what_is_needed(run: Run, sufficient: Mask) -> None:
     """Give each line the cheapest of its `sufficient` measures, or none if the last row allows that."""
     problem, study, plan, needs_none = run.problem, run.study, _plan(run), sufficient[-1]
-    enough = problem.choices & sufficient[:-1] & ~needs_none
+    risk = risk_by_day(study).sum(axis=0) * problem.counts_risk
+    removed = risk * (1 - plan.investments.risk_left(study))
+    needs_none = needs_none & (removed == 0)
+    enough = (
+        problem.choices & sufficient[:-1] & ~needs_none & (np.outer(risk_removed(study), risk) >= removed)
+    )
     cheapest, leaner = Investments.least(enough, measure_costs(study)), plan.investments
     is_cheaper = cheapest.costs(study) < leaner.costs(study)
     for line in _dearest_first(run):
@@ -167,9 +173,10 @@ def _substitutes(problem: Problem, without: Decisions, line: int, cost: float) -
 
 
 def _is_allowed_and_as_safe(run: Run, decisions: Decisions) -> bool:
-    if investment_faults(run.problem, decisions.investments):
+    problem = run.problem
+    if investment_faults(problem, decisions.investments) or breaks_risk_ceiling(problem, decisions):
         return False
-    return run.problem.risk_term(decisions) <= run.problem.risk_term(_plan(run))
+    return problem.fixed_term(decisions) <= problem.fixed_term(_plan(run))
 
 
 def _may_be_as_good(run: Run, decisions: Decisions) -> bool:
@@ -229,7 +236,8 @@ def _searched(run: Run, investments: Investments) -> Decisions:
 def _restore_segments(run: Run) -> None:
     """On a radial network one more segment on adds no shed, so all go on that fit under the cap."""
     plan = _plan(run)
-    classes = (plan.investments.classes(run.study, day) for day in run.days)
+    caps = np.minimum(daily_caps(run, plan), run.study.risk.cap)
+    classes = (replace(plan.investments.classes(run.study, day), cap=caps[day]) for day in run.days)
     off = [filled(today, off, -today.exposure) for today, off in zip(classes, plan.off, strict=True)]
     run.offer(replace(plan, off=np.array(off)), if_equal=True)
 

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from emberline.model.investments import Decisions, Investments
+from emberline.model.outages import all_risk
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
@@ -195,9 +196,13 @@ class GainEstimator:
 class DaySearch:
     """`risk_price` is the weighted shed that a unit of room under the cap has seemed to be worth."""
 
-    def __init__(self, run: Run, day: int, investments: Investments, weights: Floats) -> None:
+    def __init__(
+        self, run: Run, day: int, investments: Investments, weights: Floats, cap: float = np.inf
+    ) -> None:
+        """`cap` holds as well as the study's own."""
         self._control, self._day = run.control, Day.with_approximate_sites(run.study, day, investments)
         self._weights, self.classes = normalised(weights), investments.classes(run.study, day)
+        self.classes = replace(self.classes, cap=min(self.classes.cap, cap))
         self.high, self.optional = self.classes.high, self.classes.medium
         self._units = investments.units_key
         self._charge = run.problem.risk_price / np.abs(weights).max() * self.classes.exposure
@@ -207,8 +212,8 @@ class DaySearch:
     @property
     def search_key(self) -> bytes:
         """What the answer depends on: the lines that may be on, their risk, and the weights."""
-        terms = self.high, self.optional, self.classes.exposure, self._weights.round(2)
-        return b"".join(term.tobytes() for term in terms) + self._units
+        terms = self.high, self.optional, self.classes.exposure, self._weights.round(2), self._charge
+        return b"".join(term.tobytes() for term in terms) + self._units + repr(self.classes.cap).encode()
 
     @property
     def most_off(self) -> Mask:
@@ -330,12 +335,32 @@ class DaySearch:
         return current
 
 
+def daily_caps(run: Run, plan: Decisions) -> Floats:
+    """A ceiling on the horizon's risk, shared among the days so that each can be searched alone.
+
+    A day gets what it cannot avoid and what the plan gives it. An excess is taken back in proportion to the
+    latter, and any room goes to the days with lines that could come back on.
+    """
+    study, ceiling = run.study, run.problem.risk_ceiling
+    if ceiling == np.inf:
+        return np.full(len(run.days), np.inf)
+    classes, weights = plan.investments.classes(study), study.load.weights
+    least, planned, most = (
+        (classes.exposure * on).sum(axis=1) for on in (classes.stays_on, ~plan.off, ~classes.high)
+    )
+    room = ceiling * all_risk(study) - weights @ planned
+    spread = (np.minimum(most, study.risk.cap) - planned if room > 0 else planned - least).clip(min=0)
+    caps = planned + spread * np.clip(room / (weights @ spread or 1.0), -1, 1)
+    return np.where(weights > 0, caps, np.inf)
+
+
 def plan_shutoffs(run: Run, proposal: Decisions, patience: int, perturbations: int = 0) -> Decisions:
     """Keep the proposal's investments, search for each day's switching, and offer and return that plan."""
-    weights = run.search_weights
+    weights, caps = run.search_weights, daily_caps(run, proposal)
 
     def searched(day: int) -> Mask:
-        run.memory.searched[day] = _search_day(run, day, proposal, weights, patience, perturbations)
+        search = DaySearch(run, day, proposal.investments, weights, caps[day])
+        run.memory.searched[day] = _search_day(run, day, proposal, search, patience, perturbations)
         return run.memory.searched[day].off
 
     plan = Decisions(proposal.investments, np.array(run.control.map(searched, run.days)))
@@ -344,10 +369,9 @@ def plan_shutoffs(run: Run, proposal: Decisions, patience: int, perturbations: i
 
 
 def _search_day(
-    run: Run, day: int, proposal: Decisions, weights: Floats, patience: int, perturbations: int
+    run: Run, day: int, proposal: Decisions, search: DaySearch, patience: int, perturbations: int
 ) -> SearchedDay:
     """Go on from where the day's last search ended, so that only the hard days are searched again."""
-    search = DaySearch(run, day, proposal.investments, weights)
     earlier, search_key = run.memory.searched.get(day), hash((run.gap, search.search_key))
     starts = [search.high, proposal.off[day]]
     if run.incumbent is not None:
