@@ -147,6 +147,15 @@ def tree_study(parents, load, *, risk=0.0, cost=10.0, records=None, yearly_risk=
     return replace(study, segments=segments, outages=outages)
 
 
+def with_records(study, **records):
+    """A study of recorded outages with these records, each a list of (day, segment, hours), for its own."""
+    rows = [(k, *row) for k, record in enumerate(records.values()) for row in sorted(record)]
+    record, day, segment, hours = map(np.array, zip(*rows, strict=True))
+    lost = hours * study.segments.customers[segment]
+    outages = replace(study.outages, day=day, segment=segment, customer_hours=lost)
+    return replace(study, outages=replace(outages, names=tuple(records), record=record))
+
+
 def with_rules(study, **rules):
     """The study with these branch positions under each named rule."""
     positions = np.arange(len(study.grid.branches))

@@ -8,7 +8,7 @@ import pytest
 
 import emberline
 from emberline.errors import InputError
-from emberline.inputs.lists import read_list
+from emberline.inputs.lists.reader import read_list
 from emberline.reporting.exports import write_tables
 from emberline.study import Measure
 from tests.grids import line, site, tiny_study, tree_study, with_measures, with_rules

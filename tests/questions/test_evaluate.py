@@ -64,10 +64,9 @@ def test_other_days_need_not_stand_for_the_same_years(study_file, caplog, horizo
 
 
 def test_each_column_of_a_list_that_is_not_used_is_named(towns, tmp_path, caplog):
-    text = "branch,from_bus,to_bus,Mitigation,miles,cost\n1,1,2,Covered conductor,2,1.5\n"
-    (tmp_path / "lines.csv").write_text(text)
+    (tmp_path / "lines.csv").write_text("branch,from_bus,to_bus,Crew,Priority\n1,1,2,North,2\n")
     assert emberline.evaluate(towns, tmp_path / "lines.csv").underground == [1]
-    assert "not used: 'Mitigation', 'miles', 'cost'. Each line in the list is buried whole" in caplog.text
+    assert "not used: 'Crew', 'Priority'. With no column 'Measure', every row is buried" in caplog.text
     caplog.clear()
     (tmp_path / "lines.csv").write_text("branch,measure\n1,underground\n")
     emberline.evaluate(towns, tmp_path / "lines.csv")

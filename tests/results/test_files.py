@@ -99,7 +99,7 @@ def test_a_save_that_dies_at_any_step_leaves_one_whole_plan(plan, tmp_path, monk
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
-        ("plan.json", lambda data: data.replace(b'"format": 1', b'"format": 3'), "Upgrade Emberline"),
+        ("plan.json", lambda data: data.replace(b'"format": 1', b'"format": 99'), "Upgrade Emberline"),
         ("plan.json", lambda data: data[:200], "damaged"),
         (
             "plan.json",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from emberline.errors import InputError
-from emberline.inputs.lists import read_list
+from emberline.inputs.lists.reader import TO_KEEP_SITES, read_list
 from emberline.model.investments import BURIAL_NAME, Investments
 from emberline.model.objectives import BASELINE_MODEL, PRESETS, Model, model_from
 from emberline.questions.comparison import ceilings_at, is_of_study
@@ -27,7 +27,6 @@ from emberline.study import Floats, Study
 from emberline.workflows.arguments import files_of
 
 _FOR_A_LIST = Model(name="lines")
-_TO_KEEP_SITES = "To keep a plan's sites too, give its folder or its plan.json."
 _SCORING_SHARE = 0.2  # of the time limit, for the plan that sets the ceilings
 
 Listed = Iterable[int] | Mapping[str, Iterable[int] | Mapping[int, int]]
@@ -141,7 +140,7 @@ def _by_measure(listed: Mapping[str, Any], study: Study) -> Investments:
 
 def _noting_sites(listed: Investments, invocation: Invocation) -> Investments:
     if invocation.study.sites and not listed.units.any():
-        invocation.monitor.on_notice(f"The list has only lines, so no site is built. {_TO_KEEP_SITES}")
+        invocation.monitor.on_notice(f"The list has only lines, so no site is built. {TO_KEEP_SITES}")
     return listed
 
 

@@ -62,6 +62,7 @@ def test_buried_lines_are_named_and_numbered_as_in_the_case():
         "high_risk_days": 2,
         "high_risk_dates": "2030-07-01 2030-07-02",
         "risk_reduction": 320,
+        "returning_risk": 0,
         "returning_shed_mwh": 960,
         "useless": False,
     }

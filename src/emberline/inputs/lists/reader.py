@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,20 +11,21 @@ import numpy as np
 
 from emberline.errors import InputError
 from emberline.inputs import lookup
+from emberline.inputs.lists.vocabulary import Heading, Vocabulary, amounts_in, heading_of, with_cells
 from emberline.inputs.problems import Problems, both, gather
 from emberline.inputs.table import FLAGS, Table, column_key, read_sheets, read_table
 from emberline.inputs.table.columns import readings
 from emberline.inputs.text import listing, nearest, quoted
-from emberline.model.investments import BURIAL, BURIAL_NAME, Investments, measure_costs, measure_names
+from emberline.model.investments import BURIAL, Investments, measure_costs
 from emberline.storage import file_sha256
 from emberline.study import Floats, Ints, Mask, Study
-from emberline.study.grid import KM_PER_MILE
 
 TO_KEEP_SITES = "To keep a plan's sites too, give its folder or its plan.json."
 
 _ROUNDING = 0.005 + 1e-9  # the most that a figure moves when it is rounded to two decimals
 _TINY_JOB = 0.1  # miles, below which fixed costs swamp the cost a mile
 _WRONG_UNIT = 100  # a cost this many times above or below the study's; units are 1,000 apart
+_MONEY = {"dollars": 1e-6, "thousands of dollars": 1e-3, "millions of dollars": 1.0}
 
 _NUMBER_COLUMNS = (*lookup.BRANCH_COLUMNS, "line", "branch_number", "branch_no", "branch_#")
 _NAME_COLUMNS = tuple(
@@ -37,52 +37,10 @@ _BURY_COLUMNS = ("bury", "buried", "must_bury", "underground", "undergrounded")
 # The other columns of Emberline's own tables of treated lines.
 _RESULT = re.compile(
     r"(returning_shed|high_risk|days_off)_.+|(branch|from|to)_name|yearly_(cost|benefit)"
-    r"|row|parent|model|budget|risk_reduction|useless|break_even|ratio"
+    r"|row|parent|model|budget|risk_reduction|returning_risk|useless|break_even|ratio"
 )
 _TOTAL = re.compile(r"^((grand|sub)[ -]?)?totals?\b|\b(sub)?totals?:?$|^sum:?$", re.IGNORECASE)
 _DROPPED = re.compile(r"\b(cancel|defer|withdraw|reject|de-?scope|abandon|on hold)", re.IGNORECASE)
-
-# Each unit in miles, or in millions of dollars.
-_LENGTHS = {
-    word: miles
-    for words, miles in (
-        ("mile miles mi mileage", 1.0),
-        ("km kilometer kilometers kilometre kilometres", 1 / KM_PER_MILE),
-        ("m meter meters metre metres", 1e-3 / KM_PER_MILE),
-        ("ft foot feet footage", 1 / 5280),
-        ("kft", 1000 / 5280),
-    )
-    for word in words.split()
-}
-_MULTIPLES = {
-    word: millions
-    for words, millions in (
-        ("k kusd thousand thousands", 1e-3),
-        ("m mm mn mil musd million millions", 1.0),
-        ("b bn billion billions", 1e3),
-    )
-    for word in words.split()
-}
-_MONEY = {"dollars": 1e-6, "thousands of dollars": 1e-3, "millions of dollars": 1.0}
-_CELL_MULTIPLE = re.compile(rf"(.*\d) ?({'|'.join(_MULTIPLES)})", re.IGNORECASE)
-
-_DOLLARS = {"$", "usd", "dollar", "dollars"}
-_COST_WORDS = {"cost", "costs", "capex", "spend", "price"}
-_PART_WORDS = {"part", "fraction", "portion", "percent", "%"}
-_MEASURE_WORDS = {"measure", "measures", "mitigation", "mitigations", "treatment", "treatments"}
-_VAGUE_MEASURE_WORDS = {"type", "work", "scope", "method", "hardening", "program", "solution", "action"}
-_YEAR_WORDS = {"year", "yr", "fy", "fiscal", "service", "completion", "install", "build"}
-_HEADING_FILLER = (
-    {"total", "planned", "proposed", "estimated", "est", "forecast", "target", "selected", "treated"}
-    | {"mitigated", "hardened", "project", "work", "construction", "capital", "nominal", "circuit", "line"}
-    | {"segment", "of", "in", "the", "to", "be", "us"}
-)
-_MEASURE_FILLER = {"conductor", "cable", "wire", "line", "install", "installation", "targeted", "and", "with"}
-_BURIAL_WORDS = ("bury", "buried", "burial", "undergrounded", "undergrounding")
-_SYNONYMS = (
-    (re.compile(r"\b(u/?g|under ground(ing)?|bury|burying|buried|burial)\b"), BURIAL_NAME),
-    (re.compile(r"\b(cc|tree wire|insulated)\b"), "covered"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,116 +65,11 @@ def read_list(path: Path, study: Study) -> WorkList:
     return WorkList(path.name, file_sha256(path), Investments.covering(extent), own, tuple(reader.warnings))
 
 
-class _Vocabulary:
-    """Matches a list's words to the study's measures. Any word left over, such as `no`, spoils a match."""
-
-    def __init__(self, study: Study) -> None:
-        self.names = measure_names(study)
-        exact = dict.fromkeys(_BURIAL_WORDS, BURIAL_NAME) | {name: name for name in self.names}
-        self._exact = {
-            column_key(word): self.names.index(name)
-            for word, name in {**exact, **study.measure_words}.items()
-        }
-        self._filler = _MEASURE_FILLER - set(self._exact)
-        self._stems = [{self._stemmed(name)} for name in self.names]
-        for stems, measure in zip(self._stems[1:], study.measures, strict=True):
-            stems.add(self._stemmed(" ".join(measure.combines or [measure.name])))
-
-    def _stemmed(self, text: str) -> frozenset[str]:
-        text = column_key(text).replace("_", " ")
-        for pattern, word in _SYNONYMS:
-            text = pattern.sub(word, text)
-        words = (word for word in re.findall(r"\w+|\?", text) if word.removesuffix("s") not in self._filler)
-        return frozenset(re.sub(r"(.)\1?(ing|ed|s)?$", r"\1", word) for word in words)
-
-    def matches(self, text: str) -> list[int]:
-        if (exact := self._exact.get(column_key(text))) is not None:
-            return [exact]
-        stems = self._stemmed(text)
-        return [k for k, known in enumerate(self._stems) if stems and stems in known]
-
-    def fault(self, text: str) -> str:
-        known = f"Give one of: {', '.join(self.names)}"
-        if not text:
-            return f"the measure is missing. {known}."
-        found = [self.names[k] for k in self.matches(text)]
-        fault = f"this could be {' or '.join(found)}" if found else "not a measure of this study"
-        return f"{fault}. {known}, or say what {quoted(text)} means under [lines.measure_names]."
-
-
-@dataclass(frozen=True)
-class _Heading:
-    """What a column holds. `unit` is in miles or millions, and None where the heading gives none.
-
-    A `rate` is the cost of `per` miles. `rest` has the words that narrow the role, as in `Covered miles`.
-    """
-
-    name: str
-    role: str
-    rest: str
-    unit: float | None = None
-    per: float | None = None
-
-
-def _heading(name: str) -> _Heading:
-    text = re.sub(r"(19|20)\d\d ?(?=\$|dollars|usd)", " ", name.casefold())  # as in "2024 dollars"
-    text = re.sub(r"(?<![\d,])(1,?)?000'?s?\b", " thousand ", text).replace("u/g", "ug")
-    text = " ".join(re.findall(r"[^\W\d_]+|\d+|[$%]", text.replace("/", " per ")))
-    per = re.search(rf"\b(?:per|a) (?:circuit )?({'|'.join(_LENGTHS)})\b", text)
-    words = (text.replace(per[0], "") if per else text).split()
-
-    def heading(role: str, own: Iterable[str], unit: float | None = None) -> _Heading:
-        known = _HEADING_FILLER.union(own)
-        rest = " ".join(word for word in words if word not in known)
-        return _Heading(name, role, rest, unit, _LENGTHS[per[1]] if per else None)
-
-    def stated(units: dict[str, float]) -> float | None:
-        return next((units[word] for word in words if word in units), None)
-
-    if (_COST_WORDS | _DOLLARS).intersection(words):
-        unit = stated(_MULTIPLES) or stated(dict.fromkeys(_DOLLARS, 1e-6))
-        role = "rate" if per or "unit" in words else "cost"
-        return heading(role, (*_COST_WORDS, *_DOLLARS, *_MULTIPLES, "unit"), unit)
-    if per:
-        return _Heading(name, "", text)
-    if _PART_WORDS.intersection(words):
-        return heading("part", _PART_WORDS, stated({"percent": 0.01, "%": 0.01}))
-    if "length" in words or (stated(_LENGTHS) and words != ["m"]):
-        return heading("miles", (*_LENGTHS, "length"), stated(_LENGTHS))
-    if {"year", "yr", "fy"}.intersection(words) and not any(map(str.isdecimal, words)):
-        return heading("year", _YEAR_WORDS)
-    if _MEASURE_WORDS.intersection(words):
-        return heading("measure", (*_MEASURE_WORDS, *_VAGUE_MEASURE_WORDS, "name"))
-    return heading("vague" if _VAGUE_MEASURE_WORDS.intersection(words) else "", _VAGUE_MEASURE_WORDS)
-
-
-def _with_cells(table: Table, name: str, column: Sequence[str]) -> Table:
-    cells = table.cells.copy()
-    for position in np.flatnonzero([column_key(each) == column_key(name) for each in table.header]):
-        cells[:, position] = column
-    return replace(table, cells=cells)
-
-
-def _amounts(table: Table, heading: _Heading) -> tuple[Floats, Floats]:
-    """A column's figures, and the unit of each: a cell's own, as in `$1.2M`, or the heading's, or NaN."""
-    name, units = heading.name, np.full(len(table), heading.unit or np.nan)
-    if heading.role in {"cost", "rate"}:
-        cells = table.text(name)
-        for k, match in enumerate(map(_CELL_MULTIPLE.fullmatch, cells)):
-            if match:
-                cells[k], units[k] = match[1], _MULTIPLES[match[2].casefold()]
-        table = _with_cells(table, name, cells)
-    percent = 0.01 / (heading.unit or 1) if heading.role == "part" else None
-    values = table.numbers(name, blank=np.nan, percent=percent)
-    table.refuse(values < 0, name, "this cannot be negative. Correct it, or remove the row.")
-    return values, units
-
-
 class _Reader:
     """One pass over a list. Arrays are by row, unless they are said to be measures x branches."""
 
     def __init__(self, path: Path, study: Study) -> None:
-        self.study, self.words = study, _Vocabulary(study)
+        self.study, self.words = study, Vocabulary(study)
         self.names = lookup.SegmentNames.among(study.segments.name) if study.segments else None
         self.noun = study.terms.line if study.segments else "branch"
         self.own = measure_costs(replace(study, listed_costs=None))
@@ -235,7 +88,9 @@ class _Reader:
         problems.attempt(self._check_years)
         problems.attempt(self._check_bury_column)
         figures = [each for each in self.headings if each.role in {"miles", "part", "cost", "rate"}]
-        amounts = {each: found for each in figures if (found := problems.attempt(_amounts, self.table, each))}
+        amounts = {
+            each: found for each in figures if (found := problems.attempt(amounts_in, self.table, each))
+        }
         problems.raise_any()
         assert branch is not None and measure is not None
         self.branch, self.measure, self.amounts = branch, measure, amounts
@@ -279,11 +134,11 @@ class _Reader:
                 return [name for name in numbers if table.holds_numbers(name)] + naming
         return numbers or [table.column("segment", *_PLACE_COLUMNS)]
 
-    def _headings(self) -> list[_Heading]:
+    def _headings(self) -> list[Heading]:
         """The columns that are read. One that covers only a measure or a year must not pass for the whole."""
         table, words = self.table, self.words
         others = [name for name in dict.fromkeys(table.columns) if name not in self.places]
-        every = [_heading(name) for name in others if not _RESULT.fullmatch(column_key(name))]
+        every = [heading_of(name) for name in others if not _RESULT.fullmatch(column_key(name))]
         plain = [each for each in every if each.role not in {"", "vague"} and not each.rest]
         if all(each.role != "measure" for each in plain):
             vague = (each for each in every if each.role == "vague" and not each.rest)
@@ -312,7 +167,7 @@ class _Reader:
         self.used.update(each.name for each in plain)
         return plain
 
-    def _of(self, *roles: str) -> list[_Heading]:
+    def _of(self, *roles: str) -> list[Heading]:
         return [each for role in roles for each in self.headings if each.role == role]
 
     def _agreed(self, columns: dict[str, Floats], within: Floats | float = 0.0) -> Floats:
@@ -355,7 +210,7 @@ class _Reader:
         found = {}
         for heading in self._of("miles", "cost"):
             with suppress(InputError):  # reported when the column is read
-                values, units = _amounts(self.table, heading)
+                values, units = amounts_in(self.table, heading)
                 values = values * np.nan_to_num(units, nan=1.0)
                 if not np.isnan(values[-1]):
                     found[heading.name] = bool(np.isclose(np.nansum(values[rows]), values[-1], rtol=0.005))
@@ -401,7 +256,7 @@ class _Reader:
         columns = {}
         for name in (each.name for each in self._of("year")):
             cells = [re.sub(r"(?i)^FY ?", "", cell) for cell in self.table.text(name)]
-            columns[name] = years = _with_cells(self.table, name, cells).numbers(name, blank=np.nan)
+            columns[name] = years = with_cells(self.table, name, cells).numbers(name, blank=np.nan)
             wrong = (years < 1900) | (years > 2200) | (years % 1 > 0)
             self.table.refuse(wrong, name, "not a year. Write it in full, such as 2027.")
         if np.isfinite(self._agreed(columns)).any():
@@ -455,7 +310,7 @@ class _Reader:
         whole = self.own[self.measure, self.branch]
         rate = np.divide(whole, self.length, out=np.zeros(len(whole)), where=self.length > 0)
 
-        def spent(heading: _Heading) -> Floats:
+        def spent(heading: Heading) -> Floats:
             if heading.role == "cost":
                 return self._millions(heading, whole * share)
             if heading.per is None and any(each.unit not in {None, 1.0} for each in self._of("miles")):
@@ -480,7 +335,7 @@ class _Reader:
             )
         return found
 
-    def _millions(self, heading: _Heading, expected: Floats) -> Floats:
+    def _millions(self, heading: Heading, expected: Floats) -> Floats:
         """A column of money, checked against what the study would charge."""
         values, units = self.amounts[heading]
         if (unstated := np.isnan(units) & ~np.isnan(values)).any():

@@ -1,0 +1,1 @@
+"""A list of work on lines, as its author wrote it."""
