@@ -20,6 +20,7 @@ from emberline.model.networks.meshed import Cycle, has_big_m
 from emberline.model.objectives import BASELINE_MODEL, PRESETS
 from emberline.model.problem import OVERALL, Problem
 from emberline.model.program import ABSENT
+from emberline.model.verify import breaks_risk_ceiling
 from emberline.solving.backends.milp import Request
 from emberline.solving.bound.formulation import Block, RelaxedMilp, build_relaxed_milp
 from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
@@ -214,6 +215,7 @@ def _groups(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Deci
 
 def _risk_cap(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
     fits = proposal.investments.classes(run.study, day).within_cap(proposal.off[day])
+    fits = fits and not breaks_risk_ceiling(run.problem, proposal)
     return old if fits else replace(old, switched=run.problem.space.switchable(day))
 
 

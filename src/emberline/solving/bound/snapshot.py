@@ -38,10 +38,10 @@ class Resolution:
 
     @classmethod
     def coarsest(cls, problem: Problem, day: int, cut: Mask | None = None) -> Resolution:
-        """Where the live risk counts, no branch is left on for free."""
+        """Where the objective counts risk, no branch is left on for free."""
         study = problem.study
         nothing = np.zeros(len(study.grid.branches), dtype=bool)
-        switched = problem.space.switchable(day) if problem.counts_risk else nothing
+        switched = problem.space.switchable(day) if problem.risk_price else nothing
         return cls((by_load(study, study.load.periods_of(day)),), nothing if cut is None else cut, switched)
 
     def physical(self, problem: Problem, day: int) -> Mask:

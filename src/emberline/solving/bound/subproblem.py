@@ -188,7 +188,7 @@ class Subproblem:
         """A measure that frees its line on no day changes no flow here, so little is lost by taking part."""
         problem = self._run.problem
         is_small_knapsack = problem.budget_policies and problem.choices.sum() <= _FEW_CHOICES
-        exact = problem.counts_risk or not self.is_network_flow or is_small_knapsack
+        exact = problem.risk_price or not self.is_network_flow or is_small_knapsack
         return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._integral)
 
     def _first_pieces(self) -> Floats:
