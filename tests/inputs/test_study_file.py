@@ -7,9 +7,10 @@ import pytest
 
 from emberline.errors import InputError
 from emberline.inputs.availability import AvailabilitySection
+from emberline.inputs.distribution.outages import OutagesSection
 from emberline.inputs.document import read_toml
 from emberline.inputs.loader import load_study
-from emberline.inputs.measures import KINDS
+from emberline.inputs.measures import KINDS, CombinationSection
 from emberline.inputs.study_file import StudyFile
 from tests.inputs.studies import FILES, STUDY
 
@@ -109,8 +110,8 @@ def test_every_key_is_in_the_reference():
     sections = [
         get_args(hint)[0]
         for name, hint in get_type_hints(StudyFile).items()
-        if name not in {"measures", "given"}
-    ]
+        if name not in {"outages", "measures", "given"}
+    ] + [OutagesSection, CombinationSection]
     keys = [
         key for section in (*sections, AvailabilitySection, *KINDS.values()) for key in section.model_fields
     ]

@@ -59,13 +59,21 @@ def check(study: flags.StudyFile) -> None:
 
 
 def prepare(
-    study: flags.StudyFile,
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for the two tables.")],
+    source: Annotated[
+        Path, Argument(metavar="STUDY|ROLL_UP", help="A study file, or the CPUC's roll-up of shutoffs.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the files.")],
+    utility: Annotated[
+        str | None, Option(metavar="NAME", help="Whose rows of the roll-up to read, such as SCE or pge.")
+    ] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Write a study's fire risk and people as risk.csv and buses.csv."""
-    for path in emberline.prepare(study, out, overwrite=overwrite):
-        say(f"Wrote {path}")
+    """Write a study's fire risk and people as plain tables, or start a study from the CPUC's roll-up."""
+    from emberline.inputs.prepare import write_prepared
+
+    done = write_prepared(source, out, utility, overwrite)
+    for line in (*(f"Wrote {path}" for path in done.files), *done.notes):
+        say(line)
 
 
 def report(

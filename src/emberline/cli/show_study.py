@@ -84,13 +84,27 @@ def _show_days(study: Description) -> None:
 
 
 def _show_outages(study: Description, outages: OutageSummary) -> None:
+    title, one = ("Recorded outages", "an outage") if outages.records else ("Recorded shutoffs", "a shutoff")
     rows = [
         ("Days in the horizon", f"{outages.days:,}"),
-        ("Days with a shutoff", f"{outages.dates:,}"),
+        (f"Days with {one}", f"{outages.dates:,}"),
         (f"{study.terms.line.capitalize()}s ever off", f"{outages.segments:,}"),
         ("Customer-hours lost", f"{outages.customer_hours:,.0f}"),
     ]
-    show_table("Recorded shutoffs", ["", ""], rows)
+    show_table(title, ["", ""], rows)
+    if outages.records:
+        parts = [
+            (
+                each.name,
+                f"{each.dates:,}",
+                f"{each.segments:,}",
+                f"{each.customer_hours:,.0f}",
+                percent(each.share, 1),
+            )
+            for each in outages.records
+        ]
+        headers = ["Record", "Days", study.terms.buses.capitalize(), "Customer-hours", "Share"]
+        show_table("Each record, after its scale", headers, parts)
     if largest := outages.unmatched[:_MOST_ROWS]:
         circuits = [
             (each.name, f"{len(each.rows):,}", f"{each.customer_hours:,.0f}", percent(each.share, 2))

@@ -9,11 +9,13 @@ from datetime import date
 
 import numpy as np
 
+from emberline.inputs.distribution.outages import topic_of
 from emberline.inputs.lines import RULES
 from emberline.inputs.lookup import name_branches
 from emberline.inputs.text import listing
+from emberline.model.investments import BURIAL_NAME
 from emberline.model.outages import horizon_of
-from emberline.study import Economics, Floats, Ints, Mask, Measure, People, Site, Study, Unmatched
+from emberline.study import Economics, Floats, Ints, Mask, Measure, Outages, People, Site, Study, Unmatched
 from emberline.study.classes import classify
 from emberline.study.power_flow import islands, regions
 from emberline.study.terms import TRANSMISSION, Terms
@@ -71,14 +73,26 @@ class SegmentSummary:
 
 
 @dataclass(frozen=True)
+class RecordSummary:
+    """One named record, after its scale. `share` is its part of all the customer-hours lost."""
+
+    name: str
+    dates: int
+    segments: int
+    customer_hours: float
+    share: float
+
+
+@dataclass(frozen=True)
 class OutageSummary:
-    """A shutoff fell on `dates` of the horizon's `days`. Customer-hours are not weighted."""
+    """An outage fell on `dates` of the horizon's `days`. Customer-hours are not weighted."""
 
     days: int
     dates: int
     segments: int
     customer_hours: float
     unmatched: tuple[Unmatched, ...]
+    records: tuple[RecordSummary, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -157,9 +171,14 @@ def _segments(study: Study) -> SegmentSummary | None:
 def _outages(study: Study) -> OutageSummary | None:
     if (outages := study.outages) is None:
         return None
-    dates, segments = len(np.unique(outages.day)), len(np.unique(outages.segment))
-    lost = float(outages.customer_hours.sum())
-    return OutageSummary(len(outages.horizon), dates, segments, lost, outages.unmatched)
+    dates, segments, lost = _extent(outages)
+    named = zip(outages.names, map(_extent, outages.by_record), strict=False)
+    records = tuple(RecordSummary(name, *own, own[-1] / lost) for name, own in named)
+    return OutageSummary(len(outages.horizon), dates, segments, lost, outages.unmatched, records)
+
+
+def _extent(outages: Outages) -> tuple[int, int, float]:
+    return len(np.unique(outages.day)), len(np.unique(outages.segment)), float(outages.customer_hours.sum())
 
 
 def _grid(study: Study) -> GridSummary:
@@ -214,11 +233,12 @@ def _peak_load(study: Study, label: Ints) -> Floats:
     return peak
 
 
-def assumptions_of(study: Study) -> dict[str, str]:
-    """The assumptions that no single reader can state, by topic."""
+def assumptions_of(study: Study, read: Mapping[str, str]) -> dict[str, str]:
+    """The assumptions that the readers stated, and then those that no single reader can, by topic."""
     risk, line = study.risk, study.terms.line
     remedy = "buried, or treated to below that" if study.measures else "buried"
     assumptions = {
+        **read,
         "Risk limits": (
             f"A {line} with a day's risk of {risk.high:,.10g} or more is off unless {remedy}, and one below "
             f"{risk.low:,.10g} stays on. Live {line}s above ground may total {risk.cap:,.10g} a day."
@@ -235,9 +255,16 @@ def assumptions_of(study: Study) -> dict[str, str]:
         )
     if study.outages:
         del assumptions["Risk limits"]
+        adding = [name for name, least in _least_removed(study).items() if least < 0]
+        adds = f"adds some where it uses {listing(map(repr, adding))}" if adding else "adds none"
+        assumptions[topic_of(study.outages.names)] += f" A plan prevents some of these, and {adds}."
     if study.segments:
+        in_parts = (
+            "Each may be treated in parts. A measure on a part of its miles is assumed to cost, and to "
+            "remove, that part of what it would on the whole."
+        )
         assumptions[f"{line.capitalize()}s"] = (
-            "Each is switched and treated whole."
+            (in_parts if study.divisible else "Each is switched and treated whole.")
             + " It has power when it and all between it and the source are on." * (line == "segment")
             + " Demand and shed are in customer-hours." * study.in_customer_hours
         )
@@ -259,6 +286,14 @@ def assumptions_of(study: Study) -> dict[str, str]:
     if study.economics:
         assumptions["Economics"] = _economics(study, study.economics)
     return assumptions
+
+
+def _least_removed(study: Study) -> dict[str, float]:
+    """By measure, the least part that it removes of any record. Below 0, it adds outages."""
+    stated = {BURIAL_NAME: study.burial_outages_removed} | {
+        each.name: each.outages_removed for each in _plain(study)
+    }
+    return {name: float(np.min(parts)) for name, parts in stated.items()}
 
 
 def _economics(study: Study, terms: Economics) -> str:
@@ -285,7 +320,12 @@ def _lifetime(subject: str, life: float, upkeep: float) -> str:
 
 
 def _measures(study: Study) -> tuple[Measure | Site, ...]:
-    return *study.measures, *study.sites
+    return *_plain(study), *study.sites
+
+
+def _plain(study: Study) -> list[Measure]:
+    """The measures on lines that have a life and effects of their own."""
+    return [each for each in study.measures if not each.combines]
 
 
 def _years(count: float) -> str:
@@ -321,8 +361,13 @@ def buriable(study: Study) -> Mask:
 def warnings_of(study: Study) -> list[str]:
     """The warnings that can be given only once the whole study has been read."""
     warnings = _economics_warnings(study)
-    if not study.outages and (idle := [each.name for each in study.measures if each.outages_removed]):
+    if not study.outages and (idle := [each.name for each in _plain(study) if each.outages_removed]):
         warnings.append(f"Without [outages], the outages_removed of {listing(idle)} is not used.")
+    if study.outages and (doubling := [name for name, least in _least_removed(study).items() if least < -1]):
+        warnings.append(
+            f"The outages_removed of {listing(doubling)} is below -1, which more than doubles the outages. "
+            "If it is a percentage, write -0.05 for -5%."
+        )
     free = buriable(study) & (study.grid.branches.cost == 0)
     if free.any():
         hazard = "shutoffs" if study.outages else "fire risk"

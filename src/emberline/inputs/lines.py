@@ -1,8 +1,9 @@
 """What the planner says of single lines: their lengths, their costs and what may be done with them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from math import prod
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,18 @@ from emberline.errors import InputError
 from emberline.inputs import lookup
 from emberline.inputs.grid.case import Case
 from emberline.inputs.lookup import BRANCH_COLUMNS, SEGMENT_COLUMNS, name_branches
-from emberline.inputs.measures import IN_MILLIONS, MAX_COST, MAX_COST_PER_MILE, CostPerMile, MeasureSection
+from emberline.inputs.measures import (
+    IN_MILLIONS,
+    MAX_COST,
+    MAX_COST_PER_MILE,
+    CombinationSection,
+    CostPerMile,
+    MeasureSection,
+    OnLines,
+    OutagesRemoved,
+    Share,
+    by_record,
+)
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Listed, Section, Sources, unknown_key
 from emberline.inputs.table import FLAGS, Table, column_key, read_table
@@ -34,6 +46,8 @@ LineData = dict[str, Floats]
 
 class UndergroundingSection(Section):
     cost_per_mile: CostPerMile = 7.0
+    risk_removed: Share = 1.0
+    outages_removed: OutagesRemoved = 1.0
 
 
 class LinesSection(Section):
@@ -43,6 +57,8 @@ class LinesSection(Section):
     never_bury: Listed = ()
     never_off: Listed = ()
     most_switched: Annotated[int, Field(ge=0)] | None = None
+    divisible: bool = False
+    measure_names: dict[str, str] = Field(default_factory=dict)
 
 
 def read_list_table(path: Path) -> Table:
@@ -63,7 +79,7 @@ def listed_branches(table: Table, grid: Grid) -> tuple[Ints, list[str]]:
 
 
 def read_line_data(
-    section: LinesSection, measures: Sequence[MeasureSection], grid: Grid, sources: Sources
+    section: LinesSection, measures: Sequence[OnLines], grid: Grid, sources: Sources
 ) -> LineData:
     """What `lines.table` and the lists of `[lines]` say of each branch."""
     problems, count, names = Problems(), len(grid.branches), sources.branch_names
@@ -80,6 +96,9 @@ def read_line_data(
         else:
             given[rule][np.array(numbers, dtype=int) - 1] = 1
     problems.raise_any()
+    for whole in measures:
+        for part in whole.parts_among(measures) if isinstance(whole, CombinationSection) else ():
+            given[part.columns.already][given[whole.columns.already] == 1] = 1
     return given
 
 
@@ -99,12 +118,21 @@ def _branches(table: Table, grid: Grid) -> Ints:
 
 
 def _fill_from_table(
-    given: LineData, path: Path, measures: Sequence[MeasureSection], grid: Grid, sources: Sources
+    given: LineData, path: Path, measures: Sequence[OnLines], grid: Grid, sources: Sources
 ) -> None:
     table, problems = read_table(path, expect=(*_BRANCH_COLUMNS, *SEGMENT_COLUMNS, *given)), Problems()
     table = sources.branch_names.numbered(table, *_BRANCH_COLUMNS)
+    combined = {
+        name for each in measures if isinstance(each, CombinationSection) for name in each.columns[:2]
+    }
+    stems = ("cost", "length", "miles", *(each.columns.already for each in measures))
     # Other columns may hold the planner's notes, but a misspelt name would silently drop a rule or a cost.
     for key in map(column_key, table.columns):
+        if key in combined:
+            remedy = "Give the costs of the measures that it combines."
+            problems.add(
+                f"{table.where}, column {quoted(key)}: a combination has no cost of its own. {remedy}"
+            )
         if key in given:
             continue
         if measures and _MEASURE_COLUMN.fullmatch(key):
@@ -113,7 +141,7 @@ def _fill_from_table(
                 f"has {listing(quoted(measure.name) for measure in measures)}. "
                 + (did_you_mean(key, given, cutoff=0.8) or "Add it to [[measures]], or rename the column.")
             )
-        elif nearest(key, given, cutoff=0.8) or key.startswith(("cost", "length", "miles")):
+        elif nearest(key, given, cutoff=0.8) or key.startswith(stems):
             problems.add(f"{table.where}: {unknown_key(key, given).replace('key', 'column')}")
     names = [name for name in given if name in table]
     if not names and not problems.found:
@@ -135,7 +163,7 @@ def _fill_from_table(
 
 def _column(table: Table, name: str) -> Floats:
     quantity = next((quantity for quantity in _MAXIMA if f"_{name}".endswith(f"_{quantity}")), None)
-    if quantity is None or name.startswith("never_"):
+    if quantity is None or name.startswith(("never_", "already_")):
         return table.flags(name, blank=np.nan)
     values = table.numbers(name, blank=np.nan, low=0)
     remedy = IN_MILLIONS if quantity.startswith("cost") else f"Give the length in {name}."
@@ -207,20 +235,76 @@ def _costs(whole: Floats, per_mile: Floats, default: float, miles: Floats) -> tu
     return _given_or(whole, miles * _given_or(per_mile, default)), exceptions
 
 
-def line_measure(section: MeasureSection, grid: Grid, given: LineData, sources: Sources) -> Measure:
+def line_measures(
+    sections: Sequence[OnLines], records: Sequence[str], grid: Grid, given: LineData, sources: Sources
+) -> tuple[Measure, ...]:
+    """In the study file's order. `records` are the names of its outage records."""
+    plain = (each for each in sections if isinstance(each, MeasureSection))
+    measures = {each.name: _plain_measure(each, records, grid, given, sources) for each in plain}
+    for each in sections:
+        if isinstance(each, CombinationSection):
+            parts = [measures[part.name] for part in each.parts_among(sections)]
+            measures[each.name] = _combination(each, parts, given, sources)
+    return tuple(measures[each.name] for each in sections)
+
+
+def _plain_measure(
+    section: MeasureSection, records: Sequence[str], grid: Grid, given: LineData, sources: Sources
+) -> Measure:
     name, miles = section.name, grid.branches.miles
-    whole, per_mile, never = (given[column] for column in section.columns)
+    whole, per_mile, never, already = (given[column] for column in section.columns)
     cost, exceptions = _costs(whole, per_mile, section.cost_per_mile, miles)
     costly = (np.fmax(whole, per_mile) > 0) & (cost > 100 * np.maximum(miles, 1))
     _warn(grid, costly, f"over $100 million a mile for {name!r}. {IN_MILLIONS}", sources)
-    shares = {"a line's risk": section.risk_removed, "the recorded customer-hours": section.outages_removed}
-    effects = (f"{share * 100:g}% of {what}" for what, share in shares.items() if share is not None)
-    sources.assumptions[f"Measure: {name}"] = (
-        f"Assumed to cost ${section.cost_per_mile:g} million a mile, and to remove "
-        f"{' and '.join(effects)}.{exceptions}" + _exceptions((never == 1).sum(), "it is ruled out")
+    in_place = (
+        "it is in place already and is not offered; the study's risk and outages are taken to reflect it"
     )
-    risk, outages = section.risk_removed or 0.0, section.outages_removed or 0.0
-    return Measure(name, cost, risk, never != 1, section.life_years, section.upkeep, outages)
+    sources.assumptions[f"Measure: {name}"] = (
+        f"Assumed to cost ${section.cost_per_mile:g} million a mile, and to "
+        f"{_effects(section.risk_removed, section.outages_removed)}.{exceptions}"
+        + _exceptions((never == 1).sum(), "it is ruled out")
+        + _exceptions((already == 1).sum(), in_place)
+    )
+    stated = section.outages_removed
+    risk, outages = section.risk_removed or 0.0, by_record(0.0 if stated is None else stated, records)
+    return Measure(
+        name, cost, risk, (never != 1) & (already != 1), section.life_years, section.upkeep, outages
+    )
+
+
+def _combination(
+    section: CombinationSection, parts: Sequence[Measure], given: LineData, sources: Sources
+) -> Measure:
+    names, cost = tuple(part.name for part in parts), np.sum([part.cost for part in parts], axis=0)
+    allowed = np.all([given[section.columns.never] != 1, *(part.allowed for part in parts)], axis=0)
+    risk = 1 - prod(1 - part.risk_removed for part in parts)
+    left = np.prod(np.broadcast_arrays(*(1 - np.array(part.outages_removed) for part in parts)), axis=0)
+    outages = tuple((1 - left).tolist()) if left.ndim else float(1 - left)
+    sources.assumptions[f"Measure: {section.name}"] = (
+        f"This is {' and '.join(map(repr, names))} at once. Their costs add, each over its own life, and "
+        "what they leave is assumed to multiply."
+        + _exceptions((~allowed).sum(), "it is not offered, as it or a part is ruled out or in place already")
+    )
+    return Measure(section.name, cost, risk, allowed, outages_removed=outages, combines=names)
+
+
+def _effects(risk: float | None, outages: float | Mapping[str, float] | None) -> str:
+    """As in `remove 60% of a line's risk, and add 20% to the recorded customer-hours`."""
+    parts = {"a line's risk": risk}
+    if isinstance(outages, Mapping):
+        parts |= {f"the customer-hours of {record!r}": part for record, part in outages.items()}
+    else:
+        parts["the recorded customer-hours"] = outages
+    stated = {what: 100 * part for what, part in parts.items() if part is not None}
+    removed = " and ".join(f"{percent:g}% of {what}" for what, percent in stated.items() if percent >= 0)
+    added = " and ".join(f"{-percent:g}% to {what}" for what, percent in stated.items() if percent < 0)
+    return ", and ".join(f"{verb} {what}" for verb, what in (("remove", removed), ("add", added)) if what)
+
+
+def burial_assumption(section: UndergroundingSection) -> dict[str, str]:
+    if section.risk_removed == section.outages_removed == 1:
+        return {}
+    return {"Burial": f"Assumed to {_effects(section.risk_removed, section.outages_removed)}."}
 
 
 def bury_cables(given: LineData, case: Case, grid: Grid, sources: Sources) -> None:

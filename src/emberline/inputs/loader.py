@@ -19,7 +19,7 @@ from emberline.inputs import lines
 from emberline.inputs.availability import with_availability
 from emberline.inputs.describe import assumptions_of, warnings_of
 from emberline.inputs.distribution.feeder import read_feeder
-from emberline.inputs.distribution.outages import read_outages
+from emberline.inputs.distribution.outages import keyed, read_outages
 from emberline.inputs.distribution.radial import read_segment_table, unlikely_units, with_ample_supply
 from emberline.inputs.document import as_document, read_toml
 from emberline.inputs.fire.reader import read_risk
@@ -30,7 +30,14 @@ from emberline.inputs.grid.reader import GridSection, open_case
 from emberline.inputs.horizon import read_weights
 from emberline.inputs.load import buses_with_demand, read_load
 from emberline.inputs.lookup import Names, SegmentNames, branch_range
-from emberline.inputs.measures import MeasureSection, SiteSection, read_site
+from emberline.inputs.measures import (
+    MeasureSection,
+    OnLines,
+    SiteSection,
+    by_record,
+    measure_words,
+    read_site,
+)
 from emberline.inputs.people.reader import read_people
 from emberline.inputs.problems import Problems, gather
 from emberline.inputs.sources import Sources
@@ -155,7 +162,7 @@ def _check_tables_alone(file: StudyFile, sources: Sources, problems: Problems) -
         ("risk.table", file.risk and file.risk.table),
         ("people.table", file.people and file.people.table),
         ("horizon.weights", file.horizon and file.horizon.weights),
-        ("outages.table", file.outages and file.outages.table),
+        *((f"{key}.table", record.table) for key, record in keyed(file.outages or ()).items()),
         ("lines.table", file.lines and file.lines.table),
         *(("people.tracts", name) for name in (file.people.tracts if file.people else ())),
     ]
@@ -171,9 +178,13 @@ def _assemble(network: _Network, file: StudyFile, sources: Sources, problems: Pr
         problems.add(f"{sources.study_file}: {mismatch}")
     grid, rules, people, sites = network.grid, None, None, None
     measures: tuple[Measure, ...] = ()
+    burial, words = file.undergrounding or lines.UndergroundingSection(), None
+    if file.measures is not None and file.lines:
+        where = f"{sources.study_file}: lines.measure_names"
+        words = problems.attempt(measure_words, file.lines.measure_names, file.measures_of(OnLines), where)
     if file.measures is not None:  # the columns of lines.table depend on them
         with problems.gathering():
-            grid, rules, measures = _read_lines(network, file, sources)
+            grid, rules, measures = _read_lines(network, file, burial, sources)
     grid, load, risk, outages = _read_days(replace(network, grid=grid), file, sources, problems)
     if file.people and (network.placed or file.people.table):
         has_load = buses_with_demand(load.mw) if load else grid.buses.load > 0
@@ -202,6 +213,10 @@ def _assemble(network: _Network, file: StudyFile, sources: Sources, problems: Pr
             outages=outages,
             sites=tuple(sites or ()),
             default_limits=file.risk.default_limits if file.risk else (),
+            burial_risk_removed=burial.risk_removed,
+            burial_outages_removed=by_record(burial.outages_removed, file.records),
+            divisible=bool(file.lines and file.lines.divisible),
+            measure_words=words or {},
         )
         clashes += lines.clashes_with_outages(study) if outages else lines.clashes_with_risk(study)
     for clash in clashes:
@@ -210,19 +225,18 @@ def _assemble(network: _Network, file: StudyFile, sources: Sources, problems: Pr
 
 
 def _read_lines(
-    network: _Network, file: StudyFile, sources: Sources
+    network: _Network, file: StudyFile, burial: lines.UndergroundingSection, sources: Sources
 ) -> tuple[Grid, LineRules, tuple[Measure, ...]]:
     """The grid with each branch's length and cost, the planner's rules, and the measures on lines."""
-    grid, measures = network.grid, file.measures_of(MeasureSection)
-    cost_per_mile = (file.undergrounding or lines.UndergroundingSection()).cost_per_mile
+    grid, measures, cost_per_mile = network.grid, file.measures_of(OnLines), burial.cost_per_mile
     given = lines.read_line_data(file.lines or lines.LinesSection(), measures, grid, sources)
-    sources.warnings += lines.implausible_costs(cost_per_mile, measures)
+    sources.warnings += lines.implausible_costs(cost_per_mile, file.measures_of(MeasureSection))
     miles = (lines.segment_miles if network.segments else lines.branch_miles)(grid, given, sources)
     grid = lines.with_costs(grid, miles, given, cost_per_mile, sources)
     if network.case:
         lines.bury_cables(given, network.case, grid, sources)
-    on_lines = tuple(lines.line_measure(measure, grid, given, sources) for measure in measures)
-    return grid, lines.line_rules(given), on_lines
+    sources.assumptions |= lines.burial_assumption(burial)
+    return grid, lines.line_rules(given), lines.line_measures(measures, file.records, grid, given, sources)
 
 
 def _read_days(
@@ -280,7 +294,7 @@ def _with_provenance(study: Study, sources: Sources) -> Study:
         text = _without_scratch(text, sources)
         return text.replace(f"{folder}{os.sep}", "") if folder.name else text
 
-    assumptions = sources.assumptions | assumptions_of(study)
+    assumptions = assumptions_of(study, sources.assumptions)
     return replace(
         study,
         warnings=tuple(dict.fromkeys(map(portable, sources.warnings + warnings_of(study)))),

@@ -4,28 +4,29 @@ Costs, shares and rates are easily given in the wrong unit, so each has a type t
 """
 
 import re
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, PlainValidator, TypeAdapter
 
 from emberline.errors import InputError
 from emberline.inputs.availability import AvailabilitySection, Year, read_availability
 from emberline.inputs.load import buses_with_demand
 from emberline.inputs.lookup import Names, positions
 from emberline.inputs.problems import both
-from emberline.inputs.sources import Listed, Section, Sources
+from emberline.inputs.sources import Listed, OneOrMore, Section, Sources
 from emberline.inputs.table import column_key
-from emberline.inputs.text import listing, quoted, repeated
+from emberline.inputs.text import listing, nearest, quoted, repeated
+from emberline.model.investments import BURIAL_NAME
 from emberline.study import Floats, Grid, Load, Mask, Site
-from emberline.study.measures import UNLIMITED, SiteKind
+from emberline.study.measures import UNLIMITED, ByRecord, SiteKind
 
 IN_MILLIONS = "Money is in millions of dollars, so write 7 for $7,000,000."
 MAX_COST_PER_MILE, MAX_COST = 1e3, 1e5
 
 _BURIAL = {"underground", "undergrounded", "undergrounding", "burial", "buried", "bury"}
-# A measure's name is used for columns, keys and folders, so it may not be one of those in use.
+# The name of a measure or a record is used for columns, keys and folders, so it may not be one in use.
 _RESERVED = (
     {"off", "none", "mix", "all", "total", "overall", "baseline", "measure", "measures", "site", "sites"}
     | {"line", "lines", "branch", "bus", "segment", "name", "kind", "time", "date", "miles", "units"}
@@ -33,6 +34,8 @@ _RESERVED = (
 )
 
 _PLAUSIBLE_PER_MW = (0.02, 100.0)
+_SURELY_PERCENT = -10  # as a fraction, this would be eleven times the outages
+_NUMBER = TypeAdapter(FiniteFloat)
 
 
 def _cost_up_to(most: float) -> AfterValidator:
@@ -57,6 +60,32 @@ def _rate(value: float) -> float:
     return _share(value)
 
 
+def _part_removed(given: object, place: str = "") -> float:
+    if isinstance(given, bool):
+        raise ValueError(f"{place}this key does not take true or false. Give its value.")
+    value = _NUMBER.validate_python(given)
+    if value > 1 or value <= _SURELY_PERCENT:
+        fault = "is above 1" if value > 1 else "looks like a percentage"
+        example = f"{value / 100:g} for {value:g}%" if 2 <= abs(value) <= 100 else "0.62 for 62%"
+        raise ValueError(f"{place}{value:g} {fault}. Give a fraction, such as {example}.")
+    return value
+
+
+def _parts_removed(given: object) -> float | dict[str, float]:
+    if isinstance(given, dict):
+        return {record: _part_removed(part, f"for {quoted(record)}, ") for record, part in given.items()}
+    return _part_removed(given)
+
+
+def by_record(stated: float | Mapping[str, float], records: Sequence[str]) -> ByRecord:
+    """A table's figures in the order of the records. `study_file` reports one that names other records."""
+    if not isinstance(stated, Mapping):
+        return stated
+    parts = {column_key(record): part for record, part in stated.items()}
+    return tuple(parts.get(column_key(record), 0.0) for record in records)
+
+
+OutagesRemoved = Annotated[float | dict[str, float], PlainValidator(_parts_removed)]
 Positive = Annotated[float, Field(gt=0)]
 Cost = Annotated[Positive, _cost_up_to(MAX_COST)]
 CostPerMile = Annotated[Positive, _cost_up_to(MAX_COST_PER_MILE)]
@@ -72,14 +101,26 @@ def _checked_name(name: str) -> str:
             f"{quoted(name)} cannot head a column. Start with a letter, and use at most 40 letters, "
             "digits, spaces, hyphens and underscores."
         )
+    if column_key(name) in _RESERVED:
+        raise ValueError(f"{quoted(name)} is reserved, as tables and results use it. Choose another name.")
+    return name
+
+
+def _not_burial(name: str) -> str:
     if column_key(name) in _BURIAL:
         raise ValueError(
             f"{quoted(name)} is reserved for burial, which every study has. Set its cost under "
             "[undergrounding], or choose another name."
         )
-    if column_key(name) in _RESERVED:
-        raise ValueError(f"{quoted(name)} is reserved, as tables and results use it. Choose another name.")
     return name
+
+
+def _from_parts(_: object) -> None:
+    raise ValueError("a measure that combines others takes this from them. Leave it out.")
+
+
+Name = Annotated[str, AfterValidator(_checked_name)]
+FromParts = Annotated[None, BeforeValidator(_from_parts)]
 
 
 def _not_empty(buses: tuple[int, ...]) -> tuple[int, ...]:
@@ -89,22 +130,46 @@ def _not_empty(buses: tuple[int, ...]) -> tuple[int, ...]:
 
 
 class AnyMeasure(Section):
-    name: Annotated[str, AfterValidator(_checked_name)]
+    name: Annotated[Name, AfterValidator(_not_burial)]
     life_years: Years | None = None
     upkeep: Rate | None = None
 
 
-class MeasureSection(AnyMeasure):
+class MeasureColumns(NamedTuple):
+    """The columns of `lines.table` that speak of one measure."""
+
+    cost: str
+    cost_per_mile: str
+    never: str
+    already: str
+
+
+class OnLines(AnyMeasure):
     kind: Literal["line"] = "line"
-    cost_per_mile: CostPerMile
-    risk_removed: Share | None = None
-    outages_removed: Share | None = None
 
     @property
-    def columns(self) -> tuple[str, str, str]:
-        """The columns of `lines.table` for its cost, its cost a mile, and where it is ruled out."""
+    def columns(self) -> MeasureColumns:
         key = column_key(self.name)
-        return f"{key}_cost", f"{key}_cost_per_mile", f"never_{key}"
+        return MeasureColumns(f"{key}_cost", f"{key}_cost_per_mile", f"never_{key}", f"already_{key}")
+
+
+class MeasureSection(OnLines):
+    cost_per_mile: CostPerMile
+    risk_removed: Share | None = None
+    outages_removed: OutagesRemoved | None = None
+
+
+class CombinationSection(OnLines):
+    combines: OneOrMore[str]
+    cost_per_mile: FromParts = None
+    risk_removed: FromParts = None
+    outages_removed: FromParts = None
+    life_years: FromParts = None
+    upkeep: FromParts = None
+
+    def parts_among(self, measures: Sequence[AnyMeasure]) -> list[MeasureSection]:
+        plain = {column_key(each.name): each for each in measures if isinstance(each, MeasureSection)}
+        return [plain[key] for key in map(column_key, self.combines) if key in plain]
 
 
 class SiteSection(AnyMeasure):
@@ -150,15 +215,46 @@ def section_for(entry: object) -> type[AnyMeasure]:
                 f"{quoted(kind)} has no `{key}`, which is for {listing(map(quoted, owners))}. "
                 "Change the kind, or the key."
             )
-    return KINDS[kind]
+    is_combination = kind == "line" and nearest("combines", entry, cutoff=0.8)
+    return CombinationSection if is_combination else KINDS[kind]
 
 
 def name_clashes(measures: Sequence[AnyMeasure]) -> list[str]:
     if twice := repeated(column_key(measure.name) for measure in measures):
         return [f"more than one measure is named {quoted(name)}. Give each its own name." for name in twice]
-    on_lines = [measure for measure in measures if isinstance(measure, MeasureSection)]
+    on_lines = [measure for measure in measures if isinstance(measure, OnLines)]
     shared = repeated(column for measure in on_lines for column in measure.columns)
     return [f"two measures would share the column {quoted(column)}. Rename one." for column in shared]
+
+
+def faulty_combinations(measures: Sequence[AnyMeasure]) -> Iterator[str]:
+    plain = {column_key(each.name): each.name for each in measures if isinstance(each, MeasureSection)}
+    for k, measure in enumerate(measures, 1):
+        if not isinstance(measure, CombinationSection):
+            continue
+        keys = list(map(column_key, measure.combines))
+        if others := [quoted(part) for part in measure.combines if column_key(part) not in plain]:
+            yield (
+                f"measures[{k}].combines: {listing(others)} cannot be combined. Name measures on lines, and "
+                "not burial, a site or another combination. The study has "
+                f"{listing(map(quoted, plain.values())) or 'none'}."
+            )
+        elif len(keys) < 2 or repeated(keys):
+            yield f"measures[{k}].combines: name two or more measures, each once."
+
+
+def measure_words(words: Mapping[str, str], measures: Sequence[OnLines], where: str) -> dict[str, str]:
+    """Each of a list's words, with the study's own name for the measure that it means."""
+    names = dict.fromkeys(_BURIAL, BURIAL_NAME) | {column_key(each.name): each.name for each in measures}
+    if unknown := [word for word, name in words.items() if column_key(name) not in names]:
+        choices = listing(map(quoted, dict.fromkeys(names.values())), 20)
+        fault = f"is not a measure on lines. Give one of {choices}."
+        raise InputError(*(f"{where}: {quoted(word)}: {quoted(words[word])} {fault}" for word in unknown))
+    meant = {word: names[column_key(name)] for word, name in words.items()}
+    meanings = dict.fromkeys((column_key(word), name) for word, name in meant.items())
+    if twice := repeated(word for word, _ in meanings):
+        raise InputError(f"{where}: {listing(map(quoted, twice))} is given two measures. Keep one.")
+    return meant
 
 
 def read_site(section: SiteSection, zone: str, load: Load, grid: Grid, sources: Sources) -> Site:

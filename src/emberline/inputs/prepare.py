@@ -1,8 +1,9 @@
-"""A study's fire risk and people written out as the plain tables that a study can name instead."""
+"""Plain tables that a study can name: from a study's own sources, or from the CPUC's roll-up alone."""
 
 import os
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,60 +11,104 @@ import pandas as pd
 
 from emberline import storage
 from emberline.errors import InputError
-from emberline.inputs.distribution.outages import Records, read_records
+from emberline.inputs.distribution.outages import read_records
+from emberline.inputs.distribution.records import join_table, outage_table, row_list
 from emberline.inputs.fire.reader import read_season
 from emberline.inputs.loader import read_study
 from emberline.inputs.people.mapping import unit_of
+from emberline.inputs.starter import starter_study
+from emberline.inputs.table import column_key
 from emberline.study import Outages, Risk, Segments, Study
+
+_TABLE_SUFFIXES = {".xlsx", ".xlsm", ".xls", ".csv", ".tsv", ".zip"}
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Every file that was written, the two main ones first, and what to tell the user of them."""
+
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
 
 
 def prepare(
-    study_file: str | os.PathLike[str], out: str | os.PathLike[str], *, overwrite: bool = False
+    study_file: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    utility: str | None = None,
+    overwrite: bool = False,
 ) -> tuple[Path, Path]:
     """Write `risk.csv`, for every day that the study's risk data has, and `buses.csv`. Return their paths.
 
-    For recorded shutoffs, `outages.csv` has those of the horizon in place of `risk.csv`, and
-    `unmatched.csv` beside it lists any circuits of a roll-up that are not among the segments.
-    `overwrite` replaces tables that Emberline wrote. An edited table, an input or any other file never is.
+    For recorded outages, `outages.csv` has those of the horizon in place of `risk.csv`. Several records
+    each have an `outages_NAME.csv`, before its scale, and the first is returned. For a roll-up's circuits,
+    `unmatched.csv` lists any that are not among the segments, and `joins.csv` any that were joined to one.
+
+    Given the CPUC's roll-up in place of a study, start a study of that `utility`. Return the paths of
+    `study.toml` and of `segments.csv`, whose miles must be filled in.
+
+    `overwrite` replaces files that Emberline wrote. An edited file, an input or any other file never is.
     """
+    first, second, *_ = write_prepared(Path(study_file), Path(out), utility, overwrite).files
+    return first, second
+
+
+def write_prepared(source: Path, out: Path, utility: str | None, overwrite: bool) -> Prepared:
+    is_study = os.path.isdir(source) or source.suffix.lower() == ".toml"
+    if is_study and utility is not None:
+        raise InputError(
+            f"{source}: --utility goes with the CPUC's roll-up. In a study, set outages.utility instead."
+        )
+    if is_study or (utility is None and source.suffix.lower() not in _TABLE_SUFFIXES):
+        return Prepared(_write(*_tables_of(source), out, overwrite), ())
+    contents, notes = starter_study(source, utility)
+    files = _write(contents, [source], out, overwrite)
+    return Prepared(
+        files, (*notes, f"Next: fill in the miles in {files[1]}, and run: emberline check {files[0]}")
+    )
+
+
+def _write(
+    contents: Mapping[str, bytes], inputs: Iterable[Path], out: Path, overwrite: bool
+) -> tuple[Path, ...]:
+    """Write all the files, or none if any of them may not be."""
+    files = {out / name: content for name, content in contents.items()}
+    for source, path in product(inputs, files):
+        if storage.same_file(path, source):
+            raise InputError(f"{path}: this is one of the study's own inputs. Choose another folder.")
+    changing = [path for path, content in files.items() if not storage.holds(path, content)]
+    storage.check_outputs(changing)
+    if not overwrite and (earlier := next(filter(storage.is_own, changing), None)):
+        raise InputError(f"{earlier}: an earlier file is there. Choose another folder, or pass --overwrite.")
+    for path, content in files.items():
+        storage.write_bytes(path, content)
+    return tuple(files)
+
+
+def _tables_of(study_file: Path) -> tuple[dict[str, bytes], list[Path]]:
+    """The content of each table by its file's name, and the study's inputs."""
     study, file, sources = read_study(study_file)
     if file.outages and study.outages and study.segments:
-        days = study.outages.horizon
-        records = read_records(file.outages, days, study.segments, sources)
-        risk, table = Path(out) / "outages.csv", _outage_table(records, days, study.segments)
+        days, segments = study.outages.horizon, study.segments
+        read = read_records(file.outages, days, segments, sources)
+        names = (
+            [f"outages_{column_key(name)}.csv" for name in file.records] if len(read) > 1 else ["outages.csv"]
+        )
+        tables = {name: outage_table(own, days, segments.name) for name, own in zip(names, read, strict=True)}
+        if study.outages.unmatched:
+            tables["unmatched.csv"] = _unmatched_table(study.outages)
+        if joins := [join for own in read for join in own.joins]:
+            tables["joins.csv"] = join_table(joins)
     else:
         assert file.risk is not None
         season = read_season(file.risk, study.grid, sources, study.risk.days)
-        risk, table = Path(out) / "risk.csv", _risk_table(season, study.segments)
-    buses = Path(out) / "buses.csv"
-    contents = {risk: table, buses: _bus_table(study)}
-    if study.outages and study.outages.unmatched:
-        contents[Path(out) / "unmatched.csv"] = _unmatched_table(study.outages)
-    for path in contents:
-        if any(storage.same_file(path, sources.path(name)) for name in sources.hashes):
-            raise InputError(f"{path}: this is one of the study's own inputs. Choose another folder.")
-    changing = [path for path, content in contents.items() if not storage.holds(path, content)]
-    storage.check_outputs(changing)
-    if not overwrite and (earlier := next(filter(storage.is_own, changing), None)):
-        raise InputError(f"{earlier}: an earlier table is there. Choose another folder, or pass --overwrite.")
-    for path, content in contents.items():
-        storage.write_bytes(path, content)
-    return risk, buses
-
-
-def _outage_table(records: Records, days: Sequence[date], segments: Segments) -> bytes:
-    keys = {"date": np.array(days)[records.day], "segment": np.array(segments.name)[records.segment]}
-    frame = pd.DataFrame(keys | {"customers": records.customers, "hours": records.hours})
-    # Two equal shutoffs on one day would be read back as a duplicate row, so their hours are added.
-    summed = frame.groupby([*keys, "customers"], as_index=False).sum()
-    return storage.csv_text(summed).encode()
+        tables = {"risk.csv": _risk_table(season, study.segments)}
+    first, *others = tables.items()
+    return dict([first, ("buses.csv", _bus_table(study)), *others]), list(map(sources.path, sources.hashes))
 
 
 def _unmatched_table(outages: Outages) -> bytes:
-    rows = [
-        (each.name, each.customer_hours, each.share, " ".join(map(str, each.rows)))
-        for each in outages.unmatched
-    ]
+    rows = [(each.name, each.customer_hours, each.share, row_list(each.rows)) for each in outages.unmatched]
     frame = pd.DataFrame(rows, columns=["circuit", "customer_hours", "share", "rows"])
     return storage.csv_text(frame).encode()
 

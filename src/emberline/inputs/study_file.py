@@ -8,17 +8,28 @@ from typing import Annotated, Any, Self, TypeVar, get_args, get_type_hints
 
 from pydantic import Field, ValidationError, model_validator
 
-from emberline.inputs.distribution.outages import OutagesSection
+from emberline.inputs.distribution.outages import OutagesSection, keyed
 from emberline.inputs.fire.section import RiskSection
 from emberline.inputs.grid.reader import GridSection
 from emberline.inputs.horizon import DAY_WEIGHT_KEYS, HorizonSection
 from emberline.inputs.lines import LinesSection, UndergroundingSection
 from emberline.inputs.load import LoadSection
-from emberline.inputs.measures import AnyMeasure, MeasureSection, Rate, Years, name_clashes, section_for
+from emberline.inputs.measures import (
+    AnyMeasure,
+    MeasureSection,
+    Positive,
+    Rate,
+    SiteSection,
+    Years,
+    faulty_combinations,
+    name_clashes,
+    section_for,
+)
 from emberline.inputs.people.mapping import PeopleSection
 from emberline.inputs.problems import Problems
 from emberline.inputs.sources import Section, unknown_key
-from emberline.inputs.text import nearest, quoted
+from emberline.inputs.table import column_key
+from emberline.inputs.text import listing, nearest, quoted, repeated
 from emberline.study import Segments
 
 _S = TypeVar("_S", bound=Section)
@@ -44,6 +55,8 @@ class EconomicsSection(Section):
     value_of_lost_load: Dollars | None = None
     value_of_customer_hour: Dollars | None = None
     value_of_risk: Dollars | None = None
+    cost_of_capital: Rate | None = None
+    ratepayers: Positive | None = None
 
     @model_validator(mode="after")
     def _values_shed_once(self) -> Self:
@@ -63,6 +76,7 @@ _PLAIN_WORDS = {
     "missing": "this key is required. Add it.",
     "model_type": "this must be a table of keys. Write it under a [heading], or in { }.",
     "tuple_type": "this must be a list. Write it in [ ].",
+    "dict_type": "this must be a table of keys. Write it under a [heading], or in { }.",
     "string_type": "this must be text. Write it in quotation marks.",
 }
 
@@ -84,18 +98,34 @@ class StudyFile:
     lines: LinesSection | None
     policy: PolicySection | None
     economics: EconomicsSection | None
-    outages: OutagesSection | None
+    outages: tuple[OutagesSection, ...] | None
     measures: tuple[AnyMeasure, ...] | None
     given: frozenset[str]
 
     def measures_of(self, kind: type[_S]) -> list[_S]:
         return [measure for measure in self.measures or () if isinstance(measure, kind)]
 
+    @property
+    def records(self) -> list[str]:
+        """The names of the outage records."""
+        return [record.name for record in self.outages or () if record.name]
+
+    @property
+    def outages_removed(self) -> dict[str, float | dict[str, float]]:
+        """What burial and each measure are said to remove, by the key that says so."""
+        sections = {f"measures[{k}]": measure for k, measure in enumerate(self.measures or (), 1)}
+        return {
+            f"{key}.outages_removed": section.outages_removed
+            for key, section in {"undergrounding": self.undergrounding, **sections}.items()
+            if isinstance(section, UndergroundingSection | MeasureSection)
+            and section.outages_removed is not None
+        }
+
 
 _SECTIONS = {
     name: get_args(hint)[0]
     for name, hint in get_type_hints(StudyFile).items()
-    if name not in {"heading", "measures", "given"}
+    if name not in {"heading", "outages", "measures", "given"}
 }
 
 
@@ -107,11 +137,13 @@ def read_study_file(
     days: int | None = None,
 ) -> StudyFile:
     """`path` names the tables in messages. `start` and `days` each take the place of the file's own."""
-    document = _known_keys(tables, "", [*Heading.model_fields, *_SECTIONS, "measures"], path, problems)
+    document = _known_keys(
+        tables, "", [*Heading.model_fields, *_SECTIONS, "outages", "measures"], path, problems
+    )
     if start is not None or days is not None:
         document["horizon"] = _overridden_horizon(document.get("horizon"), start, days)
 
-    optional = {"economics", "outages"}
+    optional = {"economics"}
     if "outages" in document:
         optional |= {"risk", "load"}
         for name in sorted(document.keys() & {"risk", "load"}):
@@ -132,7 +164,23 @@ def read_study_file(
     checked = _validated(Heading, heading, "", path, problems)
     sections = {name: section(name, model) for name, model in _SECTIONS.items()}
     measures = _measures(document.get("measures", []), path, problems)
-    return StudyFile(checked, **sections, measures=measures, given=frozenset(document))
+    outages = _records(document["outages"], path, problems) if "outages" in document else None
+    return StudyFile(checked, **sections, outages=outages, measures=measures, given=frozenset(document))
+
+
+def _records(given: object, path: Path, problems: Problems) -> tuple[OutagesSection, ...] | None:
+    entries = keyed(given if isinstance(given, list) and given else [given])
+    checked = {key: _validated(OutagesSection, entry, key, path, problems) for key, entry in entries.items()}
+    valid = {key: record for key, record in checked.items() if record}
+    unnamed = [key for key, record in valid.items() if record.name is None and len(entries) > 1]
+    twice = repeated(column_key(record.name) for record in valid.values() if record.name)
+    for key in unnamed:
+        problems.add(f'{path}: {key}.name: each of several records needs a name, such as "shutoffs". Add it.')
+    for name in twice:
+        problems.add(
+            f"{path}: outages: more than one record is named {quoted(name)}. Give each its own name."
+        )
+    return None if unnamed or twice or len(valid) < len(checked) else tuple(valid.values())
 
 
 def _measures(given: object, path: Path, problems: Problems) -> tuple[AnyMeasure, ...] | None:
@@ -146,7 +194,11 @@ def _measures(given: object, path: Path, problems: Problems) -> tuple[AnyMeasure
     valid = tuple(measure for measure in checked if measure)
     for clash in (clashes := name_clashes(valid)):
         problems.add(f"{path}: measures: {clash}")
-    return None if clashes or len(valid) < len(checked) else valid
+    if clashes or len(valid) < len(checked):
+        return None
+    for fault in (faults := list(faulty_combinations(valid))):
+        problems.add(f"{path}: {fault}")
+    return None if faults else valid
 
 
 def _overridden_horizon(horizon: object, start: date | None, days: int | None) -> dict[str, Any]:
@@ -169,6 +221,9 @@ def _known_keys(
     kept = {key: value for key, value in given.items() if key in known}
     for key in (key for key in given if key not in known):
         belongs_under = [f"[{name}]" for name, model in _SECTIONS.items() if key in model.model_fields]
+        belongs_under += ["[outages]"] * (
+            key in OutagesSection.model_fields.keys() - Heading.model_fields.keys()
+        )
         belongs_under += ["no heading, at the top of the file"] * (key in Heading.model_fields)
         guess = nearest(key, known)
         fault = unknown_key(key, known)
@@ -217,6 +272,7 @@ def mismatched_keys(file: StudyFile, segments: Segments | None) -> Iterator[str]
         remedy = "Give value_of_lost_load, in dollars a MWh."
         yield f"economics.value_of_customer_hour: this study's shed is in MWh. {remedy}"
     yield from _measure_mismatches(file, segments)
+    yield from _record_mismatches(file) if "outages" in file.given else _daily_risk_mismatches(file)
     if segments:
         yield from _segment_mismatches(file, segments)
         yield from _outage_mismatches(file, segments) if "outages" in file.given else ()
@@ -226,7 +282,7 @@ def _measure_mismatches(file: StudyFile, segments: Segments | None) -> Iterator[
     recorded = "outages" in file.given
     has_risk = not recorded or (segments is not None and segments.yearly_risk is not None)
     for k, measure in enumerate(file.measures or (), 1):
-        if not isinstance(measure, MeasureSection):
+        if isinstance(measure, SiteSection):
             if recorded:
                 yield (
                     f"measures[{k}]: a site cannot be used with [outages], which says neither how much power "
@@ -237,11 +293,43 @@ def _measure_mismatches(file: StudyFile, segments: Segments | None) -> Iterator[
                     f"measures[{k}]: a site gives MW, and the segments have no column kw to set that "
                     "against. Add that column and [load], or remove the site."
                 )
+        if not isinstance(measure, MeasureSection):
             continue
         if has_risk and measure.risk_removed is None:
             yield f"measures[{k}].risk_removed: this key is required. Add it."
         if recorded and measure.outages_removed is None:
             yield f"measures[{k}].outages_removed: with [outages] this key is required. Add it."
+
+
+def _record_mismatches(file: StudyFile) -> Iterator[str]:
+    wanted = sorted(map(column_key, file.records))
+    for key, stated in file.outages_removed.items():
+        if not file.outages or not isinstance(stated, dict):
+            continue
+        if not wanted:
+            yield f"{key}: the study's one record has no name. Give one number, or name the record."
+        elif sorted(map(column_key, stated)) != wanted:
+            yield (
+                f"{key}: this names {listing(map(quoted, stated)) or 'no record'}. Give one number, or "
+                f"one for each of the study's records: {listing(map(quoted, file.records), 20)}."
+            )
+
+
+def _daily_risk_mismatches(file: StudyFile) -> Iterator[str]:
+    burial = file.undergrounding.model_fields_set if file.undergrounding else set()
+    for key in sorted(burial & {"risk_removed", "outages_removed"}):
+        yield (
+            f"undergrounding.{key}: this needs [outages]. With daily risk, a buried line has no risk and is "
+            "never switched off. Leave it out."
+        )
+    for key, stated in file.outages_removed.items():
+        if isinstance(stated, dict) and key.startswith("measures"):
+            yield f"{key}: this names records, and the study has no [[outages]]. Leave it out."
+    if file.lines and file.lines.divisible:
+        yield (
+            "lines.divisible: this needs [outages]. With daily risk a line is switched off whole, so "
+            "treating a part of it does not prevent that part of its shutoffs. Leave it out."
+        )
 
 
 def _segment_mismatches(file: StudyFile, segments: Segments) -> Iterator[str]:

@@ -47,6 +47,12 @@ def read_segment_table(name: str, recorded: bool, sources: Sources) -> tuple[Gri
     customers = problems.attempt(_customers, table)
     coordinates = problems.attempt(_coordinates, table)
     columns = [column for column in _MAXIMUMS if column in table and not (recorded and column == "kw")]
+    if not any(table.text("miles")):
+        columns.remove("miles")
+        problems.add(
+            f"{table.where}: the column 'miles' is empty. Fill in each segment's miles of overhead line, "
+            "which set what it costs to treat."
+        )
     given = {each: problems.attempt(table.numbers, each, low=0, high=_MAXIMUMS[each]) for each in columns}
     problems.raise_any()
     miles, kw = given["miles"], given.get("kw")
