@@ -1,7 +1,7 @@
 import pytest
 
 from emberline.errors import InputError
-from emberline.inputs.lines import listed_branches, read_list_table
+from emberline.inputs.lists.reader import read_list
 
 
 def with_table(triangle, text):
@@ -80,13 +80,14 @@ def test_lines_that_stay_on_may_break_the_cap_only_if_they_can_be_buried(triangl
 @pytest.mark.parametrize(("text", "unused"), [("3\n1\n", []), ("name,Branch\nc,3\na,1\n", ["name"])])
 def test_a_list_of_lines(triangle, text, unused):
     triangle.write("list.csv", text)
-    branches, unread = listed_branches(read_list_table(triangle.path / "list.csv"), triangle.load().grid)
-    assert (branches.tolist(), unread) == ([2, 0], unused)
+    work = read_list(triangle.path / "list.csv", triangle.load())
+    assert work.investments.treated.tolist() == [True, False, True]
+    assert len(work.warnings) == len(unused) and all(name in work.warnings[0] for name in unused)
 
 
 def test_a_list_does_not_bury_lines_that_it_marks_as_overhead(triangle):
-    grid = triangle.write("list.csv", "branch,Buried\n1,yes\n2,no\n3,\n").load().grid
+    study = triangle.write("list.csv", "branch,Buried\n1,yes\n2,no\n3,\n").load()
     with pytest.raises(InputError, match=r"'Buried', row 3 \('no'\), row 4 \(''\): every branch"):
-        listed_branches(read_list_table(triangle.path / "list.csv"), grid)
+        read_list(triangle.path / "list.csv", study)
     triangle.write("list.csv", "branch,Buried\n1,yes\n3,2024\n")
-    assert listed_branches(read_list_table(triangle.path / "list.csv"), grid)[0].tolist() == [0, 2]
+    assert read_list(triangle.path / "list.csv", study).investments.treated.tolist() == [True, False, True]

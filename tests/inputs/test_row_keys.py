@@ -1,7 +1,7 @@
 import pytest
 
 from emberline.errors import InputError
-from emberline.inputs.lines import listed_branches, read_list_table
+from emberline.inputs.lists.reader import read_list
 
 
 def risk(triangle, header, ends):
@@ -33,10 +33,10 @@ def test_risk_numbered_in_another_order(triangle, header, ends):
 
 
 def test_every_table_of_branches_is_checked(triangle):
-    grid = triangle.load().grid
+    study = triangle.load()
     triangle.write("lines.csv", "branch,from_bus,to_bus,must_bury\n1,2,3,1\n")
     with pytest.raises(InputError, match="joins buses 1 and 2"):
-        listed_branches(read_list_table(triangle.path / "lines.csv"), grid)
+        read_list(triangle.path / "lines.csv", study)
     triangle.set("lines", 'table = "lines.csv"').write(
         "risk.csv", "branch,from,to,2020-06-15,2020-06-16\n3,1,2,5,5"
     )

@@ -51,6 +51,7 @@ def example(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to 
     """Write the built-in fictional region as a study that you can edit."""
     say(f"Wrote {emberline.write_example(folder)}. The region and its people are fictional.")
     say("Beside it are measures.toml, sites.toml and distribution.toml, which show the other kinds of study.")
+    say("filing.xlsx is a made-up filing to challenge, on utility.toml.")
 
 
 def check(study: flags.StudyFile) -> None:
@@ -158,7 +159,7 @@ def _show_download(done: Download) -> None:
 _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with the fictional example": (solving.demo, example),
     "Make plans": (solving.solve, solving.sweep, solving.frontier),
-    "Test a plan": (solving.evaluate, solving.backtest, solving.ac_check),
+    "Test a plan": (solving.challenge, solving.compare, solving.evaluate, solving.backtest, solving.ac_check),
     "Pass results on": (report, solving.export),
     "Prepare your own study": (check, prepare),
 }

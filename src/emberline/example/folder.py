@@ -40,7 +40,7 @@ def write_example(folder: StrPath) -> Path:
 
 def _study_files() -> dict[str, str]:
     """The study files by name. Each of `_ADDITIONS` is the first study with more tables at its end."""
-    names = (*_ADDITIONS, "distribution.toml", STUDY_FILE)
+    names = (*_ADDITIONS, "distribution.toml", "utility.toml", STUDY_FILE)
     texts = {name: (files(__package__) / name).read_text(encoding="utf-8") for name in names}
     for name, title in _ADDITIONS.items():
         first = texts[STUDY_FILE].replace(STUDY_FILE, name)
@@ -53,7 +53,7 @@ def _generate() -> dict[str, bytes]:
     # RandomState, since NumPy promises that its numbers stay the same in every release.
     from numpy.random import RandomState
 
-    from emberline.example import network, region
+    from emberline.example import circuits, network, region
 
     towns = region.place_towns(RandomState([SEED, 0]))
     people = region.count_people(towns, RandomState([SEED, 1]))
@@ -65,11 +65,14 @@ def _generate() -> dict[str, bytes]:
         "people/cejst.csv": region.cejst_table(people, RandomState([SEED, 3])),
         "people/svi.csv": region.svi_table(people, RandomState([SEED, 4])),
     }
-    tables |= {f"circuits/{name}": t for name, t in network.circuit_tables(RandomState([SEED, 7])).items()}
+    tables |= {f"circuits/{name}": t for name, t in circuits.circuit_tables(RandomState([SEED, 7])).items()}
     texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     texts["grid/orvane.m"] = network.matpower_case(towns, people, RandomState([SEED, 5]))
     texts["people/tracts.geojson"] = region.outlines_geojson(people)
     texts |= _study_files()
     rasters = region.fire_rasters(RandomState([SEED, 6]))
     contents = {f"fire/wfpi_{day:%Y%m%d}.tif": raster for day, raster in rasters.items()}
+    contents["filing.xlsx"] = circuits.filing_workbook(
+        tables["circuits/segments.csv"], RandomState([SEED, 8])
+    )
     return contents | {name: text.encode() for name, text in texts.items()}

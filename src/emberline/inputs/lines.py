@@ -28,7 +28,7 @@ from emberline.inputs.measures import (
 )
 from emberline.inputs.problems import Problems, both
 from emberline.inputs.sources import Listed, Section, Sources, unknown_key
-from emberline.inputs.table import FLAGS, Table, column_key, read_table
+from emberline.inputs.table import Table, column_key, read_table
 from emberline.inputs.text import did_you_mean, listing, nearest, quoted
 from emberline.study import Floats, Grid, Ints, LineRules, Mask, Measure, Study
 from emberline.study.classes import classes_under, classify
@@ -36,7 +36,6 @@ from emberline.study.grid import KM_PER_MILE, haversine_km
 
 RULES = tuple(rule.name for rule in fields(LineRules))
 _BRANCH_COLUMNS = (*BRANCH_COLUMNS, "line")
-_BURY_COLUMNS = ("bury", "buried", "must_bury", "underground", "undergrounded")
 _MAXIMA = {"miles": 5e3, "km": 8e3, "cost_per_mile": MAX_COST_PER_MILE, "cost": MAX_COST}
 _MEASURE_COLUMN = re.compile(r"never_.+|.+_cost(_per_mile)?")
 
@@ -59,23 +58,6 @@ class LinesSection(Section):
     most_switched: Annotated[int, Field(ge=0)] | None = None
     divisible: bool = False
     measure_names: dict[str, str] = Field(default_factory=dict)
-
-
-def read_list_table(path: Path) -> Table:
-    """A list of lines, which is a table or a file of bare branch numbers."""
-    return read_table(path, expect=(*_BRANCH_COLUMNS, *SEGMENT_COLUMNS)).named_if_bare("branch")
-
-
-def listed_branches(table: Table, grid: Grid) -> tuple[Ints, list[str]]:
-    """The branch of each row in a list of lines, and the columns that were not read."""
-    if not table.find(*_BRANCH_COLUMNS):
-        table = lookup.branch_names_of(grid).numbered(table, *_BRANCH_COLUMNS)
-    if name := table.find(*_BURY_COLUMNS):
-        fault = "every branch in a list of lines is buried, whatever this column says."
-        remedy = "Remove the rows of those that are not, or else the column."
-        table.refuse_cells(name, lambda cell: not cell or FLAGS.get(cell.lower()) == 0, f"{fault} {remedy}")
-    read = {name, table.find(*_BRANCH_COLUMNS), *map(table.find, BRANCH_COLUMNS), *lookup.end_columns(table)}
-    return _branches(table, grid), [column for column in table.columns if column not in read]
 
 
 def read_line_data(

@@ -60,7 +60,7 @@ _CIRCUIT = "The distribution lines that run from one breaker of a substation, wi
 _SEGMENT = "The part of a distribution circuit between switches, which is switched and treated as one."
 _RECORDED = (
     "Recorded shutoffs",
-    "The shutoffs in the study's record. A plan prevents some of them, and adds none.",
+    "The outages in the study's record. A measure makes them shorter or longer, and no plan chooses others.",
 )
 _RADIAL = (
     "Radial network",
