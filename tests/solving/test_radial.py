@@ -13,9 +13,10 @@ from emberline.model.objectives import PRESETS, BudgetShare, Model, ReliefShare,
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
+from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import Lp
-from emberline.solving.bound.closures import price
-from emberline.solving.methods import direct
+from emberline.solving.bound.decomposition import Decomposition
+from emberline.solving.methods import radial
 from emberline.study import Measure
 from tests.grids import HIGH, site, tree_study, with_weights
 from tests.solving.enumeration import Enumeration
@@ -117,8 +118,8 @@ def optimum(problem, paid, shed, live):
 @pytest.mark.parametrize("seed", (2, 4, 5, 7))
 def test_small_trees_agree_with_enumeration(monkeypatch, seed, recorded):
     if seed % 2:
-        monkeypatch.setattr(direct, "_MANY_CHOICES", 0)
-        monkeypatch.setattr(direct, "_SHORTLISTS", (1,))
+        monkeypatch.setattr(radial, "_MANY_CHOICES", 0)
+        monkeypatch.setattr(radial, "_SHORTLISTS", (1,))
     study = random_tree(seed, recorded=recorded)
     found = [np.array(column) for column in zip(*outcomes(study), strict=True)]
     before = solve_problem(baseline_problem(study), EXACT)
@@ -148,15 +149,16 @@ def test_a_segment_is_worth_the_shed_that_returns_without_it(seed, recorded):
 
 @pytest.mark.parametrize("model", ["BL-M1", "M2", "E-M6"])
 @pytest.mark.parametrize("seed", range(6))
-def test_minimum_cuts_reach_the_bound_of_the_lp(seed, model):
-    study = replace(random_tree(seed, recorded=True), policy_share=0.05)
+def test_the_decomposition_reaches_the_bound_of_the_lp(seed, model):
+    study = replace(random_tree(seed, recorded=bool(seed % 2)), policy_share=0.05)
     problem = Problem(study, PRESETS[model], 9)
     goal = goal_of(problem)
     whole = whole_milp(problem, goal, goal.pieces)
-    program = whole.builder.build()
-    priced = list(price(program, whole.invest[::-1], np.zeros(len(program.row_lower), dtype=bool)))
-    truth = Lp(program).solve().objective
-    assert truth * (1 - 1e-6) <= max(each.bound for each in priced) <= truth * (1 + 1e-9)
+    program, (names, counts) = whole.builder.build(), zip(*whole.builder.row_blocks, strict=True)
+    linking = np.repeat([name.startswith(radial._LINKING) for name in names], counts)
+    bounds = [bound for bound, _ in Decomposition(program, linking, Control()).rounds()]
+    truth = Lp(program).solve()
+    assert max(bounds) == (pytest.approx(truth.objective, rel=1e-8) if truth else np.inf)
 
 
 def test_a_site_supplies_only_its_own_segment_and_not_one_that_is_off_for_its_risk():

@@ -23,7 +23,7 @@ from emberline.model.objectives import (
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
-from emberline.solving.methods import direct, fast
+from emberline.solving.methods import fast, radial
 from emberline.study import Economics, Measure
 from tests.grids import HIGH, line, site, tiny_study, tree_study, widened_study, with_records, with_rules
 from tests.solving.enumeration import Enumeration, minimiser
@@ -260,8 +260,8 @@ class Record:
 @pytest.mark.parametrize("seed", range(6))
 def test_whole_segments_with_parents_and_negative_effects(monkeypatch, seed):
     if seed % 3 == 1:
-        monkeypatch.setattr(direct, "_MANY_CHOICES", 0)
-        monkeypatch.setattr(direct, "_SHORTLISTS", (1,))
+        monkeypatch.setattr(radial, "_MANY_CHOICES", 0)
+        monkeypatch.setattr(radial, "_SHORTLISTS", (1,))
     study = recorded_tree(seed)
     found = Record(study).every_plan()
     for problem in problems_for(valued(study, found, seed), found, seed, by_group=True):
@@ -269,7 +269,9 @@ def test_whole_segments_with_parents_and_negative_effects(monkeypatch, seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_parts_of_segments_with_parents_and_negative_effects(seed):
+def test_parts_of_segments_with_parents_and_negative_effects(monkeypatch, seed):
+    if seed % 3 == 1:
+        monkeypatch.setattr(radial, "_MANY_CHOICES", 0)
     study = recorded_tree(seed, count=3 + seed % 2)
     found = Record(study).every_plan(steps=3 - seed % 2)
     study, partial = replace(valued(study, found, seed), divisible=True), 0
@@ -334,8 +336,8 @@ def short_lived(study):
 @pytest.mark.parametrize("seed", range(6))
 def test_feeders_with_daily_risk(monkeypatch, seed):
     if seed % 3 == 1:
-        monkeypatch.setattr(direct, "_MANY_CHOICES", 0)
-        monkeypatch.setattr(direct, "_SHORTLISTS", (1,))
+        monkeypatch.setattr(radial, "_MANY_CHOICES", 0)
+        monkeypatch.setattr(radial, "_SHORTLISTS", (1,))
     study = short_lived(random_tree(seed, recorded=False))
     weak = Measure("trimmed", study.grid.branches.cost * 0.2, 0.5, np.arange(5) < 2)
     study = replace(study, measures=(*study.measures, weak))

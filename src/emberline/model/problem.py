@@ -105,12 +105,12 @@ class Problem(Frozen):
         rules, at_risk = study.rules, self.sources.at_risk(classes)
         buriable, treatable = classes.buriable | (at_risk & ~rules.never_bury), at_risk & ~rules.must_bury
         eligible = np.array([buriable, *(each.allowed & treatable for each in study.measures)])
-        offered = np.array([self._offers(name) for name in measure_names(study)])
-        eligible &= offered[:, np.newaxis] | rules.must_bury
+        offered = np.array([self._offers(name) for name in measure_names(study)])[:, np.newaxis]
+        eligible &= offered | rules.must_bury
         eligible &= risk_removed(study)[:, np.newaxis] >= risk_removed(study) @ self._floor.taken
         too_weak = np.array([under.high.any(axis=0) for under in classes_by_measure(study)])
         eligible &= ~(too_weak & rules.never_off)
-        return np.asarray(eligible if self.filing is None else eligible | self.filing.taken)
+        return np.asarray(eligible if self.filing is None else eligible | (self.filing.taken & offered))
 
     @cached_property
     def required(self) -> Investments:
@@ -141,8 +141,10 @@ class Problem(Frozen):
             return spare if spare < np.inf else site.cost * _ample_units(study, site)
 
         most = [site.most_within(to_spend(site)) for site in study.sites]
-        allowed = np.array(most, dtype=np.int64).reshape(-1, len(study.grid.buses))
-        return allowed if self.filing is None else np.maximum(allowed, self.filing.units_in(study))
+        if self.filing is not None:
+            filed = zip(study.sites, most, self.filing.units_in(study), strict=True)
+            most = [np.maximum(own, theirs * self._offers(site.name)) for site, own, theirs in filed]
+        return np.array(most, dtype=np.int64).reshape(-1, len(study.grid.buses))
 
     @property
     def least_units(self) -> Ints:

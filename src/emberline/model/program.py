@@ -34,6 +34,16 @@ class Program:
         real = variables != ABSENT
         return replace(self, cost=np.bincount(variables[real], cost[real], len(self.cost)).astype(float))
 
+    def settled(self, variables: Mask, x: Floats) -> Program:
+        """With these variables' terms, as they are in `x`, taken off the rows' limits. Use it with `part`."""
+        terms = self.matrix @ np.where(variables, x, 0.0)
+        return replace(self, row_lower=self.row_lower - terms, row_upper=self.row_upper - terms)
+
+    def part(self, rows: Ints, variables: Ints) -> Program:
+        columns = self.cost[variables], self.lower[variables], self.upper[variables], self.integer[variables]
+        matrix = sparse.csr_array(self.matrix[rows][:, variables])
+        return Program(*columns, matrix, self.row_lower[rows], self.row_upper[rows])
+
 
 class Builder:
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emberline.model.investments import Investments, classes_by_measure, risk_removed
+from emberline.model.investments import Investments, classes_by_measure
 from emberline.model.program import ABSENT, Builder, spread
 from emberline.study import Ints, Mask, Study
 
@@ -53,11 +53,9 @@ def add_switching(
 
     Each of the `switched` branches has its own `z`. It is on under a measure that leaves it low or
     buries it, `z >= y` (4), and a high one is on only under a measure that leaves it less, `z <= y` (3).
-    The risk that is on is at most the cap (6), and is the day's part of the risk left, `live`. A branch that
-    is not `switched` is on whenever it is medium, and then counts nothing.
-
-    A measure that leaves a branch medium takes a further step off its risk, `w <= z`, if the branch has that
-    measure or a stronger one, `w <= sum of y`. In that form each row is an implication, as minimum cuts need.
+    Under a measure that leaves it medium, `w <= y` says that it is on. The risk that is on is at most
+    the cap (6). A branch that is not `switched` is on whenever it is medium, and then counts nothing.
+    The same risk sets the day's part of the risk left, `live`.
     """
     today, treated = space.required.classes(space.study, day), classes_by_measure(space.study, day)
     held = np.where([under.stays_on for under in treated], invest, ABSENT)
@@ -65,40 +63,31 @@ def add_switching(
     on = spread(builder.variables(f"on_{day}", int(switched.sum()), 0, 1, integer=True), switched)
 
     optional = free & switched
-    is_held = switched & ((today.high & ~optional.any(axis=0)) | (held != ABSENT).any(axis=0))
-    only_then = np.where(today.high & ~optional.any(axis=0), 0, np.inf)[is_held]
-    terms = (on[is_held], 1), *over_measures(held, is_held, -1)
-    builder.each(f"treated_is_on_{day}", *terms, lower=0, upper=only_then)
-    freed, ways = today.high & optional.any(axis=0), np.where(free, invest, held)
-    builder.each(f"on_if_treated_{day}", (on[freed], 1), *over_measures(ways, freed, -1), upper=0)
+    on_treated = spread(builder.variables(f"on_treated_{day}", int(optional.sum()), 0, 1), optional)
+    builder.each(f"is_treated_{day}", (on_treated[optional], 1), (invest[optional], -1), upper=0)
+    ways = np.where(optional, on_treated, held)
+    lines = switched & (today.high | (ways != ABSENT).any(axis=0))
+    untreated = np.where(today.high, 0, np.inf)[lines]
+    treated_on = over_measures(ways, lines, -1)
+    builder.each(f"treated_is_on_{day}", (on[lines], 1), *treated_on, lower=0, upper=untreated)
 
-    exposure = np.array([under.exposure for under in treated])
-    untreated = today.exposure * (today.stays_on | (switched & today.medium))
-    risk = level = np.where(freed, (exposure * optional).max(axis=0), untreated)
-    steps, change = held.copy(), np.zeros(invest.shape)
-    order = np.argsort(risk_removed(space.study), kind="stable")
-    for rank, measure in enumerate(order):
-        lines = optional[measure] & (exposure[measure] < level)
-        step = steps[measure, lines] = builder.variables(f"on_treated_{day}", int(lines.sum()), 0, 1)
-        builder.each(f"is_on_{day}", (step, 1), (on[lines], -1), upper=0)
-        builder.each(f"is_treated_{day}", (step, 1), *over_measures(invest[order[rank:]], lines, -1), upper=0)
-        change[measure] = (exposure[measure] - level) * (switched | ~today.medium)
-        level = np.where(lines, exposure[measure], level)
+    risk = today.exposure * (today.stays_on | (switched & today.medium))
+    change = (np.array([under.exposure for under in treated]) - risk) * (switched | ~today.medium)
     if today.cap < np.inf:
         unit = (today.cap or today.exposure.max(initial=0.0) or 1.0) / _CAP_UNITS
-        capped = (0, on, risk / unit), (0, steps, change / unit)
-        builder.rows(f"risk_cap_{day}", 1, *capped, upper=today.room(~today.stays_on) / unit)
+        terms = (0, on, risk / unit), (0, ways, change / unit)
+        builder.rows(f"risk_cap_{day}", 1, *terms, upper=today.room(~today.stays_on) / unit)
     if live != ABSENT:
         share = space.risk_share * space.study.load.weight_of(day) * RISK_UNITS
-        counted = (0, on, -share * risk), (0, steps, -share * change)
+        terms = (0, on, -share * risk), (0, ways, -share * change)
         held_on = share * today.live_risk(~today.stays_on)
-        builder.rows(f"live_risk_{day}", 1, (0, live, 1), *counted, lower=held_on, upper=held_on)
+        builder.rows(f"live_risk_{day}", 1, (0, live, 1), *terms, lower=held_on, upper=held_on)
 
     limited = on[switched & today.limited]
     if len(limited) > today.most_switched:
         builder.rows(f"most_switched_{day}", 1, (0, limited, 1), lower=len(limited) - today.most_switched)
 
-    freeing = np.where(today.high & ~switched, ways, ABSENT)
+    freeing = np.where(today.high & ~switched, np.where(free, invest, held), ABSENT)
     return np.where(switched, on, add_any_measure(builder, f"freed_{day}", freeing))
 
 

@@ -139,7 +139,7 @@ def require_consistent_rules(problem: Problem) -> None:
         raise InfeasibleError(
             f"High-risk and never to be off, but not {treated}: {name_branches(study.grid, stuck)}."
         )
-    for day, date in enumerate(study.risk.days):
+    for day, date in enumerate(() if study.risk.is_nil else study.risk.days):
         least = problem.utmost.classes(study, day).live_risk(~problem.space.always_on(day))
         if least > study.risk.cap * (1 + ROUNDING):
             raise InfeasibleError(

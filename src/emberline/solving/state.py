@@ -39,7 +39,7 @@ _COLUMN_GENERATION_GAP_SHARE = 1 / 100  # Column generation converges to this sh
 _MAX_COLUMN_GENERATION_GAP = 1e-4  # Its relative gap is never wider than this.
 _TIES_UNBROKEN = "The tie-break did not converge in some periods, so their shed is any of the equal choices."
 
-BoundSource = Literal["earlier run", "relaxation", "whole MILP", "minimum cuts"]
+BoundSource = Literal["earlier run", "relaxation", "whole MILP", "decomposition"]
 
 
 @dataclass(frozen=True)

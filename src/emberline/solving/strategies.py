@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from emberline.results.solution import GapShare
 from emberline.solving.explaining import attribute_gap, no_ties, tie_ranges
-from emberline.solving.methods.direct import solve_radial
 from emberline.solving.methods.fast import solve_fast
+from emberline.solving.methods.radial import solve_radial
 from emberline.solving.search.polishing import polish_with_power_flow, polish_without_power_flow
 from emberline.solving.state import Candidate, Run
 

@@ -63,6 +63,11 @@ def reaches(risk: Floats, threshold: float) -> Mask:
 
 def classes_under(study: Study, risk_left: Floats | float, days: int | slice = EVERY_DAY) -> Classes:
     """The classes once each branch keeps only this part of its risk. One that keeps none stays on."""
+    if days == EVERY_DAY and study.risk.is_nil:
+        # Years of recorded outages have no daily risk, so one day's arrays can stand for every day's.
+        day, shape = classes_under(study, risk_left, 0), study.risk.values.shape
+        arrays = {name: each for name, each in vars(day).items() if isinstance(each, np.ndarray)}
+        return replace(day, **{name: np.broadcast_to(each, shape) for name, each in arrays.items()})  # type: ignore[arg-type]
     exposure, at_risk = _at_risk(study, risk_left, days)
     high, limited = at_risk & reaches(exposure, study.risk.high), _limited(study, days)
     held_on = study.rules.never_off | limited if study.most_switched == 0 else study.rules.never_off
@@ -74,7 +79,8 @@ def classify(study: Study) -> RiskClasses:
     """Here a branch is medium even where a limit of 0 holds it on."""
     rules, classes = study.rules, classes_under(study, 1.0)
     medium = classes.medium | (classes.limited & ~rules.never_off)
-    at_risk = np.asarray(_at_risk(study, 1.0, EVERY_DAY)[1].any(axis=0))
+    at_risk = _at_risk(study, 1.0, slice(1) if study.risk.is_nil else EVERY_DAY)[1]
+    at_risk = np.asarray(at_risk.any(axis=0))
     buriable = (at_risk & ~rules.never_bury) | (rules.must_bury & _overhead(study))
     return RiskClasses(**vars(replace(classes, medium=medium)), at_risk=at_risk, buriable=buriable)
 

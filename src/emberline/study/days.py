@@ -72,6 +72,10 @@ class Risk(Frozen):
     low: float
     skip_calm_days: bool = False
 
+    @cached_property
+    def is_nil(self) -> bool:
+        return not self.values.any()
+
 
 def runs_of(days: Sequence[date]) -> list[Ints]:
     """The positions of each run of consecutive days. A battery is full at the start of a run."""

@@ -94,7 +94,8 @@ def all_risk(study: Study) -> float:
 
 def live_risk(study: Study, decisions: Decisions) -> float:
     """What is left of `all_risk` on the lines that are on."""
-    return float((risk_by_day(study) * ~decisions.off).sum(axis=0) @ decisions.investments.risk_left(study))
+    risk, off = risk_by_day(study), decisions.off
+    return float((risk * ~off if off.any() else risk).sum(axis=0) @ decisions.investments.risk_left(study))
 
 
 def horizon_of(study: Study) -> tuple[tuple[date, ...], Floats]:

@@ -9,7 +9,7 @@ fire risk come from the methods here.
 from collections.abc import Iterator, Set
 from dataclasses import replace
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -37,20 +37,9 @@ class RecordedOutages(OutageSource):
         self._all_records, self._record = outages, record
         self.name = outages.names[record] if outages.names else ""
 
-    @cached_property
+    @property
     def _chains(self) -> Chains:
-        """Each shutoff is a link, below that of the nearest segment above it that was off on the same day."""
-        outages, parent, count = self._outages, self._segments.parent, len(self._segments)
-        keys, above = outages.day * count + outages.segment, np.full(len(outages.day), TOP)
-        links, ancestor = np.arange(len(keys)), parent[outages.segment]
-        while (ancestor >= 0).any():
-            links, ancestor = links[ancestor >= 0], ancestor[ancestor >= 0]
-            wanted = outages.day[links] * count + ancestor
-            place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-            was_off = keys[place] == wanted
-            above[links[was_off]] = place[was_off]
-            links, ancestor = links[~was_off], parent[ancestor[~was_off]]
-        return Chains(outages.day, outages.segment, above, outages.customer_hours)
+        return _chains_of(self._outages, self._segments)
 
     def _left(self, investments: Investments) -> Floats:
         """The part of its own recorded customer-hours that each segment keeps."""
@@ -230,6 +219,22 @@ class RecordedOutages(OutageSource):
 
     def record(self) -> Floats:
         return np.array([self._outages.day, self._outages.segment, self._outages.customer_hours], dtype=float)
+
+
+@lru_cache(maxsize=8)
+def _chains_of(outages: Outages, segments: Segments) -> Chains:
+    """Each shutoff is a link, below that of the nearest segment above it that was off on the same day."""
+    parent, count = segments.parent, len(segments)
+    keys, above = outages.day * count + outages.segment, np.full(len(outages.day), TOP)
+    links, ancestor = np.arange(len(keys)), parent[outages.segment]
+    while (ancestor >= 0).any():
+        links, ancestor = links[ancestor >= 0], ancestor[ancestor >= 0]
+        wanted = outages.day[links] * count + ancestor
+        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        was_off = keys[place] == wanted
+        above[links[was_off]] = place[was_off]
+        links, ancestor = links[~was_off], parent[ancestor[~was_off]]
+    return Chains(outages.day, outages.segment, above, outages.customer_hours)
 
 
 @lru_cache(maxsize=1)

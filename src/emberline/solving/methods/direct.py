@@ -1,4 +1,4 @@
-"""The whole MILP: handed to the solver, solved by minimum cuts on a radial network, or written as MPS."""
+"""The whole MILP: handed to the solver, or written as MPS."""
 
 import os
 import tempfile
@@ -20,22 +20,13 @@ from emberline.model.program import ABSENT
 from emberline.results.solution import SMALLEST_GAP
 from emberline.solving.backends.lp import new_highs, pass_program
 from emberline.solving.backends.milp import Ending, MilpResult, Request
-from emberline.solving.bound.closures import price
 from emberline.solving.checks import check_problem, infeasible, require_memory
-from emberline.solving.search.investments import complete
 from emberline.solving.state import Run
 
 _BYTES_TO_SOLVE = 4600  # HiGHS peaks at this many bytes per bus or branch in a period on Texas-scale grids.
 _FIRST_GAP_SHARE = 0.99  # The solver is given this share of the requested gap.
 _STRICT_GAP_SHARE = 0.5  # It gets this share to leave room for big-M leaks or a norm's missing tangents.
 _TANGENT_TOLERANCE = 1 / 10  # Add a tangent if the norm is underestimated by more than this share of the gap.
-# Minimum cuts are used above this many choices. With fewer, the whole MILP takes seconds.
-_MANY_CHOICES = 2000
-_LP_GAP_SHARE = 1 / 20  # Minimum cuts solve the LP to this share of the requested gap.
-_SHORTLIST_GAP_SHARE = 1 / 4  # The restricted MILP is solved to this share of the requested gap.
-_TARGET_GAP_SHARE = 0.8  # It also stops within this share of the gap of the bound, leaving room for tangents.
-_SHORTLISTS = (150, 600)  # Successive restricted MILPs leave this many segments free.
-_SHORTLIST_NODES = 200  # A restricted MILP stops after this many nodes, since it proves nothing.
 _BYTES_TO_BUILD = 1200  # Building alone takes this many bytes per bus or branch in a period.
 
 
@@ -58,7 +49,11 @@ def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResul
         if result.x is None:
             return
         fractions = result.x[whole.fractions] / whole.unit
-        if run.goal.value(fractions) > (pieces @ fractions).max() * (1 + run.gap * _TANGENT_TOLERANCE):
+        modelled = (pieces @ fractions).max()
+        if (
+            run.goal.power
+            and run.goal.value(fractions) > modelled * (1 + run.gap * _TANGENT_TOLERANCE) + 1e-12
+        ):
             pieces = np.vstack([pieces, run.goal.tangent(fractions)])
         elif strict:
             return
@@ -83,53 +78,6 @@ def _solve(run: Run, whole: Formulation, strict: bool) -> MilpResult:
     if result.x is not None:
         request.on_solution(result.x)
     return result
-
-
-def solve_radial(run: Run) -> None:
-    problem = run.problem
-    complete(run, problem.required, prove=True)
-    if problem.choices.sum() > _MANY_CHOICES and not problem.most_units.any():
-        solve_directly(run, solve_by_closures)
-    solve_directly(run)
-
-
-def solve_by_closures(run: Run, whole: Formulation, strict: bool) -> MilpResult:
-    """Bound by minimum cuts, then solve a MILP over the segments that are fractional or changed last."""
-    if strict or whole.switched.any():
-        return MilpResult(Ending.CUT_SHORT, None, 0.0)
-    run.stage = "proving the bound"
-    program, invest, strength = whole.builder.build(), whole.invest, run.problem.sources.first.effects()
-    names, counts = zip(*whole.builder.row_blocks, strict=True)
-    ignored = np.repeat(np.array(names) == "fed_if_both", counts)
-    real, closures, bound, x = invest != ABSENT, [], 0.0, None
-    for priced in price(program, invest[np.argsort(strength, kind="stable")], ignored):
-        closures.append(priced.closure[invest] * real)
-        bound, x = max(bound, priced.bound), priced.x
-        run.raise_bound(bound / whole.unit, "minimum cuts")
-        run.control.check()
-        if run.closed or priced.value - bound <= run.gap * _LP_GAP_SHARE * bound:
-            break
-    if x is None:
-        return MilpResult(Ending.CUT_SHORT, None, 0.0)
-
-    run.stage = "choosing lines"
-    taken = x[invest] * real
-    differs = [(np.abs(closure - taken) > 1e-6).any(axis=0) for closure in closures]
-    disagreement = np.arange(1, len(closures) + 1) @ differs
-    is_part = (np.abs(taken - taken.round()) > 1e-6).any(axis=0)
-    for length in _SHORTLISTS:
-        if run.closed:
-            break
-        is_open = is_part.copy()
-        is_open[np.argsort(-disagreement, kind="stable")[:length]] = True
-        lower, upper, settled = program.lower.copy(), program.upper.copy(), real & ~is_open
-        lower[invest[settled]] = upper[invest[settled]] = taken[settled].round()
-        target = bound * (1 + run.gap * _TARGET_GAP_SHARE)
-        request = Request(run.gap * _SHORTLIST_GAP_SHARE, nodes=_SHORTLIST_NODES, target=target, strict=True)
-        found = run.solve_milp(replace(program, lower=lower, upper=upper), request)
-        if found.x is not None:
-            run.offer(whole.decisions(found.x))
-    return MilpResult(Ending.CUT_SHORT, x, bound)
 
 
 def write_mps(problem: Problem, path: str | Path) -> None:

@@ -47,6 +47,8 @@ def rule_of_thumb(problem: Problem) -> Decisions:
         if costs[line] <= spare:
             taken[BURIAL, line], spare = True, spare - costs[line]
     bought = replace(bought, taken=taken)
+    if not problem.sources.first.plans_shutoffs:
+        return Decisions(bought, np.zeros(study.risk.values.shape, dtype=bool))
     days = (bought.classes(study, day) for day in range(len(study.risk.days)))
     return Decisions(bought, np.array([trim_to_cap(day, day.high, -day.exposure) for day in days]))
 
