@@ -7,131 +7,125 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emberline.cli.terminal import money, percent, say, show_blocks
+from emberline.cli.terminal import say, show_blocks
 from emberline.reporting import formats as fmt
 
 if TYPE_CHECKING:
     from emberline.results.ac_check import AcCheck
     from emberline.results.plan import Plan
 
-_MOST_INVESTMENTS, _MOST_PERIODS = 50, 31
-_INVESTMENT_DETAILS = ("high_risk_days", "days_off", "risk_reduction", "break_even", "returning_shed_mwh_")
+_MOST_INVESTMENTS, _MOST_PERIODS = 4, 31
+_INVESTMENT_DETAILS = ("high_risk_days", "days_off", "returning_risk", "break_even", "returning_shed_mwh_")
 HOW_TO_RESUME = "the same command, without --overwrite, carries on from here"
-_STATUS = {
-    "within_gap": "within the gap that was asked for",
-    "time_limit": f"stopped by the time limit; {HOW_TO_RESUME}",
-    "stalled": "the search could not close the gap further",
-    "interrupted": f"interrupted; {HOW_TO_RESUME}",
-}
 
 
 def show_plan(plan: Plan, out: Path) -> None:
-    _show_heading(plan)
-    _show_hours(plan)
-    _show_investments(plan)
-    show_each_measure(plan)
-    _show_losses(plan)
-    say(f"Saved in {out}. For maps and charts: emberline report {out}")
-
-
-def show_evaluation(plan: Plan, out: Path) -> None:
-    from emberline.reporting.sections.validation import evaluation_blocks
-
-    if plan.planning is not None:
-        say()
-        blocks = evaluation_blocks(plan.planning, plan, plan.no_budget)
-        show_blocks(*blocks, omit=("planned_unfairness", "unseen_unfairness", "unfairness", "saved"))
-    show_plan(plan, out)
-
-
-def _show_heading(plan: Plan) -> None:
+    """About a screenful, with what matters most first. The report has the rest."""
     from emberline.model.outages import horizon_of
-    from emberline.reporting.findings import at_stake, gap_attribution
-
-    days = horizon_of((plan.every_day or plan).study)[0]
-    say()
-    say(f"{plan.study.name}: {plan.model} at {money(plan.budget)}, {days[0]} to {days[-1]}", "bold")
-    if plan.study.note:
-        say(f"Note: {plan.study.note}")
-    of_what = "(shed and live risk, weighted)" if plan.problem.risk_weight else f"of {plan.study.terms.load}"
-    figures = f"Objective {percent(plan.objective, 4)} {of_what}, bound {percent(plan.bound, 4)}"
-    say(f"{figures}, gap {fmt.gap(plan.gap)} ({at_stake(plan)}): {_STATUS[plan.status]}.")
-    if attribution := gap_attribution(plan):
-        say(attribution)
-
-
-def _show_hours(plan: Plan) -> None:
     from emberline.reporting import findings, words
-    from emberline.reporting.sections.columns import without_bands
-    from emberline.reporting.sections.summary import hours_table
-    from emberline.reporting.sections.validation import both_figures
 
     season, baseline = findings.on_every_day(plan, plan.no_budget)
-    people = plan.study.terms.people
-    if plan.study.people.population.any():
-        table = hours_table(season, baseline)
-        title = f"Hours without power, over the {words.days(season.study)}"
-        show_blocks(replace(table, title=title, rows=without_bands(table.frame).assign(kind="")))
-        say(f"The hours are averages. The last columns count the {people} who lose more in all.")
-        if worth := findings.what_it_is_worth(season, baseline):
-            say(f"\n{worth}")
+    days = horizon_of(season.study)[0]
+    say(f"\n{plan.study.name}: {words.run_title(plan)}, {days[0]} to {days[-1]}", "bold")
+    _say_each(plan.study.note and f"Note: {plan.study.note}")
+    say()
+    _say_each(
+        findings.what_to_build(plan),
+        findings.who_gains(season, baseline) or findings.what_it_saves(season, baseline),
+        findings.what_each_record_loses(season, baseline),
+        findings.what_risk_is_left(season, baseline),
+        findings.how_the_ceiling_is_met(plan, plan.no_budget),
+    )
+    _show_groups(season, baseline)
+    say()
+    _say_each(findings.what_it_is_worth(season, baseline), findings.what_is_avoidable(plan))
+    _show_certainty(plan)
+    _show_each_measure(plan)
+    _show_investments(plan)
+    say(f"\nSaved in {out}, with every investment in plan.json.")
+    point_to_report(out)
+
+
+show_evaluation = show_plan
+
+
+def point_to_report(out: Path) -> None:
+    from emberline.store.formats import MANIFEST_FILE, REPORT_FILE
+
+    report, manifest = out / REPORT_FILE, out / MANIFEST_FILE
+    # An older report does not show these runs.
+    if report.exists() and report.stat().st_mtime_ns >= manifest.stat().st_mtime_ns:
+        say(f"Open {report} in a browser. For its tables as CSV: emberline report {out} --tables")
+    else:
+        say(f"For maps, charts and, with --tables, CSV files: emberline report {out}")
+
+
+def _say_each(*paragraphs: str) -> None:
+    for text in filter(None, paragraphs):
+        say(text)
+
+
+def _show_groups(plan: Plan, baseline: Plan | None) -> None:
+    from emberline.reporting.blocks import Column
+    from emberline.reporting.sections import columns as cols
+    from emberline.reporting.sections.summary import hours_table
+    from emberline.results.metrics.groups import shed_by_group
+
+    if not plan.study.people.population.any():
+        return
+    table, terms = hours_table(plan, baseline), plan.study.terms
+    rows = table.frame.join(shed_by_group(plan)[["shed_mwh", "shed_fraction", "unfairness_ratio"]])
+    losses = [
+        Column.of("Lost", "shed_fraction", fmt.percent, "share"),
+        cols.shed_column(plan.study, "Lost in all"),
+        Column.of("Unfairness ratio", "unfairness_ratio", fmt.times),
+    ]
+    title = f"Hours without power for the average {terms.person}, and the {terms.demand} that is lost"
+    shown = cols.of_kinds(rows, "overall", "protected", "index")
+    table = replace(table, title=title, columns=[*table.columns, *losses], rows=shown)
+    show_blocks(table, omit=("people_above", "hours_saved"))
+
+
+def _show_certainty(plan: Plan) -> None:
+    from emberline.reporting import findings
+    from emberline.reporting.sections import validation
+    from emberline.results.metrics.groups import NO_SHED
+
+    baseline, is_open = plan.no_budget, plan.status in ("time_limit", "interrupted")
+    if plan.planning is not None:
+        say(validation.how_it_holds_up(plan.planning, plan, baseline))
     if plan.study.representative:
-        say(f"\n{both_figures(plan)}\nThe figures below are for the representative days.")
+        say(f"{validation.both_figures(plan)} The figures below are for the representative days.")
+    said = findings.how_sure_in_brief(plan)
+    if baseline is not None and baseline.gap >= NO_SHED:
+        said += f" The no-budget plan has a gap of {fmt.gap(baseline.gap)}."
+    _say_each(said, findings.gap_attribution(plan), f"The run did not finish: {HOW_TO_RESUME}." * is_open)
 
 
 def _show_investments(plan: Plan) -> None:
-    from emberline.reporting.findings import what_to_bury
     from emberline.reporting.sections.spending import investment_tables
 
-    say(f"\n{what_to_bury(plan)}")
     for table in investment_tables(plan, None):
-        if table.length > _MOST_INVESTMENTS:
-            table = replace(table, rows=table.frame.nlargest(_MOST_INVESTMENTS, "cost"))
-        show_blocks(table, omit=_INVESTMENT_DETAILS)
-        if table.length < len(table.frame):
-            say(f"These are the {table.length} dearest. plan.json has all {len(table.frame):,}.")
+        dearest = table.frame.nlargest(_MOST_INVESTMENTS, "cost")
+        title = table.title + f": the {len(dearest)} dearest investments" * (len(dearest) < table.length)
+        show_blocks(replace(table, title=title, rows=dearest), omit=_INVESTMENT_DETAILS)
     if plan.study.sites and not plan.investments.units.any():
         say("No site is built.")
 
 
-def show_each_measure(plan: Plan) -> None:
+def _show_each_measure(plan: Plan) -> None:
     if not plan.alone:
         return
     from emberline.model.investments import choice_names
     from emberline.reporting.sections import comparison
-    from emberline.results.comparisons import each_measure_by_group
 
-    overall = comparison.choice_table(plan, plan.no_budget)
-    overall = replace(overall, title=f"{overall.title}: {plan.model} at {money(plan.budget)}")
-    groups = comparison.choice_group_table(plan.study, each_measure_by_group(plan, plan.no_budget))
-    show_blocks(overall, groups, omit=("lines", "miles", "units", "live_risk", "hours"))
-    say(comparison.mix_against_each(plan))
+    show_blocks(
+        comparison.choice_table(plan, plan.no_budget), omit=("lines", "miles", "units", "shed_fraction")
+    )
+    say(comparison.mix_verdict(plan))
     for name in choice_names(plan.study):
         if name not in plan.alone:
             say(f"{comparison.choice(name)} gave no plan. The report says why.")
-
-
-def _show_losses(plan: Plan) -> None:
-    from emberline.reporting import findings, words
-    from emberline.reporting.sections.losses import group_table
-
-    study, baseline, explanation = plan.study, plan.no_budget, plan.explanation
-    show_blocks(group_table(plan, baseline), omit=("shed_kwh_per_person", "people"))
-    before = ""
-    if baseline is not None:
-        without = words.no_budget(plan.problem).capitalize()
-        before = f" {without}, {words.shed(study, baseline.shed_mwh)} (gap {fmt.gap(baseline.gap)})."
-    say(f"\nThis plan sheds {words.shed(study, plan.shed_mwh)}.{before}")
-    if risk := findings.what_risk_is_left(plan, baseline):
-        say(risk)
-    if explanation is None:
-        return
-    if (rule := explanation.rule_of_thumb) is not None and plan.problem.kept is None:
-        say(f"The rule of thumb would shed {words.shed(study, rule.shed_mwh['overall'])}.")
-    if (avoidable := explanation.avoidable_shed_mwh) >= 0.5:
-        say(f"{words.shed(study, avoidable)} of the shed is avoidable with the same lines on.")
-    if explanation.useless:
-        say(f"{money(explanation.useless_spending)} goes to {study.terms.line}s that reduce no shed.")
 
 
 def show_ac_check(check: AcCheck) -> None:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from emberline.solving import Progress
     from emberline.study import Study
 
-_COLUMN_GAP, _HEADING_WIDTH = 2, 9  # characters
+_COLUMN_GAP, _HEADING_WIDTH = 2, 13  # characters
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_OF_SILENCE = 30.0
@@ -121,7 +121,7 @@ def percent(fraction: float | None, digits: int = 3) -> str:
 
 
 def money(millions: float) -> str:
-    return f"${millions:,.1f}M"
+    return fmt.short_money(millions) if abs(millions) >= 999.95 else f"${millions:,.1f}M"
 
 
 class Display(Monitor):
@@ -159,8 +159,9 @@ class Display(Monitor):
         self._total = count
 
     def on_progress(self, run: str, progress: Progress) -> None:
-        figures = _figures(progress.objective, progress.bound, progress.gap)
-        self._stage, self._running[run] = "", f"{run}  {figures}  {progress.seconds:.0f} s  {progress.stage}"
+        figures = _figures(progress.objective, progress.bound, progress.gap, progress.in_millions)
+        line = f"{_run_name(run)}  {figures}  {progress.seconds:.0f} s  {progress.stage}"
+        self._stage, self._running[run] = "", line
         self._ended.discard(run)
         when, before = self._logged.setdefault(run, (time.monotonic(), ""))
         wait = _SECONDS_OF_SILENCE if figures == before else _SECONDS_BETWEEN_LINES
@@ -172,10 +173,13 @@ class Display(Monitor):
         self._running.pop(run, None)
         self._ended.add(run)
         parts = [f"[{len(self._ended)}/{self._total}]"] if len(self._ended) <= self._total else []
-        parts.append(run)
+        parts.append(_run_name(run, plan))
         if plan is not None:
             seconds = plan.provenance.get("seconds", 0)
-            parts += [_figures(plan.objective, plan.bound, plan.gap), f"{seconds:.1f} s"]
+            parts += [
+                _figures(plan.objective, plan.bound, plan.gap, plan.problem.in_millions),
+                f"{seconds:.1f} s",
+            ]
         self._print("  ".join([*parts, status.replace("_", " ")]))
 
     def render(self) -> RenderableType:
@@ -210,6 +214,15 @@ def watching() -> Iterator[Display]:
         live.stop()
 
 
-def _figures(objective: float | None, bound: float, gap: float | None) -> str:
-    rounded_up = "-" if gap is None else fmt.gap(gap)
-    return f"best {percent(objective, 4)}  bound {percent(bound, 4)}  gap {rounded_up}"
+def _run_name(run: str, plan: Plan | None = None) -> str:
+    from emberline.reporting import words
+
+    return words.plan_name(plan) if plan and plan.list_name else words.model_name(run)
+
+
+def _figures(objective: float | None, bound: float, gap: float | None, in_millions: bool) -> str:
+    least = fmt.objective(bound, in_millions, math.floor)
+    if objective is None or gap is None:
+        return f"best -  bound {least}  gap -"
+    dollars = f" ({fmt.short_money(max(objective - bound, 0.0), rounding=math.ceil)})" * in_millions
+    return f"best {fmt.objective(objective, in_millions)}  bound {least}  gap {fmt.gap(gap)}{dollars}"

@@ -12,8 +12,9 @@ import pandas as pd
 
 from emberline import storage
 from emberline.errors import InputError
+from emberline.model.investments import BURIAL, measure_costs, measure_names
 from emberline.model.networks import network_of
-from emberline.reporting import formats as fmt
+from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
 from emberline.reporting.drawing import ImageFormat, Picture, image_bytes
 from emberline.reporting.maps import line_shape, plan_map, study_maps
@@ -21,6 +22,7 @@ from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import sections_of
 from emberline.reporting.wording import NetworkWording, network_wording, source_wording
+from emberline.results.comparisons import budget_of, model_of
 from emberline.results.metrics.days import off_by_day, shed_by_bus
 from emberline.results.metrics.purchases import built_sites, named_branches, treated_lines
 from emberline.results.plan import Plan
@@ -30,7 +32,14 @@ from emberline.store.formats import REPORT_FILE
 from emberline.study import Floats, Study
 
 Feature = dict[str, Any]
-_OF_AN_INVESTMENT = ("measure", "returning_shed_mwh", "yearly_cost", "break_even", "yearly_benefit", "ratio")
+_OF_AN_INVESTMENT = (
+    "returning_shed_mwh",
+    "returning_risk",
+    "yearly_cost",
+    "break_even",
+    "yearly_benefit",
+    "ratio",
+)
 
 
 def write_report(results: Results, folder: StrPath, *, note: str = "") -> Path:
@@ -86,7 +95,7 @@ def write_geojson(plan: Plan, path: StrPath) -> Path:
         *_features(study, bus, losses, _points(study, losses["bus"])),
         *_features(study, "site", sites.assign(spent=sites["cost"]), _points(study, sites["bus"])),
     ]
-    about = {"name": study.name, "note": study.note, "model": plan.model, "budget": plan.budget}
+    about = {"name": study.name, "note": study.note, "model": model_of(plan), "budget": plan.budget}
     collection = {"type": "FeatureCollection", **about, "features": features}  # as in RFC 7946
     storage.write_text(Path(path), json.dumps(collection, allow_nan=False))
     return Path(path)
@@ -97,36 +106,51 @@ def _blocks(scope: Scope) -> Iterator[tuple[Block, Tags]]:
 
 
 def _file_stem(name: str, tags: Tags) -> str:
-    parts = [name, *(value if isinstance(value, str) else f"{value:g}" for value in tags.values())]
+    known = filter(pd.notna, tags.values())
+    parts = [name, *(value if isinstance(value, str) else f"{value:g}" for value in known)]
     return re.sub(r"[^\w.-]+", "_", "-".join(parts))[:80]
 
 
 def _captioned(scope: Scope, chart: Chart, tags: Tags) -> Picture:
     """Draw the chart with its title, plan, study, dates and note, since a file is read without the page."""
     title, picture = chart.title, chart.draw()
-    if "model" in tags and "budget" in tags:
-        title += f" ({tags['model']}, {fmt.money(float(tags['budget']))})"
+    for plan in scope.plans if "budget" in tags else ():
+        is_its_budget = np.array_equal(tags["budget"], budget_of(plan), equal_nan=True)
+        if is_its_budget and tags.get("model") == model_of(plan):
+            title += f": {words.run_title(plan)}"
     picture.add_caption([title, scope.study.name, dates_of(scope), scope.study.note])
     return picture
 
 
 def _line_states(plan: Plan) -> pd.DataFrame:
-    study, off = plan.study, off_by_day(plan)
-    live = np.flatnonzero(study.grid.branches.in_service)
+    """A row for each line. Where a plan has parts, it also gives the part that takes each measure."""
+    study, off, bought = plan.study, off_by_day(plan), plan.investments
+    live, extent = np.flatnonzero(study.grid.branches.in_service), bought.extent
     days = np.array([day.isoformat() for day in study.risk.days])
-    treated = plan.investments.treated
-    states = [plan.decisions.buried, treated, study.rules.already_buried, off.any(axis=0)]
+    states = {
+        "buried": extent[BURIAL] == 1,
+        "partly_buried": bought.taken[BURIAL],
+        "treated": extent.max(axis=0) == 1,
+        "partly_treated": bought.treated,
+        "already_buried": study.rules.already_buried,
+        "off": off.any(axis=0),
+    }
     source = source_wording(study)
     risk = {source.risk_key: source.mapped_risk().max(axis=0)[live]}
+    parts = {f"part_{name}": own[live] for name, own in zip(measure_names(study), extent, strict=True)}
     table = named_branches(study, live).assign(
-        state=np.select(states, ["buried", "treated", "already_buried", "off"], "on")[live],
-        cost=np.where(treated, plan.investments.costs(study), study.grid.branches.cost)[live],
-        spent=plan.investments.costs(study)[live],
+        state=np.select(list(states.values()), list(states), "on")[live],
+        cost=np.where(bought.treated, bought.costs(study), measure_costs(study)[BURIAL])[live],
+        spent=bought.costs(study)[live],
+        **({"treated_miles": bought.miles(study)[live], **parts} if plan.parts else {}),
         **(risk if source.maps_risk else {}),
         days_off=off.sum(axis=0)[live],
         dates_off=[" ".join(days[off[:, branch]]) for branch in live],
     )
-    return table.join(treated_lines(plan).set_index("branch").filter(_OF_AN_INVESTMENT), on="branch")
+    # Each measure has its own worth, and those need not add up, so a line with several is given none.
+    rows = treated_lines(plan)
+    worth = rows.drop_duplicates("branch", keep=False).set_index("branch").filter(_OF_AN_INVESTMENT)
+    return table.join(rows.groupby("branch")["measure"].agg(" + ".join), on="branch").join(worth, on="branch")
 
 
 def _points(study: Study, ids: Iterable[int]) -> list[Floats]:

@@ -6,9 +6,9 @@ None of them states a difference that is within the gaps. One that has nothing t
 import math
 from collections.abc import Sequence
 
-from emberline.model.investments import BURIAL_NAME, measure_names
-from emberline.model.objectives import BudgetShare, RiskTradeOff, TotalShed, WorstGroup
-from emberline.model.outages import all_risk, horizon_of
+from emberline.model.investments import BURIAL, BURIAL_NAME, measure_names
+from emberline.model.objectives import BudgetShare, LeastCost, NetBenefit, RiskTradeOff, TotalShed, WorstGroup
+from emberline.model.outages import all_risk, horizon_of, live_risk
 from emberline.model.pricing import MILLION
 from emberline.model.problem import OVERALL
 from emberline.reporting import formats as fmt
@@ -20,14 +20,20 @@ from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import Appraisal, appraise, has_values, terms_of
 from emberline.results.metrics.groups import LONG_OUTAGES, NO_SHED, hours_by_group
-from emberline.results.metrics.purchases import built_sites, buried_lines, treated_lines
+from emberline.results.metrics.purchases import built_sites, buried_lines, count_projects, treated_lines
 from emberline.results.plan import Plan
 from emberline.results.solution import GapShare
 from emberline.study import Study
+from emberline.study.classes import ROUNDING
 
+PARTS_ASSUMED = "A part of a {line} is assumed to cost and to help in proportion to its miles."
 _NEGLIGIBLE_SHARE = 1e-3
 _DAYS_NAMED, _LINES_NAMED = 3, 3
 _NEGLIGIBLE_GAP_SHARE = 0.01
+_NO_CHOICE = (
+    "Nothing was left to choose: the figures follow from the recorded outages and the assumed effects. "
+    "They do not show that this work is the best use of its cost."
+)
 
 
 def on_every_day(plan: Plan, baseline: Plan | None) -> tuple[Plan, Plan | None]:
@@ -97,6 +103,36 @@ def what_risk_is_left(plan: Plan, baseline: Plan | None) -> str:
     return f"{sentence}, against {fmt.share(risk_left(baseline)[1])} {words.no_budget(plan.problem)}."
 
 
+def how_the_ceiling_is_met(plan: Plan, baseline: Plan | None) -> str:
+    """The sentence is empty unless the plan needs other shutoffs to keep under its ceiling on risk."""
+    study, ceiling = plan.study, plan.problem.risk_ceiling
+    if baseline is None or math.isinf(ceiling) or not comparisons.switches_for_risk(plan.problem):
+        return ""
+    left = live_risk(study, baseline.decisions.under(study, plan.investments)) / all_risk(study)
+    if left <= max(ceiling, plan.risk_left) * (1 + ROUNDING):
+        return ""
+    start = "On the representative days, the" if study.representative else "The"
+    said = (
+        f"{start} plan meets its ceiling of {fmt.ceiling(ceiling)} by switching off {study.terms.line}s that "
+        f"would otherwise stay on. Without that, {fmt.share(left)} of the risk would stay live."
+    )
+    if not clearly_less(baseline, plan):
+        return said
+    more = words.shed(study, plan.shed_mwh - baseline.shed_mwh)
+    return f"{said} So it cuts off more power: {more} more than {words.no_budget(plan.problem)}."
+
+
+def what_each_record_loses(plan: Plan, baseline: Plan | None) -> str:
+    """The sentence is empty unless the study's outage records have names."""
+    before = {} if baseline is None or baseline is plan else baseline.shed_by_record
+    parts = [
+        f"{fmt.compact(shed)} to \u201c{name}\u201d"
+        + (f" (was {fmt.compact(before[name])})" if before else "")
+        for name, shed in plan.shed_by_record.items()
+    ]
+    return f"The {plan.study.terms.unit} lost are {fmt.listed(parts)}." if parts else ""
+
+
 def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
     """The sentence is empty unless the study has `[economics]`."""
     if plan.study.economics is None or plan.cost == 0:
@@ -104,19 +140,43 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
     terms, figures = terms_of(plan.study), appraise(plan, baseline)
     cost = f"It costs {fmt.money(figures.yearly_cost)} a year"
     if baseline is None:
-        return f"{cost}. With no no-budget plan here, its benefit is not known."
+        return fmt.sentences(
+            f"{cost}. With no no-budget plan here, its benefit is not known.", unpaid_projects(plan)
+        )
     days = fmt.counted(len(horizon_of(plan.study)[0]), "day")
     horizon = f"This takes the {days} to stand for {fmt.years(terms.horizon_years)}."
-    if plan.problem.risk_weight:
-        horizon += source_wording(plan.study).other_shutoffs
+    if comparisons.switches_for_risk(plan.problem):
+        horizon += (
+            f" It is counted from the plan {words.no_budget(plan.problem)}, so it includes what the other "
+            "choice of shutoffs changes."
+        )
     basis = fmt.sentences(_break_even(plan, figures), horizon, _baseline_gap_caveat(baseline))
     if not has_values(terms):
         return f"{cost}. {basis}"
     unvalued = " Only fire risk is valued in that." if terms.value_of_shed is None else ""
-    return (
+    verdict = (
         f"{cost} and, at the study's values, brings {fmt.money(figures.yearly_benefit)}: a benefit-cost "
-        f"ratio of {fmt.fixed(figures.ratio, 2)}.{unvalued} {basis}"
+        f"ratio of {fmt.ratio(figures.ratio)}.{unvalued}"
     )
+    return fmt.sentences(verdict, unpaid_projects(plan), basis)
+
+
+def unpaid_projects(plan: Plan) -> str:
+    """The sentence is empty unless the study has values."""
+    counted = count_projects(plan)
+    if not counted.projects or not has_values(terms_of(plan.study)):
+        return ""
+    if counted.unpaid_cost is None:
+        return "The projects' own ratios were not worked out."
+    start = f"Of its {fmt.counted(counted.projects, 'project')},"
+    if not (unpaid := counted.unpaid_projects):
+        return f"{start} none has a ratio of its own below 1."
+    has = (
+        "has a ratio of its own below 1, and costs"
+        if unpaid == 1
+        else "have a ratio of their own below 1, and cost"
+    )
+    return f"{start} {unpaid:,} {has} {fmt.money(counted.unpaid_cost)}."
 
 
 def _break_even(plan: Plan, figures: Appraisal) -> str:
@@ -139,37 +199,72 @@ def _baseline_gap_caveat(baseline: Plan) -> str:
 
 
 def how_sure_in_brief(plan: Plan) -> str:
+    if has_no_choice(plan):
+        return _NO_CHOICE
     scope = "for the data given"
     if plan.study.representative:
         scope = f"for the {fmt.counted(len(plan.study.risk.days), 'representative day')}, not for every day"
     rival = "other choice of shutoffs" if plan.problem.kept is not None else "plan under the same rules"
-    if plan.objective < NO_SHED or plan.gap < NO_SHED:
-        return f"No {rival} does better on the model's own aim. That is proven {scope}."
-    aim = "weighted sum of loss and risk" if plan.problem.risk_weight else "loss that the model minimises"
-    claim = f"No {rival} can cut the {aim} by more than {fmt.gap(plan.gap)} ({at_stake(plan)})."
-    if plan.status != "within_gap":
+    is_closed, objective = plan.objective < NO_SHED or plan.gap < NO_SHED, plan.problem.model.objective
+    if isinstance(objective, NetBenefit):
+        more = "brings more" if is_closed else f"can add more than {at_stake(plan)} to the"
+        claim = fmt.sentences(_net_benefit(plan), f"No {rival} {more} net benefit.")
+    elif is_closed:
+        claim = f"No {rival} does better on the model's own aim."
+    else:
+        aim = _what_is_minimised(plan) + " that the model minimises" * (not plan.problem.in_millions)
+        claim = f"No {rival} can cut the {aim} by more than {fmt.gap(plan.gap)} ({at_stake(plan)})."
+    if plan.status != "within_gap" and not is_closed:
         claim = f"{words.status(plan.status)}, short of the requested gap. {claim}"
     return f"{claim} That is proven {scope}."
+
+
+def _net_benefit(plan: Plan) -> str:
+    net = comparisons.net_benefit(plan)
+    return "" if net is None else f"Its net benefit is {fmt.money(net, extra=1)} a year."
+
+
+def has_no_choice(plan: Plan) -> bool:
+    """Whether the investments were given and the outages recorded, so that a gap would mean nothing."""
+    return words.is_settled(plan.problem) and not plan.problem.sources.first.plans_shutoffs
+
+
+def _what_is_minimised(plan: Plan) -> str:
+    if plan.problem.in_millions:
+        return "cost"
+    weight = plan.problem.risk_weight
+    return "live risk" if weight == 1 else "weighted sum of loss and risk" if weight else "loss"
 
 
 def sheds(plan: Plan) -> bool:
     return plan.shed_fraction[OVERALL] >= NO_SHED
 
 
-def what_to_bury(plan: Plan) -> str:
-    study, budget = plan.study, fmt.money(plan.budget)
-    if any(plan.measures.values()) or plan.investments.units.any():
-        return _what_to_build(plan)
-    lines, nouns = buried_lines(plan), f"{study.terms.line}s"
-    if lines.empty and plan.budget:
-        nothing = "builds nothing" if study.measures or study.sites else f"buries no {nouns}"
-        return f"This plan {nothing} and spends none of its {budget}."
-    if lines.empty:
+def what_to_build(plan: Plan) -> str:
+    is_mixed = any(plan.measures.values()) or plan.investments.units.any()
+    parts = words.worded(plan.study, PARTS_ASSUMED)
+    return fmt.sentences(_mixed_work(plan) if is_mixed else _burial(plan), parts * bool(plan.parts))
+
+
+def _spent(plan: Plan) -> str:
+    return fmt.money(plan.cost) + (
+        "" if plan.budget is None else f" out of a budget of {fmt.money(plan.budget)}"
+    )
+
+
+def _burial(plan: Plan) -> str:
+    study, lines, nouns = plan.study, buried_lines(plan), f"{plan.study.terms.line}s"
+    if lines.empty and plan.budget == 0:
         return f"With no budget, no {nouns} are buried."
-    bought = f"{words.lines(study, len(lines))}, {fmt.number(lines['miles'].sum())} miles in all"
+    if lines.empty:
+        nothing = "builds nothing" if study.measures or study.sites else f"buries no {nouns}"
+        spends = "nothing" if plan.budget is None else f"none of its {fmt.money(plan.budget)}"
+        return f"This plan {nothing} and spends {spends}."
+    count = words.lines_or_parts(study, plan.investments.extent[BURIAL])
+    bought = f"{count}, {fmt.number(lines['miles'].sum())} miles in all"
     if plan.problem.kept is not None:
         return f"The buried {nouns} were settled beforehand: {bought}, at a cost of {fmt.money(plan.cost)}."
-    sentence = f"Bury {bought}, at a cost of {fmt.money(plan.cost)} out of a budget of {budget}."
+    sentence = f"Bury {bought}, at a cost of {_spent(plan)}."
     key = lines.loc[lines["cost"].idxmax()]
     which = network_wording(study).which_line(key)
     if len(lines) == 1:
@@ -177,22 +272,22 @@ def what_to_bury(plan: Plan) -> str:
     return f"{sentence} The costliest {which}, at {fmt.money(key['cost'])}."
 
 
-def _what_to_build(plan: Plan) -> str:
+def _mixed_work(plan: Plan) -> str:
     lines, parts = treated_lines(plan), []
-    for name in measure_names(plan.study):
+    for name, extent in zip(measure_names(plan.study), plan.investments.extent, strict=True):
         if len(own := lines[lines["measure"] == name]):
             size = f"{fmt.number(own['miles'].sum())} miles, {fmt.money(own['cost'].sum())}"
-            count = words.lines(plan.study, len(own))
+            count = words.lines_or_parts(plan.study, extent)
             action = f"bury {count}" if name == BURIAL_NAME else f"treat {count} with \u201c{name}\u201d"
             parts.append(f"{action} ({size})")
     for name, own in built_sites(plan).groupby("measure", sort=False):
         where = own["name"].iloc[0] if len(own) == 1 else words.buses(plan.study, len(own))
         size, cost = words.power(own["mw"].sum()), fmt.money(own["cost"].sum())
         parts.append(f"build {size} of \u201c{name}\u201d at {where} ({cost})")
-    work, cost = fmt.listed(parts), fmt.money(plan.cost)
+    work = fmt.listed(parts)
     if plan.problem.kept is not None:
-        return f"The work was settled beforehand, at a cost of {cost}: {work}."
-    return f"{work[0].upper()}{work[1:]}. That is {cost} out of a budget of {fmt.money(plan.budget)}."
+        return f"The work was settled beforehand, at a cost of {fmt.money(plan.cost)}: {work}."
+    return f"{work[0].upper()}{work[1:]}. That costs {_spent(plan)}."
 
 
 def what_it_saves(plan: Plan, baseline: Plan | None) -> str:
@@ -200,10 +295,10 @@ def what_it_saves(plan: Plan, baseline: Plan | None) -> str:
     part = f"{fmt.percent(plan.shed_fraction[OVERALL])} of {plan.study.terms.demand}"
     lost, without = f"{part} ({words.shed(plan.study, shed)}) is lost", words.no_budget(plan.problem)
     now = f"Over the {days}, {lost if sheds(plan) else 'no one loses power'}."
-    if plan is baseline or not (plan.budget or (baseline and plan.problem.risk_weight)):
+    if plan is baseline or (plan.budget == 0 and not (baseline and plan.problem.counts_risk)):
         return now
     if baseline is None:
-        return f"{now} These results hold no plan without a budget, so the saving is not known."
+        return f"{now} These results lack the no-budget plan, so the saving is not known."
     before = fmt.percent(baseline.shed_fraction[OVERALL])
     change = words.shed(plan.study, abs(baseline.shed_mwh - shed))
     if clearly_less(plan, baseline):
@@ -274,11 +369,18 @@ def what_is_avoidable(plan: Plan) -> str:
         )
     if useless > 0:
         left = "untreated" if plan.study.measures else "above ground"
-        cost = fmt.money(useless)
-        sentences.append(f"{nouns.capitalize()} costing {cost} could be left {left} with no more loss.")
+        cost, harm = fmt.money(useless), what_useless_lines_spare([plan])
+        sentences.append(f"{nouns.capitalize()} costing {cost} could be left {left} with no more {harm}.")
         if any(isinstance(policy, BudgetShare) for policy in plan.problem.model.policies):
             sentences.append("The rule on spending might then not be met.")
     return " ".join(sentences)
+
+
+def what_useless_lines_spare(plans: Sequence[Plan]) -> str:
+    """Older releases called a line useless even if it removed risk, so that is checked before it is said."""
+    tables = (treated_lines(plan) for plan in plans if plan.explanation and plan.explanation.useless)
+    removes_risk = any((table["returning_risk"][table["useless"]] > 0).any() for table in tables)
+    return "loss" if removes_risk or not all_risk(plans[0].study) else "loss or fire risk"
 
 
 def against_rule_of_thumb(plan: Plan, baseline: Plan | None) -> str:
@@ -293,24 +395,36 @@ def against_rule_of_thumb(plan: Plan, baseline: Plan | None) -> str:
     start = words.worded(plan.study, start if rule.underground else source.rule_without_budget)
     if not start:
         return ""
+    start += ", for no more than this plan costs," * (plan.problem.in_millions and bool(rule.underground))
     loses = f"{start} would lose {fmt.percent(theirs / demand)} of {plan.study.terms.demand}"
     if theirs / demand > most:
         if rule.underground and baseline is not None and theirs / demand >= shed_span(baseline)[0]:
             loses += ", which is not clearly better than burying nothing"
         return f"{loses}. This plan saves {change} over that."
     if theirs / demand < least:
-        ignored = "the weight on risk" if plan.problem.risk_weight else "groups and policies"
-        return f"{loses}, {change} less than this plan. The rule ignores {ignored}."
+        return f"{loses}, {change} less than this plan. The rule ignores {_ignored_by_the_rule(plan)}."
     return f"{start} would lose about as much in total as this plan."
+
+
+def _ignored_by_the_rule(plan: Plan) -> str:
+    problem = plan.problem
+    if problem.in_millions:
+        return "this plan's aim and rules"
+    if problem.counts_risk:
+        return f"the {'weight' if problem.risk_weight else 'ceiling'} on risk"
+    return "groups and policies"
 
 
 def how_sure(plan: Plan) -> str:
     """The gap is a share of the plan's figure, not of the best one, so the bound itself is stated."""
-    aim = words.aim(plan.problem)
+    problem = plan.problem
+    if has_no_choice(plan):
+        return _NO_CHOICE
     if plan.objective < NO_SHED:
-        return f"No plan can do better: {aim} is zero."
-    settled = plan.problem.kept is not None and plan.cost > 0
-    terms = f"these {words.investments(plan.study)}" if settled else "the same rules and budget"
+        return f"No plan can do better: {words.aim(problem)} is zero."
+    terms = "the same rules" + " and budget" * (plan.budget is not None)
+    if problem.kept is not None and plan.cost > 0:
+        terms = f"these {words.investments(plan.study)}"
     proven = f"For the data given, it is proven that no plan with {terms}"
     sentences = []
     if plan.status != "within_gap":
@@ -318,17 +432,32 @@ def how_sure(plan: Plan) -> str:
     if plan.gap < NO_SHED:
         sentences.append(f"{proven} does better on the model's own aim.")
     else:
-        # With two decimals, a reader who works the gap out from these figures can get twice as much.
-        reached, least = fmt.percent(plan.objective, extra=1), fmt.bound(plan.bound, extra=1)
-        whole = "weighted sum" if plan.problem.risk_weight else "loss"
-        saving = f"at most {fmt.gap(plan.gap)} of that {whole} could still be saved: {at_stake(plan)}"
-        sentences.append(f"The model minimises {aim}, and this plan reaches {reached}.")
-        sentences += [f"{proven} gets below {least}, so {saving}.", gap_attribution(plan)]
-    is_total = comparisons.minimises_total_shed(plan)
-    others = "Figures for groups" if is_total else "The total and the other figures"
-    others = "The loss, the risk and the other figures" if plan.problem.risk_weight else others
+        sentences += [_plan_and_bound(plan, proven), gap_attribution(plan)]
+    others = (
+        "Figures for groups" if comparisons.minimises_total_shed(plan) else "The total and the other figures"
+    )
+    if problem.risk_weight or problem.in_millions:
+        others = "The loss, the risk and the other figures"
     caveat = f"{others} describe this plan only: another that is as good could share the loss differently."
     return fmt.sentences(*sentences, caveat)
+
+
+def _plan_and_bound(plan: Plan, proven: str) -> str:
+    objective, net = plan.problem.model.objective, comparisons.net_benefit(plan)
+    if isinstance(objective, NetBenefit):
+        if net is None:
+            return f"{proven} adds more than {at_stake(plan)} to its net benefit."
+        most = fmt.money(net + plan.objective - plan.bound, 1, math.ceil)
+        return f"{_net_benefit(plan)} {proven} has more than {most}, or adds more than {at_stake(plan)}."
+    # With two decimals, a reader who works the gap out from these figures can get twice as much.
+    reached, least = fmt.percent(plan.objective, extra=1), fmt.bound(plan.bound, extra=1)
+    if isinstance(objective, LeastCost):
+        reached, least = fmt.money(plan.objective, 1), fmt.money(plan.bound, 1, math.floor)
+    return (
+        f"The model minimises {words.aim(plan.problem)}, and this plan reaches {reached}. {proven} gets "
+        f"below {least}, so at most {fmt.gap(plan.gap)} of that {_what_is_minimised(plan)} could still be "
+        f"saved: {at_stake(plan)}."
+    )
 
 
 def across_models(plans: Sequence[Plan]) -> str:
@@ -339,11 +468,11 @@ def across_models(plans: Sequence[Plan]) -> str:
         return ""
     group = worst_off(reference)[0]
     start = (
-        f"At {fmt.money(reference.budget)}, the plan for least total loss ({reference.model}) leaves the "
+        f"The plan for least total loss, {words.run_title(reference)}, leaves the "
         f"{words.label(group)} group losing {fmt.percent(reference.shed_fraction[group])}."
     )
     better = [plan for plan in others if clearly_less(plan, reference, group)]
-    worse = [plan.model for plan in others if clearly_less(reference, plan, group)]
+    worse = [words.plan_name(plan) for plan in others if clearly_less(reference, plan, group)]
     end = f" The group loses more under {fmt.listed(worse)}." if worse else ""
     if not better:
         return f"{start} No other plan here does clearly better for that group.{end}"
@@ -351,7 +480,7 @@ def across_models(plans: Sequence[Plan]) -> str:
     as_good = [plan for plan in better if not clearly_less(best, plan, group)]
     chosen = min(as_good, key=lambda plan: plan.shed_fraction[OVERALL])
     lowered, change = fmt.percent(chosen.shed_fraction[group]), change_in_total(reference, chosen)
-    return f"{start} The {chosen.model} plan lowers that to {lowered}, {change}.{end}"
+    return f"{start} The {words.plan_name(chosen)} plan lowers that to {lowered}, {change}.{end}"
 
 
 def change_in_total(before: Plan, after: Plan) -> str:
@@ -363,7 +492,10 @@ def change_in_total(before: Plan, after: Plan) -> str:
 
 
 def at_stake(plan: Plan) -> str:
-    """The absolute gap, and whose shed it is."""
+    """The absolute gap: in dollars, or else in shed, with whose shed it is."""
+    if plan.problem.in_millions:
+        yearly = isinstance(plan.problem.model.objective, NetBenefit)
+        return fmt.money(max(plan.objective - plan.bound, 0.0), rounding=math.ceil) + " a year" * yearly
     amount, objective = words.shed(plan.study, plan.absolute_gap), plan.problem.model.objective
     if weight := plan.problem.risk_weight:
         risk = (plan.objective - plan.bound) / weight * all_risk(plan.study) if plan.gap >= NO_SHED else 0.0
@@ -374,9 +506,14 @@ def at_stake(plan: Plan) -> str:
     return f"{amount} of {whose} {plan.study.terms.demand}"
 
 
+def has_doubts(plan: Plan) -> bool:
+    """Doubts are in shed, so they say nothing of an objective that does not count it."""
+    return bool(plan.doubts) and plan.problem.pricing.shed > 0
+
+
 def gap_attribution(plan: Plan) -> str:
     """The days and lines that account for the gap of a run that fell short."""
-    if plan.status == "within_gap" or not plan.doubts:
+    if plan.status == "within_gap" or not has_doubts(plan):
         return ""
     shares = sorted(plan.doubts, key=lambda share: -share.mwh)
     sentences = ["Other shutoffs might lose less."]
@@ -385,7 +522,10 @@ def gap_attribution(plan: Plan) -> str:
         amount = words.shed(plan.study, sum(share.mwh for share in rest))
         sentences.append(f"A further {amount} is at stake on {fmt.counted(len(rest), 'other day')}.")
     elsewhere = plan.absolute_gap - sum(share.mwh for share in shares)
-    if elsewhere > _NEGLIGIBLE_GAP_SHARE * plan.absolute_gap and plan.problem.kept is None and plan.budget:
+    # Where risk or cost counts, the rest of the gap need not be shed, nor lie in the investments.
+    problem = plan.problem
+    invests = problem.kept is None and plan.budget and not (problem.counts_risk or problem.in_millions)
+    if invests and elsewhere > _NEGLIGIBLE_GAP_SHARE * plan.absolute_gap:
         sentences.append(f"The other {words.shed(plan.study, elsewhere)} lies in the choice of investments.")
     return " ".join(sentences)
 

@@ -1,12 +1,14 @@
 """Numbers, dates and lists as a reader expects to see them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
 MISSING = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 TIMES = "\N{MULTIPLICATION SIGN}"
+
+Rounding = Callable[[float], int]
 
 
 def fixed(value: float, places: int = 0) -> str:
@@ -50,17 +52,26 @@ def bound(fraction: float, extra: int = 0) -> str:
     """A lower bound, rounded down so that it still holds."""
     if fraction < 1e-9:
         return "0%"
-    scale = 10 ** (2 + _percent_places(fraction) + extra)
-    return percent(math.floor(round(fraction * scale, 6)) / scale, extra)
+    return percent(_rounded(fraction, 2 + _percent_places(fraction) + extra, math.floor), extra)
 
 
-def precise_percent(fraction: float) -> str:
+def precise_percent(fraction: float, rounding: Rounding = round) -> str:
     """For figures that differ by less than a gap."""
-    return fixed(100 * fraction, 4) + "%" if math.isfinite(fraction) else MISSING
+    return fixed(_rounded(100 * fraction, 4, rounding), 4) + "%" if math.isfinite(fraction) else MISSING
+
+
+def objective(value: float, in_millions: bool, rounding: Rounding = round) -> str:
+    """An objective in its own unit. Its bound must be rounded down, to still hold."""
+    return short_money(value, 2, rounding) if in_millions else precise_percent(value, rounding)
 
 
 def share(fraction: float) -> str:
     return fixed(100 * fraction, 1) + "%" if math.isfinite(fraction) else MISSING
+
+
+def part(fraction: float) -> str:
+    """A part of a segment's miles, which is never rounded to all of them or to none."""
+    return "All" if fraction >= 1 else f"{compact(100 * min(fraction, 0.999))}%"
 
 
 def setting(fraction: float) -> str:
@@ -84,18 +95,31 @@ def hundredths(value: float) -> str:
     return fixed(value, 2)
 
 
+def ratio(value: float) -> str:
+    """A benefit-cost ratio. One that falls short of 1 is never rounded up to it."""
+    return hundredths(min(value, 0.99) if value < 1 - 1e-9 else value)
+
+
 def times(ratio: float) -> str:
     return fixed(ratio, 2) + TIMES if math.isfinite(ratio) else MISSING
 
 
-def money(millions: float) -> str:
+def money(millions: float, extra: int = 0, rounding: Rounding = round) -> str:
+    """`$250,000`, `$48.4 million` or `$3.69 billion`, with up to `extra` more decimals."""
     if not math.isfinite(millions):
         return MISSING
-    if millions < 0:
-        return MINUS + money(-millions)
-    if millions < 1:
-        return f"${fixed(1e6 * millions)}"
-    return f"${_trimmed(fixed(millions, 1 if millions >= 10 else 2))} million"
+    if abs(millions) < 1:
+        amount, places, word = 1e6 * millions, 0, ""
+    elif abs(_rounded(millions, 1 + extra, rounding)) < 1000:
+        amount, places, word = millions, (1 if abs(millions) >= 10 else 2) + extra, " million"
+    else:
+        amount, places, word = millions / 1000, 3 + extra, " billion"
+    amount = _rounded(amount, places, rounding)
+    return f"{MINUS * (amount < 0)}${_trimmed(fixed(abs(amount), places))}{word}"
+
+
+def short_money(millions: float, extra: int = 0, rounding: Rounding = round) -> str:
+    return money(millions, extra, rounding).replace(" million", "M").replace(" billion", "B")
 
 
 def dollars(amount: float) -> str:
@@ -148,6 +172,11 @@ def span(days: Sequence[date]) -> str:
     if (last - first).days + 1 == len(days):
         return f"{len(days):,} days, {start} to {day(last)}"
     return f"{len(days):,} days between {start} and {day(last)}"
+
+
+def _rounded(value: float, places: int, rounding: Rounding) -> float:
+    """A float's own error must not move a round figure up or down."""
+    return rounding(round(value * 10.0**places, 6)) / 10.0**places
 
 
 def _percent_places(fraction: float) -> int:

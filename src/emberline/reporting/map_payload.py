@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from emberline.model.investments import BURIAL, measure_costs
 from emberline.model.networks import network_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import maps, words
@@ -25,13 +27,13 @@ def study_payload(study: Study, plans: Sequence[Plan]) -> str:
     buses, branches = study.grid.buses, study.grid.branches
     network, source = network_wording(study), source_wording(study)
     scales = {
-        "state": maps.state_scale(study),
+        "state": maps.state_scale(study, plans),
         "risk": maps.risk_scale(study),
         "cost": maps.cost_scale(study),
     }
     live = np.flatnonzero(branches.in_service)
     risk, per_degree = source.mapped_risk()[:, live], _per_degree(study)
-    coded = partial(_delta_coded, per_degree)
+    coded, cost = partial(_delta_coded, per_degree), measure_costs(study)[BURIAL, live]
     payload = {
         "perDegree": per_degree,
         **network.map_settings,
@@ -53,8 +55,8 @@ def study_payload(study: Study, plans: Sequence[Plan]) -> str:
             "to": branches.to_bus[live].tolist(),
             "shape": [coded(*maps.line_shape(study, int(branch)).T) for branch in live],
             "miles": _rounded(branches.miles[live]),
-            "cost": _rounded(branches.cost[live], 4),
-            "costClass": _digits(scales["cost"].classes(branches.cost[live])),
+            "cost": _rounded(cost, 4),
+            "costClass": _digits(scales["cost"].classes(cost)),
             "alreadyBuried": np.flatnonzero(study.rules.already_buried[live]).tolist(),
             "risk": [_rounded(day) for day in risk],
             "riskClass": [_digits(scales["risk"].classes(day)) for day in risk],
@@ -76,8 +78,9 @@ def plan_payload(plan: Plan) -> str:
         off, shed = np.array([off.any(axis=0)]), sparse.csr_array([plan.bus_shed_mwh])
     totals = [(off.any(axis=0).sum(), shed.sum()), *zip(off.sum(axis=1), shed.sum(axis=1), strict=True)]
     sites = _sites(plan)
-    bought = f"{words.lines(study, len(plan.underground))} buried"
-    bought += "".join(f", {len(numbers):,} {name}" for name, numbers in plan.measures.items())
+    bought = f"{words.lines_or_parts(study, plan.investments.extent[BURIAL])} buried"
+    for name, numbers in plan.measures.items():
+        bought += f", {len(numbers):,} {name}" + " at least in part" * (name in plan.parts)
     bought += f", {fmt.counted(len(sites), 'site')}" if study.sites else ""
     weights = map(study.load.weight_of, range(len(off)))
     counts = ["", *("" if weight == 1 else f", counted {weight:g} times" for weight in weights)]
@@ -85,19 +88,27 @@ def plan_payload(plan: Plan) -> str:
     days = (shed[[day]] for day in range(shed.shape[0]))
     payload = {
         "status": [
-            f"{bought}, {lines:,} {source.off_verb} off, {words.shed(study, mwh)} lost{count}."
+            f"{bought}, {lines:,} {source.off_phrase}, {words.shed(study, mwh)} lost{count}."
             for (lines, mwh), count in zip(totals, counts, strict=True)
         ],
         "treated": [
-            {"line": int(position[at]), "state": int(state[at]), "worth": _worth(study, row)}
-            for row in treated_lines(plan).to_dict("records")
-            if live[at := row["branch"] - 1]
+            {"line": int(position[at]), "state": int(state[at]), "said": said}
+            for at, said in _treated(plan).items()
+            if live[at]
         ],
         "sites": sites,
         "off": [_digits(day[live]) for day in off],
         "shed": [{"bus": day.indices.tolist(), "mwh": _rounded(day.data, 6)} for day in days],
     }
     return _packed(payload)
+
+
+def _treated(plan: Plan) -> dict[int, list[str]]:
+    """For each treated branch's position, a sentence for each measure."""
+    said = defaultdict(list)
+    for row in treated_lines(plan).to_dict("records"):
+        said[row["branch"] - 1].append(_worth(plan.study, row))
+    return said
 
 
 def _sites(plan: Plan) -> list[dict[str, Any]]:
@@ -112,9 +123,11 @@ def _sites(plan: Plan) -> list[dict[str, Any]]:
 
 def _worth(study: Study, row: Mapping[str, Any]) -> str:
     name = row["measure"] if "units" in row else words.measure(row["measure"])
+    if row.get("part", 1) < 1:
+        name += f", on {fmt.part(row['part'])} of its miles,"
     parts = [f"{name} costs {fmt.money(row['cost'])}"]
-    if not np.isnan(row["returning_shed_mwh"]):
-        parts.append(f"{words.shed(study, row['returning_shed_mwh'])} would be lost without it")
+    if not np.isnan(lost := row["returning_shed_mwh"]):
+        parts.append(f"{words.shed(study, abs(lost))} {'less ' * (lost < 0)}would be lost without it")
     if not np.isnan(row.get("ratio", np.nan)):
         parts.append(f"benefit-cost ratio {fmt.fixed(row['ratio'], 2)}")
     return "; ".join(parts)

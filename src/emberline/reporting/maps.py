@@ -8,6 +8,7 @@ from itertools import cycle, islice, pairwise
 import numpy as np
 import shapely
 
+from emberline.model.investments import BURIAL, measure_costs
 from emberline.model.networks import network_of
 from emberline.reporting import drawing, words
 from emberline.reporting import formats as fmt
@@ -62,20 +63,37 @@ def colourings(study: Study) -> dict[str, str]:
     return {"state": state, **risk, "cost": "Cost to bury"}
 
 
-def state_scale(study: Study) -> Scale:
-    """On, off, and then each measure from `TREATED` up, burial first."""
-    count = len(study.measures)
-    labels = (*source_wording(study).states, "Buried", *(words.label(each.name) for each in study.measures))
-    colours = (_QUIET, drawing.VERMILION, drawing.BLUE, *islice(cycle(_MEASURES), count))
-    title = words.lines_heading(study)
-    return Scale(title, tuple(range(1, len(labels))), labels, colours, (0.6, 1.4, 3.4, *[3.0] * count))
+def state_scale(study: Study, plans: Sequence[Plan]) -> Scale:
+    """On, off, and then each measure from `TREATED` up, burial first.
+
+    If any of the plans treats parts of segments, each measure follows once more, paler, for a part.
+    """
+    names, count = [words.label(each.name) for each in study.measures], len(study.measures)
+    labels, widths = ["Buried", *names], [3.4, *[3.0] * count]
+    colours = [drawing.BLUE, *islice(cycle(_MEASURES), count)]
+    if any(plan.parts for plan in plans):
+        labels += [f"{name} in part" for name in labels]
+        colours += [_paler(colour) for colour in colours]
+        widths += [2.4] * len(widths)
+    labels, colours = [*source_wording(study).states, *labels], [_QUIET, drawing.VERMILION, *colours]
+    return Scale(
+        words.lines_heading(study), tuple(range(1, len(labels))), labels, colours, (0.6, 1.4, *widths)
+    )
+
+
+def _paler(colour: str) -> str:
+    return "#" + bytes((channel + 255) // 2 for channel in bytes.fromhex(colour[1:])).hex()
 
 
 def states(plan: Plan) -> Ints:
-    """Each branch's class in `state_scale`, over all days. A treated line shows its measure, even if off."""
-    taken, study = plan.investments.taken, plan.study
+    """Each branch's class in `state_scale`, over all days.
+
+    A treated line shows its measure, even if off. Of several, it shows the one with the most miles.
+    """
+    extent, study = plan.investments.extent, plan.study
     untreated = np.where(study.rules.already_buried, TREATED, off_by_day(plan).any(axis=0))
-    return np.asarray(np.where(taken.any(axis=0), TREATED + taken.argmax(axis=0), untreated))
+    treated = TREATED + extent.argmax(axis=0) + len(extent) * (extent.max(axis=0) < 1)
+    return np.asarray(np.where(plan.investments.treated, treated, untreated))
 
 
 def longitude_scale(study: Study) -> float:
@@ -107,8 +125,8 @@ def risk_scale(study: Study) -> Scale:
 
 
 def cost_scale(study: Study) -> Scale:
-    branches = study.grid.branches
-    return _quantile_scale("Cost to bury", branches.cost[branches.in_service], fmt.money)
+    costs = measure_costs(study)[BURIAL]
+    return _quantile_scale("Cost to bury", costs[study.grid.branches.in_service], fmt.money)
 
 
 def _quantile_scale(title: str, values: Floats, write: Callable[[float], str]) -> Scale:
@@ -170,7 +188,7 @@ def study_maps(study: Study) -> list[Chart]:
     """Any risk, then cost, and each shading of the tracts."""
     noun, source = study.terms.line, source_wording(study)
     risk = partial(_draw_lines, study, risk_scale(study), source.mapped_risk().max(axis=0))
-    cost = partial(_draw_lines, study, cost_scale(study), study.grid.branches.cost)
+    cost = partial(_draw_lines, study, cost_scale(study), measure_costs(study)[BURIAL])
     charts = []
     if source.maps_risk:
         charts.append(Chart("map_risk", f"Each {noun}'s fire risk {source.risk_period}", "", risk))
@@ -203,7 +221,7 @@ class _Sheet:
 
 def _draw_plan(plan: Plan) -> Picture:
     study, sheet = plan.study, _Sheet(plan.study)
-    shapes, keys = _line_layers(sheet, study, state_scale(study), states(plan).astype(float))
+    shapes, keys = _line_layers(sheet, study, state_scale(study, [plan]), states(plan).astype(float))
     substation = network_of(study).substations()
     shed = np.bincount(substation, plan.bus_shed_mwh)
     first = np.unique(substation, return_index=True)[1]

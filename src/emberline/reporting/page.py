@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from emberline.model.networks import network_of
 from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
+from emberline.reporting import words
 from emberline.reporting.blocks import Block, Facts, Table, Text
 from emberline.reporting.drawing import Picture, image_bytes
 from emberline.reporting.map_payload import plan_payload, study_payload
@@ -22,7 +23,7 @@ from emberline.reporting.sections.losses import group_table
 from emberline.reporting.sections.spending import investment_tables
 from emberline.reporting.sections.summary import first_screen, plan_in_detail
 from emberline.reporting.wording import network_wording, source_wording
-from emberline.results.comparisons import worst_off
+from emberline.results.comparisons import model_of, worst_off
 from emberline.results.metrics.aggregation import population_groups
 from emberline.results.plan import Plan
 from emberline.results.runs import results_of
@@ -66,7 +67,7 @@ def _opening_choice(scope: Scope) -> dict[str, str]:
     if plan is None:
         return {}
     return {
-        "model": plan.model,
+        "model": model_of(plan),
         "budget": budget_key(plan.budget),
         "plan": plan_key(plan),
         "group": (worst_off(plan) or population_groups(scope.study) or ["overall"])[0],
@@ -74,9 +75,17 @@ def _opening_choice(scope: Scope) -> dict[str, str]:
 
 
 def _models(scope: Scope) -> Iterator[dict[str, Any]]:
-    for model, title in scope.titles.items():
-        budgets = [(budget_key(budget), fmt.money(budget)) for budget in scope.budgets_of(model)]
-        yield {"name": model, "title": title, "budgets": budgets}
+    """Each of a model's `budgets` has its key, its text in the menu, and the title of its plan."""
+    for model, (name, title) in scope.titles.items():
+        budgets = [
+            (
+                budget_key(run.budget),
+                "No limit" if run.budget is None else fmt.money(run.budget),
+                words.run_title(run),
+            )
+            for run in scope.runs_of(model)
+        ]
+        yield {"name": model, "title": f"{name}: {title}", "budgets": budgets}
 
 
 def _image(picture: Picture) -> str:

@@ -1,26 +1,31 @@
 """The plans that a report covers, and the ways in which its reader chooses among them."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from emberline.model.objectives import PRESETS
+from emberline.model.objectives import PLAIN_NAMES, PRESETS
 from emberline.model.problem import Problem
 from emberline.reporting import words
-from emberline.reporting.blocks import Block, Option, Switch
-from emberline.results.comparisons import least_shed_plan
+from emberline.reporting.blocks import Block, Option, Switch, Tags
+from emberline.results.comparisons import budget_of, least_shed_plan, model_of
 from emberline.results.metrics.aggregation import population_groups
 from emberline.results.plan import Plan
 from emberline.results.runs import Entry, Results
 from emberline.study import Study
 
 
-def budget_key(budget: float) -> str:
-    return f"{budget:.12g}"
+def budget_key(budget: float | None) -> str:
+    return "unlimited" if budget is None else f"{budget:.12g}"
 
 
 def plan_key(plan: Plan | Entry) -> str:
-    return f"{plan.model}@{budget_key(plan.budget)}"
+    return f"{model_of(plan) if isinstance(plan, Plan) else plan.model}@{budget_key(plan.budget)}"
+
+
+def plan_tags(plan: Plan) -> Tags:
+    return {"model": model_of(plan), "budget": budget_of(plan)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +52,28 @@ class Scope:
 
     @cached_property
     def opening(self) -> Plan | None:
-        """The plan that the page opens on: at the largest budget, the one with least shed as its only aim."""
+        """The plan that the page opens on: at the largest budget, the one with least shed as its only aim.
+
+        A comparison opens on the plan that the others are set against.
+        """
         if not self.funded:
             return self.baseline
-        largest = max(self.funded, key=lambda plan: plan.budget)
+        if self.results.is_comparison:
+            return self.funded[0]
+        largest = max(self.funded, key=lambda plan: plan.problem.budget)
         return least_shed_plan(self.funded, largest.budget) or largest
 
     @cached_property
-    def titles(self) -> dict[str, str]:
-        """The plain name of every model that was asked for, with or without a plan."""
-        titles = {plan.model: words.model_title(plan.problem) for plan in self.plans}
+    def titles(self) -> dict[str, tuple[str, str]]:
+        """The name and the aim of every model that was asked for, with or without a plan."""
+        titles = {
+            model_of(plan): (words.plan_name(plan), words.model_title(plan.problem)) for plan in self.plans
+        }
         for run in self.results.missing:
-            preset = PRESETS.get(run.model)
-            title = words.model_title(Problem(self.study, preset, run.budget)) if preset else "Custom model"
-            titles.setdefault(run.model, title)
+            preset = (PLAIN_NAMES | PRESETS).get(run.model)
+            problem = preset and Problem(self.study, preset, math.inf if run.budget is None else run.budget)
+            title = words.model_title(problem) if problem else "No plan"
+            titles.setdefault(run.model, (words.model_name(run.model), title))
         return titles
 
     @cached_property
@@ -69,20 +82,22 @@ class Scope:
         models = dict.fromkeys(plan.model for plan in self.funded if self.results.kind == "sweep")
         return [model for model in models if len(self.of_model(model)) > 1]
 
-    def budgets_of(self, model: str) -> list[float]:
-        planned = {plan.budget for plan in self.plans if plan.model == model}
-        return sorted(planned | {run.budget for run in self.results.missing if run.model == model})
-
-    def of_model(self, model: str) -> list[Plan]:
-        """A model's plans by budget, from the no-budget plan."""
-        own = {plan.budget: plan for plan in self.plans if plan is self.baseline or plan.model == model}
+    def runs_of(self, model: str) -> list[Plan | Entry]:
+        """A model's runs by budget, with or without a plan."""
+        runs: list[Plan | Entry] = [run for run in self.results.missing if run.model == model]
+        runs += [plan for plan in self.plans if model_of(plan) == model]
+        own = {math.inf if run.budget is None else run.budget: run for run in runs}
         return [own[budget] for budget in sorted(own)]
 
+    def of_model(self, model: str) -> list[Plan]:
+        """A model's plans by budget, from the no-budget plan. One with no limit on cost is left out."""
+        own = {
+            plan.problem.budget: plan for plan in self.plans if plan is self.baseline or plan.model == model
+        }
+        return [own[budget] for budget in sorted(own) if budget < math.inf]
+
     def by_plan(self, blocks_of: Callable[[Plan], Sequence[Block]]) -> Switch:
-        options = [
-            Option(plan_key(plan), {"model": plan.model, "budget": plan.budget}, blocks_of(plan))
-            for plan in self.plans
-        ]
+        options = [Option(plan_key(plan), plan_tags(plan), blocks_of(plan)) for plan in self.plans]
         return Switch("plan", options, "There is no plan for this model and budget.")
 
     def by_model(self, blocks_of: Callable[[str], Sequence[Block]], otherwise: str = "") -> Switch:
@@ -96,7 +111,8 @@ class Scope:
 
     def by_budget(self, blocks_of: Callable[[list[Plan]], Sequence[Block]], otherwise: str = "") -> Switch:
         options = []
-        for budget in sorted({plan.budget for plan in self.funded}):
-            plans = [plan for plan in self.funded if plan.budget == budget]
-            options.append(Option(budget_key(budget), {"budget": budget}, blocks_of(plans)))
+        for budget in sorted({plan.problem.budget for plan in self.funded}):
+            plans = [plan for plan in self.funded if plan.problem.budget == budget]
+            tags = {"budget": budget_of(plans[0])}
+            options.append(Option(budget_key(plans[0].budget), tags, blocks_of(plans)))
         return Switch("budget", options, otherwise)

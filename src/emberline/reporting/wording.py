@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from emberline.model.investments import outages_removed, risk_removed
 from emberline.model.outages import all_risk, risk_by_day
 from emberline.reporting import formats as fmt
 from emberline.results.plan import Plan
-from emberline.study import Floats, Mask, Measure, Outages, Segments, Study
+from emberline.study import Floats, Mask, Outages, Segments, Study
 from emberline.study.segments import Unmatched
 
 _MOST_SHUTOFFS_BY_DAY = 50_000
@@ -131,6 +132,7 @@ class SourceWording(ABC):
 
     `states` labels the lines that are on and off, and `day_table` has that table's title and caption.
     The `rule_` phrases describe the rule of thumb. A line whose risk reaches `high_risk` must be off.
+    `meaning` is the source's entry among the report's terms.
     """
 
     risk_noun: str
@@ -138,18 +140,18 @@ class SourceWording(ABC):
     risk_title: str
     risk_period: str
     states: tuple[str, str]
-    off_verb: str
+    off_phrase: str
+    meaning: tuple[str, str]
     partly_off: str
     day_table: tuple[str, str]
     rule_buries: str
     map_settings: Mapping[str, bool]
-    day_chart_note = rule_switches = rule_without_budget = replanned = other_shutoffs = ""
+    day_chart_note = rule_switches = rule_without_budget = replanned = ""
     other_switching = "."
     infeasible_note = ""
     high_risk = math.inf
     unmatched: Sequence[Unmatched] = ()
     maps_each_day = maps_risk = True
-    lists_risk_removed = False
 
     @abstractmethod
     def why_off(self, plan: Plan, off: Mask) -> str:
@@ -160,8 +162,8 @@ class SourceWording(ABC):
         """This source's entries in the description of the study."""
 
     @abstractmethod
-    def effects(self, measure: Measure) -> list[str]:
-        """What a measure is assumed to remove."""
+    def effects(self, measure: int) -> dict[str, float]:
+        """What the measure in this row acts on, and the part of each that it is assumed to remove."""
 
     @abstractmethod
     def mapped_risk(self) -> Floats:
@@ -170,7 +172,7 @@ class SourceWording(ABC):
 
 class DailyRiskWording(SourceWording):
     risk_noun, risk_key, risk_title, risk_period = "fire risk", "peak_risk", "Fire risk", "on its worst day"
-    states, off_verb, partly_off = ("On", "Switched off"), "switched", "loses power"
+    states, off_phrase, partly_off = ("On", "Switched off"), "switched off", "loses power"
     day_table = (
         "Shutoffs and fire risk, day by day",
         "Fire risk is in the study's own units. A {line} that is buried or off carries none.",
@@ -179,15 +181,12 @@ class DailyRiskWording(SourceWording):
     rule_switches = " and switching off the riskiest"
     rule_without_budget = "Simply switching off the riskiest {line}s"
     replanned = " {shutoffs} are planned afresh for {plans}."
-    other_shutoffs = (
-        " It is counted from the plan with no budget and no weight on risk, so it includes what the other "
-        "choice of shutoffs changes."
-    )
     other_switching = " and the other switching stays. Planning afresh could win some back."
     infeasible_note = "A dash means that the grid could not then be run within the rules."
 
     def __init__(self, study: Study) -> None:
         self.study, self.high_risk, self.map_settings = study, study.risk.high, {"recorded": False}
+        self.meaning = study.terms.source
 
     def why_off(self, plan: Plan, off: Mask) -> str:
         study, lines = self.study, int(off.any(axis=0).sum())
@@ -196,8 +195,10 @@ class DailyRiskWording(SourceWording):
             return f"No {study.terms.line} is switched off, so shutoffs are not the cause."
         start = f"The plan switches off {fmt.counted(lines, study.terms.line)} on one day or more"
         reasons = f"for reasons such as {network_wording(study).shutoff_reasons}"
-        if plan.problem.risk_weight:
+        if plan.problem.risk_price:
             reasons = "by choice, with the risk weighed against the loss"
+        elif plan.problem.counts_risk:
+            reasons = "for reasons such as the ceiling on risk"
         if not forced:
             return f"{start}, {reasons}."
         if forced == lines:
@@ -219,8 +220,8 @@ class DailyRiskWording(SourceWording):
         )
         return {"Fire risk": limits}
 
-    def effects(self, measure: Measure) -> list[str]:
-        return [f"{fmt.setting(measure.risk_removed)} of the risk"]
+    def effects(self, measure: int) -> dict[str, float]:
+        return {"the risk": risk_removed(self.study)[measure]}
 
     def mapped_risk(self) -> Floats:
         return self.study.risk.values
@@ -229,39 +230,52 @@ class DailyRiskWording(SourceWording):
 class RecordedWording(SourceWording):
     risk_noun, risk_key = "yearly fire risk on these {line}s", "yearly_risk"
     risk_title, risk_period = "Yearly fire risk", "over a year"
-    states, off_verb, partly_off = ("No shutoff", "Shut off"), "shut", "was off"
-    day_table = "The shutoffs that remain, day by day", "Only the dates with a recorded shutoff are here."
-    day_chart_note = " Only the dates with a recorded shutoff have a bar."
+    partly_off = "was off"
     rule_buries = "the {line}s with the most recorded customer-hours per dollar"
 
     def __init__(self, study: Study, outages: Outages) -> None:
         self.study, self.outages, self.unmatched = study, outages, outages.unmatched
         self.risk, self.map_settings = all_risk(study), {"recorded": True}
-        self.maps_risk = self.lists_risk_removed = self.risk > 0
+        self.maps_risk = self.risk > 0
         # A longer record would make the page slow, so its map shows all the days together.
         self.maps_each_day = len(outages.day) <= _MOST_SHUTOFFS_BY_DAY
+        # Named records may have any cause, and only some of them are shutoffs.
+        self.noun, self.off_phrase = ("outage", "cut off") if outages.names else ("shutoff", "shut off")
+        self.states = f"No {self.noun}", self.off_phrase.capitalize()
+        dates = f"Only the dates with a recorded {self.noun}"
+        self.day_table = f"The {self.noun}s that remain, day by day", f"{dates} are here."
+        self.day_chart_note = f" {dates} have a bar."
+        adds = "some measures add to them" if (outages_removed(study) < 0).any() else "adds none"
+        records = "records, whose losses add up" if len(outages.names) > 1 else "record"
+        said = f"The {self.noun}s in the study's {records}. A plan prevents some of them, and {adds}."
+        self.meaning = f"Recorded {self.noun}s", said
 
     def why_off(self, plan: Plan, off: Mask) -> str:
         lines = fmt.counted(int(off.any(axis=0).sum()), self.study.terms.line)
         dates = fmt.counted(int(off.any(axis=1).sum()), "date")
-        start = f"Recorded shutoffs remain on {lines}, over {dates}."
+        start = f"Recorded {self.noun}s remain on {lines}, over {dates}."
         if not (treated := int((off.any(axis=0) & plan.investments.treated).sum())):
             return start
         upstream = network_wording(self.study).upstream_shutoffs
-        return f"{start} On {treated:,} of them the plan's measure prevents only a part{upstream}."
+        return f"{start} On {treated:,} of them the plan's work does not prevent them all{upstream}."
 
     def facts(self) -> dict[str, str]:
-        days, line = self.outages.day, self.study.terms.line
-        dates, risk = fmt.counted(len(np.unique(days)), "date"), fmt.compact(self.risk)
-        return {
-            "Shutoffs": f"{len(days):,} on {dates}, counting each {line} and date apart.",
-            "Fire risk": f"{risk} a year, in the study's units." if self.risk else "None is given.",
-        }
+        def size(record: Outages) -> str:
+            dates = fmt.counted(len(np.unique(record.day)), "date")
+            return f"{len(record.day):,} on {dates}, counting each {self.study.terms.line} and date apart."
 
-    def effects(self, measure: Measure) -> list[str]:
-        risk = [f"{fmt.setting(measure.risk_removed)} of the risk"] if self.risk else []
-        parts = np.atleast_1d(measure.outages_removed)
-        return [*(f"{fmt.setting(part)} of the customer-hours" for part in parts), *risk]
+        headings = [f"Outages from {name}" for name in self._causes] or ["Shutoffs"]
+        risk = f"{fmt.compact(self.risk)} a year, in the study's units." if self.risk else "None is given."
+        return dict(zip(headings, map(size, self.outages.by_record), strict=True)) | {"Fire risk": risk}
+
+    @property
+    def _causes(self) -> list[str]:
+        return [f"\u201c{name}\u201d" for name in self.outages.names]
+
+    def effects(self, measure: int) -> dict[str, float]:
+        lost = [f"the customer-hours lost to {name}" for name in self._causes] or ["the customer-hours"]
+        risk = {"the risk": risk_removed(self.study)[measure]} if self.risk else {}
+        return dict(zip(lost, outages_removed(self.study)[measure], strict=True)) | risk
 
     def mapped_risk(self) -> Floats:
         return np.asarray(risk_by_day(self.study).sum(axis=0, keepdims=True))

@@ -1,17 +1,23 @@
 """Groups, models and line rules in plain words."""
 
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from emberline.model.investments import BURIAL_NAME
+from emberline.model.investments import BURIAL, BURIAL_NAME, measure_names
 from emberline.model.objectives import (
+    PLAIN_NAMES,
     BudgetShare,
     GroupNorm,
+    LeastCost,
+    NetBenefit,
     Policy,
     RatioCeiling,
     ReliefShare,
+    RiskCeiling,
     RiskTradeOff,
     TotalShed,
     WeightedGroups,
@@ -19,15 +25,18 @@ from emberline.model.objectives import (
 from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import formats as fmt
-from emberline.reporting.wording import network_wording
+from emberline.reporting.wording import network_wording, source_wording
+from emberline.results.comparisons import A_LIST, LIST_MODEL, MILLIONS_A_YEAR, model_of, switches_for_risk
 from emberline.results.metrics.groups import UNATTRIBUTED
+from emberline.results.plan import Plan
 from emberline.results.runs import Entry
-from emberline.study import Study
+from emberline.study import Floats, Study
 
 _SPECIAL = {OVERALL: "Everyone", UNATTRIBUTED: "Unattributed"}
 _ACRONYMS = re.compile(r"\b(cejst|svi)\b", re.IGNORECASE)
 _BAND = re.compile(r"income_(under_\d+|\d+_to_\d+|\d+_up)")
 _NAMED_LINES = 8
+_PLAIN_NAMES = {model.name: name for name, model in PLAIN_NAMES.items() if model.name != name}
 
 _STATUSES = {
     "within_gap": "Reached the requested gap",
@@ -83,14 +92,40 @@ def buses(study: Study, count: int) -> str:
     return f"{count:,} {study.terms.bus if count == 1 else study.terms.buses}"
 
 
+def baseline_title(problem: Problem) -> str:
+    """Beside a plan with no limit on cost, `No budget` could be taken for that plan itself."""
+    return "No budget" if problem.budget < math.inf else "Nothing built"
+
+
 def no_budget(problem: Problem) -> str:
     """How the baseline differs from this problem."""
-    return "with no budget" + " and no weight on risk" * (problem.risk_weight > 0)
+    start = f"with {baseline_title(problem).lower()}"
+    if not switches_for_risk(problem):
+        return start
+    return f"{start} and no {'weight' if problem.risk_price else 'ceiling'} on risk"
+
+
+def at_budget(budget: float | None) -> str:
+    return "with no limit on cost" if budget is None else f"at {fmt.money(budget)}"
+
+
+def gap(proof: Mapping[str, Any]) -> str:
+    """From the fields of `proof_of`. A share of a yearly total says little, so that gap is in dollars."""
+    if proof["objective_unit"] != MILLIONS_A_YEAR:
+        return fmt.gap(proof["gap"])
+    return f"{fmt.short_money(max(proof['objective'] - proof['bound'], 0.0), rounding=math.ceil)} a year"
 
 
 def lines(study: Study, count: int, kind: str = "") -> str:
     """`3 buried lines`, in the study's own word for them."""
     return fmt.counted(count, f"{kind} {study.terms.line}".strip())
+
+
+def lines_or_parts(study: Study, extent: Floats) -> str:
+    """`3 lines` or `all or part of 3 lines`, from the part of each line that takes a measure."""
+    partial = extent[extent > 0] < 1
+    start = "" if not partial.any() else "part of " if partial.all() else "all or part of "
+    return start + lines(study, len(partial))
 
 
 def measure(name: str) -> str:
@@ -137,13 +172,50 @@ def why_no_plan(run: Entry) -> str:
     return f"{status(run.status)}. {run.reason}"
 
 
+def model_name(code: str) -> str:
+    """`least-outage (BL-M1)`, for a model's code or for a run's name that starts with one."""
+    if code.startswith(LIST_MODEL):
+        return A_LIST
+    plain = (name for own, name in _PLAIN_NAMES.items() if f"{code}-".startswith(f"{own}-"))
+    return next((f"{name} ({code})" for name in plain), code)
+
+
+def plan_name(plan: Plan) -> str:
+    """In a comparison, a list's name stands beside its folder's."""
+    if plan.list_name:
+        return plan.list_name if model_of(plan) == plan.list_name else f"{plan.model} ({plan.list_name})"
+    return model_name(plan.model)
+
+
+def run_title(run: Plan | Entry) -> str:
+    """A plan's name, and any budget that it was chosen for."""
+    if isinstance(run, Entry):
+        return f"{model_name(run.model)} {at_budget(run.budget)}"
+    if run.is_baseline or run.list_name or run.model == LIST_MODEL:
+        return plan_name(run)
+    return f"{plan_name(run)} {at_budget(run.budget)}"
+
+
+def is_settled(problem: Problem) -> bool:
+    """Whether the investments were given, and so were not chosen for the problem's objective."""
+    return problem.kept is not None and not problem.model.is_baseline
+
+
 def model_title(problem: Problem) -> str:
     """A few words to stand beside the model's code."""
     model, objective = problem.model, problem.model.objective
     if model.is_baseline and problem.budget == 0:
         return "No budget"
+    if is_settled(problem):
+        return "The work as it was given"
     if isinstance(objective, TotalShed):
         aim = "Least total loss"
+    elif isinstance(objective, NetBenefit):
+        aim = "Most net benefit"
+    elif isinstance(objective, LeastCost):
+        aim = "Least cost"
+    elif problem.risk_weight == 1:
+        aim = "Least fire risk"
     elif isinstance(objective, RiskTradeOff):
         aim = f"Weigh loss against fire risk (weight {objective.weight:g})"
     elif isinstance(objective, WeightedGroups):
@@ -161,6 +233,12 @@ def aim(problem: Problem) -> str:
     objective, whole = problem.model.objective, problem.study.terms.demand
     if isinstance(objective, TotalShed):
         return f"the share of all {whole} that is lost"
+    if isinstance(objective, NetBenefit):
+        return "the yearly cost plus the yearly value of the lost power and of the live risk"
+    if isinstance(objective, LeastCost):
+        return "the cost"
+    if problem.risk_weight == 1:
+        return "the share of fire risk that stays live"
     if isinstance(objective, RiskTradeOff):
         risk = f"the share of fire risk that stays live ({fmt.setting(objective.weight)})"
         loss = f"the share of {whole} that is lost ({fmt.setting(1 - objective.weight)})"
@@ -178,7 +256,28 @@ def aim(problem: Problem) -> str:
 
 def model_description(problem: Problem) -> str:
     rules = (_policy_sentence(problem, policy) for policy in problem.model.policies)
-    return " ".join([f"{model_title(problem)}.", f"Minimises {aim(problem)}.", *rules])
+    purpose = f"Minimises {aim(problem)}."
+    if is_settled(problem):
+        purpose = f"Only the shutoffs are chosen, to minimise {aim(problem)}."
+        purpose *= problem.sources.first.plans_shutoffs
+    return fmt.sentences(f"{model_title(problem)}.", purpose, *rules)
+
+
+def assumed_effects(study: Study) -> list[str]:
+    """A sentence for each measure, and for burial if it removes less than everything."""
+    sentences, source = [], source_wording(study)
+    for at, name in enumerate(measure_names(study)):
+        effects = source.effects(at)
+        if at == BURIAL and all(part == 1 for part in effects.values()):
+            continue
+        removed = [f"{fmt.setting(part)} of {what}" for what, part in effects.items() if part >= 0]
+        added = [f"{fmt.setting(-part)} to {what}" for what, part in effects.items() if part < 0]
+        verbs = {"to remove": removed, "to add": added}
+        does = ", and ".join(f"{verb} {fmt.listed(parts)}" for verb, parts in verbs.items() if parts)
+        both = () if at == BURIAL else study.measures[at - 1].combines
+        combines = f", which combines {fmt.listed(map(measure, both))}," * bool(both)
+        sentences.append(f"{measure(name)}{combines} is assumed {does}.")
+    return sentences
 
 
 def line_rules(study: Study) -> list[str]:
@@ -202,12 +301,14 @@ def _groups(problem: Problem, named: tuple[str, ...] | None) -> str:
 
 def _policy_title(problem: Problem, policy: Policy) -> str:
     if isinstance(policy, BudgetShare | ReliefShare):
-        what = "budget" if isinstance(policy, BudgetShare) else "relief"
+        what = _spending(problem) if isinstance(policy, BudgetShare) else "relief"
         return f"{fmt.setting(problem.share_of(policy))} of {what} to {label(policy.index)} areas"
+    if isinstance(policy, RiskCeiling):
+        return f"live risk at most {fmt.ceiling(policy.limit)}"
     who = "each group" if policy.groups is None else fmt.listed(map(label, policy.groups))
     if isinstance(policy, RatioCeiling):
         return f"{who} at most {policy.limit:g}{fmt.TIMES} the overall loss"
-    return f"{who} at most {fmt.ceiling(policy.limit)}"
+    return f"{'total loss' if policy.groups == (OVERALL,) else who} at most {fmt.ceiling(policy.limit)}"
 
 
 def _policy_sentence(problem: Problem, policy: Policy) -> str:
@@ -215,10 +316,18 @@ def _policy_sentence(problem: Problem, policy: Policy) -> str:
         least = f"At least {fmt.setting(problem.share_of(policy))} of the"
         whom = f"the {problem.study.terms.people} whom {label(policy.index)} counts as vulnerable"
         if isinstance(policy, BudgetShare):
-            return f"{least} budget must be spent on {whom}."
-        return f"{least} power saved, against having no budget, must go to {whom}."
+            return f"{least} {_spending(problem)} must be spent on {whom}."
+        return f"{least} power saved, against building nothing, must go to {whom}."
+    if isinstance(policy, RiskCeiling):
+        return f"At most {fmt.ceiling(policy.limit)} of the fire risk may stay live."
     groups = _groups(problem, policy.groups)
     if isinstance(policy, RatioCeiling):
         return f"The loss of {groups} may not exceed {policy.limit:g} times the overall loss."
-    limit = f"{fmt.ceiling(policy.limit)} of their {problem.study.terms.demand}"
-    return f"The loss of {groups} may not exceed {limit}."
+    limit, whole = fmt.ceiling(policy.limit), problem.study.terms.demand
+    if policy.groups == (OVERALL,):
+        return f"The total loss may not exceed {limit} of all {whole}."
+    return f"The loss of {groups} may not exceed {limit} of their {whole}."
+
+
+def _spending(problem: Problem) -> str:
+    return "budget" if problem.budget < math.inf else "cost"

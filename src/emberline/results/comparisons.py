@@ -6,15 +6,45 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from emberline.model.objectives import TotalShed
-from emberline.model.outages import all_risk, horizon_of, live_risk
-from emberline.model.problem import OVERALL
+from emberline.model.objectives import NetBenefit, TotalShed
+from emberline.model.outages import horizon_of
+from emberline.model.problem import OVERALL, Problem
 from emberline.results.metrics.groups import NO_SHED, ratio, share_matrix, shed_by_group
-from emberline.results.plan import Plan
+from emberline.results.plan import EVALUATED, Plan
 from emberline.study import Floats
 
 PROVEN, THESE_PLANS, WITHIN_GAPS = "proven", "these plans only", "within the gaps"
 MIX, NOTHING = "mix", "none"
+FRACTION, MILLIONS, MILLIONS_A_YEAR = "fraction", "$ million", "$ million a year"
+LIST_MODEL, A_LIST = f"lines{EVALUATED}", "the list"
+
+
+def model_of(plan: Plan) -> str:
+    """What a table's `model` column holds: the model's code, or the name of the list that was evaluated."""
+    if plan.list_name and plan.model.endswith(EVALUATED):
+        return plan.list_name
+    return A_LIST if plan.model == LIST_MODEL else plan.model
+
+
+def objective_unit(problem: Problem) -> str:
+    if isinstance(problem.model.objective, NetBenefit):
+        return MILLIONS_A_YEAR
+    return MILLIONS if problem.in_millions else FRACTION
+
+
+def proof_of(plan: Plan) -> dict[str, float | str]:
+    unit = objective_unit(plan.problem)
+    return {"objective": plan.objective, "bound": plan.bound, "gap": plan.gap, "objective_unit": unit}
+
+
+def net_benefit(plan: Plan) -> float | None:
+    """In millions of dollars a year, where the study has values and the no-budget plan is known."""
+    return (plan.economics or {}).get("net_benefit")
+
+
+def switches_for_risk(problem: Problem) -> bool:
+    """Whether a plan may switch off more than the daily limits require, to lower the risk."""
+    return problem.counts_risk and problem.sources.first.plans_shutoffs
 
 
 def minimises_total_shed(plan: Plan) -> bool:
@@ -32,10 +62,10 @@ def shed_span(plan: Plan, name: str = OVERALL) -> tuple[float, float]:
     ranges = plan.explanation.tie_range if plan.explanation else {}
     least, most = ranges.get(name, (value, value))
     slack = max(plan.gap, 0.0) * value + NO_SHED
-    if 0 < (weight := plan.problem.risk_weight) < 1:
-        # The whole gap of the weighted sum may lie in the shed.
-        total = max(plan.shed_fraction[OVERALL], NO_SHED)
-        slack = max(plan.objective - plan.bound, 0.0) / (1 - weight) * value / total + NO_SHED
+    problem = plan.problem
+    if problem.pricing.shed > 0 and (problem.risk_weight or problem.in_millions):
+        # The whole gap of a sum of shed, risk and cost may lie in the shed.
+        slack = plan.absolute_gap / max(plan.shed_mwh, NO_SHED) * value + NO_SHED
     return min(least, value) - slack, max(most, value) + slack
 
 
@@ -62,15 +92,27 @@ def least_shed_plan(plans: Sequence[Plan], budget: float | None) -> Plan | None:
 
 def stacked(plans: Sequence[Plan], measure: Callable[[Plan], pd.DataFrame]) -> pd.DataFrame:
     """One table for each plan, end to end, after the columns `model` and `budget`."""
-    tables = {(plan.model, plan.budget): measure(plan) for plan in plans}
+    tables = {(model_of(plan), budget_of(plan)): measure(plan) for plan in plans}
     filled = {key: table for key, table in tables.items() if len(table)} or tables
     return pd.concat(filled, names=["model", "budget"]).reset_index(level=[0, 1]).reset_index(drop=True)
 
 
+def budget_of(plan: Plan) -> float:
+    """What a table's `budget` column holds. It is blank where there is no limit on cost."""
+    return np.nan if plan.budget is None else plan.budget
+
+
+def shed_by_record(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
+    """A row for each named outage record. The `no_budget_` column is NaN where there is no such plan."""
+    now, before = plan.shed_by_record, baseline.shed_by_record if baseline else {}
+    table = pd.DataFrame({"record": list(now), "shed_mwh": list(now.values())})
+    table["no_budget_shed_mwh"] = [before.get(name, np.nan) for name in now]
+    return table.assign(saved_mwh=table["no_budget_shed_mwh"] - table["shed_mwh"])
+
+
 def risk_left(plan: Plan) -> tuple[float, float]:
     """The live risk, and its share of all the risk before any measure. Both are NaN if there is none."""
-    live, whole = live_risk(plan.study, plan.decisions), all_risk(plan.study)
-    return (live, live / whole) if whole > 0 else (np.nan, np.nan)
+    return (np.nan, np.nan) if np.isnan(share := plan.risk_left) else (plan.live_risk, share)
 
 
 def units_and_risk(plan: Plan) -> dict[str, float]:
@@ -83,19 +125,18 @@ def run_summary(plans: Sequence[Plan]) -> pd.DataFrame:
     """A row per plan: what it buys, what is shed, and how near the best it is."""
     return pd.DataFrame(
         {
-            "model": plan.model,
-            "budget": plan.budget,
+            "model": model_of(plan),
+            "budget": budget_of(plan),
             "status": plan.status,
-            "objective": plan.objective,
-            "bound": plan.bound,
-            "gap": plan.gap,
-            "absolute_gap": plan.absolute_gap,
+            **proof_of(plan),
+            "absolute_gap": np.nan if plan.problem.in_millions else plan.absolute_gap,
             "seconds": plan.provenance.get("seconds", np.nan),
             "lines": int(plan.investments.treated.sum()),
             "miles": plan.investments.miles(plan.study).sum(),
             "cost": plan.cost,
             "total_shed_fraction": plan.shed_fraction[OVERALL],
             "worst_group_shed_fraction": worst_group_shed(plan),
+            "hours_without_power": plan.hours_without_power[OVERALL],
             **units_and_risk(plan),
         }
         for plan in plans
@@ -127,8 +168,8 @@ def _price(plan: Plan, reference: Plan | None) -> dict[str, object]:
             verdict = PROVEN if clearly_less(reference, plan) and least > 0 else WITHIN_GAPS
     explanation = plan.explanation
     return {
-        "model": plan.model,
-        "budget": plan.budget,
+        "model": model_of(plan),
+        "budget": budget_of(plan),
         "shed_mwh": shed,
         "extra_shed_mwh": extra,
         "relative_extra_shed": relative,
@@ -145,7 +186,7 @@ def best_budgets(plans: Sequence[Plan]) -> list[Plan]:
     """For each model, the plan with the most net benefit, if any has some. Of equals, the least budget."""
     best: dict[str, tuple[float, Plan]] = {}
     for plan in sorted(plans, key=lambda plan: plan.problem.budget):
-        net = ((plan.every_day or plan).economics or {}).get("net_benefit")
+        net = net_benefit(plan.every_day or plan)
         if net is not None and plan.budget != 0 and net > best.get(plan.model, (0.0, plan))[0] + 1e-9:
             best[plan.model] = net, plan
     return [plan for _, plan in best.values()]
@@ -167,9 +208,7 @@ def each_measure(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
             "shed_mwh": each.shed_mwh,
             "shed_fraction": each.shed_fraction[OVERALL],
             "hours": each.hours_without_power[OVERALL],
-            "objective": each.objective,
-            "bound": each.bound,
-            "gap": each.gap,
+            **proof_of(each),
             **(each.economics or {}),
             **units_and_risk(each),
         }

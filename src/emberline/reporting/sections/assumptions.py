@@ -1,18 +1,21 @@
 """What the figures rest on: each run's gap, the data left out, the assumptions and the provenance."""
 
+import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import pandas as pd
 
+from emberline.model.objectives import NetBenefit
 from emberline.model.outages import horizon_of
 from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Cell, Chart, Column, Facts, Row, Section, Table, Text
-from emberline.reporting.findings import what_is_unmatched
+from emberline.reporting.findings import has_doubts, what_is_unmatched
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording, source_wording
-from emberline.results.comparisons import run_summary
+from emberline.results.comparisons import FRACTION, MILLIONS_A_YEAR, run_summary
 from emberline.results.metrics.days import gap_by_day
 from emberline.results.plan import Plan
 from emberline.study import Study
@@ -42,7 +45,7 @@ _CAUTION = (
 _TERMS = (
     ("A group's loss", "A {bus}'s {demand} and loss are split among groups by their share of its {people}."),
     ("Protected group", "A group that fairness looks at, unless a model names others."),
-    ("Relief", "The loss that a plan saves against having no budget."),
+    ("Relief", "The loss that a plan saves against building nothing."),
     ("Live risk", "The fire risk that the measures leave on the {line}s that are on."),
 )
 _INDICES = {
@@ -61,16 +64,17 @@ def certainty(scope: Scope) -> Section:
         for run in scope.results.missing
     ]
     runs = pd.DataFrame([*run_summary(scope.plans).assign(reason="").to_dict("records"), *missing])
+    runs = runs.astype({"budget": float})
     rows = runs.sort_values("status", key=lambda status: status == "within_gap", kind="stable")
-    columns = [cols.model_column(scope), Column.of("Budget", "budget", fmt.compact, "$ million")]
+    columns = [cols.model_column(scope), Column.of("Budget", "budget", _budget, "$ million")]
     if scope.plans:
         columns += [
             cols.lost_column(scope.study, "total_shed_fraction"),
             *cols.risk_columns(scope.study),
-            Column.of("Objective", "objective", fmt.precise_percent),
-            Column.of("Bound", "bound", fmt.precise_percent),
+            Column("Objective", lambda row: _in_own_unit(row, row["objective"], round)),
+            Column("Bound", lambda row: _in_own_unit(row, row["bound"], math.floor)),
             Column.of("Gap", "gap", fmt.gap),
-            cols.shed_column(scope.study, "Absolute gap", "absolute_gap"),
+            Column("Absolute gap", partial(_absolute_gap, scope.study)),
             Column.of("Time", "seconds", fmt.number, "seconds"),
         ]
     columns.append(Column("Outcome", lambda row: cols.outcome(row["status"], row["reason"]), numeric=False))
@@ -85,15 +89,35 @@ def certainty(scope: Scope) -> Section:
             " With a weight on risk, the objective, bound and gap are of the weighted sum, and the absolute "
             "gap is the loss that would count for as much."
         )
+    if any(isinstance(plan.problem.model.objective, NetBenefit) for plan in scope.plans):
+        caption += (
+            " For net benefit, the objective is the yearly cost plus the value of what is still lost and at "
+            "risk. No plan removes most of that, so read the absolute gap: the most that could be gained."
+        )
     table = Table("runs", "All runs", caption, runs, columns, rows)
-    gaps = [scope.by_plan(_gap_table)] if any(plan.doubts for plan in scope.plans) else []
+    gaps = [scope.by_plan(_gap_table)] if any(map(has_doubts, scope.plans)) else []
     blocks: list[Block] = [Text(_PROOF), *_solver_warnings(scope), *gaps, *_run_charts(scope), table]
     return Section("certainty", "Certainty", "How sure the figures are", blocks)
 
 
+def _budget(millions: float) -> str:
+    return "No limit" if math.isnan(millions) else fmt.compact(millions)
+
+
+def _in_own_unit(row: Row, value: float, rounding: fmt.Rounding) -> Cell:
+    unit = row["objective_unit"]
+    return Cell(fmt.objective(value, unit != FRACTION, rounding), "a year" * (unit == MILLIONS_A_YEAR))
+
+
+def _absolute_gap(study: Study, row: Row) -> Cell:
+    if row["objective_unit"] == FRACTION:
+        return Cell(fmt.number(row["absolute_gap"]), study.terms.unit)
+    return _in_own_unit(row, max(row["objective"] - row["bound"], 0.0), math.ceil)
+
+
 def _solver_warnings(scope: Scope) -> list[Block]:
     warned = [
-        (f"{plan.model} at {fmt.money(plan.budget)}", " ".join(plan.provenance["warnings"]))
+        (words.run_title(plan), " ".join(plan.provenance["warnings"]))
         for plan in scope.plans
         if plan.provenance.get("warnings")
     ]
@@ -101,7 +125,7 @@ def _solver_warnings(scope: Scope) -> list[Block]:
 
 
 def _gap_table(plan: Plan) -> list[Block]:
-    if not plan.doubts:
+    if not has_doubts(plan):
         return []
     nouns = f"{plan.study.terms.line}s"
     columns = [
@@ -113,17 +137,27 @@ def _gap_table(plan: Plan) -> list[Block]:
         f"The plan is verified, but on these days it is not proven that no other choice of {nouns} "
         "would lose less. The loss at stake may be real, or may only be beyond the proof."
     )
-    return [Table("doubts", f"Where the doubt lies for {plan.model}", caption, gap_by_day(plan), columns)]
+    title = f"Where the doubt lies for {words.plan_name(plan)}"
+    return [Table("doubts", title, caption, gap_by_day(plan), columns)]
 
 
 def _run_charts(scope: Scope) -> Iterator[Chart]:
-    plans = {model: [plan for plan in scope.funded if plan.model == model] for model in scope.swept_models}
+    plans = {
+        name: [plan for plan in scope.of_model(name) if plan in scope.funded] for name in scope.swept_models
+    }
     if all(len(own) < 2 for own in plans.values()):
         return
-    runs = [(model, run_summary(own).sort_values("budget")) for model, own in plans.items()]
+    runs = [(words.model_name(name), run_summary(own)) for name, own in plans.items()]
     for key, (title, caption) in _RUN_CURVES.items():
-        series = [charts.Series(name, own[key], slot, own["budget"]) for slot, (name, own) in enumerate(runs)]
-        yield cols.against_budget(f"runs_{key}", title, caption, series, key.capitalize(), key != "seconds")
+        series = [
+            charts.Series(name, own[key], slot, own["budget"])
+            for slot, (name, own) in enumerate(runs)
+            if key != "objective" or own["objective_unit"][0] == FRACTION  # its axis is in percent
+        ]
+        if series:
+            yield cols.against_budget(
+                f"runs_{key}", title, caption, series, key.capitalize(), key != "seconds"
+            )
 
 
 def unmatched(scope: Scope) -> Section:
@@ -148,7 +182,7 @@ def unmatched(scope: Scope) -> Section:
         if len(table) > _UNMATCHED_SHOWN:
             caption += f" These are the largest {_UNMATCHED_SHOWN}. The CSV file has all."
         rows = table.head(_UNMATCHED_SHOWN)
-        blocks = [Table("unmatched", "Shutoffs that match no circuit", caption, table, columns, rows)]
+        blocks = [Table("unmatched", "Outages that match no circuit", caption, table, columns, rows)]
     return Section("unmatched", "Left out", "What the study leaves out of the record", blocks)
 
 
@@ -161,7 +195,7 @@ def assumptions(scope: Scope) -> Section:
     study, terms = scope.study, scope.study.terms
     own = [(words.lost(study), terms.unit_meaning), (terms.bus.capitalize(), terms.bus_meaning)]
     own += [(heading, words.worded(study, text)) for heading, text in _TERMS]
-    models = {plan.model: words.model_description(plan.problem) for plan in scope.plans}
+    models = {words.plan_name(plan): words.model_description(plan.problem) for plan in scope.plans}
     indices = [(words.label(name), _INDICES[name]) for name in study.people.indices if name in _INDICES]
     warnings = [(f"Warning {at}", text) for at, text in enumerate(study.warnings, 1)]
     lists = [
@@ -169,7 +203,7 @@ def assumptions(scope: Scope) -> Section:
         Facts(models.items(), "The models"),
         Facts([(words.label(name), text) for name, text in study.assumptions.items()], "Choices in force"),
         Facts(warnings, "Warnings about the data"),
-        Facts([*own, terms.source, *indices, ("Source", _METHOD)], "Terms"),
+        Facts([*own, source_wording(study).meaning, *indices, ("Source", _METHOD)], "Terms"),
     ]
     blocks: list[Block] = [Text(_CAUTION, "caution"), *(each for each in lists if each.items)]
     return Section("assumptions", "Assumptions", "Assumptions and provenance", [*blocks, _provenance(scope)])
@@ -181,10 +215,6 @@ def study_facts(study: Study) -> list[tuple[str, str]]:
     weighted = "" if (weights == 1).all() else f", weighted to stand for {fmt.compact(weights.sum())}"
     network, source, branches = network_wording(study), source_wording(study), study.grid.branches
     buses, lines = words.buses(study, len(study.grid.buses)), words.lines(study, branches.in_service.sum())
-    effects = (
-        f"{words.label(each.name)} is assumed to remove {fmt.listed(source.effects(each))}."
-        for each in study.measures
-    )
     facts = {
         "Grid": network.size(buses, lines, fmt.number(branches.miles[branches.in_service].sum())),
         "Days": f"{fmt.span(days)}{weighted}{network.periods()}, "
@@ -193,7 +223,7 @@ def study_facts(study: Study) -> list[tuple[str, str]]:
         "Protected groups": fmt.listed(map(words.label, people.groups)),
         "Indices": fmt.listed(map(words.label, people.indices)),
         **source.facts(),
-        "Measures beside burial": " ".join(effects),
+        "What the measures do": " ".join(words.assumed_effects(study)),
         f"Rules for single {study.terms.line}s": " ".join(words.line_rules(study)),
     }
     return [(heading, text) for heading, text in facts.items() if text]
@@ -201,6 +231,11 @@ def study_facts(study: Study) -> list[tuple[str, str]]:
 
 def _provenance(scope: Scope) -> Table:
     rows = [("Input file (SHA-256)", name, digest) for name, digest in scope.study.inputs.items()]
+    rows += [
+        ("List (SHA-256)", plan.list_name, plan.provenance["list"]["sha256"])
+        for plan in scope.plans
+        if plan.list_name
+    ]
     for plan in scope.plans:
         for heading, key in (("Option", "options"), ("Version", "versions")):
             recorded = plan.provenance.get(key)

@@ -12,7 +12,7 @@ from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Cell, Chart, Column, Row
 from emberline.reporting.scope import Scope
 from emberline.reporting.wording import network_wording
-from emberline.results.comparisons import clearly_less, shed_span, worst_off
+from emberline.results.comparisons import clearly_less, shed_span, switches_for_risk, worst_off
 from emberline.results.metrics.groups import shed_by_group
 from emberline.results.plan import Plan
 from emberline.study import Study
@@ -31,6 +31,7 @@ def _group(row: Row) -> Cell:
 
 
 GROUP = Column("Group", _group, numeric=False)
+RATIO = Column.of("Benefit-cost ratio", "ratio", fmt.ratio)
 
 
 def outcome(status: str, detail: str) -> Cell:
@@ -38,7 +39,7 @@ def outcome(status: str, detail: str) -> Cell:
 
 
 def model_column(scope: Scope) -> Column:
-    return Column("Model", lambda row: Cell(row["model"], scope.titles[row["model"]]), numeric=False)
+    return Column("Model", lambda row: Cell(*scope.titles[row["model"]]), numeric=False)
 
 
 def shed_column(study: Study, heading: str, key: str = "shed_mwh") -> Column:
@@ -92,7 +93,7 @@ def marked_groups(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
     table, worst = shed_by_group(plan), worst_off(plan)[:1]
     funded = plan is not baseline
     behind = [name for name in worst if funded and shed_span(plan, name)[0] > shed_span(plan)[1]]
-    if plan.problem.risk_weight:  # such a plan sheds more on purpose, to lower the risk
+    if switches_for_risk(plan.problem):  # such a plan sheds more on purpose, to lower the risk
         baseline = None
     return table.assign(
         harmed=[baseline is not None and clearly_less(baseline, plan, name) for name in table["group"]],

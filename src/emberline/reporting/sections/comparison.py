@@ -7,11 +7,12 @@ from functools import partial
 import pandas as pd
 
 from emberline.model.investments import choice_names
+from emberline.model.objectives import NetBenefit
 from emberline.model.problem import OVERALL
 from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Cell, Chart, Column, Row, Section, Table, Text, grouped
-from emberline.reporting.findings import change_in_total, sheds
+from emberline.reporting.findings import change_in_total, sheds, what_useless_lines_spare
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording
@@ -26,7 +27,7 @@ _VERDICTS = {
     comparisons.THESE_PLANS: "For these two plans",
     comparisons.WITHIN_GAPS: "None shown",
 }
-_CHOICES = {comparisons.MIX: "The mix", comparisons.NOTHING: "No budget"}
+_CHOICES = {comparisons.MIX: "The mix", comparisons.NOTHING: "Nothing built"}
 _NOT_SOLVED = (
     "What each measure would do alone has not been solved. Run the same solve or sweep again with "
     "--each-measure."
@@ -34,11 +35,15 @@ _NOT_SOLVED = (
 
 
 def comparison(scope: Scope) -> Section:
+    if scope.results.is_comparison:  # its plans do not share a budget
+        return Section("models", "Models", "", [])
     several = len({plan.model for plan in scope.funded}) > 1
 
     def blocks(plans: list[Plan]) -> list[Block]:
         runs = [run for run in scope.results.missing if run.budget == plans[0].budget]
-        names = fmt.listed(f"{run.model} ({words.status(run.status).lower()})" for run in runs)
+        names = "; ".join(
+            f"{words.model_name(run.model)}, {words.status(run.status).lower()}" for run in runs
+        )
         absent = [Text(f"Left out, with no plan at this budget: {names}.", "absent")] if runs else []
         beside = _side_by_side(scope, plans) if several else []
         return [*absent, *beside, _price_table(scope, plans)]
@@ -51,15 +56,16 @@ def comparison(scope: Scope) -> Section:
 
 
 def _side_by_side(scope: Scope, plans: list[Plan]) -> list[Block]:
-    budget, first = plans[0].budget, [scope.baseline] if scope.baseline else []
+    budget, first = plans[0].problem.budget, [scope.baseline] if scope.baseline else []
     marked = partial(_marked, scope.baseline, plans)
     groups = cols.of_kinds(comparisons.stacked([*first, *plans], marked), "overall", "protected", "other")
-    at = f"at {fmt.money(budget)}"
+    at = words.at_budget(plans[0].budget)
     losses = (
         "Read down a column to see what each model does for one group. A difference smaller than "
         f"{network_wording(scope.study).margins} means nothing."
     )
-    losses += f" {cols.FLAG} marks a loss that is more than with no budget." if groups["harmed"].any() else ""
+    if groups["harmed"].any():
+        losses += f" {cols.FLAG} marks a loss that is more than with nothing built."
     ratios = "A group's loss over everyone's."
     if groups["left_behind"].any():
         ratios += (
@@ -100,18 +106,19 @@ def _wide(
 def _fairness_charts(plans: list[Plan], protected: pd.DataFrame, at: str) -> list[Block]:
     if protected.empty:
         return []
-    models, runs = list(protected["model"].unique()), comparisons.run_summary(plans)
+    models, runs = [*map(words.model_name, protected["model"].unique())], comparisons.run_summary(plans)
+    limit = unfair_above(plans[0].problem.budget)
     by_group = enumerate(protected.groupby("group", sort=False)["unfairness_ratio"])
     series = [charts.Series(words.label(name), ratios, slot) for slot, (name, ratios) in by_group]
-    dots = partial(charts.dots, models, series, "Unfairness ratio", unfair_above(plans[0].budget))
+    dots = partial(charts.dots, models, series, "Unfairness ratio", limit)
     pairs = [
         charts.Series("Worst-off protected group", runs["worst_group_shed_fraction"], 0),
         charts.Series("Everyone", runs["total_shed_fraction"], None),
     ]
-    bars = partial(charts.bars, list(runs["model"]), pairs, words.share_lost(plans[0].study))
+    bars = partial(charts.bars, [*map(words.plan_name, plans)], pairs, words.share_lost(plans[0].study))
     reading = "A mark to the right of 1 is a group hit harder than average."
-    if unfair_above(first := protected["budget"].iloc[0]) != unfair_above(plans[0].budget):
-        reading += f" {models[0]} has no budget, so it is flagged only above {unfair_above(first):g}."
+    if protected["budget"].iloc[0] == 0 and unfair_above(0) != limit:
+        reading += f" The {models[0]} plan is flagged only above {unfair_above(0):g}."
     lengths = "Shorter bars are better. Bars of like length are fairer."
     return [
         Chart("shed_by_model", f"The worst-off group {at}", lengths, bars),
@@ -129,24 +136,25 @@ def _price_table(scope: Scope, plans: list[Plan]) -> Table:
         columns.append(Column("Extra loss", _extra_loss, study.terms.unit))
         columns.append(Column("A real difference?", partial(_price_verdict, study.terms.unit)))
         caption = (
-            f"Extra loss is measured against {reference.model}, which seeks only the least total. It is "
-            "proven where the bounds show that no plan under the policy can avoid it, and a range shows "
-            "where the true price lies. Where the aim is fairness, nothing bounds the total, and an equally "
-            "fair plan might lose less. "
+            f"Extra loss is measured against {words.plan_name(reference)}, which seeks only the least total. "
+            "It is proven where the bounds show that no plan under the policy can avoid it, and a range "
+            "shows where the true price lies. Under any other aim, nothing bounds the total, and an equally "
+            "good plan might lose less. "
         )
     nouns = f"{study.terms.line}s"
     if network_wording(study).shows_avoidable(prices["avoidable_shed_mwh"].to_numpy()):
         columns.append(cols.shed_column(study, "Avoidable loss", "avoidable_shed_mwh"))
         caption += (
-            f"Avoidable loss is power cut only to meet a policy or a fairness aim, which the same {nouns} "
+            f"Avoidable loss is power cut only to serve the model's aim or rules, which the same {nouns} "
             "could have carried. "
         )
     columns.append(cols.cost_column("Useless spending", "useless_spending"))
-    risk = " or risk" * any(plan.problem.risk_weight for plan in plans)
-    caption += f"Useless spending is on {nouns} that can all be dropped with no more loss{risk}."
+    harm = what_useless_lines_spare(plans)
+    caption += f"Useless spending is on {nouns} that can all be dropped with no more {harm}."
     if any(plan.explanation is None for plan in plans):
         caption += " A dash there means that it was not worked out for that plan."
-    return Table("policy_prices", f"{title} at {fmt.money(plans[0].budget)}", caption, prices, columns)
+    title += f" {words.at_budget(plans[0].budget)}" * (not words.is_settled(plans[0].problem))
+    return Table("policy_prices", title, caption, prices, columns)
 
 
 def _extra_loss(row: Row) -> Cell:
@@ -178,21 +186,41 @@ def choice(name: str) -> str:
 
 
 def mix_against_each(plan: Plan) -> str:
-    """The mix is called better only where it is below the bound of every measure alone."""
     if not plan.alone:
         return ""
-    name, best = min(plan.alone.items(), key=lambda pair: pair[1].objective)
-    others = [f"{words.measure(key).lower()} {fmt.percent(own.objective)}" for key, own in plan.alone.items()]
-    start = (
-        f"With the same {fmt.money(plan.budget)}, {words.aim(plan.problem)} is {fmt.percent(plan.objective)} "
-        f"under the mix. With one measure alone it is: {fmt.listed(others)}."
+    aim, plans = words.aim(plan.problem), [plan, *plan.alone.values()]
+    figures, write = (
+        [each.objective for each in plans],
+        fmt.money if plan.problem.in_millions else fmt.percent,
     )
+    nets = [net for net in map(comparisons.net_benefit, plans) if net is not None]
+    if isinstance(plan.problem.model.objective, NetBenefit) and len(nets) == len(plans):
+        aim, figures = "a year's net benefit", nets
+    mix, *alone = map(write, figures)
+    others = fmt.listed(
+        f"{words.measure(name).lower()} {own}" for name, own in zip(plan.alone, alone, strict=True)
+    )
+    start = "With no limit on cost" if plan.budget is None else f"With the same {fmt.money(plan.budget)}"
+    return (
+        f"{start}, {aim} is {mix} under the mix. With one measure alone it is: {others}. {mix_verdict(plan)}"
+    )
+
+
+def mix_verdict(plan: Plan) -> str:
+    """The mix is called better only where it is below the bound of every measure alone."""
+    name, best = min(plan.alone.items(), key=lambda pair: pair[1].objective)
     if plan.objective >= min(alone.bound for alone in plan.alone.values()) * (1 - 1e-6) - NO_SHED:
-        return f"{start} Given the gaps, the mix is not shown to beat {choice(name).lower()}."
-    rivals = "any one measure" if len(plan.alone) == len(choice_names(plan.study)) else "any of those"
-    saved = 1 - plan.objective / best.objective
-    margin = f"It is {fmt.share(saved)} below {choice(name).lower()}."
-    return f"{start} It is proven that the mix beats {rivals}. {margin}"
+        return f"Given the gaps, the mix is not shown to beat {choice(name).lower()}."
+    rivals = (
+        "any one measure"
+        if len(plan.alone) == len(choice_names(plan.study))
+        else "each measure that has a plan"
+    )
+    saved = best.objective - plan.objective
+    margin = f"is {fmt.money(saved) if plan.problem.in_millions else fmt.share(saved / best.objective)} below"
+    if isinstance(plan.problem.model.objective, NetBenefit):
+        margin = f"nets {fmt.money(saved)} a year more than"
+    return f"It is proven that the mix beats {rivals}. It {margin} {choice(name).lower()}."
 
 
 def _measure_blocks(scope: Scope, plan: Plan) -> list[Block]:
@@ -224,15 +252,16 @@ def choice_table(plan: Plan, baseline: Plan | None) -> Table:
     ]
     if "ratio" in table:
         table["ratio"] = table["ratio"].astype(float)
-        columns.append(Column.of("Benefit-cost ratio", "ratio", fmt.hundredths))
-    gap = Column("Gap", lambda row: Cell(fmt.gap(row["gap"]), flagged=row["status"] != "within_gap"))
+        columns.append(cols.RATIO)
+    gap = Column("Gap", lambda row: Cell(words.gap(row), flagged=row["status"] != "within_gap"))
     caption = (
-        "Each row is solved in its own right, under the same model and budget. A measure may leave money "
-        "unspent where more of it would save nothing. Costs and effects are the study's assumptions."
+        "Each row is solved in its own right, under the same model and any budget. A measure may leave money "
+        "unspent where more would not serve the aim. Costs and effects are the study's assumptions."
     )
     if plan.study.rules.must_bury.any():
         caption += f" The {terms.line}s that must be buried are buried under every measure."
-    return Table("each_measure", "The same money, spent each way", caption, table, [*columns, gap])
+    title = "Each way to spend" if plan.problem.in_millions else "The same money, spent each way"
+    return Table("each_measure", title, caption, table, [*columns, gap])
 
 
 def _choice_chart(study: Study, groups: pd.DataFrame) -> Chart:

@@ -38,7 +38,7 @@ def _loss_blocks(scope: Scope, plan: Plan) -> list[Block]:
     if not sheds(plan):
         return [Text("No one loses power under this plan."), *tables]
     baseline = None if plan is scope.baseline else scope.baseline
-    bars = partial(_group_bars, words.share_lost(plan.study), baseline)
+    bars = partial(_group_bars, plan, baseline)
     caption = words.worded(plan.study, "Each bar is the share of a group's own {demand} that is cut off.")
     if network_wording(plan.study).tie_ranges(plan):
         caption += " A whisker spans the tie-break range, where there is one."
@@ -51,13 +51,16 @@ def _loss_blocks(scope: Scope, plan: Plan) -> list[Block]:
 
 
 def _group_bars(
-    unit: str, baseline: Plan | None, name: str, title: str, caption: str, groups: pd.DataFrame
+    plan: Plan, baseline: Plan | None, name: str, title: str, caption: str, groups: pd.DataFrame
 ) -> Chart:
     series = [charts.Series("This plan", groups["shed_fraction"])]
     if baseline is not None:
-        series.append(charts.Series("No budget", groups["group"].map(baseline.shed_fraction), None))
+        before = groups["group"].map(baseline.shed_fraction)
+        series.append(charts.Series(words.baseline_title(plan.problem), before, None))
     ranges = groups["least_shed_fraction"], groups["most_shed_fraction"]
-    draw = partial(charts.bars, words.labels(groups["group"]), series, unit, ranges=ranges)
+    draw = partial(
+        charts.bars, words.labels(groups["group"]), series, words.share_lost(plan.study), ranges=ranges
+    )
     return Chart(name, title, caption, draw)
 
 
@@ -65,10 +68,10 @@ def group_table(plan: Plan, baseline: Plan | None) -> Table:
     groups, marked, terms = shed_by_group(plan), cols.marked_groups(plan, baseline), plan.study.terms
     caption = "The unfairness ratio is a group's loss over everyone's: 2 means twice as hard hit. "
     if marked["harmed"].any():
-        caption += f"{cols.FLAG} marks a loss that is more than with no budget. "
+        caption += f"{cols.FLAG} marks a loss that is more than {words.no_budget(plan.problem)}. "
     if marked["left_behind"].any():
         caption += f"{cols.FLAG} marks the worst-off protected group, "
-        caption += f"as its ratio is above {unfair_above(plan.budget):g}. "
+        caption += f"as its ratio is above {unfair_above(plan.problem.budget):g}. "
     columns = [
         cols.GROUP,
         Column(words.lost(plan.study), cols.loss_cell),
@@ -121,7 +124,7 @@ def _day_table(plan: Plan, days: pd.DataFrame) -> Table:
         columns.append(Column.of("Risk under the plan", "remaining_risk", fmt.compact))
         columns += [Column.of("Risk cap", "cap", fmt.compact)] * math.isfinite(study.risk.cap)
     caption += " The amount lost is for all the days that one stands for." if "weight" in days else ""
-    return Table("daily", title, caption, days, columns, folded=True)
+    return Table("daily", title, caption, days.replace(math.inf, math.nan), columns, folded=True)
 
 
 def _place_chart(plan: Plan) -> Chart:

@@ -85,12 +85,12 @@ def _benefit_charts(study: Study, benefits: pd.DataFrame) -> Iterator[Chart]:
 
 
 def _benefit_table(study: Study, benefits: pd.DataFrame) -> Table:
-    has_risk = benefits["risk_reduction"].any()
+    has_risk, has_budget = benefits["risk_reduction"].any(), bool(benefits["budget_share"].any())
     columns = [
         cols.GROUP,
         Column.of(f"Share of {study.terms.people}", "people_share", fmt.share),
         Column.of("Share of spending", "spending_share", fmt.share),
-        Column.of("Share of budget", "budget_share", fmt.share),
+        *[Column.of("Share of budget", "budget_share", fmt.share)] * has_budget,
         *([Column.of("Share of risk removed", "risk_reduction_share", fmt.share)] if has_risk else []),
         cols.cost_column("Spending", "spending"),
         Column.of(f"Per {study.terms.person}", "dollars_per_person", fmt.number, "dollars"),
@@ -108,7 +108,8 @@ def _benefit_table(study: Study, benefits: pd.DataFrame) -> Table:
 
 
 def _rule_of_thumb(plan: Plan, baseline: Plan | None) -> list[Block]:
-    if plan.problem.kept is not None or not (plan.budget or source_wording(plan.study).rule_without_budget):
+    budget = plan.problem.budgeted_as(plan.investments).budget
+    if plan.problem.kept is not None or not (budget or source_wording(plan.study).rule_without_budget):
         return []
     rule = plan.explanation.rule_of_thumb if plan.explanation else None
     if rule is None:
@@ -139,23 +140,26 @@ def _line_table(plan: Plan, baseline: Plan | None) -> Table:
     columns = [
         Column(noun.capitalize(), lambda row: cols.line_name(study, row, _remark(plan, row)), numeric=False),
         *([Column.text("Measure", "measure", words.measure)] if study.measures else []),
+        *([Column.of("Part", "part", fmt.part, "of miles")] if "part" in lines else []),
         Column.of("Length", "miles", fmt.tenths, "miles"),
         cols.cost_column(),
     ]
     if _has_high_days(study):
         columns.append(Column.of("High-risk days", "high_risk_days", str))
     if baseline is not None:
-        lines["days_off_with_no_budget"] = off_by_day(baseline)[:, plan.investments.treated].sum(axis=0)
-        columns.append(Column.of("Days off", "days_off_with_no_budget", str, "with no budget"))
-    if plan.problem.risk_weight or source_wording(study).lists_risk_removed:
+        lines["days_off_with_no_budget"] = off_by_day(baseline).sum(axis=0)[lines["branch"] - 1]
+        without = f"with {words.baseline_title(plan.problem).lower()}"
+        columns.append(Column.of("Days off", "days_off_with_no_budget", str, without))
+    if all_risk(study) > 0:
         columns.append(Column.of("Risk removed", "risk_reduction", fmt.compact))
+        if plan.problem.sources.first.plans_shutoffs:  # otherwise the two are the same
+            columns.append(Column.of("Live risk that returns", "returning_risk", fmt.compact))
     if plan.explanation is not None:
-        returning = purchases.returning_shed(plan)
-        by_group = returning.pivot(index="branch", columns="group", values="returning_shed_mwh")
-        lines = lines.join(by_group[list(study.people.groups)].add_prefix("returning_shed_mwh_"), on="branch")
+        returning = purchases.returning_by_group(plan, study.people.groups) if study.people.groups else {}
+        lines = lines.assign(**{f"returning_shed_mwh_{name}": shed for name, shed in returning.items()})
         columns += _worth_columns(study, lines)
     kind = words.buried_or_treated(study)
-    title = f"The {words.lines(study, len(lines), kind)}"
+    title = f"The {words.lines(study, lines['branch'].nunique(), kind)}"
     return Table(f"{kind}_lines", title, _line_caption(plan), _by_worth(lines), columns)
 
 
@@ -164,26 +168,32 @@ def _has_high_days(study: Study) -> bool:
 
 
 def _remark(plan: Plan, row: Row) -> str:
-    if pd.notna(row["useless"]) and row["useless"]:
-        return "saves no power"
-    idle = plan.explanation is not None and row["returning_shed_mwh"] <= _NEGLIGIBLE_MWH
-    if idle and plan.problem.risk_weight and row["risk_reduction"] > 0:
-        return "bought for its risk"
-    return "bought for other days" if idle and "topped_up_to" in plan.provenance else ""
+    """A line that removes live risk is of some use, even if it saves no power."""
+    if plan.explanation is None or not row["returning_shed_mwh"] <= _NEGLIGIBLE_MWH:
+        return ""
+    power = "adds to the loss" if row["returning_shed_mwh"] < -_NEGLIGIBLE_MWH else "saves no power"
+    if row["returning_risk"] > 0:
+        return f"removes risk, but {power}"
+    if row["useless"]:
+        return power + " and removes no live risk" * (all_risk(plan.study) > 0)
+    return "bought for other days" if "topped_up_to" in plan.provenance else ""
 
 
 def _line_caption(plan: Plan) -> str:
     study, noun = plan.study, plan.study.terms.line
     left = "untreated" if study.measures else "above ground"
     sentences = [f"On a high-risk day a {noun} that is {left} must be switched off."] * _has_high_days(study)
-    if plan.problem.risk_weight:
-        sentences.append("This model weighs risk too, so it may buy a measure that saves no power.")
+    if plan.problem.counts_risk and plan.problem.kept is None:
+        sentences.append("This model counts risk too, so it may buy a measure that saves no power.")
+    if plan.parts:
+        sentences.append(f"A {noun} has a row for each measure, with the miles that take it.")
     if plan.explanation is None:
         return " ".join([*sentences, f"The loss that returns without each {noun} was not worked out."])
     source = source_wording(study)
+    undone = "that one row's work is not done" if plan.parts else f"that one {noun} is left {left}"
     return fmt.sentences(
         *sentences,
-        f"The last columns give the loss that returns, in all and by group, if that one {noun} is left {left}"
+        f"The last columns give the loss that returns, in all and by group, if {undone}"
         + source.other_switching,
         words.worded(study, network_wording(study).dependence),
         source.infeasible_note,
@@ -217,7 +227,7 @@ def _site_table(plan: Plan) -> Table:
 def _worth_columns(study: Study, table: pd.DataFrame) -> list[Column]:
     columns = []
     if "ratio" in table:
-        columns.append(Column.of("Benefit-cost ratio", "ratio", fmt.hundredths))
+        columns.append(cols.RATIO)
     elif "break_even" in table:
         unit = f"a {study.terms.one_unit}"
         columns.append(Column.of("Break-even value", "break_even", fmt.dollars, unit))
@@ -300,7 +310,7 @@ def budgets(scope: Scope) -> Section:
         blocks += scope.by_group(lambda name: [chart("budget_by_model", name, caption)])
         blocks.append(chart("budget_overall", OVERALL, "What the same plans do to the total."))
     if models and scope.baseline:
-        blocks.append(Text(f"Every curve starts from the no-budget plan, {scope.baseline.model}.", "absent"))
+        blocks.append(Text(f"Every curve starts from the {words.plan_name(scope.baseline)} plan.", "absent"))
     return Section("budgets", "Budgets", "What a larger budget does", blocks)
 
 
@@ -311,7 +321,7 @@ def _per_person(plan: Plan) -> pd.DataFrame:
 
 
 def _budget_curves(scope: Scope, model: str) -> list[Block]:
-    plans = scope.of_model(model)
+    plans, name = scope.of_model(model), words.model_name(model)
     table = stacked(plans, _per_person).drop(columns="model")
     study = plans[0].study
     person, has_risk = study.terms.person, all_risk(study) > 0
@@ -322,10 +332,10 @@ def _budget_curves(scope: Scope, model: str) -> list[Block]:
             continue
         title, unit, caption = (words.worded(study, text) for text in texts)
         series, percent = _group_series(groups, key), key == "shed_fraction"
-        chart = cols.against_budget(f"budget_{key}", f"{title}, {model}", caption, series, unit, percent)
+        chart = cols.against_budget(f"budget_{key}", f"{title}, {name}", caption, series, unit, percent)
         blocks.append(chart)
     if study.people.income_bands:
-        title, caption = f"Loss by income, {model}", "By the median household income of each census tract."
+        title, caption = f"Loss by income, {name}", "By the median household income of each census tract."
         series = _group_series(bands, "shed_fraction")
         blocks.append(cols.against_budget("budget_income", title, caption, series, words.share_lost(study)))
     columns = [
@@ -337,7 +347,7 @@ def _budget_curves(scope: Scope, model: str) -> list[Block]:
         *[Column.of(f"Risk removed per {person}", "risk_reduction_per_person", fmt.compact)] * has_risk,
     ]
     rows = [row for _, part in table.groupby("group", sort=False) for row in part.to_dict("records")]
-    title = f"The figures behind these charts, {model}"
+    title = f"The figures behind these charts, {name}"
     return [*blocks, Table("by_budget", title, "", table, columns, rows, folded=True)]
 
 
@@ -353,6 +363,8 @@ def _under_each_model(scope: Scope, name: str, group: str, caption: str) -> Char
     for slot, model in enumerate(scope.swept_models):
         plans = scope.of_model(model)
         losses = [plan.shed_fraction[group] for plan in plans]
-        series.append(charts.Series(model, losses, slot, [plan.budget for plan in plans]))
+        series.append(
+            charts.Series(words.model_name(model), losses, slot, [plan.problem.budget for plan in plans])
+        )
     title = f"{words.label(group)}: loss under each model"
     return cols.against_budget(name, title, caption, series, words.share_lost(scope.study))

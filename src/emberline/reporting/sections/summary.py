@@ -25,11 +25,18 @@ from emberline.reporting.blocks import (
     grouped,
 )
 from emberline.reporting.scope import Scope, plan_key
-from emberline.reporting.sections.columns import GROUP, against_budget, of_kinds
+from emberline.reporting.sections.columns import GROUP, against_budget, of_kinds, shed_column
 from emberline.reporting.sections.comparison import frontier_verdict, mix_against_each
 from emberline.reporting.sections.validation import how_it_holds_up, on_these_days
 from emberline.reporting.wording import source_wording
-from emberline.results.comparisons import best_budgets, risk_left, worst_off
+from emberline.results.comparisons import (
+    best_budgets,
+    net_benefit,
+    proof_of,
+    risk_left,
+    shed_by_record,
+    worst_off,
+)
 from emberline.results.metrics.economics import appraise, has_values, sensitivity, terms_of
 from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
 from emberline.results.metrics.purchases import built_sites
@@ -42,7 +49,7 @@ def summary(scope: Scope) -> Section:
         return Section("summary", "In brief", "In brief", [Text("None of the runs gave a plan.", "caution")])
     options = list(scope.by_plan(partial(first_screen, scope)).options)
     for run in scope.results.missing:
-        text = f"{run.model} has no plan at {fmt.money(run.budget)}. {words.why_no_plan(run)}"
+        text = f"There is no plan for {words.run_title(run)}. {words.why_no_plan(run)}"
         options.append(Option(plan_key(run), {}, [Text(text, "caution")]))
     blocks: list[Block] = [Switch("plan", options)]
     if scope.results.missing:
@@ -54,10 +61,15 @@ def summary(scope: Scope) -> Section:
 def first_screen(scope: Scope, plan: Plan) -> list[Block]:
     season, baseline = findings.on_every_day(plan, scope.baseline)
     said = {
-        "What to build" if plan.problem.kept is None else "What is built": findings.what_to_bury(plan),
-        "Who gains" if plan.cost else "What is lost": findings.who_gains(season, baseline),
+        "What to build" if plan.problem.kept is None else "What is built": findings.what_to_build(plan),
+        "Who gains" if plan.cost else "What is lost": fmt.sentences(
+            findings.who_gains(season, baseline), findings.what_each_record_loses(season, baseline)
+        ),
         "Who is still worst off": findings.who_is_left(season),
-        "The fire risk that is left": findings.what_risk_is_left(season, baseline),
+        "The fire risk that is left": fmt.sentences(
+            findings.what_risk_is_left(season, baseline),
+            findings.how_the_ceiling_is_met(plan, scope.baseline),
+        ),
         "Is it worth it?": findings.what_it_is_worth(season, baseline),
         "How sure this is": findings.how_sure_in_brief(plan),
     }
@@ -71,7 +83,7 @@ def in_detail(scope: Scope) -> Section:
 def plan_in_detail(scope: Scope, plan: Plan) -> list[Block]:
     results = scope.results
     said = {
-        "What it saves" if plan.budget else "What is lost": findings.what_it_saves(plan, scope.baseline),
+        "What is lost" if plan.budget == 0 else "What it saves": findings.what_it_saves(plan, scope.baseline),
         "Who loses most power": findings.who_is_worst_off(plan),
         "Why": findings.why_power_is_lost(plan),
         "What is left out": findings.what_is_unmatched(plan.study),
@@ -81,7 +93,7 @@ def plan_in_detail(scope: Scope, plan: Plan) -> list[Block]:
     }
     if results.kind == "frontier":
         said.update([frontier_verdict(results)])
-    elif plan is not scope.baseline:
+    elif plan is not scope.baseline and not results.is_comparison:
         same_budget = [each for each in scope.funded if each.budget == plan.budget]
         said["Across the models"] = findings.across_models(same_budget)
         if results.planning is not None:
@@ -89,7 +101,7 @@ def plan_in_detail(scope: Scope, plan: Plan) -> list[Block]:
     said["The proof"] = findings.how_sure(plan)
     return [
         *on_these_days(plan),
-        Text(f"{plan.model}: {words.model_description(plan.problem)}"),
+        Text(f"{words.plan_name(plan)}: {words.model_description(plan.problem)}"),
         _headlines(plan, scope.baseline),
         Facts(said.items(), style="findings"),
     ]
@@ -97,12 +109,13 @@ def plan_in_detail(scope: Scope, plan: Plan) -> list[Block]:
 
 def _headlines(plan: Plan, baseline: Plan | None) -> Headlines:
     study, bought = plan.study, plan.investments
-    miles = float(study.grid.branches.miles[bought.treated].sum())
+    miles = float(bought.miles(study).sum())
     other = None if baseline is plan else baseline
     lost, without = words.shed(study, plan.shed_mwh), words.no_budget(plan.problem)
     if other is not None:
         lost = f"{fmt.percent(other.shed_fraction[OVERALL])} {without}"
     heading = f"{words.lines_heading(study)} {words.buried_or_treated(study)}"
+    heading += ", at least in part" * bool(plan.parts)
     size = f"{fmt.compact(miles)} miles, {fmt.money(bought.costs(study).sum())}"
     items = [(heading, f"{bought.treated.sum():,}", size)]
     if study.sites:
@@ -116,13 +129,29 @@ def _headlines(plan: Plan, baseline: Plan | None) -> Headlines:
     if (worst := worst_off(plan)) and findings.sheds(plan):
         names = fmt.listed(words.labels(worst))
         items.append(("Worst-off group", fmt.percent(plan.shed_fraction[worst[0]]), names))
-    return Headlines([*items, ("Proven gap", fmt.gap(plan.gap), "at most, on its own aim")])
+    if not findings.has_no_choice(plan):
+        items.append(("Proven gap", words.gap(proof_of(plan)), "at most, on its own aim"))
+    return Headlines(items)
 
 
 def hours(scope: Scope) -> Section:
     switch = scope.by_plan(lambda plan: [hours_table(*findings.on_every_day(plan, scope.baseline))])
     blocks = [switch] if scope.study.people.population.any() else []
+    if any(plan.shed_by_record for plan in scope.plans[:1]):
+        blocks.append(scope.by_plan(lambda plan: [_record_table(plan, scope.baseline)]))
     return Section("hours", "Hours", "Hours without power", blocks)
+
+
+def _record_table(plan: Plan, baseline: Plan | None) -> Table:
+    study, other = plan.study, None if baseline is plan else baseline
+    columns = [Column.text("Record", "record", words.label), shed_column(study, "This plan")]
+    if other is not None:
+        columns.append(shed_column(study, words.baseline_title(plan.problem), "no_budget_shed_mwh"))
+        columns.append(shed_column(study, "Saved", "saved_mwh"))
+    table = shed_by_record(plan, other)
+    caption = f"The records add up to all that is lost over the {words.days(study)}."
+    caption += " A saving below zero means that the plan adds to those outages." * any(table["saved_mwh"] < 0)
+    return Table("shed_by_record", "The loss from each record of outages", caption, table, columns)
 
 
 def _hours_chart(plan: Plan, baseline: Plan | None) -> list[Block]:
@@ -131,7 +160,8 @@ def _hours_chart(plan: Plan, baseline: Plan | None) -> list[Block]:
     if not (groups[["hours", "no_budget_hours"]] > 0).any(axis=None):
         return []
     series = [charts.Series("This plan", groups["hours"])]
-    series += [charts.Series("No budget", groups["no_budget_hours"], None)] * (other is not None)
+    if other is not None:
+        series.append(charts.Series(words.baseline_title(plan.problem), groups["no_budget_hours"], None))
     labels = [
         words.label(row.group) + (" areas" if row.kind == "index" else "") for row in groups.itertuples()
     ]
@@ -144,11 +174,11 @@ def hours_table(plan: Plan, baseline: Plan | None) -> Table:
     terms, other = plan.study.terms, None if baseline is plan else baseline
     columns = [GROUP, Column.of("This plan", "hours", fmt.number, "hours")]
     if other is not None:
-        columns.append(Column.of("No budget", "no_budget_hours", fmt.number, "hours"))
+        columns.append(Column.of(words.baseline_title(plan.problem), "no_budget_hours", fmt.number, "hours"))
         columns.append(Column.of("Saved", "hours_saved", fmt.number, "hours"))
     for limit in LONG_OUTAGES:
-        cell = partial(_long_outage_cell, f"people_above_{limit}h")
-        columns.append(Column(f"Over {limit} hours", cell, terms.people))
+        key = f"people_above_{limit}h"
+        columns.append(Column(f"Over {limit} hours", partial(_long_outage_cell, key), terms.people, key=key))
     caption = (
         f"The hours are averages for one {terms.person}, in all over the {words.days(plan.study)}. An "
         "average hides those who are cut off for days, so the last columns count them. Where only part of "
@@ -200,13 +230,16 @@ def _value_blocks(plan: Plan, baseline: Plan | None) -> list[Block]:
         return [Text(findings.what_it_is_worth(plan, None))]
     figures, unit = appraise(plan, baseline), plan.study.terms.one_unit
     saved = f"{words.shed(plan.study, figures.yearly_shed_removed)} saved a year"
-    items = [("Yearly cost", _short_money(figures.yearly_cost), f"for {fmt.money(plan.cost)} now")]
+    items = [("Yearly cost", fmt.short_money(figures.yearly_cost), f"for {fmt.money(plan.cost)} now")]
     if not math.isnan(figures.yearly_benefit):
         verdict = "the benefit covers the cost" if figures.ratio >= 1 else "the benefit is less than the cost"
-        items.append(("Yearly benefit", _short_money(figures.yearly_benefit), "at the study's values"))
-        items.append(("Benefit-cost ratio", fmt.hundredths(figures.ratio), verdict))
+        items.append(("Yearly benefit", fmt.short_money(figures.yearly_benefit), "at the study's values"))
+        items.append(("Benefit-cost ratio", fmt.ratio(figures.ratio), verdict))
+        items.append(("Net benefit", fmt.short_money(figures.net_benefit), "a year"))
     items.append(("Break-even value", fmt.dollars(figures.break_even), f"a {unit}, with {saved}"))
     blocks: list[Block] = [Headlines(items)]
+    if unpaid := findings.unpaid_projects(plan):
+        blocks.append(Text(unpaid))
     if figures.yearly_risk_removed < 0:
         is_priced = bool(terms_of(plan.study).value_of_risk)
         counted = "That counts against it." if is_priced else "That is not priced here."
@@ -214,10 +247,6 @@ def _value_blocks(plan: Plan, baseline: Plan | None) -> list[Block]:
         cap = ", within the cap" * math.isfinite(plan.study.risk.cap)
         blocks.append(Text(f"The plan leaves {more} more units of fire risk live each year{cap}. {counted}"))
     return [*blocks, _sensitivity(plan, baseline)]
-
-
-def _short_money(millions: float) -> str:
-    return fmt.money(millions).replace(" million", "M")
 
 
 def _sensitivity(plan: Plan, baseline: Plan) -> Table:
@@ -244,24 +273,25 @@ def _sensitivity(plan: Plan, baseline: Plan) -> Table:
 
 
 def _ratio_cell(row: Row) -> Cell:
-    return Cell(fmt.hundredths(row["ratio"]), "pays" if row["ratio"] >= 1 else "")
+    return Cell(fmt.ratio(row["ratio"]), "pays" if row["ratio"] >= 1 else "")
 
 
 def best_budget(plans: list[Plan]) -> str:
-    """`plans` are one model's."""
+    """`plans` are one model's, and each has a budget."""
+    name = words.plan_name(plans[-1])
     if not (best := best_budgets(plans)):
-        return f"No budget of {plans[-1].model} here brings more than it costs, at the study's values."
-    net = ((best[0].every_day or best[0]).economics or {})["net_benefit"] or 0.0
-    edge = " A larger one might bring more." if best[0].budget == max(plan.budget for plan in plans) else ""
+        return f"No budget of {name} here brings more than it costs, at the study's values."
+    budget, net = best[0].problem.budget, net_benefit(best[0].every_day or best[0]) or 0.0
+    edge = " A larger one might bring more." * (budget == max(plan.problem.budget for plan in plans))
     return (
-        f"Of the budgets solved for {best[0].model}, {fmt.money(best[0].budget)} has the most net benefit: "
+        f"Of the budgets solved for {name}, {fmt.money(budget)} has the most net benefit: "
         f"{fmt.money(net)} a year.{edge}"
     )
 
 
 def _net_benefits(scope: Scope, model: str) -> list[Block]:
     plans = scope.of_model(model)
-    best = best_budgets(plans)
+    best, name = best_budgets(plans), words.model_name(model)
     table = pd.DataFrame(asdict(appraise(*findings.on_every_day(plan, scope.baseline))) for plan in plans)
     table.insert(0, "budget", [plan.budget for plan in plans])
     table["most_net_benefit"] = [plan in best for plan in plans]
@@ -274,7 +304,7 @@ def _net_benefits(scope: Scope, model: str) -> list[Block]:
         Column.of("Yearly cost", "yearly_cost", fmt.number, "$ million"),
         Column.of("Yearly benefit", "yearly_benefit", fmt.number, "$ million"),
         Column.of("Net benefit", "net_benefit", fmt.number, "$ million a year"),
-        Column.of("Ratio", "ratio", fmt.hundredths),
+        Column.of("Ratio", "ratio", fmt.ratio),
     ]
     series = [
         charts.Series("Benefit", table["yearly_benefit"], 0, table["budget"]),
@@ -282,6 +312,6 @@ def _net_benefits(scope: Scope, model: str) -> list[Block]:
     ]
     reading, unit = "The net benefit is the height of the benefit above the cost.", "$ million a year"
     return [
-        Table("net_benefit", f"Net benefit by budget, {model}", best_budget(plans), table, columns),
-        against_budget("net_benefit", f"Benefit and cost, {model}", reading, series, unit, percent=False),
+        Table("net_benefit", f"Net benefit by budget, {name}", best_budget(plans), table, columns),
+        against_budget("net_benefit", f"Benefit and cost, {name}", reading, series, unit, percent=False),
     ]

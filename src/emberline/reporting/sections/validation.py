@@ -1,18 +1,20 @@
 """Whether a plan holds up on days that it was not made for, and under the AC equations."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from emberline.model.objectives import TotalShed
+from emberline.model.objectives import NetBenefit, TotalShed
 from emberline.model.outages import all_risk, horizon_of
-from emberline.model.problem import OVERALL
+from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Cell, Chart, Column, Facts, Row, Section, Table, Text
 from emberline.reporting.drawing import Picture
+from emberline.reporting.findings import at_stake
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections.columns import GROUP, cost_column, line_name, outcome, without_bands
 from emberline.reporting.wording import source_wording
@@ -20,14 +22,15 @@ from emberline.results import runs
 from emberline.results.ac_check import LOCAL_SOLVE, SOLVED, AcCheck
 from emberline.results.comparisons import clearly_less, planned_and_evaluated, risk_left
 from emberline.results.metrics.days import daily
+from emberline.results.metrics.economics import appraise, terms_of
 from emberline.results.metrics.groups import NO_SHED, shed_by_group
 from emberline.results.plan import Plan
-from emberline.results.runs import HINDSIGHT, NO_BUDGET, ON_THE_BLOCK, PLANNED, RULE, TRAINING, Results
+from emberline.results.runs import HINDSIGHT, NO_BUDGET, ON_THE_BLOCK, PLANNED, RULE, TRAINING, Fold, Results
 from emberline.study import Study
 
 _SAVED = {"Planning days": "saved_on_planning_days", "Other days": "saved_on_other_days"}
 _NO_POLICIES = "The plan's policies held on its planning days. They are not applied here."
-_ROLES = {NO_BUDGET: "No budget", PLANNED: "Planned", HINDSIGHT: "Hindsight", RULE: "Rule of thumb"}
+_ROLES = {NO_BUDGET: "Nothing built", PLANNED: "Planned", HINDSIGHT: "Hindsight", RULE: "Rule of thumb"}
 _ROLE_SLOTS = {NO_BUDGET: None, RULE: 1, PLANNED: 0, HINDSIGHT: 2}
 _INVESTMENTS_NAMED = 3
 _AC_CASES = {
@@ -151,7 +154,7 @@ def how_it_holds_up(planned: Plan, evaluated: Plan, baseline: Plan | None) -> st
         for name, key in _SAVED.items()
         if math.isfinite(overall[key])
     ]
-    return f"{sentences} Of the loss with no budget, the {investments} save {fmt.listed(savings)}."
+    return f"{sentences} Of the loss with nothing built, the {investments} save {fmt.listed(savings)}."
 
 
 def evaluation_blocks(planned: Plan, evaluated: Plan, baseline: Plan | None) -> list[Block]:
@@ -212,8 +215,10 @@ def verdicts(results: Results) -> dict[str, str]:
     count = len(results.folds)
     test = f"Each of {count} blocks of days is left out in turn, and planned for from the others."
     if trained:
-        test += f" The model is {trained.model} ({words.model_title(trained.problem)}), "
-        test += f"at {fmt.money(trained.budget)}."
+        test += f" The model is {words.run_title(trained)}: {words.model_title(trained.problem)}."
+    if valued := [plan for plan in plans if isinstance(plan.problem.model.objective, NetBenefit)]:
+        widest = max(valued, key=lambda plan: plan.objective - plan.bound)
+        sure += f" No run for net benefit could gain more than {at_stake(widest)}."
     return {
         "The test": test,
         "How it holds": _held_out_loss(results),
@@ -231,7 +236,7 @@ def _held_out_loss(results: Results) -> str:
     which = "days left out" if len(folds) == len(results.folds) else fmt.counted(len(folds), "finished block")
     sentences = [
         f"On the {which}, the plans lose {fmt.percent(lost[PLANNED])} of {results.study.terms.demand}, "
-        f"against {fmt.percent(lost[NO_BUDGET])} with no budget, "
+        f"against {fmt.percent(lost[NO_BUDGET])} with nothing built, "
         f"{fmt.percent(lost[RULE])} by the rule of thumb and "
         f"{fmt.percent(lost[HINDSIGHT])} with hindsight."
     ]
@@ -241,7 +246,35 @@ def _held_out_loss(results: Results) -> str:
         sentences.append(f"That is {fmt.share(kept / possible)} of what hindsight saves.")
     if beaten := [fold.block for fold in folds if clearly_less(fold.plans[RULE], fold.plans[PLANNED])]:
         sentences.append(f"The rule of thumb loses less in {fmt.listed(beaten)}.")
-    return " ".join(sentences)
+    return fmt.sentences(*sentences, _held_out_risk(folds), _held_out_net_benefit(folds))
+
+
+def _held_out_risk(folds: Sequence[Fold]) -> str:
+    if not (whole := sum(all_risk(fold.plans[PLANNED].study) for fold in folds)):
+        return ""
+    left = {
+        role: fmt.share(sum(fold.plans[role].live_risk for fold in folds) / whole) for role in ON_THE_BLOCK
+    }
+    return (
+        f"The plans leave {left[PLANNED]} of the fire risk live, against {left[NO_BUDGET]} with nothing "
+        f"built, {left[RULE]} by the rule of thumb and {left[HINDSIGHT]} with hindsight."
+    )
+
+
+def _held_out_net_benefit(folds: Sequence[Fold]) -> str:
+    """Plans for net benefit each spend what they like, so their losses alone do not rank them."""
+    if not isinstance(folds[0].plans[HINDSIGHT].problem.model.objective, NetBenefit):
+        return ""
+    years = [terms_of(fold.plans[PLANNED].study).horizon_years for fold in folds]
+
+    def yearly(role: str) -> str:
+        nets = [appraise(fold.plans[role], fold.plans[NO_BUDGET]).net_benefit for fold in folds]
+        return fmt.money(float(np.average(nets, weights=years)))
+
+    return (
+        f"A year's net benefit is {yearly(PLANNED)} as planned, {yearly(RULE)} by the rule of thumb and "
+        f"{yearly(HINDSIGHT)} with hindsight."
+    )
 
 
 def _always_chosen(results: Results) -> str:
@@ -277,11 +310,17 @@ def _investment_name(study: Study, row: Row) -> Cell:
     return line_name(study, row)
 
 
+def _hindsight(results: Results) -> list[Problem]:
+    return [fold.plans[HINDSIGHT].problem for fold in results.folds if HINDSIGHT in fold.plans]
+
+
 def _backtest_chart(results: Results) -> Chart:
     table = results.table
     series = [charts.Series(_ROLES[role], table[role], slot) for role, slot in _ROLE_SLOTS.items()]
     draw = partial(charts.bars, list(table["block"]), series, words.share_lost(results.study))
     caption = "A choice holds where the planned bar is near the one for hindsight."
+    if any(each.in_millions or each.counts_risk for each in _hindsight(results)):
+        caption = "This model counts more than the loss, so a shorter bar need not be a better plan."
     return Chart("backtest", "Loss on each block that was left out", caption, draw)
 
 
@@ -304,6 +343,8 @@ def block_table(results: Results) -> Table:
         "blocks."
     )
     caption += source.replanned.format(shutoffs="The shutoffs", plans="all four")
+    if any(problem.model.policies for problem in _hindsight(results)):
+        caption += " On the block itself, only hindsight is held to the model's policies and ceilings."
     return Table("backtest", "Loss on each block", caption, table, columns, table.astype({"days": float}))
 
 
@@ -337,6 +378,10 @@ def _agreement_table(results: Results) -> Table:
         "An investment that every fold makes does not rest on any one block. Where plans are almost equally "
         "good, folds can differ by chance."
     )
+    if results.study.divisible:
+        caption += (
+            " The cost is that of the least part that any of those folds treats, assumed in proportion."
+        )
     table = runs.agreement(results.study, results.folds)
     return Table("agreement", "Each investment that any fold makes", caption, table, columns)
 

@@ -8,10 +8,11 @@ const groupMenus = document.querySelectorAll("[data-choose=group]");
 let wantedBudget = budgetMenu.value;
 
 const chosenPlan = () => `${modelMenu.value}@${budgetMenu.value}`;
-const planName = () => `${modelMenu.value}, ${budgetMenu.selectedOptions[0].text}`;
+const modelBudgets = () => JSON.parse(modelMenu.selectedOptions[0].dataset.budgets);
+const planName = () => modelBudgets().find(([key]) => key === budgetMenu.value)[2];
 
 function offerBudgets() {
-  const budgets = JSON.parse(modelMenu.selectedOptions[0].dataset.budgets);
+  const budgets = modelBudgets();
   budgetMenu.replaceChildren(...budgets.map(([key, text]) => new Option(text, key)));
   budgetMenu.value = budgets.some(([key]) => key === wantedBudget) ? wantedBudget : budgets.at(-1)[0];
 }

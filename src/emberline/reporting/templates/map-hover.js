@@ -9,6 +9,7 @@ const VALUE_FORMS = {
   number: (value) => `about ${figures(value)}`,
 };
 
+const money = (millions) => (millions >= 1000 ? `$${figures(millions / 1000)} billion` : `$${figures(millions)} million`);
 const near = (box, x, y, reach) => x > box[0] - reach && x < box[2] + reach && y > box[1] - reach && y < box[3] + reach;
 
 function distanceTo(points, x, y) {
@@ -72,8 +73,8 @@ function lineAt({ grid, now, view }, x, y) {
   const when = grid.recorded ? " a year" : now.days > 1 ? " on its worst day" : "";
   return [
     ...heading,
-    `${figures(lines.miles[line])} miles, $${figures(lines.cost[line])} million to bury`,
-    ...(now.treated.has(line) ? [now.treated.get(line).worth] : []),
+    `${figures(lines.miles[line])} miles, ${money(lines.cost[line])} to bury`,
+    ...(now.treated.get(line)?.said ?? []),
     ...(grid.hasRisk ? [`Fire risk${when}: ${now.risk[line] ? "about " : ""}${figures(now.risk[line])}`] : []),
   ];
 }
