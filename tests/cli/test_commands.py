@@ -42,7 +42,7 @@ def test_solve_shows_the_lines_and_who_loses_power(cli, study, tmp_path):
     code, out, err = cli("solve", study, "--model", "BL-M1", "--budget", 100, "--out", "plan")
     assert code == 0
     assert "City to North (line 1) 6.9 48.4" in out
-    assert "Ridge (protected) 50.00% 6.67\N{MULTIPLICATION SIGN} 50.00% 480" in out
+    assert "Ridge (protected) 24.0 24.0 50.00% 480 6.67\N{MULTIPLICATION SIGN}" in out
     assert "Made up for the tests." in out
     assert "best 7.5000%" in err
     assert (tmp_path / "plan/shed.csv").read_text().startswith("time,bus,mw\n2030-07-01 00:00,4,20")
@@ -56,8 +56,8 @@ def test_every_gap_is_rounded_up(study, tmp_path, capsys):
     show_plan(plan, tmp_path)
     printed = capsys.readouterr()
     assert "gap 0.97%" in printed.err
-    assert "gap 0.97%" in printed.out
-    assert "(gap 0.13%)" in printed.out
+    assert "by more than 0.97%" in printed.out
+    assert "a gap of 0.13%" in printed.out
 
 
 def test_names_are_printed_as_text(cli, study):
@@ -143,7 +143,7 @@ def test_frontier_evaluate_and_report(cli, study, tmp_path):
     code, out, _ = cli(
         "evaluate", study, "curve/point-1", "--start", "2030-07-03", "--days", 1, "--out", "later"
     )
-    assert (code, "Everyone 7.50% 5.00%" in out) == (0, True)
+    assert (code, "7.50% of demand was lost. On the 1 other day, 5.00% is lost" in out) == (0, True)
     assert cli("report", "later")[0] == 0
     assert cli("report", "curve", "--tables", "--geojson", "--note", "For the board")[0] == 0
     assert "For the board" in (tmp_path / "curve/report.html").read_text("utf-8")

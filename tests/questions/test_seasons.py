@@ -149,7 +149,7 @@ def test_the_table_of_runs_names_those_whose_hours_are_still_estimates(capsys, t
     show_sweep(replace(results, plans=(baseline, replace(funded, every_day=None))), tmp_path)
     shown = capsys.readouterr().out
     assert "for every day, except for the runs not yet evaluated there: BL-M1-1000." in shown
-    assert (funded.shed_mwh, bool(re.search(r"BL-M1-1000 +within gap +- ", shown))) == (0, True)
+    assert (funded.shed_mwh, bool(re.search(r"\(BL-M1-1000\) .* - +- ", shown))) == (0, True)
 
 
 def heavy_last_day(**sites):

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import emberline
+from emberline.study import Economics
 from tests.grids import HIGH, site, tree_study
 from tests.reporting.valley import FORMULA, SCRIPT, valley
 
@@ -90,7 +92,7 @@ def test_each_choice_shows_the_figures_of_its_plan_json(page, folder):
         for day, off in enumerate(plan["off"].values()):
             page.select_option("#day", str(day))
             status = page.locator("#map-status")
-            expect(status).to_contain_text(f"{model}, ${budget}")
+            expect(status).to_contain_text(re.compile(rf"{model}\)?( at \${budget}|,)"))
             expect(status).to_contain_text(f"{day + 1} July 2030")
             expect(status).to_contain_text(f"{len(off)} switched off")
             pictures.add(picture(page))
@@ -190,3 +192,14 @@ def test_the_chosen_site_follows_its_menu_and_prints(context, tmp_path, placed):
     expect(title).to_be_visible()
     page.close()
     assert errors == []
+
+
+def test_a_plan_with_no_limit_on_cost_can_be_chosen(context, tmp_path):
+    study = valley(economics=Economics(1, 0.0, 10, value_of_lost_load=20_000))
+    emberline.sweep(study, models=["best-value", "least-outage"], out=tmp_path)
+    page = context.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    for model, title in (("BL-M1", "least-outage (BL-M1) at $"), ("best-value", "best-value with no limit")):
+        page.select_option("#model", model)
+        expect(page.locator("#map-status")).to_contain_text(title)
+    expect(page.locator("#summary .shown")).to_contain_text("Its net benefit is $5.2 million a year")

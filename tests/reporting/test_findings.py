@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import pytest
@@ -23,7 +24,7 @@ STUDY = valley()
 
 def test_what_is_bought_and_saved():
     plan = explained(STUDY)
-    assert "1 line, 20.0 miles in all, at a cost of $140 million" in findings.what_to_bury(plan)
+    assert "1 line, 20.0 miles in all, at a cost of $140 million" in findings.what_to_build(plan)
     assert "With no budget 62.50% is lost, so the plan saves 960" in findings.what_it_saves(
         plan, plan_of(STUDY)
     )
@@ -143,7 +144,17 @@ def test_line_rules_name_their_lines():
         (fmt.percent(0.0000312), "0.0031%"),
         (fmt.percent(1e-12), "0%"),
         (fmt.number(-1e-7), "0"),
-        (fmt.money(1000), "$1,000 million"),
+        (fmt.money(999.9), "$999.9 million"),
+        (fmt.money(999.97), "$1 billion"),
+        (fmt.money(-3690), "\N{MINUS SIGN}$3.69 billion"),
+        (fmt.money(2363.91, rounding=math.floor), "$2.363 billion"),
+        (fmt.money(-12.39, rounding=math.ceil), "\N{MINUS SIGN}$12.3 million"),
+        (fmt.objective(0.0123459, False, math.floor), "1.2345%"),
+        (fmt.objective(12.3459, True, math.floor), "$12.345M"),
+        (fmt.ratio(0.998), "0.99"),
+        (fmt.part(0.99999), "99.9%"),
+        (words.model_name("E-M6-custom-50"), "fairest (E-M6-custom-50)"),
+        (words.model_name("E-M10"), "E-M10"),
         (fmt.money(0.25), "$250,000"),
         (fmt.gap(0.01), "1.00%"),
         (fmt.bound(0.018199), "1.81%"),

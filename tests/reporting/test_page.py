@@ -57,7 +57,7 @@ CASES = {
             sweep_of(STUDY),
             plans=(plan_of(STUDY), plan_of(STUDY, "BL-M1", 1000, [3]), plan_of(STUDY, "M2", 1000, [2])),
         ),
-        "harder than average. BL-M0 has no budget, so it is flagged only above 1.3.",
+        "harder than average. The no-budget (BL-M0) plan is flagged only above 1.3.",
     ),
     "no plans": (replace(sweep_of(STUDY), plans=(), baseline=None), "None of the runs gave a plan"),
     "no baseline": (replace(sweep_of(STUDY), plans=sweep_of(STUDY).plans[1:], baseline=None), "is not known"),

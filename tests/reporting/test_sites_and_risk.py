@@ -41,7 +41,7 @@ def test_a_site_is_counted_wherever_a_line_would_be(plan, tmp_path):
     assert (features[-1]["properties"]["feature"], features[-1]["geometry"]["type"]) == ("site", "Point")
     assert plan.economics["ratio"] == pytest.approx(1.2)
     assert tables["benefits_by_group"].set_index("group").at["few", "spending"] == pytest.approx(2.5)
-    assert findings.what_to_bury(plan).startswith("Build 20 MW of \u201cbattery\u201d at ")
+    assert findings.what_to_build(plan).startswith("Build 20 MW of \u201cbattery\u201d at ")
 
 
 def test_a_site_through_its_worst_run(plan):
@@ -74,7 +74,8 @@ def test_the_gap_of_a_trade_off_is_on_the_weighted_sum(fork):
 def test_a_line_that_is_bought_for_its_risk_alone(fork, tmp_path):
     plan = emberline.solve(fork, emberline.Model(emberline.RiskTradeOff(0.1)), 10)
     page = write_report(results_of(plan), tmp_path).read_text("utf-8")
-    assert (plan.underground, "bought for its risk" in page, ", saves no power" in page) == ([1], True, False)
+    assert (plan.underground, plan.explanation.useless) == ([1], ())
+    assert "removes risk, but saves no power" in page
 
 
 def test_the_frontier_of_loss_against_risk(fork, tmp_path):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from emberline.results.ac_check import AcCheck
     from emberline.results.plan import Plan
 
-_MOST_INVESTMENTS, _MOST_PERIODS = 4, 31
+_MOST_INVESTMENTS, _MOST_PERIODS = 3, 31
 _INVESTMENT_DETAILS = ("high_risk_days", "days_off", "returning_risk", "break_even", "returning_shed_mwh_")
 HOW_TO_RESUME = "the same command, without --overwrite, carries on from here"
 
@@ -26,23 +26,21 @@ def show_plan(plan: Plan, out: Path) -> None:
 
     season, baseline = findings.on_every_day(plan, plan.no_budget)
     days = horizon_of(season.study)[0]
-    say(f"\n{plan.study.name}: {words.run_title(plan)}, {days[0]} to {days[-1]}", "bold")
-    _say_each(plan.study.note and f"Note: {plan.study.note}")
-    say()
-    _say_each(
-        findings.what_to_build(plan),
+    say(f"{plan.study.name}: {words.run_title(plan)}, {days[0]} to {days[-1]}", "bold")
+    outcome = fmt.sentences(
         findings.who_gains(season, baseline) or findings.what_it_saves(season, baseline),
         findings.what_each_record_loses(season, baseline),
         findings.what_risk_is_left(season, baseline),
         findings.how_the_ceiling_is_met(plan, plan.no_budget),
     )
+    _say_each(plan.study.note and f"Note: {plan.study.note}", findings.what_to_build(plan), outcome)
     _show_groups(season, baseline)
     say()
     _say_each(findings.what_it_is_worth(season, baseline), findings.what_is_avoidable(plan))
     _show_certainty(plan)
     _show_each_measure(plan)
     _show_investments(plan)
-    say(f"\nSaved in {out}, with every investment in plan.json.")
+    say(f"Saved in {out}, with every investment in plan.json.")
     point_to_report(out)
 
 

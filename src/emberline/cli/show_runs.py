@@ -44,7 +44,9 @@ def show_comparison(results: Results, out: Path) -> None:
 
 def show_backtest(results: Results, out: Path) -> None:
     title = f"{results.study.name}: shed on each block that was left out"
-    show_blocks(replace(block_table(results), title=title), omit=("days",))
+    table = block_table(results)
+    columns = [replace(each, unit="") for each in table.columns]  # the title gives it, in less room
+    show_blocks(replace(table, title=title, columns=columns), omit=("days",))
     say()
     show_blocks(Facts(verdicts(results).items()))
     _show_what_is_left(results, [plan for fold in results.folds for plan in fold.plans.values()])
@@ -96,14 +98,16 @@ def _show_runs(results: Results, title: str) -> None:
         cost_column(),
         Column.of("Hours", "hours_without_power", fmt.number),
         *risk_columns(study),
-        Column.of("All shed", "total_shed_fraction", percent),
     ]
+    # For want of room, the hours stand for the total shed unless it is needed beside another figure.
+    if results.kind == "frontier" or study.representative or not study.people.population.any():
+        columns.append(Column.of("All shed", "total_shed_fraction", percent))
     if "risk_weight" in table:
         columns.append(
             Column.of("Weight", "risk_weight", lambda weight: "-" if pd.isna(weight) else f"{weight:g}")
         )
     else:
-        columns.append(Column("Worst group", _worst_group))
+        columns.append(Column("Worst-off group", _worst_group, "share shed"))
     optional = [
         Column.of("Every day", "every_day_shed_fraction", percent),
         Column.of("Ratio", "ratio", fmt.ratio)

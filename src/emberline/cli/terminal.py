@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from emberline.solving import Progress
     from emberline.study import Study
 
-_COLUMN_GAP, _HEADING_WIDTH = 2, 13  # characters
+_COLUMN_GAP, _HEADING_WIDTH = 2, 9  # characters
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_OF_SILENCE = 30.0
@@ -103,7 +103,8 @@ def show_blocks(*shown: blocks.Block, omit: tuple[str, ...] = ()) -> None:
 
 
 def _heading_lines(column: blocks.Column) -> list[str]:
-    lines = textwrap.wrap(column.heading, _HEADING_WIDTH, break_long_words=False)
+    width = max(_HEADING_WIDTH, len(column.unit) + 3)  # the unit, in brackets, takes about that room anyway
+    lines = textwrap.wrap(column.heading, width, break_long_words=False, break_on_hyphens=False)
     return [*lines, f"({column.unit})"] if column.unit else lines
 
 

@@ -162,12 +162,10 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
 
 
 def unpaid_projects(plan: Plan) -> str:
-    """The sentence is empty unless the study has values."""
+    """The sentence is empty unless the study has values, and the projects' own ratios were worked out."""
     counted = count_projects(plan)
-    if not counted.projects or not has_values(terms_of(plan.study)):
+    if not counted.projects or counted.unpaid_cost is None:
         return ""
-    if counted.unpaid_cost is None:
-        return "The projects' own ratios were not worked out."
     start = f"Of its {fmt.counted(counted.projects, 'project')},"
     if not (unpaid := counted.unpaid_projects):
         return f"{start} none has a ratio of its own below 1."
@@ -212,7 +210,8 @@ def how_sure_in_brief(plan: Plan) -> str:
     elif is_closed:
         claim = f"No {rival} does better on the model's own aim."
     else:
-        aim = _what_is_minimised(plan) + " that the model minimises" * (not plan.problem.in_millions)
+        aim = _what_is_minimised(plan)
+        aim += " that the model minimises" * (aim == "loss")  # it may be a group's
         claim = f"No {rival} can cut the {aim} by more than {fmt.gap(plan.gap)} ({at_stake(plan)})."
     if plan.status != "within_gap" and not is_closed:
         claim = f"{words.status(plan.status)}, short of the requested gap. {claim}"

@@ -92,9 +92,9 @@ def least_shed_plan(plans: Sequence[Plan], budget: float | None) -> Plan | None:
 
 def stacked(plans: Sequence[Plan], measure: Callable[[Plan], pd.DataFrame]) -> pd.DataFrame:
     """One table for each plan, end to end, after the columns `model` and `budget`."""
-    tables = {(model_of(plan), budget_of(plan)): measure(plan) for plan in plans}
-    filled = {key: table for key, table in tables.items() if len(table)} or tables
-    return pd.concat(filled, names=["model", "budget"]).reset_index(level=[0, 1]).reset_index(drop=True)
+    tables = [measure(plan).assign(model=model_of(plan), budget=budget_of(plan)) for plan in plans]
+    table = pd.concat([each for each in tables if len(each)] or tables, ignore_index=True)
+    return table[["model", "budget", *table.columns[:-2]]]
 
 
 def budget_of(plan: Plan) -> float:
