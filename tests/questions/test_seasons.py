@@ -82,6 +82,7 @@ def test_a_plan_from_a_few_days_is_evaluated_on_every_day(tmp_path, solved, caps
     show_plan(plan, Path())
     for text in (capsys.readouterr().out, emberline.report(tmp_path).read_text("utf-8")):
         assert "is for the 2 representative days" in text
+        assert "On the representative days, of its 1 project," in text
         assert f"Evaluated on all 14 days, {lost / 33600:.2%} is" in text
     assert len(emberline.evaluate(study, tmp_path).off) == DAYS
 

@@ -34,9 +34,8 @@ def test_a_benefit_that_comes_from_shutoffs_is_not_credited_to_the_money_in_sile
     terms = Economics(horizon_years=1, discount_rate=0, life_years=10, value_of_risk=1e5)
     plan = emberline.solve(replace(study, economics=terms), emberline.Model(emberline.RiskTradeOff(0.5)), 10)
     said = findings.what_it_is_worth(plan, plan.no_budget)
-    assert (
-        "ratio of 5.00. Only fire risk is valued in that. It saves no power, so it has no break-even" in said
-    )
+    assert "ratio of 5.00. Only fire risk is valued in that. Of its 1 project, none has a ratio" in said
+    assert "It saves no power, so it has no break-even" in said
     assert said.endswith("no weight on risk, so it includes what the other choice of shutoffs changes.")
 
 

@@ -163,10 +163,13 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
 
 def unpaid_projects(plan: Plan) -> str:
     """The sentence is empty unless the study has values, and the projects' own ratios were worked out."""
+    start, planning = "Of", plan.planning
+    if plan.explanation is None and planning and planning.study.representative:
+        start, plan = "On the representative days, of", planning  # they are not worked out for every day
     counted = count_projects(plan)
     if not counted.projects or counted.unpaid_cost is None:
         return ""
-    start = f"Of its {fmt.counted(counted.projects, 'project')},"
+    start += f" its {fmt.counted(counted.projects, 'project')},"
     if not (unpaid := counted.unpaid_projects):
         return f"{start} none has a ratio of its own below 1."
     has = (

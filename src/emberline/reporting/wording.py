@@ -245,10 +245,7 @@ class RecordedWording(SourceWording):
         dates = f"Only the dates with a recorded {self.noun}"
         self.day_table = f"The {self.noun}s that remain, day by day", f"{dates} are here."
         self.day_chart_note = f" {dates} have a bar."
-        adds = "some measures add to them" if (outages_removed(study) < 0).any() else "adds none"
-        records = "records, whose losses add up" if len(outages.names) > 1 else "record"
-        said = f"The {self.noun}s in the study's {records}. A plan prevents some of them, and {adds}."
-        self.meaning = f"Recorded {self.noun}s", said
+        self.meaning = f"Recorded {self.noun}s", study.terms.source[1]
 
     def why_off(self, plan: Plan, off: Mask) -> str:
         lines = fmt.counted(int(off.any(axis=0).sum()), self.study.terms.line)
