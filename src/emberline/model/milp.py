@@ -24,7 +24,8 @@ class Formulation:
     """A program for a problem, and where its variables are.
 
     `on` is `days` x branches, and follows from the `purchases` except where a branch is `switched`.
-    It leaves out the other days, since a season that is solved day by day has a program for each.
+    It leaves out the other days, since a season that is solved day by day has a program for each, and
+    recorded outages leave nothing to switch.
     The objective is the solver's x `unit`.
     """
 
@@ -58,9 +59,11 @@ def whole_milp(problem: Problem, goal: Goal, pieces: Floats) -> Formulation:
     study, builder = problem.study, Builder()
     purchases, live = add_investments(builder, problem), add_live_risk(builder, problem)
     add_budget_policies(builder, purchases)
-    on, switched = np.full(study.risk.values.shape, ABSENT), np.zeros(study.risk.values.shape, dtype=bool)
+    days = list(range(len(live))) * problem.sources.first.plans_shutoffs
+    on = np.full((len(days), len(study.grid.branches)), ABSENT)
+    switched = np.zeros(on.shape, dtype=bool)
     variables = Variables(
         builder, problem.space, purchases.lines, purchases.units, live, on, switched, goal.may_reward_shed
     )
-    aims = add_goal(builder, purchases, goal, pieces, problem.sources.formulate(variables), live, len(on))
-    return Formulation(builder, purchases, list(range(len(on))), on, switched, *aims)
+    aims = add_goal(builder, purchases, goal, pieces, problem.sources.formulate(variables), live, len(live))
+    return Formulation(builder, purchases, days, on, switched, *aims)

@@ -99,9 +99,9 @@ def write_mps(problem: Problem, path: str | Path) -> None:
     )
 
     columns = _names(whole.builder.variable_blocks)
-    for day, on in zip(problem.study.risk.days, whole.on, strict=True):
+    for day, on in zip(whole.days, whole.on, strict=True):
         for branch in (on != ABSENT).nonzero()[0]:
-            columns[on[branch]] = f"on_{day}_{branch + 1}"
+            columns[on[branch]] = f"on_{problem.study.risk.days[day]}_{branch + 1}"
     for measure, branch in zip(*problem.choices.nonzero(), strict=True):
         name = "bury" if measure == BURIAL else f"measure_{measure}"
         columns[whole.invest[measure, branch]] = f"{name}_{branch + 1}"

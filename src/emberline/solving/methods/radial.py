@@ -43,7 +43,7 @@ def _solve_by_decomposition(run: Run, whole: Formulation, strict: bool) -> MilpR
         bound, is_solved = max(bound, proven), True
         run.raise_bound(bound / whole.unit, "decomposition")
         # With no integers the LP's solution is the plan, and its last digits cost little.
-        if run.closed or (value - bound <= run.gap * _LP_GAP_SHARE * bound and program.integer.any()):
+        if program.integer.any() and (run.closed or value - bound <= run.gap * _LP_GAP_SHARE * bound):
             break
     if not is_solved:
         return MilpResult(Ending.CUT_SHORT, None, 0.0)

@@ -51,7 +51,8 @@ def polish_without_power_flow(run: Run) -> None:
     if sufficient is not None:
         _take_only_what_is_needed(run, sufficient)
         return
-    _cut_spending(run, _is_allowed_and_as_safe)
+    if not run.problem.in_millions:  # There the MILP has weighed each cost already.
+        _cut_spending(run, _is_allowed_and_as_safe)
     if not run.problem.risk_price:
         _restore_segments(run)
 
@@ -80,8 +81,12 @@ def _plan(run: Run) -> Decisions:
 
 
 def _dearest_first(run: Run) -> list[int]:
-    investments = _plan(run).investments
-    lines = np.flatnonzero(investments.treated & ~run.problem.required.treated)
+    """The lines that might do with less. Under a weight on risk, one that removes live risk cannot."""
+    problem, investments = run.problem, _plan(run).investments
+    optional = investments.treated & ~problem.required.treated
+    if problem.risk_weight:
+        optional &= problem.sources.first.returning_risk(_plan(run), problem.classes).sum(axis=0) <= 0
+    lines = np.flatnonzero(optional)
     return list(lines[np.argsort(-investments.costs(run.study)[lines], kind="stable")].tolist())
 
 
