@@ -41,7 +41,7 @@ def test_an_axis_covers_its_values_with_round_ticks(values, percent, labels):
 
 @pytest.mark.parametrize("values", [[-0.03, -0.01], [-0.03, 0.01]])
 def test_a_curve_has_room_for_negative_values(values):
-    picture = charts.curve(x=values, y=values, labels=["first", "last"], units=("Across", "Up"))
+    picture = charts.points(x=values, y=values, labels=["first", "last"], units=("Across", "Up"))
     first, last = (mark for mark in picture.marks if getattr(mark, "text", "") in ("first", "last"))
     assert first.x < last.x and first.y > last.y
     ticks = charts.Axis.over(values, 0, 100, percent=True, zero=False).ticks

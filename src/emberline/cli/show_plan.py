@@ -44,9 +44,6 @@ def show_plan(plan: Plan, out: Path) -> None:
     point_to_report(out)
 
 
-show_evaluation = show_plan
-
-
 def point_to_report(out: Path) -> None:
     from emberline.store.formats import MANIFEST_FILE, REPORT_FILE
 

@@ -1,4 +1,4 @@
-"""What the terminal shows of a sweep, a frontier or a backtest."""
+"""What the terminal shows of a sweep, a frontier, a comparison or a backtest."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,8 +15,10 @@ from emberline.reporting.blocks import Column, Facts, Row, Table
 from emberline.reporting.findings import PARTS_ASSUMED, how_sure_in_brief
 from emberline.reporting.sections.columns import cost_column, risk_columns
 from emberline.reporting.sections.comparison import mix_verdict, trade_of_risk
+from emberline.reporting.sections.rivals import figures_table
 from emberline.reporting.sections.summary import best_budget
 from emberline.reporting.sections.validation import block_table, verdicts
+from emberline.reporting.verdict import verdict
 from emberline.results.comparisons import net_benefit, objective_unit
 from emberline.results.metrics.groups import NO_SHED
 from emberline.results.plan import Plan
@@ -38,7 +40,16 @@ def show_sweep(results: Results, out: Path) -> None:
 
 
 def show_comparison(results: Results, out: Path) -> None:
-    say(results.table.T.to_string())
+    say(results.study.name, "bold")
+    for heading, text in Facts(verdict(results).items()).items:
+        say(f"{heading}{':' * (heading[-1] != '?')} {text}")
+    if results.plans:
+        table = figures_table(results)
+        columns = [Column.text("Plan", "plan"), *table.columns[1:]]
+        show_blocks(replace(table, columns=columns), omit=("miles", "shed_fraction", "unpaid"))
+        say()
+    _show_what_is_left(results, results.plans)
+    say(f"Saved in {out}, with a row for each plan in comparison.csv.")
     point_to_report(out)
 
 

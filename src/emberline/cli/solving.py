@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 import emberline
 from emberline.cli import flags, process
 from emberline.cli.flags import Changes, Policies, RiskWeight, budget_list, fraction, items
-from emberline.cli.show_plan import show_ac_check, show_evaluation, show_plan
+from emberline.cli.show_plan import show_ac_check, show_plan
 from emberline.cli.terminal import say, watching
 from emberline.model.objectives import as_model
 
@@ -126,7 +126,7 @@ def evaluate(
     chosen = model if risk_weight is None else Changes(risk_weight=risk_weight).applied_to(model or "BL-M1")
     with watching() as display:
         evaluated = emberline.evaluate(study, plan, model=chosen, out=out, monitor=display, **options)
-    show_evaluation(evaluated, out)
+    show_plan(evaluated, out)
 
 
 def challenge(

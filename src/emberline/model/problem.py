@@ -127,7 +127,9 @@ class Problem(Frozen):
         """Measures x branches: what is left to the optimisation."""
         spare = self.budget * (1 + ROUNDING) - self.required.cost(self.study)
         is_open = self.eligible & ~self.required.treated & (self.kept is None)
-        return np.asarray(is_open & ((measure_costs(self.study) <= spare) | (self.study.divisible and spare > 0)))
+        return np.asarray(
+            is_open & ((measure_costs(self.study) <= spare) | (self.study.divisible and spare > 0))
+        )
 
     @cached_property
     def unit_choices(self) -> Ints:

@@ -145,10 +145,10 @@ class Option:
 class Switch:
     """Shows the option that the reader has chosen, or `otherwise` where there is none.
 
-    A switch by group or by site has its own menu, which lists the options' titles.
+    A switch by group, site or alternative has its own menu, which lists the options' titles.
     """
 
-    by: Literal["plan", "model", "budget", "group", "site"]
+    by: Literal["plan", "model", "budget", "group", "site", "alternative"]
     options: Sequence[Option]
     otherwise: str = ""
 

@@ -89,8 +89,9 @@ class Axis:
             high = low + (0.01 if percent else 1)
         elif not zero:
             margin = 0.05 * (high - low)
-            # The margin does not take an axis of positive values below zero.
-            low, high = low - margin if low < 0 else max(low - margin, 0), high + margin
+            # The margin does not take an axis of positive values below zero, nor one of shares above all.
+            low = low - margin if low < 0 else max(low - margin, 0)
+            high = min(high + margin, 1) if percent and high <= 1 else high + margin
         return cls(_round_ticks(low, high), start, end, percent)
 
     def pixels(self, values: ArrayLike) -> Floats:
@@ -189,17 +190,53 @@ def by_day(days: Sequence[str], values: ArrayLike, unit: str, planning: Sequence
     return picture
 
 
-def curve(x: ArrayLike, y: ArrayLike, labels: Sequence[str], units: tuple[str, str]) -> Picture:
-    """Labelled points joined in order, on two percentage axes that need not start at zero."""
-    picture, left, y_axis = _picture_with_y_axis(y, units[1], percent=True, zero=False)
-    x_axis = Axis.over(x, left, _RIGHT, percent=True, zero=False)
+def points(
+    x: ArrayLike,
+    y: ArrayLike,
+    labels: Sequence[str],
+    units: tuple[str, str],
+    *,
+    percent: tuple[bool, bool] = (True, True),
+    ringed: int | None = None,
+) -> Picture:
+    """Labelled points, on axes that need not start at zero.
+
+    They are joined in order, unless one is `ringed` as the reference for the others.
+    """
+    picture, left, y_axis = _picture_with_y_axis(y, units[1], percent=percent[1], zero=False)
+    x_axis = Axis.over(x, left, _RIGHT, percent=percent[0], zero=False)
     _add_x_axis(picture, x_axis, units[0], grid_from=y_axis.end)
-    points = _finite_points(x_axis.pixels(x), y_axis.pixels(y))
-    picture.add(Shape([points], stroke=drawing.BLUE, dashed=True))
-    for text, point in zip(labels, points, strict=True):
-        picture.add(moved(Shape([polygon(16, 5)], drawing.BLUE), point))
-        picture.add(Label(text, point[0] + 6, point[1] - 6))
+    places = np.column_stack([x_axis.pixels(x), y_axis.pixels(y)])
+    if ringed is None:
+        picture.add(Shape([places], stroke=drawing.BLUE, dashed=True))
+    else:
+        picture.add(moved(Shape([polygon(24, 8)], "#ffffff", drawing.VERMILION, 2.5), places[ringed]))
+    taken = np.hstack([places - 5, places + 5])
+    for at, (text, place) in enumerate(zip(labels, places, strict=True)):
+        text = drawing.shortened(text, _WIDEST_LABEL + 40)
+        room = _room_for(text, place, taken, left)
+        if np.hypot(*(nearest := place.clip(room[:2], room[2:])) - place) > 14:
+            picture.add(Shape([[place, nearest]], stroke=drawing.GREY, width=0.7))
+        if at != ringed:
+            picture.add(moved(Shape([polygon(16, 4.5)], drawing.BLUE), place))
+        picture.add(
+            Label(text, room[0], room[3] - 3, colour=drawing.VERMILION if at == ringed else drawing.INK)
+        )
+        taken = np.vstack([taken, room])
     return picture
+
+
+def _room_for(text: str, point: Floats, taken: Floats, left: float) -> Floats:
+    """The box nearest the point that holds the text, in the plot and clear of the boxes in `taken`."""
+    width, height = drawing.text_width(text), 15
+    shifts = [
+        (dx, dy) for dy in range(-7 - 6 * height, 6 * height, height) for dx in (11, -11 - width, -width / 2)
+    ]
+    corners = (point + shifts).clip((left + 2, _TOP - 12), (_WIDTH - width, _BOTTOM - height))
+    boxes = np.hstack([corners, corners + np.array([width, height])])[:, np.newaxis]
+    overlaps = ((boxes[..., :2] < taken[:, 2:]) & (boxes[..., 2:] > taken[:, :2])).all(axis=2).sum(axis=1)
+    distance = np.hypot(*(point.clip(boxes[:, 0, :2], boxes[:, 0, 2:]) - point).T)
+    return np.asarray(boxes[np.argmin(1000 * overlaps + distance + np.abs(corners[:, 1] + 7 - point[1])), 0])
 
 
 def heatmap(rows: Sequence[str], columns: Sequence[str], values: ArrayLike) -> Picture:

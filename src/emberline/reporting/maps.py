@@ -15,6 +15,7 @@ from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Chart
 from emberline.reporting.drawing import Key, Picture, Shape, box, moved, polygon
 from emberline.reporting.wording import network_wording, source_wording
+from emberline.results.differences import line_changes
 from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
 from emberline.results.metrics.days import off_by_day
 from emberline.results.plan import Plan
@@ -236,6 +237,20 @@ def _draw_plan(plan: Plan) -> Picture:
         sheet.picture.add(*(moved(_SITE, centre) for centre in centres[built]))
         keys.append(Key("Local supply", [_SITE]))
     sheet.picture.add_legend(keys)
+    return sheet.picture
+
+
+def draw_changes(reference: Plan, plan: Plan) -> Picture:
+    """The lines in the classes of `CHANGES`, and the buses whose local supply differs."""
+    study, sheet, buses = plan.study, _Sheet(plan.study), plan.study.grid.buses
+    labels = ("In neither plan", "The same in both", "Dropped", "Added", "Other work")
+    colours = (drawing.GRIDLINE, _QUIET, drawing.VERMILION, drawing.BLUE, _MEASURES[0])
+    scale = Scale("", (1, 2, 3, 4), labels, colours, (0.9, 2.0, 3.4, 3.4, 3.4))
+    shapes, keys = _line_layers(sheet, study, scale, line_changes(reference, plan).astype(float))
+    differs = (reference.investments.units_in(study) != plan.investments.units_in(study)).any(axis=0)
+    centres = sheet.place(np.column_stack([buses.longitude, buses.latitude])[differs])
+    sheet.picture.add(*shapes, *(moved(_SITE, centre) for centre in centres))
+    sheet.picture.add_legend(keys + [Key("Other local supply", [_SITE])] * bool(differs.any()))
     return sheet.picture
 
 

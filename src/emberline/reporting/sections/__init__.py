@@ -1,8 +1,18 @@
 """The report's sections, in the order in which they are read."""
 
+from dataclasses import replace
+
 from emberline.reporting.blocks import Map, Section
 from emberline.reporting.scope import Scope
-from emberline.reporting.sections import assumptions, comparison, losses, spending, summary, validation
+from emberline.reporting.sections import (
+    assumptions,
+    comparison,
+    losses,
+    rivals,
+    spending,
+    summary,
+    validation,
+)
 from emberline.reporting.wording import network_wording
 
 
@@ -36,6 +46,10 @@ def sections_of(scope: Scope) -> list[Section]:
         found = validation.backtest(scope)
     else:
         about_plans = [section(scope) for section in _ABOUT_PLANS if scope.plans]
-        found = [summary.summary(scope), *about_plans, assumptions.certainty(scope)]
+        opening = [summary.summary(scope)]
+        if scope.results.is_comparison:
+            chosen = replace(opening[0], anchor="plan", short="One plan", title="The plan chosen at the top")
+            opening = [rivals.answer(scope), rivals.side_by_side(scope), rivals.what_changes(scope), chosen]
+        found = [*opening, *about_plans, assumptions.certainty(scope)]
     found += [assumptions.unmatched(scope), assumptions.assumptions(scope)]
     return [section for section in found if section.blocks]

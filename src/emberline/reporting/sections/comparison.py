@@ -362,7 +362,7 @@ def _frontier_blocks(scope: Scope) -> list[Block]:
         key, axis = "worst_group_shed_fraction", "The worst-off group's loss"
         title, lower = "Total loss against the worst-off group's", "fairer"
     points = [str(point) for point in runs["point"]]
-    draw = partial(charts.curve, lost, runs[key], points, ("Everyone's loss", axis))
+    draw = partial(charts.points, lost, runs[key], points, ("Everyone's loss", axis))
     reading = (
         f"Each point is a plan for the same budget. Lower is {lower}, and further left loses less in all. "
         "The axes need not start at zero, and the dashed line only joins the points."

@@ -1,8 +1,9 @@
-// The reader's choice of model, budget, group and site, and the parts of the page that follow it.
+// The reader's choice of model, budget, group, site and alternative, and the parts of the page that follow it.
 
 const modelMenu = document.getElementById("model");
 const budgetMenu = document.getElementById("budget");
 const groupMenus = document.querySelectorAll("[data-choose=group]");
+const OWN_MENUS = "[data-choose=site], [data-choose=alternative]";
 
 // Kept apart from the menu, so that a look at a model with other budgets does not lose it.
 let wantedBudget = budgetMenu.value;
@@ -32,9 +33,11 @@ function showOption(holder, key) {
 
 function showChoice() {
   const keys = { model: modelMenu.value, budget: budgetMenu.value, plan: chosenPlan(), group: groupMenus[0]?.value };
-  for (const holder of document.querySelectorAll(".switch:not([data-by=site])")) showOption(holder, keys[holder.dataset.by]);
+  for (const holder of document.querySelectorAll(".switch")) {
+    if (holder.dataset.by in keys) showOption(holder, keys[holder.dataset.by]);
+  }
   // Each plan has its own sites, so their menu comes and goes with it.
-  for (const menu of document.querySelectorAll("[data-choose=site]")) showOption(menu.parentNode.nextElementSibling, menu.value);
+  for (const menu of document.querySelectorAll(OWN_MENUS)) showOption(menu.parentNode.nextElementSibling, menu.value);
 }
 
 const mapFigure = document.querySelector(".map");
@@ -61,7 +64,7 @@ for (const menu of groupMenus) {
     showChoice();
   });
 }
-document.addEventListener("change", ({ target }) => target.dataset.choose === "site" && showChoice());
+document.addEventListener("change", ({ target }) => target.matches(OWN_MENUS) && showChoice());
 
 offerBudgets();
 offerSaving(mapView, planName);

@@ -1,0 +1,177 @@
+"""The sections of a challenge or a comparison: the answer, the plans side by side, and what differs."""
+
+import math
+from functools import partial
+
+from emberline.model.outages import all_risk
+from emberline.model.problem import OVERALL
+from emberline.reporting import charts, maps, words
+from emberline.reporting import formats as fmt
+from emberline.reporting.blocks import (
+    Block,
+    Cell,
+    Chart,
+    Column,
+    Facts,
+    Option,
+    Row,
+    Section,
+    Switch,
+    Table,
+    Text,
+    grouped,
+)
+from emberline.reporting.findings import PARTS_ASSUMED
+from emberline.reporting.scope import Scope
+from emberline.reporting.sections import columns as cols
+from emberline.reporting.verdict import verdict, what_differs
+from emberline.reporting.wording import network_wording
+from emberline.results import differences
+from emberline.results.comparisons import proof_of
+from emberline.results.plan import Plan
+from emberline.results.runs import FILING, Results
+
+
+def answer(scope: Scope) -> Section:
+    blocks: list[Block] = [Facts(verdict(scope.results).items(), style="opening")]
+    if scope.results.plans:
+        blocks.append(_chart(scope))
+    if any(plan.parts for plan in scope.plans):
+        blocks.append(Text(words.worded(scope.study, PARTS_ASSUMED), "absent"))
+    return Section("summary", "In brief", "In brief", blocks)
+
+
+def _chart(scope: Scope) -> Chart:
+    """Without fire risk, the cost takes its place."""
+    study, plans = scope.study, scope.plans
+    has_people, has_risk = bool(study.people.population.any()), all_risk(study) > 0
+    x = [plan.hours_without_power[OVERALL] if has_people else plan.shed_fraction[OVERALL] for plan in plans]
+    y = [plan.risk_left if has_risk else plan.cost for plan in plans]
+    labels = [
+        "nothing built" if plan is scope.baseline else f"{plan.model}, {fmt.short_money(plan.cost, -1)}"
+        for plan in plans
+    ]
+    across = f"Hours without power for the average {study.terms.person}"
+    units = (
+        across if has_people else words.share_lost(study),
+        "Fire risk left" if has_risk else "Cost, $ million",
+    )
+    first = plans.index(scope.results.plans[0])
+    draw = partial(charts.points, x, y, labels, units, percent=(not has_people, has_risk), ringed=first)
+    title = f"{'Fire risk left' if has_risk else 'Cost'} against {'hours' if has_people else 'power'} lost"
+    caption = "Each plan, with its cost. Lower and further left is better. The axes need not start at zero."
+    return Chart("comparison", title, caption, draw)
+
+
+def side_by_side(scope: Scope) -> Section:
+    results, blocks = scope.results, []
+    if results.plans:
+        blocks = [
+            figures_table(results),
+            *[_hours_table(results)] * bool(scope.study.people.population.any()),
+        ]
+    return Section("plans", "Side by side", "The plans side by side", blocks)
+
+
+def figures_table(results: Results) -> Table:
+    study, plans, frame = results.study, {plan.model: plan for plan in results.plans}, results.table
+
+    def name(row: Row) -> Cell:
+        plan = plans[row["plan"]]
+        return Cell(plan.model, plan.list_name or words.model_title(plan.problem))
+
+    def gap(row: Row) -> Cell:
+        return Cell(words.gap(proof_of(plans[row["plan"]])), flagged=row["status"] != "within_gap")
+
+    def unpaid(row: Row) -> Cell:
+        if math.isnan(row["unpaid_projects"]):
+            return Cell(fmt.MISSING)
+        count = f"{fmt.fixed(row['unpaid_projects'])} of {fmt.fixed(row['projects'])}"
+        return Cell(count, fmt.short_money(row["unpaid_cost"]))
+
+    rows = frame.head(len(plans))
+    columns = [
+        Column("Plan", name, numeric=False, key="plan"),
+        cols.cost_column(),
+        Column.of("Length", "miles", fmt.number, "miles"),
+        Column.of("Risk left", "risk_left", fmt.share),
+        Column.of("Hours lost", "hours_without_power", fmt.number),
+        Column.of(words.lost(study), "shed_fraction", partial(fmt.percent, extra=1)),
+        Column.of("Worst-off group", "worst_group_shed_fraction", partial(fmt.percent, extra=1)),
+        Column.of("Net benefit", "net_benefit", fmt.tenths, "$M a year"),
+        Column("Projects that do not repay", unpaid, key="unpaid_projects"),
+        Column("Gap", gap, key="gap"),
+    ]
+    caption = (
+        f"Hours are for the average {study.terms.person}. Each gap is on that plan's own aim, and says "
+        "nothing of its other figures."
+    )
+    if results.kind == "challenge":
+        caption += " No plan costs more than the filing."
+    if rows["unpaid_projects"].notna().any():
+        caption += " A project does not repay its cost if its own benefit-cost ratio is below 1."
+    columns = [each for each in columns if rows[each.key].notna().any()]
+    return Table("comparison", "What each plan costs and leaves", caption, frame, columns, rows)
+
+
+def _hours_table(results: Results) -> Table:
+    def change(row: Row) -> Cell:
+        hours = row["change_in_hours"]
+        return Cell("+" * (hours >= 5e-4) + fmt.number(hours), fmt.number(row["hours"]))
+
+    first, *others = results.plans
+    table = differences.change_in_hours(results.plans)
+    columns = [cols.GROUP, Column.of(first.model, "hours", fmt.number, "hours")]
+    columns += [Column(plan.model, change, "change").for_part(at) for at, plan in enumerate(others, 1)]
+    caption = (
+        f"Hours without power for the average {first.study.terms.person} of each group, and the change "
+        f"from {_title(first)}. Below zero is a gain, and the small figure is what remains. Another plan "
+        "that is as good on its aim could share the loss differently."
+    )
+    return Table(
+        "change_in_hours", "Each group's change in hours", caption, table, columns, grouped(table, "group")
+    )
+
+
+def _title(plan: Plan) -> str:
+    return "the filing" if plan.model == FILING else plan.model
+
+
+def what_changes(scope: Scope) -> Section:
+    plans = scope.results.plans
+    options = [
+        Option(plan.model, {"plan": plan.model}, _changes(plans[0], plan), plan.model) for plan in plans[1:]
+    ]
+    title = f"What differs from {_title(plans[0])}" if options else ""
+    return Section("differences", "Differences", title, [Switch("alternative", options)] if options else [])
+
+
+def _changes(reference: Plan, plan: Plan) -> list[Block]:
+    study, said = plan.study, f"Against {_title(reference)}, {plan.model} {what_differs(reference, plan)}."
+    lines, sites = differences.changed_lines(reference, plan), differences.changed_sites(reference, plan)
+    blocks: list[Block] = [Text(said)]
+    if network_wording(study).is_placed and len(lines) + len(sites):
+        title = f"Where {plan.model} differs from {_title(reference)}"
+        blocks.append(Chart("differences", title, "", partial(maps.draw_changes, reference, plan)))
+    ends = [
+        Column.text("Change", "change", str.capitalize),
+        cols.cost_column("Change in cost", "change_in_cost"),
+    ]
+    caption, sides = "From the largest change in cost.", (("reference_", reference), ("", plan))
+    if len(lines):
+        columns = [Column(study.terms.line.capitalize(), partial(cols.line_name, study), numeric=False)]
+        columns += [Column(each.model, partial(_work, prefix), numeric=False) for prefix, each in sides]
+        title = f"The {words.lines(study, len(lines))} with other work"
+        blocks.append(Table("changed_lines", title, caption, lines, [*columns, *ends]))
+    if len(sites):
+        columns = [cols.bus_column(study), Column.text("Measure", "measure", words.label)]
+        columns += [Column.of(each.model, f"{prefix}units", fmt.fixed, "units") for prefix, each in sides]
+        blocks.append(Table("changed_sites", "Local supply that differs", caption, sites, [*columns, *ends]))
+    return blocks
+
+
+def _work(prefix: str, row: Row) -> Cell:
+    if not (names := row[f"{prefix}measure"]):
+        return Cell("Nothing")
+    size = f"{fmt.tenths(row[f'{prefix}miles'])} miles, {fmt.short_money(row[f'{prefix}cost'])}"
+    return Cell(" + ".join(map(words.measure, names.split(" + "))), size)

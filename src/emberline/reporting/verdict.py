@@ -1,0 +1,201 @@
+"""The sentences that answer a challenge, or sum up a comparison.
+
+That a rival does better is a fact about two plans. That none could is said only from a bound.
+"""
+
+import math
+from collections.abc import Mapping
+
+from emberline.model.problem import OVERALL
+from emberline.reporting import findings, words
+from emberline.reporting import formats as fmt
+from emberline.results.comparisons import minimises_total_shed, net_benefit, worst_group_shed
+from emberline.results.differences import changed_lines, changed_sites
+from emberline.results.metrics.groups import NO_SHED
+from emberline.results.plan import Plan
+from emberline.results.runs import FILING, Results
+
+_WORTH_SAYING = 1e-3  # of the figure that is bettered
+_MINUTE = 1 / 60
+
+
+def verdict(results: Results) -> dict[str, str]:
+    """Headings, each with what is said under it."""
+    plans = {plan.model: plan for plan in results.plans}
+    if results.kind == "comparison":
+        first, *others = results.plans
+        said = {words.plan_name(plan): _against(first, plan) for plan in others}
+        return {words.plan_name(first): f"It {_outcome(first, results.baseline)}.", **said}
+    if (filing := plans.get(FILING)) is None:
+        return {"The filing": "It has not been scored, so nothing can be set against it."}
+    return {
+        "The same benefit for less": _for_less(filing, plans.get("least-cost")),
+        "More for the same money": _for_the_same_money(filing, plans, results.baseline),
+        "Who gains": _who_gains(filing, plans),
+        "Does the filing repay its cost?": _repayment(filing, plans.get("best-value")),
+        "The filing": f"{filing.list_name or 'It'} {_outcome(filing, results.baseline)}.",
+        "How sure this is": _how_sure(filing, results),
+    }
+
+
+def _has_risk(plan: Plan) -> bool:
+    return not math.isnan(plan.risk_left)
+
+
+def _loss(plan: Plan) -> str:
+    """In hours, where the study has people to count them for."""
+    if plan.study.people.population.any():
+        return fmt.hours(plan.hours_without_power[OVERALL])
+    return words.shed(plan.study, plan.shed_mwh)
+
+
+def _outcome(plan: Plan, baseline: Plan | None) -> str:
+    """What follows the plan's name in a sentence."""
+    study, loss = plan.study, f"{_loss(plan)} lost"
+    if study.people.population.any():
+        loss = f"the average {study.terms.person} without power for {_loss(plan)}"
+    risk = f"{fmt.share(plan.risk_left)} of the fire risk live and " * _has_risk(plan)
+    said = f"costs {fmt.money(plan.cost)}. It leaves {risk}{loss} over the {words.days(study)}"
+    if baseline is None or not plan.cost:
+        return said
+    before = f"{fmt.share(baseline.risk_left)} and " * _has_risk(plan) + _loss(baseline)
+    return f"{said}, against {before} with nothing built"
+
+
+def _is_less(value: float, other: float) -> bool:
+    return value < other * (1 - _WORTH_SAYING) - NO_SHED
+
+
+def _sheds_less(plan: Plan, filing: Plan) -> bool:
+    """Where the filing's own shutoffs have a gap, a rival must beat the best that they could be."""
+    least = filing.bound if minimises_total_shed(filing) else filing.shed_fraction[OVERALL]
+    return _is_less(plan.shed_fraction[OVERALL], least)
+
+
+def _for_less(filing: Plan, plan: Plan | None) -> str:
+    if plan is None:
+        return ""
+    same = "no more lost power" + " and no more fire risk" * _has_risk(plan)
+    least = fmt.money(plan.bound, rounding=math.floor)
+    if not _is_less(plan.cost, filing.cost):
+        return f"No clearly cheaper plan with {same} was found, and none can cost less than {least}."
+    saved = filing.cost - plan.cost
+    return (
+        f"The filing could cost {fmt.money(saved)} less, or {fmt.share(saved / filing.cost)}. The least-cost "
+        f"plan spends {fmt.money(plan.cost)} in place of {fmt.money(filing.cost)}, with {same}."
+    )
+
+
+def _for_the_same_money(filing: Plan, plans: Mapping[str, Plan], baseline: Plan | None) -> str:
+    safest, surest, sentences = plans.get("least-risk"), plans.get("least-outage"), []
+    nothing, safe = baseline or filing, " with no more fire risk" * _has_risk(filing)
+    if safest and _is_less(safest.risk_left, filing.risk_left):
+        gain = _beyond(nothing.risk_left, filing.risk_left, safest.risk_left)
+        sentences.append(
+            f"The least-risk plan removes {gain}more fire risk with no more lost power, and leaves "
+            f"{fmt.share(safest.risk_left)} of it in place of {fmt.share(filing.risk_left)}."
+        )
+    elif safest:
+        sentences.append("No plan was found that leaves clearly less fire risk with no more lost power.")
+    if surest and _sheds_less(surest, filing):
+        gain = _beyond(nothing.shed_mwh, filing.shed_mwh, surest.shed_mwh)
+        less = f"{fmt.compact(filing.shed_mwh - surest.shed_mwh)} {filing.study.terms.unit}"
+        sentences.append(f"The least-outage plan saves {gain}more power{safe}: a further {less}.")
+    elif surest:
+        sentences.append(f"No plan was found that loses clearly less power{safe}.")
+    return " ".join(sentences)
+
+
+def _beyond(nothing: float, filed: float, rival: float) -> str:
+    """`40% `: the rival's further benefit as a share of the filing's, if that has any to speak of."""
+    return f"{fmt.compact(100 * (filed - rival) / (nothing - filed))}% " if _is_less(filed, nothing) else ""
+
+
+def _who_gains(filing: Plan, plans: Mapping[str, Plan]) -> str:
+    surest, fairest, sentences = plans.get("least-outage"), plans.get("fairest"), []
+    if surest and _sheds_less(surest, filing) and (change := _change_in_hours(filing, surest)):
+        sentences.append(f"Under least-outage, {change}")
+    if fairest and _is_less(after := worst_group_shed(fairest), before := worst_group_shed(filing)):
+        whole = filing.study.terms.demand
+        sentences.append(
+            f"Under fairest, no protected group loses more than {fmt.percent(after, 1)} of its {whole}, "
+            f"against {fmt.percent(before, 1)} under the filing."
+        )
+    return " ".join(sentences)
+
+
+def _change_in_hours(reference: Plan, plan: Plan) -> str:
+    """Everyone's change, the protected group that gains most, and every one that loses."""
+    study = plan.study
+    if not study.people.population.any():
+        return ""
+    gains = {
+        name: hours - plan.hours_without_power[name] for name, hours in reference.hours_without_power.items()
+    }
+    amount = f"{fmt.hours(abs(gains[OVERALL]))} {'less' if gains[OVERALL] > 0 else 'more'}"
+    said = f"the average {study.terms.person} loses {amount if abs(gains[OVERALL]) >= _MINUTE else 'as much'}"
+    most = max(study.people.groups, key=gains.__getitem__, default=None)
+    if most is not None and gains[most] >= _MINUTE:
+        said += f". Of the protected groups, {words.label(most)} gains most: {fmt.hours(gains[most])} each"
+    losers = [name for name in study.people.groups if gains[name] <= -_MINUTE]
+    if losers:
+        worse = fmt.listed(f"{words.label(name)} by {fmt.hours(-gains[name])}" for name in losers)
+        said += f". Worse off {'are' if losers[1:] else 'is'} {worse}"
+    return f"{said}."
+
+
+def _repayment(filing: Plan, best: Plan | None) -> str:
+    if (net := net_benefit(filing)) is None:
+        return ""
+    amount = f"{fmt.money(abs(net))} a year {'more' if net >= 0 else 'less'} than it costs"
+    sentences = [f"At the study's values, it brings {amount}.", findings.unpaid_projects(filing)]
+    if best and (most := net_benefit(best)) is not None and not best.cost:
+        sentences.append("The best-value plan builds nothing.")
+    elif best and most is not None:
+        sentences.append(
+            f"The best-value plan costs {fmt.money(best.cost)} and nets {fmt.money(most)} a year."
+        )
+    return fmt.sentences(*sentences)
+
+
+def _how_sure(filing: Plan, results: Results) -> str:
+    rivals = [plan for plan in results.plans if plan is not filing]
+    short = [plan.model for plan in rivals if plan.status != "within_gap"]
+    widest = max((plan.gap for plan in rivals if plan.model not in (*short, "best-value")), default=None)
+    sentences = []
+    if widest is not None:
+        near = "to be" if widest < NO_SHED else f"within {fmt.gap(widest)} of"
+        sentences.append(f"Each {'finished ' * bool(short)}rival is proven {near} the best on its own aim.")
+    for plan in rivals:
+        if plan.model == "best-value" and plan.gap >= NO_SHED:
+            sentences.append(f"For best-value, up to {findings.at_stake(plan)} more may be possible.")
+    if short:
+        sentences.append(f"Short of the requested gap, so better plans may exist: {fmt.listed(short)}.")
+    if results.missing:
+        sentences.append(f"With no plan: {fmt.listed(run.name for run in results.missing)}.")
+    if filing.problem.sources.first.plans_shutoffs:
+        sentences.append(
+            "Each plan also chooses its own shutoffs, so a part of any gain may come from switching and not "
+            "from building."
+        )
+        if filing.problem.kept is not None and filing.gap >= NO_SHED:
+            sentences.append(f"The filing's are within {fmt.gap(filing.gap)} of the best for its aim.")
+    return " ".join(sentences)
+
+
+def what_differs(reference: Plan, plan: Plan) -> str:
+    """What follows the plan's name in a sentence."""
+    study, sites = plan.study, len(changed_sites(reference, plan))
+    counts = changed_lines(reference, plan)["change"].value_counts()
+    verbs = {"added": "adds", "dropped": "drops", "changed": "changes the work on"}
+    parts = [f"{verb} {words.lines(study, counts[key])}" for key, verb in verbs.items() if key in counts]
+    parts += [f"differs in {fmt.counted(sites, 'site')}"] * bool(sites)
+    return fmt.listed(parts) if parts else "makes the same investments"
+
+
+def _against(reference: Plan, plan: Plan) -> str:
+    extra = plan.cost - reference.cost
+    cost = f"{fmt.money(abs(extra))} {'more' if extra > 0 else 'less'}" if abs(extra) > 1e-6 else "the same"
+    risk = f" It leaves {fmt.share(plan.risk_left)} of the fire risk live." * _has_risk(plan)
+    hours = _change_in_hours(reference, plan) or f"it loses {_loss(plan)}."
+    return f"It {what_differs(reference, plan)}, and costs {cost}.{risk} {hours[0].upper()}{hours[1:]}"
