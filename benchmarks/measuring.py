@@ -84,12 +84,12 @@ class Bench:
     def run(
         self, label: str, command: str, study: Path, *options: object, audit_as: Path | None = None
     ) -> Row:
-        """`audit_as` is the study in table form where `study` is not. The audit knows no risk objective."""
+        """`audit_as` is the study in table form where `study` is not."""
         found = measure(command, study, *options, out=self.work / label.replace(" ", "_"), source=self.source)
         plans = list(found.plans.values())
         closed = [plan["provenance"]["search_seconds"] for plan in plans if plan["status"] == "within_gap"]
         sound: object = ""
-        if self.audit_every and plans and "--risk-weight" not in options:
+        if self.audit_every and plans:
             auditor = self.shared / "tools" / "audit.py"
             sound = all(
                 is_sound(auditor, audit_as or study, folder, self.audit_every) for folder in found.plans

@@ -9,10 +9,11 @@ from datetime import date, timedelta
 from benchmarks import ac_check, planning
 from benchmarks.measuring import Bench, Row
 from benchmarks.studies import GENERATED_START, on_other_days, with_keys, with_outlines
-from benchmarks.utility import generated_utility
+from benchmarks.utility import generated_utility, with_a_filing, with_daily_risk
 from emberline.model.objectives import PRESETS
 
 _JUNE = date(2020, 6, 1)
+_VALUES = "[economics]\nhorizon_years = 1\ndiscount_rate = 0.06\nlife_years = 40\nvalue_of_lost_load = 9000"
 
 
 def methods(bench: Bench) -> Iterator[Row]:
@@ -99,6 +100,25 @@ def distribution(bench: Bench) -> Iterator[Row]:
         yield unaudited.run(f"utility {model}", "solve", utility, "--model", model, "--budget", 5000)
 
 
+def filings(bench: Bench) -> Iterator[Row]:
+    """Challenges to made-up filings, a risk weight on 10,000 segments, and best value on Texas7k."""
+    filing = bench.shared / "data" / "filings" / "made_up_filing.xlsx"
+    # The audit reads neither parents nor a list's costs. The tests audit the first of these.
+    unaudited = replace(bench, audit_every=0)
+    yield unaudited.run("pge challenge", "challenge", bench.study("pge-today"), filing)
+    utility = generated_utility(20_000, 100, bench.work / "utility")
+    for label, parts in (("whole segments", False), ("parts", True)):
+        yield unaudited.run(f"utility challenge {label}", "challenge", *with_a_filing(utility, parts=parts))
+    for days in (10, 30):
+        daily = with_daily_risk(generated_utility(10_000, 1, bench.work / "daily"), days)
+        yield unaudited.run(
+            f"utility {days} days risk 0.5", "solve", daily, "--risk-weight", 0.5, "--budget", 1000
+        )
+    valued = with_keys(bench.study("texas7k"), _VALUES, bench.work / "valued")
+    options = ("--model", "best-value", "--gap", 0.05, "--time-limit", 290)
+    yield bench.run("texas7k best-value", "solve", valued, *options)
+
+
 def severe(bench: Bench) -> Iterator[Row]:
     """The Texas7k week in which the risk cap binds."""
     for model in ("BL-M1", "E-M6"):
@@ -163,6 +183,6 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     for suite in (
         *(methods, small, models, side_by_side, severe, sweep, frontier, season, growth, grids),
         *(california, unswitched, california_sweep, *planning.SUITES, sites, trade_off, distribution),
-        ac_check.ac,
+        *(filings, ac_check.ac),
     )
 }

@@ -1,5 +1,6 @@
 """One solve from start to finish, in a thread, so that the caller's clock holds if a solver overruns."""
 
+import ctypes
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -66,7 +67,15 @@ def solve_problem(
     solve.run.raise_bound(known_bound / problem.pricing.scale, "earlier run")
     # The arrays are small, and idle BLAS threads spin on the cores that the solvers need.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        return restore(solve.supervise(starts, on_progress, interrupt or threading.Event()))
+        plan = solve.supervise(starts, on_progress, interrupt or threading.Event())
+    _release_freed_memory()
+    return restore(plan)
+
+
+def _release_freed_memory() -> None:
+    """glibc keeps what each thread has freed, so the peaks of successive solves would add up."""
+    with suppress(OSError):  # other systems have no glibc
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 class _Solve:
