@@ -118,11 +118,11 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
-def audited(shared, study, folder):
+def audited(shared, study, folder, **options):
     """The faults that the independent checker finds in a plan."""
     checker = runpy.run_path(str(shared / "tools/audit.py"))
     if "[outages]" in study.read_text():
-        return checker["audit_recorded"](checker["Recorded"](study), folder)[1]
+        return checker["audit_recorded"](checker["Recorded"](study), folder, **options)[1]
     return checker["audit"](checker["Study"](study), folder)[1]
 
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 import pytest
 
 import emberline
+from emberline.study import Economics
 from tests.commands import PATIENCE, ROOT, running, wait_until, write_study
 from tests.grids import site, with_measures
 from tests.seasons import season
@@ -115,6 +116,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, study, t
     ).plans[1]
     assert (plan.measures, plan.alone["underground"].underground) == ({"covered": [1, 2]}, [1])
     assert plan.every_day.shed_mwh == pytest.approx(960)
+
+    valued = replace(loaded, economics=Economics(1, 0, 10, value_of_lost_load=12_000))
+    here, there = (emberline.challenge(valued, [3, 4], scheduler=at) for at in (None, cluster.address))
+    assert [plan.underground for plan in there.plans] == [plan.underground for plan in here.plans]
+    assert [plan.underground for plan in there.plans if plan.model == "best-value"] == [[1]]
 
     stored = replace(season(), sites=(site(season(), "battery", most=1, hours=24),))
     plan = emberline.sweep(stored, models="BL-M1", budgets=[5], scheduler=cluster.address).plans[1]
