@@ -80,9 +80,9 @@ def test_a_challenge_finds_each_rival_and_leads_with_the_answer(circuits, tmp_pa
 
     page = text_of(tmp_path / "out/report.html")
     said = [
-        "The filing could cost $10 million less, or 50.0%.",
-        "removes 300% more fire risk with no more lost power, and leaves 20.0% of it in place of 80.0%.",
-        "saves 1,100% more power with no more fire risk: a further 1,100 customer-hours.",
+        "the filing could cost $10 million less, or 50.0%.",
+        "removes 4.00 times as much fire risk as the filing, with no more lost power. It leaves 20.0%",
+        "saves 12.00 times as much power as the filing, with no more fire risk: a further 1,100",
         "Of the protected groups, Hills gains most: 20 hours each.",
         "it brings $1.85 million a year less than it costs. Of its 1 project, 1 has a ratio of its own",
         "filed.csv costs $20 million.",
@@ -260,7 +260,7 @@ def test_the_example_is_challenged_from_its_spreadsheet(tmp_path, same_example, 
     arguments = ["challenge", folder / "utility.toml", folder / "filing.xlsx", "--out", tmp_path / "out"]
     assert run(list(map(str, arguments))) == 0
     printed = capsys.readouterr().out
-    assert "fictional" in printed and "The filing could cost" in printed
+    assert "fictional" in printed and "the filing could cost" in printed
     assert len(printed.splitlines()) < 30
     assert [row["plan"] for row in rows(tmp_path / "out/comparison.csv")] == ["filing", *RIVALS]
 

@@ -203,3 +203,16 @@ def test_a_plan_with_no_limit_on_cost_can_be_chosen(context, tmp_path):
         page.select_option("#model", model)
         expect(page.locator("#map-status")).to_contain_text(title)
     expect(page.locator("#summary .shown")).to_contain_text("Its net benefit is $5.2 million a year")
+
+
+def test_a_challenge_shows_what_each_alternative_changes(context, tmp_path):
+    study = valley(economics=Economics(1, 0.0, 10, value_of_lost_load=1))
+    emberline.challenge(study, [3], out=tmp_path)
+    page = context.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#summary [data-name=comparison] img")).to_be_visible()
+    expect(page.locator("#differences")).to_contain_text("least-outage makes the same investments")
+    page.select_option("[data-choose=alternative]", "best-value")
+    page.select_option("#model", "fairest")
+    expect(page.locator("#differences")).to_contain_text("best-value drops 1 line")
+    expect(page.locator("#differences td").first).to_contain_text(f"Plant to {FORMULA}")

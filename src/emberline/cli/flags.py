@@ -139,8 +139,7 @@ Scheduler = Annotated[str | None, _solving("Solve on the Dask cluster that has t
 
 
 @dataclass(frozen=True)
-class RunFlags:
-    baseline: Baseline = None
+class SolvingFlags:
     overwrite: Overwrite = False
     gap: Gap = 0.01
     absolute_gap: Annotated[
@@ -157,6 +156,11 @@ class RunFlags:
 
     def options(self, **more: Any) -> dict[str, Any]:
         return asdict(self) | more
+
+
+@dataclass(frozen=True)
+class RunFlags(SolvingFlags):
+    baseline: Baseline = None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

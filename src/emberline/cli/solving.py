@@ -140,7 +140,7 @@ def challenge(
     ] = False,
     report: flags.Report = True,
     *,
-    run: flags.RunFlags,
+    run: flags.SolvingFlags,
     scheduler: flags.Scheduler = None,
 ) -> None:
     """Score a filing, and show what the same money, or less, could have done."""
@@ -157,7 +157,7 @@ def compare(
         list[Path],
         Argument(metavar="PLAN_DIR...", help="Plans of one study. The others are set against the first."),
     ],
-    out: flags.Out,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the comparison.")],
     report: flags.Report = True,
     overwrite: flags.Overwrite = False,
 ) -> None:

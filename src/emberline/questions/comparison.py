@@ -52,7 +52,7 @@ class Comparison(Question):
         self._given = {name: carried_to(invocation.study, plan, name) for name, plan in given.items()}
         problems = {name: plan.problem for name, plan in self._given.items()} | dict(to_solve or {})
         compared = {name: _digest(problems[name], self._given.get(name)) for name in self._given or [FILING]}
-        request = {"plans": compared, "list": invocation.listed and dict(invocation.listed)}
+        request = {"comparison": compared, "list": invocation.listed and dict(invocation.listed)}
         super().__init__(invocation, kind, problems, request)
         self.prefixes = {BASELINE_RUN: NO_BUDGET}
         baselines = (plan if plan.is_baseline else plan.no_budget for plan in given.values())

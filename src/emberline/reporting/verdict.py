@@ -16,6 +16,7 @@ from emberline.results.plan import Plan
 from emberline.results.runs import FILING, Results
 
 _WORTH_SAYING = 1e-3  # of the figure that is bettered
+_MOST_TIMES = 20  # A larger multiple says only that the filing does next to nothing.
 _MINUTE = 1 / 60
 
 
@@ -81,34 +82,38 @@ def _for_less(filing: Plan, plan: Plan | None) -> str:
         return f"No clearly cheaper plan with {same} was found, and none can cost less than {least}."
     saved = filing.cost - plan.cost
     return (
-        f"The filing could cost {fmt.money(saved)} less, or {fmt.share(saved / filing.cost)}. The least-cost "
-        f"plan spends {fmt.money(plan.cost)} in place of {fmt.money(filing.cost)}, with {same}."
+        f"On the study's assumptions, the filing could cost {fmt.money(saved)} less, or "
+        f"{fmt.share(saved / filing.cost)}. The least-cost plan spends {fmt.money(plan.cost)} in place of "
+        f"{fmt.money(filing.cost)}, with {same}."
     )
 
 
 def _for_the_same_money(filing: Plan, plans: Mapping[str, Plan], baseline: Plan | None) -> str:
     safest, surest, sentences = plans.get("least-risk"), plans.get("least-outage"), []
-    nothing, safe = baseline or filing, " with no more fire risk" * _has_risk(filing)
+    nothing, safe = baseline or filing, ", with no more fire risk" * _has_risk(filing)
     if safest and _is_less(safest.risk_left, filing.risk_left):
-        gain = _beyond(nothing.risk_left, filing.risk_left, safest.risk_left)
+        gain = _more("fire risk", nothing.risk_left, filing.risk_left, safest.risk_left)
         sentences.append(
-            f"The least-risk plan removes {gain}more fire risk with no more lost power, and leaves "
-            f"{fmt.share(safest.risk_left)} of it in place of {fmt.share(filing.risk_left)}."
+            f"The least-risk plan removes {gain}, with no more lost power. It leaves "
+            f"{fmt.share(safest.risk_left)} of the risk in place of {fmt.share(filing.risk_left)}."
         )
     elif safest:
         sentences.append("No plan was found that leaves clearly less fire risk with no more lost power.")
     if surest and _sheds_less(surest, filing):
-        gain = _beyond(nothing.shed_mwh, filing.shed_mwh, surest.shed_mwh)
+        gain = _more("power", nothing.shed_mwh, filing.shed_mwh, surest.shed_mwh)
         less = f"{fmt.compact(filing.shed_mwh - surest.shed_mwh)} {filing.study.terms.unit}"
-        sentences.append(f"The least-outage plan saves {gain}more power{safe}: a further {less}.")
+        sentences.append(f"The least-outage plan saves {gain}{safe}: a further {less}.")
     elif surest:
         sentences.append(f"No plan was found that loses clearly less power{safe}.")
     return " ".join(sentences)
 
 
-def _beyond(nothing: float, filed: float, rival: float) -> str:
-    """`40% `: the rival's further benefit as a share of the filing's, if that has any to speak of."""
-    return f"{fmt.compact(100 * (filed - rival) / (nothing - filed))}% " if _is_less(filed, nothing) else ""
+def _more(what: str, nothing: float, filed: float, rival: float) -> str:
+    """The rival's benefit against the filing's, from what is left with nothing built and under each."""
+    times = (nothing - rival) / (nothing - filed) if _is_less(filed, nothing) else math.inf
+    if 1.01 <= times <= _MOST_TIMES:
+        return f"{fmt.hundredths(times)} times as much {what} as the filing"
+    return f"more {what} than the filing"
 
 
 def _who_gains(filing: Plan, plans: Mapping[str, Plan]) -> str:

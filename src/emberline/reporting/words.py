@@ -27,7 +27,7 @@ from emberline.model.problem import OVERALL, Problem
 from emberline.reporting import formats as fmt
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.comparisons import A_LIST, LIST_MODEL, MILLIONS_A_YEAR, model_of, switches_for_risk
-from emberline.results.metrics.groups import UNATTRIBUTED
+from emberline.results.metrics.groups import NO_SHED, UNATTRIBUTED
 from emberline.results.plan import Plan
 from emberline.results.runs import Entry
 from emberline.study import Floats, Study
@@ -111,7 +111,7 @@ def at_budget(budget: float | None) -> str:
 
 def gap(proof: Mapping[str, Any]) -> str:
     """From the fields of `proof_of`. A share of a yearly total says little, so that gap is in dollars."""
-    if proof["objective_unit"] != MILLIONS_A_YEAR:
+    if proof["objective_unit"] != MILLIONS_A_YEAR or proof["gap"] < NO_SHED:
         return fmt.gap(proof["gap"])
     return f"{fmt.short_money(max(proof['objective'] - proof['bound'], 0.0), rounding=math.ceil)} a year"
 

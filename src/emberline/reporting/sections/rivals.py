@@ -81,7 +81,9 @@ def figures_table(results: Results) -> Table:
         return Cell(plan.model, plan.list_name or words.model_title(plan.problem))
 
     def gap(row: Row) -> Cell:
-        return Cell(words.gap(proof_of(plans[row["plan"]])), flagged=row["status"] != "within_gap")
+        if words.is_settled((plan := plans[row["plan"]]).problem):
+            return Cell(fmt.MISSING)
+        return Cell(words.gap(proof_of(plan)), flagged=row["status"] != "within_gap")
 
     def unpaid(row: Row) -> Cell:
         if math.isnan(row["unpaid_projects"]):
@@ -104,7 +106,7 @@ def figures_table(results: Results) -> Table:
     ]
     caption = (
         f"Hours are for the average {study.terms.person}. Each gap is on that plan's own aim, and says "
-        "nothing of its other figures."
+        "nothing of its other figures. Work that was given, or chosen at other costs, has none."
     )
     if results.kind == "challenge":
         caption += " No plan costs more than the filing."
