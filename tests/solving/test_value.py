@@ -257,7 +257,7 @@ class Record:
         return np.inf if x is None else cost @ x + constant
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 214])  # the last is proven infeasible only by branching
 def test_whole_segments_with_parents_and_negative_effects(monkeypatch, seed):
     if seed % 3 == 1:
         monkeypatch.setattr(radial, "_MANY_CHOICES", 0)

@@ -111,7 +111,8 @@ def _watch(highs: highspy.Highs, request: Request, control: Control, *, is_mip: 
         bound = event.data_out.mip_dual_bound if is_mip else -np.inf
         if np.isfinite(bound):
             request.on_bound(min(bound, request.cutoff))
-        event.interrupt(bool(failures or control.should_stop() or bound >= request.enough()))
+        # An infinite bound is about to be reported as infeasibility, which an interrupt would hide.
+        event.interrupt(bool(failures or control.should_stop() or request.enough() <= bound < np.inf))
 
     def found(event: Any) -> None:
         try:
