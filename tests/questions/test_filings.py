@@ -34,7 +34,17 @@ from emberline.reporting.exports import report_tables
 from emberline.reporting.verdict import verdict
 from emberline.study import Economics
 from tests.commands import audited, contents, plan_json, rows
-from tests.grids import HIGH, MEDIUM, site, tree_study, widened_study, with_measures, with_rules
+from tests.grids import (
+    HIGH,
+    MEDIUM,
+    line,
+    site,
+    tiny_study,
+    tree_study,
+    widened_study,
+    with_measures,
+    with_rules,
+)
 from tests.seasons import season
 
 RIVALS = ["least-outage", "least-risk", "least-cost", "fairest", "best-value"]
@@ -113,6 +123,14 @@ def test_a_rival_that_harms_a_group_names_it(circuits):
         "least-outage-only-underground",
     ]
     assert "Worse off is Hills by 20 hours." in verdict(results)["Who gains"]
+
+
+def test_a_cheaper_plan_that_puts_the_same_loss_on_more_people_says_so():
+    lines = [line(0, 1, risk=HIGH, cost=10), line(0, 2, risk=HIGH, cost=5)]
+    study = tiny_study([0, 10, 10], {0: 100}, lines)
+    study = replace(study, people=replace(study.people, population=np.array([0.0, 300, 100])))
+    said = verdict(emberline.challenge(study, [1]))["The same benefit for less"]
+    assert "$5 million less" in said and said.endswith("without power for 12 hours more.")
 
 
 def test_a_list_sets_the_costs_and_allows_parts_for_every_rival(circuits, tmp_path):

@@ -23,9 +23,22 @@ from emberline.model.objectives import (
 from emberline.model.problem import Problem, baseline_problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
+from emberline.solving.backends.control import Control
 from emberline.solving.methods import fast, radial
+from emberline.solving.search.switching import lower_the_caps
+from emberline.solving.state import Memory, Run
 from emberline.study import Economics, Measure
-from tests.grids import HIGH, line, site, tiny_study, tree_study, widened_study, with_records, with_rules
+from tests.grids import (
+    HIGH,
+    line,
+    site,
+    switching,
+    tiny_study,
+    tree_study,
+    widened_study,
+    with_records,
+    with_rules,
+)
 from tests.solving.enumeration import Enumeration, minimiser
 from tests.solving.test_radial import random_tree
 
@@ -397,6 +410,16 @@ def test_sites_need_no_budget(method):
         plan = solve_problem(Problem(study, model, np.inf), options)
         assert (plan.underground, plan.sites, plan.budget) == ([1], {"generator": {3: 2}}, None)
         assert (plan.objective, plan.bound) == pytest.approx((objective, objective), rel=1e-5)
+
+
+def test_lower_caps_take_out_the_risk_that_the_ceiling_on_shed_allows():
+    lines = [line(0, 1, risk=risk, rating=10) for risk in (40, 30, 20, 10)]
+    study = tiny_study([0, 20], {0: 100}, lines)
+    problem = Problem(study, Model(RiskTradeOff(1.0), [ShedCeiling(0.0, ["overall"])]), 0)
+    run = Run(problem, EXACT, Control(1, np.inf, 2), Memory().of(study))
+    run.offer(switching(study, np.zeros((1, 4), dtype=bool)))
+    lower_the_caps(run)
+    assert run.incumbent.decisions.off.tolist() == [[True, True, False, False]]
 
 
 def test_ceilings_that_no_plan_meets_say_what_can_be_met():

@@ -16,7 +16,7 @@ from emberline.results.plan import Plan
 from emberline.results.runs import FILING, Results
 
 _WORTH_SAYING = 1e-3  # of the figure that is bettered
-_MOST_TIMES = 20  # A larger multiple says only that the filing does next to nothing.
+_LEAST_BENEFIT = 0.01  # A multiple of a smaller share says only that the filing does next to nothing.
 _MINUTE = 1 / 60
 
 
@@ -84,8 +84,17 @@ def _for_less(filing: Plan, plan: Plan | None) -> str:
     return (
         f"On the study's assumptions, the filing could cost {fmt.money(saved)} less, or "
         f"{fmt.share(saved / filing.cost)}. The least-cost plan spends {fmt.money(plan.cost)} in place of "
-        f"{fmt.money(filing.cost)}, with {same}."
+        f"{fmt.money(filing.cost)}, with {same}.{_more_hours(filing, plan)}"
     )
+
+
+def _more_hours(filing: Plan, plan: Plan) -> str:
+    """The same lost power can fall where more people live."""
+    before, after = (each.hours_without_power[OVERALL] for each in (filing, plan))
+    if not after > max(before * 1.01, before + _MINUTE):
+        return ""
+    person, more = plan.study.terms.person, fmt.hours(after - before)
+    return f" But its loss falls on more people, so the average {person} is without power for {more} more."
 
 
 def _for_the_same_money(filing: Plan, plans: Mapping[str, Plan], baseline: Plan | None) -> str:
@@ -110,8 +119,8 @@ def _for_the_same_money(filing: Plan, plans: Mapping[str, Plan], baseline: Plan 
 
 def _more(what: str, nothing: float, filed: float, rival: float) -> str:
     """The rival's benefit against the filing's, from what is left with nothing built and under each."""
-    times = (nothing - rival) / (nothing - filed) if _is_less(filed, nothing) else math.inf
-    if 1.01 <= times <= _MOST_TIMES:
+    times = (nothing - rival) / (nothing - filed) if filed < nothing * (1 - _LEAST_BENEFIT) else 0.0
+    if times >= 1.01:
         return f"{fmt.hundredths(times)} times as much {what} as the filing"
     return f"more {what} than the filing"
 

@@ -11,7 +11,7 @@ from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.checks import infeasible
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.search.investments import complete, exchange_lines
-from emberline.solving.search.switching import QUICK, STEADY, THOROUGH, plan_shutoffs
+from emberline.solving.search.switching import QUICK, STEADY, THOROUGH, lower_the_caps, plan_shutoffs
 from emberline.solving.state import Run
 
 _FIRST_GAP_SHARE = 1 / 3  # The relaxation is first solved to this share of the requested gap.
@@ -79,6 +79,9 @@ class FastMethod:
 
     def solve(self) -> None:
         run, space = self._run, self._run.problem.space
+        if run.problem.risk_weight == 1 and any(each.has_many_switches for each in self._subproblems):
+            run.stage = "lowering the risk"
+            lower_the_caps(run)
         while not run.closed:
             self._choose_lines()
             shortfall = run.enough - run.bound

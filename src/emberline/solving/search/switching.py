@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from emberline.study.power_flow import SingularNetworkError
 
 # The day is split at these shares of its periods by load, most finely at the peak.
 _LOAD_BANDS = (1 / 24, 4 / 24, 10 / 24)
+_CAP_SHARES = (0.5, 0.7, 0.85, 0.93)  # A lowered cap keeps this share of the risk that can be switched off.
 _MOST_TOGGLES = 10  # Refactorise after this many toggles, since each adds a dense row to every LP.
 # The period with the best estimate must give this share of the required gain alone.
 _FIRST_PERIOD_SHARE = 0.2
@@ -197,15 +198,23 @@ class DaySearch:
     """`risk_price` is the weighted shed that a unit of room under the cap has seemed to be worth."""
 
     def __init__(
-        self, run: Run, day: int, investments: Investments, weights: Floats, cap: float = np.inf
+        self,
+        run: Run,
+        day: int,
+        investments: Investments,
+        weights: Floats,
+        cap: float = np.inf,
+        *,
+        shed_only: bool = False,
     ) -> None:
-        """`cap` holds as well as the study's own."""
+        """`cap` holds as well as the study's own. `shed_only` ignores the objective's price on risk."""
         self._control, self._day = run.control, Day.with_approximate_sites(run.study, day, investments)
         self._weights, self.classes = normalised(weights), investments.classes(run.study, day)
         self.classes = replace(self.classes, cap=min(self.classes.cap, cap))
         self.high, self.optional = self.classes.high, self.classes.medium
         self._units = investments.units_key
-        self._charge = run.problem.risk_price / np.abs(weights).max() * self.classes.exposure
+        price = 0.0 if shed_only else run.problem.risk_price
+        self._charge = price / np.abs(weights).max() * self.classes.exposure
         self._precision = min(run.gap * _MIN_GAIN_SHARE, _MAX_REQUIRED_GAIN)
         self.gain_estimates, self.risk_price = GainEstimator(self._day, self._weights), 0.0
 
@@ -366,6 +375,28 @@ def plan_shutoffs(run: Run, proposal: Decisions, patience: int, perturbations: i
     plan = Decisions(proposal.investments, np.array(run.control.map(searched, run.days)))
     run.offer(plan)
     return plan
+
+
+def lower_the_caps(run: Run) -> None:
+    """Keep the incumbent's investments, and fit each day under lower and lower caps while the rules hold.
+
+    A large grid has thousands of branches to switch off for the least risk, too many to toggle one by one.
+    """
+
+    def fitted(plan: Decisions, share: float, day: int) -> Mask:
+        classes = plan.investments.classes(run.study, day)
+        least, now = (float(classes.exposure[on].sum()) for on in (classes.stays_on, ~plan.off[day]))
+        cap = least + share * (now - least)
+        search = DaySearch(run, day, plan.investments, run.goal.weights[0], cap, shed_only=True)
+        trial = search.fitted_under_cap()
+        return plan.off[day] if trial is None else search.improved(trial, QUICK).off
+
+    for share in _CAP_SHARES:
+        while run.incumbent is not None and not run.closed:
+            plan, before = run.incumbent.decisions, run.incumbent.value
+            run.offer(replace(plan, off=np.array(run.control.map(partial(fitted, plan, share), run.days))))
+            if run.incumbent.value >= before * (1 - run.gap):
+                break
 
 
 def _search_day(
