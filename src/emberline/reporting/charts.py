@@ -18,6 +18,7 @@ from emberline.study import Floats
 _WIDTH = 460
 _RIGHT = _WIDTH - 22
 _TOP, _BOTTOM = 30, 230
+_POINTS_BOTTOM = 340  # Labelled points need a taller plot.
 _WIDEST_LABEL = 170
 
 # Okabe and Ito's colours can be told apart by colour-blind readers. Series differ in marker too. The second
@@ -91,7 +92,7 @@ class Axis:
             margin = 0.05 * (high - low)
             # The margin does not take an axis of positive values below zero, nor one of shares above all.
             low = low - margin if low < 0 else max(low - margin, 0)
-            high = min(high + margin, 1) if percent and high <= 1 else high + margin
+            high = min(high + margin, 1) if percent and high <= 1 + 1e-9 else high + margin
         return cls(_round_ticks(low, high), start, end, percent)
 
     def pixels(self, values: ArrayLike) -> Floats:
@@ -203,7 +204,9 @@ def points(
 
     They are joined in order, unless one is `ringed` as the reference for the others.
     """
-    picture, left, y_axis = _picture_with_y_axis(y, units[1], percent=percent[1], zero=False)
+    picture, left, y_axis = _picture_with_y_axis(
+        y, units[1], percent=percent[1], zero=False, bottom=_POINTS_BOTTOM
+    )
     x_axis = Axis.over(x, left, _RIGHT, percent=percent[0], zero=False)
     _add_x_axis(picture, x_axis, units[0], grid_from=y_axis.end)
     places = np.column_stack([x_axis.pixels(x), y_axis.pixels(y)])
@@ -229,10 +232,10 @@ def points(
 def _room_for(text: str, point: Floats, taken: Floats, left: float) -> Floats:
     """The box nearest the point that holds the text, in the plot and clear of the boxes in `taken`."""
     width, height = drawing.text_width(text), 15
-    shifts = [
-        (dx, dy) for dy in range(-7 - 6 * height, 6 * height, height) for dx in (11, -11 - width, -width / 2)
-    ]
-    corners = (point + shifts).clip((left + 2, _TOP - 12), (_WIDTH - width, _BOTTOM - height))
+    # A label that is not beside its point stands far enough off for a line to show whose it is.
+    rows = [-7, *range(-30, -120, -height), *range(15, 105, height)]
+    shifts = [(dx, dy) for dy in rows for dx in (11, -11 - width, -width / 2)]
+    corners = (point + shifts).clip((left + 2, _TOP - 12), (_WIDTH - width, _POINTS_BOTTOM - height))
     boxes = np.hstack([corners, corners + np.array([width, height])])[:, np.newaxis]
     overlaps = ((boxes[..., :2] < taken[:, 2:]) & (boxes[..., 2:] > taken[:, :2])).all(axis=2).sum(axis=1)
     distance = np.hypot(*(point.clip(boxes[:, 0, :2], boxes[:, 0, 2:]) - point).T)
@@ -288,12 +291,12 @@ def _add_x_axis(picture: Picture, axis: Axis, unit: str, *, grid_from: float | N
 
 
 def _picture_with_y_axis(
-    values: ArrayLike, unit: str, *, percent: bool, zero: bool = True
+    values: ArrayLike, unit: str, *, percent: bool, zero: bool = True, bottom: float = _BOTTOM
 ) -> tuple[Picture, float, Axis]:
     """Return a picture with a vertical axis, the left edge of its plot area, and that axis."""
-    axis = Axis.over(values, _BOTTOM, _TOP, percent=percent, zero=zero)
+    axis = Axis.over(values, bottom, _TOP, percent=percent, zero=zero)
     left = 10 + max(drawing.text_width(text) for _, text in axis.tick_labels)
-    picture = Picture(_WIDTH, _BOTTOM, [Label(unit, 2, 14, colour=drawing.MUTED)])
+    picture = Picture(_WIDTH, bottom, [Label(unit, 2, 14, colour=drawing.MUTED)])
     for y, text in axis.tick_labels:
         picture.add(Shape([[(left, y), (_RIGHT, y)]], stroke=drawing.GRIDLINE))
         picture.add(Label(text, left - 8, y + 4.5, "end"))

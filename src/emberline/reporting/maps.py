@@ -244,7 +244,7 @@ def draw_changes(reference: Plan, plan: Plan) -> Picture:
     """The lines in the classes of `CHANGES`, and the buses whose local supply differs."""
     study, sheet, buses = plan.study, _Sheet(plan.study), plan.study.grid.buses
     labels = ("In neither plan", "The same in both", "Dropped", "Added", "Other work")
-    colours = (drawing.GRIDLINE, _QUIET, drawing.VERMILION, drawing.BLUE, _MEASURES[0])
+    colours = ("#c3c9d0", drawing.MUTED, drawing.VERMILION, drawing.BLUE, _MEASURES[0])
     scale = Scale("", (1, 2, 3, 4), labels, colours, (0.9, 2.0, 3.4, 3.4, 3.4))
     shapes, keys = _line_layers(sheet, study, scale, line_changes(reference, plan).astype(float))
     differs = (reference.investments.units_in(study) != plan.investments.units_in(study)).any(axis=0)

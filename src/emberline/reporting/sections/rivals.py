@@ -29,7 +29,7 @@ from emberline.reporting.wording import network_wording
 from emberline.results import differences
 from emberline.results.comparisons import proof_of
 from emberline.results.plan import Plan
-from emberline.results.runs import FILING, Results
+from emberline.results.runs import FILING, ONLY, Results
 
 
 def answer(scope: Scope) -> Section:
@@ -47,10 +47,7 @@ def _chart(scope: Scope) -> Chart:
     has_people, has_risk = bool(study.people.population.any()), all_risk(study) > 0
     x = [plan.hours_without_power[OVERALL] if has_people else plan.shed_fraction[OVERALL] for plan in plans]
     y = [plan.risk_left if has_risk else plan.cost for plan in plans]
-    labels = [
-        "nothing built" if plan is scope.baseline else f"{plan.model}, {fmt.short_money(plan.cost, -1)}"
-        for plan in plans
-    ]
+    labels = ["nothing built" if plan is scope.baseline else _label(plan) for plan in plans]
     across = f"Hours without power for the average {study.terms.person}"
     units = (
         across if has_people else words.share_lost(study),
@@ -61,6 +58,12 @@ def _chart(scope: Scope) -> Chart:
     title = f"{'Fire risk left' if has_risk else 'Cost'} against {'hours' if has_people else 'power'} lost"
     caption = "Each plan, with its cost. Lower and further left is better. The axes need not start at zero."
     return Chart("comparison", title, caption, draw)
+
+
+def _label(plan: Plan) -> str:
+    only = plan.problem.only if ONLY in plan.model else None
+    name = f"{words.measure(only).lower()} alone" if only else plan.model
+    return f"{name}, {fmt.short_money(plan.cost)}"
 
 
 def side_by_side(scope: Scope) -> Section:

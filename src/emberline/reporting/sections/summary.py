@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from emberline.model.objectives import NetBenefit
 from emberline.model.problem import OVERALL
 from emberline.reporting import charts, findings, words
 from emberline.reporting import formats as fmt
@@ -283,6 +284,8 @@ def best_budget(plans: list[Plan]) -> str:
         return f"No budget of {name} here brings more than it costs, at the study's values."
     budget, net = best[0].problem.budget, net_benefit(best[0].every_day or best[0]) or 0.0
     edge = " A larger one might bring more." * (budget == max(plan.problem.budget for plan in plans))
+    if isinstance(best[0].problem.model.objective, NetBenefit):
+        edge = f" That plan spends {fmt.money(best[0].cost)}."
     return (
         f"Of the budgets solved for {name}, {fmt.money(budget)} has the most net benefit: "
         f"{fmt.money(net)} a year.{edge}"
