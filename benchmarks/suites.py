@@ -101,7 +101,7 @@ def distribution(bench: Bench) -> Iterator[Row]:
 
 
 def filings(bench: Bench) -> Iterator[Row]:
-    """Challenges to made-up filings, a risk weight on 10,000 segments, and best value on Texas7k."""
+    """Challenges to made-up filings, a risk weight on 10,000 segments, and Texas7k by value."""
     filing = bench.shared / "data" / "filings" / "made_up_filing.xlsx"
     # The audit reads neither parents nor a list's costs. The tests audit the first of these.
     unaudited = replace(bench, audit_every=0)
@@ -117,6 +117,9 @@ def filings(bench: Bench) -> Iterator[Row]:
     valued = with_keys(bench.study("texas7k"), _VALUES, bench.work / "valued")
     options = ("--model", "best-value", "--gap", 0.05, "--time-limit", 290)
     yield bench.run("texas7k best-value", "solve", valued, *options)
+    yield bench.solve("texas7k", "BL-M1", 1000)
+    plan = bench.work / "texas7k_BL-M1_1000"
+    yield bench.run("texas7k challenge", "challenge", bench.study("texas7k"), plan, "--time-limit", 240)
 
 
 def severe(bench: Bench) -> Iterator[Row]:

@@ -100,7 +100,9 @@ class Challenge(Comparison):
         if FILING not in self._given:
             runner.run({FILING: self.problems[FILING]}, _FILING_SHARE)
         filing = runner.batch.require(FILING, " So the filing cannot be scored.")
-        runner.run(self._rivals(filing.study, *ceilings_at(filing)))
+        rivals = self._rivals(filing.study, *ceilings_at(filing))
+        # On a large grid the least risk may never close its gap, so it must not hold the others up.
+        runner.run(dict(sorted(rivals.items(), key=lambda run: run[1].risk_weight)))
         share_plans(runner.ledger, self.invocation.options)
 
     def _rivals(self, study: Study, shed: Policy, risk: Policy | None = None) -> dict[str, Problem]:

@@ -102,9 +102,10 @@ def _for_the_same_money(filing: Plan, plans: Mapping[str, Plan], baseline: Plan 
     nothing, safe = baseline or filing, ", with no more fire risk" * _has_risk(filing)
     if safest and _is_less(safest.risk_left, filing.risk_left):
         gain = _more("fire risk", nothing.risk_left, filing.risk_left, safest.risk_left)
+        how = ", by its shutoffs as well as by what it builds" * filing.problem.sources.first.plans_shutoffs
         sentences.append(
             f"The least-risk plan removes {gain}, with no more lost power. It leaves "
-            f"{fmt.share(safest.risk_left)} of the risk in place of {fmt.share(filing.risk_left)}."
+            f"{fmt.share(safest.risk_left)} of the risk in place of {fmt.share(filing.risk_left)}{how}."
         )
     elif safest:
         sentences.append("No plan was found that leaves clearly less fire risk with no more lost power.")
