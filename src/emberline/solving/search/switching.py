@@ -394,7 +394,11 @@ def lower_the_caps(run: Run) -> None:
     for share in _CAP_SHARES:
         while run.incumbent is not None and not run.closed:
             plan, before = run.incumbent.decisions, run.incumbent.value
-            run.offer(replace(plan, off=np.array(run.control.map(partial(fitted, plan, share), run.days))))
+            off = np.array(run.control.map(partial(fitted, plan, share), run.days))
+            if not run.offer(replace(plan, off=off)):
+                for day in run.days:
+                    is_day = np.equal(run.days, day)[:, np.newaxis]
+                    run.offer(replace(plan, off=np.where(is_day, off, run.incumbent.decisions.off)))
             if run.incumbent.value >= before * (1 - run.gap):
                 break
 
