@@ -80,7 +80,7 @@ def sites(bench: Bench) -> Iterator[Row]:
 
 def trade_off(bench: Bench) -> Iterator[Row]:
     """Risk as an objective, with no budget: RTS by both methods as in `small`, and Texas7k to 5%."""
-    rts, bench = bench.study("rts-trade-off"), replace(bench, audit_every=0)
+    rts = bench.study("rts-trade-off")
     for weight in (0.1, 0.3, 0.5, 0.7, 0.9):
         label, problem = f"rts-trade-off {weight}", ("--risk-weight", weight, "--budget", 0)
         yield (fast := bench.run(label, "solve", rts, *problem, "--time-limit", 120))
