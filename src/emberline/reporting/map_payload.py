@@ -129,7 +129,7 @@ def _worth(study: Study, row: Mapping[str, Any]) -> str:
     if not np.isnan(lost := row["returning_shed_mwh"]):
         parts.append(f"{words.shed(study, abs(lost))} {'less ' * (lost < 0)}would be lost without it")
     if not np.isnan(row.get("ratio", np.nan)):
-        parts.append(f"benefit-cost ratio {fmt.fixed(row['ratio'], 2)}")
+        parts.append(f"benefit-cost ratio {fmt.ratio(row['ratio'])}")
     return "; ".join(parts)
 
 
