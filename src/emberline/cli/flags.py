@@ -228,8 +228,7 @@ class Policies:
         return Model(objective, policies, self._label(preset))
 
     def _label(self, preset: Model) -> str:
-        """The name of one of the paper's models is kept for that model alone."""
-        return preset.name + "-custom" * (preset.name in objectives.PRESETS)
+        return objectives.changed_name(preset)
 
     def _objective(self, preset: Model, groups: tuple[str, ...] | None) -> Objective:
         return WorstGroup(groups) if isinstance(preset.objective, WorstGroup) else preset.objective

@@ -25,7 +25,7 @@ from emberline.study.measures import UNLIMITED, ByRecord, SiteKind
 IN_MILLIONS = "Money is in millions of dollars, so write 7 for $7,000,000."
 MAX_COST_PER_MILE, MAX_COST = 1e3, 1e5
 
-_BURIAL = {"underground", "undergrounded", "undergrounding", "burial", "buried", "bury"}
+BURIAL_WORDS = {"underground", "undergrounded", "undergrounding", "burial", "buried", "bury"}
 # The name of a measure or a record is used for columns, keys and folders, so it may not be one in use.
 _RESERVED = (
     {"off", "none", "mix", "all", "total", "overall", "baseline", "measure", "measures", "site", "sites"}
@@ -107,7 +107,7 @@ def _checked_name(name: str) -> str:
 
 
 def _not_burial(name: str) -> str:
-    if column_key(name) in _BURIAL:
+    if column_key(name) in BURIAL_WORDS:
         raise ValueError(
             f"{quoted(name)} is reserved for burial, which every study has. Set its cost under "
             "[undergrounding], or choose another name."
@@ -245,7 +245,7 @@ def faulty_combinations(measures: Sequence[AnyMeasure]) -> Iterator[str]:
 
 def measure_words(words: Mapping[str, str], measures: Sequence[OnLines], where: str) -> dict[str, str]:
     """Each of a list's words, with the study's own name for the measure that it means."""
-    names = dict.fromkeys(_BURIAL, BURIAL_NAME) | {column_key(each.name): each.name for each in measures}
+    names = dict.fromkeys(BURIAL_WORDS, BURIAL_NAME) | {column_key(each.name): each.name for each in measures}
     if unknown := [word for word, name in words.items() if column_key(name) not in names]:
         choices = listing(map(quoted, dict.fromkeys(names.values())), 20)
         fault = f"is not a measure on lines. Give one of {choices}."

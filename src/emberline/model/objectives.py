@@ -153,6 +153,11 @@ PLAIN_NAMES = {
 }
 
 
+def changed_name(model: Model) -> str:
+    """For a model with policies added. The name of one of the paper's models is kept for that model alone."""
+    return model.name + "-custom" * (model.name in PRESETS)
+
+
 def as_model(model: str | Model) -> Model:
     """The model itself, or the one of that plain name or code."""
     if isinstance(model, Model):

@@ -11,7 +11,8 @@ from emberline.model.problem import Problem, baseline_problem
 from emberline.questions.representative import representative_study
 from emberline.results import runs as roles
 from emberline.results.plan import baseline_from
-from emberline.results.runs import Entry, Results, fold_name, folds_of, stated_budget
+from emberline.results.runs import Entry, Results, fold_name, folds_of
+from emberline.results.solution import stated_budget
 from emberline.runs.auxiliary import keeping, top_up
 from emberline.runs.batch import Invocation
 from emberline.runs.ledger import Ledger

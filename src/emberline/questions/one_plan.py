@@ -12,7 +12,8 @@ from emberline.model.investments import Investments
 from emberline.model.objectives import Model, definition_of
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan, unlinked
-from emberline.results.runs import Entry, Kind, Results, results_of, run_name, stated_budget
+from emberline.results.runs import Entry, Kind, Results, results_of, run_name
+from emberline.results.solution import stated_budget
 from emberline.runs.auxiliary import keeping
 from emberline.runs.baseline import BASELINE_RUN, solve_for_comparison
 from emberline.runs.batch import Invocation

@@ -4,13 +4,14 @@ That a rival does better is a fact about two plans. That none could is said only
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 from emberline.model.problem import OVERALL
 from emberline.reporting import findings, words
 from emberline.reporting import formats as fmt
 from emberline.results.comparisons import minimises_total_shed, net_benefit, worst_group_shed
-from emberline.results.differences import changed_lines, changed_sites
+from emberline.results.differences import CHANGES, changed_sites, line_changes
 from emberline.results.metrics.groups import NO_SHED
 from emberline.results.plan import Plan
 from emberline.results.runs import FILING, Results
@@ -201,7 +202,7 @@ def _how_sure(filing: Plan, results: Results) -> str:
 def what_differs(reference: Plan, plan: Plan) -> str:
     """What follows the plan's name in a sentence."""
     study, sites = plan.study, len(changed_sites(reference, plan))
-    counts = changed_lines(reference, plan)["change"].value_counts()
+    counts = Counter(CHANGES[change] for change in line_changes(reference, plan))
     verbs = {"added": "adds", "dropped": "drops", "changed": "changes the work on"}
     parts = [f"{verb} {words.lines(study, counts[key])}" for key, verb in verbs.items() if key in counts]
     parts += [f"differs in {fmt.counted(sites, 'site')}"] * bool(sites)

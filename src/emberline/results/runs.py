@@ -19,6 +19,7 @@ from emberline.results.ac_check import AcCheck
 from emberline.results.comparisons import best_budgets, risk_left, worst_group_shed
 from emberline.results.metrics.purchases import count_projects, named_branches
 from emberline.results.plan import Plan
+from emberline.results.solution import stated_budget
 from emberline.study import Mask, Study
 
 SUMMARY_FILE, FRONTIER_FILE = "summary.csv", "frontier.csv"
@@ -72,11 +73,6 @@ class Entry(BaseModel):
 
     def ended(self, status: Absence, reason: str) -> Entry:
         return self.model_copy(update={"status": status, "reason": reason})
-
-
-def stated_budget(budget: float) -> float | None:
-    """A problem's budget as results give it."""
-    return budget if budget < math.inf else None
 
 
 def run_name(model: str, budget: float | None) -> str:

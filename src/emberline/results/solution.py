@@ -63,6 +63,11 @@ def relative_gap(objective: float, bound: float) -> float:
     return (objective - bound) / objective if objective >= 1e-9 else 0.0
 
 
+def stated_budget(budget: float) -> float | None:
+    """A problem's budget as results give it."""
+    return budget if budget < np.inf else None
+
+
 def gap_needed(problem: Problem, gap: float, objective: float) -> float:
     """The relative gap that meets a request for `gap`.
 
@@ -150,7 +155,7 @@ class Solution:
 
     @property
     def budget(self) -> float | None:
-        return self.problem.budget if self.problem.budget < np.inf else None
+        return stated_budget(self.problem.budget)
 
     @property
     def warnings(self) -> list[str]:

@@ -216,7 +216,8 @@ class Run:
         if (best := self.incumbent) is None:
             return
         problem, scale = self.problem, self.problem.pricing.scale
-        stake = best.value * demand_behind(problem, best.fractions)
+        # This runs at every new bound, and the demand is needed only for an absolute gap.
+        stake = self.options.absolute_gap and best.value * demand_behind(problem, best.fractions)
         absolute = min(self.options.absolute_gap / stake, 1.0) if stake > 0 else 0.0
         self.allowed_gap = max(gap_needed(problem, self._asked, best.value * scale), absolute)
         at_best = max(gap_needed(problem, self._asked, self.bound * scale), self.allowed_gap)

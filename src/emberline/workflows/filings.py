@@ -10,7 +10,7 @@ from typing import Any
 from emberline.errors import InputError
 from emberline.inputs.lists.reader import TO_KEEP_SITES, read_list
 from emberline.model.investments import BURIAL_NAME, Investments
-from emberline.model.objectives import BASELINE_MODEL, PRESETS, Model, model_from
+from emberline.model.objectives import BASELINE_MODEL, PRESETS, Model, changed_name, model_from
 from emberline.questions.comparison import ceilings_at, is_of_study
 from emberline.questions.one_plan import OnePlan, evaluating
 from emberline.results.plan import Plan
@@ -106,7 +106,7 @@ def no_worse_than(
     ceilings = ceilings_at(plan)
 
     def held(model: Model) -> Model:
-        name = model.name + "-custom" * (model.name in PRESETS)
+        name = changed_name(model)
         return model if model.is_baseline else Model(model.objective, model.policies + ceilings, name)
 
     return replace(invocation, starts=(plan.decisions,), listed=None), list(map(held, models))

@@ -6,8 +6,8 @@ from pytest import approx
 
 from emberline.results.comparisons import planned_and_evaluated
 from emberline.results.metrics.days import daily, shed_by_bus
-from emberline.results.metrics.groups import benefits_by_group, rule_of_thumb, shed_by_group
-from emberline.results.metrics.purchases import buried_lines, returning_shed, shutoffs
+from emberline.results.metrics.groups import benefits_by_group, group_kinds, rule_of_thumb, shed_by_group
+from emberline.results.metrics.purchases import buried_lines, returning_by_group, shutoffs
 from tests.reporting.valley import FORMULA, SCRIPT, explained, plan_of, valley
 
 STUDY = valley()
@@ -66,7 +66,8 @@ def test_buried_lines_are_named_and_numbered_as_in_the_case():
         "returning_shed_mwh": 960,
         "useless": False,
     }
-    assert list(returning_shed(explained(STUDY))["returning_shed_mwh"]) == [960, 192, 768, 0]
+    returning = returning_by_group(explained(STUDY), list(group_kinds(STUDY)))
+    assert [shed for group in returning.values() for shed in group] == [960, 192, 768, 0]
 
 
 def test_what_was_not_worked_out_is_missing_and_not_zero():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emberline.inputs.measures import BURIAL_WORDS
 from emberline.inputs.table import Table, column_key
 from emberline.inputs.text import quoted
 from emberline.model.investments import BURIAL_NAME, measure_names
@@ -47,7 +48,6 @@ _HEADING_FILLER = (
     | {"segment", "of", "in", "the", "to", "be", "us"}
 )
 _MEASURE_FILLER = {"conductor", "cable", "wire", "line", "install", "installation", "targeted", "and", "with"}
-_BURIAL_WORDS = ("bury", "buried", "burial", "undergrounded", "undergrounding")
 _SYNONYMS = (
     (re.compile(r"\b(u/?g|under ground(ing)?|bury|burying|buried|burial)\b"), BURIAL_NAME),
     (re.compile(r"\b(cc|tree wire|insulated)\b"), "covered"),
@@ -59,7 +59,7 @@ class Vocabulary:
 
     def __init__(self, study: Study) -> None:
         self.names = measure_names(study)
-        exact = dict.fromkeys(_BURIAL_WORDS, BURIAL_NAME) | {name: name for name in self.names}
+        exact = dict.fromkeys(BURIAL_WORDS, BURIAL_NAME) | {name: name for name in self.names}
         self._exact = {
             column_key(word): self.names.index(name)
             for word, name in {**exact, **study.measure_words}.items()

@@ -69,10 +69,9 @@ def _label(plan: Plan) -> str:
 def side_by_side(scope: Scope) -> Section:
     results, blocks = scope.results, []
     if results.plans:
-        blocks = [
-            figures_table(results),
-            *[_hours_table(results)] * bool(scope.study.people.population.any()),
-        ]
+        blocks.append(figures_table(results))
+        if scope.study.people.population.any():
+            blocks.append(_hours_table(results))
     return Section("plans", "Side by side", "The plans side by side", blocks)
 
 

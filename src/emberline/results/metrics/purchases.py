@@ -12,7 +12,6 @@ from emberline.model.problem import OVERALL, bus_shares
 from emberline.model.sites import drawn_mwh
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import line_ratios, site_ratios
-from emberline.results.metrics.groups import group_kinds
 from emberline.results.solution import Solution
 from emberline.study import Floats, Ints, Study
 from emberline.study.days import runs_of
@@ -89,18 +88,6 @@ def returning_by_group(plan: Solution, names: Sequence[str]) -> dict[str, Floats
     shares = np.array([bus_shares(plan.study, name) for name in names]).T
     each = [plan.problem.sources.returning_shed(plan.decisions, shares, k) for k in range(len(bought.taken))]
     return dict(zip(names, np.array(each)[measure, line].T, strict=True))
-
-
-def returning_shed(plan: Solution) -> pd.DataFrame:
-    """For each row of `treated_lines` and each group, the MWh of shed that come back without that row."""
-    names, line = list(group_kinds(plan.study)), np.nonzero(plan.investments.taken.T)[0]
-    return pd.DataFrame(
-        {
-            "branch": np.repeat(line + 1, len(names)),
-            "group": pd.array(names * len(line), dtype="string"),
-            "returning_shed_mwh": np.array(list(returning_by_group(plan, names).values())).T.ravel(),
-        }
-    )
 
 
 def shutoffs(plan: Solution) -> pd.DataFrame:

@@ -49,27 +49,27 @@ def _solve_by_decomposition(run: Run, whole: Formulation, strict: bool) -> MilpR
         return MilpResult(Ending.CUT_SHORT, None, 0.0)
 
     run.stage = "choosing lines"
-    if not (program.integer & (np.abs(lp.x - lp.x.round()) > 1e-6)).any():
+    fractional = program.integer & (np.abs(lp.x - lp.x.round()) > 1e-6)
+    if not fractional.any():
         run.offer(whole.decisions(lp.x))
     for length in _SHORTLISTS:
-        if (
-            not run.closed
-            and (x := _best_nearby(run, program, lp, _shortlist(whole, program, lp, length), bound))
-            is not None
-        ):
+        if run.closed:
+            break
+        x = _best_nearby(run, program, lp, _shortlist(whole, lp, fractional, length), bound)
+        if x is not None:
             run.offer(whole.decisions(x))
     return MilpResult(Ending.CUT_SHORT, lp.x, bound)
 
 
-def _shortlist(whole: Formulation, program: Program, lp: Decomposition, length: int) -> Mask:
+def _shortlist(whole: Formulation, lp: Decomposition, fractional: Mask, length: int) -> Mask:
     """The integer variables that are left free: those of some segments, and any that are fractional."""
-    is_part = program.integer & (np.abs(lp.x - lp.x.round()) > 1e-6)
     choices = np.vstack([whole.invest, np.where(whole.switched, whole.on, ABSENT)])
     real = choices != ABSENT
-    is_open = (is_part[choices] & real).any(axis=0)
+    is_open = (fractional[choices] & real).any(axis=0)
     is_open[np.argsort(-(lp.unrest[choices] * real).sum(axis=0), kind="stable")[:length]] = True
-    is_part[choices[real & is_open]] = True
-    return np.asarray(is_part)
+    listed = fractional.copy()
+    listed[choices[real & is_open]] = True
+    return listed
 
 
 def _best_nearby(run: Run, program: Program, lp: Decomposition, listed: Mask, bound: float) -> Floats | None:
