@@ -97,7 +97,10 @@ def csv_text(frame: pd.DataFrame) -> str:
     """The columns and any named index as CSV, in which no text can run as a spreadsheet formula."""
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
-    guarded = frame.astype(object).map(_as_text).rename(columns=_as_text)
+    guarded = frame.rename(columns=_as_text)
+    for at, dtype in enumerate(frame.dtypes):
+        if dtype.name not in ("float64", "int64", "bool"):
+            guarded.isetitem(at, frame.iloc[:, at].astype(object).map(_as_text))
     return str(guarded.to_csv(index=False, lineterminator="\n"))
 
 

@@ -36,7 +36,8 @@ def show_plan(plan: Plan, out: Path) -> None:
     _say_each(plan.study.note and f"Note: {plan.study.note}", findings.what_to_build(plan), outcome)
     _show_groups(season, baseline)
     say()
-    _say_each(findings.what_it_is_worth(season, baseline), findings.what_is_avoidable(plan))
+    worth = fmt.sentences(findings.what_it_is_worth(season, baseline), findings.unpaid_projects(season))
+    _say_each(worth, findings.what_is_avoidable(plan))
     _show_certainty(plan)
     _show_each_measure(plan)
     _show_investments(plan)
@@ -69,9 +70,11 @@ def _show_groups(plan: Plan, baseline: Plan | None) -> None:
     if not plan.study.people.population.any():
         return
     table, terms = hours_table(plan, baseline), plan.study.terms
-    rows = table.frame.join(shed_by_group(plan)[["shed_mwh", "shed_fraction", "unfairness_ratio"]])
+    rows = table.frame.join(
+        shed_by_group(plan)[["demand_mwh", "shed_mwh", "shed_fraction", "unfairness_ratio"]]
+    )
     losses = [
-        Column.of("Lost", "shed_fraction", fmt.percent, "share"),
+        Column("Lost", cols.loss_cell, "share"),
         cols.shed_column(plan.study, "Lost in all"),
         Column.of("Unfairness ratio", "unfairness_ratio", fmt.times),
     ]

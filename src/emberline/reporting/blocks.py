@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -108,11 +108,15 @@ class Text:
 
 @dataclass(frozen=True)
 class Facts:
-    """Short headings, each with what is said under it. A heading with nothing under it is not shown."""
+    """Short headings, each with what is said under it. A heading with nothing under it is not shown.
+
+    `links` gives, for some headings, the key of the place that they speak of.
+    """
 
     said: Collection[tuple[str, str]]
     title: str = ""
     style: Literal["opening", "findings", "terms"] = "terms"
+    links: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def items(self) -> list[tuple[str, str]]:
@@ -120,15 +124,10 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Headlines:
-    """Large figures: a heading, the figure and a line beneath it."""
+class Explorer:
+    """A part of the page that its script fills, laid out by the macro of this name in `explorers.html`."""
 
-    items: Sequence[tuple[str, str, str]]
-
-
-@dataclass(frozen=True)
-class Map:
-    """The place of the interactive map."""
+    name: Literal["search", "places", "differences"]
 
 
 @dataclass(frozen=True)
@@ -145,23 +144,25 @@ class Option:
 class Switch:
     """Shows the option that the reader has chosen, or `otherwise` where there is none.
 
-    A switch by group, site or alternative has its own menu, which lists the options' titles.
+    A switch by group or site has its own menu, which lists the options' titles.
     """
 
-    by: Literal["plan", "model", "budget", "group", "site", "alternative"]
+    by: Literal["plan", "model", "budget", "group", "site"]
     options: Sequence[Option]
     otherwise: str = ""
 
 
-Block = Table | Chart | Text | Facts | Headlines | Map | Switch
+Block = Table | Chart | Text | Facts | Explorer | Switch
 
 
 @dataclass(frozen=True)
 class Section:
+    """`short` is its name among the page's links. One with no such name is for an analyst, and is folded."""
+
     anchor: str
-    short: str
     title: str
     blocks: Sequence[Block]
+    short: str = ""
 
 
 def leaves(blocks: Sequence[Block], tags: Tags | None = None) -> Iterator[tuple[Block, Tags]]:

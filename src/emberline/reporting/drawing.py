@@ -60,13 +60,15 @@ class Shape:
 
 @dataclass(frozen=True)
 class Label:
-    """One line of text, with its baseline at `y`."""
+    """One line of text, with its baseline at `y`. A white `halo` keeps it legible over a map."""
 
     text: str
     x: float
     y: float
     anchor: Literal["start", "middle", "end"] = "start"
     colour: str = INK
+    size: float = _FONT_SIZE
+    halo: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,10 @@ class Picture:
                 self.height += LINE_HEIGHT
                 self.add(Label(part, 2, self.height - 5, colour=MUTED if index else INK))
 
+    def add_small_print(self, text: str) -> None:
+        self.height += LINE_HEIGHT
+        self.add(Label(text, 2, self.height - 4, colour=MUTED, size=10))
+
 
 def box(left: float, top: float, right: float, bottom: float, fill: str) -> Shape:
     return Shape([[(left, top), (right, top), (right, bottom), (left, bottom)]], fill)
@@ -122,9 +128,9 @@ def moved(shape: Shape, by: ArrayLike) -> Shape:
     return replace(shape, paths=[np.add(path, by) for path in shape.paths])
 
 
-def text_width(text: str) -> float:
+def text_width(text: str, size: float = _FONT_SIZE) -> float:
     """The width in pixels, slightly overestimated because the reader's font is not known."""
-    return _FONT_SIZE * sum(map(_character_width, text))
+    return size * sum(map(_character_width, text))
 
 
 def shortened(text: str, width: float) -> str:
@@ -189,7 +195,9 @@ def _svg_shape(shape: Shape) -> str:
 
 def _svg_label(label: Label) -> str:
     position = f'x="{label.x:.1f}" y="{label.y:.1f}" text-anchor="{label.anchor}"'
-    return f'<text {position} fill="{label.colour}">{escape(_CONTROL.sub(" ", label.text))}</text>'
+    style = f'fill="{label.colour}"' + f' font-size="{label.size:g}"' * (label.size != _FONT_SIZE)
+    style += ' stroke="#ffffff" stroke-width="2.5" paint-order="stroke"' * label.halo
+    return f"<text {position} {style}>{escape(_CONTROL.sub(' ', label.text))}</text>"
 
 
 def _converted(svg: str, format: Literal["png", "pdf"], width: float, height: float) -> bytes:

@@ -1,7 +1,6 @@
 """The report and its parts, written to files: the page, the tables, the figures and GeoJSON."""
 
 import json
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,11 +15,13 @@ from emberline.model.investments import BURIAL, measure_costs, measure_names
 from emberline.model.networks import network_of
 from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
+from emberline.reporting.downloads import file_stem, tagged
 from emberline.reporting.drawing import ImageFormat, Picture, image_bytes
 from emberline.reporting.maps import line_shape, plan_map, study_maps
 from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import sections_of
+from emberline.reporting.sections.rivals import changes_from_the_first
 from emberline.reporting.wording import NetworkWording, network_wording, source_wording
 from emberline.results.comparisons import budget_of, model_of
 from emberline.results.metrics.days import off_by_day, shed_by_bus
@@ -54,8 +55,7 @@ def report_tables(results: Results) -> dict[str, pd.DataFrame]:
     parts = defaultdict(list)
     for block, tags in _blocks(Scope(results)):
         if isinstance(block, Table):
-            added = {name: value for name, value in tags.items() if name not in block.frame}
-            parts[block.name].append(block.frame.assign(**added)[[*added, *block.frame]])
+            parts[block.name].append(tagged(block.frame, tags))
     # The no-budget plan appears in the comparison at every budget, so its repeated rows are dropped.
     tables = {name: pd.concat(frames).drop_duplicates(ignore_index=True) for name, frames in parts.items()}
     return {name: network_of(results.study).in_own_terms(table) for name, table in tables.items()}
@@ -77,7 +77,7 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
     maps: list[Block] = [*study_maps(scope.study), scope.by_plan(lambda plan: [plan_map(plan)])]
     for block, tags in (*_blocks(scope), *leaves(maps if network_wording(scope.study).is_placed else [])):
         if isinstance(block, Chart):
-            stem = _file_stem(block.name, tags)
+            stem = file_stem(block.name, tags)
             stem_counts[stem.lower()] += 1
             repeat = f"-{stem_counts[stem.lower()]}" if stem_counts[stem.lower()] > 1 else ""
             paths.append(Path(folder) / f"{stem}{repeat}.{format}")
@@ -102,13 +102,8 @@ def write_geojson(plan: Plan, path: StrPath) -> Path:
 
 
 def _blocks(scope: Scope) -> Iterator[tuple[Block, Tags]]:
-    return leaves([block for section in sections_of(scope) for block in section.blocks])
-
-
-def _file_stem(name: str, tags: Tags) -> str:
-    known = filter(pd.notna, tags.values())
-    parts = [name, *(value if isinstance(value, str) else f"{value:g}" for value in known)]
-    return re.sub(r"[^\w.-]+", "_", "-".join(parts))[:80]
+    shown = [block for section in sections_of(scope) for block in section.blocks]
+    return leaves([*shown, *changes_from_the_first(scope)])
 
 
 def _captioned(scope: Scope, chart: Chart, tags: Tags) -> Picture:

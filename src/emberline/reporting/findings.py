@@ -6,7 +6,7 @@ None of them states a difference that is within the gaps. One that has nothing t
 import math
 from collections.abc import Sequence
 
-from emberline.model.investments import BURIAL, BURIAL_NAME, measure_names
+from emberline.model.investments import BURIAL, measure_names
 from emberline.model.objectives import BudgetShare, LeastCost, NetBenefit, RiskTradeOff, TotalShed, WorstGroup
 from emberline.model.outages import all_risk, horizon_of, live_risk
 from emberline.model.pricing import MILLION
@@ -15,11 +15,11 @@ from emberline.reporting import formats as fmt
 from emberline.reporting import words
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results import comparisons
-from emberline.results.comparisons import clearly_less, risk_left, shed_span, worst_off
+from emberline.results.comparisons import clearly_less, shed_span, worst_off
 from emberline.results.metrics.aggregation import index_coverage
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import Appraisal, appraise, has_values, terms_of
-from emberline.results.metrics.groups import LONG_OUTAGES, NO_SHED, hours_by_group
+from emberline.results.metrics.groups import LONG_OUTAGES, NO_SHED, people_above, worst_hit
 from emberline.results.metrics.purchases import built_sites, buried_lines, count_projects, treated_lines
 from emberline.results.plan import Plan
 from emberline.results.solution import GapShare
@@ -28,7 +28,8 @@ from emberline.study.classes import ROUNDING
 
 PARTS_ASSUMED = "A part of a {line} is assumed to cost and to help in proportion to its miles."
 _NEGLIGIBLE_SHARE = 1e-3
-_DAYS_NAMED, _LINES_NAMED = 3, 3
+_WELL_ABOVE = 1.5  # times the average, from which an outage is called long
+_DAYS_NAMED, _LINES_NAMED, _GROUPS_NAMED = 3, 3, 2
 _NEGLIGIBLE_GAP_SHARE = 0.01
 _NO_CHOICE = (
     "Nothing was left to choose: the figures follow from the recorded outages and the assumed effects. "
@@ -43,6 +44,12 @@ def on_every_day(plan: Plan, baseline: Plan | None) -> tuple[Plan, Plan | None]:
     return plan.every_day, plan.every_day if plan is baseline else baseline and baseline.every_day
 
 
+def groups_shown(study: Study) -> list[str]:
+    """Those that a summary names and charts: the protected groups and the indices, if they have people."""
+    named = dict.fromkeys([*study.people.groups, *study.people.indices])
+    return [name for name in named if study.people.counts[name].any()]
+
+
 def who_gains(plan: Plan, baseline: Plan | None) -> str:
     study, now = plan.study, plan.hours_without_power
     if not study.people.population.any():
@@ -53,36 +60,56 @@ def who_gains(plan: Plan, baseline: Plan | None) -> str:
         return f"{start}."
     before = baseline.hours_without_power
     start += f", against {fmt.hours(before[OVERALL])} {words.no_budget(plan.problem)}."
-    gainers = [name for name in study.people.groups if clearly_less(plan, baseline, name)]
+    gainers = [name for name in groups_shown(study) if clearly_less(plan, baseline, name)]
     gainers = [name for name in gainers if before[name] > now[name]]
     if not gainers:
         is_clear = clearly_less(plan, baseline) or clearly_less(baseline, plan) or not sheds(baseline)
         return start if is_clear else f"{start} Given the gaps, those cannot be told apart."
     most = max(gainers, key=lambda name: before[name] - now[name])
     saved = fmt.hours(before[most] - now[most])
-    return f"{start} Of the protected groups, the {words.label(most)} group gains most: {saved} each."
+    return f"{start} Of the groups shown, {words.members(study, most)} gain most: {saved} each."
 
 
 def who_is_left(plan: Plan) -> str:
+    """The worst-hit place, the people with the longest outages, and the group that loses most."""
+    if not sheds(plan) or plan.hours_without_power[OVERALL] <= 0:
+        return ""
+    above = dict(zip(LONG_OUTAGES, people_above(plan)[0], strict=True))
+    limits = [limit for limit in long_outages(plan)[:2] if above[limit] >= 0.5]
+    parts = [f"{fmt.fixed(above[limit])} more than {fmt.duration(limit)}" for limit in limits]
+    long = fmt.listed(parts).replace(" more", f" {plan.study.terms.people} lose more", 1)
+    return fmt.sentences(_worst_place(plan), f"In all, {long}." * bool(parts), _worst_group(plan))
+
+
+def long_outages(plan: Plan) -> list[int]:
+    """The lengths of outage, in hours, that are long beside this plan's average."""
+    return [limit for limit in LONG_OUTAGES if limit >= _WELL_ABOVE * plan.hours_without_power[OVERALL]]
+
+
+def _worst_place(plan: Plan) -> str:
+    study, (hours, buses) = plan.study, worst_hit(plan)
+    if not len(buses):
+        return ""
+    grid, terms, count = study.grid.buses, study.terms, round(study.people.population[buses].sum())
+    name = words.numbered(study, grid.name[buses[0]], terms.bus, int(grid.id[buses[0]]))
+    others = f" and {len(buses) - 1:,} more {terms.buses if buses[2:].size else terms.bus}" * (len(buses) > 1)
+    who = f"{count:,} {terms.people} lose" if count > 1 else f"one {terms.person} loses"
+    start = f"The worst hit {'are' if others else 'is'} {name}{others}"
+    return f"{start}, where {who} {fmt.hours(hours)} on average."
+
+
+def _worst_group(plan: Plan) -> str:
     """Any group whose hours are within the gap and tie-break range of the worst is named with it."""
     study, hours = plan.study, plan.hours_without_power
-    if not sheds(plan) or hours[OVERALL] <= 0:
+    ranked = sorted(groups_shown(study), key=lambda name: -hours[name])
+    if not ranked or hours[ranked[0]] <= 0:
         return ""
-    sentences, ranked = [], sorted(study.people.groups, key=lambda name: -hours[name])
-    if ranked and hours[ranked[0]] > 0:
-        least = _hours_span(plan, ranked[0])[0]
-        worst = [name for name in ranked if _hours_span(plan, name)[1] >= least]
-        names = f"The {fmt.listed(map(words.label, worst))} group{'s' * (len(worst) > 1)}"
-        each = f"{'up to ' * (len(worst) > 1)}{fmt.hours(hours[ranked[0]])}"
-        sentences.append(f"{names}, with {each} on average.")
-    everyone = hours_by_group(plan, None).iloc[0]
-    counts = {limit: everyone[f"people_above_{limit}h"] for limit in LONG_OUTAGES}
-    parts = [f"{fmt.fixed(count)} more than {limit}" for limit, count in counts.items() if count >= 0.5]
-    if not parts:
-        evenly = words.worded(study, "If each {bus}'s {people} share its loss evenly")
-        return " ".join([*sentences, f"{evenly}, no one loses more than {LONG_OUTAGES[0]} hours in all."])
-    parts[0] = parts[0].replace(" more", f" {study.terms.people} lose more") + " hours in all"
-    return " ".join([*sentences, f"Averages hide the worst: {fmt.listed(parts)}."])
+    least = _hours_span(plan, ranked[0])[0]
+    worst = [words.members(study, name) for name in ranked if _hours_span(plan, name)[1] >= least]
+    if len(worst) > _GROUPS_NAMED:
+        return f"Several of the groups shown lose about the same: up to {fmt.hours(hours[ranked[0]])}."
+    each = f"{'up to ' * (len(worst) > 1)}{fmt.hours(hours[ranked[0]])}"
+    return f"Of the groups shown, {fmt.listed(worst)} lose most: {each}."
 
 
 def _hours_span(plan: Plan, name: str) -> tuple[float, float]:
@@ -93,14 +120,16 @@ def _hours_span(plan: Plan, name: str) -> tuple[float, float]:
 
 def what_risk_is_left(plan: Plan, baseline: Plan | None) -> str:
     """The sentence is empty if the study gives no fire risk."""
-    live, part = risk_left(plan)
-    if math.isnan(part):
+    if math.isnan(plan.risk_left):
         return ""
     risk = words.worded(plan.study, source_wording(plan.study).risk_noun)
-    sentence = f"{fmt.share(part)} of the {risk} stays live ({fmt.compact(live)} in the study's units)"
+    sentence = f"{fmt.share(plan.risk_left)} of the {risk} is left"
     if baseline is None or baseline is plan:
         return f"{sentence}."
-    return f"{sentence}, against {fmt.share(risk_left(baseline)[1])} {words.no_budget(plan.problem)}."
+    sentence += f", against {fmt.share(baseline.risk_left)} {words.no_budget(plan.problem)}."
+    if plan.risk_left < baseline.risk_left + _NEGLIGIBLE_SHARE:
+        return sentence
+    return f"{sentence} That is more, because the plan keeps {plan.study.terms.line}s on that would be off."
 
 
 def how_the_ceiling_is_met(plan: Plan, baseline: Plan | None) -> str:
@@ -114,7 +143,7 @@ def how_the_ceiling_is_met(plan: Plan, baseline: Plan | None) -> str:
     start = "On the representative days, the" if study.representative else "The"
     said = (
         f"{start} plan meets its ceiling of {fmt.ceiling(ceiling)} by switching off {study.terms.line}s that "
-        f"would otherwise stay on. Without that, {fmt.share(left)} of the risk would stay live."
+        f"would otherwise stay on. Without that, {fmt.share(left)} of the risk would be left."
     )
     if not clearly_less(baseline, plan):
         return said
@@ -126,7 +155,7 @@ def what_each_record_loses(plan: Plan, baseline: Plan | None) -> str:
     """The sentence is empty unless the study's outage records have names."""
     before = {} if baseline is None or baseline is plan else baseline.shed_by_record
     parts = [
-        f"{fmt.compact(shed)} to \u201c{name}\u201d"
+        f"{fmt.compact(shed)} to {words.spaced(name)}"
         + (f" (was {fmt.compact(before[name])})" if before else "")
         for name, shed in plan.shed_by_record.items()
     ]
@@ -140,17 +169,16 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
     terms, figures = terms_of(plan.study), appraise(plan, baseline)
     cost = f"It costs {fmt.money(figures.yearly_cost)} a year"
     if baseline is None:
-        return fmt.sentences(
-            f"{cost}. With no no-budget plan here, its benefit is not known.", unpaid_projects(plan)
-        )
-    days = fmt.counted(len(horizon_of(plan.study)[0]), "day")
-    horizon = f"This takes the {days} to stand for {fmt.years(terms.horizon_years)}."
+        return f"{cost}. With no no-budget plan here, its benefit is not known."
+    days = len(horizon_of(plan.study)[0])
+    horizon = f"This takes the {fmt.counted(days, 'day')} to stand for {fmt.years(terms.horizon_years)}."
+    horizon *= not math.isclose(days / 365.25, terms.horizon_years, rel_tol=0.005)
     if comparisons.switches_for_risk(plan.problem):
         horizon += (
             f" It is counted from the plan {words.no_budget(plan.problem)}, so it includes what the other "
             "choice of shutoffs changes."
         )
-    basis = fmt.sentences(_break_even(plan, figures), horizon, _baseline_gap_caveat(baseline))
+    basis = fmt.sentences(_break_even(plan, figures), horizon.strip(), _baseline_gap_caveat(baseline))
     if not has_values(terms):
         return f"{cost}. {basis}"
     unvalued = " Only fire risk is valued in that." if terms.value_of_shed is None else ""
@@ -158,7 +186,7 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
         f"{cost} and, at the study's values, brings {fmt.money(figures.yearly_benefit)}: a benefit-cost "
         f"ratio of {fmt.ratio(figures.ratio)}.{unvalued}"
     )
-    return fmt.sentences(verdict, unpaid_projects(plan), basis)
+    return fmt.sentences(verdict, basis)
 
 
 def unpaid_projects(plan: Plan) -> str:
@@ -185,8 +213,7 @@ def _break_even(plan: Plan, figures: Appraisal) -> str:
         return "It saves no power, so it has no break-even value."
     if figures.break_even <= 0:
         return "The fire risk that it removes repays it alone."
-    unit = plan.study.terms.one_unit
-    return f"It breaks even if a {unit} kept on is worth {fmt.dollars(figures.break_even)}."
+    return f"It breaks even if {plan.study.terms.unit_in_words} is worth {fmt.dollars(figures.break_even)}."
 
 
 def _baseline_gap_caveat(baseline: Plan) -> str:
@@ -210,12 +237,9 @@ def how_sure_in_brief(plan: Plan) -> str:
     if isinstance(objective, NetBenefit):
         more = "brings more" if is_closed else f"can add more than {at_stake(plan)} to the"
         claim = fmt.sentences(_net_benefit(plan), f"No {rival} {more} net benefit.")
-    elif is_closed:
-        claim = f"No {rival} does better on the model's own aim."
     else:
-        aim = _what_is_minimised(plan)
-        aim += " that the model minimises" * (aim == "loss")  # it may be a group's
-        claim = f"No {rival} can cut the {aim} by more than {fmt.gap(plan.gap)} ({at_stake(plan)})."
+        further = "any further" if is_closed else f"by more than {fmt.gap(plan.gap)} ({at_stake(plan)})"
+        claim = f"No {rival} can cut {words.aim_in_brief(plan.problem)} {further}."
     if plan.status != "within_gap" and not is_closed:
         claim = f"{words.status(plan.status)}, short of the requested gap. {claim}"
     return f"{claim} That is proven {scope}."
@@ -280,28 +304,27 @@ def _mixed_work(plan: Plan) -> str:
         if len(own := lines[lines["measure"] == name]):
             size = f"{fmt.number(own['miles'].sum())} miles, {fmt.money(own['cost'].sum())}"
             count = words.lines_or_parts(plan.study, extent)
-            action = f"bury {count}" if name == BURIAL_NAME else f"treat {count} with \u201c{name}\u201d"
-            parts.append(f"{action} ({size})")
+            parts.append(f"{words.treating(name, count)} ({size})")
     for name, own in built_sites(plan).groupby("measure", sort=False):
         where = own["name"].iloc[0] if len(own) == 1 else words.buses(plan.study, len(own))
         size, cost = words.power(own["mw"].sum()), fmt.money(own["cost"].sum())
-        parts.append(f"build {size} of \u201c{name}\u201d at {where} ({cost})")
+        parts.append(f"build {size} of {words.spaced(name)} at {where} ({cost})")
     work = fmt.listed(parts)
     if plan.problem.kept is not None:
         return f"The work was settled beforehand, at a cost of {fmt.money(plan.cost)}: {work}."
-    return f"{work[0].upper()}{work[1:]}. That costs {_spent(plan)}."
+    return f"{fmt.capitalised(work)}. That costs {_spent(plan)}."
 
 
 def what_it_saves(plan: Plan, baseline: Plan | None) -> str:
     shed, days = plan.shed_mwh, words.days(plan.study)
-    part = f"{fmt.percent(plan.shed_fraction[OVERALL])} of {plan.study.terms.demand}"
+    after, before = fmt.percents_apart(plan.shed_fraction[OVERALL], (baseline or plan).shed_fraction[OVERALL])
+    part = f"{after} of {plan.study.terms.demand}"
     lost, without = f"{part} ({words.shed(plan.study, shed)}) is lost", words.no_budget(plan.problem)
     now = f"Over the {days}, {lost if sheds(plan) else 'no one loses power'}."
     if plan is baseline or (plan.budget == 0 and not (baseline and plan.problem.counts_risk)):
         return now
     if baseline is None:
         return f"{now} These results lack the no-budget plan, so the saving is not known."
-    before = fmt.percent(baseline.shed_fraction[OVERALL])
     change = words.shed(plan.study, abs(baseline.shed_mwh - shed))
     if clearly_less(plan, baseline):
         saves = f"{now} {without.capitalize()} {before} is lost, so the plan saves {change}."
@@ -326,9 +349,8 @@ def what_is_unmatched(study: Study) -> str:
     if not (unmatched := source_wording(study).unmatched):
         return ""
     return (
-        f"The record names {fmt.counted(len(unmatched), 'circuit')} that the study lacks, with "
-        f"{fmt.share(sum(each.share for each in unmatched))} of the utility's recorded customer-hours. "
-        "No figure here counts them."
+        f"No figure here counts {fmt.counted(len(unmatched), 'circuit')} that the study lacks, with "
+        f"{fmt.share(sum(each.share for each in unmatched))} of the utility's recorded customer-hours."
     )
 
 
@@ -420,8 +442,6 @@ def _ignored_by_the_rule(plan: Plan) -> str:
 def how_sure(plan: Plan) -> str:
     """The gap is a share of the plan's figure, not of the best one, so the bound itself is stated."""
     problem = plan.problem
-    if has_no_choice(plan):
-        return _NO_CHOICE
     if plan.objective < NO_SHED:
         return f"No plan can do better: {words.aim(problem)} is zero."
     terms = "the same rules" + " and budget" * (plan.budget is not None)
@@ -470,19 +490,21 @@ def across_models(plans: Sequence[Plan]) -> str:
         return ""
     group = worst_off(reference)[0]
     start = (
-        f"The plan for least total loss, {words.run_title(reference)}, leaves the "
-        f"{words.label(group)} group losing {fmt.percent(reference.shed_fraction[group])}."
+        f"The plan for least total loss, {words.run_title(reference)}, leaves "
+        f"{words.members(reference.study, group)} losing"
     )
     better = [plan for plan in others if clearly_less(plan, reference, group)]
     worse = [words.plan_name(plan) for plan in others if clearly_less(reference, plan, group)]
     end = f" The group loses more under {fmt.listed(worse)}." if worse else ""
     if not better:
-        return f"{start} No other plan here does clearly better for that group.{end}"
+        lost = fmt.percent(reference.shed_fraction[group])
+        return f"{start} {lost}. No other plan here does clearly better for that group.{end}"
     best = min(better, key=lambda plan: plan.shed_fraction[group])
     as_good = [plan for plan in better if not clearly_less(best, plan, group)]
     chosen = min(as_good, key=lambda plan: plan.shed_fraction[OVERALL])
-    lowered, change = fmt.percent(chosen.shed_fraction[group]), change_in_total(reference, chosen)
-    return f"{start} The {words.plan_name(chosen)} plan lowers that to {lowered}, {change}.{end}"
+    lost, lowered = fmt.percents_apart(reference.shed_fraction[group], chosen.shed_fraction[group])
+    change = change_in_total(reference, chosen)
+    return f"{start} {lost}. The {words.plan_name(chosen)} plan lowers that to {lowered}, {change}.{end}"
 
 
 def change_in_total(before: Plan, after: Plan) -> str:
@@ -490,7 +512,7 @@ def change_in_total(before: Plan, after: Plan) -> str:
         return "with no clear change in the total loss"
     first, last = (plan.shed_fraction[OVERALL] for plan in (before, after))
     verb = "rises" if last > first else "falls"
-    return f"while the total loss {verb} from {fmt.percent(first)} to {fmt.percent(last)}"
+    return f"while the total loss {verb} from {' to '.join(fmt.percents_apart(first, last))}"
 
 
 def at_stake(plan: Plan) -> str:

@@ -48,6 +48,12 @@ def percent(fraction: float, extra: int = 0) -> str:
     return fixed(100 * fraction, _percent_places(fraction) + extra) + "%"
 
 
+def percents_apart(first: float, second: float) -> tuple[str, str]:
+    """Two percentages with the decimals that it takes to tell them apart, if up to four more do."""
+    pairs = [(percent(first, extra), percent(second, extra)) for extra in range(5)]
+    return next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
+
+
 def bound(fraction: float, extra: int = 0) -> str:
     """A lower bound, rounded down so that it still holds."""
     if fraction < 1e-9:
@@ -135,6 +141,19 @@ def hours(amount: float) -> str:
     size, unit = (round(60 * amount), "minute") if 0 < amount < 0.99 else (amount, "hour")
     digits = _trimmed(fixed(size, 1 if size < 100 else 0))
     return f"{digits} {unit}{'s' * (digits != '1')}"
+
+
+def duration(whole_hours: int) -> str:
+    """`8 hours`, `2 days` or `1 week`."""
+    size, unit = next(
+        each for each in ((168, "week"), (24, "day"), (1, "hour")) if whole_hours % each[0] == 0
+    )
+    return counted(whole_hours // size, unit)
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves names alone."""
+    return text[:1].upper() + text[1:]
 
 
 def years(amount: float) -> str:

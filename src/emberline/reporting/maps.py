@@ -1,7 +1,7 @@
 """The maps' shapes and colour scales, and the still maps for files and notebooks."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice, pairwise
 
@@ -10,10 +10,10 @@ import shapely
 
 from emberline.model.investments import BURIAL, measure_costs
 from emberline.model.networks import network_of
-from emberline.reporting import drawing, words
+from emberline.reporting import basemap, drawing, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Chart
-from emberline.reporting.drawing import Key, Picture, Shape, box, moved, polygon
+from emberline.reporting.drawing import Key, Label, Picture, Shape, box, moved, polygon
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.differences import line_changes
 from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
@@ -24,9 +24,10 @@ from emberline.study import Floats, Ints, Study
 SHED_COLOUR = "#6a2c91"
 SITE_COLOUR = "#f0c808"
 LAND = "#f0ede3"
-TREATED = 2
+# The classes of `state_scale`, in the order of drawing. An `UNFED` segment is on, but one above it is off.
+UNDERGROUND, ON, UNFED, OFF, TREATED = range(5)
 _MEASURES = ("#009e73", "#cc79a7", "#1d2733", "#56b4e9", "#b8a100")
-_QUIET = "#8f98a3"
+_QUIET, _CABLE = "#8f98a3", "#7fb8bd"
 _HEAT = ("#f2c14e", "#ea8f33", "#c9502a", "#6e1423")
 _SHADES = (LAND, "#dce4d8", "#c0d5ca", "#a0c2ba", "#7caaa7")
 _SIDE, _MARGIN = 640, 20
@@ -57,6 +58,16 @@ class Shading:
     form: str
 
 
+# The classes of `CHANGES`.
+CHANGE_SCALE = Scale(
+    "The second plan",
+    (1, 2, 3, 4),
+    ("Treated in neither", "The same in both", "Dropped", "Added", "Other work"),
+    ("#b4bbc4", drawing.MUTED, drawing.VERMILION, drawing.BLUE, _MEASURES[0]),
+    (0.6, 1.6, 3.4, 3.4, 3.4),
+)
+
+
 def colourings(study: Study) -> dict[str, str]:
     """The ways to colour the lines, each with its name in the page's menu."""
     state = f"{'Measure' if study.measures else 'Buried'}, off or on"
@@ -65,25 +76,34 @@ def colourings(study: Study) -> dict[str, str]:
 
 
 def state_scale(study: Study, plans: Sequence[Plan]) -> Scale:
-    """On, off, and then each measure from `TREATED` up, burial first.
+    """The states, and then each measure from `TREATED` up, burial first. A state that none has, has no label.
 
     If any of the plans treats parts of segments, each measure follows once more, paler, for a part.
     """
-    names, count = [words.label(each.name) for each in study.measures], len(study.measures)
+    names, count = [words.measure(each.name) for each in study.measures], len(study.measures)
     labels, widths = ["Buried", *names], [3.4, *[3.0] * count]
     colours = [drawing.BLUE, *islice(cycle(_MEASURES), count)]
     if any(plan.parts for plan in plans):
         labels += [f"{name} in part" for name in labels]
         colours += [_paler(colour) for colour in colours]
         widths += [2.4] * len(widths)
-    labels, colours = [*source_wording(study).states, *labels], [_QUIET, drawing.VERMILION, *colours]
-    return Scale(
-        words.lines_heading(study), tuple(range(1, len(labels))), labels, colours, (0.6, 1.4, *widths)
-    )
+    unfed = "Cut off further up" * any((day_states(plan) == UNFED).any() for plan in plans)
+    has_cable = study.rules.already_buried.any() or overhead_parts(study)
+    on, off = source_wording(study).states
+    labels = ["Already underground" * bool(has_cable), on, unfed, off, *labels]
+    colours = [_CABLE, _QUIET, drawing.ORANGE, drawing.VERMILION, *colours]
+    breaks, widths = tuple(range(1, len(labels))), [0.9, 0.6, 1.1, 1.4, *widths]
+    return Scale(words.lines_heading(study), breaks, labels, colours, widths)
 
 
 def _paler(colour: str) -> str:
     return "#" + bytes((channel + 255) // 2 for channel in bytes.fromhex(colour[1:])).hex()
+
+
+def day_states(plan: Plan) -> Ints:
+    """Days x branches: `ON`, `UNFED` or `OFF`."""
+    unfed = plan.problem.network.unfed(plan.decisions.off)
+    return np.where(off_by_day(plan), np.int8(OFF), np.where(unfed, np.int8(UNFED), np.int8(ON)))
 
 
 def states(plan: Plan) -> Ints:
@@ -91,15 +111,10 @@ def states(plan: Plan) -> Ints:
 
     A treated line shows its measure, even if off. Of several, it shows the one with the most miles.
     """
-    extent, study = plan.investments.extent, plan.study
-    untreated = np.where(study.rules.already_buried, TREATED, off_by_day(plan).any(axis=0))
+    extent, worst = plan.investments.extent, day_states(plan).max(axis=0)
+    untreated = np.where(plan.study.rules.already_buried & (worst == ON), UNDERGROUND, worst)
     treated = TREATED + extent.argmax(axis=0) + len(extent) * (extent.max(axis=0) < 1)
     return np.asarray(np.where(plan.investments.treated, treated, untreated))
-
-
-def longitude_scale(study: Study) -> float:
-    """The length of a degree of longitude in degrees of latitude, at the middle of the grid."""
-    return max(float(np.cos(np.radians(study.grid.buses.latitude.mean()))), 0.1)
 
 
 def line_shape(study: Study, branch: int) -> Floats:
@@ -109,6 +124,16 @@ def line_shape(study: Study, branch: int) -> Floats:
         return branches.routes[branch]
     ends = [branches.from_bus[branch], branches.to_bus[branch]]
     return np.column_stack([buses.longitude[ends], buses.latitude[ends]])
+
+
+def overhead_parts(study: Study) -> dict[int, list[Floats]]:
+    """For each segment that has cable, the stretches of its route that have none. Only they are treated."""
+    parts = {}
+    for branch, steps in enumerate(network_wording(study).cable):
+        if steps:
+            stretches = np.split(line_shape(study, branch), np.add(steps, 1))
+            parts[branch] = [stretch for stretch in stretches if len(stretch) > 1]
+    return parts
 
 
 def risk_scale(study: Study) -> Scale:
@@ -201,28 +226,63 @@ def study_maps(study: Study) -> list[Chart]:
 
 
 class _Sheet:
-    """A picture that holds the whole study, and the place of a longitude and latitude on it."""
+    """A picture that holds the whole study on its basemap, and the place of a longitude and latitude on it.
+
+    What is added to `picture` lies under the borders, and what is added to the sheet lies over them.
+    """
 
     def __init__(self, study: Study) -> None:
-        buses, tracts = study.grid.buses, study.people.tracts
-        points = [np.column_stack([buses.longitude, buses.latitude]), *study.grid.branches.routes.values()]
-        if tracts is not None:
-            points.append(np.column_stack([tracts.longitude, tracts.latitude]))
-            points += [ring for rings in tracts.outlines.values() for ring in rings]
-        self._stretch = np.array([longitude_scale(study), -1.0])
-        flat = np.vstack(points) * self._stretch
-        self._scale = (_SIDE - 2 * _MARGIN) / (np.ptp(flat, axis=0).max() or 1.0)
-        width, height = self._scale * np.ptp(flat, axis=0)
-        self._shift = np.array([(_SIDE - width) / 2, _MARGIN]) - self._scale * flat.min(axis=0)
-        self.picture = Picture(_SIDE, height + 2 * _MARGIN)
+        west, south, east, north = basemap.extent_of(study)
+        self._stretch = np.array([basemap.longitude_scale(study), -1.0])
+        corner, size = np.array([(west, north), (east - west, south - north)]) * self._stretch
+        # A study at one point is shown among what lies round it.
+        self._scale = (_SIDE - 2 * _MARGIN) / (size.max() or 0.1)
+        width, height = self._scale * size
+        self._shift = np.array([(_SIDE - width) / 2, _MARGIN]) - self._scale * corner
+        self.picture, self._marks = Picture(_SIDE, height + 2 * _MARGIN), list[Shape]()
+        self._basemap = basemap.basemap_of(study)
+        if self._basemap:
+            self._add_basemap(self._basemap)
 
     def place(self, points: Floats) -> Floats:
         return np.asarray(points * self._stretch * self._scale + self._shift)
 
+    def add(self, *marks: Shape) -> None:
+        self._marks += marks
+
+    def finished(self, keys: Sequence[Key]) -> Picture:
+        self.picture.add(*self._marks, *(self._names(self._basemap) if self._basemap else ()))
+        self.picture.add_legend(keys)
+        if self._basemap:
+            self.picture.add_small_print(basemap.CREDIT)
+        return self.picture
+
+    def _add_basemap(self, under: basemap.Basemap) -> None:
+        frame = box(0.5, 0.5, self.picture.width - 0.5, self.picture.height - 0.5, basemap.WATER)
+        corners = (np.array(frame.paths[0]) - self._shift) / self._scale / self._stretch
+        self.picture.add(frame)
+        for layer in under.within((*corners.min(axis=0), *corners.max(axis=0))):
+            paths = [self.place(np.asarray(path)) for path in layer.paths]
+            self.picture.add(*[Shape(paths, layer.fill)] * bool(layer.fill))
+            self.add(*[replace(layer, paths=paths, fill=None)] * bool(layer.stroke))
+        self.add(Shape([np.array(frame.paths[0])[[0, 1, 2, 3, 0]]], stroke=drawing.GREY, width=1.2))
+
+    def _names(self, under: basemap.Basemap) -> Iterator[Shape | Label]:
+        for row in under.names[under.names["scale"] <= self._scale].itertuples():
+            x, y = self.place(np.array([row.longitude, row.latitude])).tolist()
+            half = drawing.text_width(row.name, basemap.NAME_SIZE) / 2
+            if half < x < self.picture.width - half and _MARGIN < y < self.picture.height - 4:
+                colour = basemap.TOWN_COLOUR if row.is_town else basemap.COUNTY_COLOUR
+                yield Label(row.name, x, y - 6, "middle", colour, basemap.NAME_SIZE, halo=True)
+                if row.is_town:
+                    yield box(x - 2, y - 2, x + 2, y + 2, colour)
+
 
 def _draw_plan(plan: Plan) -> Picture:
     study, sheet = plan.study, _Sheet(plan.study)
-    shapes, keys = _line_layers(sheet, study, state_scale(study, [plan]), states(plan).astype(float))
+    state = states(plan)
+    cable = np.where(np.isin(state, (OFF, UNFED)), state, UNDERGROUND)
+    shapes, keys = _line_layers(sheet, study, state_scale(study, [plan]), state.astype(float), cable)
     substation = network_of(study).substations()
     shed = np.bincount(substation, plan.bus_shed_mwh)
     first = np.unique(substation, return_index=True)[1]
@@ -232,26 +292,21 @@ def _draw_plan(plan: Plan) -> Picture:
     if bubbles:
         most = words.shed(study, float(shed.max()))
         keys.append(Key(f"{most} lost", [_bubble(largest, 1)], 2 * largest + 2))
-    sheet.picture.add(*shapes[:TREATED], *bubbles, *shapes[TREATED:])
+    sheet.add(*shapes[:TREATED], *bubbles, *shapes[TREATED:])
     if len(built := np.unique(substation[np.nonzero(plan.investments.units)[1]])):
-        sheet.picture.add(*(moved(_SITE, centre) for centre in centres[built]))
+        sheet.add(*(moved(_SITE, centre) for centre in centres[built]))
         keys.append(Key("Local supply", [_SITE]))
-    sheet.picture.add_legend(keys)
-    return sheet.picture
+    return sheet.finished(keys)
 
 
 def draw_changes(reference: Plan, plan: Plan) -> Picture:
     """The lines in the classes of `CHANGES`, and the buses whose local supply differs."""
     study, sheet, buses = plan.study, _Sheet(plan.study), plan.study.grid.buses
-    labels = ("In neither plan", "The same in both", "Dropped", "Added", "Other work")
-    colours = ("#c3c9d0", drawing.MUTED, drawing.VERMILION, drawing.BLUE, _MEASURES[0])
-    scale = Scale("", (1, 2, 3, 4), labels, colours, (0.9, 2.0, 3.4, 3.4, 3.4))
-    shapes, keys = _line_layers(sheet, study, scale, line_changes(reference, plan).astype(float))
+    shapes, keys = _line_layers(sheet, study, CHANGE_SCALE, line_changes(reference, plan).astype(float))
     differs = (reference.investments.units_in(study) != plan.investments.units_in(study)).any(axis=0)
     centres = sheet.place(np.column_stack([buses.longitude, buses.latitude])[differs])
-    sheet.picture.add(*shapes, *(moved(_SITE, centre) for centre in centres))
-    sheet.picture.add_legend(keys + [Key("Other local supply", [_SITE])] * bool(differs.any()))
-    return sheet.picture
+    sheet.add(*shapes, *(moved(_SITE, centre) for centre in centres))
+    return sheet.finished(keys + [Key("Other local supply", [_SITE])] * bool(differs.any()))
 
 
 def _bubble(largest: float, part: float) -> Shape:
@@ -262,21 +317,28 @@ def _bubble(largest: float, part: float) -> Shape:
 def _draw_lines(study: Study, scale: Scale, values: Floats) -> Picture:
     sheet = _Sheet(study)
     shapes, keys = _line_layers(sheet, study, scale, values)
-    sheet.picture.add(*shapes)
-    sheet.picture.add_legend(keys)
-    return sheet.picture
+    sheet.add(*shapes)
+    return sheet.finished(keys)
 
 
-def _line_layers(sheet: _Sheet, study: Study, scale: Scale, values: Floats) -> tuple[list[Shape], list[Key]]:
-    network, classes, shapes, keys = network_wording(study), scale.classes(values), [], []
-    for at, (text, colour, width) in enumerate(zip(scale.labels, scale.colours, scale.widths, strict=True)):
-        chosen = np.flatnonzero((classes == at) & study.grid.branches.in_service).tolist()
-        paths = [sheet.place(line_shape(study, branch)) for branch in chosen]
-        # A point is drawn as a ring so small that its stroke fills it.
-        paths = [path[0] + _DOT if network.is_point(path) else path for path in paths]
+def _line_layers(
+    sheet: _Sheet, study: Study, scale: Scale, values: Floats, cable: Ints | None = None
+) -> tuple[list[Shape], list[Key]]:
+    """`cable` is the class of each segment's cable, which is otherwise the first."""
+    network, classes, overhead = network_wording(study), scale.classes(values), overhead_parts(study)
+    paths: list[list[Floats]] = [[] for _ in scale.labels]
+    for branch in np.flatnonzero(study.grid.branches.in_service).tolist():
+        path = sheet.place(line_shape(study, branch))
+        if branch in overhead:
+            paths[0 if cable is None else cable[branch]].append(path)
+            paths[classes[branch]] += map(sheet.place, overhead[branch])
+        else:  # A point is drawn as a ring so small that its stroke fills it.
+            paths[classes[branch]].append(path[0] + _DOT if network.is_point(path) else path)
+    shapes, keys = [], []
+    for own, text, colour, width in zip(paths, scale.labels, scale.colours, scale.widths, strict=True):
         width = max(width, network.least_line_width)
-        shapes.append(Shape(paths, stroke=colour, width=0.8 * width))
-        keys.append(Key(text, [Shape([[(-8, 0), (8, 0)]], stroke=colour, width=1 + width)]))
+        shapes.append(Shape(own, stroke=colour, width=0.8 * width))
+        keys += [Key(text, [Shape([[(-8, 0), (8, 0)]], stroke=colour, width=1 + width)])] * bool(text)
     return shapes, keys
 
 
@@ -290,10 +352,10 @@ def _draw_tracts(study: Study, shading: Shading) -> Picture:
         outlines = {each: tracts.outlines.get(tracts.id[each]) for each in chosen}
         rings = [sheet.place(ring) for each in outlines.values() if each for ring in _oriented_rings(each)]
         points = [centres[each] + polygon(4, 4, 45) for each, outline in outlines.items() if not outline]
-        sheet.picture.add(Shape(rings, colour, "#ffffff", 0.15), Shape(points, colour, drawing.GREY, 0.3))
+        sheet.picture.add(Shape(rings, colour, "#ffffff", 0.15))
+        sheet.add(Shape(points, colour, drawing.GREY, 0.3))
     keys = zip(scale.labels, scale.colours, strict=True)
-    sheet.picture.add_legend([Key(text, [box(-8, -6, 8, 6, colour)]) for text, colour in keys])
-    return sheet.picture
+    return sheet.finished([Key(text, [box(-8, -6, 8, 6, colour)]) for text, colour in keys])
 
 
 def _oriented_rings(rings: tuple[Floats, ...]) -> list[Floats]:

@@ -5,23 +5,25 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib.metadata import version
 from typing import Any
+from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from emberline.model.networks import network_of
 from emberline.model.outages import horizon_of
 from emberline.reporting import formats as fmt
 from emberline.reporting import words
-from emberline.reporting.blocks import Block, Facts, Table, Text
+from emberline.reporting.basemap import basemap_of
+from emberline.reporting.blocks import Block, Explorer, Facts, Table, Tags, Text
+from emberline.reporting.downloads import file_stem, tagged, with_units
 from emberline.reporting.drawing import Picture, image_bytes
-from emberline.reporting.map_payload import plan_payload, study_payload
 from emberline.reporting.maps import colourings, study_maps
+from emberline.reporting.payload import plan_payloads, study_payload
 from emberline.reporting.scope import Scope, budget_key, plan_key
 from emberline.reporting.sections import sections_of
 from emberline.reporting.sections.assumptions import study_facts
-from emberline.reporting.sections.losses import group_table
+from emberline.reporting.sections.losses import group_table, loss_findings
 from emberline.reporting.sections.spending import investment_tables
-from emberline.reporting.sections.summary import first_screen, plan_in_detail
+from emberline.reporting.sections.summary import first_screen
 from emberline.reporting.wording import network_wording, source_wording
 from emberline.results.comparisons import model_of, worst_off
 from emberline.results.metrics.aggregation import population_groups
@@ -33,21 +35,25 @@ from emberline.study import Study
 
 def page_html(scope: Scope, note: str) -> str:
     study, planning = scope.study, scope.results.planning
-    mapped = bool(scope.plans) and network_wording(study).is_placed
+    network = network_wording(study)
     notes = (note, study.note, planning.study.note if planning else "")
-    template = _templates().get_template("page.html")
+    template, sections = _templates().get_template("page.html"), sections_of(scope)
+    is_explored = any(isinstance(block, Explorer) for section in sections for block in section.blocks)
     return template.render(
         study=study,
         dates=dates_of(scope),
         days=[fmt.day(day) for day in study.risk.days] if source_wording(study).maps_each_day else [],
-        map_note=network_wording(study).map_note,
+        is_placed=network.is_placed,
+        map_note=network.map_note,
+        has_basemap=bool(is_explored and network.is_placed and basemap_of(study)),
         colourings=colourings(study),
         notes=list(dict.fromkeys(text for text in notes if text)),
-        sections=sections_of(scope),
+        sections=sections,
         chosen=_opening_choice(scope),
         models=list(_models(scope)),
-        map_data=study_payload(study, scope.plans) if mapped else "",
-        plan_data={plan_key(plan): plan_payload(plan) for plan in scope.plans if mapped},
+        plan_titles={plan_key(plan): words.run_title(plan) for plan in scope.plans},
+        study_data=study_payload(scope) if is_explored else "",
+        plan_data=dict(plan_payloads(scope)) if is_explored else {},
         version=version("emberline"),
     )
 
@@ -92,9 +98,9 @@ def _image(picture: Picture) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image_bytes(picture, "svg")).decode()
 
 
-def _csv(table: Table, study: Study) -> str:
-    contents = csv_bytes(network_of(study).in_own_terms(table.frame))
-    return "data:text/csv;base64," + base64.b64encode(contents).decode()
+def _csv(table: Table, study: Study, tags: Tags) -> str:
+    contents = csv_bytes(with_units(tagged(table.frame, tags), study))
+    return "data:text/csv," + quote(contents, safe=", $")
 
 
 @cache
@@ -106,7 +112,9 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(image=_image, csv=_csv, kind=lambda block: type(block).__name__)
+    environment.filters.update(
+        image=_image, csv=_csv, stem=file_stem, kind=lambda block: type(block).__name__
+    )
     return environment
 
 
@@ -116,7 +124,7 @@ def html_of(record: Plan | Study) -> str:
 
 def plan_html(plan: Plan) -> str:
     scope = Scope(results_of(plan))
-    said = [*_note(plan.study), *first_screen(scope, plan), *plan_in_detail(scope, plan)]
+    said = [*_note(plan.study), *first_screen(scope, plan), loss_findings(plan, scope.baseline)]
     blocks = [*said, group_table(plan, scope.baseline), *investment_tables(plan, scope.baseline)]
     return fragment_html(plan.study.name, blocks)
 

@@ -63,6 +63,26 @@ class Scope:
         largest = max(self.funded, key=lambda plan: plan.problem.budget)
         return least_shed_plan(self.funded, largest.budget) or largest
 
+    @property
+    def has_rivals(self) -> bool:
+        """Whether there are plans to set against each other. The summary already sets each against none."""
+        return len(self.results.plans if self.results.is_comparison else self.funded) > 1
+
+    def rival_of(self, plan: Plan) -> Plan:
+        """The plan that the page first sets against this one.
+
+        It has other investments, the same budget and another kind of aim, as far as any plan does.
+        """
+
+        def merits(other: Plan) -> tuple[bool, ...]:
+            aims = (type(each.problem.model.objective) for each in (plan, other))
+            differs = other.investments.key != plan.investments.key
+            if self.results.is_comparison:
+                return other is not self.baseline, differs
+            return other is not self.baseline, differs, other.budget == plan.budget, len(set(aims)) > 1
+
+        return max((other for other in self.plans if other is not plan), key=merits)
+
     @cached_property
     def titles(self) -> dict[str, tuple[str, str]]:
         """The name and the aim of every model that was asked for, with or without a plan."""

@@ -56,7 +56,7 @@ def _outcome(plan: Plan, baseline: Plan | None) -> str:
     study, loss = plan.study, f"{_loss(plan)} lost"
     if study.people.population.any():
         loss = f"the average {study.terms.person} without power for {_loss(plan)}"
-    risk = f"{fmt.share(plan.risk_left)} of the fire risk live and " * _has_risk(plan)
+    risk = f"{fmt.share(plan.risk_left)} of the fire risk, and " * _has_risk(plan)
     said = f"costs {fmt.money(plan.cost)}. It leaves {risk}{loss} over the {words.days(study)}"
     if baseline is None or not plan.cost:
         return said
@@ -152,11 +152,11 @@ def _change_in_hours(reference: Plan, plan: Plan) -> str:
     said = f"the average {study.terms.person} loses {amount if abs(gains[OVERALL]) >= _MINUTE else 'as much'}"
     most = max(study.people.groups, key=gains.__getitem__, default=None)
     if most is not None and gains[most] >= _MINUTE:
-        said += f". Of the protected groups, {words.label(most)} gains most: {fmt.hours(gains[most])} each"
+        said += f". Of the protected groups, {words.members(study, most)} gain most: {fmt.hours(gains[most])}"
     losers = [name for name in study.people.groups if gains[name] <= -_MINUTE]
     if losers:
-        worse = fmt.listed(f"{words.label(name)} by {fmt.hours(-gains[name])}" for name in losers)
-        said += f". Worse off {'are' if losers[1:] else 'is'} {worse}"
+        worse = fmt.listed(f"{words.members(study, name)} by {fmt.hours(-gains[name])}" for name in losers)
+        said += f". Worse off are {worse}"
     return f"{said}."
 
 
@@ -199,7 +199,7 @@ def _how_sure(filing: Plan, results: Results) -> str:
     return " ".join(sentences)
 
 
-def what_differs(reference: Plan, plan: Plan) -> str:
+def _what_differs(reference: Plan, plan: Plan) -> str:
     """What follows the plan's name in a sentence."""
     study, sites = plan.study, len(changed_sites(reference, plan))
     counts = Counter(CHANGES[change] for change in line_changes(reference, plan))
@@ -212,6 +212,6 @@ def what_differs(reference: Plan, plan: Plan) -> str:
 def _against(reference: Plan, plan: Plan) -> str:
     extra = plan.cost - reference.cost
     cost = f"{fmt.money(abs(extra))} {'more' if extra > 0 else 'less'}" if abs(extra) > 1e-6 else "the same"
-    risk = f" It leaves {fmt.share(plan.risk_left)} of the fire risk live." * _has_risk(plan)
+    risk = f" It leaves {fmt.share(plan.risk_left)} of the fire risk." * _has_risk(plan)
     hours = _change_in_hours(reference, plan) or f"it loses {_loss(plan)}."
-    return f"It {what_differs(reference, plan)}, and costs {cost}.{risk} {hours[0].upper()}{hours[1:]}"
+    return f"It {_what_differs(reference, plan)}, and costs {cost}.{risk} {fmt.capitalised(hours)}"

@@ -37,10 +37,15 @@ class NetworkWording:
     is_placed = True
     largest_bubble = 26.0  # the radius, in pixels
     least_line_width = 0.0
+    cable: Sequence[Sequence[int]] = ()
 
     def __init__(self, study: Study) -> None:
         self.study, self.branch_names = study, study.grid.branches.name
         self.map_settings = {"radial": False}
+
+    def head_counts(self) -> dict[str, Floats]:
+        """Who is counted at each bus, under each heading."""
+        return {self.study.terms.people.capitalize(): self.study.people.population}
 
     def number(self, noun: str, number: int) -> str:
         """What tells apart two lines or buses of one name, such as `bus 12`."""
@@ -97,6 +102,12 @@ class RadialWording(NetworkWording):
             joined = ", joined to the one that feeds it"
         if not segments.switches:
             self.map_note = f"Each {study.terms.line} is drawn at one point{joined}, not along its route."
+        elif not segments.cable:
+            self.map_note = "A segment has one colour all along, even where it is already underground."
+        self.cable = segments.cable
+
+    def head_counts(self) -> dict[str, Floats]:
+        return super().head_counts() | {"Customers": np.append(self.segments.customers, 0)}
 
     def number(self, noun: str, number: int) -> str:
         return ""
@@ -139,6 +150,7 @@ class SourceWording(ABC):
     risk_key: str
     risk_title: str
     risk_period: str
+    risk_total: str
     states: tuple[str, str]
     off_phrase: str
     meaning: tuple[str, str]
@@ -172,6 +184,7 @@ class SourceWording(ABC):
 
 class DailyRiskWording(SourceWording):
     risk_noun, risk_key, risk_title, risk_period = "fire risk", "peak_risk", "Fire risk", "on its worst day"
+    risk_total = "summed over the days"
     states, off_phrase, partly_off = ("On", "Switched off"), "switched off", "loses power"
     day_table = (
         "Shutoffs and fire risk, day by day",
@@ -229,7 +242,7 @@ class DailyRiskWording(SourceWording):
 
 class RecordedWording(SourceWording):
     risk_noun, risk_key = "yearly fire risk on these {line}s", "yearly_risk"
-    risk_title, risk_period = "Yearly fire risk", "over a year"
+    risk_title, risk_period, risk_total = "Yearly fire risk", "over a year", "a year"
     partly_off = "was off"
     rule_buries = "the {line}s with the most recorded customer-hours per dollar"
 

@@ -32,7 +32,20 @@ from emberline.results.plan import Plan
 from emberline.results.runs import Entry
 from emberline.study import Floats, Study
 
-_SPECIAL = {OVERALL: "Everyone", UNATTRIBUTED: "Unattributed"}
+_SPECIAL = {OVERALL: "Everyone", UNATTRIBUTED: "Unattributed", "medical": "Medical needs"}
+# What the usual names of groups, indices and measures mean. Any other is quoted as the study gives it.
+_MEMBERS = {
+    "medical": "{people} with medical needs",
+    "low_income": "{people} on low incomes",
+    **{name: f"{name} {{people}}" for name in ("business", "residential")},
+    **{name: f"{name.title()} {{people}}" for name in ("asian", "black", "hispanic", "indigenous", "white")},
+}
+_AREAS = {"cejst": "disadvantaged areas", "svi": "socially vulnerable areas"}
+_MEASURES = {  # each one's title, and what is done to a line
+    BURIAL_NAME: ("Burial", "bury {}"),
+    "covered": ("Covered conductor", "fit insulated wire, or covered conductor, on {}"),
+    "vegetation": ("Vegetation work", "clear vegetation along {}"),
+}
 _ACRONYMS = re.compile(r"\b(cejst|svi)\b", re.IGNORECASE)
 _BAND = re.compile(r"income_(under_\d+|\d+_to_\d+|\d+_up)")
 _NAMED_LINES = 8
@@ -56,11 +69,29 @@ def label(name: str) -> str:
     if band := _BAND.fullmatch(name):
         name = re.sub(r"\d+", lambda edge: f"${int(edge[0]):,}", band[1]).replace("_up", " and up")
     text = _ACRONYMS.sub(lambda found: found[0].upper(), name.replace("_", " ").strip()) or name
-    return text[:1].upper() + text[1:]
+    return fmt.capitalised(text)
+
+
+def spaced(name: str) -> str:
+    """`fast_trip` as `fast trip`, for the middle of a sentence."""
+    return name.replace("_", " ")
 
 
 def labels(names: Iterable[str]) -> list[str]:
     return [label(name) for name in names]
+
+
+def areas(index: str) -> str:
+    return _AREAS.get(index) or f"{label(index)} areas"
+
+
+def members(study: Study, name: str) -> str:
+    """A group's people, as in `customers with medical needs`."""
+    if name in study.people.indices:
+        return f"{study.terms.people} in {areas(name)}"
+    if name in _MEMBERS:
+        return worded(study, _MEMBERS[name])
+    return f"{study.terms.people} in the \u201c{label(name)}\u201d group"
 
 
 def shed(study: Study, amount: float) -> str:
@@ -129,7 +160,14 @@ def lines_or_parts(study: Study, extent: Floats) -> str:
 
 
 def measure(name: str) -> str:
-    return "Burial" if name == BURIAL_NAME else label(name)
+    return _MEASURES[name][0] if name in _MEASURES else label(name)
+
+
+def treating(name: str, lines: str) -> str:
+    """`bury 3 lines`, or the like for another measure."""
+    if name in _MEASURES:
+        return _MEASURES[name][1].format(lines)
+    return f"use the measure \u201c{name}\u201d on {lines}"
 
 
 def days(study: Study) -> str:
@@ -152,6 +190,12 @@ def numbered(study: Study, name: str, noun: str, number: int) -> str:
     """The name of a line or a bus, with its number if the network's names need one."""
     detail = network_wording(study).number(noun, number)
     return f"{name} ({detail})" if detail else name
+
+
+def place_key(study: Study, bus: int) -> str:
+    """What the page's address calls the bus at this position."""
+    buses = study.grid.buses
+    return network_wording(study).number(study.terms.bus, int(buses.id[bus])) or buses.name[bus]
 
 
 def branch_title(study: Study, at: int) -> str:
@@ -252,6 +296,20 @@ def aim(problem: Problem) -> str:
         leaning = "counts each alike" if objective.p == 1 else "counts larger losses more"
         return f"an average of the losses of {groups} that {leaning} (p = {objective.p:g})"
     return f"the loss of the worst-off among {groups}"
+
+
+def aim_in_brief(problem: Problem) -> str:
+    """What the objective measures, for the first screen."""
+    if problem.in_millions:
+        return "the cost"
+    if weight := problem.risk_weight:
+        return (
+            "the fire risk that is left" if weight == 1 else "the combined score of lost power and fire risk"
+        )
+    if isinstance(problem.model.objective, TotalShed | RiskTradeOff):
+        return "the total loss of power"
+    is_average = isinstance(problem.model.objective, GroupNorm | WeightedGroups)
+    return "the groups' average loss of power" if is_average else "the worst-off group's loss of power"
 
 
 def model_description(problem: Problem) -> str:

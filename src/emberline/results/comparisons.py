@@ -9,7 +9,7 @@ import pandas as pd
 from emberline.model.objectives import NetBenefit, TotalShed
 from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
-from emberline.results.metrics.groups import NO_SHED, ratio, share_matrix, shed_by_group
+from emberline.results.metrics.groups import NO_SHED, group_hours, ratio, share_matrix, shed_by_group
 from emberline.results.plan import EVALUATED, Plan
 from emberline.study import Floats
 
@@ -220,7 +220,7 @@ def each_measure_by_group(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
     tables = []
     for name, each in choices_of(plan, baseline).items():
         table = shed_by_group(each)[["group", "kind", "shed_mwh", "shed_fraction"]]
-        tables.append(table.assign(hours=table["group"].map(each.hours_without_power)))
+        tables.append(table.assign(hours=group_hours(each)))
         tables[-1].insert(0, "measure", name)
     return pd.concat(tables, ignore_index=True)
 

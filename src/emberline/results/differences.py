@@ -27,6 +27,20 @@ def line_changes(reference: Plan, plan: Plan) -> Ints:
     return changes(reference.investments.extent, plan.investments.extent)
 
 
+def work_codes(plans: Sequence[Plan]) -> Ints:
+    """Plans x branches: 0 for no work, or else the number of the first plan that does the same work there.
+
+    From these the page tells each line's change between any two plans: the pairs are too many to list.
+    """
+    treated = np.array([plan.investments.treated for plan in plans])
+    lines, codes = np.flatnonzero(treated.any(axis=0)), np.zeros(treated.shape, dtype=np.int64)
+    extents = [plan.investments.extent[:, lines] for plan in plans]
+    for at, extent in enumerate(extents):
+        is_same = np.array([changes(earlier, extent) == _SAME for earlier in extents[: at + 1]])
+        codes[at, lines] = (1 + is_same.argmax(axis=0)) * treated[at, lines]
+    return codes
+
+
 def changed_lines(reference: Plan, plan: Plan) -> pd.DataFrame:
     """A row for each line that the two plans treat differently, from the largest change in cost."""
     study, change = plan.study, line_changes(reference, plan)

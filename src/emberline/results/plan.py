@@ -76,7 +76,7 @@ class Plan(Solution):
 
     @property
     def hours_by_group(self) -> pd.DataFrame:
-        """Each group's hours without power, the hours saved, and its people above 8, 24 and 48 hours."""
+        """Each group's hours without power, the hours saved, and its people with the longest outages."""
         return self.problem.network.in_own_terms(groups.hours_by_group(self, self.no_budget))
 
     def save(self, folder: StrPath, *, overwrite: bool = False) -> Path:

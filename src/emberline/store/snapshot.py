@@ -9,7 +9,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, fields, is_dataclass, replace
 from datetime import date
 from math import prod
@@ -66,6 +66,7 @@ def restore(data: bytes, source: object) -> Study:
                 if name.endswith(".npy")
             }
         study: Study = _decode(document["study"], pools)
+        study = _with_cable(study, document.get("cable", ()))
         _snapshots[study] = Snapshot(data, document["fingerprint"])
     except (*_DAMAGE, RuntimeError, OSError) as error:
         raise InputError(
@@ -86,7 +87,9 @@ def input_hashes(study: Study) -> dict[str, str]:
 
 def _take(study: Study) -> Snapshot:
     pools = _Pools()
-    tree = _encode(replace(study, inputs=input_hashes(study)), pools)
+    # Where the cable runs changes no figure. Kept apart, it leaves the fingerprint and the format alone.
+    cable = {"cable": study.segments.cable} if study.segments and study.segments.cable else {}
+    tree = _encode(replace(_with_cable(study, ()), inputs=input_hashes(study)), pools)
     # Format 1 left out the names that a case gives its branches. They change no figure.
     unnamed = replace(study.grid, branches=replace(study.grid.branches, name=()))
     arrays = {f"{dtype}.npy": pools.file(dtype) for dtype in sorted(pools.parts)}
@@ -101,12 +104,16 @@ def _take(study: Study) -> Snapshot:
     digest = hashlib.sha256(json.dumps(content).encode())
     for data in arrays.values():
         digest.update(data)
-    document = json.dumps({"fingerprint": digest.hexdigest(), "study": tree}, separators=(",", ":"))
+    document = json.dumps({"fingerprint": digest.hexdigest(), "study": tree, **cable}, separators=(",", ":"))
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, data in {"study.json": document.encode(), **arrays}.items():
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, compresslevel=1)
     return Snapshot(buffer.getvalue(), digest.hexdigest())
+
+
+def _with_cable(study: Study, cable: Iterable[Iterable[int]]) -> Study:
+    return replace(study, segments=study.segments and replace(study.segments, cable=tuple(map(tuple, cable))))
 
 
 class _Pools:

@@ -30,6 +30,7 @@ class Terms:
     people: str = "people"
     demand: str = "demand"
     load: str = "load"
+    unit_in_words: str = "a megawatt-hour of electricity"
 
     @property
     def one_unit(self) -> str:
@@ -91,4 +92,5 @@ def terms_for(segments: Segments | None, outages: Outages | None, population: Fl
         "Service time is every hour of the horizon, for every customer.",
         demand="service time",
         load="customer-hours",
+        unit_in_words="an hour of power for one customer",
     )

@@ -47,6 +47,7 @@ def read_feeder(section: GridSection, recorded: bool, sources: Sources) -> tuple
     kw = [sum(load.kw for load in segment.loads if load.kw > 0) for segment in segments]
     customers = [sum(load.customers for load in segment.loads if load.kw >= 0) for segment in segments]
     coordinates = _coordinates(circuit, segments, sources.warnings)
+    paths = list(map(_route, segments)) if coordinates else []
     tree = Segments(
         name=tuple(segment.name for segment in segments),
         parent=np.array([segment.parent for segment in segments]),
@@ -54,11 +55,12 @@ def read_feeder(section: GridSection, recorded: bool, sources: Sources) -> tuple
         in_customer_hours=recorded,
         placed=bool(coordinates),
         switches=tuple(tuple(switch.name for switch in segment.switches) for segment in segments),
+        cable=tuple(map(_cable_steps, segments, overhead, paths)),
     )
     centres, routes = np.zeros((len(segments), 2)), {}
     if coordinates:
         for k, segment in enumerate(segments):
-            routes[k] = np.array([coordinates[bus] for bus in _route(segment)])
+            routes[k] = np.array([coordinates[bus] for bus in paths[k]])
             centres[k] = np.mean([coordinates[load.bus] for load in segment.loads] or routes[k], axis=0)
         owner = np.repeat(np.arange(len(segments)), list(map(len, overhead)))
         start, end = _end_points(chain(*overhead), coordinates)
@@ -260,6 +262,13 @@ def _route(segment: Segment) -> list[str]:
             trail.pop()
         path += trail[-1:]
     return path[:end] if end > 1 else [segment.entry] * 2
+
+
+def _cable_steps(segment: Segment, overhead: list[Branch], path: list[str]) -> tuple[int, ...]:
+    """The steps of a segment's path that have a line, but none overhead."""
+    lines = (line for line in segment.branches if line.miles != 0)
+    below = set(map(frozenset, _bus_pairs(lines))) - set(map(frozenset, _bus_pairs(overhead)))
+    return tuple(at for at, step in enumerate(pairwise(path)) if frozenset(step) in below)
 
 
 def _reached_from(starts: Iterable[_T], pairs: Iterable[tuple[_T, _T]]) -> dict[_T, _T]:

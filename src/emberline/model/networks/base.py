@@ -162,6 +162,10 @@ class NetworkModel(ABC):
         """The `names` of plan.json, which is empty where rows are known by number."""
         return {}
 
+    def unfed(self, off: Mask) -> Mask:
+        """Days x branches: those that are off, or whose only supply runs through one that is."""
+        return off
+
     def in_own_terms(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table as it leaves Emberline. Within it, columns are named for a transmission grid."""
         return table

@@ -152,11 +152,16 @@ class Radial(NetworkModel):
     def milp_size(self, classes: Classes) -> int:
         return int(classes.high.sum())
 
+    def unfed(self, off: Mask) -> Mask:
+        if not off.any():  # as with a record of outages, whose days are too many to chain for nothing
+            return off
+        return np.asarray(self._chains.downwards(off.ravel()).reshape(off.shape) > 0)
+
     def dispatch(self, decisions: Decisions, solvers: Solvers) -> Dispatch:
         """The shed follows from the switching, except for what the sites can serve."""
         solvers.check_time()
         load, built, sites = self.study.load, decisions.investments.units, None
-        is_dark = self._chains.downwards(decisions.off.ravel()).reshape(decisions.off.shape) > 0
+        is_dark = self.unfed(decisions.off)
         if built.any():
             builder = Builder()
             fixed, units = Constants.added_to(builder), add_units(builder, built, built)

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from emberline.reporting.blocks import Map, Section
+from emberline.reporting import formats as fmt
+from emberline.reporting import words
+from emberline.reporting.blocks import Explorer, Section, Text
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import (
     assumptions,
@@ -16,19 +18,34 @@ from emberline.reporting.sections import (
 from emberline.reporting.wording import network_wording
 
 
-def _map(scope: Scope) -> Section:
-    blocks = [Map()] if network_wording(scope.study).is_placed else []
-    return Section("map", "Map", "Where it happens", blocks)
+def _search(scope: Scope) -> Section:
+    caution = validation.on_these_days(scope.study, "The map's shutoffs and circles are")
+    short = "Map" if network_wording(scope.study).is_placed else "Search"
+    return Section("map", "Find a place", [Explorer("search"), *caution], short)
 
 
-_ABOUT_PLANS = (
-    summary.hours,
-    summary.value,
-    validation.season,
-    summary.in_detail,
+def _places(scope: Scope) -> Section:
+    title = f"Every {fmt.listed(dict.fromkeys([scope.study.terms.line, scope.study.terms.bus]))}"
+    return Section("places", title, [Explorer("places")], words.lines_heading(scope.study))
+
+
+def _differences(scope: Scope) -> Section:
+    blocks = [Explorer("differences")] * scope.has_rivals
+    return Section("differences", "What differs between two plans", blocks, "Differences")
+
+
+_FOR_EVERYONE = (
+    _search,
+    rivals.side_by_side,
     comparison.frontier,
     validation.evaluation,
-    _map,
+    _differences,
+    _places,
+    summary.hours,
+)
+_FOR_ANALYSTS = (
+    summary.value,
+    validation.season,
     losses.losses,
     spending.spending,
     spending.sites,
@@ -42,14 +59,25 @@ _ABOUT_PLANS = (
 
 def sections_of(scope: Scope) -> list[Section]:
     """The sections that have something to say about these results."""
+    said = [Text("Open any of these for the figures behind the summary.", "absent")]
+    detail = Section("detail", "In more detail", said, "More detail")
     if scope.results.kind == "backtest":
-        found = validation.backtest(scope)
+        found = [*validation.backtest(scope), detail]
     else:
-        about_plans = [section(scope) for section in _ABOUT_PLANS if scope.plans]
-        opening = [summary.summary(scope)]
+        opening, chosen = summary.summary(scope), []
         if scope.results.is_comparison:
-            chosen = replace(opening[0], anchor="plan", short="One plan", title="The plan chosen at the top")
-            opening = [rivals.answer(scope), rivals.side_by_side(scope), rivals.what_changes(scope), chosen]
-        found = [*opening, *about_plans, assumptions.certainty(scope)]
+            chosen = [Section("plan", "The plan chosen at the top, in brief", opening.blocks)]
+            opening = rivals.answer(scope)
+        caution = validation.on_these_days(
+            scope.study, "Unless they say otherwise, and apart from value for money, they are"
+        )
+        found = [
+            opening,
+            *(section(scope) for section in _FOR_EVERYONE if scope.plans),
+            replace(detail, blocks=[*said, *caution]),
+            *chosen,
+            *(section(scope) for section in _FOR_ANALYSTS if scope.plans),
+            assumptions.certainty(scope),
+        ]
     found += [assumptions.unmatched(scope), assumptions.assumptions(scope)]
     return [section for section in found if section.blocks]

@@ -11,7 +11,7 @@ from emberline.model.outages import horizon_of
 from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Cell, Chart, Column, Facts, Row, Section, Table, Text
-from emberline.reporting.findings import has_doubts, what_is_unmatched
+from emberline.reporting.findings import has_doubts, has_no_choice, how_sure
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording, source_wording
@@ -95,9 +95,9 @@ def certainty(scope: Scope) -> Section:
             "risk. No plan removes most of that, so read the absolute gap: the most that could be gained."
         )
     table = Table("runs", "All runs", caption, runs, columns, rows)
-    gaps = [scope.by_plan(_gap_table)] if any(map(has_doubts, scope.plans)) else []
-    blocks: list[Block] = [Text(_PROOF), *_solver_warnings(scope), *gaps, *_run_charts(scope), table]
-    return Section("certainty", "Certainty", "How sure the figures are", blocks)
+    proofs = [scope.by_plan(_proof)] if scope.plans else []
+    blocks: list[Block] = [Text(_PROOF), *proofs, *_solver_warnings(scope), *_run_charts(scope), table]
+    return Section("certainty", "How sure the figures are", blocks)
 
 
 def _budget(millions: float) -> str:
@@ -124,9 +124,12 @@ def _solver_warnings(scope: Scope) -> list[Block]:
     return [Text(_NUMERICAL_TROUBLE, "caution"), Facts(warned)] if warned else []
 
 
-def _gap_table(plan: Plan) -> list[Block]:
-    if not has_doubts(plan):
-        return []
+def _proof(plan: Plan) -> list[Block]:
+    said: list[Block] = [] if has_no_choice(plan) else [Text(how_sure(plan))]
+    return [*said, _gap_table(plan)] if has_doubts(plan) else said
+
+
+def _gap_table(plan: Plan) -> Table:
     nouns = f"{plan.study.terms.line}s"
     columns = [
         Column.text("Day", "date"),
@@ -138,7 +141,7 @@ def _gap_table(plan: Plan) -> list[Block]:
         "would lose less. The loss at stake may be real, or may only be beyond the proof."
     )
     title = f"Where the doubt lies for {words.plan_name(plan)}"
-    return [Table("doubts", title, caption, gap_by_day(plan), columns)]
+    return Table("doubts", title, caption, gap_by_day(plan), columns)
 
 
 def _run_charts(scope: Scope) -> Iterator[Chart]:
@@ -176,14 +179,13 @@ def unmatched(scope: Scope) -> Section:
             Column("Rows of the file", _file_rows, numeric=False),
         ]
         caption = (
-            f"{what_is_unmatched(study)} Some may be misspelt or former names, which the study file can "
-            "match under outages.renamed."
+            "Some may be misspelt or former names, which the study file can match under outages.renamed."
         )
         if len(table) > _UNMATCHED_SHOWN:
             caption += f" These are the largest {_UNMATCHED_SHOWN}. The CSV file has all."
         rows = table.head(_UNMATCHED_SHOWN)
         blocks = [Table("unmatched", "Outages that match no circuit", caption, table, columns, rows)]
-    return Section("unmatched", "Left out", "What the study leaves out of the record", blocks)
+    return Section("unmatched", "What the study leaves out of the record", blocks)
 
 
 def _file_rows(row: Row) -> str:
@@ -196,7 +198,11 @@ def assumptions(scope: Scope) -> Section:
     own = [(words.lost(study), terms.unit_meaning), (terms.bus.capitalize(), terms.bus_meaning)]
     own += [(heading, words.worded(study, text)) for heading, text in _TERMS]
     models = {words.plan_name(plan): words.model_description(plan.problem) for plan in scope.plans}
-    indices = [(words.label(name), _INDICES[name]) for name in study.people.indices if name in _INDICES]
+    indices = [
+        (words.label(name), f"{_INDICES[name]} What it flags is called {words.areas(name)} here.")
+        for name in study.people.indices
+        if name in _INDICES
+    ]
     warnings = [(f"Warning {at}", text) for at, text in enumerate(study.warnings, 1)]
     lists = [
         Facts(study_facts(scope.opening.study if scope.opening else study), "The study"),
@@ -206,7 +212,7 @@ def assumptions(scope: Scope) -> Section:
         Facts([*own, source_wording(study).meaning, *indices, ("Source", _METHOD)], "Terms"),
     ]
     blocks: list[Block] = [Text(_CAUTION, "caution"), *(each for each in lists if each.items)]
-    return Section("assumptions", "Assumptions", "Assumptions and provenance", [*blocks, _provenance(scope)])
+    return Section("assumptions", "Assumptions and provenance", [*blocks, _provenance(scope)])
 
 
 def study_facts(study: Study) -> list[tuple[str, str]]:

@@ -27,7 +27,8 @@ _KINDS = {
 
 
 def _group(row: Row) -> Cell:
-    return Cell(words.label(row["group"]), _KINDS.get(row["kind"], ""))
+    detail = "no one here is in it" if row.get("people") == 0 else _KINDS.get(row["kind"], "")
+    return Cell(words.label(row["group"]), detail)
 
 
 GROUP = Column("Group", _group, numeric=False)
@@ -102,7 +103,8 @@ def marked_groups(plan: Plan, baseline: Plan | None) -> pd.DataFrame:
 
 
 def loss_cell(row: Row) -> Cell:
-    return Cell(fmt.percent(row["shed_fraction"]), flagged=row["harmed"])
+    share = row["shed_fraction"] if row["demand_mwh"] > 0 else math.nan
+    return Cell(fmt.percent(share), flagged=row.get("harmed", False))
 
 
 def ratio_cell(row: Row) -> Cell:

@@ -12,7 +12,7 @@ from emberline.model.problem import OVERALL
 from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Cell, Chart, Column, Row, Section, Table, Text, grouped
-from emberline.reporting.findings import change_in_total, sheds, what_useless_lines_spare
+from emberline.reporting.findings import across_models, change_in_total, sheds, what_useless_lines_spare
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording
@@ -28,15 +28,11 @@ _VERDICTS = {
     comparisons.WITHIN_GAPS: "None shown",
 }
 _CHOICES = {comparisons.MIX: "The mix", comparisons.NOTHING: "Nothing built"}
-_NOT_SOLVED = (
-    "What each measure would do alone has not been solved. Run the same solve or sweep again with "
-    "--each-measure."
-)
 
 
 def comparison(scope: Scope) -> Section:
     if scope.results.is_comparison:  # its plans do not share a budget
-        return Section("models", "Models", "", [])
+        return Section("models", "", [])
     several = len({plan.model for plan in scope.funded}) > 1
 
     def blocks(plans: list[Plan]) -> list[Block]:
@@ -46,13 +42,14 @@ def comparison(scope: Scope) -> Section:
         )
         absent = [Text(f"Left out, with no plan at this budget: {names}.", "absent")] if runs else []
         beside = _side_by_side(scope, plans) if several else []
-        return [*absent, *beside, _price_table(scope, plans)]
+        said = [] if scope.results.kind == "frontier" else [Text(across_models(plans))]
+        return [*said, *absent, *beside, _price_table(scope, plans)]
 
     switch = scope.by_budget(blocks, "Choose a model and a budget that have a plan with money to spend.")
     shown = [switch] if switch.options else []
     if several:
-        return Section("models", "Models", "The models side by side", shown)
-    return Section("models", "Avoidable", "Avoidable loss and useless spending", shown)
+        return Section("models", "The models side by side", shown)
+    return Section("models", "Avoidable loss and useless spending", shown)
 
 
 def _side_by_side(scope: Scope, plans: list[Plan]) -> list[Block]:
@@ -173,12 +170,8 @@ def _price_verdict(unit: str, row: Row) -> Cell:
 
 def measures(scope: Scope) -> Section:
     asked = any(plan.alone for plan in scope.plans) or any(run.only for run in scope.results.further_missing)
-    has_mix = any(not plan.problem.only for plan in scope.funded)
-    is_choice = has_mix and scope.results.kind in ("plan", "sweep")
     blocks: list[Block] = [scope.by_plan(partial(_measure_blocks, scope))] if asked else []
-    if (scope.study.measures or scope.study.sites) and is_choice and not asked:
-        blocks = [Text(_NOT_SOLVED, "absent")]
-    return Section("measures", "Measures", "Each measure alone, and the mix", blocks)
+    return Section("measures", "Each measure alone, and the mix", blocks)
 
 
 def choice(name: str) -> str:
@@ -232,7 +225,9 @@ def _measure_blocks(scope: Scope, plan: Plan) -> list[Block]:
         if run.only and (run.model, run.budget) == (plan.model, plan.budget)
     ]
     if not plan.alone:
-        return absent or [Text(_NOT_SOLVED, "absent")]
+        return absent or [
+            Text("What each measure would do alone was not worked out for this plan.", "absent")
+        ]
     study, groups = plan.study, comparisons.each_measure_by_group(plan, scope.baseline)
     overall, by_group = choice_table(plan, scope.baseline), choice_group_table(study, groups)
     return [Text(mix_against_each(plan)), *absent, overall, _choice_chart(study, groups), by_group]
@@ -276,6 +271,8 @@ def _choice_chart(study: Study, groups: pd.DataFrame) -> Chart:
 
 def choice_group_table(study: Study, groups: pd.DataFrame) -> Table:
     def cell(row: Row) -> Cell:
+        if math.isnan(row["hours"]):
+            return Cell(fmt.percent(row["shed_fraction"] or math.nan))
         return Cell(fmt.percent(row["shed_fraction"]), fmt.hours(row["hours"]))
 
     rows, names = grouped(cols.without_bands(groups), "group"), enumerate(groups["measure"].unique())
@@ -290,7 +287,7 @@ def choice_group_table(study: Study, groups: pd.DataFrame) -> Table:
 def frontier(scope: Scope) -> Section:
     results = scope.results
     blocks = _frontier_blocks(scope) if results.kind == "frontier" and results.plans else []
-    return Section("frontier", "Frontier", frontier_verdict(results)[0] if blocks else "", blocks)
+    return Section("frontier", frontier_verdict(results)[0] if blocks else "", blocks, "Trade-off")
 
 
 def frontier_verdict(results: Results) -> tuple[str, str]:
@@ -303,7 +300,7 @@ def frontier_verdict(results: Results) -> tuple[str, str]:
 def trade_of_risk(results: Results) -> str:
     """Each gap is on a weighted sum, so it bounds neither the loss nor the risk on its own."""
     first, last = results.plans[0], results.plans[-1]
-    lost = [fmt.percent(plan.shed_fraction[OVERALL]) for plan in (first, last)]
+    lost = fmt.percents_apart(first.shed_fraction[OVERALL], last.shed_fraction[OVERALL])
     live = [fmt.share(comparisons.risk_left(plan)[1]) for plan in (first, last)]
     whole = results.study.terms.demand
     unfinished = " Some weights gave no plan, so the curve may lack points." * bool(results.missing)
@@ -335,7 +332,7 @@ def price_of_fairness(results: Results) -> str:
 def _gain_in_fairness(least: Plan, fair: Plan) -> str:
     if least is fair:
         return "No trade-off shows at this budget: the plan with the least total loss is the fairest found."
-    before, after = (fmt.percent(comparisons.worst_group_shed(plan)) for plan in (least, fair))
+    before, after = fmt.percents_apart(*map(comparisons.worst_group_shed, (least, fair)))
     least_before = comparisons.shed_span(least, comparisons.worst_off(least)[0])[0]
     most_after = comparisons.shed_span(fair, comparisons.worst_off(fair)[0])[1]
     if most_after >= least_before:

@@ -6,10 +6,9 @@ from functools import partial
 import pandas as pd
 
 from emberline.model.outages import horizon_of
-from emberline.reporting import charts, words
+from emberline.reporting import charts, findings, words
 from emberline.reporting import formats as fmt
-from emberline.reporting.blocks import Block, Chart, Column, Row, Section, Table, Text, grouped
-from emberline.reporting.findings import sheds
+from emberline.reporting.blocks import Block, Chart, Column, Facts, Row, Section, Table, Text, grouped
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording, source_wording
@@ -29,20 +28,31 @@ _CURSE_OF_AGGREGATION = (
 
 def losses(scope: Scope) -> Section:
     switch = scope.by_plan(partial(_loss_blocks, scope))
-    return Section("losses", "Who loses", "Who still loses power", [switch])
+    return Section("losses", "The power that is lost, by group, day and place", [switch])
+
+
+def loss_findings(plan: Plan, baseline: Plan | None) -> Facts:
+    said = {
+        "What is lost" if plan.budget == 0 else "What it saves": findings.what_it_saves(plan, baseline),
+        "The largest share lost": findings.who_is_worst_off(plan),
+        "Why": findings.why_power_is_lost(plan),
+    }
+    return Facts(said.items(), style="findings")
 
 
 def _loss_blocks(scope: Scope, plan: Plan) -> list[Block]:
     groups, days = shed_by_group(plan), daily(plan)
     tables = [group_table(plan, scope.baseline), _day_table(plan, days)]
-    if not sheds(plan):
-        return [Text("No one loses power under this plan."), *tables]
+    said = loss_findings(plan, scope.baseline)
+    if not findings.sheds(plan):
+        return [said, *tables]
     baseline = None if plan is scope.baseline else scope.baseline
     bars = partial(_group_bars, plan, baseline)
     caption = words.worded(plan.study, "Each bar is the share of a group's own {demand} that is cut off.")
     if network_wording(plan.study).tie_ranges(plan):
         caption += " A whisker spans the tie-break range, where there is one."
-    blocks: list[Block] = [bars("shed_by_group", "Loss by group", caption, cols.without_bands(groups))]
+    groups = groups.assign(shed_fraction=groups["shed_fraction"].where(groups["demand_mwh"] > 0))
+    blocks: list[Block] = [said, bars("shed_by_group", "Loss by group", caption, cols.without_bands(groups))]
     if plan.study.people.income_bands:
         caption = "People are placed by the median household income of their census tract."
         bands = cols.by_income(groups, plan.study)
@@ -160,7 +170,7 @@ def missed_by_indices(scope: Scope) -> Section:
     else:
         blocks += [*_correlations(study), scope.by_plan(_index_coverage)]
         blocks += scope.by_group(partial(_missed_tracts, study))
-    return Section("indices", "Indices", "Whom the indices miss", blocks)
+    return Section("indices", "Whom the indices miss", blocks)
 
 
 def _index_reach(plan: Plan) -> list[Block]:

@@ -18,13 +18,12 @@ from emberline.reporting.blocks import (
     Section,
     Switch,
     Table,
-    Text,
     grouped,
 )
 from emberline.reporting.findings import PARTS_ASSUMED
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
-from emberline.reporting.verdict import verdict, what_differs
+from emberline.reporting.verdict import verdict
 from emberline.reporting.wording import network_wording
 from emberline.results import differences
 from emberline.results.comparisons import proof_of
@@ -36,9 +35,7 @@ def answer(scope: Scope) -> Section:
     blocks: list[Block] = [Facts(verdict(scope.results).items(), style="opening")]
     if scope.results.plans:
         blocks.append(_chart(scope))
-    if any(plan.parts for plan in scope.plans):
-        blocks.append(Text(words.worded(scope.study, PARTS_ASSUMED), "absent"))
-    return Section("summary", "In brief", "In brief", blocks)
+    return Section("summary", "In brief", blocks, "In brief")
 
 
 def _chart(scope: Scope) -> Chart:
@@ -57,6 +54,7 @@ def _chart(scope: Scope) -> Chart:
     draw = partial(charts.points, x, y, labels, units, percent=(not has_people, has_risk), ringed=first)
     title = f"{'Fire risk left' if has_risk else 'Cost'} against {'hours' if has_people else 'power'} lost"
     caption = "Each plan, with its cost. Lower and further left is better. The axes need not start at zero."
+    caption += f" {words.worded(study, PARTS_ASSUMED)}" * any(plan.parts for plan in plans)
     return Chart("comparison", title, caption, draw)
 
 
@@ -68,11 +66,11 @@ def _label(plan: Plan) -> str:
 
 def side_by_side(scope: Scope) -> Section:
     results, blocks = scope.results, []
-    if results.plans:
+    if results.is_comparison and results.plans:
         blocks.append(figures_table(results))
         if scope.study.people.population.any():
             blocks.append(_hours_table(results))
-    return Section("plans", "Side by side", "The plans side by side", blocks)
+    return Section("plans", "The plans side by side", blocks, "Side by side")
 
 
 def figures_table(results: Results) -> Table:
@@ -132,50 +130,28 @@ def _hours_table(results: Results) -> Table:
         f"from {_title(first)}. Below zero is a gain, and the small figure is what remains. Another plan "
         "that is as good on its aim could share the loss differently."
     )
-    return Table(
-        "change_in_hours", "Each group's change in hours", caption, table, columns, grouped(table, "group")
-    )
+    title, rows = "Each group's change in hours, under every plan", grouped(table, "group")
+    return Table("change_in_hours", title, caption, table, columns, rows, folded=True)
 
 
 def _title(plan: Plan) -> str:
     return "the filing" if plan.model == FILING else plan.model
 
 
-def what_changes(scope: Scope) -> Section:
-    plans = scope.results.plans
-    options = [
-        Option(plan.model, {"plan": plan.model}, _changes(plans[0], plan), plan.model) for plan in plans[1:]
-    ]
-    title = f"What differs from {_title(plans[0])}" if options else ""
-    return Section("differences", "Differences", title, [Switch("alternative", options)] if options else [])
+def changes_from_the_first(scope: Scope) -> list[Block]:
+    """A comparison's differences as files. The page works them out for whichever two plans are chosen."""
+    plans = scope.results.plans if scope.results.is_comparison else ()
+    options = [Option(plan.model, {"plan": plan.model}, _changes(plans[0], plan)) for plan in plans[1:]]
+    return [Switch("plan", options)]
 
 
 def _changes(reference: Plan, plan: Plan) -> list[Block]:
-    study, said = plan.study, f"Against {_title(reference)}, {plan.model} {what_differs(reference, plan)}."
-    lines, sites = differences.changed_lines(reference, plan), differences.changed_sites(reference, plan)
-    blocks: list[Block] = [Text(said)]
-    if network_wording(study).is_placed and len(lines) + len(sites):
+    tables = {
+        "changed_lines": differences.changed_lines(reference, plan),
+        "changed_sites": differences.changed_sites(reference, plan),
+    }
+    blocks: list[Block] = [Table(name, "", "", table, []) for name, table in tables.items() if len(table)]
+    if blocks and network_wording(plan.study).is_placed:
         title = f"Where {plan.model} differs from {_title(reference)}"
         blocks.append(Chart("differences", title, "", partial(maps.draw_changes, reference, plan)))
-    ends = [
-        Column.text("Change", "change", str.capitalize),
-        cols.cost_column("Change in cost", "change_in_cost"),
-    ]
-    caption, sides = "From the largest change in cost.", (("reference_", reference), ("", plan))
-    if len(lines):
-        columns = [Column(study.terms.line.capitalize(), partial(cols.line_name, study), numeric=False)]
-        columns += [Column(each.model, partial(_work, prefix), numeric=False) for prefix, each in sides]
-        title = f"The {words.lines(study, len(lines))} with other work"
-        blocks.append(Table("changed_lines", title, caption, lines, [*columns, *ends]))
-    if len(sites):
-        columns = [cols.bus_column(study), Column.text("Measure", "measure", words.label)]
-        columns += [Column.of(each.model, f"{prefix}units", fmt.fixed, "units") for prefix, each in sides]
-        blocks.append(Table("changed_sites", "Local supply that differs", caption, sites, [*columns, *ends]))
     return blocks
-
-
-def _work(prefix: str, row: Row) -> Cell:
-    if not (names := row[f"{prefix}measure"]):
-        return Cell("Nothing")
-    size = f"{fmt.tenths(row[f'{prefix}miles'])} miles, {fmt.short_money(row[f'{prefix}cost'])}"
-    return Cell(" + ".join(map(words.measure, names.split(" + "))), size)

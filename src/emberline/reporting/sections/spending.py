@@ -11,7 +11,7 @@ from emberline.model.problem import OVERALL
 from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Chart, Column, Option, Row, Section, Switch, Table, Text
-from emberline.reporting.findings import against_rule_of_thumb
+from emberline.reporting.findings import against_rule_of_thumb, what_is_avoidable
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.wording import network_wording, source_wording
@@ -58,7 +58,7 @@ _BUDGET_CURVES = {  # the title, unit and caption of each
 
 def spending(scope: Scope) -> Section:
     switch = scope.by_plan(partial(_spending_blocks, scope))
-    return Section("spending", "The money", "What the money buys", [switch])
+    return Section("spending", "What the money buys", [switch])
 
 
 def _spending_blocks(scope: Scope, plan: Plan) -> list[Block]:
@@ -66,9 +66,15 @@ def _spending_blocks(scope: Scope, plan: Plan) -> list[Block]:
     rule = _rule_of_thumb(plan, scope.baseline)
     if not tables:
         nothing = "builds nothing" if study.sites else f"buries no {study.terms.line}s"
-        return [Text(f"This plan {nothing}."), *rule]
+        return [Text(fmt.sentences(f"This plan {nothing}.", what_is_avoidable(plan))), *rule]
     benefits = benefits_by_group(plan)
-    return [*tables, *_benefit_charts(study, benefits), _benefit_table(study, benefits), *rule]
+    return [
+        Text(what_is_avoidable(plan)),
+        *tables,
+        *_benefit_charts(study, benefits),
+        _benefit_table(study, benefits),
+        *rule,
+    ]
 
 
 def _benefit_charts(study: Study, benefits: pd.DataFrame) -> Iterator[Chart]:
@@ -243,7 +249,7 @@ def _by_worth(table: pd.DataFrame) -> pd.DataFrame:
 
 def sites(scope: Scope) -> Section:
     built = any(plan.investments.units.any() for plan in scope.plans)
-    return Section("sites", "Sites", "A site through its worst days", [scope.by_plan(_site_blocks)] * built)
+    return Section("sites", "A site through its worst days", [scope.by_plan(_site_blocks)] * built)
 
 
 def _site_blocks(plan: Plan) -> list[Block]:
@@ -311,7 +317,7 @@ def budgets(scope: Scope) -> Section:
         blocks.append(chart("budget_overall", OVERALL, "What the same plans do to the total."))
     if models and scope.baseline:
         blocks.append(Text(f"Every curve starts from the {words.plan_name(scope.baseline)} plan.", "absent"))
-    return Section("budgets", "Budgets", "What a larger budget does", blocks)
+    return Section("budgets", "What a larger budget does", blocks)
 
 
 def _per_person(plan: Plan) -> pd.DataFrame:

@@ -16,7 +16,6 @@ from emberline.reporting.blocks import (
     Chart,
     Column,
     Facts,
-    Headlines,
     Option,
     Row,
     Section,
@@ -26,28 +25,24 @@ from emberline.reporting.blocks import (
     grouped,
 )
 from emberline.reporting.scope import Scope, plan_key
-from emberline.reporting.sections.columns import GROUP, against_budget, of_kinds, shed_column
-from emberline.reporting.sections.comparison import frontier_verdict, mix_against_each
-from emberline.reporting.sections.validation import how_it_holds_up, on_these_days
+from emberline.reporting.sections.columns import GROUP, against_budget, shed_column
 from emberline.reporting.wording import source_wording
 from emberline.results.comparisons import (
     best_budgets,
     net_benefit,
-    proof_of,
-    risk_left,
     shed_by_record,
-    worst_off,
 )
 from emberline.results.metrics.economics import appraise, has_values, sensitivity, terms_of
-from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group
-from emberline.results.metrics.purchases import built_sites
+from emberline.results.metrics.groups import LONG_OUTAGES, hours_by_group, worst_hit
 from emberline.results.plan import Plan
 from emberline.study import Measure, Site, Study
+
+_WORST_OFF = "Who is still worst off"
 
 
 def summary(scope: Scope) -> Section:
     if not scope.plans:
-        return Section("summary", "In brief", "In brief", [Text("None of the runs gave a plan.", "caution")])
+        return Section("summary", "In brief", [Text("None of the runs gave a plan.", "caution")], "In brief")
     options = list(scope.by_plan(partial(first_screen, scope)).options)
     for run in scope.results.missing:
         text = f"There is no plan for {words.run_title(run)}. {words.why_no_plan(run)}"
@@ -55,8 +50,8 @@ def summary(scope: Scope) -> Section:
     blocks: list[Block] = [Switch("plan", options)]
     if scope.results.missing:
         runs = fmt.counted(len(scope.results.missing), "run")
-        blocks.append(Text(f"{runs} gave no plan. The table of all runs, near the end, says why.", "absent"))
-    return Section("summary", "In brief", "In brief", blocks)
+        blocks.append(Text(f"{runs} gave no plan. \u201cHow sure the figures are\u201d says why.", "absent"))
+    return Section("summary", "In brief", blocks, "In brief")
 
 
 def first_screen(scope: Scope, plan: Plan) -> list[Block]:
@@ -66,73 +61,19 @@ def first_screen(scope: Scope, plan: Plan) -> list[Block]:
         "Who gains" if plan.cost else "What is lost": fmt.sentences(
             findings.who_gains(season, baseline), findings.what_each_record_loses(season, baseline)
         ),
-        "Who is still worst off": findings.who_is_left(season),
-        "The fire risk that is left": fmt.sentences(
+        _WORST_OFF: findings.who_is_left(season),
+        "Fire risk": fmt.sentences(
             findings.what_risk_is_left(season, baseline),
             findings.how_the_ceiling_is_met(plan, scope.baseline),
         ),
         "Is it worth it?": findings.what_it_is_worth(season, baseline),
-        "How sure this is": findings.how_sure_in_brief(plan),
+        "How sure this is": fmt.sentences(
+            findings.how_sure_in_brief(plan), findings.what_is_unmatched(plan.study)
+        ),
     }
-    return [Facts(said.items(), style="opening"), *_hours_chart(season, baseline)]
-
-
-def in_detail(scope: Scope) -> Section:
-    return Section("findings", "Findings", "The findings", [scope.by_plan(partial(plan_in_detail, scope))])
-
-
-def plan_in_detail(scope: Scope, plan: Plan) -> list[Block]:
-    results = scope.results
-    said = {
-        "What is lost" if plan.budget == 0 else "What it saves": findings.what_it_saves(plan, scope.baseline),
-        "Who loses most power": findings.who_is_worst_off(plan),
-        "Why": findings.why_power_is_lost(plan),
-        "What is left out": findings.what_is_unmatched(plan.study),
-        "What could be avoided": findings.what_is_avoidable(plan),
-        "Against a rule of thumb": findings.against_rule_of_thumb(plan, scope.baseline),
-        "Against each measure alone": mix_against_each(plan),
-    }
-    if results.kind == "frontier":
-        said.update([frontier_verdict(results)])
-    elif plan is not scope.baseline and not results.is_comparison:
-        same_budget = [each for each in scope.funded if each.budget == plan.budget]
-        said["Across the models"] = findings.across_models(same_budget)
-        if results.planning is not None:
-            said["On other days"] = how_it_holds_up(results.planning, plan, scope.baseline)
-    said["The proof"] = findings.how_sure(plan)
-    return [
-        *on_these_days(plan),
-        Text(f"{words.plan_name(plan)}: {words.model_description(plan.problem)}"),
-        _headlines(plan, scope.baseline),
-        Facts(said.items(), style="findings"),
-    ]
-
-
-def _headlines(plan: Plan, baseline: Plan | None) -> Headlines:
-    study, bought = plan.study, plan.investments
-    miles = float(bought.miles(study).sum())
-    other = None if baseline is plan else baseline
-    lost, without = words.shed(study, plan.shed_mwh), words.no_budget(plan.problem)
-    if other is not None:
-        lost = f"{fmt.percent(other.shed_fraction[OVERALL])} {without}"
-    heading = f"{words.lines_heading(study)} {words.buried_or_treated(study)}"
-    heading += ", at least in part" * bool(plan.parts)
-    size = f"{fmt.compact(miles)} miles, {fmt.money(bought.costs(study).sum())}"
-    items = [(heading, f"{bought.treated.sum():,}", size)]
-    if study.sites:
-        built = built_sites(plan)
-        size = f"{words.power(built['mw'].sum())}, {fmt.money(built['cost'].sum())}"
-        items.append(("Sites built", f"{built['bus'].nunique():,}", size))
-    items.append((words.lost(study), fmt.percent(plan.shed_fraction[OVERALL]), lost))
-    if not math.isnan(live := risk_left(plan)[1]):
-        beside = "of all the fire risk" if other is None else f"{fmt.share(risk_left(other)[1])} {without}"
-        items.append(("Live risk", fmt.share(live), beside))
-    if (worst := worst_off(plan)) and findings.sheds(plan):
-        names = fmt.listed(words.labels(worst))
-        items.append(("Worst-off group", fmt.percent(plan.shed_fraction[worst[0]]), names))
-    if not findings.has_no_choice(plan):
-        items.append(("Proven gap", words.gap(proof_of(plan)), "at most, on its own aim"))
-    return Headlines(items)
+    worst = worst_hit(season)[1]
+    links = {_WORST_OFF: words.place_key(plan.study, worst[0])} if len(worst) else {}
+    return [Facts(said.items(), style="opening", links=links), *_hours_chart(season, baseline)]
 
 
 def hours(scope: Scope) -> Section:
@@ -140,7 +81,7 @@ def hours(scope: Scope) -> Section:
     blocks = [switch] if scope.study.people.population.any() else []
     if any(plan.shed_by_record for plan in scope.plans[:1]):
         blocks.append(scope.by_plan(lambda plan: [_record_table(plan, scope.baseline)]))
-    return Section("hours", "Hours", "Hours without power", blocks)
+    return Section("hours", "Each group's hours without power", blocks, "Groups")
 
 
 def _record_table(plan: Plan, baseline: Plan | None) -> Table:
@@ -157,17 +98,21 @@ def _record_table(plan: Plan, baseline: Plan | None) -> Table:
 
 def _hours_chart(plan: Plan, baseline: Plan | None) -> list[Block]:
     study, other = plan.study, None if baseline is plan else baseline
-    groups = of_kinds(hours_by_group(plan, other), "overall", "protected", "index")
-    if not (groups[["hours", "no_budget_hours"]] > 0).any(axis=None):
+    names, plans = [OVERALL, *findings.groups_shown(study)], [plan, other] if other else [plan]
+    hours = [[each.hours_without_power[name] for name in names] for each in plans]
+    if not any(map(any, hours)):
         return []
-    series = [charts.Series("This plan", groups["hours"])]
+    series = [charts.Series("This plan", hours[0])]
     if other is not None:
-        series.append(charts.Series(words.baseline_title(plan.problem), groups["no_budget_hours"], None))
-    labels = [
-        words.label(row.group) + (" areas" if row.kind == "index" else "") for row in groups.itertuples()
-    ]
+        series.append(charts.Series(words.baseline_title(plan.problem), hours[1], None))
+    indices = [name for name in names if name in study.people.indices]
+    labels = [fmt.capitalised(words.areas(name)) if name in indices else words.label(name) for name in names]
     draw = partial(charts.bars, labels, series, unit="Hours without power", percent=False)
     caption = f"For the average {study.terms.person} of each group, over the {words.days(study)}."
+    caption += (
+        f" The areas are those that {fmt.listed(words.labels(indices))} mark{'s' * (len(indices) == 1)}."
+        * bool(indices)
+    )
     return [Chart("hours_by_group", "Hours without power", caption, draw)]
 
 
@@ -177,20 +122,23 @@ def hours_table(plan: Plan, baseline: Plan | None) -> Table:
     if other is not None:
         columns.append(Column.of(words.baseline_title(plan.problem), "no_budget_hours", fmt.number, "hours"))
         columns.append(Column.of("Saved", "hours_saved", fmt.number, "hours"))
-    for limit in LONG_OUTAGES:
+    for limit in findings.long_outages(plan)[:3] or LONG_OUTAGES[-1:]:
         key = f"people_above_{limit}h"
-        columns.append(Column(f"Over {limit} hours", partial(_long_outage_cell, key), terms.people, key=key))
+        columns.append(
+            Column(f"Over {fmt.duration(limit)}", partial(_long_outage_cell, key), terms.people, key=key)
+        )
     caption = (
-        f"The hours are averages for one {terms.person}, in all over the {words.days(plan.study)}. An "
-        "average hides those who are cut off for days, so the last columns count them. Where only part of "
+        f"The hours are for one {terms.person}, in all over the {words.days(plan.study)}. Where only part of "
         f"a {terms.bus} {source_wording(plan.study).partly_off}, its {terms.people} are "
         "taken to share that evenly; if they do not take turns, some lose more."
     )
     table = hours_by_group(plan, other)
-    return Table("hours_by_group", "Hours without power, by group", caption, table, columns)
+    return Table("hours_by_group", "The average, and those who lose far more", caption, table, columns)
 
 
 def _long_outage_cell(key: str, row: Row) -> Cell:
+    if not row["people"]:
+        return Cell(fmt.MISSING)
     before = row[f"no_budget_{key}"]
     return Cell(fmt.fixed(row[key]), "" if math.isnan(before) else f"was {fmt.fixed(before)}")
 
@@ -202,7 +150,7 @@ def value(scope: Scope) -> Section:
         if has_values(scope.study.economics) and scope.swept_models and scope.baseline:
             blocks.append(scope.by_model(partial(_net_benefits, scope)))
         blocks.append(Text(_economic_assumptions(scope.study), "absent"))
-    return Section("value", "Value", "Is it worth the money?", blocks)
+    return Section("value", "Is it worth the money?", blocks)
 
 
 def _economic_assumptions(study: Study) -> str:
@@ -228,19 +176,12 @@ def _value_blocks(plan: Plan, baseline: Plan | None) -> list[Block]:
     if plan.cost == 0:
         return [Text("This plan spends nothing.")]
     if baseline is None:
-        return [Text(findings.what_it_is_worth(plan, None))]
-    figures, unit = appraise(plan, baseline), plan.study.terms.one_unit
-    saved = f"{words.shed(plan.study, figures.yearly_shed_removed)} saved a year"
-    items = [("Yearly cost", fmt.short_money(figures.yearly_cost), f"for {fmt.money(plan.cost)} now")]
-    if not math.isnan(figures.yearly_benefit):
-        verdict = "the benefit covers the cost" if figures.ratio >= 1 else "the benefit is less than the cost"
-        items.append(("Yearly benefit", fmt.short_money(figures.yearly_benefit), "at the study's values"))
-        items.append(("Benefit-cost ratio", fmt.ratio(figures.ratio), verdict))
-        items.append(("Net benefit", fmt.short_money(figures.net_benefit), "a year"))
-    items.append(("Break-even value", fmt.dollars(figures.break_even), f"a {unit}, with {saved}"))
-    blocks: list[Block] = [Headlines(items)]
-    if unpaid := findings.unpaid_projects(plan):
-        blocks.append(Text(unpaid))
+        return [Text(findings.unpaid_projects(plan))]
+    figures = appraise(plan, baseline)
+    saved = f"The plan saves {words.shed(plan.study, figures.yearly_shed_removed)} a year."
+    net = f"Its benefit less its cost is {fmt.money(figures.net_benefit)} a year."
+    said = fmt.sentences(saved, net * (not math.isnan(figures.net_benefit)), findings.unpaid_projects(plan))
+    blocks: list[Block] = [Text(said)]
     if figures.yearly_risk_removed < 0:
         is_priced = bool(terms_of(plan.study).value_of_risk)
         counted = "That counts against it." if is_priced else "That is not priced here."

@@ -23,7 +23,7 @@ from emberline.results.ac_check import LOCAL_SOLVE, SOLVED, AcCheck
 from emberline.results.comparisons import clearly_less, planned_and_evaluated, risk_left
 from emberline.results.metrics.days import daily
 from emberline.results.metrics.economics import appraise, terms_of
-from emberline.results.metrics.groups import NO_SHED, shed_by_group
+from emberline.results.metrics.groups import NO_SHED, group_hours, shed_by_group
 from emberline.results.plan import Plan
 from emberline.results.runs import HINDSIGHT, NO_BUDGET, ON_THE_BLOCK, PLANNED, RULE, TRAINING, Fold, Results
 from emberline.study import Study
@@ -58,15 +58,14 @@ def season(scope: Scope) -> Section:
     blocks: list[Block] = []
     if scope.study.representative:
         blocks = [scope.by_plan(_season_blocks), _representative_days(scope)]
-    return Section("season", "Season", "The representative days, and every day", blocks)
+    return Section("season", "The representative days, and every day", blocks)
 
 
-def on_these_days(plan: Plan) -> list[Block]:
-    if not plan.study.representative:
+def on_these_days(study: Study, what: str) -> list[Block]:
+    if not study.representative:
         return []
-    days = fmt.counted(len(plan.study.risk.days), "representative day")
-    text = f"From here on, the figures are for the {days}, weighted to stand for the season."
-    return [Text(text, "caution")]
+    days = fmt.counted(len(study.risk.days), "representative day")
+    return [Text(f"{what} for the {days}, weighted to stand for the season.", "caution")]
 
 
 def both_figures(plan: Plan) -> str:
@@ -89,8 +88,7 @@ def _season_blocks(plan: Plan) -> list[Block]:
         return [Text(both_figures(plan), "caution")]
     table = shed_by_group(plan)[["group", "kind", "shed_fraction"]]
     table["every_day_shed_fraction"] = table["group"].map(whole.shed_fraction)
-    table["hours"] = table["group"].map(plan.hours_without_power)
-    table["every_day_hours"] = table["group"].map(whole.hours_without_power)
+    table = table.assign(hours=group_hours(plan), every_day_hours=group_hours(whole))
     lost = words.lost(plan.study).lower()
     columns = [
         GROUP,
@@ -130,7 +128,7 @@ def evaluation(scope: Scope) -> Section:
         absent = Text("The investments came from a list, so there are no planning days to compare.", "absent")
         planned = results.planning
         blocks = evaluation_blocks(planned, results.plans[0], scope.baseline) if planned else [absent]
-    return Section("evaluation", "Other days", "How the plan holds up on other days", blocks)
+    return Section("evaluation", "How the plan holds up on other days", blocks, "Other days")
 
 
 def how_it_holds_up(planned: Plan, evaluated: Plan, baseline: Plan | None) -> str:
@@ -199,9 +197,9 @@ def backtest(scope: Scope) -> list[Section]:
     ]
     chart = _backtest_chart(results)
     return [
-        Section("verdict", "In brief", "Would the choice hold on other days?", [said, chart]),
-        Section("blocks", "Blocks", "Block by block", [block_table(results), *_block_risk(results), *absent]),
-        Section("agreement", "Agreement", "What the folds agree on", [_agreement_table(results)]),
+        Section("verdict", "Would the choice hold on other days?", [said, chart], "In brief"),
+        Section("blocks", "Block by block", [block_table(results), *_block_risk(results), *absent], "Blocks"),
+        Section("agreement", "What the folds agree on", [_agreement_table(results)], "Agreement"),
     ]
 
 
@@ -395,7 +393,7 @@ def ac_check(scope: Scope) -> Section:
         return [Text("This plan has not been checked against the AC equations.", "absent")]
 
     blocks: list[Block] = [Text(_AC_PURPOSE + LOCAL_SOLVE), scope.by_plan(of_plan)] if checks else []
-    return Section("ac", "AC check", "Whether the grid can hold its voltage", blocks)
+    return Section("ac", "Whether the grid can hold its voltage", blocks)
 
 
 def _ac_blocks(check: AcCheck) -> list[Block]:

@@ -1,71 +1,153 @@
-// The reader's choice of model, budget, group, site and alternative, and the parts of the page that follow it.
+// The reader's choices, the parts of the page that follow them, and the address that holds them.
 
-const modelMenu = document.getElementById("model");
-const budgetMenu = document.getElementById("budget");
+const menu = (id) => document.getElementById(id);
 const groupMenus = document.querySelectorAll("[data-choose=group]");
-const OWN_MENUS = "[data-choose=site], [data-choose=alternative]";
 
-// Kept apart from the menu, so that a look at a model with other budgets does not lose it.
-let wantedBudget = budgetMenu.value;
+// The budget and the second plan are kept apart from their menus, so that a look at a plan without them loses neither.
+const wanted = { budget: menu("budget").value, against: null, place: null, section: null };
+const openTables = new Set();
 
-const chosenPlan = () => `${modelMenu.value}@${budgetMenu.value}`;
-const modelBudgets = () => JSON.parse(modelMenu.selectedOptions[0].dataset.budgets);
-const planName = () => modelBudgets().find(([key]) => key === budgetMenu.value)[2];
+const chosenPlan = () => `${menu("model").value}@${menu("budget").value}`;
+const hasOption = (select, value) => [...(select?.options ?? [])].some((option) => option.value === value);
 
 function offerBudgets() {
-  const budgets = modelBudgets();
-  budgetMenu.replaceChildren(...budgets.map(([key, text]) => new Option(text, key)));
-  budgetMenu.value = budgets.some(([key]) => key === wantedBudget) ? wantedBudget : budgets.at(-1)[0];
+  const budgets = JSON.parse(menu("model").selectedOptions[0].dataset.budgets);
+  menu("budget").replaceChildren(...budgets.map(([value, text, title]) => element("option", { value, "data-title": title }, text)));
+  menu("budget").value = hasOption(menu("budget"), wanted.budget) ? wanted.budget : budgets.at(-1)[0];
 }
 
 function showOption(holder, key) {
   const shown = holder.querySelector(":scope > .shown");
   if (shown.dataset.key === key) return;
-  const stored = (wanted) => [...holder.children].find((each) => each.content && each.dataset.key === wanted);
+  const stored = (sought) => [...holder.children].find((each) => each.content && each.dataset.key === sought);
+  for (const { dataset, open } of shown.querySelectorAll("details")) openTables[open ? "add" : "delete"](dataset.name);
   if (!stored(shown.dataset.key)) {
-    const opening = holder.appendChild(document.createElement("template"));
-    opening.dataset.key = shown.dataset.key;
-    opening.content.append(...shown.childNodes);
+    holder.appendChild(element("template", { "data-key": shown.dataset.key })).content.append(...shown.childNodes);
   }
   shown.replaceChildren((stored(key) ?? holder.querySelector("[data-otherwise]")).content.cloneNode(true));
   shown.dataset.key = key;
+  for (const table of shown.querySelectorAll("details")) table.open = openTables.has(table.dataset.name);
 }
 
-function showChoice() {
-  const keys = { model: modelMenu.value, budget: budgetMenu.value, plan: chosenPlan(), group: groupMenus[0]?.value };
+function showOptions() {
+  const keys = { model: menu("model").value, budget: menu("budget").value, plan: chosenPlan(), group: groupMenus[0]?.value };
   for (const holder of document.querySelectorAll(".switch")) {
     if (holder.dataset.by in keys) showOption(holder, keys[holder.dataset.by]);
   }
   // Each plan has its own sites, so their menu comes and goes with it.
-  for (const menu of document.querySelectorAll(OWN_MENUS)) showOption(menu.parentNode.nextElementSibling, menu.value);
+  for (const sites of document.querySelectorAll("[data-choose=site]")) showOption(sites.parentNode.nextElementSibling, sites.value);
 }
 
-const mapFigure = document.querySelector(".map");
-const mapView = mapFigure && new MapView(mapFigure, await loadGrid());
-
-async function showPlan() {
-  showChoice();
-  const key = chosenPlan();
-  const plan = await loadPlan(key);
-  if (key === chosenPlan()) mapView?.show(plan, planName());
+// What is above the screen may grow or shrink, and the section that is being read must not move.
+function withoutJumping(change) {
+  const below = document.querySelector(".bar").getBoundingClientRect().bottom + 2;
+  const read = [...document.querySelectorAll("section")].find((each) => each.getBoundingClientRect().bottom > below);
+  const top = read.getBoundingClientRect().top;
+  change();
+  scrollBy(0, read.getBoundingClientRect().top - top);
 }
 
-modelMenu.addEventListener("change", () => {
-  offerBudgets();
-  showPlan();
-});
-budgetMenu.addEventListener("change", () => {
-  wantedBudget = budgetMenu.value;
-  showPlan();
-});
-for (const menu of groupMenus) {
-  menu.addEventListener("change", () => {
-    for (const other of groupMenus) other.value = menu.value;
-    showChoice();
+const grid = await loadGrid();
+const places = placesOf(grid);
+const placeTables = new PlaceTables(grid, places);
+const differences = menu("against") && new Differences(grid, places, (place) => (location.hash = linkTo(place).hash));
+const mapView = grid.map && new MapView(document.querySelector("#map .map"), grid, places, (place) => pickPlace(place, false));
+let plan = null;
+
+function showMap() {
+  if (!mapView) return;
+  const day = menu("day").value === "" ? null : Number(menu("day").value);
+  const when = day === null ? "all days" : menu("day").selectedOptions[0].text;
+  const now = situation(grid, plan, day);
+  mapView.show({
+    title: `${menu("budget").selectedOptions[0].dataset.title}, ${when}: ${plan?.status[day === null ? 0 : day + 1] ?? "there is no plan."}`,
+    name: fileStem("map", ...Object.values(plan?.tags ?? {}), day === null ? null : when),
+    colouring: menu("colouring").value,
+    shading: grid.tracts?.shadings[menu("shading").value],
+    now: menu("bubbles").checked ? now : { ...now, bubbles: [] },
+    when: day === null ? "over all days" : `on ${when}`,
+    aboutLine: (line) => lineUnder(mapView, plan, line),
   });
 }
-document.addEventListener("change", ({ target }) => target.matches(OWN_MENUS) && showChoice());
 
-offerBudgets();
-offerSaving(mapView, planName);
-await showPlan();
+// Plans take a moment to unpack, and only the latest choice may be shown.
+let choices = 0;
+
+async function showPlan() {
+  const choice = ++choices;
+  const first = await loadPlan(grid, chosenPlan());
+  const second = first?.rival && (await loadPlan(grid, wanted.against && wanted.against !== first.key ? wanted.against : first.rival));
+  if (choice !== choices) return;
+  plan = first;
+  if (second) {
+    for (const option of menu("against").options) option.disabled = option.value === first.key;
+    menu("against").value = second.key;
+  }
+  withoutJumping(() => {
+    showOptions();
+    showMap();
+    showCard(grid, places, plan, wanted.place);
+    differences?.show(first, second);
+    placeTables.show(plan);
+  });
+}
+
+function pickPlace(place, moves) {
+  Object.assign(wanted, { place, section: "map" });
+  showCard(grid, places, plan, place);
+  mapView?.select(place, moves);
+  writeAddress();
+}
+
+function writeAddress() {
+  const parts = { plan: chosenPlan(), against: wanted.against, place: wanted.place?.key, day: menu("day")?.selectedOptions[0].dataset.date };
+  const given = Object.entries(parts).filter(([, value]) => value).map(([key, value]) => `${key}=${encodeURIComponent(value).replaceAll("%40", "@")}`);
+  history.replaceState(null, "", `#${[wanted.section, ...given].filter(Boolean).join("&")}`);
+}
+
+// An address that names a plan is a whole view. A link within the page changes only what it names.
+async function followAddress(isOpening) {
+  const address = readAddress();
+  const [, model, budget] = address.get("plan")?.match(/(.*)@(.*)/s) ?? [];
+  if (hasOption(menu("model"), model)) [menu("model").value, wanted.budget] = [model, budget];
+  offerBudgets();
+  if (model) {
+    wanted.against = hasOption(menu("against"), address.get("against")) ? address.get("against") : null;
+    if (mapView) menu("day").value = [...menu("day").options].find(({ dataset }) => dataset.date === address.get("day"))?.value ?? "";
+  }
+  if (model || address.has("place")) wanted.place = places.all.get(address.get("place")) ?? null;
+  const lacking = [model && address.get("plan") !== chosenPlan() && "plan", address.get("place") && !wanted.place && "place"].filter(Boolean);
+  Object.assign(menu("lacking"), { hidden: !lacking.length, textContent: `This report does not have the ${listed(lacking)} that the address names.` });
+  if (model || isOpening) await showPlan();
+  else showCard(grid, places, plan, wanted.place);
+  mapView?.select(wanted.place, address.has("place"));
+  wanted.section = goToSection();
+  if (wanted.place && address.has("place") && !isOpening) menu("card").focus({ preventScroll: true });
+  if (location.hash) writeAddress();
+}
+
+document.addEventListener("change", ({ target }) => {
+  if (target.id === "model") offerBudgets();
+  if (target.id === "budget") wanted.budget = target.value;
+  if (target.id === "against") Object.assign(wanted, { against: target.value, section: "differences" });
+  if (target.dataset.choose === "group") for (const other of groupMenus) other.value = target.value;
+  if (target.dataset.choose) return showOptions();
+  if (target.id === "search") return;
+  if (target.closest("#map")) showMap();
+  else showPlan();
+  menu("lacking").hidden = true;
+  writeAddress();
+});
+menu("card").addEventListener("click", ({ target }) => {
+  if (target.id !== "close-card") return;
+  pickPlace(null, false);
+  (mapView?.canvas ?? menu("search")).focus({ preventScroll: true });
+});
+addEventListener("hashchange", () => followAddress(false));
+
+offerSearch(places, (place) => pickPlace(place, true));
+if (grid.tracts?.shadings.length) {
+  menu("shading").append(...grid.tracts.shadings.map(({ title }, at) => new Option(title, at)));
+  menu("shading").value = "0";
+}
+await followAddress(true);

@@ -1,6 +1,4 @@
-// What lies under the pointer, in words.
-
-const REACH = 5; // pixels
+// What lies under the pointer: its place, and a few lines about the day or days that the map shows.
 
 const VALUE_FORMS = {
   flag: (value) => (value >= 0.5 ? "flagged" : "not flagged"),
@@ -9,7 +7,6 @@ const VALUE_FORMS = {
   number: (value) => `about ${figures(value)}`,
 };
 
-const money = (millions) => (millions >= 1000 ? `$${figures(millions / 1000)} billion` : `$${figures(millions)} million`);
 const near = (box, x, y, reach) => x > box[0] - reach && x < box[2] + reach && y > box[1] - reach && y < box[3] + reach;
 
 function distanceTo(points, x, y) {
@@ -34,70 +31,67 @@ function encloses(rings, x, y) {
   return inside;
 }
 
-function placeAt(map, x, y, reachOf) {
-  if (!map.bubbles) return null;
-  const away = (place) => Math.hypot(place.x - x, place.y - y) * map.view.scale;
-  const [place] = map.now.places.filter((each) => away(each) <= reachOf(each)).sort((a, b) => away(a) - away(b));
-  if (!place) return null;
-  const { name, id } = map.grid.buses;
-  const { terms } = map.grid;
-  const noun = (place.buses.length > 1 ? terms.buses : terms.bus).replace(/./, (first) => first.toUpperCase());
-  const buses = map.grid.radial ? [] : [`${noun} ${place.buses.map((bus) => id[bus]).join(", ")}`];
-  return [name[place.buses[0]], ...buses, `${figures(place.mwh)} ${terms.unit} lost`];
+function bubbleAt({ grid: { buses, terms, radial }, places, now, view, when }, x, y, reachOf) {
+  const away = (bubble) => Math.hypot(bubble.x - x, bubble.y - y) * view.scale;
+  const [bubble] = now.bubbles.filter((each) => away(each) <= reachOf(each)).sort((a, b) => away(a) - away(b));
+  if (!bubble) return null;
+  const place = places.buses[bubble.buses[0]];
+  const numbers = `${capitalised(bubble.buses.length > 1 ? terms.buses : terms.bus)} ${bubble.buses.map((bus) => buses.id[bus]).join(", ")}`;
+  return { place, said: [place.name, !radial && numbers, `${figures(bubble.mwh)} ${terms.unit} lost ${when}`] };
 }
 
-function siteAt({ grid, now, view }, x, y) {
-  const here = now.sites.filter((site) => Math.hypot(site.x - x, site.y - y) * view.scale <= 8);
-  return here.length ? here.flatMap((site) => [grid.buses.name[site.bus], ...site.said]) : null;
+function siteAt({ grid, places, now, view }, x, y, reach) {
+  const here = now.sites.filter(({ bus }) => near(boxOf([pointOf(grid.buses.at, bus)]), x, y, (reach + 3) / view.scale));
+  return here.length ? { place: places.buses[here[0].bus], said: here.flatMap((site) => [grid.buses.name[site.bus], ...site.said]) } : null;
 }
 
-function lineAt({ grid, now, view }, x, y) {
-  const { lines, buses } = grid;
+function lineAt({ grid: { lines }, places, now, view, colouring, aboutLine }, x, y, reach) {
   let [line, best] = [null, Infinity];
   lines.box.forEach((box, at) => {
-    if (!near(box, x, y, REACH / view.scale)) return;
+    if (!near(box, x, y, reach / view.scale)) return;
     const pixels = distanceTo(lines.shape[at], x, y) * view.scale;
-    const rank = pixels - Math.min(now.classes.state[at], TREATED); // of two side by side, the buried or dark one matters more
-    if (pixels <= REACH && rank < best) [line, best] = [at, rank];
+    const rank = pixels - Math.min(now.classes[colouring][at], TREATED) / 2; // of two side by side, the bolder matters more
+    if (pixels <= reach && rank < best) [line, best] = [at, rank];
   });
   if (line === null) return null;
-  const [on, shut] = grid.scales.state.labels;
-  const off = now.days > 1 ? `${shut} on ${now.daysOff[line]} of ${now.days} ${grid.recorded ? "dates" : "days"}` : shut;
-  const buried = lines.alreadyBuried.includes(line) ? "Already underground" : "Buried";
-  const state = now.classes.state[line] === TREATED ? buried : now.daysOff[line] ? off : on;
-  const own = lines.name[line] ? `${lines.name[line]}, ` : "";
-  const lost = now.places.find((place) => place.buses[0] === lines.to[line])?.mwh ?? 0;
-  const heading = grid.radial
-    ? [buses.name[lines.to[line]], `${state}; ${figures(lost)} ${grid.terms.unit} lost`]
-    : [`${buses.name[lines.from[line]]} to ${buses.name[lines.to[line]]}`, `${state} (${own}${grid.terms.line} ${lines.number[line]})`];
-  const when = grid.recorded ? " a year" : now.days > 1 ? " on its worst day" : "";
+  const place = places.lines[line];
+  return { place, said: [place.name, place.detail && capitalised(place.detail), ...aboutLine(line)] };
+}
+
+// Each figure is for the map's day or days alone. What a measure saves in all is left to the card.
+function lineUnder({ grid, now, when }, plan, line) {
+  if (!plan) return [NO_PLAN];
+  const isOff = !grid.recorded && now.days.every((day) => Number(plan.states[day][line]) === OFF);
+  const risk = isOff ? 0 : now.risk[line] * riskLeft(grid, plan, line);
+  const period = grid.recorded ? "a year" : now.days.length > 1 ? "on its worst day, if it is on" : when;
   return [
-    ...heading,
-    `${figures(lines.miles[line])} miles, ${money(lines.cost[line])} to bury`,
-    ...(now.treated.get(line)?.said ?? []),
-    ...(grid.hasRisk ? [`Fire risk${when}: ${now.risk[line] ? "about " : ""}${figures(now.risk[line])}`] : []),
+    measureOn(grid, plan, line),
+    stateOn(grid, plan, line, now.days),
+    grid.radial && `${figures(now.shed.get(grid.lines.to[line]) ?? 0)} ${grid.terms.unit} lost ${when}`,
+    grid.hasRisk && (risk ? `Fire risk left: about ${figures(risk)} ${period}` : "No fire risk is left"),
   ];
 }
 
-function tractAt({ grid, shading, view }, x, y) {
+function tractAt({ grid, shading, view }, x, y, reach) {
   const { tracts } = grid;
   const hit = (box, at) =>
-    near(box, x, y, REACH / view.scale) && (tracts.rings[at].length ? encloses(tracts.rings[at], x, y) : shading);
+    near(box, x, y, reach / view.scale) && (tracts.rings[at].length ? encloses(tracts.rings[at], x, y) : shading);
   const tract = tracts?.box.findIndex(hit) ?? -1;
   if (tract < 0) return null;
-  const said = [`Census tract ${tracts.id[tract]}`, `${figures(tracts.people[tract])} people`];
   const value = shading?.values[tract];
-  return shading ? [...said, `${shading.title}: ${value === null ? "not known" : VALUE_FORMS[shading.form](value)}`] : said;
+  const shade = shading && `${shading.title}: ${value === null ? "not known" : VALUE_FORMS[shading.form](value)}`;
+  return { said: [`Census tract ${tracts.id[tract]}`, `${figures(tracts.people[tract])} people`, shade] };
 }
 
 // A site wins, then a bubble's centre, a line, and the rest of the bubble. A segment tells of its own loss.
-function describePoint(map, px, py) {
+// `reach` is in pixels, and is longer for a finger.
+function describePoint(map, px, py, reach) {
   const [x, y] = [(px - map.view.x) / map.view.scale, (py - map.view.y) / map.view.scale];
   return (
-    siteAt(map, x, y) ??
-    placeAt(map, x, y, () => (map.grid.radial ? -1 : REACH)) ??
-    lineAt(map, x, y) ??
-    placeAt(map, x, y, (place) => bubbleRadius(map, place.mwh)) ??
-    tractAt(map, x, y)
+    siteAt(map, x, y, reach) ??
+    bubbleAt(map, x, y, () => (map.grid.radial ? -1 : reach)) ??
+    lineAt(map, x, y, reach) ??
+    bubbleAt(map, x, y, (bubble) => bubbleRadius(map, bubble.mwh)) ??
+    tractAt(map, x, y, reach)
   );
 }

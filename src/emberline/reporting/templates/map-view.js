@@ -3,67 +3,94 @@
 
 const REST = 120; // milliseconds
 const DEEPEST_ZOOM = 400;
-
-function element(tag, ...children) {
-  const made = document.createElement(tag);
-  made.append(...children);
-  return made;
-}
+const SEARCH_ZOOM = 8;
+const REACH = { mouse: 5, other: 12 }; // pixels, within which a point is on a line, and a press is no drag
 
 class MapView {
   pointers = new Map();
   still = document.createElement("canvas");
 
-  constructor(figure, grid) {
-    this.grid = grid;
+  // `pick` is called with the place that is clicked.
+  constructor(figure, grid, places, pick) {
+    Object.assign(this, { grid, places, pick });
     this.part = (selector) => figure.querySelector(selector);
     this.canvas = this.part("canvas");
-    const shadings = grid.tracts?.shadings ?? [];
-    this.part("#shading").append(...shadings.map(({ title }, at) => new Option(title, at)));
-    this.part("#shading").value = shadings.length ? "0" : "";
-    this.part(".choices").addEventListener("change", () => this.update());
     this.part(".zoom").addEventListener("click", ({ target }) => this.zoomBy(Number(target.dataset.zoom ?? 1)));
     this.listen();
     this.fit();
+    drawnFigures.set(figure, () => pictureOf(this));
     new ResizeObserver(() => {
-      if (this.canvas.clientWidth === this.view.width || matchMedia("print").matches) return;
+      if ([0, this.view.width].includes(this.canvas.clientWidth) || matchMedia("print").matches) return;
       this.fit();
-      if (this.now) this.draw();
+      this.select(this.selected, true);
     }).observe(this.canvas);
+    // Drawing is the slowest part of a change of plan, so a map that is out of sight waits.
+    new IntersectionObserver((entries) => {
+      this.isInSight = entries.at(-1).isIntersecting;
+      if (this.isInSight && this.isStale) this.draw();
+    }, { rootMargin: "200px" }).observe(this.canvas);
+    addEventListener("beforeprint", () => this.isStale && this.draw());
   }
 
-  show(plan, planName) {
-    Object.assign(this, { plan, planName });
-    this.update();
+  // The title and file name, the situation `now`, and how to colour and describe it.
+  show(subject) {
+    Object.assign(this, subject);
+    this.part(".status").textContent = this.title;
+    this.redraw();
+    this.hover(this.pointed);
   }
 
-  update() {
-    const day = this.part("#day").value === "" ? null : Number(this.part("#day").value);
-    this.now = situation(this.grid, this.plan, day);
-    this.colouring = this.part("#colouring").value;
-    this.shading = this.grid.tracts?.shadings[this.part("#shading").value];
-    this.bubbles = this.part("#bubbles").checked;
-    const when = day === null ? "all days" : this.part("#day").selectedOptions[0].text;
-    this.part("#map-status").textContent = `${this.planName}, ${when}: ${this.plan?.status[day === null ? 0 : day + 1] ?? "there is no plan."}`;
-    this.draw();
-  }
-
-  picture() {
-    return pictureOf(this);
+  select(place, moves) {
+    this.selected = place;
+    if (place && moves) {
+      const near = "town" in place ? nearestTo(this.grid, this.places, place.town).slice(0, 1).map(([each]) => each) : [];
+      const [west, north, east, south] = boxOf([pointsOf(this.grid, place)]);
+      const [x, y] = [(west + east) / 2, (north + south) / 2];
+      const box = boxOf([place, ...near].map((each) => pointsOf(this.grid, each)));
+      const [across, down] = [Math.max(x - box[0], box[2] - x), Math.max(y - box[1], box[3] - y)];
+      const fitting = 0.35 * Math.min(this.view.width / across, this.view.height / down);
+      this.centreOn(x, y, Math.min(fitting, SEARCH_ZOOM * this.wholeScale));
+      this.hover(null);
+    }
+    this.redraw();
   }
 
   fit() {
     const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight];
     const [west, north, east, south] = this.grid.box;
-    const scale = 0.92 * Math.min(width / (east - west || 0.1), height / (south - north || 0.1));
-    const [x, y] = [(width - scale * (west + east)) / 2, (height - scale * (north + south)) / 2];
-    this.view = { width, height, scale, x, y };
-    this.wholeScale = scale;
+    this.wholeScale = 0.92 * Math.min(width / (east - west || 0.1), height / (south - north || 0.1));
+    this.view = { width, height };
+    this.centreOn((west + east) / 2, (north + south) / 2, this.wholeScale);
+  }
+
+  // The view never leaves the basemap, which holds only what lies round the study.
+  centreOn(x, y, wantedScale) {
+    const { view } = this;
+    const [west, north, east, south] = this.grid.basemap?.box ?? [-Infinity, -Infinity, Infinity, Infinity];
+    const within = (value, least, most) => Math.max(least, Math.min(value, most));
+    view.scale = this.allowed(wantedScale);
+    view.x = within(view.width / 2 - view.scale * x, view.width - view.scale * east, -view.scale * west);
+    view.y = within(view.height / 2 - view.scale * y, view.height - view.scale * south, -view.scale * north);
+  }
+
+  allowed(scale) {
+    const { view, wholeScale, grid } = this;
+    const [west, north, east, south] = grid.basemap?.box ?? [];
+    const least = grid.basemap ? Math.max(view.width / (east - west), view.height / (south - north)) : wholeScale / 2;
+    return Math.max(least, Math.min(scale, wholeScale * DEEPEST_ZOOM));
+  }
+
+  redraw() {
+    if (!this.now) return;
+    this.isStale = true;
+    if (this.isInSight) this.draw();
+    else this.drawLegend();
   }
 
   draw() {
     const { width, height } = this.view;
     if (!width) return;
+    this.isStale = false;
     const density = Math.max(devicePixelRatio, 1.5); // enough to print
     for (const canvas of [this.canvas, this.still]) {
       Object.assign(canvas, { width: density * width, height: density * height });
@@ -78,6 +105,7 @@ class MapView {
 
   shift() {
     const { view, stillView: was } = this;
+    if (!was) return;
     const grown = view.scale / was.scale;
     const context = this.canvas.getContext("2d");
     context.clearRect(0, 0, view.width, view.height);
@@ -89,23 +117,21 @@ class MapView {
       const span = element("span");
       const tall = key.tall ?? key.size;
       const box = `${-key.size / 2} ${-tall / 2} ${key.size} ${tall}`;
-      span.innerHTML = `<svg width="${key.size}" height="${tall}" viewBox="${box}">${svgMark(key)}</svg>`;
+      span.innerHTML = `<svg width="${key.size}" height="${tall}" viewBox="${box}" aria-hidden="true">${svgMark(key)}</svg>`;
       if (key.toScale) span.style.setProperty("--size", key.size);
-      span.append(key.text);
+      span.append(key.label);
       return span;
     };
     const rows = legendOf(this).map(({ title, keys }) => element("p", element("strong", title), ...keys.map(keyed)));
-    this.part("#legend").replaceChildren(...rows);
-    this.part("#legend").style.cssText = `--width: ${this.view.width}; --height: ${this.view.height}`;
+    this.part(".legend").replaceChildren(...rows, element("small", this.grid.basemap?.credit));
+    this.part(".legend").style.cssText = `--width: ${this.view.width}; --height: ${this.view.height}`;
   }
 
   move(dx, dy, factor = 1, [px, py] = [0, 0]) {
-    const { view, wholeScale } = this;
-    const grown = Math.min(Math.max(view.scale * factor, wholeScale / 2), wholeScale * DEEPEST_ZOOM) / view.scale;
-    view.x = px + grown * (view.x - px) + dx;
-    view.y = py + grown * (view.y - py) + dy;
-    view.scale *= grown;
-    this.part("#tip").hidden = true;
+    const { width, height, x, y, scale: was } = this.view;
+    const scale = this.allowed(was * factor);
+    this.centreOn((px - x) / was + (width / 2 - px - dx) / scale, (py - y) / was + (height / 2 - py - dy) / scale, scale);
+    this.hover(null);
     cancelAnimationFrame(this.frame);
     this.frame = requestAnimationFrame(() => this.shift());
     clearTimeout(this.resting);
@@ -127,27 +153,40 @@ class MapView {
     this.move(0, 0, apart(x, y) / apart(wasX, wasY), other);
   }
 
-  hover([x, y]) {
-    const tip = this.part("#tip");
-    const said = this.now && describePoint(this, x, y);
-    tip.hidden = !said;
-    if (!said) return;
-    tip.replaceChildren(...said.map((text) => element("p", text)));
+  // The point is remembered, so that an open tip follows the plan and the day.
+  hover(point) {
+    const tip = this.part(".tip");
+    const found = point && this.now && describePoint(this, ...point, this.reach);
+    [this.pointed, tip.hidden] = [point, !found];
+    if (!found) return null;
+    const [x, y] = point;
+    tip.replaceChildren(...found.said.filter(Boolean).map((text) => element("p", text)));
     tip.style.left = `${Math.max(0, Math.min(x + 14, this.view.width - tip.offsetWidth))}px`;
     tip.style.top = `${y > this.view.height / 2 ? y - 14 - tip.offsetHeight : y + 18}px`;
+    return found.place;
   }
 
   listen() {
     const on = (type, handle) =>
       this.canvas.addEventListener(type, (event) => handle(event, [event.offsetX, event.offsetY]), { passive: false });
+    on("pointerenter", ({ pointerType }) => (this.reach = REACH[pointerType] ?? REACH.other));
     on("pointerdown", ({ pointerId }, point) => {
       this.canvas.setPointerCapture(pointerId);
       this.pointers.set(pointerId, point);
-      this.hover(point);
+      this.pressed = this.pointers.size === 1 ? point : null;
     });
-    on("pointermove", ({ pointerId }, point) => (this.pointers.has(pointerId) ? this.drag(pointerId, point) : this.hover(point)));
+    on("pointermove", ({ pointerId }, point) => {
+      if (!this.pointers.has(pointerId)) return this.hover(point);
+      if (this.pressed && Math.hypot(point[0] - this.pressed[0], point[1] - this.pressed[1]) <= this.reach) return;
+      this.pressed = null;
+      this.drag(pointerId, point);
+    });
     for (const type of ["pointerup", "pointercancel"]) on(type, ({ pointerId }) => this.pointers.delete(pointerId));
-    on("pointerleave", ({ pointerType }) => (this.part("#tip").hidden ||= pointerType === "mouse"));
+    on("pointerup", () => {
+      const place = this.pressed && this.hover(this.pressed);
+      if (place) this.pick(place);
+    });
+    on("pointerleave", ({ pointerType }) => pointerType === "mouse" && this.hover(null));
     on("dblclick", (_, point) => this.move(0, 0, 2, point));
     on("wheel", (event, point) => {
       // Until the map is chosen, the wheel goes on scrolling the page.
@@ -156,6 +195,7 @@ class MapView {
       this.move(0, 0, Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), point);
     });
     on("keydown", (event) => {
+      if (event.key === "Escape") this.hover(null);
       const step = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
       const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 }[event.key];
       if ((!step && !factor) || event.ctrlKey || event.metaKey) return;

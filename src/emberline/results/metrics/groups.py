@@ -1,5 +1,7 @@
 """What one plan does for each group of people: its shed, its hours without power and its benefits."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -9,14 +11,14 @@ from emberline.model.networks import network_of
 from emberline.model.outages import risk_by_day
 from emberline.model.problem import OVERALL, bus_shares
 from emberline.results.solution import Solution
-from emberline.study import Floats, Study
+from emberline.study import Floats, Ints, Study
 
 UNATTRIBUTED = "unattributed"
 
 # Below this fraction of load, shed is the solver's rounding and a ratio of two sheds means nothing.
 NO_SHED = 1e-9
 HIGH_SHED = 0.01
-LONG_OUTAGES = (8, 24, 48)
+LONG_OUTAGES = (8, 24, 48, 96, 168, 336, 720)
 _ROUND_OFF = 1e-4  # In hours. Without it, one whole day could count as more than 24.
 
 
@@ -34,9 +36,12 @@ def group_kinds(study: Study) -> dict[str, str]:
     return kinds
 
 
+@lru_cache(maxsize=4)
 def share_matrix(study: Study) -> Floats:
     """Groups x buses: the part of each bus that belongs to each row of `group_kinds`."""
-    return np.array([bus_shares(study, name) for name in group_kinds(study)])
+    shares = np.array([bus_shares(study, name) for name in group_kinds(study)])
+    shares.setflags(write=False)
+    return shares
 
 
 def _group_table(study: Study) -> pd.DataFrame:
@@ -151,14 +156,31 @@ def bus_hours(plan: Solution) -> Floats:
     return np.asarray(np.bincount(cells.col, dark, len(plan.study.grid.buses)), dtype=float)
 
 
+def worst_hit(plan: Solution) -> tuple[float, Ints]:
+    """The most `bus_hours` where anyone lives, and the buses that have them, most people first."""
+    people = plan.study.people.population
+    dark = np.where(people >= 0.5, bus_hours(plan), 0.0)
+    buses = np.flatnonzero((dark > 0) & (dark >= dark.max() - _ROUND_OFF))
+    return float(dark.max()), buses[np.argsort(-people[buses], kind="stable")]
+
+
+def group_hours(plan: Solution) -> Floats:
+    """The average person's hours, for each row of `group_kinds`. NaN for a group with no people."""
+    return per_person(plan.study, bus_hours(plan) * plan.study.people.population)
+
+
+def people_above(plan: Solution) -> Floats:
+    """Groups x `LONG_OUTAGES`: the people whose hours are more than that."""
+    is_above = bus_hours(plan)[:, np.newaxis] > np.add(LONG_OUTAGES, _ROUND_OFF)
+    return np.asarray(share_matrix(plan.study) @ (is_above * plan.study.people.population[:, np.newaxis]))
+
+
 def hours_without_power(plan: Solution) -> dict[str, float]:
-    study = plan.study
-    averages = np.nan_to_num(per_person(study, bus_hours(plan) * study.people.population))
-    return dict(zip(group_kinds(study), averages.tolist(), strict=True))
+    return dict(zip(group_kinds(plan.study), np.nan_to_num(group_hours(plan)).tolist(), strict=True))
 
 
 def hours_by_group(plan: Solution, baseline: Solution | None) -> pd.DataFrame:
-    """The `no_budget_` columns and `hours_saved` are NaN where there is no no-budget plan."""
+    """A group with no people has no hours. Without a no-budget plan, nor is anything known of the saving."""
     own = _hours_table(plan)
     before = own * np.nan if baseline is None else _hours_table(baseline)
     table = _group_table(plan.study).join([own, before.add_prefix("no_budget_")])
@@ -166,6 +188,7 @@ def hours_by_group(plan: Solution, baseline: Solution | None) -> pd.DataFrame:
 
 
 def _hours_table(plan: Solution) -> pd.DataFrame:
-    people, dark = share_matrix(plan.study) * plan.study.people.population, bus_hours(plan)
-    above = {f"people_above_{limit}h": people @ (dark > limit + _ROUND_OFF) for limit in LONG_OUTAGES}
-    return pd.DataFrame({"hours": list(hours_without_power(plan).values()), **above})
+    above = zip(LONG_OUTAGES, people_above(plan).T, strict=True)
+    return pd.DataFrame(
+        {"hours": group_hours(plan), **{f"people_above_{limit}h": each for limit, each in above}}
+    )

@@ -1,0 +1,73 @@
+// The card of the chosen place: its figures under the chosen plan, and the places next to it.
+
+const NO_PLAN = "There is no plan for this model and budget.";
+const NEAREST = 5;
+const MILES_PER_DEGREE = 69.1;
+
+const linkTo = (place, attributes) => element("a", { href: `#map&place=${encodeURIComponent(place.key)}` }, attributes, place.name);
+
+// The nearest places with people, each with its distance. A segment's is that of the nearest point of its route.
+function nearestTo(grid, places, town) {
+  const [x, y] = pointOf(grid.basemap.names.at, town);
+  const served = places.buses.filter(({ bus }) => Object.values(grid.buses.counts).some((counts) => counts[bus]));
+  const away = ({ line, bus }) => {
+    const [px, py] = pointOf(grid.buses.at, bus);
+    return Math.min(Math.hypot(px - x, py - y), line === undefined ? Infinity : distanceTo(grid.lines.shape[line], x, y));
+  };
+  return served.map((place) => [place, MILES_PER_DEGREE * away(place)]).sort((a, b) => a[1] - b[1]).slice(0, NEAREST);
+}
+
+// A heading, and under it some places, each with any remark.
+function neighboursOf(grid, places, place) {
+  const { lines, terms } = grid;
+  if ("town" in place) {
+    const near = nearestTo(grid, places, place.town).map(([each, miles]) => [each, `${miles.toFixed(1)} miles away`]);
+    return [`The nearest ${terms.buses}, which may not be those that serve it`, near];
+  }
+  const ends = "line" in place ? [lines.from[place.line], lines.to[place.line]].map((bus) => places.buses[bus]) : null;
+  if (grid.radial) return ["Fed by", ends[0] ? [[ends[0]]] : []];
+  if (ends) return ["At its ends", ends.map((end) => [end, end.detail])];
+  const own = places.lines.filter(({ line }) => lines.from[line] === place.bus || lines.to[line] === place.bus);
+  return [`Its ${terms.line}s`, own.map((each) => [each, each.key])];
+}
+
+// The figures that a place has, as a heading and a text each. Those before and after are one.
+function factsOf(grid, plan, place) {
+  const own = figuresOf(grid, plan).filter(({ of }) => of in place);
+  const value = Object.fromEntries(own.map((column) => [column.key, column.value(place)]));
+  const change = (name) => [`${figures(value[`${name}_before`])} before`, `${figures(value[`${name}_after`])} after`].slice(value[`${name}_before`] === null).join(", ");
+  return [
+    ...("bus" in place ? Object.keys(grid.buses.counts).map((heading) => [heading, figures(value[heading.toLowerCase()])]) : []),
+    ["Hours without power", value.hours_after != null && change("hours")],
+    ["Measure", value.measure],
+    ["Local supply", value.local_supply],
+    ["Fire risk", value.risk_after != null && change("risk")],
+  ].filter(([, text]) => text);
+}
+
+function remarksOn(grid, plan, { line, bus }) {
+  const sites = (plan.sitesAt.get(bus) ?? []).map((site) => site.said);
+  if (line === undefined) return sites;
+  const { miles, cost, alreadyBuried } = grid.lines;
+  const work = plan.treated.get(line)?.said ?? (alreadyBuried[line] === "1" || !cost[line] ? [] : [`Burial would cost ${money(cost[line])}.`]);
+  const length = `${counted(miles[line], "mile")}${grid.radial ? " of overhead line" : " long"}.`;
+  return [`${stateOn(grid, plan, line, [...plan.states.keys()])}.`, length, ...work, ...sites];
+}
+
+function showCard(grid, places, plan, place) {
+  const card = document.getElementById("card");
+  document.getElementById("no-card").hidden = Boolean(place);
+  if (!place) return card.replaceChildren();
+  const close = element("button", { type: "button", id: "close-card", "aria-label": "Close the card" }, "\u00d7");
+  card.replaceChildren(element("h3", place.name), close, element("p", { class: "caption" }, whatItIs(place)));
+  if (!plan) return card.append(element("p", { class: "absent" }, NO_PLAN));
+  const facts = factsOf(grid, plan, place).map(([heading, text]) => element("div", element("dt", heading), element("dd", text)));
+  if (facts.length) card.append(element("dl", ...facts), element("p", remarksOn(grid, plan, place).join(" ")));
+  const [heading, neighbours] = neighboursOf(grid, places, place);
+  const item = ([each, remark]) => {
+    const said = factsOf(grid, plan, each).map(([name, text]) => `${name}: ${text}.`);
+    return element("li", linkTo(each), remark && ` (${remark})`, element("small", said.join(" ")));
+  };
+  if (neighbours.length) card.append(element("h4", heading), element("ul", ...neighbours.map(item)));
+  card.append(element("p", { class: "caption" }, `Under ${plan.title}. Hours are for the average ${grid.terms.person}, over the ${plan.before.days}. Before is with nothing built.`));
+}

@@ -1,0 +1,35 @@
+// Numbers as a reader expects them, and elements whose text is never read as markup.
+
+const MISSING = "\u2013";
+
+function figures(value) {
+  if (value === null) return MISSING;
+  const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
+  return formatterFor(digits).format(value + 0).replace("-", "\u2212");
+}
+
+// Making a formatter takes far longer than using one, and a table has thousands of numbers.
+const formatters = {};
+const formatterFor = (digits) => (formatters[Object.keys(digits)] ??= new Intl.NumberFormat("en-US", digits));
+
+const signed = (value) => (value > 0 ? "+" : "") + figures(value);
+const counted = (count, one, many = `${one}s`) => `${figures(count)} ${figures(count) === "1" ? one : many}`;
+const capitalised = (text) => text.replace(/./, (first) => first.toUpperCase());
+const listed = (items) => [items.slice(0, -1).join(", "), items.at(-1)].filter(Boolean).join(" and ");
+
+function money(millions) {
+  if (millions >= 1000) return `$${figures(millions / 1000)} billion`;
+  return millions >= 1 ? `$${figures(millions)} million` : `$${figures(Number((millions * 1e6).toPrecision(3)))}`;
+}
+
+const fromBase64 = (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+
+// A plain object among the contents gives the attributes.
+function element(tag, ...contents) {
+  const made = document.createElement(tag);
+  for (const each of contents) {
+    if (each?.constructor === Object) Object.entries(each).forEach(([name, value]) => made.setAttribute(name, value));
+    else if (each) made.append(each);
+  }
+  return made;
+}

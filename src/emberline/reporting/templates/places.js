@@ -1,0 +1,113 @@
+// Every place that can be looked up, and its figures under a plan. The card, the tips and the tables share them.
+// A place has the position of a `line`, a `bus` or a `town`. A segment is a line and a bus at once.
+
+const NOT_TREATED = "Not treated";
+
+function placesOf({ buses, lines, terms, radial, basemap }) {
+  const ofLines = lines.number.map((number, line) => {
+    const [from, to] = [lines.from[line], lines.to[line]];
+    if (radial) return { key: buses.name[to], name: buses.name[to], kind: terms.line, detail: "", line, bus: to };
+    const key = `${terms.line} ${number}`;
+    const detail = [lines.name[line], key].filter(Boolean).join(", ");
+    return { key, name: `${buses.name[from]} to ${buses.name[to]}`, detail, number, line };
+  });
+  const ofBuses = [];
+  if (radial) for (const place of ofLines) ofBuses[place.bus] = place;
+  else buses.id.forEach((number, bus) => ofBuses.push({ key: `${terms.bus} ${number}`, name: buses.name[bus], detail: `${terms.bus} ${number}`, number, bus }));
+  const all = new Map([...ofBuses.flat(), ...ofLines].map((place) => [place.key, place]));
+  basemap?.names.name.forEach((name, town) => {
+    const { state, isTown } = basemap.names;
+    const key = `town ${name}, ${state[town]}`;
+    if (isTown[town] === "1") {
+      const own = all.has(key) ? `${key} ${town}` : key;
+      all.set(own, { key: own, name, kind: "town", detail: state[town], town });
+    }
+  });
+  return { lines: ofLines, buses: ofBuses, all };
+}
+
+const whatItIs = (place) => capitalised([place.kind, place.detail].filter(Boolean).join(place.kind === "town" ? " in " : ""));
+const riskLeft = (grid, plan, line) => (grid.lines.alreadyBuried[line] === "1" ? 0 : (plan?.treated.get(line)?.left ?? 1));
+
+function measureOn({ lines }, plan, line) {
+  return plan.treated.get(line)?.measure ?? (lines.alreadyBuried[line] === "1" ? "Already underground" : NOT_TREATED);
+}
+
+// Columns as table.js takes them. Each is for the places that have what it is `of`.
+function figuresOf(grid, plan) {
+  const { buses, lines, terms } = grid;
+  const hours = (key, heading, known) => ({
+    of: "bus", key, heading, unit: `hours a ${terms.person}`,
+    value: ({ bus }) => (known && buses.hasDemand[bus] === "1" ? (known.get(bus) ?? 0) : null),
+  });
+  const risk = (key, heading, part) => ({
+    of: "line", key, heading, unit: grid.riskUnit, value: ({ line }) => plan.before.risk[line] * part(line),
+  });
+  return [
+    ...Object.entries(buses.counts).map(([heading, counts]) => ({ of: "bus", key: heading.toLowerCase(), heading, value: ({ bus }) => counts[bus] })),
+    hours("hours_before", "Hours before", plan.before.hours),
+    hours("hours_after", "Hours after", plan.hours),
+    { of: "line", key: "measure", heading: "Measure", isText: true, value: ({ line }) => measureOn(grid, plan, line) },
+    plan.sites.length && {
+      of: "bus", key: "local_supply", heading: "Local supply", isText: true,
+      value: ({ bus }) => plan.sitesAt.get(bus)?.map((site) => site.size).join(" + ") ?? null,
+    },
+    { of: "line", key: "miles", heading: "Length", unit: "miles", value: ({ line }) => lines.miles[line] },
+    { of: "line", key: "spent", heading: "Spent", unit: "$ million", value: ({ line }) => plan.treated.get(line)?.cost ?? 0 },
+    grid.hasRisk && risk("risk_before", "Fire risk before", () => 1),
+    grid.hasRisk && risk("risk_after", "Fire risk after", (line) => riskLeft(grid, plan, line)),
+  ].filter(Boolean);
+}
+
+function whatTheFiguresMean(grid, plan) {
+  const before = plan.before.hours ? "Before is with nothing built." : "These results lack a plan with nothing built, so the hours before are not known.";
+  const off = grid.recorded ? "" : ` A ${grid.terms.line} carries none while it is off.`;
+  const risk = grid.hasRisk ? ` Fire risk is in the study's units, before and after the measure.${off}` : "";
+  return `Hours are without power, for the average ${grid.terms.person} there, over the ${plan.before.days}. ${before}${risk}`;
+}
+
+// Whether a line is off on these days, which are positions among the plan's.
+function stateOn(grid, plan, line, days) {
+  const { labels } = grid.scales.state;
+  const of = `of ${days.length} ${grid.recorded ? "dates with an outage" : "days"}`;
+  const said = [OFF, UNFED].flatMap((state) => {
+    const count = days.filter((day) => Number(plan.states[day][line]) === state).length;
+    return count ? [days.length > 1 ? `${labels[state]} on ${count} ${of}` : labels[state]] : [];
+  });
+  return said.join(". ") || labels[ON];
+}
+
+// A column that names a row's place, and links to its card.
+function placeColumn(heading, placeOf = (row) => row) {
+  return {
+    key: "name", heading, isText: true, value: (row) => placeOf(row).name,
+    detail: (row) => placeOf(row).detail, place: placeOf,
+  };
+}
+
+class PlaceTables {
+  constructor(grid, places) {
+    const { terms, radial } = grid;
+    const holder = document.getElementById("place-tables");
+    const tableOf = (noun, name, rows, order) => ({
+      noun, name, rows, table: new SortableTable(holder, `Every ${noun}`, order, { titled: !radial }),
+    });
+    this.grid = grid;
+    this.parts = radial
+      ? [tableOf(terms.line, terms.buses, places.lines, "hours_after")]
+      : [tableOf(terms.bus, terms.buses, places.buses, "hours_after"), tableOf(terms.line, `${terms.line}s`, places.lines, "spent")];
+  }
+
+  show(plan) {
+    const caption = plan ? `${whatTheFiguresMean(this.grid, plan)}` : NO_PLAN;
+    document.getElementById("places-caption").textContent = caption;
+    for (const { noun, name, rows, table } of this.parts) {
+      if (!plan) table.hide();
+      else {
+        const number = "number" in rows[0] ? [{ key: noun, value: (row) => row.number }] : [];
+        const columns = figuresOf(this.grid, plan).filter(({ of }) => of in rows[0]);
+        table.show([placeColumn(capitalised(noun)), ...number, ...columns], rows, name, plan.tags);
+      }
+    }
+  }
+}
