@@ -35,8 +35,8 @@ _WIDEST_FRAME = 1.7  # The page's maps are from 1 to this many times as wide as 
 _LEAST_HALF_SIDE = 0.2  # degrees, so that a feeder can be seen among its towns
 _DETAIL = 5000  # An outline is true to about this part of the basemap's side.
 _BESIDE_A_STATE = 0.06  # degrees, within which GSHHG's border is a rougher copy of the Census Bureau's
-_NAME_GAPS = 55, 42  # pixels across and down
-_COUNTY_PIXELS, _COUNTY_RANK = 170, 15_000  # A county is named from this size, as if a town of so many.
+_TOWN_GAPS, _COUNTY_GAPS = (55, 42), (8, 16)  # pixels across and down, from a name to any before it
+_COUNTY_PIXELS = 170  # the size from which a county is named
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,23 +164,21 @@ def _names(box: Box, narrowing: float, counties: Any, titles: list[str]) -> pd.D
     centres = shapely.get_coordinates(shapely.point_on_surface(areas[sides > 0]))
     regions = pd.DataFrame(centres, columns=["longitude", "latitude"]).assign(
         name=np.array(titles, dtype=object)[sides > 0],
-        population=_COUNTY_RANK,
         scale=_COUNTY_PIXELS / sides[sides > 0],
     )
-    names = pd.concat([towns.assign(scale=0.0, is_town=True), regions.assign(is_town=False)])
-    names = names.fillna({"state": ""}).sort_values(
-        "population", ascending=False, kind="stable", ignore_index=True
-    )
-    widths = np.array([text_width(name, NAME_SIZE) for name in names["name"]])
-    x, y = names["longitude"].to_numpy() * narrowing, names["latitude"].to_numpy()
-    return names.assign(scale=_least_scales(x, y, widths, names["scale"].to_numpy()))
+    towns = towns.sort_values("population", ascending=False, kind="stable").assign(scale=0.0, is_town=True)
+    names = pd.concat([towns, regions.assign(is_town=False)], ignore_index=True).fillna({"state": ""})
+    return names.assign(scale=_least_scales(names, narrowing))
 
 
-def _least_scales(x: Floats, y: Floats, widths: Floats, least: Floats) -> Floats:
+def _least_scales(names: pd.DataFrame, narrowing: float) -> Floats:
     """The scale from which each name keeps clear of all that come before it and are shown."""
-    scales = least.copy()
-    for at in range(1, len(x)):
-        across = ((widths[:at] + widths[at]) / 2 + _NAME_GAPS[0]) / (np.abs(x[:at] - x[at]) + 1e-9)
-        apart = np.minimum(across, _NAME_GAPS[1] / (np.abs(y[:at] - y[at]) + 1e-9))
+    x, y = names["longitude"].to_numpy() * narrowing, names["latitude"].to_numpy()
+    halves = np.array([text_width(name, NAME_SIZE) / 2 for name in names["name"]])
+    scales = np.array(names["scale"], dtype=float)
+    for at, is_town in enumerate(names["is_town"]):
+        beside, above = _TOWN_GAPS if is_town else _COUNTY_GAPS
+        across = (halves[:at] + (halves[at] + beside)) / (np.abs(x[:at] - x[at]) + 1e-9)
+        apart = np.minimum(across, above / (np.abs(y[:at] - y[at]) + 1e-9))
         scales[at] = apart.max(where=apart > scales[:at], initial=scales[at])
     return scales

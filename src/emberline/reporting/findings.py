@@ -23,7 +23,7 @@ from emberline.results.metrics.groups import LONG_OUTAGES, NO_SHED, people_above
 from emberline.results.metrics.purchases import built_sites, buried_lines, count_projects, treated_lines
 from emberline.results.plan import Plan
 from emberline.results.solution import GapShare
-from emberline.study import Study
+from emberline.study import Ints, Study
 from emberline.study.classes import ROUNDING
 
 PARTS_ASSUMED = "A part of a {line} is assumed to cost and to help in proportion to its miles."
@@ -75,10 +75,14 @@ def who_is_left(plan: Plan) -> str:
     if not sheds(plan) or plan.hours_without_power[OVERALL] <= 0:
         return ""
     above = dict(zip(LONG_OUTAGES, people_above(plan)[0], strict=True))
-    limits = [limit for limit in long_outages(plan)[:2] if above[limit] >= 0.5]
+    hours, buses = worst_hit(plan)
+    named = plan.study.people.population[buses].sum()
+    limits = [limit for limit in long_outages(plan)[:2] if above[limit] >= named + 0.5]
     parts = [f"{fmt.fixed(above[limit])} more than {fmt.duration(limit)}" for limit in limits]
     long = fmt.listed(parts).replace(" more", f" {plan.study.terms.people} lose more", 1)
-    return fmt.sentences(_worst_place(plan), f"In all, {long}." * bool(parts), _worst_group(plan))
+    return fmt.sentences(
+        _worst_place(plan.study, hours, buses), f"In all, {long}." * bool(parts), _worst_group(plan)
+    )
 
 
 def long_outages(plan: Plan) -> list[int]:
@@ -86,8 +90,7 @@ def long_outages(plan: Plan) -> list[int]:
     return [limit for limit in LONG_OUTAGES if limit >= _WELL_ABOVE * plan.hours_without_power[OVERALL]]
 
 
-def _worst_place(plan: Plan) -> str:
-    study, (hours, buses) = plan.study, worst_hit(plan)
+def _worst_place(study: Study, hours: float, buses: Ints) -> str:
     if not len(buses):
         return ""
     grid, terms, count = study.grid.buses, study.terms, round(study.people.population[buses].sum())
@@ -126,8 +129,10 @@ def what_risk_is_left(plan: Plan, baseline: Plan | None) -> str:
     sentence = f"{fmt.share(plan.risk_left)} of the {risk} is left"
     if baseline is None or baseline is plan:
         return f"{sentence}."
+    if fmt.share(plan.risk_left) == fmt.share(baseline.risk_left):
+        return f"{sentence}, about the same as {words.no_budget(plan.problem)}."
     sentence += f", against {fmt.share(baseline.risk_left)} {words.no_budget(plan.problem)}."
-    if plan.risk_left < baseline.risk_left + _NEGLIGIBLE_SHARE:
+    if plan.risk_left < baseline.risk_left:
         return sentence
     return f"{sentence} That is more, because the plan keeps {plan.study.terms.line}s on that would be off."
 
@@ -199,13 +204,9 @@ def unpaid_projects(plan: Plan) -> str:
         return ""
     start += f" its {fmt.counted(counted.projects, 'project')},"
     if not (unpaid := counted.unpaid_projects):
-        return f"{start} none has a ratio of its own below 1."
-    has = (
-        "has a ratio of its own below 1, and costs"
-        if unpaid == 1
-        else "have a ratio of their own below 1, and cost"
-    )
-    return f"{start} {unpaid:,} {has} {fmt.money(counted.unpaid_cost)}."
+        return f"{start} each repays its own cost."
+    fail = "does not repay its" if unpaid == 1 else "do not repay their"
+    return f"{start} {unpaid:,} {fail} own cost, of {fmt.money(counted.unpaid_cost)}."
 
 
 def _break_even(plan: Plan, figures: Appraisal) -> str:

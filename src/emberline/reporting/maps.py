@@ -63,7 +63,7 @@ CHANGE_SCALE = Scale(
     "The second plan",
     (1, 2, 3, 4),
     ("Treated in neither", "The same in both", "Dropped", "Added", "Other work"),
-    ("#b4bbc4", drawing.MUTED, drawing.VERMILION, drawing.BLUE, _MEASURES[0]),
+    ("#b4bbc4", "#6f7a86", drawing.VERMILION, drawing.BLUE, _MEASURES[0]),
     (0.6, 1.6, 3.4, 3.4, 3.4),
 )
 

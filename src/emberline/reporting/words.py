@@ -46,6 +46,12 @@ _MEASURES = {  # each one's title, and what is done to a line
     "covered": ("Covered conductor", "fit insulated wire, or covered conductor, on {}"),
     "vegetation": ("Vegetation work", "clear vegetation along {}"),
 }
+_KINDS = {
+    "protected": "protected",
+    "index": "flagged areas",
+    "income band": "income",
+    UNATTRIBUTED: "no residents",
+}
 _ACRONYMS = re.compile(r"\b(cejst|svi)\b", re.IGNORECASE)
 _BAND = re.compile(r"income_(under_\d+|\d+_to_\d+|\d+_up)")
 _NAMED_LINES = 8
@@ -70,6 +76,11 @@ def label(name: str) -> str:
         name = re.sub(r"\d+", lambda edge: f"${int(edge[0]):,}", band[1]).replace("_up", " and up")
     text = _ACRONYMS.sub(lambda found: found[0].upper(), name.replace("_", " ").strip()) or name
     return fmt.capitalised(text)
+
+
+def group(name: str, kind: str) -> tuple[str, str]:
+    """A group's label in a table, and what kind of group it is, where that needs saying."""
+    return label(name), _KINDS.get(kind, "")
 
 
 def spaced(name: str) -> str:

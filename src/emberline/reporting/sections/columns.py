@@ -18,17 +18,11 @@ from emberline.results.plan import Plan
 from emberline.study import Study
 
 FLAG = "\N{BLACK UP-POINTING TRIANGLE}"
-_KINDS = {
-    "protected": "protected",
-    "index": "flagged areas",
-    "income band": "income",
-    "unattributed": "no residents",
-}
 
 
 def _group(row: Row) -> Cell:
-    detail = "no one here is in it" if row.get("people") == 0 else _KINDS.get(row["kind"], "")
-    return Cell(words.label(row["group"]), detail)
+    name, kind = words.group(row["group"], row["kind"])
+    return Cell(name, "no one here is in it" if row.get("people") == 0 else kind)
 
 
 GROUP = Column("Group", _group, numeric=False)

@@ -109,10 +109,8 @@ def _hours_chart(plan: Plan, baseline: Plan | None) -> list[Block]:
     labels = [fmt.capitalised(words.areas(name)) if name in indices else words.label(name) for name in names]
     draw = partial(charts.bars, labels, series, unit="Hours without power", percent=False)
     caption = f"For the average {study.terms.person} of each group, over the {words.days(study)}."
-    caption += (
-        f" The areas are those that {fmt.listed(words.labels(indices))} mark{'s' * (len(indices) == 1)}."
-        * bool(indices)
-    )
+    if indices:
+        caption += f" Areas are those marked by an index of need: {fmt.listed(words.labels(indices))}."
     return [Chart("hours_by_group", "Hours without power", caption, draw)]
 
 

@@ -45,24 +45,26 @@ function factsOf(grid, plan, place) {
   ].filter(([, text]) => text);
 }
 
-function remarksOn(grid, plan, { line, bus }) {
-  const sites = (plan.sitesAt.get(bus) ?? []).map((site) => site.said);
-  if (line === undefined) return sites;
-  const { miles, cost, alreadyBuried } = grid.lines;
-  const work = plan.treated.get(line)?.said ?? (alreadyBuried[line] === "1" || !cost[line] ? [] : [`Burial would cost ${money(cost[line])}.`]);
-  const length = `${counted(miles[line], "mile")}${grid.radial ? " of overhead line" : " long"}.`;
-  return [`${stateOn(grid, plan, line, [...plan.states.keys()])}.`, length, ...work, ...sites];
+function lineFacts(grid, plan, { line }) {
+  if (line === undefined) return [];
+  const length = [grid.radial ? "Overhead line" : "Length", counted(grid.lines.miles[line], "mile")];
+  return [["State", stateOn(grid, plan, line, [...plan.states.keys()])], length];
+}
+
+function costsOf({ lines }, plan, { line, bus }) {
+  const burial = lines.cost[line] && lines.alreadyBuried[line] === "0" ? [`Burial would cost ${money(lines.cost[line])}.`] : [];
+  return [...(plan.treated.get(line)?.said ?? burial), ...(plan.sitesAt.get(bus) ?? []).map((site) => site.said)];
 }
 
 function showCard(grid, places, plan, place) {
   const card = document.getElementById("card");
-  document.getElementById("no-card").hidden = Boolean(place);
+  card.tabIndex = place ? 0 : -1; // it may scroll
   if (!place) return card.replaceChildren();
   const close = element("button", { type: "button", id: "close-card", "aria-label": "Close the card" }, "\u00d7");
   card.replaceChildren(element("h3", place.name), close, element("p", { class: "caption" }, whatItIs(place)));
   if (!plan) return card.append(element("p", { class: "absent" }, NO_PLAN));
-  const facts = factsOf(grid, plan, place).map(([heading, text]) => element("div", element("dt", heading), element("dd", text)));
-  if (facts.length) card.append(element("dl", ...facts), element("p", remarksOn(grid, plan, place).join(" ")));
+  const facts = [...factsOf(grid, plan, place), ...lineFacts(grid, plan, place)].map(([heading, text]) => element("div", element("dt", heading), element("dd", text)));
+  if (facts.length) card.append(element("dl", ...facts), ...costsOf(grid, plan, place).map((text) => element("p", text)));
   const [heading, neighbours] = neighboursOf(grid, places, place);
   const item = ([each, remark]) => {
     const said = factsOf(grid, plan, each).map(([name, text]) => `${name}: ${text}.`);

@@ -68,6 +68,7 @@ function showMap() {
     when: day === null ? "over all days" : `on ${when}`,
     aboutLine: (line) => lineUnder(mapView, plan, line),
   });
+  menu("map-status").textContent = mapView.title;
 }
 
 // Plans take a moment to unpack, and only the latest choice may be shown.
@@ -122,7 +123,10 @@ async function followAddress(isOpening) {
   else showCard(grid, places, plan, wanted.place);
   mapView?.select(wanted.place, address.has("place"));
   wanted.section = goToSection();
-  if (wanted.place && address.has("place") && !isOpening) menu("card").focus({ preventScroll: true });
+  if (wanted.place && address.has("place") && wanted.section === "map") {
+    menu("card").scrollIntoView({ block: "nearest" });
+    if (!isOpening) menu("card").focus({ preventScroll: true });
+  }
   if (location.hash) writeAddress();
 }
 
@@ -145,7 +149,10 @@ menu("card").addEventListener("click", ({ target }) => {
 });
 addEventListener("hashchange", () => followAddress(false));
 
-offerSearch(places, (place) => pickPlace(place, true));
+offerSearch(places, (place) => {
+  pickPlace(place, true);
+  menu("card").scrollIntoView({ block: "nearest" });
+});
 if (grid.tracts?.shadings.length) {
   menu("shading").append(...grid.tracts.shadings.map(({ title }, at) => new Option(title, at)));
   menu("shading").value = "0";

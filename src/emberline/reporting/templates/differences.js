@@ -63,15 +63,16 @@ class Differences {
 
   showHours(first, second, tags) {
     const rows = Object.entries(this.grid.groups)
-      .map(([group, label], at) => ({ group, label, was: first.groupHours[at], now: second.groupHours[at] }))
+      .map(([group, [label, kind]], at) => ({ group, label, kind, was: first.groupHours[at], now: second.groupHours[at] }))
       .filter(({ was }) => was !== null && first.horizon === second.horizon);
-    const change = ({ was, now }) => Math.round(1e6 * (now - was)) / 1e6;
+    const change = ({ was, now }) => now - was;
+    const write = (hours) => (Math.abs(hours) < 5e-4 ? "0" : signed(hours));
     this.hours.show([
-      { key: "label", heading: "Group", isText: true, value: (row) => row.label },
+      { key: "label", heading: "Group", isText: true, value: (row) => row.label, detail: (row) => row.kind },
       { key: "group", value: (row) => row.group },
       { key: "reference_hours", heading: "First plan", unit: "hours", value: (row) => row.was },
       { key: "hours", heading: "Second plan", unit: "hours", value: (row) => row.now },
-      { key: "change_in_hours", heading: "Change", unit: "hours", value: change, write: signed },
+      { key: "change_in_hours", heading: "Change", unit: "hours", value: change, write },
     ], rows, "change_in_hours", tags);
   }
 
@@ -95,6 +96,9 @@ class Differences {
     for (const row of lines) change[row.line] = this.grid.changes.indexOf(row.change);
     const both = ({ texts }) => [`First plan: ${texts[0]}`, `Second plan: ${texts[1]}`];
     const byLine = new Map(lines.map((row) => [row.line, row]));
+    const changed = [...lines, ...sites].filter(differs).map((row) => row.place);
+    this.map.fit();
+    if (changed.length) this.map.zoomTo(changed);
     this.map.show({
       title: `From ${first.title} to ${second.title}`,
       name: fileStem("differences", ...Object.values(tags)),

@@ -2,17 +2,19 @@
 
 const MISSING = "\u2013";
 
-function figures(value) {
+// Making a formatter takes far longer than using one, and a table has thousands of numbers.
+const [WHOLE, SHORT, EVEN] = [{ maximumFractionDigits: 0 }, { maximumSignificantDigits: 3 }, { maximumSignificantDigits: 3, minimumSignificantDigits: 3 }]
+  .map((digits) => new Intl.NumberFormat("en-US", digits));
+
+// A whole number when large, and otherwise three significant figures. In a column, `evenly` keeps their zeros.
+function figures(value, small = SHORT) {
   if (value === null) return MISSING;
-  const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
-  return formatterFor(digits).format(value + 0).replace("-", "\u2212");
+  if (Math.abs(value) >= 1e6) return `${figures(value / 1e6, small)} million`;
+  return (Math.abs(value) >= 100 || !value ? WHOLE : small).format(value + 0).replace("-", "\u2212");
 }
 
-// Making a formatter takes far longer than using one, and a table has thousands of numbers.
-const formatters = {};
-const formatterFor = (digits) => (formatters[Object.keys(digits)] ??= new Intl.NumberFormat("en-US", digits));
-
-const signed = (value) => (value > 0 ? "+" : "") + figures(value);
+const evenly = (value) => figures(value, EVEN);
+const signed = (value) => (value > 0 ? "+" : "") + evenly(value);
 const counted = (count, one, many = `${one}s`) => `${figures(count)} ${figures(count) === "1" ? one : many}`;
 const capitalised = (text) => text.replace(/./, (first) => first.toUpperCase());
 const listed = (items) => [items.slice(0, -1).join(", "), items.at(-1)].filter(Boolean).join(" and ");

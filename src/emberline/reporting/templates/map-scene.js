@@ -3,6 +3,7 @@
 // Canvases draw many short paths far faster than one long one.
 const SHAPES_PER_MARK = 40;
 const FEW = 300; // treated lines that can each be drawn boldly
+const PIXELS_A_NAME = 7000;
 const INK = "#1d2733";
 
 // For each colouring, the first class that is about a plan's work. From there on, lines are drawn on top.
@@ -86,6 +87,23 @@ function nameMarks({ grid: { basemap }, view, selected }) {
   });
 }
 
+// Where few buses are in view, each is named, unless that would cover another name.
+function withBusNames({ grid, places, view, selected }, names) {
+  const spot = ({ bus }) => onScreen(pointOf(grid.buses.at, bus), view);
+  const seen = places.buses.filter((place) => spot(place).every((at, axis) => at > 0 && at < (axis ? view.height - 24 : view.width)));
+  const isFew = seen.length <= (view.width * view.height) / PIXELS_A_NAME;
+  const taken = names.filter((mark) => mark.text).map((mark) => ({ ...mark, half: textWidth(mark) / 2 }));
+  for (const place of seen.filter((each) => isFew || each === selected).sort((a, b) => (b === selected) - (a === selected))) {
+    const [x, y] = spot(place);
+    const mark = { text: place.name, x, y: y + (place === selected ? 27 : 16), size: 10, fill: "#3d4a8c", stroke: "#ffffff", width: 2.5 };
+    const half = textWidth(mark) / 2;
+    if (half > Math.min(x, view.width - x) || taken.some((other) => Math.abs(other.y - mark.y) < 13 && Math.abs(other.x - x) < other.half + half + 4)) continue;
+    taken.push({ ...mark, half });
+    names.push(mark);
+  }
+  return names;
+}
+
 // Cable is never treated, and has no fire risk. It is in the first class, unless it is without power.
 function classOfCable({ colouring }, own) {
   return colouring === "state" && (own === OFF || own === UNFED) ? own : 0;
@@ -143,7 +161,7 @@ function sceneOf(map) {
   // On a radial network each bubble lies on its own segment, and would hide it.
   const middle = grid.radial ? [bubbles, ...lines] : [...lines, bubbles];
   const [[land, borders], [glow, ring]] = [basemapMarks(map), selectionMarks(map)];
-  return [land, tractMarks(map), borders, glow, ...middle, work, sites, ring, nameMarks(map)].flat();
+  return [land, tractMarks(map), borders, glow, ...middle, work, sites, ring, withBusNames(map, nameMarks(map))].flat();
 }
 
 // A bar of a round number of miles, which says whether this is a town or a state.

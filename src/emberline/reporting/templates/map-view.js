@@ -21,8 +21,11 @@ class MapView {
     drawnFigures.set(figure, () => pictureOf(this));
     new ResizeObserver(() => {
       if ([0, this.view.width].includes(this.canvas.clientWidth) || matchMedia("print").matches) return;
+      const { width, height, x, y, scale } = this.view;
+      const zoom = scale / this.wholeScale;
       this.fit();
-      this.select(this.selected, true);
+      this.centreOn((width / 2 - x) / scale, (height / 2 - y) / scale, zoom * this.wholeScale);
+      this.redraw();
     }).observe(this.canvas);
     // Drawing is the slowest part of a change of plan, so a map that is out of sight waits.
     new IntersectionObserver((entries) => {
@@ -35,7 +38,6 @@ class MapView {
   // The title and file name, the situation `now`, and how to colour and describe it.
   show(subject) {
     Object.assign(this, subject);
-    this.part(".status").textContent = this.title;
     this.redraw();
     this.hover(this.pointed);
   }
@@ -44,15 +46,18 @@ class MapView {
     this.selected = place;
     if (place && moves) {
       const near = "town" in place ? nearestTo(this.grid, this.places, place.town).slice(0, 1).map(([each]) => each) : [];
-      const [west, north, east, south] = boxOf([pointsOf(this.grid, place)]);
-      const [x, y] = [(west + east) / 2, (north + south) / 2];
-      const box = boxOf([place, ...near].map((each) => pointsOf(this.grid, each)));
-      const [across, down] = [Math.max(x - box[0], box[2] - x), Math.max(y - box[1], box[3] - y)];
-      const fitting = 0.35 * Math.min(this.view.width / across, this.view.height / down);
-      this.centreOn(x, y, Math.min(fitting, SEARCH_ZOOM * this.wholeScale));
-      this.hover(null);
+      this.zoomTo([place], near);
     }
     this.redraw();
+  }
+
+  // Centres on the places, and keeps any others in view.
+  zoomTo(places, others = []) {
+    const [middle, all] = [places, [...places, ...others]].map((some) => boxOf(some.map((each) => pointsOf(this.grid, each))));
+    const [x, y] = [(middle[0] + middle[2]) / 2, (middle[1] + middle[3]) / 2];
+    const [across, down] = [Math.max(x - all[0], all[2] - x), Math.max(y - all[1], all[3] - y)];
+    this.centreOn(x, y, Math.min(0.4 * this.view.width / across, 0.4 * this.view.height / down, SEARCH_ZOOM * this.wholeScale));
+    this.hover(null);
   }
 
   fit() {

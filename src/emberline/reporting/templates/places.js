@@ -69,10 +69,10 @@ function whatTheFiguresMean(grid, plan) {
 // Whether a line is off on these days, which are positions among the plan's.
 function stateOn(grid, plan, line, days) {
   const { labels } = grid.scales.state;
-  const of = `of ${days.length} ${grid.recorded ? "dates with an outage" : "days"}`;
+  const often = (count) => (grid.recorded ? counted(count, "day") : `${count} of ${days.length} days`); // a record omits calm days
   const said = [OFF, UNFED].flatMap((state) => {
     const count = days.filter((day) => Number(plan.states[day][line]) === state).length;
-    return count ? [days.length > 1 ? `${labels[state]} on ${count} ${of}` : labels[state]] : [];
+    return count ? [days.length > 1 ? `${labels[state]} on ${often(count)}` : labels[state]] : [];
   });
   return said.join(". ") || labels[ON];
 }
@@ -99,7 +99,7 @@ class PlaceTables {
   }
 
   show(plan) {
-    const caption = plan ? `${whatTheFiguresMean(this.grid, plan)}` : NO_PLAN;
+    const caption = plan ? whatTheFiguresMean(this.grid, plan) : NO_PLAN;
     document.getElementById("places-caption").textContent = caption;
     for (const { noun, name, rows, table } of this.parts) {
       if (!plan) table.hide();

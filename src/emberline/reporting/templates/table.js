@@ -1,22 +1,22 @@
 // A table that the script fills, which can be sorted and saved.
 // A column has a `key`, a `value` for each row and a `heading`. One with no heading is only saved.
 
-const ROWS_AT_ONCE = 500;
+const [ROWS_IN_SIGHT, ROWS_AT_ONCE] = [22, 500];
 const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 class SortableTable {
   // `key` is the column to sort by, from the most. With none, the rows stay as they are given.
   constructor(holder, title, key, { titled = true, caption = "" } = {}) {
     Object.assign(this, { key, descending: true, most: ROWS_AT_ONCE });
-    [this.head, this.body, this.count] = [element("tr"), element("tbody"), element("span")];
+    [this.head, this.body, this.count, this.hint] = ["tr", "tbody", "span", "span"].map((tag) => element(tag));
     this.more = element("button", { type: "button", class: "tools" }, "Show more");
     const save = element("button", { type: "button" }, "CSV");
-    this.scroll = element("div", { class: "scroll long", tabindex: 0, role: "group", "aria-label": title },
+    this.scroll = element("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": title },
       element("table", element("thead", this.head), this.body));
     this.whole = holder.appendChild(element("div", { class: "table sortable", hidden: "" },
       titled && element("h3", title), caption && element("p", { class: "caption" }, caption), this.scroll,
       element("p", { class: "caption" }, this.count, " ", this.more),
-      element("span", { class: "tools" }, "Choose a heading to sort by it. Save as ", save)));
+      element("span", { class: "tools" }, this.hint, "Choose a heading to sort by it. Save as ", save)));
     save.addEventListener("click", () => this.save());
     this.more.addEventListener("click", () => this.showMore());
     this.head.addEventListener("click", ({ target }) => this.sortBy(target.closest("th").dataset.key));
@@ -32,6 +32,9 @@ class SortableTable {
   show(columns, rows, name, tags) {
     Object.assign(this, { columns, rows, name, tags, shown: columns.filter((column) => column.heading) });
     Object.assign(this.whole, { hidden: !rows.length }).dataset.name = name;
+    const isLong = this.scroll.classList.toggle("long", rows.length > ROWS_IN_SIGHT);
+    const sideways = this.shown.length > 4 ? element("span", { class: "sideways" }, "Scroll sideways for more columns. ") : "";
+    this.hint.replaceChildren(sideways, isLong ? `Scroll the table for its ${figures(rows.length)} rows. ` : "");
     this.head.replaceChildren(...this.shown.map(({ key, heading, unit, isText }) =>
       element("th", { scope: "col", class: isText ? "text" : "", "data-key": key },
         element("button", { type: "button" }, heading), unit && element("small", unit))));
@@ -66,8 +69,8 @@ class SortableTable {
     this.count.textContent = this.more.hidden ? "" : `These are the first ${figures(rows.length)} of ${figures(this.rows.length)} rows. The CSV file has all.`;
   }
 
-  cell({ value, isText, write = isText ? (text) => text ?? MISSING : figures, detail, place }, row) {
-    const text = write(value(row));
+  cell({ value, isText, unit, write, detail, place }, row) {
+    const text = (write ?? (isText ? (given) => given ?? MISSING : unit ? evenly : figures))(value(row));
     const small = detail?.(row);
     return element("td", isText && { class: "text" }, place ? linkTo(place(row), { tabindex: -1 }) : text, small && element("small", small));
   }
