@@ -8,6 +8,7 @@ from datetime import date, timedelta
 
 from benchmarks import ac_check, planning
 from benchmarks.measuring import Bench, Row
+from benchmarks.report import report
 from benchmarks.studies import GENERATED_START, on_other_days, with_keys, with_outlines
 from benchmarks.utility import generated_utility, with_a_filing, with_daily_risk
 from emberline.model.objectives import PRESETS
@@ -186,6 +187,6 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     for suite in (
         *(methods, small, models, side_by_side, severe, sweep, frontier, season, growth, grids),
         *(california, unswitched, california_sweep, *planning.SUITES, sites, trade_off, distribution),
-        *(filings, ac_check.ac),
+        *(filings, ac_check.ac, report),
     )
 }

@@ -9,8 +9,10 @@ To refuse before any work is done, and to protect a study's inputs, call `check_
 
 from __future__ import annotations
 
+import csv
 import errno
 import hashlib
+import io
 import json
 import os
 import secrets
@@ -97,11 +99,11 @@ def csv_text(frame: pd.DataFrame) -> str:
     """The columns and any named index as CSV, in which no text can run as a spreadsheet formula."""
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
-    guarded = frame.rename(columns=_as_text)
-    for at, dtype in enumerate(frame.dtypes):
-        if dtype.name not in ("float64", "int64", "bool"):
-            guarded.isetitem(at, frame.iloc[:, at].astype(object).map(_as_text))
-    return str(guarded.to_csv(index=False, lineterminator="\n"))
+    cells, text = frame.to_numpy(dtype=object, copy=True), io.StringIO()
+    cells[frame.isna().to_numpy(dtype=bool)] = None
+    rows = (map(_as_text, row) for row in (frame.columns, *cells.tolist()))
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -52,10 +53,18 @@ class Column:
         return Cell(shown) if isinstance(shown, str) else shown
 
 
+def rows_of(table: pd.DataFrame) -> list[Row]:
+    """Several times as fast as `to_dict`, for the hundreds of small tables of a sweep."""
+    names = list(table.columns)
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(dtype=object).tolist()]
+
+
 def grouped(table: pd.DataFrame, key: str) -> list[Row]:
     """A long table made wide: a row for each value of `key`, which holds that value's rows as `parts`."""
-    groups = (part.to_dict("records") for _, part in table.groupby(key, sort=False))
-    return [{**parts[0], "parts": parts} for parts in groups]
+    groups = defaultdict(list)
+    for row in rows_of(table):
+        groups[row[key]].append(row)
+    return [{**parts[0], "parts": parts} for parts in groups.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +84,7 @@ class Table:
 
     def records(self, most: int | None = None) -> Sequence[Row]:
         rows = (self.frame if self.rows is None else self.rows)[:most]
-        return list(rows.to_dict("records") if isinstance(rows, pd.DataFrame) else rows)
+        return rows_of(rows) if isinstance(rows, pd.DataFrame) else rows
 
     @property
     def cells(self) -> list[list[Cell]]:

@@ -20,6 +20,7 @@ from emberline.model.networks import network_of
 from emberline.model.outages import all_risk, risk_by_day
 from emberline.reporting import basemap, maps, words
 from emberline.reporting import formats as fmt
+from emberline.reporting.blocks import rows_of
 from emberline.reporting.findings import on_every_day
 from emberline.reporting.scope import Scope, plan_key, plan_tags
 from emberline.reporting.wording import network_wording, source_wording
@@ -142,7 +143,7 @@ def _treated(plan: Plan, codes: Ints) -> list[Json]:
     """`left` is the part of its fire risk that a line keeps, and `code` is from `work_codes`."""
     study, bought, live = plan.study, plan.investments, plan.study.grid.branches.in_service
     rows = defaultdict(list)
-    for row in treated_lines(plan).to_dict("records"):
+    for row in rows_of(treated_lines(plan)):
         rows[row["branch"] - 1].append(row)
     position, state = np.cumsum(live) - 1, maps.states(plan)
     amounts = {"miles": bought.miles(study), "cost": bought.costs(study), "left": bought.risk_left(study)}
@@ -168,7 +169,7 @@ def _work(row: Mapping[str, Any]) -> str:
 def _sites(plan: Plan) -> list[Json]:
     if not plan.investments.units.any():
         return []
-    rows, at = built_sites(plan).to_dict("records"), np.nonzero(plan.investments.units)[1].tolist()
+    rows, at = rows_of(built_sites(plan)), np.nonzero(plan.investments.units)[1].tolist()
     sizes = [f"{words.power(row['mw'])} of {words.spaced(row['measure'])}" for row in rows]
     return [
         {

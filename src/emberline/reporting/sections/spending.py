@@ -10,7 +10,18 @@ from emberline.model.outages import all_risk
 from emberline.model.problem import OVERALL
 from emberline.reporting import charts, words
 from emberline.reporting import formats as fmt
-from emberline.reporting.blocks import Block, Chart, Column, Option, Row, Section, Switch, Table, Text
+from emberline.reporting.blocks import (
+    Block,
+    Chart,
+    Column,
+    Option,
+    Row,
+    Section,
+    Switch,
+    Table,
+    Text,
+    grouped,
+)
 from emberline.reporting.findings import against_rule_of_thumb, what_is_avoidable
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
@@ -352,7 +363,7 @@ def _budget_curves(scope: Scope, model: str) -> list[Block]:
         Column.of(f"Spent per {person}", "dollars_per_person", fmt.number, "dollars"),
         *[Column.of(f"Risk removed per {person}", "risk_reduction_per_person", fmt.compact)] * has_risk,
     ]
-    rows = [row for _, part in table.groupby("group", sort=False) for row in part.to_dict("records")]
+    rows = [row for group in grouped(table, "group") for row in group["parts"]]
     title = f"The figures behind these charts, {name}"
     return [*blocks, Table("by_budget", title, "", table, columns, rows, folded=True)]
 

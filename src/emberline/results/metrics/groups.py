@@ -44,9 +44,11 @@ def share_matrix(study: Study) -> Floats:
     return shares
 
 
-def _group_table(study: Study) -> pd.DataFrame:
+def _group_table(study: Study, **columns: ArrayLike) -> pd.DataFrame:
     kinds = group_kinds(study)
-    return pd.DataFrame({"group": list(kinds), "kind": list(kinds.values()), "people": head_counts(study)})
+    return pd.DataFrame(
+        {"group": list(kinds), "kind": list(kinds.values()), "people": head_counts(study), **columns}
+    )
 
 
 def head_counts(study: Study) -> Floats:
@@ -84,7 +86,8 @@ def shed_by_group(plan: Solution) -> pd.DataFrame:
     unfairness = ratio(fraction, np.where((demand > 0) & (overall >= NO_SHED), overall, 0))
     ranges = plan.explanation.tie_range if plan.explanation else {}
     least, most = np.array([ranges.get(name, (np.nan, np.nan)) for name in kinds]).T
-    return _group_table(study).assign(
+    return _group_table(
+        study,
         demand_mwh=demand,
         shed_mwh=shares @ plan.bus_shed_mwh,
         shed_fraction=fraction,
@@ -181,14 +184,12 @@ def hours_without_power(plan: Solution) -> dict[str, float]:
 
 def hours_by_group(plan: Solution, baseline: Solution | None) -> pd.DataFrame:
     """A group with no people has no hours. Without a no-budget plan, nor is anything known of the saving."""
-    own = _hours_table(plan)
-    before = own * np.nan if baseline is None else _hours_table(baseline)
-    table = _group_table(plan.study).join([own, before.add_prefix("no_budget_")])
-    return table.assign(hours_saved=before["hours"] - own["hours"])
+    own = _hours_columns(plan)
+    before = _hours_columns(baseline) if baseline else {name: own[name] * np.nan for name in own}
+    others = {f"no_budget_{name}": column for name, column in before.items()}
+    return _group_table(plan.study, **own, **others, hours_saved=before["hours"] - own["hours"])
 
 
-def _hours_table(plan: Solution) -> pd.DataFrame:
+def _hours_columns(plan: Solution) -> dict[str, Floats]:
     above = zip(LONG_OUTAGES, people_above(plan).T, strict=True)
-    return pd.DataFrame(
-        {"hours": group_hours(plan), **{f"people_above_{limit}h": each for limit, each in above}}
-    )
+    return {"hours": group_hours(plan), **{f"people_above_{limit}h": each for limit, each in above}}
