@@ -15,6 +15,7 @@ const openedToPrint = [];
 addEventListener("beforeprint", () => {
   openedToPrint.push(...document.querySelectorAll("details:not([open])"));
   for (const each of openedToPrint) each.open = true;
+  for (const image of document.images) image.loading = "eager";
 });
 addEventListener("afterprint", () => {
   for (const each of openedToPrint.splice(0)) each.open = false;

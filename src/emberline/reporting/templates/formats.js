@@ -24,7 +24,12 @@ function money(millions) {
   return millions >= 1 ? `$${figures(millions)} million` : `$${figures(Number((millions * 1e6).toPrecision(3)))}`;
 }
 
-const fromBase64 = (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+function fromBase64(text) {
+  const characters = atob(text);
+  const bytes = new Uint8Array(characters.length);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = characters.charCodeAt(at);
+  return bytes;
+}
 
 // A plain object among the contents gives the attributes.
 function element(tag, ...contents) {

@@ -8,6 +8,7 @@ const REACH = { mouse: 5, other: 12 }; // pixels, within which a point is on a l
 
 class MapView {
   pointers = new Map();
+  selected = null;
   still = document.createElement("canvas");
 
   // `pick` is called with the place that is clicked.
@@ -30,7 +31,7 @@ class MapView {
     // Drawing is the slowest part of a change of plan, so a map that is out of sight waits.
     new IntersectionObserver((entries) => {
       this.isInSight = entries.at(-1).isIntersecting;
-      if (this.isInSight && this.isStale) this.draw();
+      if (this.isInSight && this.isStale) this.redraw();
     }, { rootMargin: "200px" }).observe(this.canvas);
     addEventListener("beforeprint", () => this.isStale && this.draw());
   }
@@ -43,6 +44,7 @@ class MapView {
   }
 
   select(place, moves) {
+    if (place === this.selected && !(place && moves)) return;
     this.selected = place;
     if (place && moves) {
       const near = "town" in place ? nearestTo(this.grid, this.places, place.town).slice(0, 1).map(([each]) => each) : [];
@@ -88,8 +90,9 @@ class MapView {
   redraw() {
     if (!this.now) return;
     this.isStale = true;
-    if (this.isInSight) this.draw();
-    else this.drawLegend();
+    this.drawLegend();
+    cancelAnimationFrame(this.frame);
+    if (this.isInSight) this.frame = requestAnimationFrame(() => this.draw());
   }
 
   draw() {
@@ -105,7 +108,6 @@ class MapView {
     this.stillView = { ...this.view };
     this.canvas.classList.toggle("zoomed", this.view.scale > 1.01 * this.wholeScale);
     this.shift();
-    this.drawLegend();
   }
 
   shift() {
@@ -140,7 +142,7 @@ class MapView {
     cancelAnimationFrame(this.frame);
     this.frame = requestAnimationFrame(() => this.shift());
     clearTimeout(this.resting);
-    this.resting = setTimeout(() => this.draw(), REST);
+    this.resting = setTimeout(() => this.redraw(), REST);
   }
 
   // A factor of 0 shows the whole map.

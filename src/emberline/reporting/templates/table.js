@@ -1,13 +1,14 @@
 // A table that the script fills, which can be sorted and saved.
 // A column has a `key`, a `value` for each row and a `heading`. One with no heading is only saved.
 
-const [ROWS_IN_SIGHT, ROWS_AT_ONCE] = [22, 500];
+const ROWS_IN_SIGHT = 22;
+const [ROWS_AT_ONCE, FIRST_OF_MORE] = [500, 100]; // A longer table would be slow to draw, and starts with only a few.
 const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 class SortableTable {
   // `key` is the column to sort by, from the most. With none, the rows stay as they are given.
   constructor(holder, title, key, { titled = true, caption = "" } = {}) {
-    Object.assign(this, { key, descending: true, most: ROWS_AT_ONCE });
+    Object.assign(this, { key, descending: true, most: FIRST_OF_MORE });
     [this.head, this.body, this.count, this.hint] = ["tr", "tbody", "span", "span"].map((tag) => element(tag));
     this.more = element("button", { type: "button", class: "tools" }, "Show more");
     const save = element("button", { type: "button" }, "CSV");
@@ -62,7 +63,7 @@ class SortableTable {
     for (const cell of this.head.children) {
       cell.ariaSort = cell.dataset.key === this.key ? (this.descending ? "descending" : "ascending") : null;
     }
-    const rows = this.sorted().slice(0, this.most);
+    const rows = this.sorted().slice(0, this.rows.length > ROWS_AT_ONCE ? this.most : Infinity);
     this.body.replaceChildren(...rows.map((row) => element("tr", ...this.shown.map((column) => this.cell(column, row)))));
     this.body.querySelector("a")?.removeAttribute("tabindex");
     this.more.hidden = rows.length === this.rows.length;
