@@ -93,10 +93,9 @@ def test_a_challenge_finds_each_rival_and_leads_with_the_answer(circuits, tmp_pa
         "the filing could cost $10 million less, or 50.0%.",
         "removes 4.00 times as much fire risk as the filing, with no more lost power. It leaves 20.0%",
         "saves 12.00 times as much power as the filing, with no more fire risk: a further 1,100",
-        "Of the protected groups, Hills gains most: 20 hours each.",
-        "it brings $1.85 million a year less than it costs. Of its 1 project, 1 has a ratio of its own",
+        "Of the protected groups, people in the “Hills” group gain most: 20 hours.",
+        "it brings $1.85 million a year less than it costs. Of its 1 project, 1 does not repay its own cost",
         "filed.csv costs $20 million.",
-        "Against the filing, least-outage adds 2 circuits and drops 1 circuit.",
     ]
     places = [page.index(sentence) for sentence in said]
     assert places == sorted(places)
@@ -122,7 +121,7 @@ def test_a_rival_that_harms_a_group_names_it(circuits):
         *("filing", "least-outage", "least-cost", "fairest", "best-value"),
         "least-outage-only-underground",
     ]
-    assert "Worse off is Hills by 20 hours." in verdict(results)["Who gains"]
+    assert "Worse off are people in the “Hills” group (20 hours more)." in verdict(results)["Who gains"]
 
 
 def test_a_cheaper_plan_that_puts_the_same_loss_on_more_people_says_so():

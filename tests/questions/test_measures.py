@@ -111,7 +111,9 @@ def test_a_sweep_says_which_measure_cannot_meet_a_policy_alone(study, tmp_path):
     for found in (results, emberline.load_results(tmp_path)):
         assert list(found.plans[1].alone) == ["underground"]
         assert [run.status for run in found.further_missing] == ["infeasible"] * 2
-    assert "Covered alone has no plan. Proven impossible" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Covered conductor alone has no plan. Proven impossible" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_the_flag_needs_measures(towns):

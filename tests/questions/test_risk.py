@@ -89,7 +89,7 @@ def test_a_frontier_that_makes_no_sense_is_refused(towns, arguments, fault):
 def test_the_command_brackets_the_known_optimum(shared, tmp_path, capsys):
     study = shared / "studies/rts-trade-off.toml"
     assert run(["solve", str(study), "--risk-weight", "0.5", "--gap", "5%", "--out", str(tmp_path)]) == 0
-    assert "of the fire risk stays live" in capsys.readouterr().out
+    assert "of the fire risk is left" in capsys.readouterr().out
     saved = plan_json(tmp_path)
     assert saved["bound"] - 1e-8 <= 0.08221573 <= saved["objective"] + 1e-8
     assert saved["gap"] <= 0.05

@@ -123,7 +123,10 @@ def test_a_feeder_s_page_has_no_buses(tmp_path):
 def test_a_long_list_is_cut_on_the_page_and_whole_in_its_file(tmp_path):
     count = 2100
     study = record([-1] * count, [5] * count, [(0, at, 3) for at in range(count)], cost=1.0)
-    results = results_of(emberline.solve(study, "BL-M1", count))
+    at_sea = replace(study.grid.buses, latitude=np.linspace(0, 1, count + 1), longitude=np.zeros(count + 1))
+    results = results_of(
+        emberline.solve(replace(study, grid=replace(study.grid, buses=at_sea)), "BL-M1", count)
+    )
     path = write_report(results, tmp_path)
     assert "the first 250 of 2,100 rows" in said(path)
     assert path.stat().st_size < 400_000
@@ -141,6 +144,7 @@ def test_pge_s_report_has_the_known_hours_and_money(shared, tmp_path):
     assert (lost["overall"], lost["cejst"]) == pytest.approx((111_504_438, 24_616_462), abs=1)
     page = said(write_report(results_of(plan), tmp_path))
     assert (
-        "It costs $245.2 million a year. It breaks even if a customer-hour kept on is worth $30.48." in page
+        "It costs $245.2 million a year. It breaks even if an hour of power for one customer is worth $30.48."
+        in page
     )
     assert re.findall(f"{OF_MESHED_GRIDS}|{OF_POWER_AND_RISK}", page, re.IGNORECASE) == []

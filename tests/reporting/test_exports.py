@@ -5,17 +5,22 @@ import struct
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import numpy as np
 import pyogrio
 import pytest
 from rasterio.io import MemoryFile
 
+from emberline import load_results
 from emberline.errors import InputError
+from emberline.reporting.basemap import GROUND
+from emberline.reporting.downloads import with_units
 from emberline.reporting.drawing import Label, Picture, image_bytes
 from emberline.reporting.exports import report_tables, write_figures, write_geojson, write_tables
-from emberline.reporting.maps import study_maps
+from emberline.reporting.maps import shadings, study_maps
 from emberline.results.runs import results_of
 from emberline.storage import RECORD_FILE
 from emberline.store.older_folders import earlier_export
+from tests.commands import ROOT
 from tests.reporting.valley import FORMULA, SCRIPT, explained, floats, plan_of, sweep_of, valley
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Dataset has no geotransform")]
@@ -103,8 +108,11 @@ def test_a_hole_in_a_tract_is_left_empty():
     chart = study_maps(replace(STUDY, people=replace(STUDY.people, tracts=tracts)))[2]
     pixels = pixels_of(chart.draw())
     middle = pixels.shape[1] // 2
-    assert (pixels[middle - 200, middle] == 1).all()
-    assert (pixels[200, middle, :3] < 1).all()
+    colours = [
+        "#" + bytes(np.rint(255 * pixels[row, middle + 30, :3]).astype(np.uint8)).hex()
+        for row in (middle - 150, 200)
+    ]
+    assert colours == [GROUND, shadings(STUDY)[0].scale.colours[1]]
 
 
 def test_a_png_has_300_dots_an_inch_and_a_pdf_is_the_same_size():
@@ -164,3 +172,28 @@ def test_geojson_opens_in_a_gis_with_longitude_first(tmp_path):
     assert lines[0]["properties"]["dates_off"] == "2030-07-01"
     assert lines[1]["geometry"]["coordinates"] == [[-100, 30], [-100.2, 30]]
     assert (bus["geometry"]["coordinates"], bus["properties"]["shed_mwh"]) == ([-99.8, 30], 240)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "folder",
+    [
+        "format_1/towns/sweep",
+        "format_2/backtest",
+        "format_2/measures",
+        "format_2/sites",
+        "format_3/challenge",
+    ],
+)
+def test_every_amount_in_a_downloaded_table_has_a_unit(folder):
+    results = load_results(ROOT / "tests/results" / folder)
+    in_the_name = r"_?(mwh?|kwh|hours|miles|days|seconds|dollars|fraction|share|percentile|ratio|people)(_|$)"
+    counts = r"branch|row|(from_|to_)?bus|lines(_off)?|units|folds|(unpaid_)?projects|correlation|reason"
+    for name, table in report_tables(results).items():
+        columns = with_units(table, results.study)
+        bare = [
+            each
+            for each in table.select_dtypes("number")
+            if not (re.search(in_the_name, each) or re.fullmatch(counts, each) or f"{each}_unit" in columns)
+        ]
+        assert set(bare) <= ({"objective", "bound"} if "objective_unit" in table else set()), (name, bare)

@@ -110,7 +110,7 @@ def test_progress_is_in_the_objective_s_own_unit(capsys):
 def test_the_mix_is_set_against_each_measure_by_net_benefit(best):
     verdict = mix_against_each(best)
     assert verdict.startswith("With no limit on cost, a year's net benefit is $1 million under the mix.")
-    assert "burial $1 million and covered $0" in verdict
+    assert "burial $1 million and covered conductor $0" in verdict
     assert "not shown to beat burial alone" in verdict
 
 
@@ -133,7 +133,7 @@ def test_a_plan_with_no_limit_can_be_chosen_and_is_in_no_chart_against_budget(st
 
 def test_each_record_s_part_and_each_effect_are_given(best, tmp_path):
     page = page_of(results_of(best), tmp_path)
-    assert "300 to “storms” (was 1,500) and 240 to “trips” (was 1,040)" in page
+    assert "300 to storms (was 1,500) and 240 to trips (was 1,040)" in page
     assert "and to add 50% to the customer-hours lost to “trips”" in page
     assert re.search("Burial is assumed to remove [^.]* and 90% of the risk", page)
     assert re.findall("adds none|[Rr]ecorded shutoff", page) == []
@@ -165,10 +165,10 @@ def test_parts_keep_their_own_miles_and_worth(listed, tmp_path):
     )
     page = page_of(results_of(plan), tmp_path)
     for words_said in (
-        "17.5 miles",
+        "(12.5 miles, $12.5 million)",
         "assumed to cost and to help in proportion",
         "removes risk, but adds to the loss",
-        "Of its 3 projects, 2 have a ratio of their own below 1, and cost $12 million.",
+        "Of its 3 projects, 2 do not repay their own cost, of $12 million.",
     ):
         assert words_said in page
 
@@ -176,7 +176,11 @@ def test_parts_keep_their_own_miles_and_worth(listed, tmp_path):
 def test_a_part_is_not_drawn_or_exported_as_the_whole(listed, tmp_path):
     plan, _ = listed
     labels = maps.state_scale(plan.study, [plan]).labels
-    assert [labels[state] for state in maps.states(plan)] == ["Covered in part", "Cut off", "Buried"]
+    assert [labels[state] for state in maps.states(plan)] == [
+        "Covered conductor in part",
+        "Cut off",
+        "Buried",
+    ]
     features = json.loads(write_geojson(plan, tmp_path / "plan.geojson").read_text())["features"]
     segments = [each["properties"] for each in features if each["properties"]["feature"] == "segment"]
     assert [(each["state"], each["measure"], each["treated_miles"]) for each in segments] == [
@@ -192,7 +196,7 @@ def test_each_plan_of_a_challenge_has_its_own_sections(study, listed, tmp_path):
     assert "filing (our filing.csv): The work as it was given" in page
     assert set(tables["hours_by_group"]["model"]) == {"BL-M0", *(plan.model for plan in results.plans)}
     assert not {"policy_prices", "shed_by_model", "by_budget"} & set(tables)
-    assert re.findall(f"{NOT_FOR_READERS}|Across the models", page) == []
+    assert re.findall(f"{NOT_FOR_READERS}|The plan for least total loss", page) == []
 
 
 def test_a_ceiling_that_is_met_by_cutting_power_is_called_so():

@@ -61,8 +61,8 @@ CASES = {
     ),
     "no plans": (replace(sweep_of(STUDY), plans=(), baseline=None), "None of the runs gave a plan"),
     "no baseline": (replace(sweep_of(STUDY), plans=sweep_of(STUDY).plans[1:], baseline=None), "is not known"),
-    "no shed": (sweep_of(CALM), "No one loses power under this plan"),
-    "no tracts": (sweep_of(with_people(tracts=None)), "needs census tracts"),
+    "no shed": (sweep_of(CALM), "no one loses power. The same is true"),
+    "no tracts": (sweep_of(with_people(tracts=None)), "gives people only by bus"),
     "no indices": (sweep_of(with_people(indices=())), "no vulnerability index"),
     "no people": (sweep_of(valley(people=People(floats(0, 0, 0, 0), {}, ()))), "62.50% of demand"),
     "odd groups": (sweep_of(valley(groups=("model", "unattributed"))), "Model group"),
@@ -108,7 +108,7 @@ def test_the_first_screen_leads_with_hours_and_has_one_picture(tmp_path):
     shown = first.split('<div class="shown"')[1]
     assert shown.count("<img") == 1
     assert "without power for 16 hours, against 32 hours with no budget" in shown
-    assert "1,000 people lose more than 8 hours in all." in shown
+    assert "(bus 20), where 1,000 people lose 24 hours on average." in shown
 
 
 def test_both_notes_come_before_any_figure(tmp_path):

@@ -41,7 +41,7 @@ def test_a_site_is_counted_wherever_a_line_would_be(plan, tmp_path):
     assert (features[-1]["properties"]["feature"], features[-1]["geometry"]["type"]) == ("site", "Point")
     assert plan.economics["ratio"] == pytest.approx(1.2)
     assert tables["benefits_by_group"].set_index("group").at["few", "spending"] == pytest.approx(2.5)
-    assert findings.what_to_build(plan).startswith("Build 20 MW of \u201cbattery\u201d at ")
+    assert findings.what_to_build(plan).startswith("Build 20 MW of battery at ")
 
 
 def test_a_site_through_its_worst_run(plan):
@@ -63,10 +63,11 @@ def fork():
 def test_the_gap_of_a_trade_off_is_on_the_weighted_sum(fork):
     plan = emberline.solve(fork, emberline.Model(emberline.RiskTradeOff(0.5)), 0)
     assert plan.objective == pytest.approx(0.5 * 0.25 + 0.5 * 0.2)
-    assert findings.what_risk_is_left(plan, None).startswith("20.0% of the fire risk stays live (10 ")
+    assert findings.what_risk_is_left(plan, None) == "20.0% of the fire risk is left."
     unsure = replace(plan, bound=plan.objective - 0.025)
-    assert "weighted sum of loss and risk by more than 11.12% (48.0 MWh of loss, or 2.5 of live risk)" in (
-        findings.how_sure_in_brief(unsure)
+    assert (
+        "score of lost power and fire risk by more than 11.12% (48.0 MWh of loss, or 2.5 of live risk)"
+        in (findings.how_sure_in_brief(unsure))
     )
     assert shed_span(unsure) == pytest.approx((0.2, 0.3))
 

@@ -11,7 +11,7 @@ from emberline.study import Study
 # The units of the columns whose names do not say them. `{unit}` is the study's unit of shed.
 _UNITS = {
     r"yearly_cost|yearly_benefit|net_benefit": "$ million a year",
-    r"budget|((unpaid|useless)_)?(cost|spending)": "$ million",
+    r"budget|((unpaid|useless|reference|change_in)_)?(cost|spending)": "$ million",
     r"break_even|value_of_shed": "$ a {one_unit}",
     r"absolute_gap": "{unit}",
     r"yearly_shed_removed": "{unit} a year",

@@ -98,7 +98,9 @@ def _worst_place(study: Study, hours: float, buses: Ints) -> str:
     others = f" and {len(buses) - 1:,} more {terms.buses if buses[2:].size else terms.bus}" * (len(buses) > 1)
     who = f"{count:,} {terms.people} lose" if count > 1 else f"one {terms.person} loses"
     start = f"The worst hit {'are' if others else 'is'} {name}{others}"
-    return f"{start}, where {who} {fmt.hours(hours)} on average."
+    # A few hours each may be a whole day for some, and no count of long outages would show it.
+    uneven = " If they do not share that evenly, some lose more." * (hours <= LONG_OUTAGES[0] and count > 1)
+    return f"{start}, where {who} {fmt.hours(hours)} on average.{uneven}"
 
 
 def _worst_group(plan: Plan) -> str:

@@ -27,7 +27,7 @@ LAND = "#f0ede3"
 # The classes of `state_scale`, in the order of drawing. An `UNFED` segment is on, but one above it is off.
 UNDERGROUND, ON, UNFED, OFF, TREATED = range(5)
 _MEASURES = ("#009e73", "#cc79a7", "#1d2733", "#56b4e9", "#b8a100")
-_QUIET, _CABLE = "#8f98a3", "#7fb8bd"
+_QUIET, _CABLE = "#8f98a3", "#62b5b0"
 _HEAT = ("#f2c14e", "#ea8f33", "#c9502a", "#6e1423")
 _SHADES = (LAND, "#dce4d8", "#c0d5ca", "#a0c2ba", "#7caaa7")
 _SIDE, _MARGIN = 640, 20

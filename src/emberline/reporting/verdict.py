@@ -155,7 +155,9 @@ def _change_in_hours(reference: Plan, plan: Plan) -> str:
         said += f". Of the protected groups, {words.members(study, most)} gain most: {fmt.hours(gains[most])}"
     losers = [name for name in study.people.groups if gains[name] <= -_MINUTE]
     if losers:
-        worse = fmt.listed(f"{words.members(study, name)} by {fmt.hours(-gains[name])}" for name in losers)
+        worse = fmt.listed(
+            f"{words.members(study, name)} ({fmt.hours(-gains[name])} more)" for name in losers
+        )
         said += f". Worse off are {worse}"
     return f"{said}."
 

@@ -91,7 +91,7 @@ def test_no_value_is_assumed_and_no_claim_is_made_without_economics(priced, tmp_
     )
     assert {"yearly_benefit", "ratio"}.isdisjoint(plan_json(tmp_path / "a")["economics"])
     page = emberline.report(tmp_path / "a").read_text("utf-8")
-    assert ("breaks even if a MWh kept on is worth $2,655" in page, "enefit-cost" in page) == (True, False)
+    assert ("of electricity is worth $2,655" in page, "enefit-cost" in page) == (True, False)
     emberline.solve(replace(priced, economics=None), budget=50, out=tmp_path / "b")
     page = emberline.report(tmp_path / "b").read_text("utf-8")
     assert "economics" not in plan_json(tmp_path / "b")

@@ -26,7 +26,7 @@ from emberline.reporting.sections import columns as cols
 from emberline.reporting.verdict import verdict
 from emberline.reporting.wording import network_wording
 from emberline.results import differences
-from emberline.results.comparisons import proof_of
+from emberline.results.comparisons import objective_unit, proof_of
 from emberline.results.plan import Plan
 from emberline.results.runs import FILING, ONLY, Results
 
@@ -91,6 +91,9 @@ def figures_table(results: Results) -> Table:
         count = f"{fmt.fixed(row['unpaid_projects'])} of {fmt.fixed(row['projects'])}"
         return Cell(count, fmt.short_money(row["unpaid_cost"]))
 
+    frame = frame.assign(
+        objective_unit=frame["plan"].map({name: objective_unit(plan.problem) for name, plan in plans.items()})
+    )
     rows = frame.head(len(plans))
     columns = [
         Column("Plan", name, numeric=False, key="plan"),

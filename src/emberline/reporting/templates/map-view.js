@@ -65,7 +65,7 @@ class MapView {
   fit() {
     const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight];
     const [west, north, east, south] = this.grid.box;
-    this.wholeScale = 0.92 * Math.min(width / (east - west || 0.1), height / (south - north || 0.1));
+    this.wholeScale = 0.92 / (Math.max((east - west) / width, (south - north) / height) || 0.1 / width);
     this.view = { width, height };
     this.centreOn((west + east) / 2, (north + south) / 2, this.wholeScale);
   }
