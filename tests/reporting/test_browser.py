@@ -69,7 +69,7 @@ def test_a_run_without_a_plan_shows_no_other_plan_s_figures(page):
 def test_a_click_on_a_menu_leaves_the_page_where_it_is(page):
     """The summary above is shorter for the plan with no budget."""
     page.get_by_role("link", name="Lines", exact=True).click()
-    page.mouse.wheel(0, 60)
+    page.mouse.wheel(0, 200)
     page.wait_for_function("() => document.getElementById('places').getBoundingClientRect().top < 0")
     before = top_of(page, "#places")
     for model, budget in (("E-M6", "100"), ("BL-M0", "0"), ("BL-M1", "150")):
