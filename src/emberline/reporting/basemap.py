@@ -21,7 +21,7 @@ from emberline.reporting.drawing import Shape, text_width
 from emberline.study import Floats, Study
 
 CREDIT = (
-    "Coast and borders: GSHHG (Wessel and Smith, LGPL). Counties: US Census Bureau. "
+    "Coast and borders: GSHHG (Wessel and Smith, LGPL). US counties: NOAA. "
     "Towns: GeoNames (CC BY 4.0)."
 )
 WATER, GROUND = "#dbe9f2", "#fbfaf6"
@@ -35,7 +35,7 @@ _WIDEST_FRAME = 1.7  # The page's maps are from 1 to this many times as wide as 
 _LEAST_HALF_SIDE = 0.2  # degrees, so that a feeder can be seen among its towns
 _DETAIL = 5000  # An outline is true to about this part of the basemap's side.
 _SPECK = 15  # in those parts
-_BESIDE_A_STATE = 0.06  # degrees, within which GSHHG's border is a rougher copy of the Census Bureau's
+_BESIDE_A_STATE = 0.06  # degrees, within which GSHHG's border is a rougher copy of the counties'
 _TOWN_GAPS, _COUNTY_GAPS = (55, 42), (8, 16)  # pixels across and down, from a name to any before it
 _MOST_TOWNS = 6000
 _COUNTY_PIXELS = 170  # the size from which a county is named
