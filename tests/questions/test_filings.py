@@ -94,7 +94,7 @@ def test_a_challenge_finds_each_rival_and_leads_with_the_answer(circuits, tmp_pa
         "removes 4.00 times as much fire risk as the filing, with no more lost power. It leaves 20.0%",
         "saves 12.00 times as much power as the filing, with no more fire risk: a further 1,100",
         "Of the protected groups, people in the “Hills” group gain most: 20 hours.",
-        "it brings $1.85 million a year less than it costs. Of its 1 project, 1 does not repay its own cost",
+        "it brings $1.85 million a year less than it costs. Its one project does not repay its own cost",
         "filed.csv costs $20 million.",
     ]
     places = [page.index(sentence) for sentence in said]

@@ -82,7 +82,7 @@ def test_a_plan_from_a_few_days_is_evaluated_on_every_day(tmp_path, solved, caps
     show_plan(plan, Path())
     for text in (capsys.readouterr().out, emberline.report(tmp_path).read_text("utf-8")):
         assert "is for the 2 representative days" in text
-        assert "On the representative days, of its 1 project," in text
+        assert "On the representative days, every project" in text
         assert f"Evaluated on all 14 days, {lost / 33600:.2%} is" in text
     assert len(emberline.evaluate(study, tmp_path).off) == DAYS
 
@@ -112,7 +112,7 @@ def test_a_backtest_by_week(tmp_path, solved, capsys):
     assert emberline.load_plan(tmp_path / "2030-W28-planned").no_budget.shed_mwh == pytest.approx(3120)
     show_backtest(results, tmp_path)
     for text in (capsys.readouterr().out, emberline.report(tmp_path, figures="svg").read_text("utf-8")):
-        assert "None of the 2 investments is made in every fold" in text
+        assert "None of the 2 investments is chosen every time" in text
         assert "That is 30.0% of what hindsight saves" in text
     (tmp_path / "2030-W28-hindsight/shed.csv").write_text("damaged")
     solved.clear()

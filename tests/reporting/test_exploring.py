@@ -76,7 +76,8 @@ def test_a_search_opens_the_card_of_a_line_or_a_bus_and_moves_the_map(open_repor
     expect(card.locator("h3")).to_have_text(f"Plant to {FORMULA}")
     assert facts(card) == {
         "Measure": "Burial",
-        "Fire risk": "320 before, 0 after",
+        "Fire risk": "0 before, 0 after",
+        "If on and untreated": "320",
         "State": "On",
         "Length": "20 miles",
     }
@@ -144,7 +145,7 @@ def test_a_tap_on_a_phone_opens_a_card_and_every_section_s_link_shows(open_repor
     expected = {
         "Customers": "12",
         "Hours without power": "24 before, 0 after",
-        "Fire risk": "80 before, 0 after",
+        "Fire risk": "20 before, 0 after",
     }
     assert facts(card).items() >= expected.items()
     page.get_by_label("Close the card").tap()
@@ -228,6 +229,15 @@ def test_the_table_has_every_segment_s_figures_and_sorts_by_any(open_report, rec
         )
 
 
+def test_with_daily_risk_the_lines_risks_add_up_to_the_live_risk(open_report, valley_sweep):
+    page, plans = open_report(valley_sweep), emberline.load_results(valley_sweep).plans
+    plan = next(each for each in plans if plan_key(each) == "BL-M1@100")
+    choose_plan(page, "BL-M1", "100")
+    rows = saved_rows(page, page.locator("#places [data-name=lines]"))[1]
+    sums = [sum(float(row[key]) for row in rows) for key in ("risk_before", "risk_after", "risk_if_on")]
+    assert sums == [plan.no_budget.live_risk, plan.live_risk, 525] == [55, 5, 525]
+
+
 def test_a_long_table_shows_more_on_request_and_saves_all(open_report, tmp_path):
     study = tree_study([-1] * 520, [1] * 520, risk=[HIGH, *[0] * 519])
     emberline.solve(study, "BL-M0", out=tmp_path)
@@ -282,6 +292,8 @@ def test_a_second_plan_is_picked_and_shown_in_words_a_list_and_a_map(open_report
     canvas = page.locator("#differences canvas")
     canvas.hover(position=point_on(canvas, 0.7, 0.5))
     expect(page.locator("#differences .tip")).to_contain_text("First plan: Not treatedSecond plan: Burial")
+    page.locator("#changed-places").get_by_role("link", name=FORMULA).click()
+    expect(page.locator("#card")).to_contain_text("at $100 millionMeasure: Not treated")
     choose_plan(page, "BL-M1", "100")
     expect(page.locator("#against")).not_to_have_value("BL-M1@100")
 
@@ -360,4 +372,10 @@ def test_pge_s_worst_circuit_and_differences(open_report, shared, tmp_path):
         f"differ on {len(changed_lines(first, second))} circuits"
     )
     expect(page.locator("#places tbody tr")).to_have_count(445)
-    assert facts(search(page, "oro fino 1102"))["Hours without power"] == "502 before, 502 after"
+    assert facts(search(page, "orofino 1102"))["Hours without power"] == "502 before, 502 after"
+    for typed, found in (
+        ("paradise", "Town in California"),
+        ("St Helena", "Saint Helena"),
+        ("butte county", "County in CA"),
+    ):
+        expect(search(page, typed)).to_contain_text(found)

@@ -168,7 +168,7 @@ def test_parts_keep_their_own_miles_and_worth(listed, tmp_path):
         "(12.5 miles, $12.5 million)",
         "assumed to cost and to help in proportion",
         "removes risk, but adds to the loss",
-        "Of its 3 projects, 2 do not repay their own cost, of $12 million.",
+        "2 of its 3 projects do not repay their own cost. They take $12 million.",
     ):
         assert words_said in page
 

@@ -38,7 +38,7 @@ def test_a_benefit_that_comes_from_shutoffs_is_not_credited_to_the_money_in_sile
     plan = emberline.solve(replace(study, economics=terms), emberline.Model(emberline.RiskTradeOff(0.5)), 10)
     said = findings.what_it_is_worth(plan, plan.no_budget)
     assert "ratio of 5.00. Only fire risk is valued in that." in said
-    assert findings.unpaid_projects(plan) == "Of its 1 project, each repays its own cost."
+    assert findings.unpaid_projects(plan) == "Every project in it repays its own cost."
     assert "It saves no power, so it has no break-even" in said
     assert said.endswith("no weight on risk, so it includes what the other choice of shutoffs changes.")
 
@@ -88,6 +88,13 @@ def test_measures_and_groups_are_in_everyday_words_or_else_quoted():
         assert findings.what_to_build(plan).startswith(said)
     assert "people with medical needs gain most" in findings.who_gains(plan, plan.no_budget)
     assert "can cut the total loss of power any further" in findings.how_sure_in_brief(plan)
+
+
+def test_a_group_that_the_plan_harms_is_named():
+    plan, other = (plan_of(valley(), "BL-M1", 150, [line]) for line in (3, 2))
+    assert findings.who_gains(plan, other).endswith(
+        "People in disadvantaged areas are worse off, by 24 hours each, and 1 other group too."
+    )
 
 
 def test_two_figures_that_are_said_to_differ_are_shown_to():

@@ -20,10 +20,7 @@ from pyogrio.raw import read
 from emberline.reporting.drawing import Shape, text_width
 from emberline.study import Floats, Study
 
-CREDIT = (
-    "Coast and borders: GSHHG (Wessel and Smith, LGPL). US counties: NOAA. "
-    "Towns: GeoNames (CC BY 4.0)."
-)
+CREDIT = "Coast and borders: GSHHG (Wessel and Smith, LGPL). US counties: NOAA. Towns: GeoNames (CC BY 4.0)."
 WATER, GROUND = "#dbe9f2", "#fbfaf6"
 NAME_SIZE = 11.5
 TOWN_COLOUR, COUNTY_COLOUR = "#1d2733", "#6b6558"
@@ -123,7 +120,7 @@ def basemap_of(study: Study) -> Basemap | None:
         Layer(borders, None, _BORDER, 0.9),
     ]
     titles = [f"{name} {noun or ''}".strip() for name, noun in zip(county, kind, strict=True)]
-    return Basemap(box, layers, _names(box, narrowing, counties, titles))
+    return Basemap(box, layers, _names(box, narrowing, counties, titles, state))
 
 
 def _boundaries() -> Path:
@@ -173,12 +170,13 @@ def _towns(box: Box) -> pd.DataFrame:
     )
 
 
-def _names(box: Box, narrowing: float, counties: Any, titles: list[str]) -> pd.DataFrame:
+def _names(box: Box, narrowing: float, counties: Any, titles: list[str], states: Any) -> pd.DataFrame:
     areas = shapely.clip_by_rect(counties, *box)
     sides = np.sqrt(shapely.area(areas) * narrowing)
     centres = shapely.get_coordinates(shapely.point_on_surface(areas[sides > 0]))
     regions = pd.DataFrame(centres, columns=["longitude", "latitude"]).assign(
         name=np.array(titles, dtype=object)[sides > 0],
+        state=states[sides > 0],
         scale=_COUNTY_PIXELS / sides[sides > 0],
     )
     towns = _towns(box).assign(scale=0.0, is_town=True)

@@ -29,7 +29,7 @@ from emberline.study.classes import ROUNDING
 PARTS_ASSUMED = "A part of a {line} is assumed to cost and to help in proportion to its miles."
 _NEGLIGIBLE_SHARE = 1e-3
 _WELL_ABOVE = 1.5  # times the average, from which an outage is called long
-_DAYS_NAMED, _LINES_NAMED, _GROUPS_NAMED = 3, 3, 2
+_DAYS_NAMED, _LINES_NAMED = 3, 3
 _NEGLIGIBLE_GAP_SHARE = 0.01
 _NO_CHOICE = (
     "Nothing was left to choose: the figures follow from the recorded outages and the assumed effects. "
@@ -60,14 +60,27 @@ def who_gains(plan: Plan, baseline: Plan | None) -> str:
         return f"{start}."
     before = baseline.hours_without_power
     start += f", against {fmt.hours(before[OVERALL])} {words.no_budget(plan.problem)}."
-    gainers = [name for name in groups_shown(study) if clearly_less(plan, baseline, name)]
-    gainers = [name for name in gainers if before[name] > now[name]]
-    if not gainers:
-        is_clear = clearly_less(plan, baseline) or clearly_less(baseline, plan) or not sheds(baseline)
-        return start if is_clear else f"{start} Given the gaps, those cannot be told apart."
-    most = max(gainers, key=lambda name: before[name] - now[name])
-    saved = fmt.hours(before[most] - now[most])
-    return f"{start} Of the groups shown, {words.members(study, most)} gain most: {saved} each."
+    gainers = [name for name in groups_shown(study) if _gains(plan, baseline, name)]
+    losers = [name for name in groups_shown(study) if _gains(baseline, plan, name)]
+    sentences = [start]
+    if gainers:
+        most = max(gainers, key=lambda name: before[name] - now[name])
+        saved = fmt.hours(before[most] - now[most])
+        sentences.append(f"Of the groups shown, {words.members(study, most)} gain most: {saved} each.")
+    elif sheds(baseline) and not (clearly_less(plan, baseline) or clearly_less(baseline, plan)):
+        sentences.append("Given the gaps, those cannot be told apart.")
+    if losers:
+        most = max(losers, key=lambda name: now[name] - before[name])
+        others = f", and {fmt.counted(len(losers) - 1, 'other group')} too" * (len(losers) > 1)
+        worse = f"are worse off, by {fmt.hours(now[most] - before[most])} each{others}"
+        sentences.append(f"{fmt.capitalised(words.members(study, most))} {worse}.")
+    return " ".join(sentences)
+
+
+def _gains(plan: Plan, other: Plan, name: str) -> bool:
+    return (
+        clearly_less(plan, other, name) and plan.hours_without_power[name] < other.hours_without_power[name]
+    )
 
 
 def who_is_left(plan: Plan) -> str:
@@ -104,17 +117,14 @@ def _worst_place(study: Study, hours: float, buses: Ints) -> str:
 
 
 def _worst_group(plan: Plan) -> str:
-    """Any group whose hours are within the gap and tie-break range of the worst is named with it."""
+    """The order is in doubt if another group's hours are within the gap and tie-break range of the worst."""
     study, hours = plan.study, plan.hours_without_power
-    ranked = sorted(groups_shown(study), key=lambda name: -hours[name])
-    if not ranked or hours[ranked[0]] <= 0:
+    worst, *rest = sorted(groups_shown(study), key=lambda name: -hours[name]) or [""]
+    if not hours.get(worst):
         return ""
-    least = _hours_span(plan, ranked[0])[0]
-    worst = [words.members(study, name) for name in ranked if _hours_span(plan, name)[1] >= least]
-    if len(worst) > _GROUPS_NAMED:
-        return f"Several of the groups shown lose about the same: up to {fmt.hours(hours[ranked[0]])}."
-    each = f"{'up to ' * (len(worst) > 1)}{fmt.hours(hours[ranked[0]])}"
-    return f"Of the groups shown, {fmt.listed(worst)} lose most: {each}."
+    is_close = any(_hours_span(plan, name)[1] >= _hours_span(plan, worst)[0] for name in rest)
+    doubt = " Under a plan that is as good, another group might." * is_close
+    return f"Of the groups shown, {words.members(study, worst)} lose most: {fmt.hours(hours[worst])}.{doubt}"
 
 
 def _hours_span(plan: Plan, name: str) -> tuple[float, float]:
@@ -198,17 +208,17 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
 
 def unpaid_projects(plan: Plan) -> str:
     """The sentence is empty unless the study has values, and the projects' own ratios were worked out."""
-    start, planning = "Of", plan.planning
+    start, planning = "", plan.planning
     if plan.explanation is None and planning and planning.study.representative:
-        start, plan = "On the representative days, of", planning  # they are not worked out for every day
+        start, plan = "On the representative days, ", planning  # they are not worked out for every day
     counted = count_projects(plan)
     if not counted.projects or counted.unpaid_cost is None:
         return ""
-    start += f" its {fmt.counted(counted.projects, 'project')},"
     if not (unpaid := counted.unpaid_projects):
-        return f"{start} each repays its own cost."
-    fail = "does not repay its" if unpaid == 1 else "do not repay their"
-    return f"{start} {unpaid:,} {fail} own cost, of {fmt.money(counted.unpaid_cost)}."
+        return fmt.capitalised(f"{start}every project in it repays its own cost.")
+    fail, they = ("does not repay its", "It takes") if unpaid == 1 else ("do not repay their", "They take")
+    count = f"{unpaid:,} of its {counted.projects:,} projects" if counted.projects > 1 else "its one project"
+    return fmt.capitalised(f"{start}{count} {fail} own cost. {they} {fmt.money(counted.unpaid_cost)}.")
 
 
 def _break_even(plan: Plan, figures: Appraisal) -> str:
@@ -241,7 +251,8 @@ def how_sure_in_brief(plan: Plan) -> str:
         more = "brings more" if is_closed else f"can add more than {at_stake(plan)} to the"
         claim = fmt.sentences(_net_benefit(plan), f"No {rival} {more} net benefit.")
     else:
-        further = "any further" if is_closed else f"by more than {fmt.gap(plan.gap)} ({at_stake(plan)})"
+        amount = "" if words.is_for_groups(plan.problem) else f" ({at_stake(plan)})"
+        further = "any further" if is_closed else f"by more than {fmt.gap(plan.gap)}{amount}"
         claim = f"No {rival} can cut {words.aim_in_brief(plan.problem)} {further}."
     if plan.status != "within_gap" and not is_closed:
         claim = f"{words.status(plan.status)}, short of the requested gap. {claim}"

@@ -88,9 +88,11 @@ def state_scale(study: Study, plans: Sequence[Plan]) -> Scale:
         colours += [_paler(colour) for colour in colours]
         widths += [2.4] * len(widths)
     unfed = "Cut off further up" * any((day_states(plan) == UNFED).any() for plan in plans)
-    has_cable = study.rules.already_buried.any() or overhead_parts(study)
+    under = "Already underground" * bool(study.rules.already_buried.any())
+    if any(network_wording(study).cable):
+        under = "Already underground, or a switch"
     on, off = source_wording(study).states
-    labels = ["Already underground" * bool(has_cable), on, unfed, off, *labels]
+    labels = [under, on, unfed, off, *labels]
     colours = [_CABLE, _QUIET, drawing.ORANGE, drawing.VERMILION, *colours]
     breaks, widths = tuple(range(1, len(labels))), [0.9, 0.6, 1.1, 1.4, *widths]
     return Scale(words.lines_heading(study), breaks, labels, colours, widths)

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from emberline.model.investments import BURIAL, measure_costs
 from emberline.model.networks import network_of
-from emberline.model.outages import all_risk, risk_by_day
+from emberline.model.outages import all_risk, risk_by_day, risk_while_on
 from emberline.reporting import basemap, maps, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import rows_of
@@ -86,12 +86,19 @@ def _horizons(scope: Scope) -> Json:
         season, baseline = on_every_day(plan, scope.baseline)
         horizons[key] = {
             "days": words.days(season.study),
-            "hours": baseline and _sparse(bus_hours(baseline)),
+            "outcome": baseline and _outcome(baseline),
             "risk": _rounded(
                 risk_by_day(season.study).sum(axis=0)[plan.study.grid.branches.in_service], _EXACT
             ),
         }
     return horizons
+
+
+def _outcome(plan: Plan) -> Json:
+    """Each bus's hours, and the live risk of each line that does not keep all of its own."""
+    study, live = plan.study, plan.study.grid.branches.in_service
+    risk = (risk_while_on(study, plan.decisions.off) * plan.investments.risk_left(study))[live]
+    return {"hours": _sparse(bus_hours(plan)), "risk": _sparse(risk, risk_by_day(study).sum(axis=0)[live])}
 
 
 def _horizon_key(plan: Plan) -> str:
@@ -107,7 +114,7 @@ def plan_payloads(scope: Scope) -> Iterator[tuple[str, str]]:
             "rival": plan_key(scope.rival_of(plan)) if scope.has_rivals else None,
             "cost": plan.cost,
             "horizon": _horizon_key(plan),
-            "hours": _sparse(bus_hours(season)),
+            "outcome": _outcome(season),
             "groupHours": _rounded(group_hours(season), 9),
             "treated": _treated(plan, codes),
             "sites": _sites(plan),
@@ -264,9 +271,9 @@ def _shading(shading: maps.Shading) -> Json:
     }
 
 
-def _sparse(by_bus: Floats) -> Json:
-    buses = np.flatnonzero(by_bus)
-    return {"bus": buses.tolist(), "value": _rounded(by_bus[buses], _EXACT)}
+def _sparse(values: Floats, usual: Floats | float = 0.0) -> Json:
+    at = np.flatnonzero(values != usual)
+    return {"at": at.tolist(), "value": _rounded(values[at], _EXACT)}
 
 
 def _rounded(values: Floats, figures: int = 3) -> list[float | None]:

@@ -5,7 +5,7 @@ That a rival does better is a fact about two plans. That none could is said only
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from emberline.model.problem import OVERALL
 from emberline.reporting import findings, words
@@ -27,7 +27,8 @@ def verdict(results: Results) -> dict[str, str]:
     if results.kind == "comparison":
         first, *others = results.plans
         said = {words.plan_name(plan): _against(first, plan) for plan in others}
-        return {words.plan_name(first): f"It {_outcome(first, results.baseline)}.", **said}
+        said = {words.plan_name(first): f"It {_outcome(first, results.baseline)}.", **said}
+        return said | {"How sure this is": _unfinished(results.plans)}
     if (filing := plans.get(FILING)) is None:
         return {"The filing": "It has not been scored, so nothing can be set against it."}
     return {
@@ -132,9 +133,8 @@ def _who_gains(filing: Plan, plans: Mapping[str, Plan]) -> str:
     if surest and _sheds_less(surest, filing) and (change := _change_in_hours(filing, surest)):
         sentences.append(f"Under least-outage, {change}")
     if fairest and _is_less(after := worst_group_shed(fairest), before := worst_group_shed(filing)):
-        whole = filing.study.terms.demand
         sentences.append(
-            f"Under fairest, no protected group loses more than {fmt.percent(after, 1)} of its {whole}, "
+            f"Under fairest, no protected group loses more than {fmt.percent(after, 1)} of its power, "
             f"against {fmt.percent(before, 1)} under the filing."
         )
     return " ".join(sentences)
@@ -176,6 +176,11 @@ def _repayment(filing: Plan, best: Plan | None) -> str:
     return fmt.sentences(*sentences)
 
 
+def _unfinished(plans: Sequence[Plan]) -> str:
+    short = [plan.model for plan in plans if plan.status != "within_gap"]
+    return f"Short of the requested gap, so better plans may exist: {fmt.listed(short)}." if short else ""
+
+
 def _how_sure(filing: Plan, results: Results) -> str:
     rivals = [plan for plan in results.plans if plan is not filing]
     short = [plan.model for plan in rivals if plan.status != "within_gap"]
@@ -187,8 +192,7 @@ def _how_sure(filing: Plan, results: Results) -> str:
     for plan in rivals:
         if plan.model == "best-value" and plan.gap >= NO_SHED:
             sentences.append(f"For best-value, up to {findings.at_stake(plan)} more may be possible.")
-    if short:
-        sentences.append(f"Short of the requested gap, so better plans may exist: {fmt.listed(short)}.")
+    sentences.append(_unfinished(rivals))
     if results.missing:
         sentences.append(f"With no plan: {fmt.listed(run.name for run in results.missing)}.")
     if filing.problem.sources.first.plans_shutoffs:
@@ -198,7 +202,7 @@ def _how_sure(filing: Plan, results: Results) -> str:
         )
         if filing.problem.kept is not None and filing.gap >= NO_SHED:
             sentences.append(f"The filing's are within {fmt.gap(filing.gap)} of the best for its aim.")
-    return " ".join(sentences)
+    return fmt.sentences(*sentences)
 
 
 def _what_differs(reference: Plan, plan: Plan) -> str:

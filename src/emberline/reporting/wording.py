@@ -184,7 +184,7 @@ class SourceWording(ABC):
 
 class DailyRiskWording(SourceWording):
     risk_noun, risk_key, risk_title, risk_period = "fire risk", "peak_risk", "Fire risk", "on its worst day"
-    risk_total = "summed over the days"
+    risk_total = "units over the days"
     states, off_phrase, partly_off = ("On", "Switched off"), "switched off", "loses power"
     day_table = (
         "Shutoffs and fire risk, day by day",
@@ -242,7 +242,7 @@ class DailyRiskWording(SourceWording):
 
 class RecordedWording(SourceWording):
     risk_noun, risk_key = "yearly fire risk on these {line}s", "yearly_risk"
-    risk_title, risk_period, risk_total = "Yearly fire risk", "over a year", "a year"
+    risk_title, risk_period, risk_total = "Yearly fire risk", "over a year", "units a year"
     partly_off = "was off"
     rule_buries = "the {line}s with the most recorded customer-hours per dollar"
 
@@ -267,7 +267,8 @@ class RecordedWording(SourceWording):
         if not (treated := int((off.any(axis=0) & plan.investments.treated).sum())):
             return start
         upstream = network_wording(self.study).upstream_shutoffs
-        return f"{start} On {treated:,} of them the plan's work does not prevent them all{upstream}."
+        some = f"On {treated:,} of those {self.study.terms.line}s"
+        return f"{start} {some} the plan's work does not prevent them all{upstream}."
 
     def facts(self) -> dict[str, str]:
         def size(record: Outages) -> str:

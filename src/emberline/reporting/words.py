@@ -21,6 +21,7 @@ from emberline.model.objectives import (
     RiskTradeOff,
     TotalShed,
     WeightedGroups,
+    WorstGroup,
 )
 from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
@@ -80,7 +81,7 @@ def label(name: str) -> str:
 
 def group(name: str, kind: str) -> tuple[str, str]:
     """A group's label in a table, and what kind of group it is, where that needs saying."""
-    return label(name), _KINDS.get(kind, "")
+    return label(name), _AREAS.get(name, _KINDS[kind]) if kind == "index" else _KINDS.get(kind, "")
 
 
 def spaced(name: str) -> str:
@@ -309,18 +310,21 @@ def aim(problem: Problem) -> str:
     return f"the loss of the worst-off among {groups}"
 
 
+def is_for_groups(problem: Problem) -> bool:
+    return isinstance(problem.model.objective, GroupNorm | WeightedGroups | WorstGroup)
+
+
 def aim_in_brief(problem: Problem) -> str:
     """What the objective measures, for the first screen."""
     if problem.in_millions:
         return "the cost"
-    if weight := problem.risk_weight:
-        return (
-            "the fire risk that is left" if weight == 1 else "the combined score of lost power and fire risk"
-        )
-    if isinstance(problem.model.objective, TotalShed | RiskTradeOff):
-        return "the total loss of power"
-    is_average = isinstance(problem.model.objective, GroupNorm | WeightedGroups)
-    return "the groups' average loss of power" if is_average else "the worst-off group's loss of power"
+    if problem.risk_weight == 1:
+        return "the fire risk that is left"
+    if problem.risk_weight:
+        return "the combined score of lost power and fire risk"
+    if isinstance(problem.model.objective, WorstGroup):
+        return "the largest loss of power among the groups that it protects"
+    return "the groups' average loss of power" if is_for_groups(problem) else "the total loss of power"
 
 
 def model_description(problem: Problem) -> str:

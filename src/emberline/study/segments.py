@@ -21,7 +21,7 @@ class Segments(Frozen):
     With `in_customer_hours`, a bus's load is its customers, so every MW of the study is a customer and
     every MWh a customer-hour. Without `placed` there are no coordinates, and the grid has zeros for them.
     `switches` names, for each segment of a feeder, those that cut it off: none for one at a source.
-    `cable` gives, for each, the steps of its route that are already underground. Only the map uses it, and it
+    `cable` gives, for each, the steps of its route that are not overhead line. Only the map uses it, and it
     is empty in studies that older releases saved.
     """
 

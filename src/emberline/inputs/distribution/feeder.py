@@ -55,7 +55,7 @@ def read_feeder(section: GridSection, recorded: bool, sources: Sources) -> tuple
         in_customer_hours=recorded,
         placed=bool(coordinates),
         switches=tuple(tuple(switch.name for switch in segment.switches) for segment in segments),
-        cable=tuple(map(_cable_steps, segments, overhead, paths)),
+        cable=tuple(_cable_steps(path, overhead[k], coordinates) for k, path in enumerate(paths)),
     )
     centres, routes = np.zeros((len(segments), 2)), {}
     if coordinates:
@@ -264,11 +264,14 @@ def _route(segment: Segment) -> list[str]:
     return path[:end] if end > 1 else [segment.entry] * 2
 
 
-def _cable_steps(segment: Segment, overhead: list[Branch], path: list[str]) -> tuple[int, ...]:
-    """The steps of a segment's path that have a line, but none overhead."""
-    lines = (line for line in segment.branches if line.miles != 0)
-    below = set(map(frozenset, _bus_pairs(lines))) - set(map(frozenset, _bus_pairs(overhead)))
-    return tuple(at for at, step in enumerate(pairwise(path)) if frozenset(step) in below)
+def _cable_steps(path: list[str], overhead: list[Branch], coordinates: dict[str, Floats]) -> tuple[int, ...]:
+    """The steps of a segment's path that have no overhead line: cable, or a switch whose ends are apart."""
+    above = set(map(frozenset, _bus_pairs(overhead)))
+    return tuple(
+        at
+        for at, (start, end) in enumerate(pairwise(path))
+        if frozenset((start, end)) not in above and (coordinates[start] != coordinates[end]).any()
+    )
 
 
 def _reached_from(starts: Iterable[_T], pairs: Iterable[tuple[_T, _T]]) -> dict[_T, _T]:

@@ -92,10 +92,15 @@ def all_risk(study: Study) -> float:
     return float(risk_by_day(study).sum())
 
 
+def risk_while_on(study: Study, off: Mask) -> Floats:
+    """Each branch's fire risk before any measure, over the days on which it is on."""
+    risk = risk_by_day(study)
+    return np.asarray((risk * ~off if off.any() else risk).sum(axis=0))
+
+
 def live_risk(study: Study, decisions: Decisions) -> float:
     """What is left of `all_risk` on the lines that are on."""
-    risk, off = risk_by_day(study), decisions.off
-    return float((risk * ~off if off.any() else risk).sum(axis=0) @ decisions.investments.risk_left(study))
+    return float(risk_while_on(study, decisions.off) @ decisions.investments.risk_left(study))
 
 
 def horizon_of(study: Study) -> tuple[tuple[date, ...], Floats]:

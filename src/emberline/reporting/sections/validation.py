@@ -207,7 +207,9 @@ def verdicts(results: Results) -> dict[str, str]:
     plans = [plan for fold in results.folds for plan in fold.plans.values()]
     trained = next((fold.plans[TRAINING] for fold in results.folds if TRAINING in fold.plans), None)
     unfinished = sum(fold.status != "within_gap" for fold in results.folds)
-    sure = f"The widest gap of any run is {fmt.gap(max((plan.gap for plan in plans), default=1.0))}."
+    sure = (
+        f"Each plan is proven within {fmt.gap(max((plan.gap for plan in plans), default=1.0))} of the best."
+    )
     if unfinished:
         sure += f" A run is open or has no plan in {fmt.counted(unfinished, 'block')}."
     count = len(results.folds)
@@ -278,12 +280,12 @@ def _held_out_net_benefit(folds: Sequence[Fold]) -> str:
 def _always_chosen(results: Results) -> str:
     study, table = results.study, runs.agreement(results.study, results.folds)
     if any(TRAINING not in fold.plans for fold in results.folds):
-        return "Not every fold has a plan, so it is not known what they all agree on."
+        return "Not every test has a plan, so it is not known what they all agree on."
     if table.empty:
-        return "No fold invests in anything."
+        return "No plan invests in anything."
     always = table[table["in_every_fold"]]
     if always.empty:
-        return f"None of the {fmt.counted(len(table), 'investment')} is made in every fold."
+        return f"None of the {fmt.counted(len(table), 'investment')} is chosen every time."
     dearest = always.sort_values("cost", ascending=False).head(_INVESTMENTS_NAMED).to_dict("records")
     names = fmt.listed(
         f"{row['measure']} at {row['name']}"
@@ -292,7 +294,8 @@ def _always_chosen(results: Results) -> str:
         for row in dearest
     )
     return (
-        f"Every fold makes {len(always):,} of the {fmt.counted(len(table), 'investment')} that any makes, "
+        f"Whichever block is left out, {len(always):,} of {fmt.counted(len(table), 'investment')} "
+        f"{'is' if len(always) == 1 else 'are'} chosen, "
         f"for {fmt.money(always['cost'].sum())}. "
         f"{'The costliest are' if len(always) > _INVESTMENTS_NAMED else 'That is'} {names}."
     )

@@ -22,7 +22,7 @@ function neighboursOf(grid, places, place) {
   const { lines, terms } = grid;
   if ("town" in place) {
     const near = nearestTo(grid, places, place.town).map(([each, miles]) => [each, `${miles.toFixed(1)} miles away`]);
-    return [`The nearest ${terms.buses}, which may not be those that serve it`, near];
+    return [`The ${terms.buses} nearest its name on the map, which may not be those that serve it`, near];
   }
   const ends = "line" in place ? [lines.from[place.line], lines.to[place.line]].map((bus) => places.buses[bus]) : null;
   if (grid.radial) return ["Fed by", ends[0] ? [[ends[0]]] : []];
@@ -48,7 +48,8 @@ function factsOf(grid, plan, place) {
 function lineFacts(grid, plan, { line }) {
   if (line === undefined) return [];
   const length = [grid.radial ? "Overhead line" : "Length", counted(grid.lines.miles[line], "mile")];
-  return [["State", stateOn(grid, plan, line, [...plan.states.keys()])], length];
+  const whole = grid.hasRisk && !grid.recorded ? [["If on and untreated", figures(plan.horizon.risk[line])]] : [];
+  return [...whole, ["State", stateOn(grid, plan, line, [...plan.states.keys()])], length];
 }
 
 function costsOf({ lines }, plan, { line, bus }) {
@@ -56,7 +57,7 @@ function costsOf({ lines }, plan, { line, bus }) {
   return [...(plan.treated.get(line)?.said ?? burial), ...(plan.sitesAt.get(bus) ?? []).map((site) => site.said)];
 }
 
-function showCard(grid, places, plan, place) {
+function showCard(grid, places, [plan, second], place) {
   const card = document.getElementById("card");
   card.tabIndex = place ? 0 : -1; // it may scroll
   if (!place) return card.replaceChildren();
@@ -65,11 +66,11 @@ function showCard(grid, places, plan, place) {
   if (!plan) return card.append(element("p", { class: "absent" }, NO_PLAN));
   const facts = [...factsOf(grid, plan, place), ...lineFacts(grid, plan, place)].map(([heading, text]) => element("div", element("dt", heading), element("dd", text)));
   if (facts.length) card.append(element("dl", ...facts), ...costsOf(grid, plan, place).map((text) => element("p", text)));
+  const inBrief = (under, each) => factsOf(grid, under, each).map(([name, text]) => `${name}: ${text}.`).join(" ");
+  const work = (under) => factsOf(grid, under, place).filter(([name]) => ["Measure", "Local supply"].includes(name)).join();
+  if (second && work(second) !== work(plan)) card.append(element("p", `Under ${second.title}`, element("small", inBrief(second, place))));
   const [heading, neighbours] = neighboursOf(grid, places, place);
-  const item = ([each, remark]) => {
-    const said = factsOf(grid, plan, each).map(([name, text]) => `${name}: ${text}.`);
-    return element("li", linkTo(each), remark && ` (${remark})`, element("small", said.join(" ")));
-  };
+  const item = ([each, remark]) => element("li", linkTo(each), remark && ` (${remark})`, element("small", inBrief(plan, each)));
   if (neighbours.length) card.append(element("h4", heading), element("ul", ...neighbours.map(item)));
-  card.append(element("p", { class: "caption" }, `Under ${plan.title}. Hours are for the average ${grid.terms.person}, over the ${plan.before.days}. Before is with nothing built.`));
+  card.append(element("p", { class: "caption" }, `For ${plan.title}. ${whatTheFiguresMean(grid, plan)}`));
 }

@@ -50,9 +50,9 @@ function withoutJumping(change) {
 const grid = await loadGrid();
 const places = placesOf(grid);
 const placeTables = new PlaceTables(grid, places);
-const differences = menu("against") && new Differences(grid, places, (place) => (location.hash = linkTo(place).hash));
+const differences = menu("against") && new Differences(grid, places);
 const mapView = grid.map && new MapView(document.querySelector("#map .map"), grid, places, (place) => pickPlace(place, false));
-let plan = null;
+let [plan, rival] = [null, null];
 
 function showMap() {
   if (!mapView) return;
@@ -79,7 +79,7 @@ async function showPlan() {
   const first = await loadPlan(grid, chosenPlan());
   const second = first?.rival && (await loadPlan(grid, wanted.against && wanted.against !== first.key ? wanted.against : first.rival));
   if (choice !== choices) return;
-  plan = first;
+  [plan, rival] = [first, second];
   if (second) {
     for (const option of menu("against").options) option.disabled = option.value === first.key;
     menu("against").value = second.key;
@@ -87,7 +87,7 @@ async function showPlan() {
   withoutJumping(() => {
     showOptions();
     showMap();
-    showCard(grid, places, plan, wanted.place);
+    showCard(grid, places, [plan, rival], wanted.place);
     differences?.show(first, second);
     placeTables.show(plan);
   });
@@ -95,7 +95,7 @@ async function showPlan() {
 
 function pickPlace(place, moves) {
   Object.assign(wanted, { place, section: "map" });
-  showCard(grid, places, plan, place);
+  showCard(grid, places, [plan, rival], place);
   mapView?.select(place, moves);
   writeAddress();
 }
@@ -116,11 +116,11 @@ async function followAddress(isOpening) {
     wanted.against = hasOption(menu("against"), address.get("against")) ? address.get("against") : null;
     if (mapView) menu("day").value = [...menu("day").options].find(({ dataset }) => dataset.date === address.get("day"))?.value ?? "";
   }
-  if (model || address.has("place")) wanted.place = places.all.get(address.get("place")) ?? null;
+  if (model || address.has("place") || !location.hash) wanted.place = places.all.get(address.get("place")) ?? null;
   const lacking = [model && address.get("plan") !== chosenPlan() && "plan", address.get("place") && !wanted.place && "place"].filter(Boolean);
   Object.assign(menu("lacking"), { hidden: !lacking.length, textContent: `This report does not have the ${listed(lacking)} that the address names.` });
   if (model || isOpening) await showPlan();
-  else showCard(grid, places, plan, wanted.place);
+  else showCard(grid, places, [plan, rival], wanted.place);
   mapView?.select(wanted.place, address.has("place"));
   wanted.section = goToSection();
   if (wanted.place && address.has("place") && wanted.section === "map") {
@@ -149,7 +149,7 @@ menu("card").addEventListener("click", ({ target }) => {
 });
 addEventListener("hashchange", () => followAddress(false));
 
-offerSearch(places, (place) => {
+offerSearch(grid, places, (place) => {
   pickPlace(place, true);
   menu("card").scrollIntoView({ block: "nearest" });
 });

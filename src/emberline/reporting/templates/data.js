@@ -7,7 +7,8 @@ function unpack(holder) {
   return new Response(packed.pipeThrough(new DecompressionStream("gzip"))).json();
 }
 
-const byBus = ({ bus, value }) => new Map(bus.map((each, at) => [each, value[at]]));
+const sparse = ({ at, value }) => new Map(at.map((each, k) => [each, value[k]]));
+const outcomeOf = ({ outcome }) => outcome && { hours: sparse(outcome.hours), risk: sparse(outcome.risk) };
 const pointOf = (points, at) => points.subarray(2 * at, 2 * at + 2);
 
 function boxOf(shapes) {
@@ -23,7 +24,6 @@ function boxOf(shapes) {
 
 async function loadGrid() {
   const grid = await unpack(document.getElementById("study-data"));
-  for (const horizon of Object.values(grid.horizons)) horizon.hours &&= byBus(horizon.hours);
   if (grid.map) addPositions(Object.assign(grid, grid.map, { buses: grid.buses, lines: grid.lines }));
   return grid;
 }
@@ -62,7 +62,7 @@ function addPositions(grid) {
   grid.box = boxOf([buses.at, ...lines.box, ...(tracts?.box ?? [])]);
 }
 
-// Null for a run that gave no plan. `before` is what holds without it, on the same days.
+// Null for a run that gave no plan. `before` is the outcome with nothing built, on the same days, if known.
 async function loadPlan(grid, key) {
   const holder = [...document.querySelectorAll("[data-plan]")].find((each) => each.dataset.plan === key);
   if (!holder) return null;
@@ -70,7 +70,8 @@ async function loadPlan(grid, key) {
   const treated = new Map(plan.treated.map((each) => [each.line, each]));
   const sitesAt = new Map();
   for (const site of plan.sites) sitesAt.set(site.bus, [...(sitesAt.get(site.bus) ?? []), site]);
-  return { ...plan, key, treated, sitesAt, hours: byBus(plan.hours), before: grid.horizons[plan.horizon] };
+  const horizon = grid.horizons[plan.horizon];
+  return { ...plan, key, treated, sitesAt, horizon, before: outcomeOf(horizon), after: outcomeOf(plan) };
 }
 
 // The state of every line and the shed of every bus, on one day or (with day null) over all of them.
@@ -88,7 +89,7 @@ function situation(grid, plan, day) {
       riskClass[line] = Math.max(riskClass[line], Number(classes[line]));
       if (states) state[line] = Math.max(state[line], Number(states[line]));
     }
-    if (plan) byBus(plan.shed[each]).forEach((mwh, bus) => shed.set(bus, (shed.get(bus) ?? 0) + mwh));
+    if (plan) sparse(plan.shed[each]).forEach((mwh, bus) => shed.set(bus, (shed.get(bus) ?? 0) + mwh));
   }
   for (let line = 0; line < count; line++) if (state[line] === ON && lines.alreadyBuried[line] === "1") state[line] = UNDERGROUND;
   // A measure need not keep its line on. On such a day, that is what the map shows.

@@ -37,12 +37,12 @@ function differenceInWords(grid, first, second, { lines, sites }) {
 }
 
 class Differences {
-  constructor(grid, places, pick) {
+  constructor(grid, places) {
     Object.assign(this, { grid, places, figure: document.querySelector("#differences .map") });
     const caption = `For the average ${grid.terms.person}. Below zero is a gain. Another plan that is as good on its aim could share the loss differently.`;
     this.hours = new SortableTable(document.getElementById("change-in-hours"), "Each group's change in hours without power", null, { caption });
     this.list = new SortableTable(document.getElementById("changed-places"), "What the second plan adds, drops and changes", null);
-    this.map = this.figure && new MapView(this.figure, grid, places, pick);
+    this.map = this.figure && new MapView(this.figure, grid, places);
   }
 
   show(first, second) {
@@ -95,6 +95,7 @@ class Differences {
     const change = new Uint8Array(this.places.lines.length);
     for (const row of lines) change[row.line] = this.grid.changes.indexOf(row.change);
     const both = ({ texts }) => [`First plan: ${texts[0]}`, `Second plan: ${texts[1]}`];
+    const colourOf = (row) => this.grid.scales.change.colours[this.grid.changes.indexOf(row.change)];
     const byLine = new Map(lines.map((row) => [row.line, row]));
     const changed = [...lines, ...sites].filter(differs).map((row) => row.place);
     this.map.fit();
@@ -103,7 +104,7 @@ class Differences {
       title: `From ${first.title} to ${second.title}`,
       name: fileStem("differences", ...Object.values(tags)),
       colouring: "change",
-      now: { day: null, days: [], classes: { change }, bubbles: [], sites: sites.filter(differs).map((row) => ({ bus: row.place.bus, said: both(row) })) },
+      now: { day: null, days: [], classes: { change }, bubbles: [], sites: sites.filter(differs).map((row) => ({ bus: row.place.bus, said: both(row), fill: colourOf(row) })) },
       aboutLine: (line) => both(byLine.get(line) ?? { texts: [NOT_TREATED, NOT_TREATED] }),
     });
   }

@@ -11,7 +11,7 @@ const FIRST_WORK = { state: TREATED, change: 2 };
 
 const circle = (x, y, r) => `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0Z`;
 const bubbleLook = ({ colours }) => ({ fill: colours.shed, stroke: colours.shed, width: 0.8, opacity: 0.3 });
-const siteMark = (grid, x, y) => ({ path: `M${x} ${y - 8}l8 8l-8 8l-8-8Z`, fill: grid.colours.site, stroke: INK, width: 1.3 });
+const siteMark = (fill, x, y) => ({ path: `M${x} ${y - 8}l8 8l-8 8l-8-8Z`, fill, stroke: INK, width: 1.3 });
 const dotRadius = (width, boldness = 1) => (2.2 + 0.5 * width) * boldness;
 const onScreen = ([x, y], view) => [x * view.scale + view.x, y * view.scale + view.y];
 
@@ -76,11 +76,13 @@ function basemapMarks({ grid: { basemap }, view }) {
 
 function nameMarks({ grid: { basemap }, view, selected }) {
   const { names, colours, nameSize: size } = basemap ?? {};
+  const chosen = selected && "town" in selected && onScreen(pointOf(names.at, selected.town), view);
   return (names?.name ?? []).flatMap((text, at) => {
     const isSelected = selected?.town === at;
     if (names.scale[at] > view.scale && !isSelected) return [];
     const [x, y] = onScreen(pointOf(names.at, at), view);
     if (y < 20 || y > view.height - 4 || Math.min(x, view.width - x) < Math.max(text.length * size * 0.28, 4)) return [];
+    if (chosen && !isSelected && Math.abs(x - chosen[0]) < 80 && Math.abs(y - chosen[1] + 5) < 22) return [];
     const fill = names.isTown[at] === "1" ? colours.town : colours.county;
     const name = { text, x, y: y - (isSelected ? 16 : 6), size, bold: isSelected, fill, stroke: "#ffffff", width: 2.5 };
     return names.isTown[at] === "1" ? [{ path: `M${x - 2} ${y - 2}h4v4h-4Z`, fill }, name] : [name];
@@ -157,7 +159,7 @@ function sceneOf(map) {
   const lines = lineMarks(map);
   const work = lines.splice(FIRST_WORK[map.colouring] ?? lines.length).flat();
   const bubbles = now.bubbles.map(({ x, y, mwh }) => ({ path: circle(...onScreen([x, y], view), bubbleRadius(map, mwh)), ...bubbleLook(grid) }));
-  const sites = now.sites.map(({ bus }) => siteMark(grid, ...onScreen(pointOf(grid.buses.at, bus), view)));
+  const sites = now.sites.map(({ bus, fill }) => siteMark(fill ?? grid.colours.site, ...onScreen(pointOf(grid.buses.at, bus), view)));
   // On a radial network each bubble lies on its own segment, and would hide it.
   const middle = grid.radial ? [bubbles, ...lines] : [...lines, bubbles];
   const [[land, borders], [glow, ring]] = [basemapMarks(map), selectionMarks(map)];
@@ -184,7 +186,7 @@ function legendOf(map) {
   const labels = scale.labels.map((label, at) => label && label + anyDay(at));
   const title = colouring !== "risk" ? scale.title : `${scale.title} before any work${isOverDays && !grid.recorded ? ", on the worst day" : ""}`;
   const rows = [{ title, keys: keys(labels, grid.lines.isPoint.every(Boolean) ? dot : stroke) }];
-  if (now.sites.length) rows[0].keys.push({ label: colouring === "change" ? "Other local supply" : "Local supply", size: 18, ...siteMark(grid, 0, 0) });
+  if (now.sites.length) rows[0].keys.push({ label: "Local supply", size: 18, ...siteMark(colouring === "change" ? "#ffffff" : grid.colours.site, 0, 0) });
   if (now.bubbles.length) {
     const round = Number(now.bubbles[0].mwh.toPrecision(1));
     const bubbles = [round / 10, round / 2].map((mwh) => {

@@ -11,7 +11,7 @@ class MapView {
   selected = null;
   still = document.createElement("canvas");
 
-  // `pick` is called with the place that is clicked.
+  // Any `pick` is called with the place that is clicked.
   constructor(figure, grid, places, pick) {
     Object.assign(this, { grid, places, pick });
     this.part = (selector) => figure.querySelector(selector);
@@ -191,7 +191,7 @@ class MapView {
     for (const type of ["pointerup", "pointercancel"]) on(type, ({ pointerId }) => this.pointers.delete(pointerId));
     on("pointerup", () => {
       const place = this.pressed && this.hover(this.pressed);
-      if (place) this.pick(place);
+      if (place) this.pick?.(place);
     });
     on("pointerleave", ({ pointerType }) => pointerType === "mouse" && this.hover(null));
     on("dblclick", (_, point) => this.move(0, 0, 2, point));

@@ -1,5 +1,5 @@
 // Every place that can be looked up, and its figures under a plan. The card, the tips and the tables share them.
-// A place has the position of a `line`, a `bus` or a `town`. A segment is a line and a bus at once.
+// A place has the position of a `line`, a `bus` or a `town`, which may be a county. A segment is a line and a bus at once.
 
 const NOT_TREATED = "Not treated";
 
@@ -17,16 +17,15 @@ function placesOf({ buses, lines, terms, radial, basemap }) {
   const all = new Map([...ofBuses.flat(), ...ofLines].map((place) => [place.key, place]));
   basemap?.names.name.forEach((name, town) => {
     const { state, isTown } = basemap.names;
-    const key = `town ${name}, ${state[town]}`;
-    if (isTown[town] === "1") {
-      const own = all.has(key) ? `${key} ${town}` : key;
-      all.set(own, { key: own, name, kind: "town", detail: state[town], town });
-    }
+    const kind = isTown[town] === "1" ? "town" : "county";
+    const usual = `${kind} ${name}, ${state[town]}`;
+    const key = all.has(usual) ? `${usual} ${town}` : usual;
+    all.set(key, { key, name, kind, detail: state[town], town });
   });
   return { lines: ofLines, buses: ofBuses, all };
 }
 
-const whatItIs = (place) => capitalised([place.kind, place.detail].filter(Boolean).join(place.kind === "town" ? " in " : ""));
+const whatItIs = (place) => capitalised([place.kind, place.detail].filter(Boolean).join(" in "));
 const riskLeft = (grid, plan, line) => (grid.lines.alreadyBuried[line] === "1" ? 0 : (plan?.treated.get(line)?.left ?? 1));
 
 function measureOn({ lines }, plan, line) {
@@ -36,17 +35,19 @@ function measureOn({ lines }, plan, line) {
 // Columns as table.js takes them. Each is for the places that have what it is `of`.
 function figuresOf(grid, plan) {
   const { buses, lines, terms } = grid;
-  const hours = (key, heading, known) => ({
-    of: "bus", key, heading, unit: `hours a ${terms.person}`,
-    value: ({ bus }) => (known && buses.hasDemand[bus] === "1" ? (known.get(bus) ?? 0) : null),
+  const hours = (when) => ({
+    of: "bus", key: `hours_${when}`, heading: `Hours ${when}`, unit: `hours a ${terms.person}`,
+    value: ({ bus }) => (plan[when] && buses.hasDemand[bus] === "1" ? (plan[when].hours.get(bus) ?? 0) : null),
   });
-  const risk = (key, heading, part) => ({
-    of: "line", key, heading, unit: grid.riskUnit, value: ({ line }) => plan.before.risk[line] * part(line),
-  });
+  const whole = ({ line }) => plan.horizon.risk[line];
+  const risk = (when) => grid.hasRisk && {
+    of: "line", key: `risk_${when}`, heading: `Fire risk ${when}`, unit: grid.riskUnit,
+    value: (place) => (plan[when] || grid.recorded ? (plan[when]?.risk.get(place.line) ?? whole(place)) : null),
+  };
   return [
     ...Object.entries(buses.counts).map(([heading, counts]) => ({ of: "bus", key: heading.toLowerCase(), heading, value: ({ bus }) => counts[bus] })),
-    hours("hours_before", "Hours before", plan.before.hours),
-    hours("hours_after", "Hours after", plan.hours),
+    hours("before"),
+    hours("after"),
     { of: "line", key: "measure", heading: "Measure", isText: true, value: ({ line }) => measureOn(grid, plan, line) },
     plan.sites.length && {
       of: "bus", key: "local_supply", heading: "Local supply", isText: true,
@@ -54,16 +55,20 @@ function figuresOf(grid, plan) {
     },
     { of: "line", key: "miles", heading: "Length", unit: "miles", value: ({ line }) => lines.miles[line] },
     { of: "line", key: "spent", heading: "Spent", unit: "$ million", value: ({ line }) => plan.treated.get(line)?.cost ?? 0 },
-    grid.hasRisk && risk("risk_before", "Fire risk before", () => 1),
-    grid.hasRisk && risk("risk_after", "Fire risk after", (line) => riskLeft(grid, plan, line)),
+    risk("before"),
+    risk("after"),
+    grid.hasRisk && !grid.recorded && { of: "line", key: "risk_if_on", heading: "If on and untreated", unit: grid.riskUnit, value: whole },
   ].filter(Boolean);
 }
 
-function whatTheFiguresMean(grid, plan) {
-  const before = plan.before.hours ? "Before is with nothing built." : "These results lack a plan with nothing built, so the hours before are not known.";
-  const off = grid.recorded ? "" : ` A ${grid.terms.line} carries none while it is off.`;
-  const risk = grid.hasRisk ? ` Fire risk is in the study's units, before and after the measure.${off}` : "";
-  return `Hours are without power, for the average ${grid.terms.person} there, over the ${plan.before.days}. ${before}${risk}`;
+function whatTheFiguresMean({ terms, hasRisk, recorded }, { before, horizon }) {
+  const whole = figures(horizon.risk.reduce((sum, each) => sum + each, 0));
+  const scale = recorded ? `All ${terms.line}s have ${whole} a year untreated.` : `It counts only the days when a ${terms.line} is on. All would have ${whole} if on and untreated.`;
+  return [
+    `Hours are without power, for the average ${terms.person} there, over the ${horizon.days}.`,
+    before ? "Before is with nothing built." : "These results lack a plan with nothing built, so what holds before is not known.",
+    hasRisk ? `Fire risk is in the study's units. ${scale}` : "",
+  ].join(" ");
 }
 
 // Whether a line is off on these days, which are positions among the plan's.
@@ -100,13 +105,16 @@ class PlaceTables {
 
   show(plan) {
     const caption = plan ? whatTheFiguresMean(this.grid, plan) : NO_PLAN;
+    const [people] = Object.values(this.grid.buses.counts);
     document.getElementById("places-caption").textContent = caption;
     for (const { noun, name, rows, table } of this.parts) {
       if (!plan) table.hide();
       else {
         const number = "number" in rows[0] ? [{ key: noun, value: (row) => row.number }] : [];
         const columns = figuresOf(this.grid, plan).filter(({ of }) => of in rows[0]);
-        table.show([placeColumn(capitalised(noun)), ...number, ...columns], rows, name, plan.tags);
+        // Among rows that tie, those with more people or more risk come first.
+        const size = ({ line, bus }) => (bus === undefined ? plan.horizon.risk[line] : people[bus]);
+        table.show([placeColumn(capitalised(noun)), ...number, ...columns], [...rows].sort((a, b) => size(b) - size(a)), name, plan.tags);
       }
     }
   }

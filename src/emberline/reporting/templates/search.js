@@ -4,22 +4,32 @@ const MOST_MATCHES = 12;
 
 const searchable = (text) => ` ${text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/[^\p{L}\p{N}]+/gu, " ").trim()} `;
 
+// A name is also found as it is often typed: St Helena, Mt Shasta or orofino.
+function spellings(name) {
+  const short = searchable(name).replace(/ (s)ain(t) | (m)oun(t) | (f)or(t) /g, " $1$2$3$4$5$6 ");
+  return [searchable(name), short, ` ${short.replaceAll(" ", "")} `];
+}
+
 // A whole name or number comes first, then names that start so, whole words, and parts of words.
-function matchesFor(query, places) {
+// Among equals a town is first, or the many lines that are named after it would hide it.
+function matchesFor(query, grid, places) {
   const sought = searchable(query);
   const parts = sought.match(/\S+/g) ?? [query.trim()];
   const ranked = [];
-  for (const place of places) {
-    const [name, key, all] = (place.searched ??= [place.name, place.key, `${place.name} ${whatItIs(place)}`].map(searchable));
+  for (const place of places.all.values()) {
+    const names = (place.spellings ??= [...spellings(place.name), searchable(place.key), ` ${place.number ?? ""} `]);
+    const all = (place.searched ??= names.slice(0, 3).join("") + searchable(whatItIs(place)));
     if (sought.trim() ? !parts.every((part) => all.includes(part)) : !place.name.includes(parts[0])) continue;
-    const tests = [name === sought || key === sought || ` ${place.number} ` === sought, name.startsWith(sought.trimEnd()), all.includes(sought), true];
-    // Among equals a town is first, or the many lines that are named after it would hide it.
-    ranked.push([2 * tests.indexOf(true) + !("town" in place), place]);
+    const tests = [names.includes(sought), all.startsWith(sought.trimEnd()), all.includes(sought), true];
+    ranked.push({ place, rank: 2 * tests.indexOf(true) + !("town" in place) });
   }
-  return ranked.sort(([a], [b]) => a - b).map(([, place]) => place);
+  // Of two towns with one name, the reader means the one by the network.
+  const best = ranked.sort((a, b) => a.rank - b.rank).slice(0, MOST_MATCHES);
+  for (const each of best) each.miles = "town" in each.place ? (nearestTo(grid, places, each.place.town)[0]?.[1] ?? 0) : 0;
+  return [best.sort((a, b) => a.rank - b.rank || a.miles - b.miles).map(({ place }) => place), ranked.length];
 }
 
-function offerSearch(places, pick) {
+function offerSearch(grid, places, pick) {
   const [input, list] = ["search", "matches"].map((id) => document.getElementById(id));
   let [matches, active] = [[], 0];
   const setOpen = (isOpen) => {
@@ -40,11 +50,11 @@ function offerSearch(places, pick) {
   };
   const offer = () => {
     if (!input.value.trim()) return setOpen(false);
-    const found = matchesFor(input.value, places.all.values());
-    matches = found.slice(0, MOST_MATCHES);
+    const [best, count] = matchesFor(input.value, grid, places);
+    matches = best;
     const options = matches.map((place) => [place.name, element("small", whatItIs(place))]);
-    if (found.length > matches.length) options.push([{ "aria-disabled": true }, `And ${figures(found.length - matches.length)} more. Type more of the name.`]);
-    if (!found.length) options.push([{ "aria-disabled": true }, "Nothing here has that name."]);
+    if (count > matches.length) options.push([{ "aria-disabled": true }, `And ${figures(count - matches.length)} more. Type more of the name.`]);
+    if (!count) options.push([{ "aria-disabled": true }, "Nothing here has that name."]);
     list.replaceChildren(...options.map((contents, at) => element("li", { role: "option", id: `match-${at}` }, ...contents)));
     setOpen(true);
     activate(0);
