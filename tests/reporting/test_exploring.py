@@ -154,9 +154,9 @@ def test_a_tap_on_a_phone_opens_a_card_and_every_section_s_link_shows(open_repor
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_on_a_phone_the_worst_place_is_a_tap_away_and_nothing_overflows(open_report, request, kind):
-    address = "#plan=BL-M0@0" if kind == "feeder" else "#plan" * (kind == "recorded")
+    address = {"valley_sweep": "", "feeder": "#plan=BL-M0@0", "recorded": "#plan"}[kind]
     page = open_report(request.getfixturevalue(kind), address, phone=True)
-    link = page.get_by_role("link", name="Show that place")
+    link = page.get_by_role("link", name="Show the place")
     said = link.locator("..").text_content()
     link.tap()
     expect(page.locator("#card dl")).to_be_in_viewport(ratio=1)

@@ -67,13 +67,13 @@ def test_the_worst_hit_place_is_named_and_long_outages_are_longer_than_the_avera
     study = replace(study, people=replace(study.people, groups=("medical",), indices=("cejst",)))
     worst = emberline.solve(study, "BL-M0")
     assert findings.who_is_left(worst) == (
-        "The worst hit is Bus 5, where 100 customers lose 400 hours on average. "
-        "Of the groups shown, customers in disadvantaged areas lose most: 300 hours."
+        "Of the groups shown, customers in disadvantaged areas lose most: 300 hours. "
+        "The worst hit is Bus 5, where 100 customers lose 400 hours on average."
     )
     assert findings.long_outages(worst) == [336, 720]
     people = replace(study.people, population=study.people.population * [9, 1, 1, 1, 1, 1])
     diluted = emberline.solve(replace(study, people=people), "BL-M0")
-    assert "In all, 200 people lose more than 4 days and 200 more than 1 week." in findings.who_is_left(
+    assert "200 people lose more than 4 days and 200 more than 1 week in all." in findings.who_is_left(
         diluted
     )
 

@@ -84,7 +84,7 @@ def _gains(plan: Plan, other: Plan, name: str) -> bool:
 
 
 def who_is_left(plan: Plan) -> str:
-    """The worst-hit place, the people with the longest outages, and the group that loses most."""
+    """The group that loses most, the people with the longest outages, and the worst-hit place."""
     if not sheds(plan) or plan.hours_without_power[OVERALL] <= 0:
         return ""
     above = dict(zip(LONG_OUTAGES, people_above(plan)[0], strict=True))
@@ -93,9 +93,8 @@ def who_is_left(plan: Plan) -> str:
     limits = [limit for limit in long_outages(plan)[:2] if above[limit] >= named + 0.5]
     parts = [f"{fmt.fixed(above[limit])} more than {fmt.duration(limit)}" for limit in limits]
     long = fmt.listed(parts).replace(" more", f" {plan.study.terms.people} lose more", 1)
-    return fmt.sentences(
-        _worst_place(plan.study, hours, buses), f"In all, {long}." * bool(parts), _worst_group(plan)
-    )
+    counts = f"Averages hide the worst: {long} in all." * bool(parts)
+    return fmt.sentences(_worst_group(plan), counts, _worst_place(plan.study, hours, buses))
 
 
 def long_outages(plan: Plan) -> list[int]:

@@ -110,7 +110,7 @@ def plan_payloads(scope: Scope) -> Iterator[tuple[str, str]]:
         season = plan.every_day or plan
         payload = {
             "title": words.run_title(plan),
-            "tags": {name: None if value != value else value for name, value in plan_tags(plan).items()},
+            "tags": {**plan_tags(plan), "budget": plan.budget},
             "rival": plan_key(scope.rival_of(plan)) if scope.has_rivals else None,
             "cost": plan.cost,
             "horizon": _horizon_key(plan),
