@@ -29,6 +29,7 @@ _COUNTY_LINE, _BORDER = "#c9c3b4", "#8a8475"
 Box = tuple[float, float, float, float]  # west, south, east and north, in degrees
 
 _WIDEST_FRAME = 1.7  # The page's maps are from 1 to this many times as wide as they are high.
+_WITH_MARGIN = 1.12
 _LEAST_HALF_SIDE = 0.2  # degrees, so that a feeder can be seen among its towns
 _DETAIL = 5000  # An outline is true to about this part of the basemap's side.
 _SPECK = 15  # in those parts
@@ -86,26 +87,32 @@ def extent_of(study: Study) -> Box:
     return west, south, east, north
 
 
+def _box_round(study: Study) -> Box:
+    """Enough to fill any frame that holds the whole study with a margin."""
+    (west, south, east, north), narrowing = extent_of(study), longitude_scale(study)
+    across, down = _WITH_MARGIN * (east - west) * narrowing / 2, _WITH_MARGIN * (north - south) / 2
+    tall = max(across, down, _LEAST_HALF_SIDE)
+    wide = max(across, _WIDEST_FRAME * max(down, _LEAST_HALF_SIDE)) / narrowing
+    x, y = (west + east) / 2, (south + north) / 2
+    return x - wide, y - tall, x + wide, y + tall
+
+
 @lru_cache(maxsize=2)
 def basemap_of(study: Study) -> Basemap | None:
     """None where no bus is on land, as in the fictional example."""
-    (west, south, east, north), narrowing = extent_of(study), longitude_scale(study)
-    across, down = (east - west) * narrowing, north - south
-    tall = max(0.56 * max(across, down), _LEAST_HALF_SIDE)
-    wide = max(0.56 * max(across, _WIDEST_FRAME * down), _WIDEST_FRAME * _LEAST_HALF_SIDE) / narrowing
-    x, y = (west + east) / 2, (south + north) / 2
-    box, tolerance = (x - wide, y - tall, x + wide, y + tall), 2 * tall / _DETAIL
+    box = _box_round(study)
+    tolerance = (box[3] - box[1]) / _DETAIL
     land, lakes = (_gshhg("gshhs", level, box, tolerance) for level in (1, 2))
-    _, _, outlines, (state, county, kind) = read(
-        _boundaries() / "UScounties.shp", bbox=box, columns=["STATE", "NAME", "LSAD"]
-    )
+    about, _, outlines, columns = read(_boundaries() / "UScounties.shp", bbox=box)
+    state, county, kind = (columns[list(about["fields"]).index(name)] for name in ("STATE", "NAME", "LSAD"))
     counties, buses = shapely.from_wkb(outlines), study.grid.buses
     if not any(
         shapely.intersects_xy(each, buses.longitude, buses.latitude).any() for each in (*land, *counties)
     ):
         return None
     counties = shapely.coverage_simplify(counties, 2 * tolerance) if len(counties) else counties
-    states = [shapely.coverage_union_all(counties[state == each]) for each in np.unique(state)]
+    # Neighbours do not always share an edge exactly, which a coverage union would refuse.
+    states = [shapely.union_all(counties[state == each]) for each in np.unique(state)]
     in_the_us = shapely.union_all(
         shapely.buffer(shapely.simplify(states, _BESIDE_A_STATE / 3), _BESIDE_A_STATE, quad_segs=2)
     )
@@ -120,7 +127,7 @@ def basemap_of(study: Study) -> Basemap | None:
         Layer(borders, None, _BORDER, 0.9),
     ]
     titles = [f"{name} {noun or ''}".strip() for name, noun in zip(county, kind, strict=True)]
-    return Basemap(box, layers, _names(box, narrowing, counties, titles, state))
+    return Basemap(box, layers, _names(box, longitude_scale(study), counties, titles, state))
 
 
 def _boundaries() -> Path:
@@ -180,7 +187,8 @@ def _names(box: Box, narrowing: float, counties: Any, titles: list[str], states:
         scale=_COUNTY_PIXELS / sides[sides > 0],
     )
     towns = _towns(box).assign(scale=0.0, is_town=True)
-    names = pd.concat([towns, regions.assign(is_town=False)], ignore_index=True).fillna({"state": ""})
+    tables = [each for each in (towns, regions.assign(is_town=False)) if len(each)] or [towns]
+    names = pd.concat(tables, ignore_index=True).fillna({"state": ""})
     return names.assign(scale=_least_scales(names, narrowing))
 
 

@@ -62,15 +62,15 @@ function showCard(grid, places, [plan, second], place) {
   card.tabIndex = place ? 0 : -1; // it may scroll
   if (!place) return card.replaceChildren();
   const close = element("button", { type: "button", id: "close-card", "aria-label": "Close the card" }, "\u00d7");
-  card.replaceChildren(element("h3", place.name), close, element("p", { class: "caption" }, whatItIs(place)));
+  card.replaceChildren(element("h3", place.name), close, element("p", { class: "caption" }, `${whatItIs(place)}${plan ? `, under ${plan.title}` : ""}`));
   if (!plan) return card.append(element("p", { class: "absent" }, NO_PLAN));
   const facts = [...factsOf(grid, plan, place), ...lineFacts(grid, plan, place)].map(([heading, text]) => element("div", element("dt", heading), element("dd", text)));
   if (facts.length) card.append(element("dl", ...facts), ...costsOf(grid, plan, place).map((text) => element("p", text)));
   const inBrief = (under, each) => factsOf(grid, under, each).map(([name, text]) => `${name}: ${text}.`).join(" ");
   const work = (under) => factsOf(grid, under, place).filter(([name]) => ["Measure", "Local supply"].includes(name)).join();
-  if (second && work(second) !== work(plan)) card.append(element("p", `Under ${second.title}`, element("small", inBrief(second, place))));
+  if (second && work(second) !== work(plan)) card.append(element("p", `Under the second plan, ${second.title}`, element("small", inBrief(second, place))));
   const [heading, neighbours] = neighboursOf(grid, places, place);
   const item = ([each, remark]) => element("li", linkTo(each), remark && ` (${remark})`, element("small", inBrief(plan, each)));
   if (neighbours.length) card.append(element("h4", heading), element("ul", ...neighbours.map(item)));
-  card.append(element("p", { class: "caption" }, `For ${plan.title}. ${whatTheFiguresMean(grid, plan)}`));
+  card.append(element("p", { class: "caption" }, whatTheFiguresMean(grid, plan)));
 }

@@ -63,7 +63,7 @@ function figuresOf(grid, plan) {
 
 function whatTheFiguresMean({ terms, hasRisk, recorded }, { before, horizon }) {
   const whole = figures(horizon.risk.reduce((sum, each) => sum + each, 0));
-  const scale = recorded ? `All ${terms.line}s have ${whole} a year untreated.` : `It counts only the days when a ${terms.line} is on. All would have ${whole} if on and untreated.`;
+  const scale = recorded ? `Untreated, the ${terms.line}s have ${whole} a year in all.` : `It counts only the days when a ${terms.line} is on. On and untreated, they have ${whole} in all.`;
   return [
     `Hours are without power, for the average ${terms.person} there, over the ${horizon.days}.`,
     before ? "Before is with nothing built." : "These results lack a plan with nothing built, so what holds before is not known.",
