@@ -379,3 +379,10 @@ def test_pge_s_worst_circuit_and_differences(open_report, shared, tmp_path):
         ("butte county", "County in CA"),
     ):
         expect(search(page, typed)).to_contain_text(found)
+
+
+def test_a_group_named_by_a_number_keeps_its_own_hours(open_report, tmp_path):
+    """A script puts an object's numeric keys first. West is 65 here."""
+    emberline.sweep(valley(groups=("east", "65")), models=["BL-M1"], budgets=[100, 150], out=tmp_path)
+    row = open_report(tmp_path).locator("#change-in-hours tr", has_text="65protected")
+    assert row.locator("td").all_text_contents() == ["65protected", "4.80", "38.4", "+33.6"]

@@ -54,7 +54,7 @@ def study_payload(scope: Scope) -> str:
         "terms": {key: getattr(study.terms, key) for key in ("unit", "line", "bus", "buses", "person")},
         "scales": {name: asdict(scale) for name, scale in scales.items()},
         "changes": CHANGES,
-        "groups": {name: words.group(name, kind) for name, kind in group_kinds(study).items()},
+        "groups": [(name, *words.group(name, kind)) for name, kind in group_kinds(study).items()],
         "horizons": _horizons(scope),
         "buses": {
             "id": buses.id.tolist(),

@@ -62,8 +62,8 @@ class Differences {
   }
 
   showHours(first, second, tags) {
-    const rows = Object.entries(this.grid.groups)
-      .map(([group, [label, kind]], at) => ({ group, label, kind, was: first.groupHours[at], now: second.groupHours[at] }))
+    const rows = this.grid.groups
+      .map(([group, label, kind], at) => ({ group, label, kind, was: first.groupHours[at], now: second.groupHours[at] }))
       .filter(({ was }) => was !== null && first.horizon === second.horizon);
     const change = ({ was, now }) => now - was;
     const write = (hours) => (Math.abs(hours) < 5e-4 ? "0" : signed(hours));
