@@ -17,13 +17,13 @@ import pandas as pd
 import shapely
 from pyogrio.raw import read
 
-from emberline.reporting.drawing import Shape, text_width
+from emberline.reporting.drawing import INK, Shape, text_width
 from emberline.study import Floats, Study
 
 CREDIT = "Coast and borders: GSHHG (Wessel and Smith, LGPL). US counties: NOAA. Towns: GeoNames (CC BY 4.0)."
 WATER, GROUND = "#dbe9f2", "#fbfaf6"
 NAME_SIZE = 11.5
-TOWN_COLOUR, COUNTY_COLOUR = "#1d2733", "#6b6558"
+TOWN_COLOUR, COUNTY_COLOUR = INK, "#6b6558"
 _COUNTY_LINE, _BORDER = "#c9c3b4", "#8a8475"
 
 Box = tuple[float, float, float, float]  # west, south, east and north, in degrees
@@ -83,7 +83,8 @@ def extent_of(study: Study) -> Box:
     if tracts is not None:
         points.append(np.column_stack([tracts.longitude, tracts.latitude]))
         points += [ring for rings in tracts.outlines.values() for ring in rings]
-    (west, south), (east, north) = np.sort(np.vstack(points), axis=0)[[0, -1]].tolist()
+    stacked = np.vstack(points)
+    (west, south), (east, north) = stacked.min(axis=0).tolist(), stacked.max(axis=0).tolist()
     return west, south, east, north
 
 

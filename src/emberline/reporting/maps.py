@@ -109,14 +109,16 @@ def day_states(plan: Plan) -> Ints:
 
 
 def states(plan: Plan) -> Ints:
-    """Each branch's class in `state_scale`, over all days.
-
-    A treated line shows its measure, even if off. Of several, it shows the one with the most miles.
-    """
-    extent, worst = plan.investments.extent, day_states(plan).max(axis=0)
+    """Each branch's class in `state_scale`, over all days. A treated line shows its measure, even if off."""
+    worst = day_states(plan).max(axis=0)
     untreated = np.where(plan.study.rules.already_buried & (worst == ON), UNDERGROUND, worst)
-    treated = TREATED + extent.argmax(axis=0) + len(extent) * (extent.max(axis=0) < 1)
-    return np.asarray(np.where(plan.investments.treated, treated, untreated))
+    return np.asarray(np.where(plan.investments.treated, measure_states(plan), untreated))
+
+
+def measure_states(plan: Plan) -> Ints:
+    """The class of each branch that is treated. Of several measures, it is the one with the most miles."""
+    extent = plan.investments.extent
+    return np.asarray(TREATED + extent.argmax(axis=0) + len(extent) * (extent.max(axis=0) < 1))
 
 
 def line_shape(study: Study, branch: int) -> Floats:

@@ -1,6 +1,6 @@
 """The data that the page's script shows: JSON, gzipped, with one piece per plan that is opened on demand.
 
-Every figure is worked out here. Lines are positions among those in service.
+Lines are positions among those in service.
 """
 
 import base64
@@ -142,7 +142,7 @@ def _by_day(plan: Plan) -> Json:
             for (lines, mwh), count in zip(totals, counts, strict=True)
         ],
         "states": [_digits(day[study.grid.branches.in_service]) for day in states],
-        "shed": [_sparse(day) for day in shed.toarray()],
+        "shed": [_sparse(shed[[day]].toarray()[0]) for day in range(len(off))],
     }
 
 
@@ -152,15 +152,15 @@ def _treated(plan: Plan, codes: Ints) -> list[Json]:
     rows = defaultdict(list)
     for row in rows_of(treated_lines(plan)):
         rows[row["branch"] - 1].append(row)
-    position, state = np.cumsum(live) - 1, maps.states(plan)
-    amounts = {"miles": bought.miles(study), "cost": bought.costs(study), "left": bought.risk_left(study)}
+    position, state, days = np.cumsum(live) - 1, maps.measure_states(plan), words.days(study)
+    amounts = {"cost": bought.costs(study), "left": bought.risk_left(study)}
     return [
         {
             "line": int(position[at]),
             "state": int(state[at]),
             "code": int(codes[at]),
             "measure": " + ".join(map(_work, own)),
-            "said": [_worth(study, words.measure(row["measure"]), row) for row in own],
+            "said": [_worth(study, words.measure(row["measure"]), row, days) for row in own],
             **{name: float(f"{each[at]:.9g}") for name, each in amounts.items()},
         }
         for at, own in rows.items()
@@ -177,23 +177,24 @@ def _sites(plan: Plan) -> list[Json]:
     if not plan.investments.units.any():
         return []
     rows, at = rows_of(built_sites(plan)), np.nonzero(plan.investments.units)[1].tolist()
+    days = words.days(plan.study)
     sizes = [f"{words.power(row['mw'])} of {words.spaced(row['measure'])}" for row in rows]
     return [
         {
             "bus": bus,
             **{key: row[key] for key in ("measure", "units", "cost")},
             "size": size,
-            "said": _worth(plan.study, size, row),
+            "said": _worth(plan.study, size, row, days),
         }
         for bus, row, size in zip(at, rows, sizes, strict=True)
     ]
 
 
-def _worth(study: Study, name: str, row: Mapping[str, Any]) -> str:
+def _worth(study: Study, name: str, row: Mapping[str, Any], days: str) -> str:
     sentences = [f"{name} costs {fmt.money(row['cost'])}."]
     if not np.isnan(lost := row["returning_shed_mwh"]):
         more = f"{words.shed(study, abs(lost))} {'less' if lost < 0 else 'more'}"
-        sentences.append(f"Without it, {more} would be lost over the {words.days(study)}.")
+        sentences.append(f"Without it, {more} would be lost over the {days}.")
     if not np.isnan(row.get("ratio", np.nan)):
         sentences.append(f"Its benefit-cost ratio is {fmt.ratio(row['ratio'])}.")
     return " ".join(sentences)
@@ -221,8 +222,8 @@ def _map(study: Study, plans: Sequence[Plan]) -> Json:
         "largestShed": _largest_shed(study, plans),
         "largestBubble": network_wording(study).largest_bubble,
         "colours": {"land": maps.LAND, "shed": maps.SHED_COLOUR, "site": maps.SITE_COLOUR},
-        "buses": at(buses),
-        "lines": coded([maps.line_shape(study, branch) for branch in live]),
+        "busPoints": at(buses),
+        "lineShapes": coded([maps.line_shape(study, branch) for branch in live]),
         "overhead": {k: coded(overhead[branch]) for k, branch in enumerate(live) if branch in overhead},
         "tracts": tracts
         and {

@@ -54,6 +54,8 @@ const differences = menu("against") && new Differences(grid, places);
 const mapView = grid.map && new MapView(document.querySelector("#map .map"), grid, places, (place) => pickPlace(place, false));
 let [plan, rival] = [null, null];
 
+const showPlace = () => showCard(grid, places, [plan, rival], wanted.place);
+
 function showMap() {
   if (!mapView) return;
   const day = menu("day").value === "" ? null : Number(menu("day").value);
@@ -87,7 +89,7 @@ async function showPlan() {
   withoutJumping(() => {
     showOptions();
     showMap();
-    showCard(grid, places, [plan, rival], wanted.place);
+    showPlace();
     differences?.show(first, second);
     placeTables.show(plan);
   });
@@ -95,7 +97,7 @@ async function showPlan() {
 
 function pickPlace(place, moves) {
   Object.assign(wanted, { place, section: "map" });
-  showCard(grid, places, [plan, rival], place);
+  showPlace();
   mapView?.select(place, moves);
   writeAddress();
 }
@@ -120,7 +122,7 @@ async function followAddress(isOpening) {
   const lacking = [model && address.get("plan") !== chosenPlan() && "plan", address.get("place") && !wanted.place && "place"].filter(Boolean);
   Object.assign(menu("lacking"), { hidden: !lacking.length, textContent: `This report does not have the ${listed(lacking)} that the address names.` });
   if (model || isOpening) await showPlan();
-  else showCard(grid, places, [plan, rival], wanted.place);
+  else showPlace();
   mapView?.select(wanted.place, address.has("place"));
   wanted.section = goToSection();
   if (wanted.place && address.has("place") && wanted.section === "map") {

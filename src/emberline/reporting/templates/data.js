@@ -24,12 +24,12 @@ function boxOf(shapes) {
 
 async function loadGrid() {
   const grid = await unpack(document.getElementById("study-data"));
-  if (grid.map) addPositions(Object.assign(grid, grid.map, { buses: grid.buses, lines: grid.lines }));
+  if (grid.map) addPositions(Object.assign(grid, grid.map));
   return grid;
 }
 
 function addPositions(grid) {
-  const { buses, lines, tracts, basemap, perDegree, narrowing, map } = grid;
+  const { buses, lines, tracts, basemap, perDegree, narrowing } = grid;
   const paths = ({ steps, sizes }) => {
     const points = new Float64Array(steps.length);
     for (let at = 0, x = 0, y = 0; at < steps.length; at += 2) {
@@ -39,9 +39,9 @@ function addPositions(grid) {
     let end = 0;
     return sizes.map((size) => points.subarray(end, (end += 2 * size)));
   };
-  [buses.at] = paths(map.buses);
-  lines.shape = paths(map.lines);
-  lines.overhead = new Map(Object.entries(map.overhead).map(([line, parts]) => [Number(line), paths(parts)]));
+  [buses.at] = paths(grid.busPoints);
+  lines.shape = paths(grid.lineShapes);
+  lines.overhead = new Map(Object.entries(grid.overhead).map(([line, parts]) => [Number(line), paths(parts)]));
   lines.box = lines.shape.map((shape) => boxOf([shape]));
   lines.isPoint = lines.box.map(([west, north, east, south]) => grid.radial && west === east && north === south);
   if (tracts) {

@@ -1,8 +1,8 @@
 // What a second plan adds and drops, and each group's change in hours. It reads the codes of `work_codes`,
 // so its lists are those of results/differences.py.
 
-// A code is the same for the same work, and missing for none.
-const changeOf = (first, second) => (first === second ? (first ? "same" : "neither") : !second ? "dropped" : !first ? "added" : "changed");
+// A code is the same for the same work, and missing for none. One of the two plans has some.
+const changeOf = (first, second) => (first === second ? "same" : !second ? "dropped" : !first ? "added" : "changed");
 
 function changesBetween(places, first, second) {
   const lines = [...new Set([...first.treated.keys(), ...second.treated.keys()])].map((line) => {

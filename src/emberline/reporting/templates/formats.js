@@ -15,7 +15,7 @@ function figures(value, small = SHORT) {
 
 const evenly = (value) => figures(value, EVEN);
 const signed = (value) => (value > 0 ? "+" : "") + evenly(value);
-const counted = (count, one, many = `${one}s`) => `${figures(count)} ${figures(count) === "1" ? one : many}`;
+const counted = (count, noun) => `${figures(count)} ${noun}${figures(count) === "1" ? "" : "s"}`;
 const capitalised = (text) => text.replace(/./, (first) => first.toUpperCase());
 const listed = (items) => [items.slice(0, -1).join(", "), items.at(-1)].filter(Boolean).join(" and ");
 

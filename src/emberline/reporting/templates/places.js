@@ -26,7 +26,7 @@ function placesOf({ buses, lines, terms, radial, basemap }) {
 }
 
 const whatItIs = (place) => capitalised([place.kind, place.detail].filter(Boolean).join(" in "));
-const riskLeft = (grid, plan, line) => (grid.lines.alreadyBuried[line] === "1" ? 0 : (plan?.treated.get(line)?.left ?? 1));
+const riskLeft = (grid, plan, line) => (grid.lines.alreadyBuried[line] === "1" ? 0 : (plan.treated.get(line)?.left ?? 1));
 
 function measureOn({ lines }, plan, line) {
   return plan.treated.get(line)?.measure ?? (lines.alreadyBuried[line] === "1" ? "Already underground" : NOT_TREATED);
