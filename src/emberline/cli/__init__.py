@@ -1,6 +1,7 @@
 """The `emberline` command: parsing and printing only."""
 
 import io
+import logging
 import os
 import sys
 import traceback
@@ -30,6 +31,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         from emberline.cli.app import app
 
+        if "--debug" in arguments:
+            _show_the_solvers_log()
         app([argument for argument in arguments if argument != "--debug"], prog_name="emberline")
     except SystemExit as ending:
         code = int(ending.code or 0)
@@ -40,6 +43,12 @@ def run(arguments: Sequence[str]) -> int:
     else:
         code = 0
     return process.INTERRUPTED if process.stop.is_set() else code
+
+
+def _show_the_solvers_log() -> None:
+    log = logging.getLogger("emberline.solving")
+    log.setLevel(logging.DEBUG)
+    log.handlers = [logging.StreamHandler()]
 
 
 def _explain(error: Exception, *, debug: bool) -> int:

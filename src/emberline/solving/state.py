@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -31,15 +33,14 @@ from emberline.solving.backends.milp import MilpResult, Request, solve_milp
 from emberline.solving.dispatch import column_generation
 from emberline.solving.dispatch.column_generation import TOTAL_SHED_WEIGHT, DantzigWolfeMaster, Prices
 from emberline.solving.dispatch.horizon import Dispatcher
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Mask, Study
 
-_EQUAL_VALUE_TOLERANCE = 1e-8  # Two dispatches of one plan can differ by this relative amount.
-_SMALL_BUS_PERIODS = 20_000  # Up to this many bus-periods, a dispatch costs little beside a MILP.
-_COLUMN_GENERATION_GAP_SHARE = 1 / 100  # Column generation converges to this share of the requested gap.
-_MAX_COLUMN_GENERATION_GAP = 1e-4  # Its relative gap is never wider than this.
+_log = logging.getLogger("emberline.solving")
 _TIES_UNBROKEN = "The tie-break did not converge in some periods, so their shed is any of the equal choices."
 
-BoundSource = Literal["earlier run", "relaxation", "whole MILP", "decomposition"]
+BoundSource = Literal["earlier run", "relaxation", "whole MILP", "decomposition", "dispatch"]
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -186,10 +187,10 @@ class Run:
 
     @property
     def enough(self) -> float:
-        """The bound that would close the gap."""
+        """A bound that would close the gap, with a margin for rounding."""
         if self.incumbent is None:
             return self.to_beat
-        return min(self.incumbent.value * (1 - self.allowed_gap * (1 - 1e-6)), self.to_beat)
+        return min(self.incumbent.value * (1 - self.allowed_gap * (1 - TUNING.minute)), self.to_beat)
 
     @property
     def search_weights(self) -> Floats:
@@ -200,7 +201,31 @@ class Run:
     @property
     def is_small(self) -> bool:
         """Whether a dispatch of the whole horizon is so quick that it can be repeated freely."""
-        return len(self.study.grid.buses) * len(self.study.load.hours) <= _SMALL_BUS_PERIODS
+        return len(self.study.grid.buses) * len(self.study.load.hours) <= TUNING.few_bus_periods
+
+    @contextmanager
+    def step(self, stage: str, bound: Callable[[], float] | None = None) -> Iterator[None]:
+        """Log the step's time, and what it gains: on the plan, or else on this `bound`."""
+
+        def figure() -> float:
+            value = bound() if bound else self.incumbent.value if self.incumbent else np.inf
+            return value * self.problem.pricing.scale
+
+        self.stage, began, before = stage, time.monotonic(), figure()
+        try:
+            yield
+        finally:
+            what, seconds = "bound" if bound else "plan", time.monotonic() - began
+            _log.debug("%s: %.2f s, %s from %.6g to %.6g", stage, seconds, what, before, figure())
+
+    def steps(self, stage: str, items: Iterator[Item]) -> Iterator[Item]:
+        """Make each item in a step of its own."""
+        while True:
+            with self.step(stage):
+                item = next(items, None)
+            if item is None:
+                return
+            yield item
 
     def solve_milp(self, program: Program, request: Request) -> MilpResult:
         return solve_milp(program, request, self.options.solver, self.control)
@@ -241,7 +266,7 @@ class Run:
         cutoff = np.inf
         if incumbent is not None:
             most_total = incumbent.fractions[0] * (1 + 1e-3) if if_equal else 1.0
-            cutoff = incumbent.value * (1 + _EQUAL_VALUE_TOLERANCE) + TOTAL_SHED_WEIGHT * most_total + 1e-12
+            cutoff = incumbent.value * (1 + TOLERANCE.tie) + TOTAL_SHED_WEIGHT * most_total + 1e-12
             cutoff -= problem.fixed_term(decisions)
         if key in self.memory.finished:
             return self._keep(self.memory.finished[key], if_equal)
@@ -249,8 +274,8 @@ class Run:
         needs_first_incumbent = incumbent is None and not self.goal.is_separable
         if needs_first_incumbent and not self._keep(self._dispatched(decisions, cutoff, 1.0), if_equal):
             return False
-        tolerance = min(self.gap * _COLUMN_GENERATION_GAP_SHARE, _MAX_COLUMN_GENERATION_GAP)
-        kept = self._keep(self._dispatched(decisions, cutoff, 1e-8 if self.is_small else tolerance), if_equal)
+        tolerance = TOLERANCE.tie if self.is_small else min(2 * self.gap * TUNING.minute, TOLERANCE.rough)
+        kept = self._keep(self._dispatched(decisions, cutoff, tolerance), if_equal)
         return kept or needs_first_incumbent
 
     def reserve(self, found: Candidate | None) -> None:
@@ -335,6 +360,6 @@ def _preferred(new: Candidate, old: Candidate | None, if_equal: bool = False) ->
     if old is None:
         return True
     for ours, theirs in ((new.value, old.value), (new.fractions[0], old.fractions[0])):
-        if abs(ours - theirs) > _EQUAL_VALUE_TOLERANCE * theirs + 1e-13:
+        if abs(ours - theirs) > TOLERANCE.tie * theirs + 1e-13:
             return bool(ours < theirs)
     return if_equal

@@ -12,13 +12,13 @@ from scipy import sparse
 
 from emberline.errors import NoPlanError
 from emberline.model.program import Program
+from emberline.solving.tuning import TOLERANCE
 from emberline.study import Floats, Ints
 
 _Status = highspy.HighsModelStatus
-_NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
-# The simplex method can cycle for ever on a degenerate LP. These limits are far above a usual solve.
+NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+# The simplex method can cycle for ever on a degenerate LP. This limit is far above a usual solve.
 _PIVOTS_PER_VARIABLE = 10
-_FEW_PIVOTS = 1000
 
 Basis: TypeAlias = highspy.HighsBasis
 
@@ -46,7 +46,7 @@ class Vectors:
     @classmethod
     def of(cls, matrix: Floats) -> Vectors:
         """The rows of the matrix, less the entries that HiGHS would drop itself."""
-        row, place = np.nonzero(np.abs(matrix) > 1e-9)
+        row, place = np.nonzero(np.abs(matrix) > TOLERANCE.zero)
         return cls(np.searchsorted(row, np.arange(len(matrix))), place, matrix[row, place])
 
     @classmethod
@@ -129,12 +129,17 @@ class Lp:
         """Whether the last solve gave up on passing `below`, and so says nothing of feasibility."""
         return bool(self._highs.getModelStatus() == _Status.kObjectiveBound)
 
+    @property
+    def pivots(self) -> int:
+        """The last solve's, as a measure of its work that does not depend on the machine."""
+        return int(self._highs.getInfoValue("simplex_iteration_count")[1])
+
     def solve(self, *, below: float = np.inf) -> LpSolution | None:
         """The optimum, or None where there is no feasible point. It may give up on passing `below`."""
         highs = self._highs
         highs.setOptionValue("objective_bound", below)
         size = highs.getNumRow() + highs.getNumCol()
-        highs.setOptionValue("simplex_iteration_limit", _FEW_PIVOTS + _PIVOTS_PER_VARIABLE * size)
+        highs.setOptionValue("simplex_iteration_limit", int(_PIVOTS_PER_VARIABLE * (size + 100)))
         for method in ("choose", "simplex", "ipm"):
             highs.setOptionValue("solver", method)
             highs.run()
@@ -143,7 +148,7 @@ class Lp:
                 found = highs.getSolution()
                 values = (np.array(part) for part in (found.col_value, found.row_dual, found.col_dual))
                 return LpSolution(highs.getObjectiveValue(), *values)
-            if status == _Status.kObjectiveBound or (status in _NO_SOLUTION and method != "choose"):
+            if status == _Status.kObjectiveBound or (status in NO_SOLUTION and method != "choose"):
                 return None
             # A warm start can end in numerical trouble that a cold one does not.
             highs.clearSolver()

@@ -67,7 +67,7 @@ def build_relaxed_milp(
         switched[day] = (resolution.switched | physical) & problem.space.switchable(day)
         on[day] = add_switching(builder, problem.space, day, purchases.lines, switched[day], live[day])
         if physical.any() or resolution.benders_cuts:
-            limits[day] = big_m(problem.space, day, physical & (on[day] != ABSENT) & resolution.exact)
+            limits[day] = big_m(problem.space, day, physical & (on[day] != ABSENT) & resolution.region)
         for periods in resolution.clusters:
             snapshots.append(snapshot_of(problem, day, resolution, periods, bus_class, limits.get(day)))
 
@@ -83,8 +83,9 @@ def build_relaxed_milp(
         if day in limits:
             flow = add_branch_flows(builder, resolutions[day].physical(problem, day), on[day], limits[day])
             _tie_to_arcs(builder, snapshot.arcs, arc_flow, flow)
-            if resolutions[day].exact:
-                add_kvl(builder, study.grid, flow, on[day], limits[day])
+            add_kvl(
+                builder, study.grid, np.where(resolutions[day].region, flow, ABSENT), on[day], limits[day]
+            )
             for cycle in resolutions[day].cycles:
                 add_cycle(builder, study.grid, cycle, flow, on[day], limits[day])
         blocks.append(Block(snapshot, lost, gate, flow, local, own))

@@ -17,11 +17,13 @@ from emberline.model.networks.meshed import Cycle, big_m
 from emberline.model.problem import Problem
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.period import Operation, PeriodLp
+from emberline.solving.tuning import TOLERANCE
 from emberline.study import DcLinks, Floats, Grid, Ints, Mask
 from emberline.study.power_flow import Network, SingularNetworkError, regions
 from emberline.study.study import Conditions
 
 _NEGLIGIBLE_MW = 1.0  # A line that can change a cut by less is taken at its best, and needs no flow variable.
+_REGION_SIZES = (100, 400, 800, 1600)  # Regions grow from this many branches.
 _SWITCH_LENGTH = 10.0  # In a cycle, a branch that can be switched off counts as this many that cannot.
 # A congested line gets no cycle if it costs less than this share of the costliest.
 _MIN_CONGESTION_SHARE = 1e-3
@@ -35,7 +37,7 @@ class BendersCut:
 
     By branch: `rise` is the price to less the price from, for those outside KVL, and `relief` is
     what the cut loses if one inside it is off. `floor` is the least that those inside add up to.
-    `flows` are the branches whose flows the cut needs.
+    `flows` are the branches whose flows the cut needs, and `circulation` holds the duals of KVL.
     """
 
     price: Floats
@@ -44,6 +46,7 @@ class BendersCut:
     relief: Floats
     floor: float
     flows: Mask
+    circulation: Floats
 
 
 def benders_cut(
@@ -66,8 +69,19 @@ def benders_cut(
         relief = np.abs(circulation) * (limits.angle + np.abs(branches.shift)) * ~problem.space.always_on(day)
         rise = rise * (problem.space.possibly_on(day) & (branches.susceptance != 0) & ~network.on)
         flows = (np.abs(rise) * np.maximum(-least, most) > _NEGLIGIBLE_MW) & ~problem.space.switchable(day)
-        return BendersCut(price, np.minimum(price, weights).clip(min=0), rise, relief, float(floor), flows)
+        weight = np.minimum(price, weights).clip(min=0)
+        return BendersCut(price, weight, rise, relief, float(floor), flows, circulation)
     return None
+
+
+def kvl_regions(grid: Grid, circulation: Floats) -> Iterator[Mask]:
+    """Wider and wider sets of branches: those where most circulates, and all that join their buses."""
+    ends, strength = np.array([grid.branches.from_bus, grid.branches.to_bus]), np.abs(circulation)
+    order = np.argsort(-strength, kind="stable")[: (strength > TOLERANCE.noise * strength.max()).sum()]
+    for size in _REGION_SIZES:
+        yield np.asarray(np.isin(ends, ends[:, order[:size]]).all(axis=0))
+        if size >= len(order):
+            return
 
 
 def _with_links(grid: Grid, lines: Mask, least: Floats, most: Floats) -> Grid:

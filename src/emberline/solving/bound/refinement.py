@@ -23,33 +23,27 @@ from emberline.model.program import ABSENT
 from emberline.model.verify import breaks_risk_ceiling
 from emberline.solving.backends.milp import Request
 from emberline.solving.bound.formulation import Block, RelaxedMilp, build_relaxed_milp
-from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
+from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles, kvl_regions
 from emberline.solving.bound.snapshot import SOURCE, Resolution, by_load
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.state import Run
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Grid, Ints, Mask
 from emberline.study.power_flow import islands
 from emberline.study.study import conditions_of
 
 # SciPy's maximum flow is in 32-bit integers, and a residual capacity is the sum of two.
 _CAPACITY_SCALE = 5e8
-_BRANCHES_TO_TAKE_WHOLE = 150  # Up to this many branches, restoring all of KVL is quicker than adding cuts.
 _FEW_CLUSTERS = 4  # Up to this many clusters a day, halving them costs less than any other level.
-_NEARLY_WORST = 0.2  # Days with this share of the worst day's error are raised with it, which saves rounds.
-_MIN_ERROR_SHARE = 1 / 10  # A day's level is not raised for an error below this share of the gap.
-# These limit the relaxation's size, which is branches with status variables or angles times snapshots.
-_SIZE_WITHOUT_TIME_LIMIT = 4_000
-_SIZE_WITH_TIME_LIMIT = 12_000
-# A cut or a split is kept only if it lifts the day's bound by this share of the working gap.
-_MIN_RISE_SHARE = 1 / 40
-_CYCLES_FOUND = 30  # At most this many cycles are taken from one circulation.
-_CYCLES_TESTED = 10  # At most this many of them are tested, since each test is a MILP.
-# With more switchable branches on a cycle, the relaxation evades it by opening one.
-_MAX_SWITCHES_PER_CYCLE = 6
-_MAX_SWITCHES_PER_DAY = 14  # All of a day's cycles together may have this many.
-_TEST = Request(gap=1e-4, nodes=300, lean=True)
+# This limits the relaxation's size, which is branches with status variables or angles times snapshots.
+UNATTENDED_SIZE = 5_000  # With a time limit it may be three times as large.
+# With more switchable branches on a day's cycles, or half as many on one, opening a branch evades them.
+_SWITCHES_ON_CYCLES = 13
 
+import os
+
+X = os.environ.get("X", "RBC")
 Level = Callable[[Run, int, Resolution, Decisions, Decisions], Resolution]
 """Refines a day's resolution, given the relaxation's decisions and the plan that was made from them."""
 
@@ -176,17 +170,20 @@ def _shed_by_bus(block: Block, x: Floats) -> Floats:
 
 def _cuts(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
     """Add the Benders cuts, cycles and cluster splits that lift the day's bound under the plan's lines."""
-    if len(old.cut) <= _BRANCHES_TO_TAKE_WHOLE or old.exact or old.switched.any() or run.incumbent is None:
+    if len(old.cut) <= TUNING.few_buses or old.exact or old.switched.any() or run.incumbent is None:
         return old
     search_key = (day, plan.investments.key, run.working_gap > 2 * run.gap)
     if search_key in run.tightened:
         return old
     run.tightened.add(search_key)
-    bound = _DayBound(run, day, old, plan, _MIN_RISE_SHARE * run.working_gap * run.incumbent.value)
+    bound = _DayBound(run, day, old, plan, TUNING.slight * run.working_gap * run.incumbent.value)
     if has_big_m(run.problem.space, day):
         today = Day.with_approximate_sites(run.study, day, plan.investments)
-        _add_benders_cuts(run, day, today, bound, plan)
-        if run.problem.space.switchable(day).any():
+        if "R" in X:
+            _add_region(run, day, today, bound, plan)
+        if "B" in X:
+            _add_benders_cuts(run, day, today, bound, plan)
+        if run.problem.space.switchable(day).any() and "C" in X:
             _add_cycles(run, day, today, bound, plan)
     waiting = list(old.clusters)
     while waiting:
@@ -224,7 +221,7 @@ def _kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisio
     switched = run.problem.space.switchable(day)
     if old.exact or not has_big_m(run.problem.space, day):
         return replace(_halved(old), switched=switched)
-    return replace(old, switched=switched, cycles=(), benders_cuts=(), exact=True)
+    return replace(old, switched=switched, cycles=(), benders_cuts=(), region=np.ones_like(switched))
 
 
 CHEAP_LEVELS: Sequence[Level] = (_cuts, _chronology)
@@ -244,9 +241,9 @@ def raise_level(
 ) -> dict[int, Resolution] | None:
     """Apply the lowest level that adds anything, first on the days that `x` underestimates most."""
     proposal, errors = milp.decisions(x), _underestimated_shed(run, milp, x, plan)
-    least = _NEARLY_WORST * max(errors.values())
+    least = TUNING.fine * max(errors.values())  # Raising the nearly worst days too saves rounds.
     worst = [day for day, error in errors.items() if error > 0 and error >= least]
-    limit = _SIZE_WITHOUT_TIME_LIMIT if run.options.time_limit is None else _SIZE_WITH_TIME_LIMIT
+    limit = UNATTENDED_SIZE * (1 if run.options.time_limit is None else 3)
 
     def step(level: Level, day: int) -> tuple[int, Resolution]:
         return day, level(run, day, current[day], proposal, plan)
@@ -272,7 +269,7 @@ def _underestimated_shed(run: Run, milp: RelaxedMilp, x: Floats, plan: Decisions
         real = load.counted_hours[load.periods_of(day)] @ (solved.dispatch.shed @ weights)
         blocks = [block for block in milp.blocks if block.snapshot.day == day]
         relaxed = sum(b.snapshot.hours * weights[b.snapshot.loads.bus] @ x[b.shed] for b in blocks)
-        return float(real - relaxed * (1 + run.gap * _MIN_ERROR_SHARE))
+        return float(real - relaxed * (1 + run.gap * TUNING.fine))
 
     return dict(zip(milp.days, run.control.map(error, milp.days), strict=True))
 
@@ -280,7 +277,7 @@ def _underestimated_shed(run: Run, milp: RelaxedMilp, x: Floats, plan: Decisions
 def _size(resolutions: dict[int, Resolution]) -> float:
     size = 0.0
     for day in resolutions.values():
-        branches = day.switched.sum() + day.exact * len(day.cut)
+        branches = day.switched.sum() + day.region.sum()
         size += len(day.clusters) * (1 + len(day.cycles) + len(day.benders_cuts) + branches / 2)
     return size
 
@@ -307,6 +304,23 @@ def _add_benders_cuts(run: Run, day: int, today: Day, bound: _DayBound, plan: De
             return
 
 
+def _add_region(run: Run, day: int, today: Day, bound: _DayBound, plan: Decisions) -> None:
+    """Restore KVL round the lines where it binds at the peak, as far out as that pays."""
+    problem, fixed = run.problem, ~run.problem.space.switchable(day)
+    on = problem.study.grid.branches.in_service & ~plan.investments.classes(problem.study, day).high
+    found = benders_cut(problem, day, on, on & fixed, today.peak, normalised(run.search_weights))
+    for region in kvl_regions(run.study.grid, found.circulation) if found else ():
+        old = bound.resolution
+        region = old.region | (region & fixed)
+        bound.rises_with(replace(old, region=region, cut=old.cut | _beside(run.study.grid, region)))
+
+
+def _beside(grid: Grid, lines: Mask | list[int]) -> Mask:
+    """The branches at these lines' buses. Unless each bus keeps its own balance, flows under KVL are free."""
+    ends = np.array([grid.branches.from_bus, grid.branches.to_bus])
+    return np.asarray(np.isin(ends, ends[:, lines]).any(axis=0))
+
+
 def _add_cycles(run: Run, day: int, today: Day, bound: _DayBound, plan: Decisions) -> None:
     """Add the cycles that cause most shed, both with no optional switching and with the plan's."""
     problem, grid, weights = run.problem, run.study.grid, normalised(run.search_weights)
@@ -315,18 +329,18 @@ def _add_cycles(run: Run, day: int, today: Day, bound: _DayBound, plan: Decision
     for off in (plan.investments.classes(problem.study, day).high, plan.off[day]):
         if (peak := today.at_peak(off, weights)) is not None:
             on = grid.branches.in_service & ~off & (grid.branches.susceptance != 0)
-            found_cycles |= dict.fromkeys(costly_cycles(grid, on, peak, may_switch, _CYCLES_FOUND))
+            found_cycles |= dict.fromkeys(costly_cycles(grid, on, peak, may_switch, TUNING.batch))
 
     def switches(*cycles: Cycle) -> int:
         return int(may_switch[list({line for cycle in cycles for line, _ in cycle})].sum())
 
-    ends = np.array([grid.branches.from_bus, grid.branches.to_bus])
     new = [cycle for cycle in found_cycles if cycle not in bound.resolution.cycles]
-    for cycle in [cycle for cycle in new if 0 < switches(cycle) <= _MAX_SWITCHES_PER_CYCLE][:_CYCLES_TESTED]:
+    for cycle in [cycle for cycle in new if 0 < switches(cycle) <= _SWITCHES_ON_CYCLES / 2][
+        : TUNING.batch // 3
+    ]:
         old = bound.resolution
-        if switches(*old.cycles, cycle) <= _MAX_SWITCHES_PER_DAY:
-            # A cycle's buses keep their own balances, or its flows would be free.
-            beside = np.isin(ends, ends[:, [line for line, _ in cycle]]).any(axis=0)
+        if switches(*old.cycles, cycle) <= _SWITCHES_ON_CYCLES:
+            beside = _beside(grid, [line for line, _ in cycle])
             bound.rises_with(replace(old, cycles=(*old.cycles, cycle), cut=old.cut | beside))
 
 
@@ -342,8 +356,10 @@ class _DayBound:
         self.has_risen = False
 
     def rises_with(self, finer: Resolution) -> bool:
+        """Keep it if it lifts the bound by enough for what it adds to the relaxation's size."""
+        added = _size({0: finer}) - _size({0: self.resolution})
         value, finer = self._solved(finer)
-        if pays := self._value + self._least_rise < value < np.inf:
+        if pays := self._value + self._least_rise * (1 + added / TUNING.few_buses) < value < np.inf:
             self._value, self.resolution, self.has_risen = value, finer, True
         return pays
 
@@ -351,7 +367,8 @@ class _DayBound:
         run, problem, goal = self._run, self._problem, self._goal
         while True:
             milp = build_relaxed_milp(problem, goal, goal.pieces, {self._day: resolution}, False)
-            found = run.solve_milp(milp.builder.build(), _TEST)
+            request = Request(TOLERANCE.rough, nodes=TUNING.quick_nodes, lean=True)
+            found = run.solve_milp(milp.builder.build(), request)
             if found.x is None:
                 return found.bound / milp.unit, resolution
             slack_mw = self._least_rise * milp.unit / 2 + 1e-6

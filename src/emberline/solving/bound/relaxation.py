@@ -6,43 +6,31 @@ Take a set of nodes, and some of its loads that exceed all its supply and fixed 
 Where one line is not enough for `D`, mixed-integer rounding of that row says more.
 """
 
+from __future__ import annotations
+
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush, nlargest
-from itertools import count
+from itertools import compress, count
 from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
 
-from emberline.model.investments import BURIAL, Decisions, measure_costs
+from emberline.model.investments import BURIAL, Decisions
 from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp, LpSolution, Vectors
 from emberline.solving.backends.milp import Ending, MilpResult, Request
 from emberline.solving.bound.formulation import Block, RelaxedMilp
 from emberline.solving.bound.snapshot import SOURCE
 from emberline.solving.state import Run
-from emberline.study import Floats, Mask
+from emberline.solving.tuning import TOLERANCE, TUNING
+from emberline.study import Floats, Ints, Mask
 
-_SETS_PER_SEED = 80  # Separation grows at most this many sets from each importing node.
-_SETS_PER_ROUND = 2500  # It grows about this many in all, so that it takes no longer than the LP.
-_ROWS_PER_SEED = 2  # Each importing node gets this many inequalities. Further ones mostly repeat them.
-_IN_USE = 1e-6  # A smaller value is within the LP's tolerance of 0.
+_SETS_PER_ROUND = 2500  # Separation grows about this many sets, so that it takes no longer than the LP.
 _MIN_VIOLATION = 2e-3  # An inequality violated by less than this share of its shortage only slows the LP.
-_MOST_ROUNDS = 60  # Separation ends after this many rounds. The LP's value nearly always tails off first.
-_TAILING_OFF_ROUNDS = 6  # Tailing off is measured over this many rounds.
-# Separation stops when those rounds gain less than this share of the working gap.
-_TAILING_OFF_SHARE = 1 / 50
-_SHORTLIST = 110  # This many choices are few enough to branch on quickly, and usually hold the optimum.
-# A choice is not shortlisted if its reduced cost exceeds this share of the LP's value.
-_MAX_REDUCED_COST = 0.015
-_HEURISTIC_NODES = 600  # A heuristic solve stops after this many nodes, since it proves nothing.
-_HEURISTIC_GAP_SHARE = 0.6  # A heuristic solve stops at this share of the requested gap.
-_MAX_HEURISTIC_GAP = 0.006  # Its gap is never wider than this.
-_FIXED_LINES_GAP_SHARE = 0.05  # With the lines fixed, little is left to choose, so the share is smaller.
-_HEURISTIC_NODE_ROWS = 4_000_000  # This limits nodes times rows, since a node's time grows with the rows.
-_INTEGRALITY_TOLERANCE = 1e-4  # A value this close to an integer counts as one.
-_MIN_FRACTIONALITY = 0.05  # Splitting on a choice nearer than this to 0 or 1 leaves all the work in one half.
+_TAILING_OFF_ROUNDS = 3  # Separation stops when this many rounds gain only a slight share of the gap.
 
 
 @dataclass(frozen=True)
@@ -50,6 +38,8 @@ class CutSet:
     variables: tuple[int, ...]
     coefficients: tuple[float, ...]
     least: float
+    separator: Separator
+    choice: _Choice
 
 
 @dataclass(frozen=True)
@@ -76,7 +66,7 @@ class Separator:
 
     def __init__(self, block: Block) -> None:
         arcs, loads = block.snapshot.arcs, block.snapshot.loads
-        self._block = block
+        self.block = block
         self._supply: list[float] = block.snapshot.most_supply.tolist()
         self._tail: list[int] = arcs.tail.tolist()
         self._most: list[float] = arcs.most.tolist()
@@ -84,31 +74,47 @@ class Separator:
         self._demand: list[float] = loads.demand.tolist()
         self._arcs_into = _members(arcs.head.tolist(), len(self._supply))
         self._loads_at = _members(loads.node.tolist(), len(self._supply))
+        self.binding: list[_Choice] = []
         self._made: set[_Choice] = set()
         self._use: list[float] = []
         self._served: list[float] = []
         self._served_share: list[float] = []
         self._local: list[float] = []
 
-    def single_nodes(self) -> Iterator[CutSet]:
+    def first_rows(self, earlier: Separator | None) -> Iterator[CutSet]:
+        """Those of single nodes, and those that were `binding` in an earlier relaxation of the same day."""
         for node in range(1, len(self._supply)):
             yield from self._row(_Choice(frozenset([node]), frozenset(self._loads_at[node])))
+        if earlier is None:
+            return
+        old, new = earlier.block.snapshot, self.block.snapshot
+        nodes, loads = _successors(old.node, new.node), _successors(old.loads.of_bus, new.loads.of_bus)
+        arcs = {key: arc for arc, key in enumerate((new.arcs.sign * (new.arcs.branch + 1)).tolist())}
+        same_arc = [arcs.get(key, ABSENT) for key in (old.arcs.sign * (old.arcs.branch + 1)).tolist()]
+        for choice in earlier.binding:
+            inside = frozenset().union(*(nodes[node] for node in choice.nodes)) - {SOURCE}
+            served = frozenset().union(*(loads[load] for load in choice.loads)) - {ABSENT}
+            yield from self._row(
+                _Choice(inside, served, frozenset(same_arc[k] for k in choice.taken), choice.step)
+            )
 
     def violated(self, x: Floats) -> Iterator[CutSet]:
-        block, loads = self._block, self._block.snapshot.loads
+        block, loads = self.block, self.block.snapshot.loads
         use = np.where(block.gate == ABSENT, 1.0, x[block.gate])
-        if not ((use > _IN_USE) & (use < 1 - _IN_USE)).any():
+        if not ((use > TOLERANCE.noise) & (use < 1 - TOLERANCE.noise)).any():
             return
         served = loads.demand - x[block.shed]
-        importing = np.bincount(loads.node, served, len(self._supply)) > block.snapshot.most_supply + _IN_USE
+        importing = (
+            np.bincount(loads.node, served, len(self._supply)) > block.snapshot.most_supply + TOLERANCE.noise
+        )
         self._use, self._served = use.tolist(), served.tolist()
         self._served_share = (served / loads.demand).tolist()
         self._local = np.where(block.local == ABSENT, 0.0, x[block.local]).tolist()
         visited: set[frozenset[int]] = set()
         seeds = np.flatnonzero(importing).tolist()
-        sets = min(_SETS_PER_SEED, 1 + _SETS_PER_ROUND // max(len(seeds), 1))
+        sets = min(TUNING.shortlist, 1 + _SETS_PER_ROUND // max(len(seeds), 1))
         for seed in seeds:
-            for _, choice in nlargest(_ROWS_PER_SEED, self._grow(seed, sets, visited), key=itemgetter(0)):
+            for _, choice in nlargest(2, self._grow(seed, sets, visited), key=itemgetter(0)):
                 yield from self._row(choice)
 
     def _grow(self, seed: int, sets: int, visited: set[frozenset[int]]) -> Iterator[tuple[float, _Choice]]:
@@ -122,7 +128,7 @@ class Separator:
             if nodes not in visited:
                 visited.add(nodes)
                 arcs = inward + self._arcs_into[node]
-                inward = [arc for arc in arcs if use[arc] > _IN_USE and tail[arc] not in nodes]
+                inward = [arc for arc in arcs if use[arc] > TOLERANCE.noise and tail[arc] not in nodes]
                 lines_in_use = round(sum(use[arc] for arc in inward), 6)
                 heappush(waiting, (lines_in_use, -next(order), node, nodes, loads, inward))
 
@@ -131,9 +137,9 @@ class Separator:
             if not waiting:
                 return
             _, _, node, nodes, loads, inward = heappop(waiting)
-            loads = loads + [load for load in self._loads_at[node] if served[load] > _IN_USE]
+            loads = loads + [load for load in self._loads_at[node] if served[load] > TOLERANCE.noise]
             loads.sort(key=lambda load: -self._served_share[load])
-            if any(use[arc] < 1 - _IN_USE for arc in inward):
+            if any(use[arc] < 1 - TOLERANCE.noise for arc in inward):
                 yield from nlargest(1, self._violations(nodes, loads, inward), key=itemgetter(0))
             for feeder in sorted({tail[arc] for arc in inward} - {SOURCE}):
                 extend(nodes, loads, inward, feeder)
@@ -143,17 +149,17 @@ class Separator:
     ) -> Iterator[tuple[float, _Choice]]:
         """The loads are in order of how well they are served, so the best subset is the first so many."""
         use, most, share = self._use, self._most, self._served_share
-        taken = frozenset(arc for arc in inward if use[arc] >= 1 - _IN_USE)
+        taken = frozenset(arc for arc in inward if use[arc] >= 1 - TOLERANCE.noise)
         partial = [(most[arc], use[arc]) for arc in inward if arc not in taken]
         steps = {mw for mw, _ in partial}
         short = -sum(self._supply[node] for node in nodes) - sum(most[arc] for arc in taken)
         shed = sum(self._local[node] for node in nodes)
         for number, load in enumerate(loads, 1):
             short, shed = short + self._demand[load], shed + self._demand[load] - self._served[load]
-            next_is_alike = number < len(loads) and abs(share[load] - share[loads[number]]) < _IN_USE
-            if short <= _IN_USE or next_is_alike:
+            next_is_alike = number < len(loads) and abs(share[load] - share[loads[number]]) < TOLERANCE.noise
+            if short <= TOLERANCE.noise or next_is_alike:
                 continue
-            for step in (0.0, *(step for step in steps if _IN_USE < step < short)):
+            for step in (0.0, *(step for step in steps if TOLERANCE.noise < step < short)):
                 needed = rounded(short, short, step)
                 excess = needed - shed - sum(rounded(mw, short, step) * part for mw, part in partial)
                 if excess > _MIN_VIOLATION * short:
@@ -169,14 +175,24 @@ class Separator:
         gated = [arc for arc in inward if self._gate[arc] != ABSENT and arc not in choice.taken]
         short = sum(self._demand[load] for load in loads) - sum(self._supply[node] for node in nodes)
         short -= sum(self._most[arc] for arc in inward if arc not in gated)
-        if short > _IN_USE and (choice.step or any(self._most[arc] > short for arc in gated)):
-            local = self._block.local[nodes]
-            instead = [*self._block.shed[loads].tolist(), *local[local != ABSENT].tolist()]
+        if short > TOLERANCE.noise and (choice.step or any(self._most[arc] > short for arc in gated)):
+            local = self.block.local[nodes]
+            instead = [*self.block.shed[loads].tolist(), *local[local != ABSENT].tolist()]
             yield CutSet(
                 (*instead, *(self._gate[arc] for arc in gated)),
                 (*[1.0] * len(instead), *(rounded(self._most[arc], short, choice.step) for arc in gated)),
                 rounded(short, short, choice.step),
+                self,
+                choice,
             )
+
+
+def _successors(old: Ints, new: Ints) -> dict[int, set[int]]:
+    """For each old number of some buses, their new ones."""
+    found = defaultdict(set)
+    for before, after in set(zip(old.tolist(), new.tolist(), strict=True)):
+        found[before].add(after)
+    return found
 
 
 def _members(owner: list[int], owners: int) -> list[list[int]]:
@@ -194,6 +210,7 @@ class Relaxation:
     milp: RelaxedMilp
     program: Program
     root: LpSolution | None
+    separators: list[Separator]
 
     @property
     def suits_plain_branching(self) -> bool:
@@ -207,23 +224,21 @@ class Relaxation:
         is_part = ~self.program.integer & np.isin(np.arange(len(x)), self.milp.invest)
         return self.milp.decisions(x * ~is_part)
 
-    def shortlist_solution(self, earlier: Decisions | None, below: float, *, rough: bool) -> Floats | None:
-        """A good solution among the lines that the LP or an earlier choice favours. It proves nothing."""
-        root, program, milp, choices = self.root, self.program, self.milp, self._choices
+    def shortlist_solution(self, plans: Sequence[Decisions], below: float, length: int) -> Floats | None:
+        """A good solution among the lines that the LP or these plans use, and the `length` of least reduced cost.
+
+        It proves nothing.
+        """
+        root, program, milp = self.root, self.program, self.milp
         if root is None:
             return None
-        dearest = np.sort(root.reduced_costs[choices])[:_SHORTLIST].max(initial=0.0)
-        listed = (root.x > 1e-6) | (root.reduced_costs <= min(dearest, _MAX_REDUCED_COST * root.objective))
-        for plan in filter(None, (earlier, self.run.incumbent.decisions if self.run.incumbent else None)):
+        listed = root.x > TOLERANCE.noise
+        listed[np.argsort(np.where(self._choices, root.reduced_costs, np.inf), kind="stable")[:length]] = True
+        for plan in plans:
             listed[milp.invest[plan.investments.treated & (milp.invest != ABSENT)]] = True
-        restricted = replace(program, upper=np.where(choices & ~listed, 0.0, program.upper))
-        gap = min(_HEURISTIC_GAP_SHARE * self.run.gap, _MAX_HEURISTIC_GAP)
-        lean = self.suits_plain_branching
-        nodes = _HEURISTIC_NODES
-        # Where the proof will start from this very solution, a poor one costs more than the nodes saved.
-        if rough or not lean:
-            nodes = max(min(nodes, _HEURISTIC_NODE_ROWS // len(program.row_lower)), _SHORTLIST)
-        request = Request(gap, nodes=nodes, cutoff=below * milp.unit, lean=lean)
+        restricted = replace(program, upper=np.where(self._choices & ~listed, 0.0, program.upper))
+        gap, lean = 2 * TUNING.coarse * min(self.run.gap, 0.01), self.suits_plain_branching
+        request = Request(gap, nodes=TUNING.quick_nodes, cutoff=below * milp.unit, lean=lean)
         return self.run.solve_milp(restricted, request).x
 
     def rounded_solution(self) -> Floats | None:
@@ -232,11 +247,11 @@ class Relaxation:
         x = None if self.root is None else self.root.x
         lp, lower, upper = Lp(program), program.lower.copy(), program.upper.copy()
         while x is not None:
-            parts = np.flatnonzero(choices & (np.abs(x - x.round()) > _INTEGRALITY_TOLERANCE))
+            parts = np.flatnonzero(choices & (np.abs(x - x.round()) > TOLERANCE.rough))
             if not len(parts):
-                return np.where(program.integer, np.ceil(x - _INTEGRALITY_TOLERANCE), x)
+                return np.where(program.integer, np.ceil(x - TOLERANCE.rough), x)
             choice = parts[x[parts].argmax()]
-            lower[choices & (x > 1 - _INTEGRALITY_TOLERANCE)] = 1.0
+            lower[choices & (x > 1 - TOLERANCE.rough)] = 1.0
             for taken in (1.0, 0.0):
                 self.run.control.check()
                 lower[choice] = upper[choice] = taken
@@ -253,8 +268,8 @@ class Relaxation:
         lower, upper = np.where(choices, chosen, [program.lower, program.upper])
         program = replace(program, lower=lower, upper=upper, integer=program.integer & ~choices)
         if program.integer.any():
-            gap, lean = self.run.gap * _FIXED_LINES_GAP_SHARE, self.suits_plain_branching
-            request = Request(gap, nodes=_HEURISTIC_NODES, lean=lean)
+            gap, lean = self.run.gap * TUNING.slight, self.suits_plain_branching
+            request = Request(gap, nodes=TUNING.quick_nodes, lean=lean)
             return self.run.solve_milp(program, request).x
         found = Lp(program).solve()
         return None if found is None else found.x
@@ -271,61 +286,44 @@ class Relaxation:
         # A line whose reduced cost alone lifts the LP above the cutoff is in no solution below it.
         hopeless = program.integer & (root.objective + root.reduced_costs > request.cutoff * (1 + 1e-7))
         program = replace(program, upper=np.where(hopeless, 0.0, program.upper))
-        branches = self._halves(program) if request.lean and request.cutoff < np.inf else [program]
-        bounds = [root.objective] * len(branches)
-
-        def solve(half: int) -> MilpResult:
-            def on_bound(bound: float) -> None:
-                bounds[half] = max(bounds[half], bound)
-                request.on_bound(min(bounds))
-
-            watched = replace(request, on_bound=on_bound)
-            result = self.run.solve_milp(branches[half], watched)
-            on_bound(result.bound)
-            return result
-
-        results = self.run.control.map(solve, range(len(branches)), heavy=True)
-        found = [result.x for result in results if result.x is not None]
-        best = min(found, key=lambda x: float(program.cost @ x), default=None)
-        cut_short = any(result.ending is Ending.CUT_SHORT for result in results)
-        return MilpResult(Ending.CUT_SHORT if cut_short else Ending.REACHED_GAP, best, min(bounds))
-
-    def _halves(self, program: Program) -> list[Program]:
-        """The program with and without the LP's most undecided choice, to be solved side by side."""
-        assert self.root is not None
-        invest, x = self.milp.invest, self.root.x
-        undecided = (invest != ABSENT) * program.integer[invest] * np.minimum(x[invest], 1 - x[invest])
-        if program.upper[program.integer].sum() < _SHORTLIST or undecided.max() < _MIN_FRACTIONALITY:
-            return [program]
-        chosen = np.arange(len(x)) == invest.flat[np.argmax(undecided**2 * measure_costs(self.run.study))]
-        taken = replace(program, lower=np.where(chosen, 1.0, program.lower))
-        return [taken, replace(program, upper=np.where(chosen, 0.0, program.upper))]
+        result = self.run.solve_milp(program, request)
+        return replace(result, bound=max(result.bound, root.objective))
 
     @property
     def _choices(self) -> Mask:
         return self.program.integer & np.isin(np.arange(len(self.program.cost)), self.milp.invest)
 
 
-def relax(run: Run, milp: RelaxedMilp) -> Relaxation:
-    separators = [Separator(block) for block in milp.blocks]
-    program = milp.builder.build()
-    program = _with_rows(program, [cut for separator in separators for cut in separator.single_nodes()])
+def relax(run: Run, milp: RelaxedMilp, earlier: Sequence[Separator] = ()) -> Relaxation:
+    """`earlier` are the separators of a coarser relaxation, most of whose rows are needed again."""
+
+    def most_like(block: Block) -> Separator | None:
+        today = (each for each in earlier if each.block.snapshot.day == block.snapshot.day)
+        load = block.snapshot.conditions.demand.sum()
+        return min(
+            today, key=lambda each: abs(each.block.snapshot.conditions.demand.sum() - load), default=None
+        )
+
+    separators, built = [Separator(block) for block in milp.blocks], milp.builder.build()
+    cuts = [cut for separator in separators for cut in separator.first_rows(most_like(separator.block))]
+    program = _with_rows(built, cuts)
     lp, values = Lp(program), []
-    while True:
+    while (root := lp.solve()) is not None:
         run.control.check()
-        if (root := lp.solve()) is None:
-            break
         values.append(root.objective)
         rise = values[-1] - values[-1 - _TAILING_OFF_ROUNDS] if len(values) > _TAILING_OFF_ROUNDS else np.inf
-        tailing_off = rise <= run.working_gap * _TAILING_OFF_SHARE * abs(values[-1])
-        if tailing_off or len(values) > _MOST_ROUNDS:
+        goes_on = rise > run.working_gap * TUNING.slight * abs(values[-1]) and len(values) < TUNING.rounds
+        new = [cut for separator in separators for cut in separator.violated(root.x)] if goes_on else []
+        if not new:
+            # The slack rows slow every node down, and seldom come to bind.
+            cuts = list(compress(cuts, root.duals[len(built.row_lower) :]))
+            for cut in cuts:
+                cut.separator.binding.append(cut.choice)
+            program = _with_rows(built, cuts)
             break
-        cuts = [cut for separator in separators for cut in separator.violated(root.x)]
-        if not cuts:
-            break
-        program, new = _with_rows(program, cuts), slice(-len(cuts), None)
-        lp.add_rows(program.row_lower[new], program.row_upper[new], Vectors.of_sparse(program.matrix[new]))
-    return Relaxation(run, milp, program, root)
+        cuts, program, last = cuts + new, _with_rows(program, new), slice(-len(new), None)
+        lp.add_rows(program.row_lower[last], program.row_upper[last], Vectors.of_sparse(program.matrix[last]))
+    return Relaxation(run, milp, program, root, separators)
 
 
 def _with_rows(program: Program, cuts: Sequence[CutSet]) -> Program:

@@ -25,16 +25,16 @@ class Resolution:
     """`clusters` are the sets of periods that are averaged, each in order of load.
 
     The ends of a `cut` branch are not merged, so its rating counts. A `switched` one has its own
-    on-off variable and counts against the cap. Kirchhoff's voltage law (KVL) holds round the `cycles`,
-    and everywhere if the day is `exact`. Each of the `benders_cuts` is added to every snapshot.
+    on-off variable and counts against the cap. Kirchhoff's voltage law (KVL) holds on the branches of the
+    `region`, and round the `cycles`. Each of the `benders_cuts` is added to every snapshot.
     """
 
     clusters: tuple[Ints, ...]
     cut: Mask
     switched: Mask
+    region: Mask
     cycles: tuple[Cycle, ...] = ()
     benders_cuts: tuple[BendersCut, ...] = ()
-    exact: bool = False
 
     @classmethod
     def coarsest(cls, problem: Problem, day: int, cut: Mask | None = None) -> Resolution:
@@ -42,14 +42,17 @@ class Resolution:
         study = problem.study
         nothing = np.zeros(len(study.grid.branches), dtype=bool)
         switched = problem.space.switchable(day) if problem.risk_price else nothing
-        return cls((by_load(study, study.load.periods_of(day)),), nothing if cut is None else cut, switched)
+        clusters = (by_load(study, study.load.periods_of(day)),)
+        return cls(clusters, nothing if cut is None else cut, switched, nothing)
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.region.all())
 
     def physical(self, problem: Problem, day: int) -> Mask:
         """The branches whose flows KVL binds."""
-        if self.exact:
-            return _usable(problem, day)
         on_cycles = np.isin(np.arange(len(self.cut)), [line for cycle in self.cycles for line, _ in cycle])
-        bound = np.any([on_cycles, *(each.flows for each in self.benders_cuts)], axis=0)
+        bound = np.any([self.region, on_cycles, *(each.flows for each in self.benders_cuts)], axis=0)
         return np.asarray(bound & _usable(problem, day))
 
     def apart(self, problem: Problem, day: int) -> Mask:

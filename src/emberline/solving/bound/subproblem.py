@@ -9,30 +9,22 @@ from emberline.model.objectives import NetBenefit, RiskTradeOff
 from emberline.solving.backends.milp import Ending, Request
 from emberline.solving.bound.formulation import build_relaxed_milp, freed_days, undominated
 from emberline.solving.bound.refinement import HIGHER_LEVELS, Level, raise_level, split_clusters, unmerge
-from emberline.solving.bound.relaxation import Relaxation, relax
+from emberline.solving.bound.relaxation import Relaxation, Separator, relax
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.state import Run
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Mask
 
-_FEW_CHOICES = 40  # With up to this many choices, the solver needs no shortlist to start from.
-_MANY_SWITCHES = 300  # With more status variables on a day, the solver is slow to find any solution.
-_NODES_WITHOUT_TIME_LIMIT = 10_000  # A network-flow relaxation stops here, so that an unattended run ends.
-_NODE_ROWS_WITHOUT_TIME_LIMIT = 30_000_000  # At the higher levels, this limits nodes times rows.
 _ROWS_OF_A_SLOW_PROOF = 10_000  # A larger MILP with switching is not solved again for a small gain.
-
-# Choose lines again if refinement raises the last choice's value by this share of the gap.
-_RECHOOSE_GAP_SHARE = 1 / 2
-_MIN_GAIN_SHARE = 1 / 10  # A new choice of lines must gain this share of the gap.
-# Merged buses, or a missing piece of the objective, may hide this share of the gap.
-_MERGING_TOLERANCE = 1 / 30
-_AVERAGING_TOLERANCE = 0.3  # Averaging may hide more, since each cluster adds a copy of the grid.
 
 
 class Subproblem:
     """`bound` is proven for these days. The latest solution may be of a coarser relaxation than now."""
 
-    def __init__(self, run: Run, days: list[int], on_bound: Callable[[], None]) -> None:
-        self._run, self._on_bound = run, on_bound
+    def __init__(
+        self, run: Run, days: list[int], on_bound: Callable[[], None], on_solution: Callable[[], None]
+    ) -> None:
+        self._run, self._on_bound, self._on_solution = run, on_bound, on_solution
         cuts = run.memory.cut_branches
         self.resolutions = {day: Resolution.coarsest(run.problem, day, cuts.get(day)) for day in days}
         self.bound = 0.0
@@ -40,6 +32,7 @@ class Subproblem:
         self._relaxation: Relaxation | None = None
         self._solved: tuple[Relaxation, Floats] | None = None
         self._proven: tuple[Relaxation, float] | None = None
+        self._separators: list[Separator] = []
         self._strict = False
         self._integral = False
 
@@ -52,7 +45,8 @@ class Subproblem:
             terms = self._pieces, self.resolutions, self._divisible, offered
             whole_units = not self._has_fractional_units
             milp = build_relaxed_milp(run.problem, run.goal, *terms, whole_units=whole_units)
-            found = self._relaxation = relax(run, milp)
+            found = self._relaxation = relax(run, milp, self._separators)
+            self._separators = found.separators
             if found.root is None:
                 self._raise_bound(np.inf)
             else:
@@ -80,7 +74,7 @@ class Subproblem:
 
     @property
     def _ignores_switching(self) -> bool:
-        has_kvl = any(day.cycles or day.benders_cuts for day in self.resolutions.values())
+        has_kvl = any(day.cycles or day.benders_cuts or day.region.any() for day in self.resolutions.values())
         return self.is_network_flow and not has_kvl
 
     @property
@@ -91,72 +85,80 @@ class Subproblem:
 
     @property
     def needs_shortlist(self) -> bool:
-        return self.is_network_flow and self.relaxation.program.integer.sum() > _FEW_CHOICES
+        return self.is_network_flow and self.relaxation.program.integer.sum() > TUNING.few_choices
 
-    @property
-    def has_many_switches(self) -> bool:
-        return max(int(day.switched.sum()) for day in self.resolutions.values()) > _MANY_SWITCHES
-
-    def round(self) -> None:
-        """Choose lines and switching quickly, from the LP alone."""
-        relaxation = self.relaxation
-        if self._solved is None or self._solved[0] is not relaxation:
+    def guess(self) -> bool:
+        """Find a solution quickly, where the solver would be slow to. Says whether that is so."""
+        run, relaxation, before, x = self._run, self.relaxation, self.value, None
+        if self._has_solved(relaxation):
+            return False
+        if max(day.switched.sum() for day in self.resolutions.values()) > TUNING.few_switches:
             x = relaxation.rounded_solution()
             self._solved = self._solved if x is None else (relaxation, x)
+        elif self.needs_shortlist:
+            plans = [plan for plan in (self.proposal, run.incumbent and run.incumbent.decisions) if plan]
+            if plans and (x := relaxation.same_lines_solution(plans[0])) is not None:
+                self._solved = relaxation, x
+                # With the solver's own search, a second guess is no quicker than the proof.
+                if before < np.inf and not relaxation.suits_plain_branching:
+                    return True
+            for length in (0, TUNING.shortlist) if before == np.inf else (0,):
+                below = np.inf if x is None else self.value * (1 - run.working_gap * TUNING.fine)
+                if (found := relaxation.shortlist_solution(plans, below, length)) is not None:
+                    self._solved = relaxation, (x := found)
+        return self._has_solved(relaxation)
 
-    def solve_heuristically(self) -> None:
-        """Choose lines quickly. The last choice stays, unless refinement has made it much worse."""
-        run, relaxation, before = self._run, self.relaxation, self.value
-        earlier = self.proposal or (run.incumbent.decisions if run.incumbent else None)
-        x, below = None if earlier is None else relaxation.same_lines_solution(earlier), np.inf
-        if x is not None:
-            self._solved = relaxation, x
-            has_worsened = self.value > before * (1 + run.gap * _RECHOOSE_GAP_SHARE)
-            # With the solver's own search, a heuristic solve is no quicker than the full one.
-            if before < np.inf and not (has_worsened and relaxation.suits_plain_branching):
-                return
-            below = self.value * (1 - run.gap * _MIN_GAIN_SHARE)
-        x = relaxation.shortlist_solution(earlier, below, rough=not self._ignores_switching)
-        self._solved = self._solved if x is None else (relaxation, x)
+    def _has_solved(self, relaxation: Relaxation) -> bool:
+        return self._solved is not None and self._solved[0] is relaxation
 
-    def prove(self, gap: float, cutoff: float, nodes: int | None = None) -> None:
-        """Solve the relaxation to this gap, or show that nothing is below `cutoff`, in so many `nodes`."""
+    def prove(self, gap: float) -> None:
+        """Solve the relaxation to this gap, or show that nothing in it is below what would end the run."""
         relaxation, run = self.relaxation, self._run
         if self._proven is not None and self._proven[0] is relaxation and self._proven[1] <= gap:
             return
-        milp = relaxation.milp
-        whole_horizon = len(self.resolutions) == len(run.days)
+        milp, is_whole = relaxation.milp, len(self.resolutions) == len(run.days)
         lean = self.is_network_flow and relaxation.suits_plain_branching
-        plannable = whole_horizon and not self.is_network_flow
-        if self._solved is not None and self._solved[0] is relaxation and self.value <= cutoff:
-            cutoff = self.value * (1 - gap)
+
+        def enough() -> float:
+            return run.enough * milp.unit * (1 + TOLERANCE.zero) if is_whole else np.inf
+
+        def on_solution(x: Floats) -> None:
+            if x[milp.level] <= cutoff:
+                self._solved = relaxation, x
+                self._on_solution()
+
+        cutoff = enough()
+        if self._has_solved(relaxation):
+            cutoff = min(cutoff, self.value * (1 - gap) * milp.unit)
+        nodes = 1 + TUNING.unattended_node_rows // len(relaxation.program.row_lower)
         request = Request(
             gap=gap,
-            cutoff=cutoff * milp.unit,
-            enough=lambda: run.enough * milp.unit if whole_horizon else np.inf,
-            nodes=nodes or self._most_nodes,
+            cutoff=cutoff,
+            enough=enough,
+            nodes=nodes if run.options.time_limit is None else None,
             start=None if run.incumbent is None or lean else milp.start(run.incumbent.decisions),
             strict=self._strict,
             lean=lean,
-            on_solution=lambda x: plannable and run.offer(milp.decisions(x)),
+            on_solution=on_solution,
             on_bound=lambda bound: self._raise_bound(bound / milp.unit),
         )
         proof = relaxation.prove(request)
-        self._raise_bound(proof.bound / milp.unit)
         self._solved = self._solved if proof.x is None else (relaxation, proof.x)
+        self._raise_bound(proof.bound / milp.unit)
         run.control.check()
-        self._proven = relaxation, 0.0 if proof.ending is Ending.CUT_SHORT and not nodes else gap
+        self._proven = relaxation, 0.0 if proof.ending is Ending.CUT_SHORT else gap
 
     def refine(self, *, split: bool = True) -> bool:
         """Tighten the flow relaxation where the latest solution exploits it. Says whether it did."""
         return self._solved is not None and self._refine(*self._solved, split=split)
 
     def raise_level(self, plan: Decisions | None, levels: Sequence[Level]) -> bool:
-        """Move up one level, given the plan that was made of the latest solution. Says whether it did."""
+        """Move up one level, given a plan for its switching. Says whether it did."""
         if self._solved is None:
             return False
         relaxation, x = self._solved
-        plan = plan or relaxation.decisions(x)
+        proposal = relaxation.decisions(x)
+        plan = plan.under(self._run.study, proposal.investments) if plan else proposal
         deeper = raise_level(self._run, relaxation.milp, x, self.resolutions, plan, levels)
         if deeper is None and (self._strict or self.is_network_flow or levels is not HIGHER_LEVELS):
             return False
@@ -171,14 +173,6 @@ class Subproblem:
         return changed
 
     @property
-    def _most_nodes(self) -> int | None:
-        if self._run.options.time_limit is not None:
-            return None
-        if self.is_network_flow:
-            return _NODES_WITHOUT_TIME_LIMIT
-        return 1 + _NODE_ROWS_WITHOUT_TIME_LIMIT // len(self.relaxation.program.row_lower)
-
-    @property
     def _has_fractional_units(self) -> bool:
         """On a large grid a unit is a small part of the budget, so little is lost by rounding."""
         return bool(self._run.problem.unit_choices.any()) and not (self._run.is_small or self._integral)
@@ -187,14 +181,14 @@ class Subproblem:
     def _divisible(self) -> Mask:
         """A measure that frees its line on no day changes no flow here, so little is lost by taking part."""
         problem = self._run.problem
-        is_small_knapsack = problem.budget_policies and problem.choices.sum() <= _FEW_CHOICES
+        is_small_knapsack = problem.budget_policies and problem.choices.sum() <= TUNING.few_choices
         exact = problem.risk_price or not self.is_network_flow or is_small_knapsack
         return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._integral)
 
     def _first_pieces(self) -> Floats:
         """A large relaxation gains a group's row only once that group is the worst off."""
         run = self._run
-        if run.incumbent is None or run.problem.choices.sum() <= _FEW_CHOICES:
+        if run.incumbent is None or run.problem.choices.sum() <= TUNING.few_choices:
             return run.goal.first_pieces()
         return run.goal.tangent(run.incumbent.fractions)[np.newaxis]
 
@@ -214,16 +208,16 @@ class Subproblem:
             run.control.check()
             if not run.study.load.weight_of(day):
                 return before[day]
-            finer = unmerge(run.problem, milp, x, day, before[day], allowed * _MERGING_TOLERANCE)
-            if split and finer is before[day]:
-                finer = split_clusters(run.problem, milp, x, day, finer, allowed * _AVERAGING_TOLERANCE)
+            finer = unmerge(run.problem, milp, x, day, before[day], allowed * TUNING.slight)
+            if split and finer is before[day]:  # Averaging may hide more, as each cluster copies the grid.
+                finer = split_clusters(run.problem, milp, x, day, finer, allowed * TUNING.coarse)
             run.memory.cut_branches[day] = finer.cut
             return finer
 
         self.resolutions = dict(zip(before, run.control.map(refined, before), strict=True))
         changed = any(self.resolutions[day] is not before[day] for day in before)
         modelled = (self._pieces @ fractions).max()
-        if run.goal.value(fractions) > modelled * (1 + run.gap * _MERGING_TOLERANCE) + 1e-12:
+        if run.goal.value(fractions) > modelled * (1 + run.gap * TUNING.slight) + 1e-12:
             self._pieces, changed = np.vstack([self._pieces, run.goal.tangent(fractions)]), True
         self._relaxation = None if changed else self._relaxation
         return changed

@@ -25,6 +25,7 @@ from emberline.solving.search.capping import trim_to_cap
 from emberline.solving.search.redispatch import largest
 from emberline.solving.search.switching import STEADY, DaySearch, Trial, cheapest, daily_caps
 from emberline.solving.state import Run
+from emberline.solving.tuning import TUNING
 from emberline.study import Floats, Ints, Mask
 
 # Any lines that meet a budget policy will do, so their cost is minimised only to this gap.
@@ -139,26 +140,30 @@ class _Searched:
         return Decisions(self.investments, np.array([trial.off for trial in self.trials]))
 
 
-def exchange_lines(run: Run, start: Decisions, patience: int, tried: set[bytes]) -> Investments:
-    """Offer better and better plans, until `patience` exchanges in a row fail. None is `tried` twice."""
-    weights, reach, reached = run.search_weights, _NEW_LINES_PER_EXCHANGE, start.investments
+def exchange_lines(run: Run, start: Decisions, tried: set[bytes]) -> Iterator[Investments]:
+    """Offer better plans until several exchanges in a row fail, and yield the best lines after each try.
+
+    No lines are `tried` twice.
+    """
+    weights, reach = run.search_weights, _NEW_LINES_PER_EXCHANGE
     current = _searched(run, start, weights, None)
-    while current is not None and not run.closed:
-        reached, better = current.investments, None
-        tried.add(reached.key)
+    while current is not None:
+        better = None
+        tried.add(current.investments.key)
         untried = (other for other in _exchanges(run, current, reach) if other.key not in tried)
-        for investments in islice(untried, patience):
+        for investments in islice(untried, TUNING.short_patience):
             tried.add(investments.key)
             found = _searched(run, current.decisions.under(run.study, investments), weights, current)
             if found and found.cost < current.cost and (run.offer(found.decisions) or run.goal.is_separable):
                 better, reach = found, 2 * reach
+                yield investments
                 break
             reach = _NEW_LINES_PER_EXCHANGE
+            yield current.investments
         if better and not run.goal.is_separable:
             weights = run.search_weights
             better = _searched(run, better.decisions, weights, None)
         current = better
-    return reached
 
 
 def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | None) -> _Searched | None:

@@ -363,13 +363,13 @@ def daily_caps(run: Run, plan: Decisions) -> Floats:
     return np.where(weights > 0, caps, np.inf)
 
 
-def plan_shutoffs(run: Run, proposal: Decisions, patience: int, perturbations: int = 0) -> Decisions:
+def plan_shutoffs(run: Run, proposal: Decisions, patience: int, *, perturb: bool = False) -> Decisions:
     """Keep the proposal's investments, search for each day's switching, and offer and return that plan."""
     weights, caps = run.search_weights, daily_caps(run, proposal)
 
     def searched(day: int) -> Mask:
         search = DaySearch(run, day, proposal.investments, weights, caps[day])
-        run.memory.searched[day] = _search_day(run, day, proposal, search, patience, perturbations)
+        run.memory.searched[day] = _search_day(run, day, proposal, search, patience, perturb)
         return run.memory.searched[day].off
 
     plan = Decisions(proposal.investments, np.array(run.control.map(searched, run.days)))
@@ -404,7 +404,7 @@ def lower_the_caps(run: Run) -> None:
 
 
 def _search_day(
-    run: Run, day: int, proposal: Decisions, search: DaySearch, patience: int, perturbations: int
+    run: Run, day: int, proposal: Decisions, search: DaySearch, patience: int, perturb: bool
 ) -> SearchedDay:
     """Go on from where the day's last search ended, so that only the hard days are searched again."""
     earlier, search_key = run.memory.searched.get(day), hash((run.gap, search.search_key))
@@ -415,7 +415,7 @@ def _search_day(
         starts.append(search.adapted(earlier.off))
     last = earlier if earlier and earlier.search_key == search_key else SearchedDay(search_key, search.high)
     starts = [off for off in starts if np.packbits(off).tobytes() not in last.judged]
-    if not starts and last.exhausted_patience >= (np.inf if perturbations else patience):
+    if not starts and last.exhausted_patience >= (np.inf if perturb else patience):
         return last
 
     incumbent = search.best_of([*starts, last.off])
@@ -428,12 +428,11 @@ def _search_day(
     better = search.improved(incumbent, patience)
     exhausted: float = patience if better is incumbent else 0
     if search.is_settled(better):
-        exhausted, perturbations = np.inf, 0
-    for seed in range(last.perturbations, last.perturbations + perturbations):
-        better = cheapest(better, search.perturbed(better, STEADY, seed)) or better
+        exhausted, perturb = np.inf, False
+    if perturb:
+        better = cheapest(better, search.perturbed(better, STEADY, last.perturbations)) or better
     judged = last.judged | {np.packbits(off).tobytes() for off in (*starts, better.off)}
-    seeds_used = last.perturbations + perturbations
-    return SearchedDay(search_key, better.off, judged, last.fitted, exhausted, seeds_used)
+    return SearchedDay(search_key, better.off, judged, last.fitted, exhausted, last.perturbations + perturb)
 
 
 def cheapest(*trials: Trial | None) -> Trial | None:

@@ -1,0 +1,259 @@
+"""The prover: it refines the relaxation and branches, and proposes each solution to the searcher."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emberline.model.investments import Decisions, Investments
+from emberline.model.networks.meshed import has_big_m
+from emberline.model.problem import Problem
+from emberline.solving.backends.control import POLL_SECONDS, Control
+from emberline.solving.backends.worker import Channel
+from emberline.solving.bound.refinement import CHEAP_LEVELS, HIGHER_LEVELS, UNATTENDED_SIZE, Level
+from emberline.solving.bound.subproblem import Subproblem
+from emberline.solving.dispatch.column_generation import Prices
+from emberline.solving.dispatch.horizon import Dispatcher
+from emberline.solving.search.investments import complete
+from emberline.solving.state import Candidate, Options, Run, StudyMemory
+from emberline.solving.tuning import TUNING
+from emberline.study import Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A solution of the relaxation, with its `value` there. An `exact` one may be a plan as it stands."""
+
+    number: int
+    decisions: Decisions
+    value: float
+    exact: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ProofNews:
+    """`floor` is the value of the last solution that refinement could not lift: the best to hope for."""
+
+    stage: str
+    bound: float
+    proposal: Proposal | None
+    floor: float
+    cut_branches: dict[int, Mask]
+    has_ended: bool
+
+
+@dataclass(frozen=True)
+class SearchNews:
+    """`plan` was made of the proposal numbered `planned`. `spent` is the last floor that left no search."""
+
+    incumbent: Candidate | None
+    prices: Prices
+    gap: float
+    allowed_gap: float
+    to_beat: float
+    plan: Decisions | None
+    planned: int
+    spent: float
+
+
+Exchange = Callable[[ProofNews, bool], SearchNews | None]
+"""Gives the prover's news, and returns the searcher's, if there is any or if it is told to wait for some."""
+
+
+class _Refined(Exception):
+    """Unwinds a proof whose relaxation has been replaced."""
+
+
+def prove_in_worker(
+    channel: Channel, problem: Problem, options: Options, workers: int, cut_branches: dict[int, Mask]
+) -> None:
+    in_step, control = options.time_limit is None, Control(workers, buses=len(problem.study.grid.buses))
+
+    def exchange(news: ProofNews, wait: bool) -> SearchNews | None:
+        channel.send(news)
+        return [None, *channel.received(control.check, wait=wait or in_step, at_most_one=in_step)][-1]
+
+    memory = StudyMemory(Dispatcher(problem.study), cut_branches)
+    Prover(problem, options, control, memory, exchange, in_step=in_step).prove()
+
+
+def is_tiny(run: Run) -> bool:
+    """Whether the whole MILP is quicker than a second round."""
+    return _size(run) <= TUNING.few_switches and all(has_big_m(run.problem.space, day) for day in run.days)
+
+
+def ends_whole(run: Run) -> bool:
+    """Whether the whole MILP is to close the gap. Even the highest level lets a battery spill energy."""
+    return is_tiny(run) or (_size(run) <= UNATTENDED_SIZE and bool(run.problem.most_units.any()))
+
+
+def _size(run: Run) -> int:
+    return len(run.study.grid.branches) * len(run.study.load.hours)
+
+
+class Prover:
+    """It has a `Run` of its own, and knows of the search only by `exchange`, wherever that runs."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        control: Control,
+        memory: StudyMemory,
+        exchange: Exchange,
+        *,
+        in_step: bool,
+    ) -> None:
+        self._run = Run(problem, options, control, StudyMemory(memory.dispatcher, dict(memory.cut_branches)))
+        self._exchange, self._in_step = exchange, in_step
+        self.subproblems: list[Subproblem] = []
+        self._search: SearchNews | None = None
+        self._proposal: Proposal | None = None
+        self._completions: dict[bytes, Investments | None] = {}
+        self._floor, self._told_bound, self._told_at, self._began = np.inf, 0.0, 0.0, 0.0
+        self._gap_share = TUNING.coarse
+
+    def prove(self) -> None:
+        run, problem = self._run, self._run.problem
+        self._wait_until(lambda search: search.planned >= 0)
+        has_investments = problem.choices.any() or problem.most_units.any()
+        independent = run.goal.is_separable and not has_investments and problem.risk_ceiling == np.inf
+        sets = [[day] for day in run.days] if independent else [list(run.days)]
+        self.subproblems = [Subproblem(run, days, self._on_bound, self._on_solution) for days in sets]
+        while self._guess_and_refine() or self._branch_and_refine():
+            self._tell()
+        self._tell(has_ended=True)
+
+    def _guess_and_refine(self) -> bool:
+        """Tighten the relaxation round quick solutions, so that the costly proof is made only once."""
+        run = self._run
+        if not any(self._each("choosing lines", Subproblem.guess)):
+            return False
+        if self._restore_line_integrality():
+            return True
+        if self.subproblems[0].needs_shortlist and self._refine(split=False):
+            return True
+        self._propose(wait=True)
+        if not self._falls_short:
+            return False
+        if self._refine():
+            return True
+        # Raise the level first only where the relaxation lacks more than branching could supply.
+        return run.enough - self._value > self._value - self._bound and self._raise_level(CHEAP_LEVELS)
+
+    def _branch_and_refine(self) -> bool:
+        """Says whether there is now a tighter relaxation, or a tighter tolerance, to branch on again."""
+        run, lacked = self._run, self._run.enough - self._bound
+        gap = self._gap_share * run.working_gap
+        try:
+            self._began = time.monotonic()
+            self._each("proving the bound", lambda each: each.prove(gap))
+        except _Refined:
+            return True
+        self._propose(wait=True)
+        is_slow = run.options.time_limit is None and any(each.is_slow for each in self.subproblems)
+        has_stalled = is_slow and run.incumbent and run.enough - self._bound > (1 - TUNING.fine) * lacked
+        if has_stalled or is_tiny(run) or self._bound == np.inf:
+            return False
+        if self._restore_line_integrality() or self._refine() or self._raise_level(CHEAP_LEVELS):
+            return True
+        if self._in_step:  # The higher levels are dear, and a better plan may make them needless.
+            self._wait_until(lambda search: search.spent <= self._floor)
+        if self._gap_share > TUNING.slight and self._value - self._bound > (run.enough - self._bound) / 2:
+            self._gap_share *= TUNING.fine
+            return True
+        first = self.subproblems[0]
+        has_units = first.proposal is not None and first.proposal.investments.units.any()
+        return (has_units and first.restore_integrality()) or self._raise_level(HIGHER_LEVELS)
+
+    def _refine(self, *, split: bool = True) -> bool:
+        is_refined = any(self._each("refining the bound", lambda each: each.refine(split=split)))
+        if split and not is_refined:
+            self._floor = self._value
+            self._tell()
+        return is_refined
+
+    def _raise_level(self, levels: Sequence[Level]) -> bool:
+        plan = self._search.plan if self._search else None
+        return any(self._each("tightening the bound", lambda each: each.raise_level(plan, levels)))
+
+    def _restore_line_integrality(self) -> bool:
+        """Restore integrality if the relaxation meets a budget policy only with fractional lines."""
+        first = self.subproblems[0]
+        is_stuck = first.proposal is not None and self._completed(first.proposal.investments) is None
+        return is_stuck and first.restore_integrality()
+
+    def _completed(self, investments: Investments) -> Investments | None:
+        if investments.key not in self._completions:
+            self._completions[investments.key] = complete(self._run, investments)
+        return self._completions[investments.key]
+
+    def _each(self, stage: str, work: Callable[[Subproblem], bool | None]) -> list[bool | None]:
+        with self._run.step(stage, lambda: self._bound):
+            return self._run.control.map(work, self.subproblems, heavy=True)
+
+    @property
+    def _falls_short(self) -> bool:
+        """Whether the latest solution is too low for branching alone to close the gap."""
+        return self._value < self._run.enough * (1 + self._run.gap * TUNING.slight)
+
+    @property
+    def _bound(self) -> float:
+        return sum(each.bound for each in self.subproblems)
+
+    @property
+    def _value(self) -> float:
+        return sum(each.value for each in self.subproblems)
+
+    def _propose(self, *, wait: bool) -> None:
+        """What to refine depends on the plan made of it. Out of step, only the first is waited for."""
+        run, parts, last = self._run, [each.proposal for each in self.subproblems], self._proposal
+        if parts[0] and all(parts) and (chosen := self._completed(parts[0].investments)) is not None:
+            pairs = zip(self.subproblems, parts, strict=True)
+            off = np.vstack([part.off[list(each.resolutions)] for each, part in pairs if part])
+            exact = not all(each.is_network_flow for each in self.subproblems)
+            decisions = Decisions(chosen, off).under(run.study, chosen)
+            self._proposal = Proposal(last.number + 1 if last else 1, decisions, self._value, exact)
+        self._tell()
+        if wait and self._proposal:
+            number = self._proposal.number if self._in_step else 1
+            self._wait_until(lambda search: search.planned >= number)
+        if (best := run.incumbent) and best.value and wait:
+            # Refinements worth much less than the distance to the incumbent can wait.
+            distance = min(1 - self._value / best.value, 2 * TUNING.fine)
+            run.working_gap = max(run.gap, 2 * TUNING.fine * distance)
+
+    def _on_solution(self) -> None:
+        """A proof that cannot close the gap starts again on a finer relaxation, unless it has taken long."""
+        if len(self.subproblems) == 1:
+            is_young = time.monotonic() - self._began < TUNING.fine * (self._run.options.time_limit or np.inf)
+            may_refine = is_young and self.subproblems[0].is_network_flow
+            self._propose(wait=may_refine)
+            if may_refine and self._falls_short and self._refine():
+                raise _Refined
+
+    def _on_bound(self) -> None:
+        """In step, the time of an exchange may depend neither on the clock nor on the order of threads."""
+        if self._in_step:
+            lacked = self._run.enough - self._told_bound
+            is_due = len(self.subproblems) == 1 and self._bound - self._told_bound > TUNING.fine * abs(lacked)
+        else:
+            is_due = time.monotonic() > self._told_at + POLL_SECONDS
+        if is_due:
+            self._tell()
+
+    def _wait_until(self, is_ready: Callable[[SearchNews], bool]) -> None:
+        while self._search is None or not is_ready(self._search):
+            self._tell(wait=True)
+
+    def _tell(self, *, wait: bool = False, has_ended: bool = False) -> None:
+        run, self._told_bound, self._told_at = self._run, self._bound, time.monotonic()
+        cuts = dict(run.memory.cut_branches)
+        news = ProofNews(run.stage, self._told_bound, self._proposal, self._floor, cuts, has_ended)
+        if search := self._exchange(news, wait):
+            self._search, run.incumbent, run.prices = search, search.incumbent, search.prices
+            run.working_gap *= search.gap / run.gap
+            run.gap, run.allowed_gap, run.to_beat = search.gap, search.allowed_gap, search.to_beat
