@@ -8,6 +8,7 @@ import pytest
 
 import emberline
 from emberline.runs import jobs
+from emberline.runs.local import LocalExecutor
 from tests.commands import contents
 
 
@@ -108,9 +109,9 @@ def test_the_solvers_warning_is_a_notice_and_stays_with_its_plan(
 
 def test_a_plan_that_came_in_during_a_slow_save_is_kept(towns, monkeypatch, skip):
     plan, handed_in = emberline.solve(towns, "BL-M1", 100), threading.Event()
-    start, poll = jobs.LocalExecutor.start, jobs.LocalExecutor.poll
+    start, poll = LocalExecutor.start, LocalExecutor.poll
 
-    def perform(job, study, memory, heard, send, interrupt):
+    def perform(job, dispatcher, heard, send, interrupt):
         send(jobs.Message(job.name, plan, is_last=True))
         handed_in.set()
 
@@ -119,10 +120,10 @@ def test_a_plan_that_came_in_during_a_slow_save_is_kept(towns, monkeypatch, skip
         handed_in.wait()
         skip(20_000)
         polls = iter([lambda _: []])
-        monkeypatch.setattr(jobs.LocalExecutor, "poll", lambda runner: next(polls, poll)(runner))
+        monkeypatch.setattr(LocalExecutor, "poll", lambda runner: next(polls, poll)(runner))
 
     monkeypatch.setattr(jobs, "perform", perform)
-    monkeypatch.setattr(jobs.LocalExecutor, "start", start_and_stall)
+    monkeypatch.setattr(LocalExecutor, "start", start_and_stall)
     assert emberline.solve(towns, "BL-M1", 100, time_limit=10_000).underground == [1, 2]
 
 

@@ -1,12 +1,12 @@
 import pytest
 
-from emberline.solving.methods import choosing, fast
+from emberline.solving.methods import choosing, proving
 
 
 @pytest.fixture(autouse=True)
 def all_levels(monkeypatch):
     """A tiny grid is handed to the direct method, which would leave the relaxation levels untested."""
-    monkeypatch.setattr(fast, "_SIZE_TO_TAKE_WHOLE", 0)
+    monkeypatch.setattr(proving, "is_tiny", lambda run: False)
 
 
 @pytest.fixture

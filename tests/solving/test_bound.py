@@ -12,12 +12,12 @@ from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Request, solve_milp
-from emberline.solving.bound import refinement, relaxation, subproblem
 from emberline.solving.bound.formulation import build_relaxed_milp
 from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
 from emberline.solving.bound.relaxation import rounded
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
+from emberline.solving.tuning import TUNING
 from tests.grids import HIGH, line, random_study, tiny_study, with_random_sites
 from tests.solving.enumeration import Enumeration
 from tests.solving.test_enumeration import check_against_enumeration, models_for
@@ -27,10 +27,10 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    """Take the paths of a large grid: shortlists, split proofs, divisible lines and cycles."""
-    monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
-    monkeypatch.setattr(relaxation, "_SHORTLIST", 1)
-    monkeypatch.setattr(refinement, "_BRANCHES_TO_TAKE_WHOLE", 0)
+    """Take the paths of a large grid: shortlists, divisible lines, regions and cycles."""
+    monkeypatch.setattr(TUNING, "few_choices", 0)
+    monkeypatch.setattr(TUNING, "shortlist", 1)
+    monkeypatch.setattr(TUNING, "few_buses", 2)
 
 
 @pytest.mark.slow

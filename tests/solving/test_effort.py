@@ -9,19 +9,27 @@ from emberline.model.investments import Decisions, Investments
 from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.model.program import Builder
-from emberline.solving import Memory, Options, solve_problem
+from emberline.solving import Dispatcher, Memory, Options, solve_problem
 from emberline.solving.backends import lp
 from emberline.solving.backends.control import Control
 from emberline.solving.bound import subproblem
 from emberline.solving.dispatch import ties
 from emberline.solving.methods import fast
+from emberline.solving.methods.proving import Prover
+from emberline.solving.methods.searching import Searcher
 from emberline.solving.search.switching import DaySearch, plan_shutoffs
 from emberline.solving.state import Run
 from tests.grids import HIGH, line, tiny_study
 
 
 def new_run(study, budget):
-    return Run(Problem(study, PRESETS["BL-M1"], budget), Options(), Control(), Memory().of(study))
+    return Run(Problem(study, PRESETS["BL-M1"], budget), Options(), Control(), Memory(), Dispatcher(study))
+
+
+def resolutions_after_solving(run):
+    prover = Prover(run)
+    fast._interleave(run, prover, Searcher(run))
+    return list(prover.subproblems[0].resolutions.values())
 
 
 def test_a_day_is_searched_again_only_when_its_lines_change(monkeypatch):
@@ -59,14 +67,10 @@ def test_the_cap_is_restored_only_on_the_day_when_it_costs_shed():
         line(0, 2, risk=HIGH, cost=1),
     ]
     run = new_run(tiny_study([0, 80, 5], {0: 100}, lines, factors=[[0.5], [1]], cap=15), 1)
-    method = fast.FastMethod(run)
-    method.solve()
+    days = resolutions_after_solving(run)
     assert run.closed
     assert run.incumbent.value == pytest.approx(30 / (85 * 1.5))
-    assert [resolution.switched.any() for resolution in method._subproblems[0].resolutions.values()] == [
-        False,
-        True,
-    ]
+    assert [day.switched.any() for day in days] == [False, True]
 
 
 def test_lines_that_kvl_spoils_give_way_to_others_with_no_deeper_proof():
@@ -75,11 +79,10 @@ def test_lines_that_kvl_spoils_give_way_to_others_with_no_deeper_proof():
     spurs = [line(0, bus, risk=HIGH, cost=1) for bus in range(2, 202)]
     study = tiny_study([0, 80] + [0.1] * 200, {0: 200}, [*ways, line(0, 1, x=0.1, rating=20), *spurs])
     run = new_run(study, 11)
-    method = fast.FastMethod(run)
-    method.solve()
+    days = resolutions_after_solving(run)
     assert run.closed
     assert np.flatnonzero(run.incumbent.decisions.buried).tolist() == [1]
-    assert method._subproblems[0].is_network_flow
+    assert not any(day.switched.any() or day.exact for day in days)
 
 
 def test_a_slow_proof_that_gains_nothing_ends_only_a_run_with_no_time_limit(monkeypatch):
@@ -93,8 +96,7 @@ def test_a_slow_proof_that_gains_nothing_ends_only_a_run_with_no_time_limit(monk
 
 
 def test_an_lp_that_the_simplex_method_does_not_finish_is_solved_another_way(monkeypatch):
-    monkeypatch.setattr(lp, "_PIVOTS_PER_VARIABLE", 0)
-    monkeypatch.setattr(lp, "_FEW_PIVOTS", 1)
+    monkeypatch.setattr(lp, "_PIVOTS_PER_VARIABLE", 0.01)
     builder = Builder()
     x = builder.variables("x", 6, 0, np.inf, cost=1.0)
     builder.each("pairs", (x, 2), (np.roll(x, 1), 1), lower=3)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from emberline.model.program import Builder
-from emberline.solving.backends import highs
+from emberline.solving.backends import highs, tree
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import pass_program
 from emberline.solving.backends.milp import Ending, Request, solve_milp
@@ -59,10 +59,10 @@ def misjudge_with_presolve(monkeypatch):
         pass_program(solver, program, integer=integer)
 
     def presolved(program):
-        return highs.Presolved(replace(program, row_lower=program.row_lower + 1e6), 0.0, None)
+        return tree.Presolved(replace(program, row_lower=program.row_lower + 1e6), 0.0, None)
 
     monkeypatch.setattr(highs, "pass_program", passed)
-    monkeypatch.setattr(highs, "presolved", presolved)
+    monkeypatch.setattr(tree, "presolved", presolved)
 
 
 @pytest.mark.parametrize("lean", [False, True])
@@ -121,26 +121,26 @@ def test_every_way_of_ending_gives_a_true_bound(seed):
     optimum, bounds, solutions = optimum_of(program), [], []
     exact = Request(gap=1e-9, on_bound=bounds.append, on_solution=solutions.append)
 
-    found = highs.branch_and_bound(program, exact, Control())
+    found = tree.branch_and_bound(program, exact, Control())
     assert found.ending is Ending.REACHED_GAP
     assert program.cost @ found.x == pytest.approx(optimum)
     assert found.bound == pytest.approx(optimum)
 
-    above = highs.branch_and_bound(program, replace(exact, cutoff=optimum * 1.001), Control())
+    above = tree.branch_and_bound(program, replace(exact, cutoff=optimum * 1.001), Control())
     assert program.cost @ above.x == pytest.approx(optimum)
 
-    below = highs.branch_and_bound(program, replace(exact, cutoff=optimum * 0.999), Control())
+    below = tree.branch_and_bound(program, replace(exact, cutoff=optimum * 0.999), Control())
     assert (below.x, below.bound) == (None, optimum * 0.999)
 
-    rough = highs.branch_and_bound(program, replace(exact, gap=0.2), Control())
+    rough = tree.branch_and_bound(program, replace(exact, gap=0.2), Control())
     assert 0.8 * program.cost @ rough.x - 1e-6 <= rough.bound <= optimum + 1e-6
 
     for nodes in (0, 1, 2, 5):
-        bounds.append(highs.branch_and_bound(program, replace(exact, nodes=nodes), Control()).bound)
+        bounds.append(tree.branch_and_bound(program, replace(exact, nodes=nodes), Control()).bound)
     assert max(bounds) <= optimum + 1e-6
     assert all(is_feasible(program, x) for x in solutions)
 
 
 def test_a_search_that_is_stopped_claims_nothing():
-    found = highs.branch_and_bound(towns_behind_lines(0), Request(gap=1e-9), Control(deadline=0))
+    found = tree.branch_and_bound(towns_behind_lines(0), Request(gap=1e-9), Control(deadline=0))
     assert (found.ending, found.x, found.bound) == (Ending.CUT_SHORT, None, -np.inf)

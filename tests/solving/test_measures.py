@@ -18,7 +18,7 @@ from emberline.solving.backends.control import Stopped
 from emberline.solving.bound.formulation import undominated
 from emberline.solving.methods import direct
 from emberline.solving.methods.direct import solve_directly
-from emberline.solving.search import polishing
+from emberline.solving.tuning import TUNING
 from emberline.store import plan_json
 from emberline.store.snapshot import restore, snapshot_of
 from emberline.study import Measure
@@ -94,7 +94,7 @@ def test_what_a_measure_leaves_counts_against_the_cap(method):
 
 @pytest.mark.parametrize("few_lines", [0, 30])
 def test_a_start_that_buries_gives_way_to_the_cheapest_measure_that_does_as_well(monkeypatch, few_lines):
-    monkeypatch.setattr(polishing, "_FEW_LINES", few_lines)
+    monkeypatch.setattr(TUNING, "few_choices", few_lines)
     study = one_line(150)
     buried = solved(replace(study, measures=()), 10)
     assert taken(solved(study, 10, starts=[buried.decisions])) == [[1, 0]]

@@ -14,11 +14,10 @@ from emberline.model.verify import verify
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
-from emberline.solving.bound import refinement, relaxation, subproblem
-from emberline.solving.dispatch import schedule
 from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.methods import fast
 from emberline.solving.state import Run
+from emberline.solving.tuning import TUNING
 from tests.grids import HIGH, line, random_study, site, tiny_study, with_random_sites
 from tests.solving.test_enumeration import models_for
 
@@ -114,10 +113,10 @@ def test_the_eleven_models_agree_with_the_direct_method(all_options_at_once, see
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20, 23))
 def test_the_paths_of_a_large_grid_keep_the_bound_true(all_options_at_once, monkeypatch, seed):
-    monkeypatch.setattr(subproblem, "_FEW_CHOICES", 0)
-    monkeypatch.setattr(relaxation, "_SHORTLIST", 1)
-    monkeypatch.setattr(refinement, "_BRANCHES_TO_TAKE_WHOLE", 0)
-    monkeypatch.setattr(fast, "_SIZE_TO_FINISH_WHOLE", 0)
-    monkeypatch.setattr(schedule, "SMALL_ISLAND", 2)
+    monkeypatch.setattr(TUNING, "few_choices", 0)
+    monkeypatch.setattr(TUNING, "shortlist", 1)
+    monkeypatch.setattr(fast, "ends_whole", lambda run: False)
+    monkeypatch.setattr(TUNING, "few_buses", 2)
     monkeypatch.setattr(Run, "is_small", False)
+    monkeypatch.setattr("emberline.solving.supervisor.cores", lambda: 1)
     check_against_the_direct_method(seed, 1e-2, 0.1)

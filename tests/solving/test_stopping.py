@@ -10,7 +10,8 @@ from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Stopped
-from emberline.solving.methods import choosing, fast
+from emberline.solving.methods import choosing, fast, proving
+from emberline.solving.methods.proving import is_tiny
 from emberline.solving.search.investments import rule_of_thumb
 from emberline.solving.strategies import STRATEGIES
 from tests.grids import HIGH, MEDIUM, line, tiny_study
@@ -20,7 +21,7 @@ from tests.solving.test_bound import congested_study
 
 @pytest.fixture
 def no_search(monkeypatch):
-    monkeypatch.setattr(fast.FastMethod, "solve", lambda self: None)
+    monkeypatch.setattr(proving.Prover, "advance", lambda self: False)
 
 
 def test_a_search_that_finds_nothing_leaves_the_rule_of_thumb(no_search):
@@ -48,7 +49,7 @@ def test_the_gap_lies_on_the_day_and_the_line_where_kvl_sheds(no_search):
 
 def test_a_small_grid_that_one_round_leaves_open_goes_to_the_direct_method(monkeypatch):
     handed, solve_directly = [], choosing.solve_directly
-    monkeypatch.setattr(fast, "_SIZE_TO_TAKE_WHOLE", 300)
+    monkeypatch.setattr(proving, "is_tiny", is_tiny)
     monkeypatch.setattr(fast, "solve_directly", lambda run: (handed.append(run), solve_directly(run)))
     for seed in range(6):
         problem = Problem(congested_study(seed), PRESETS["BL-M1"], 10)

@@ -24,7 +24,8 @@ from emberline.model.problem import Problem, baseline_problem
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
-from emberline.solving.methods import fast, radial
+from emberline.solving.dispatch.horizon import Dispatcher
+from emberline.solving.methods import proving, radial
 from emberline.solving.search.switching import lower_the_caps
 from emberline.solving.state import Memory, Run
 from emberline.study import Economics, Measure
@@ -368,7 +369,7 @@ def test_feeders_with_daily_risk(monkeypatch, seed):
 @pytest.mark.parametrize("seed", range(600, 604))
 def test_meshed_grids(monkeypatch, seed, method):
     if method == "relaxation alone":
-        monkeypatch.setattr(fast, "_SIZE_TO_TAKE_WHOLE", 0)
+        monkeypatch.setattr(proving, "is_tiny", lambda run: False)
     study = short_lived(widened_study(seed))
     truth, known = Enumeration(study), {}
 
@@ -416,7 +417,7 @@ def test_lower_caps_take_out_the_risk_that_the_ceiling_on_shed_allows():
     lines = [line(0, 1, risk=risk, rating=10) for risk in (40, 30, 20, 10)]
     study = tiny_study([0, 20], {0: 100}, lines)
     problem = Problem(study, Model(RiskTradeOff(1.0), [ShedCeiling(0.0, ["overall"])]), 0)
-    run = Run(problem, EXACT, Control(1, np.inf, 2), Memory().of(study))
+    run = Run(problem, EXACT, Control(1, np.inf, 2), Memory(), Dispatcher(study))
     run.offer(switching(study, np.zeros((1, 4), dtype=bool)))
     lower_the_caps(run)
     assert run.incumbent.decisions.off.tolist() == [[True, True, False, False]]

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from emberline.runs import reuse
 from emberline.runs.jobs import Executor, Job, Message
 from emberline.runs.ledger import Ledger
 from emberline.runs.monitor import Clock, Monitor
-from emberline.solving import Options, Progress
+from emberline.solving import Memory, Options, Progress
 from emberline.study import Study
 
 _SHORTEST_ATTEMPT = 2.0  # In seconds. A shorter solve would be mostly set-up.
@@ -64,7 +64,7 @@ class Invocation:
     starts: tuple[Decisions, ...] = ()
 
 
-@dataclass
+@dataclass(eq=False)
 class _Attempt:
     """One attempt at a run. `least_seconds` grows when an attempt ends with no plan."""
 
@@ -95,6 +95,8 @@ class Batch:
         self._waiting: deque[_Attempt] = deque()
         self._running: dict[str, _Attempt] = {}
         self._starts: Mapping[str, Decisions] = {}
+        self._lanes: dict[str, Hashable] = {}
+        self._memories: dict[tuple[Study, Hashable], Memory] = {}
 
     def run(
         self,
@@ -118,6 +120,7 @@ class Batch:
                 self.invocation.monitor.on_result(name, plan, "reused" if plan else "infeasible")
         for _ in range(_PASSES):
             self._waiting = deque(_Attempt(name, runs[name], clock, options) for name in todo)
+            self._lanes = {name: self._executor.lane_of(runs[name]) for name in todo}
             self._work(phase, clock)
             reached = {name: self.incumbent(name, runs[name]) for name in todo}
             todo = _worth_another_attempt(reached, phase.remaining)
@@ -128,7 +131,7 @@ class Batch:
         """The plans of runs that are only steps towards others, and so are neither saved nor announced."""
         invocation = replace(self.invocation, monitor=_NoticesOnly(self.invocation.monitor))
         scratch = Batch(invocation, Ledger(invocation.study), self._executor)
-        scratch.faults, scratch._starts = self.faults, starts
+        scratch.faults, scratch._starts, scratch._memories = self.faults, starts, self._memories
         scratch.run(runs, clock=invocation.clock.part(share), options=options)
         return scratch.ledger.plans
 
@@ -157,8 +160,8 @@ class Batch:
                 if clock.stop.is_set():
                     self._executor.interrupt()
                     give_up = give_up.at_most(_GRACE)
-                while self._waiting and not clock.is_over and len(self._running) < self._executor.slots():
-                    self._start(phase)
+                while not clock.is_over and (attempt := self._next()):
+                    self._start(attempt, phase)
                 if not self._running:
                     self.invocation.monitor.on_stage("Waiting for a worker")
                 for message in self._executor.poll():
@@ -172,11 +175,20 @@ class Batch:
         for name in list(self._running):
             self._receive(Message(name, NoPlanError("No plan was found in time."), is_last=True))
 
-    def _start(self, phase: Clock) -> None:
-        rounds = math.ceil((len(self._waiting) + len(self._running)) / max(self._executor.slots(), 1))
-        attempt = self._waiting.popleft()
-        problem, clock = attempt.problem, attempt.clock
-        plans = [plan for plan in self.ledger.plans.values() if plan.study is problem.study]
+    def _next(self) -> _Attempt | None:
+        """The first that is waiting and whose lane is free, if there is room for it."""
+        taken = {self._lanes[name] for name in self._running} - {None}
+        ready = (attempt for attempt in self._waiting if self._lanes[attempt.name] not in taken)
+        return next(ready, None) if len(self._running) < self._executor.slots() else None
+
+    def _start(self, attempt: _Attempt, phase: Clock) -> None:
+        left = [self._lanes[each.name] for each in (*self._waiting, *self._running.values())]
+        together = min(self._executor.slots(), len(set(left) - {None}) + left.count(None))
+        problem, clock, lane = attempt.problem, attempt.clock, self._lanes[attempt.name]
+        rounds = max(math.ceil(len(left) / together), left.count(lane) * (lane is not None))
+        self._waiting.remove(attempt)
+        known = (plan for name, plan in self.ledger.plans.items() if self._lanes.get(name, lane) == lane)
+        plans = [plan for plan in known if plan.study is problem.study]
         problem = reuse.beside_no_budget(problem, plans)
         starts, bound = reuse.starts_for(problem, plans), reuse.bound_for(problem, plans)
         starts += (self._starts[attempt.name],) if attempt.name in self._starts else ()
@@ -191,7 +203,8 @@ class Batch:
         self.invocation.monitor.on_progress(attempt.name, progress)
         posed = {part.name: getattr(problem, part.name) for part in fields(problem) if part.name != "study"}
         other_days = None if problem.study is self.invocation.study else problem.study
-        self._executor.start(Job(attempt.name, posed, limited, starts, bound, other_days))
+        memory = self._memories.setdefault((problem.study, lane), Memory())
+        self._executor.start(Job(attempt.name, posed, limited, starts, bound, other_days, memory, together))
 
     def _receive(self, message: Message) -> None:
         attempt, news = self._running.get(message.name), message.news
@@ -199,6 +212,8 @@ class Batch:
             return
         if message.is_last:
             del self._running[attempt.name]
+        if message.memory is not None:
+            self._memories[attempt.problem.study, self._lanes[attempt.name]] = message.memory
         if isinstance(news, Progress):
             self.invocation.monitor.on_progress(attempt.name, news)
         elif isinstance(news, Exception):

@@ -7,14 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from importlib.metadata import version
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 from distributed import Client, KilledWorker, Queue, WorkerPlugin, get_client, get_worker
 
 from emberline.errors import InputError, NoPlanError
+from emberline.model.problem import Problem
 from emberline.results.plan import Plan
-from emberline.runs.jobs import Job, LocalExecutor, Message, solver_warnings
+from emberline.runs.jobs import WORKERS_DIED, Job, Message, ThreadSlot, gathered, solver_warnings
 from emberline.runs.monitor import Clock
 from emberline.solving import Memory, Progress
 from emberline.store.formats import parse_json
@@ -61,6 +63,9 @@ class ClusterExecutor:
 
     def slots(self) -> int:
         return len(self._threads)
+
+    def lane_of(self, problem: Problem) -> None:
+        """Any run may go beside any other, as a cluster may have more workers than there are budgets."""
 
     def start(self, job: Job) -> None:
         busy = {self._placed[name] for name in self._futures}
@@ -117,7 +122,7 @@ class ClusterExecutor:
             return replace(self._unpack(future.result()), is_last=True)
         error = future.exception()
         if isinstance(error, KilledWorker):
-            error = NoPlanError("Each worker that tried this run died. Give the workers more memory or time.")
+            error = NoPlanError(WORKERS_DIED)
         return Message(name, error, is_last=True)
 
     def _unpack(self, payload: Payload) -> Message:
@@ -167,22 +172,21 @@ def solve_on_worker(channel: str, job: Job, other_days: bytes | None = None) -> 
     plugin, key = worker.plugins[channel], worker.get_current_task()
     outbox = Queue(channel, client=get_client())
     study = restore(other_days, "The study of this run") if other_days else plugin.study()
-    try:
-        memory = plugin.memories.pop()
-    except IndexError:
-        memory = Memory()
+    memory, messages = Memory(), SimpleQueue[Message]()
+    with suppress(IndexError):
+        memory = memory if other_days else plugin.memories.pop()
     with solver_warnings() as warned:
-        executor = LocalExecutor(study, memory, warned)
-        executor.start(job)
+        executor = ThreadSlot(study, warned, messages.put)
+        executor.start(replace(job, memory=memory))
         try:
             while True:
                 # Dask cannot stop a running task. It only marks it, also when the client has died.
                 task = worker.state.tasks.get(key)
                 if cancelled := task is None or task.state == "cancelled":
                     executor.interrupt()
-                news = executor.poll(0.25)
+                news = gathered(messages, 0.25)
                 if news and news[-1].is_last:
-                    plugin.memories.append(memory)
+                    plugin.memories += [] if other_days else [memory]
                     return _pack(news[-1])
                 for message in () if cancelled else news:
                     outbox.put(_pack(message))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import filterfalse
@@ -17,9 +17,9 @@ from emberline.results.runs import TABLES, Entry, Kind, Results
 from emberline.runs import baseline
 from emberline.runs.auxiliary import Auxiliary
 from emberline.runs.batch import Batch, Invocation
-from emberline.runs.jobs import Executor, LocalExecutor, solver_warnings
+from emberline.runs.jobs import Executor, solver_warnings
 from emberline.runs.ledger import Ledger
-from emberline.solving import Memory
+from emberline.runs.local import LocalExecutor
 from emberline.storage import holds, keep_if_edited, write_bytes
 from emberline.store.files import file_names
 from emberline.store.formats import FIRST_FORMATS, MANIFEST_FILE, STUDY_FILE, Manifest, format_of
@@ -200,8 +200,9 @@ def _publish(
 @contextmanager
 def _executor(invocation: Invocation) -> Iterator[Executor]:
     if invocation.scheduler is None:
-        with solver_warnings() as warned:
-            yield LocalExecutor(invocation.study, Memory(), warned)
+        workers = invocation.options.workers
+        with solver_warnings() as warned, closing(LocalExecutor(invocation.study, workers, warned)) as local:
+            yield local
         return
     try:
         from emberline.runs.cluster import connect

@@ -18,20 +18,19 @@ from emberline.solving.dispatch import column_generation
 from emberline.solving.dispatch.column_generation import DantzigWolfeMaster, Prices, bus_weights
 from emberline.solving.dispatch.day import Day, Topology
 from emberline.solving.dispatch.horizon import normalised
+from emberline.solving.dispatch.ptdf import largest
 from emberline.solving.search.investments import is_allowed, least_shed, rule_of_thumb
 from emberline.solving.search.polishing import with_measure
-from emberline.solving.search.redispatch import largest
 from emberline.solving.state import Candidate, Run
+from emberline.solving.tuning import TOLERANCE
 from emberline.study import Floats, Study
 from emberline.study.classes import ROUNDING
 
 ReturningShed = dict[str, float] | None
 """None where the plan is not feasible without the investment."""
 
-_NOISE_MWH = 1e-6
 # These weights on a group break ties. The second is tried if the first adds total shed.
 _TIE_WEIGHTS = (1e-6, 1e-8)
-_TOTAL_SHED_TOLERANCE = 1e-4  # Column generation gives total shed to this relative accuracy on a large grid.
 _PASSES = 15  # Each end of a range gets this many pricing passes, which dispatch the whole horizon.
 _PASSES_WHEN_SMALL = 60  # A small study gets this many.
 _BUS_PERIODS_KEPT_IN_MEMORY = 6_000_000  # Above this size, the days' LPs are rebuilt to save memory.
@@ -143,7 +142,9 @@ def _added_shed(run: Run, plan: Decisions, trials: list[Decisions]) -> list[Retu
         return [None] * len(trials)
     added = dict(zip(allowed, run.dispatcher.added_shed_mwh(plan, allowed, run.control), strict=True))
     sheds = (added.get(trial) for trial in trials)
-    return [None if shed is None else _by_name(run.study, shed * (abs(shed) > _NOISE_MWH)) for shed in sheds]
+    return [
+        None if shed is None else _by_name(run.study, shed * (abs(shed) > TOLERANCE.noise)) for shed in sheds
+    ]
 
 
 def _names(study: Study) -> tuple[str, ...]:
@@ -165,7 +166,7 @@ def tie_ranges(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
     reported = master.include(run.dispatcher.shed_mwh(plan.dispatch))
     passes = _PASSES_WHEN_SMALL if run.is_small else _PASSES
     settled = master.solve(prices, secondary, tolerance=1e-10, passes=3 * passes)
-    most_total = settled.fractions[0] * (1 + _TOTAL_SHED_TOLERANCE)
+    most_total = settled.fractions[0] * (1 + TOLERANCE.rough)
     sheds_by_choice = (bus_weights(goal, settled.prices.on_fractions(goal, secondary)) < 1e-15).any()
     needed = solve_pricing(bus_weights(goal, settled.prices.objective + secondary))
     unsure: set[str] = set()

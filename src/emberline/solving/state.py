@@ -93,7 +93,7 @@ class SearchedDay:
     `judged` topologies, and a search from it with `exhausted_patience` or less finds nothing.
     """
 
-    search_key: int
+    search_key: bytes
     off: Mask
     judged: frozenset[bytes] = frozenset()
     fitted: bool = False
@@ -102,31 +102,18 @@ class SearchedDay:
 
 
 @dataclass
-class StudyMemory:
-    """Nothing here can make a bound false: each item only chooses where to start or what to model."""
+class Memory:
+    """What one solve leaves for the next on the same study.
 
-    dispatcher: Dispatcher
+    Nothing here can make a bound false: each item only chooses where to start or what to model.
+    """
+
     cut_branches: dict[int, Mask] = field(default_factory=dict)
     searched: dict[int, SearchedDay] = field(default_factory=dict)
     finished: dict[bytes, Candidate] = field(default_factory=dict)
     rules_of_thumb: dict[tuple[float, str | None], RuleOfThumb | None] = field(default_factory=dict)
-    _without: dict[str, StudyMemory] = field(default_factory=dict)
-
-    def without(self, option: str) -> StudyMemory:
-        """A separate memory for auxiliary runs, so that they go as in a study without this option."""
-        return self._without.setdefault(option, StudyMemory(self.dispatcher))
-
-
-class Memory:
-    """Pass the same one to each run of a sweep. It starts afresh when it is given another study."""
-
-    def __init__(self) -> None:
-        self._kept: StudyMemory | None = None
-
-    def of(self, study: Study) -> StudyMemory:
-        if self._kept is None or self._kept.dispatcher.study is not study:
-            self._kept = StudyMemory(Dispatcher(study))
-        return self._kept
+    # Auxiliary runs have their own, so that they go as in a study without that option.
+    without: dict[str, Memory] = field(default_factory=dict)
 
 
 class Run:
@@ -135,11 +122,11 @@ class Run:
         problem: Problem,
         options: Options,
         control: Control,
-        memory: StudyMemory,
-        on_better: Callable[[], None] = lambda: None,
+        memory: Memory,
+        dispatcher: Dispatcher,
     ) -> None:
         self.problem, self.options, self.control, self.memory = problem, options, control, memory
-        self.study, self.dispatcher = problem.study, memory.dispatcher
+        self.study, self.dispatcher = problem.study, dispatcher
         self.days = range(len(problem.study.risk.days))
         self.goal = goal_of(problem)
         self.gap = self._asked = max(options.gap, SMALLEST_GAP)  # Tolerances are shares of this.
@@ -152,7 +139,7 @@ class Run:
         self.dispatch_seconds = 0.0
         self.to_beat = np.inf  # A bound that reaches this ends the run.
         self.tightened: set[object] = set()  # Cuts have been sought for these days and investments.
-        self._on_better = on_better
+        self.on_better: Callable[[], object] = bool  # It does nothing, and unlike a lambda it can be pickled.
         self._bounds: dict[BoundSource, float] = {}
         self._warned_of: set[BoundSource] = set()
         self._tried: set[bytes] = set()
@@ -200,8 +187,7 @@ class Run:
 
     @property
     def is_small(self) -> bool:
-        """Whether a dispatch of the whole horizon is so quick that it can be repeated freely."""
-        return len(self.study.grid.buses) * len(self.study.load.hours) <= TUNING.few_bus_periods
+        return is_small(self.study)
 
     @contextmanager
     def step(self, stage: str, bound: Callable[[], float] | None = None) -> Iterator[None]:
@@ -286,7 +272,7 @@ class Run:
         if found is not None and _preferred(found, self.plan_to_report):
             verify(self.problem, found.decisions, found.dispatch)
             self._in_reserve = found
-            self._on_better()
+            self.on_better()
 
     def take_up_reserve(self) -> None:
         self._keep(self._in_reserve, if_equal=False)
@@ -299,7 +285,7 @@ class Run:
         self.incumbent, self.prices = found, found.prices
         self._warn_of_false_bounds()
         self._set_gaps()
-        self._on_better()
+        self.on_better()
         self.take_up_reserve()
         return True
 
@@ -353,6 +339,11 @@ class Run:
         )
         plan = np.packbits(decisions.off).tobytes() + decisions.investments.key
         return hashlib.sha256(repr(parts).encode() + plan).digest()
+
+
+def is_small(study: Study) -> bool:
+    """Whether a dispatch of the whole horizon is so quick that it can be repeated freely."""
+    return len(study.grid.buses) * len(study.load.hours) <= TUNING.few_bus_periods
 
 
 def _preferred(new: Candidate, old: Candidate | None, if_equal: bool = False) -> bool:

@@ -15,16 +15,16 @@ from emberline.model.investments import Decisions
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.results.solution import Explanation, GapShare, Status, relative_gap
-from emberline.solving.backends.control import Control, Stopped, cores
+from emberline.solving.backends.control import POLL_SECONDS, Control, Stopped, cores
 from emberline.solving.backends.milp import solver_version
 from emberline.solving.checks import check_options, check_problem, require_consistent_rules
+from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.explaining import explain
 from emberline.solving.methods import choosing
 from emberline.solving.methods.ordering import in_standard_order
 from emberline.solving.state import Memory, Options, Progress, Run
 from emberline.solving.strategies import STRATEGIES
 
-_POLL_SECONDS = 0.1  # The caller's thread reports progress and looks for an interrupt this often.
 _GRACE_SECONDS = 0.5  # A cancelled solver has this long to stop, before the plan is returned without it.
 _MAX_EXPLAINING_SHARE = 0.12  # At most this share of the time limit is held back for explaining the plan.
 _POLISHING_SHARE = 0.5  # Polishing may take this share of the time that is left once the gap is closed.
@@ -45,6 +45,7 @@ def solve_problem(
     starts: Sequence[Decisions] = (),
     known_bound: float = 0.0,
     memory: Memory | None = None,
+    dispatcher: Dispatcher | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_plan: Callable[[Plan], None] | None = None,
     interrupt: threading.Event | None = None,
@@ -62,9 +63,11 @@ def solve_problem(
     if problem.needs_standard_order:
         ordered = in_standard_order(problem.study)
         starts, restore = [ordered.decisions(start) for start in starts], partial(ordered.restored, problem)
-        problem, memory = replace(problem, study=ordered.study), None
-    solve = _Solve(problem, options, memory or Memory(), on_plan and (lambda plan: on_plan(restore(plan))))
-    solve.run.raise_bound(known_bound / problem.pricing.scale, "earlier run")
+        problem, memory, dispatcher = replace(problem, study=ordered.study), None, None
+    control = Control(options.workers or cores(), buses=len(problem.study.grid.buses))
+    run = Run(problem, options, control, memory or Memory(), dispatcher or Dispatcher(problem.study))
+    solve = _Solve(run, on_plan and (lambda plan: on_plan(restore(plan))))
+    run.raise_bound(known_bound / problem.pricing.scale, "earlier run")
     # The arrays are small, and idle BLAS threads spin on the cores that the solvers need.
     with _thread_pools().limit(limits=1, user_api="blas"):
         plan = solve.supervise(starts, on_progress, interrupt or threading.Event())
@@ -79,15 +82,11 @@ def _release_freed_memory() -> None:
 
 
 class _Solve:
-    def __init__(
-        self, problem: Problem, options: Options, memory: Memory, on_plan: Callable[[Plan], None] | None
-    ) -> None:
-        self._began = time.monotonic()
-        self._limit = float("inf") if options.time_limit is None else options.time_limit
-        self._deadline = self._began + self._limit
-        self._control = Control(options.workers or cores(), self._deadline, len(problem.study.grid.buses))
-        self.run = Run(problem, options, self._control, memory.of(problem.study), self._found_plan)
-        self._strategy = STRATEGIES[problem.network.strategy]
+    def __init__(self, run: Run, on_plan: Callable[[Plan], None] | None) -> None:
+        self.run, self._control, self._began = run, run.control, time.monotonic()
+        self._limit = float("inf") if run.options.time_limit is None else run.options.time_limit
+        self._deadline = run.control.deadline = self._began + self._limit
+        self._strategy, run.on_better = STRATEGIES[run.problem.network.strategy], self._found_plan
         self._on_plan = on_plan
         self._handing_over = threading.Lock()
         self._stalled = False
@@ -106,7 +105,7 @@ class _Solve:
         threading.Thread(target=self._work, args=(starts, done), name="emberline", daemon=True).start()
         interrupted = False
         try:
-            while not done.wait(_POLL_SECONDS) and self._seconds < self._limit and not interrupt.is_set():
+            while not done.wait(POLL_SECONDS) and self._seconds < self._limit and not interrupt.is_set():
                 if on_progress is not None:
                     on_progress(self._progress())
             interrupted = interrupt.is_set() and not done.is_set()

@@ -15,7 +15,7 @@ class Tolerances:
     cost_units: float = 1e3  # Costs are scaled up by this, to keep small ones above the solver's tolerance.
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tuning:
     """How hard to try. These change the time and the gap, and can never make a bound false."""
 

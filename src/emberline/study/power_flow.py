@@ -97,11 +97,10 @@ class Network:
         return np.asarray(self._flow_per_angle @ self._solve(change))
 
     def ptdf_rows(self, lines: Ints) -> Floats:
-        """Lines x buses: the MW on each line for 1 MW injected at each bus."""
-        return self._solve(self._flow_per_angle[lines].toarray().T).T
+        """Lines x buses: the MW on each line for 1 MW injected at each bus.
 
-    def closing_ptdf_rows(self, lines: Ints) -> Floats:
-        """As `ptdf_rows`, but an open line gets what it would carry if it closed and no angle moved."""
+        An open line gets what it would carry if it closed and no angle moved.
+        """
         branches, column = self.grid.branches, np.arange(len(lines))
         ends = np.zeros((len(self.island), len(lines)), order="F")
         ends[branches.from_bus[lines], column] = branches.susceptance[lines]

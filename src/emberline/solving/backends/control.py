@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from copy import copy
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -32,8 +31,11 @@ class Control:
         self.workers = workers
         self.deadline = deadline
         self.cancelled = threading.Event()
-        self._large_grid = buses >= _BUSES_WORTH_THREADS
-        self._inside_map = threading.local()
+        self._buses, self._inside_map = buses, threading.local()
+
+    def __reduce__(self) -> tuple[type, tuple[int, float, int]]:
+        """Another process needs no deadline, as it is killed when the time is up."""
+        return Control, (self.workers, float("inf"), self._buses)
 
     @property
     def seconds_left(self) -> float:
@@ -46,7 +48,8 @@ class Control:
 
     def part(self, share: float, most: float = float("inf")) -> Control:
         """For work that may take this share of the time left, up to `most` seconds. Cancelling ends both."""
-        part = copy(self)
+        part = Control()
+        vars(part).update(vars(self))
         part.deadline = time.monotonic() + min(share * self.seconds_left, most)
         return part
 
@@ -65,7 +68,7 @@ class Control:
         `heavy` work is mostly in a solver, and so is worth threads even on a small grid.
         """
         todo = list(items)
-        worth_threads = self.workers > 1 and len(todo) > 1 and (heavy or self._large_grid)
+        worth_threads = self.workers > 1 and len(todo) > 1 and (heavy or self._buses >= _BUSES_WORTH_THREADS)
         if not worth_threads or getattr(self._inside_map, "flag", False):
             return [work(item) for item in todo]
 

@@ -40,7 +40,9 @@ class Channel:
 
     put_nowait = send  # A channel is also the queue for the child's log.
 
-    def received(self, check: Callable[[], None], *, wait: bool, at_most_one: bool = False) -> Iterator[Any]:
+    def received(
+        self, check: Callable[[], object] = bool, *, wait: bool, at_most_one: bool = False
+    ) -> Iterator[Any]:
         """The messages that have come. An exception among them is raised. `check` is called while waiting."""
         while wait or not self._inbox.empty():
             with suppress(Empty):
@@ -95,7 +97,7 @@ def serve() -> None:
     channel = Channel(sys.stdin.buffer, writer, lambda: os._exit(0))
     logging.getLogger("emberline").addHandler(QueueHandler(channel))  # type: ignore[arg-type]
     logging.getLogger("emberline").setLevel(logging.DEBUG)
-    target, arguments = next(channel.received(lambda: None, wait=True))
+    target, arguments = next(channel.received(wait=True))
     try:
         with threadpool_limits(limits=1, user_api="blas"):
             target(channel, *arguments)

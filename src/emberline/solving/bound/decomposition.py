@@ -15,14 +15,10 @@ from scipy.sparse.csgraph import connected_components
 from emberline.model.program import Program
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import Basis, Lp, Vectors
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Ints, Mask
 
 _BLOCKS = 300  # More blocks take fewer rounds, and make the master larger.
-_MOST_ROUNDS = 200  # The master and the bound normally meet within ten.
-_LEAST_GAIN = 1e-9  # The rounds end when the blocks can gain only this share of the master's value.
-_FEASIBLE = 1e-7  # The linking rows may be missed by this much in all, which is the solver's own tolerance.
-_UNREACHABLE = 1e-4  # They cannot be met if they are proven to be missed by more than this.
-_LARGEST_PRICE = 1e3  # A block's prices are scaled to this, which keeps the small ones above the tolerance.
 
 
 @dataclass(eq=False)
@@ -39,7 +35,7 @@ class _Block:
     def best_at(self, duals: Floats) -> Floats | None:
         """Only the basis is kept between rounds, as a solver for every block would take a gigabyte."""
         prices, lp = -duals @ self.linking, Lp(self.program, presolve="off")
-        lp.set_costs(prices * (_LARGEST_PRICE / (np.abs(prices).max() or 1.0)))
+        lp.set_costs(prices * (TOLERANCE.cost_units / (np.abs(prices).max() or 1.0)))
         if self.basis is not None:
             lp.start_from(self.basis)
         found, self.basis = lp.solve(), lp.basis()
@@ -82,17 +78,17 @@ class Decomposition:
         missed, seeking = np.arange(own, own + 2 * rows), True
         duals, value = np.r_[np.zeros(rows), np.full(len(self._blocks), np.inf)], 0.0
         master.set_costs(np.r_[np.zeros(own), np.ones(2 * rows)])
-        for number in range(1, _MOST_ROUNDS):
+        for number in range(1, TUNING.rounds):
             gain = self._add_columns(duals[:rows], duals[rows:])
-            if gain is None or (seeking and value - gain > _UNREACHABLE):
+            if gain is None or (seeking and value - gain > TOLERANCE.rough):
                 yield np.inf, np.inf
                 return
             if not seeking:
                 yield value - gain, value
-            if gain <= _LEAST_GAIN * (value + 1):
+            if gain <= TOLERANCE.zero * (value + 1):
                 return
             found = master.solve()
-            if found is not None and seeking and found.objective <= _FEASIBLE:
+            if found is not None and seeking and found.objective <= TOLERANCE.feasible:
                 master.set_bounds(np.zeros(2 * rows), found.x[missed].clip(min=0), missed)
                 master.set_costs(np.r_[self._links.cost, np.zeros(2 * rows)])
                 found, seeking = master.solve(), False

@@ -17,6 +17,7 @@ from emberline.model.networks.meshed import Cycle, big_m
 from emberline.model.problem import Problem
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.period import Operation, PeriodLp
+from emberline.solving.dispatch.ptdf import Ptdfs
 from emberline.solving.tuning import TOLERANCE
 from emberline.study import DcLinks, Floats, Grid, Ints, Mask
 from emberline.study.power_flow import Network, SingularNetworkError, regions
@@ -58,7 +59,7 @@ def benders_cut(
     with suppress(SingularNetworkError, SolverFailure):
         network = Network(_with_links(grid, on & ~under_kvl, least, most), under_kvl)
         supplied = (now.most_supply != 0) | (now.least_supply != 0)
-        found = PeriodLp(network, supplied).solve(now, weights, prove=False)
+        found = PeriodLp(Ptdfs(network, ~under_kvl), supplied).solve(now, weights, prove=False)
         if not found.line_price.any():
             return None
         region = regions(network.grid, network.island)

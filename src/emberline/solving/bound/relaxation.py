@@ -225,9 +225,9 @@ class Relaxation:
         return self.milp.decisions(x * ~is_part)
 
     def shortlist_solution(self, plans: Sequence[Decisions], below: float, length: int) -> Floats | None:
-        """A good solution among the lines that the LP or these plans use, and the `length` of least reduced cost.
+        """A good solution, which proves nothing.
 
-        It proves nothing.
+        It is among the lines that the LP or these plans use, and the `length` of least reduced cost.
         """
         root, program, milp = self.root, self.program, self.milp
         if root is None:

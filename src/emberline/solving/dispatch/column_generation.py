@@ -18,20 +18,17 @@ from emberline.model.networks.base import Dispatch
 from emberline.model.program import Builder
 from emberline.model.sites import SiteOutput
 from emberline.solving.backends.lp import Lp, SolverFailure
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats
 
 TOTAL_SHED_WEIGHT = 1e-4
 """Total shed counts this much beside the objective, which makes it the secondary objective."""
 
-_POLICY_TOLERANCE = 1e-7  # A policy may be missed by this much, a tenth of what verification allows.
 _ABOVE_ANY_OBJECTIVE = 2.0  # A shed fraction is at most 1, so a dual bound above this proves infeasibility.
 _PENALTY_RISE = 4  # The penalty on a missed policy is multiplied by this whenever its dual reaches it.
 _MAX_PENALTY = 1e8  # Beyond this penalty, the master's duals are numerical noise.
 _SMOOTHING = 0.9  # Dual smoothing gives this weight to the duals of the best bound so far.
 _SMOOTHING_STEP = 0.3  # The smoothing falls by this after each pass that leaves the master's duals unchanged.
-_PASSES = 120  # Column generation stops after this many passes. It normally converges far sooner.
-_ESTIMATING_PASSES = 80  # It stops after this many when the duals are only being estimated.
-_TANGENTS = 200  # One solve of the master adds at most this many tangents of a norm.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +74,7 @@ def estimate_prices(
     They are exact if the unavoidable shed stays at the same buses, and any bus can shed the rest of its load.
     """
     master = DantzigWolfeMaster(goal, lambda weights: np.where(weights < 0, demand_mwh, needed_mwh))
-    found = master.solve(prices, extra, tolerance=1e-10, passes=_ESTIMATING_PASSES)
+    found = master.solve(prices, extra, tolerance=1e-10, passes=TUNING.rounds)
     return prices if found.parts is None else found.prices
 
 
@@ -107,7 +104,7 @@ class DantzigWolfeMaster:
         *,
         tolerance: float,
         cutoff: float = np.inf,
-        passes: int = _PASSES,
+        passes: int = TUNING.rounds,
         nearby: bool = False,
     ) -> MasterSolution:
         """Minimise the objective plus `extra @ fractions`, unless that is proven to exceed `cutoff`.
@@ -130,7 +127,7 @@ class DantzigWolfeMaster:
             before, (parts, suggested) = suggested, self._solve_with_tangents(extra, penalty)
             fractions = parts @ np.array(self._fractions)
             value = goal.value(fractions) + extra @ fractions
-            allowed = goal.allows(fractions, _POLICY_TOLERANCE)
+            allowed = goal.allows(fractions, TOLERANCE.feasible)
             settled = _same(suggested.on_fractions(goal, extra), row)
             if allowed and (settled or value - dual_bound <= tolerance * abs(value) + 1e-13):
                 return MasterSolution(parts, fractions, centre, converged=True)
@@ -148,7 +145,7 @@ class DantzigWolfeMaster:
         goal, made = self._goal, np.array(self._fractions)
         if len(made) == 1 and not len(goal.rows):
             return np.ones(1), Prices(goal.tangent(made[0]), np.zeros(0))
-        for _ in range(_TANGENTS):
+        for _ in range(TUNING.rounds):
             parts, prices = self._solve_lp(made, extra, penalty)
             fractions = parts @ made
             if goal.value(fractions) <= (self._pieces @ fractions).max() * (1 + 1e-9) + 1e-15:

@@ -17,8 +17,10 @@ from emberline.model.investments import Investments
 from emberline.model.networks.base import Dispatch
 from emberline.model.sites import by_bus, ratings
 from emberline.solving.backends.control import Control
-from emberline.solving.dispatch.period import NEGLIGIBLE, OVERLOAD_MW, SMALL_ISLAND, Operation, PeriodLp
+from emberline.solving.dispatch.period import Operation, PeriodLp
+from emberline.solving.dispatch.ptdf import Ptdfs
 from emberline.solving.dispatch.ties import break_ties
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.grid import Branches, DcLinks, Grid
 from emberline.study.power_flow import Network, SingularNetworkError, islands, network_without, regions
@@ -26,8 +28,6 @@ from emberline.study.study import Conditions, conditions_of
 
 Table = TypeVar("Table", Branches, DcLinks)
 _STACKED_BUSES = 1500  # Small regions share an LP up to this size. Beyond it, dense rows cost more.
-# Cache this many sets of buses with negative weights, since converging duals alternate among a few.
-_REWARDED_SETS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +79,10 @@ class Piece:
         room = np.where(lacking[:, at] > 0, most - output, output - least)
         all_room = _totals(at, room, size)
         supply = np.zeros(served.shape)
-        supply[:, units] = output + room * (lacking / all_room.clip(min=OVERLOAD_MW))[:, at]
-        unbalanced = np.abs(lacking) > np.where(all_room > OVERLOAD_MW, all_room, 0.0)
+        supply[:, units] = output + room * (lacking / all_room.clip(min=TOLERANCE.noise))[:, at]
+        unbalanced = np.abs(lacking) > np.where(all_room > TOLERANCE.noise, all_room, 0.0)
         flow, (lowest, highest) = network.flows(supply - drawn), branches.flow_limits
-        period, line = np.nonzero((flow > highest + OVERLOAD_MW) | (flow < lowest - OVERLOAD_MW))
+        period, line = np.nonzero((flow > highest + TOLERANCE.noise) | (flow < lowest - TOLERANCE.noise))
         region, region_of_island = regions(network.grid, island), np.zeros(size, dtype=np.int64)
         region_of_island[island] = region
         failed = _totals(region_of_island, unbalanced, size) > 0
@@ -147,7 +147,7 @@ class Day:
     def lp(self, off: Mask) -> PeriodLp | None:
         """None where the topology has no determined power flow."""
         with suppress(SingularNetworkError):
-            return PeriodLp(network_without(self.study.grid, off), self.supplied)
+            return PeriodLp(Ptdfs(network_without(self.study.grid, off), off), self.supplied)
         return None
 
 
@@ -196,7 +196,7 @@ class Topology:
         self._on = grid.branches.in_service & ~off & (grid.branches.susceptance != 0)
         self._region = region = regions(grid, islands(grid, self._on))
         self._live = np.isin(region, region[np.r_[np.flatnonzero(day.supplied), grid.links.from_bus]])
-        self._large = np.bincount(region)[region] > SMALL_ISLAND
+        self._large = np.bincount(region)[region] > TUNING.few_buses
         self._pieces: dict[bytes, Piece] = {}
         self._lps: dict[Piece, PeriodLp] = {}
         self._served: dict[bytes, tuple[Solved, Mask]] = {}
@@ -220,7 +220,7 @@ class Topology:
 
     def reweighted(self, least: Solved, weights: Floats) -> Solved | None:
         """The least weighted shed. A region that `least` serves in full stays so, unless shed is rewarded."""
-        rewarded = (weights < -NEGLIGIBLE) & self._live
+        rewarded = (weights < -TOLERANCE.zero) & self._live
         known = self._served.get(rewarded.tobytes())
         with suppress(SingularNetworkError, _Infeasible):
             draft = _Draft.of(least if known is None else known[0])
@@ -228,7 +228,10 @@ class Topology:
                 short = self._spread((draft.shed > 0) & self._live)
                 short |= self._serve_all(draft, self._spread(rewarded[np.newaxis])[0], weights)
                 known = draft.finished() if rewarded.any() else least, short
-                self._served = dict([*self._served.items(), (rewarded.tobytes(), known)][-_REWARDED_SETS:])
+                # Converging duals alternate among a few sets of buses with negative weights.
+                self._served = dict(
+                    [*self._served.items(), (rewarded.tobytes(), known)][-TUNING.cached // 2 :]
+                )
             return self._optimise_all(draft, known[1], weights) if known[1].any() else known[0]
         return None
 
@@ -256,7 +259,7 @@ class Topology:
         self._control.check()
         cells = np.ix_(periods, piece.buses)
         now = _at(self.day.conditions, *cells)
-        shed = now.demand * (~self._live | (weights < -NEGLIGIBLE))[piece.buses]
+        shed = now.demand * (~self._live | (weights < -TOLERANCE.zero))[piece.buses]
         supply, carried, failed = piece.serve(now, now.demand - shed, like)
         # What is written where this fails is replaced by the LP's answer.
         draft.shed[cells], draft.supply[cells] = shed, supply
@@ -270,7 +273,7 @@ class Topology:
         while len(left):
             period, left = int(left[0]), left[1:]
             found = self._optimise(draft, piece, lp, period, weights)
-            if len(left) and not found.shed[ours >= -NEGLIGIBLE].any():
+            if len(left) and not found.shed[ours >= -TOLERANCE.zero].any():
                 now = _at(self.day.conditions, period, piece.buses)
                 like = lp.supply_with_headroom(now, ours)[np.newaxis]
                 # The next period is tried alone first, as the rest are seldom served where it is not.
@@ -318,7 +321,7 @@ class Topology:
             return self._lps[piece]
         # Starting with the buses that shed and the lines that bound before saves finding them again.
         likely_shed = draft.shed[:, piece.buses].sum(axis=0) > 0
-        lp = PeriodLp(piece.network, self.day.supplied[piece.buses], likely_shed)
+        lp = PeriodLp(Ptdfs(piece.network, ~piece.network.on), self.day.supplied[piece.buses], likely_shed)
         lp.add_lines(np.flatnonzero(draft.tight[piece.branches] & piece.network.on))
         if self._rough:
             self._lps[piece] = lp

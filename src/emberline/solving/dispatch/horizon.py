@@ -16,11 +16,8 @@ from emberline.model.sites import SiteOutput
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.day import Day, Solved, Topology
 from emberline.solving.dispatch.schedule import best_schedule, islanded_schedule
+from emberline.solving.tuning import TUNING
 from emberline.study import Floats, Mask, Study
-
-_CACHE_BYTES = 200e6  # This much memory holds dispatched days, which successive plans mostly share.
-_CACHED_TOPOLOGIES = 7  # A week's factorisations are kept between the passes of column generation.
-_CACHED_SCHEDULES = 8  # Schedules are kept because each plan is dispatched several times at the same weights.
 
 _Key = tuple[int, bytes, bytes, bytes]
 
@@ -31,10 +28,14 @@ class Dispatcher:
     def __init__(self, study: Study) -> None:
         self.study, self._sources = study, OutageSources(study)
         self._known: OrderedDict[_Key, Solved | None] = OrderedDict()
-        self._topology = lru_cache(_CACHED_TOPOLOGIES)(partial(_topology, study))
+        self._topology = lru_cache(TUNING.cached)(partial(_topology, study))
         self._schedules: dict[bytes, SiteOutput | None] = {}
         self._bytes = 0
         self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[Study]]:
+        """Another process starts with nothing remembered."""
+        return Dispatcher, (self.study,)
 
     def dispatch(self, decisions: Decisions, weights: Floats, control: Control) -> Dispatch | None:
         """The least weighted shed with its ties broken, or None where a period is infeasible."""
@@ -74,7 +75,7 @@ class Dispatcher:
         if key not in known:
             bare = control.map(lambda day: self.day(day, off[day], control, weights), range(len(off)))
             found = best_schedule(self.study, decisions, weights, bare, control)
-            known = self._schedules = dict([*known.items(), (key, found)][-_CACHED_SCHEDULES:])
+            known = self._schedules = dict([*known.items(), (key, found)][-TUNING.cached :])
         return known[key]
 
     def local(self, day: int, investments: Investments, sites: SiteOutput | None) -> Floats | None:
@@ -144,7 +145,7 @@ class Dispatcher:
         with self._lock:
             self._known[key] = found
             self._bytes += _bytes(found)
-            while self._bytes > _CACHE_BYTES and self._known:
+            while self._bytes > TUNING.cache_bytes and self._known:
                 self._bytes -= _bytes(self._known.popitem(last=False)[1])
         return found
 

@@ -5,31 +5,28 @@ It covers only the regions that hold a site, and gains a line's row when a power
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from emberline.model.investments import Decisions
 from emberline.model.networks.base import ShedTerm
 from emberline.model.program import ABSENT, Builder
 from emberline.model.sites import Output, SiteOutput, Units, add_output, add_units
 from emberline.solving.backends.control import Control
-from emberline.solving.backends.lp import Lp, Vectors
+from emberline.solving.backends.lp import Lp
 from emberline.solving.dispatch.day import Day, Solved
-from emberline.solving.dispatch.period import OVERLOAD_MW, SMALL_ISLAND
-from emberline.study import Floats, Ints, Mask, Study
+from emberline.solving.dispatch.ptdf import NONE, PtdfRows, Ptdfs, injected
+from emberline.solving.tuning import TOLERANCE, TUNING
+from emberline.study import Floats, Ints, Study
 from emberline.study.days import runs_of
-from emberline.study.power_flow import Network, SingularNetworkError, network_without, regions
+from emberline.study.power_flow import SingularNetworkError, network_without, regions
 
 _COST_UNITS = 1e4  # Costs are scaled up by this, so that the frictions stay above the solver's tolerance.
 # Each MWh from a site has this small cost, so that sites run only when they are needed.
 _WEAR = {"solar": 1e-8, "generator": 2e-8, "battery": 3e-8}
 # A MWh of redispatch in a large region costs this, which keeps distant units from moving needlessly.
 _FRICTION = 1e-7
-_NOISE_MW = 1e-9
-_NEW_ROWS = 8  # A round adds rows for this many of a period's worst overloads. The rest usually go with them.
 
 
 def best_schedule(
@@ -42,18 +39,23 @@ def best_schedule(
         units = add_units(builder, built, built)
         periods = np.flatnonzero(np.isin(study.load.day, run))
         output = add_output(builder, study, units, list(periods[:, np.newaxis]))
-        try:
-            days = [
-                _Changes.of(builder, study, day, decisions, weights, bare[day], output, periods)
-                for day in run.tolist()
-            ]
-        except SingularNetworkError:
-            return None
+        adders = []
+        for day in run.tolist():
+            today = np.searchsorted(periods, study.load.periods_of(day))
+            own = Output(output.given[today], output.taken[today])
+            try:
+                adders.append(_add_changes(builder, study, decisions, day, weights, bare[day], own))
+            except SingularNetworkError:
+                return None
         lp = _priced_for_wear(builder, study, output, periods)
+        by_period = [rows for adder in adders for rows in adder(lp)]
         while (found := lp.solve()) is not None:
             control.check()
-            if not sum(day.add_violated_limits(lp, found.x) for day in days):
+            missing = [rows.missing_lines(rows.flows(found.x))[: TUNING.batch // 4] for rows in by_period]
+            if not any(map(len, missing)):
                 break
+            for rows, lines in zip(by_period, missing, strict=True):
+                rows.add_lines(lines)
         if found is None:
             return None
         parts.append(_output_in(found.x, output, units))
@@ -84,106 +86,64 @@ def _priced_for_wear(builder: Builder, study: Study, output: Output, periods: In
 def _output_in(x: Floats, output: Output, units: Units) -> Floats:
     """What is given and what is taken, each as periods x installations."""
     variables = np.array([output.given, output.taken])[:, :, units.count != ABSENT]
-    return np.where((variables != ABSENT) & (x[variables] > _NOISE_MW), x[variables], 0.0)
+    return np.where((variables != ABSENT) & (x[variables] > TOLERANCE.zero), x[variables], 0.0)
 
 
-@dataclass(frozen=True, eq=False)
-class _Changes:
-    """A day's variables, each adding `sign` MW at a `bus` in a `period` to the `injection` without sites."""
+def _add_changes(
+    builder: Builder,
+    study: Study,
+    decisions: Decisions,
+    number: int,
+    weights: Floats,
+    bare: Solved | None,
+    output: Output,
+) -> Callable[[Lp], list[PtdfRows]]:
+    """Add a day's variables. Returns what gives each of its periods its rows, once there is an LP."""
+    grid, day, links = study.grid, Day.of(study, number), study.grid.links
+    now, hours, built = day.conditions, day.hours, decisions.investments.units
+    ptdfs = Ptdfs(network_without(grid, decisions.off[number]), decisions.off[number])
+    shed, supply, carried = now.demand, now.least_supply, np.tile(links.minimum, (len(hours), 1))
+    if bare is not None:
+        shed, supply, carried = (
+            bare.dispatch.shed.toarray(),
+            bare.dispatch.supply.toarray(),
+            bare.dispatch.links,
+        )
+    region = regions(grid, ptdfs.network.island)
+    stores = built[[site.kind == "battery" for site in study.sites]].any(axis=0)
+    is_short = np.array([np.bincount(region, row)[region] > 0 for row in shed]) | (bare is None)
+    covered = np.isin(region, region[stores]) | (is_short & np.isin(region, region[built.any(axis=0)]))
+    is_large, transfers = np.bincount(region)[region] > TUNING.few_buses, []
 
-    network: Network
-    injection: Floats
-    variable: Ints
-    period: Ints
-    bus: Ints
-    sign: Floats
-    watched: Mask
+    def add(name: str, least: Floats, most: Floats, cost: Floats, ends: Ints) -> None:
+        """`least` and `most` are periods x transfers."""
+        period, item = np.nonzero((most - least > TOLERANCE.zero) & covered[:, ends.max(axis=0)])
+        price = _COST_UNITS * np.broadcast_to(cost, most.shape)[period, item]
+        variable = builder.variables(name, len(item), least[period, item], most[period, item], cost=price)
+        transfers.append([period, variable, *ends[:, item]])
 
-    @classmethod
-    def of(
-        cls,
-        builder: Builder,
-        study: Study,
-        number: int,
-        decisions: Decisions,
-        weights: Floats,
-        bare: Solved | None,
-        output: Output,
-        run: Ints,
-    ) -> _Changes:
-        grid, day, links = study.grid, Day.of(study, number), study.grid.links
-        now, hours, built = day.conditions, day.hours, decisions.investments.units
-        network = network_without(grid, decisions.off[number])
-        shed, supply, carried = now.demand, now.least_supply, np.tile(links.minimum, (len(hours), 1))
-        if bare is not None:
-            made = bare.dispatch
-            shed, supply, carried = made.shed.toarray(), made.supply.toarray(), made.links
-        region = regions(grid, network.island)
-        stores = built[[site.kind == "battery" for site in study.sites]].any(axis=0)
-        is_short = np.array([np.bincount(region, row)[region] > 0 for row in shed]) | (bare is None)
-        covered = np.isin(region, region[stores]) | (is_short & np.isin(region, region[built.any(axis=0)]))
-        is_large = np.bincount(region)[region] > SMALL_ISLAND
-        entries = []
+    into, by_link = (
+        np.array([np.arange(len(region)), np.full(len(region), NONE)]),
+        np.array([links.to_bus, links.from_bus]),
+    )
+    # In a large region shed is not moved to other buses: there are thousands, and it seldom pays.
+    may_shed = ~is_large | (shed > 0) | built.any(axis=0)
+    add("shed", -shed * may_shed, (now.demand - shed) * may_shed, np.outer(day.counted_hours, weights), into)
+    friction = _FRICTION * np.outer(hours, is_large)
+    add("raised", 0 * shed, now.most_supply - supply, friction, into)
+    add("lowered", 0 * shed, supply - now.least_supply, friction, into[::-1])
+    add("dc_link", links.minimum - carried, links.maximum - carried, np.zeros(1), by_link)
+    for variables, ends in ((output.given, into), (output.taken, into[::-1])):
+        period, site, bus = np.nonzero((variables != ABSENT) & covered[:, np.newaxis])
+        transfers.append([period, variables[period, site, bus], *ends[:, bus]])
+    table = np.hstack(transfers)
 
-        def add(name: str, least: Floats, most: Floats, cost: Floats, buses: Ints, sign: float = 1.0) -> Ints:
-            """`least` and `most` are periods x items."""
-            period, item = np.nonzero((most - least > _NOISE_MW) & covered[:, buses])
-            price = _COST_UNITS * np.broadcast_to(cost, most.shape)[period, item]
-            variable = builder.variables(name, len(item), least[period, item], most[period, item], cost=price)
-            entries.append((variable, period, buses[item], np.full(len(item), sign)))
-            return item
+    def rows_of(lp: Lp, period: int) -> PtdfRows:
+        injection = (supply + shed - now.demand)[period] + injected(by_link, carried[period], len(region))
+        own = table[1:, table[0] == period]
+        rows = PtdfRows(ptdfs, lp, injection, own[0], own[1:])
+        rows.surplus = rows.surplus * (bare is None)  # A dispatch balances already, but for rounding.
+        rows.add_islands(np.unique(ptdfs.network.island[covered[period]]))
+        return rows
 
-        buses, nothing = np.arange(len(region)), np.zeros(shed.shape)
-        # In a large region shed is not moved to other buses: there are thousands, and it seldom pays.
-        may_shed = ~is_large | (shed > 0) | built.any(axis=0)
-        shed_cost = np.outer(day.counted_hours, weights)
-        add("shed", -shed * may_shed, (now.demand - shed) * may_shed, shed_cost, buses)
-        friction = _FRICTION * np.outer(hours, is_large)
-        add("raised", nothing, now.most_supply - supply, friction, buses)
-        add("lowered", nothing, supply - now.least_supply, friction, buses, -1.0)
-        link = add("dc_link", links.minimum - carried, links.maximum - carried, np.zeros(1), links.to_bus)
-        entries.append((*entries[-1][:2], links.from_bus[link], -entries[-1][3]))
-        today = np.searchsorted(run, day.periods)
-        for variables, sign in ((output.given[today], 1.0), (output.taken[today], -1.0)):
-            period, site, bus = np.nonzero((variables != ABSENT) & covered[:, np.newaxis])
-            entries.append((variables[period, site, bus], period, bus, np.full(len(bus), sign)))
-
-        injection = supply + shed - now.demand
-        np.add.at(injection.T, links.to_bus, carried.T)
-        np.subtract.at(injection.T, links.from_bus, carried.T)
-        variable, period, bus, signs = (np.concatenate(column) for column in zip(*entries, strict=True))
-        watched = covered[:, grid.branches.from_bus] & network.on
-        changes = cls(network, injection, variable, period, bus, signs, watched)
-        changes._add_balances(builder, covered, exact=bare is not None)
-        return changes
-
-    def _add_balances(self, builder: Builder, covered: Mask, *, exact: bool) -> None:
-        """`exact` says that the injections balance already, but for rounding."""
-        island = self.network.island
-        cell = np.arange(len(covered))[:, np.newaxis] * len(island) + island
-        cells, place = np.unique(cell[covered], return_inverse=True)
-        lacking = -np.bincount(place, self.injection[covered], len(cells)) * (not exact)
-        row = np.searchsorted(cells, cell[self.period, self.bus])
-        builder.rows("balance", len(cells), (row, self.variable, self.sign), lower=lacking, upper=lacking)
-
-    def add_violated_limits(self, lp: Lp, x: Floats) -> int:
-        """Add rows for the lines that this solution overloads, and say how many."""
-        network, moved = self.network, self.injection.copy()
-        np.add.at(moved, (self.period, self.bus), self.sign * x[self.variable])
-        flow, (least, most) = network.flows(moved), network.grid.branches.flow_limits
-        excess = np.where(self.watched, np.maximum(flow - most, least - flow), 0.0)
-        worst = np.argsort(-excess, axis=1, kind="stable")[:, :_NEW_ROWS]
-        period, place = np.nonzero(np.take_along_axis(excess, worst, 1) > 2 * OVERLOAD_MW)
-        if not len(period):
-            return 0
-        line = worst[period, place]
-        self.watched[period, line] = False
-        distinct, which = np.unique(line, return_inverse=True)
-        row, entry = np.nonzero(period[:, np.newaxis] == self.period)
-        effect = network.ptdf_rows(distinct)[which[row], self.bus[entry]] * self.sign[entry]
-        effect[np.abs(effect) <= _NOISE_MW] = 0.0
-        rows = sparse.csr_array((effect, (row, self.variable[entry])), shape=(len(line), len(x)))
-        rows.eliminate_zeros()
-        before = flow[period, line] - rows @ x
-        lp.add_rows(least[line] - before, most[line] - before, Vectors.of_sparse(rows))
-        return len(line)
+    return lambda lp: [rows_of(lp, period) for period in np.flatnonzero(covered.any(axis=1)).tolist()]

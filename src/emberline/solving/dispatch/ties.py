@@ -15,25 +15,20 @@ from scipy.linalg import orth
 from emberline.model.program import Program
 from emberline.solving.backends.lp import Lp, SolverFailure
 from emberline.solving.dispatch.period import Operation, PeriodLp
+from emberline.solving.dispatch.ptdf import NONE, injected
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Ints, Mask
 from emberline.study.power_flow import regions
 from emberline.study.study import Conditions
 
-_SAME_PRICE = 1e-8  # Prices this close are equal: it is above the noise in the duals, and below any weight.
-_NOISE_MW = 1e-8  # The interior-point method leaves up to this much in place of 0.
 _EXACT_GAP = 1e-13  # If Wolfe's method reaches this relative gap, the interior-point method is skipped.
-_FALLBACK_GAP = 1e-6  # This relative gap is accepted when the interior-point method does not converge.
 _RANK_TOLERANCE = 1e-5  # A smaller singular value may be rounding error.
-# Wolfe's method takes about one iteration per load, so with more the interior point is quicker.
-_FEW_LOADS = 25
-_FEW_ITERATIONS = 3  # Wolfe's method crosses a thin feasible set in this many iterations.
-_MAX_ITERATIONS = 1000  # As the last resort, it gets this many.
-_COST_UNITS = 1e3  # Costs are scaled up by this, so that small slopes stay above the solver's tolerance.
+_FEW_LOADS = 25  # With more, the interior point is quicker than Wolfe's method, unless the set is thin.
 
 
 def break_ties(lp: PeriodLp, now: Conditions, weights: Floats, optimum: Operation) -> Operation:
     """By complementary slackness, the best dispatches differ only where cost equals price."""
-    tied = lp.live & (now.demand > 0) & (np.abs(weights - optimum.price) <= _SAME_PRICE)
+    tied = lp.live & (now.demand > 0) & (np.abs(weights - optimum.price) <= TOLERANCE.tie)
     region = regions(lp.network.grid, lp.network.island)
     tied &= np.bincount(region, tied * optimum.shed)[region] > 0
     if not tied.any():
@@ -52,13 +47,13 @@ def _share_in_proportion(
     heaviest, lightest = np.full(size, -np.inf), np.full(size, np.inf)
     np.maximum.at(heaviest, region[tied], weights[tied])
     np.minimum.at(lightest, region[tied], weights[tied])
-    settled = ((heaviest == lightest) & (np.abs(lightest) > _SAME_PRICE))[region]
+    settled = ((heaviest == lightest) & (np.abs(lightest) > TOLERANCE.tie))[region]
     across_links = tied & (np.bincount(island, tied)[island] < np.bincount(region, tied)[region])
     settled &= ~np.isin(region, region[across_links])
     part = np.bincount(island, optimum.shed * tied) / np.bincount(island, now.demand * tied).clip(min=1e-300)
     change = np.where(tied & settled, now.demand * part[island] - optimum.shed, 0.0)
     moved = lp.network.transfers(change)
-    blocked = region[lp.network.grid.branches.from_bus[lp.overloaded(optimum.flow + moved)]]
+    blocked = region[lp.network.grid.branches.from_bus[lp.ptdfs.overloaded(optimum.flow + moved)]]
     if len(blocked):
         settled &= ~np.isin(region, blocked)
         change *= settled
@@ -71,37 +66,34 @@ def _least_squares(lp: PeriodLp, now: Conditions, optimum: Operation, tied: Mask
     network, links = lp.network, lp.network.grid.links
     loads = np.flatnonzero(tied)
     can_move = area & (now.most_supply > now.least_supply)
-    units = np.flatnonzero(can_move & (np.abs(optimum.price) <= _SAME_PRICE))
-    level = np.abs(optimum.price[links.to_bus] - optimum.price[links.from_bus]) <= _SAME_PRICE
+    units = np.flatnonzero(can_move & (np.abs(optimum.price) <= TOLERANCE.tie))
+    level = np.abs(optimum.price[links.to_bus] - optimum.price[links.from_bus]) <= TOLERANCE.tie
     free = np.flatnonzero(level & area[links.to_bus] & (links.maximum > links.minimum))
     start = np.concatenate([optimum.shed[loads], optimum.supply[units], optimum.links[free]])
     lower = np.concatenate([np.zeros(len(loads)), now.least_supply[units], links.minimum[free]])
     upper = np.concatenate([now.demand[loads], now.most_supply[units], links.maximum[free]])
-    into, out_of = np.concatenate([loads, units, links.to_bus[free]]), links.from_bus[free]
+    ends = np.array([np.r_[loads, units, links.to_bus[free]], np.full(len(start), NONE)])
     first_link = len(start) - len(free)
-
-    def effects(per_bus: Floats) -> Floats:
-        found = per_bus[:, into]
-        found[:, first_link:] -= per_bus[:, out_of]
-        return found
-
-    balances = effects(1.0 * (network.island == np.unique(network.island[area])[:, np.newaxis]))
+    ends[1, first_link:] = links.from_bus[free]
+    into, out_of = lp.ptdfs.island[ends][:, np.newaxis] == np.unique(network.island[area])[:, np.newaxis]
+    balances = 1.0 * into - out_of
     curvature = np.concatenate([1 / now.demand[loads], np.zeros(len(start) - len(loads))])
-    lines = np.union1d(np.flatnonzero(np.abs(optimum.line_price) > _SAME_PRICE), lp.nearly_full(optimum.flow))
+    lines = np.union1d(
+        np.flatnonzero(np.abs(optimum.line_price) > TOLERANCE.tie), lp.nearly_full(optimum.flow)
+    )
     lines = lines[area[network.grid.branches.from_bus[lines]]]
     while True:
-        effect = effects(lp.ptdf_rows(lines))
-        held = np.abs(optimum.line_price[lines]) > _SAME_PRICE
-        room = (lp.least - optimum.flow)[lines[~held]], (lp.most - optimum.flow)[lines[~held]]
+        effect = lp.ptdfs.effects(lines, ends)
+        held = np.abs(optimum.line_price[lines]) > TOLERANCE.tie
+        room = tuple(lp.ptdfs.limits[:, lines[~held]] - optimum.flow[lines[~held]])
         fixed = np.vstack([balances, effect[held]])
         step = best_step(Step(curvature, start, (lower - start, upper - start), fixed, effect[~held], room))
         if step is None:
             return replace(optimum, ties_unbroken=True)
         if not step.any():
             return optimum
-        moved = np.bincount(into, step, len(area)) - np.bincount(out_of, step[first_link:], len(area))
-        flow = optimum.flow + network.transfers(moved.astype(float))
-        missed = np.setdiff1d(lp.overloaded(flow), lines)
+        flow = optimum.flow + network.transfers(injected(ends, step, len(area)))
+        missed = np.setdiff1d(lp.ptdfs.overloaded(flow), lines)
         missed = missed[area[network.grid.branches.from_bus[missed]]]
         if not len(missed):
             break
@@ -109,7 +101,7 @@ def _least_squares(lp: PeriodLp, now: Conditions, optimum: Operation, tied: Mask
     x = (start + step).clip(lower, upper)
     shed, supply, carried = optimum.shed.copy(), optimum.supply.copy(), optimum.links.copy()
     shed[loads], supply[units], carried[free] = np.split(x, [len(loads), first_link])
-    shed[shed < _NOISE_MW] = 0.0
+    shed[shed < TOLERANCE.tie] = 0.0
     return replace(optimum, shed=shed, supply=supply, links=carried, flow=flow)
 
 
@@ -134,12 +126,12 @@ def best_step(step: Step) -> Floats | None:
         return np.zeros(len(step.start))
     program = _limits(step)
     loads = int(np.count_nonzero(step.curvature))
-    iterations = _FEW_ITERATIONS + (2 * loads if loads <= _FEW_LOADS else 0)
+    iterations = 3 + (2 * loads if loads <= _FEW_LOADS else 0)  # It takes about one for each load.
     found = _by_wolfe(step, program, tolerance=_EXACT_GAP, iterations=iterations)
     if found is None:
         found = _by_interior_point(step, program)
     if found is None:
-        found = _by_wolfe(step, program, tolerance=_FALLBACK_GAP, iterations=_MAX_ITERATIONS)
+        found = _by_wolfe(step, program, tolerance=TOLERANCE.noise, iterations=10 * TUNING.rounds)
     return found
 
 
@@ -188,7 +180,7 @@ def _by_interior_point(step: Step, program: Program) -> Floats | None:
         )
         solved, info = solver.solve() == piqp.PIQP_SOLVED, solver.result.info
         feasible = max(info.primal_res, info.dual_res) <= 1e-7
-        if solved or (feasible and info.duality_gap <= _FALLBACK_GAP * (program.cost @ step.start)):
+        if solved or (feasible and info.duality_gap <= TOLERANCE.noise * (program.cost @ step.start)):
             return np.array(solver.result.x)
     return None
 
@@ -201,7 +193,7 @@ def _by_wolfe(step: Step, program: Program, *, tolerance: float, iterations: int
     vertices, curved = [x], step.curvature > 0
     for _ in range(iterations):
         slope = step.curvature * (step.start + x)
-        lp.set_costs(_COST_UNITS * slope)
+        lp.set_costs(TOLERANCE.cost_units * slope)
         try:
             vertex = lp.solve()
         except SolverFailure:

@@ -45,7 +45,9 @@ def _least(run: Run, solve: Callable[[Run], None], objective: Objective, policie
     model = replace(run.problem.model, objective=objective, policies=policies)
     problem = replace(run.problem, model=model, no_budget_objective=None)
     control = run.control.part(0.4, _MOST_SECONDS)
-    trial = Run(problem, replace(run.options, gap=_GAP, absolute_gap=0.0), control, run.memory)
+    trial = Run(
+        problem, replace(run.options, gap=_GAP, absolute_gap=0.0), control, run.memory, run.dispatcher
+    )
     with suppress(InfeasibleError, Stopped):
         solve(trial)
     if (best := trial.plan_to_report) is None:

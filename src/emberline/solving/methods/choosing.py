@@ -12,9 +12,9 @@ from emberline.solving.checks import require_consistent_rules
 from emberline.solving.methods.ceilings import what_can_be_met
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.search.investments import complete, offer_rule_of_thumb
-from emberline.solving.state import Candidate, Run
+from emberline.solving.state import Candidate, Memory, Run
+from emberline.solving.tuning import TOLERANCE
 
-_SOLVER_TOLERANCE = 1e-6  # No plan can be shown to be better by a smaller relative amount.
 _AUXILIARY_TIME_SHARE = 0.5  # The study without its last option gets this share of the time.
 
 Method = Callable[[Run], None]
@@ -61,14 +61,17 @@ def _solve_whole(run: Run) -> None:
 def _solve_without(run: Run, method: Method, option: str, solved: Solved, control: Control) -> None:
     """This ends once its bound shows that it cannot beat the plan in hand, which one LP often does."""
     to_beat = min(run.to_beat, run.plan_to_report.value if run.plan_to_report else np.inf)
-    if run.bound >= to_beat * (1 - _SOLVER_TOLERANCE):
+    if run.bound >= to_beat * (1 - TOLERANCE.noise):
         return
     without = run.problem.without | {option}
     if without not in solved:
         run.stage = f"solving without {option}"
-        problem, memory = replace(run.problem, without=without), run.memory.without(option)
-        fewer = Run(problem, run.options, control, memory, lambda: run.reserve(fewer.plan_to_report))
-        fewer.to_beat = to_beat
+        problem, memory = (
+            replace(run.problem, without=without),
+            run.memory.without.setdefault(option, Memory()),
+        )
+        fewer = Run(problem, run.options, control, memory, run.dispatcher)
+        fewer.to_beat, fewer.on_better = to_beat, lambda: run.reserve(fewer.plan_to_report)
         with suppress(InfeasibleError, Stopped):
             require_consistent_rules(problem)
             _solve(fewer, method, solved, share=1.0)

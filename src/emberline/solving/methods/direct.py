@@ -22,11 +22,10 @@ from emberline.solving.backends.lp import new_highs, pass_program
 from emberline.solving.backends.milp import Ending, MilpResult, Request
 from emberline.solving.checks import check_problem, infeasible, require_memory
 from emberline.solving.state import Run
+from emberline.solving.tuning import TUNING
 
 _BYTES_TO_SOLVE = 4600  # HiGHS peaks at this many bytes per bus or branch in a period on Texas-scale grids.
-_FIRST_GAP_SHARE = 0.99  # The solver is given this share of the requested gap.
 _STRICT_GAP_SHARE = 0.5  # It gets this share to leave room for big-M leaks or a norm's missing tangents.
-_TANGENT_TOLERANCE = 1 / 10  # Add a tangent if the norm is underestimated by more than this share of the gap.
 _BYTES_TO_BUILD = 1200  # Building alone takes this many bytes per bus or branch in a period.
 
 
@@ -50,10 +49,7 @@ def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResul
             return
         fractions = result.x[whole.fractions] / whole.unit
         modelled = (pieces @ fractions).max()
-        if (
-            run.goal.power
-            and run.goal.value(fractions) > modelled * (1 + run.gap * _TANGENT_TOLERANCE) + 1e-12
-        ):
+        if run.goal.power and run.goal.value(fractions) > modelled * (1 + run.gap * TUNING.fine) + 1e-12:
             pieces = np.vstack([pieces, run.goal.tangent(fractions)])
         elif strict:
             return
@@ -65,7 +61,7 @@ def _solve(run: Run, whole: Formulation, strict: bool) -> MilpResult:
     # The gap that a net benefit needs is known only from the plan, so there `enough` stops the solver.
     gap = run.gap if run.problem.no_budget_objective is None else SMALLEST_GAP
     request = Request(
-        gap=gap * (_STRICT_GAP_SHARE if strict or run.goal.power else _FIRST_GAP_SHARE),
+        gap=gap * (_STRICT_GAP_SHARE if strict or run.goal.power else 1 - TUNING.minute),
         enough=lambda: run.enough * whole.unit,
         start=None if run.plan_to_report is None else whole.start(run.plan_to_report.decisions),
         strict=strict,

@@ -7,12 +7,14 @@ With a time limit, two processes each go at their own pace instead.
 import warnings
 from contextlib import closing, suppress
 
+from emberline.solving.backends.control import Stopped
 from emberline.solving.backends.worker import Worker, WorkerLost
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.methods.proving import ProofNews, Prover, SearchNews, ends_whole, prove_in_worker
 from emberline.solving.methods.searching import Searcher
 from emberline.solving.state import Run
 
+_SECONDS_WORTH_A_PROCESS = 2.0  # One takes most of a second to start, and an easy solve is over by then.
 _LOST = "The process that proves the bound died twice, perhaps for want of memory. The gap may be wider."
 
 
@@ -22,20 +24,20 @@ class _Closed(Exception):
 
 def solve_fast(run: Run) -> None:
     """Return when the gap is closed, or when neither side has anything left to try."""
-    searcher = Searcher(run)
+    prover, searcher = Prover(run), Searcher(run)
     if run.closed or searcher.proves_the_only_plan():
         return
-    if run.control.workers == 1 or run.is_small:
-        _interleave(run, searcher)
-    elif not (_side_by_side(run, searcher) or _side_by_side(run, searcher)):
+    if _interleave(run, prover, searcher) and not any(_side_by_side(run, prover, searcher) for _ in range(2)):
         warnings.warn(_LOST, RuntimeWarning, stacklevel=1)
     if ends_whole(run):
         solve_directly(run)
-    while not run.closed and searcher.step(persist=run.options.time_limit is not None):
+    while searcher.step(persist=run.options.time_limit is not None):
         pass
 
 
-def _interleave(run: Run, searcher: Searcher) -> None:
+def _interleave(run: Run, prover: Prover, searcher: Searcher) -> bool:
+    """Work in this process, until the proof ends or the search has enough to do. Says whether it has."""
+
     def exchange(news: ProofNews, wait: bool) -> SearchNews:
         answer = searcher.news()
         searcher.hear(news)
@@ -44,20 +46,33 @@ def _interleave(run: Run, searcher: Searcher) -> None:
             raise _Closed
         return answer
 
+    prover.exchange = exchange
     with suppress(_Closed):
-        Prover(run.problem, run.options, run.control, run.memory, exchange, in_step=True).prove()
+        while prover.advance():
+            is_busy = searcher.seconds > _SECONDS_WORTH_A_PROCESS or searcher.may_improve
+            if is_busy and run.control.workers > 1 and not run.is_small:
+                del prover.exchange
+                return True
+    return False
 
 
-def _side_by_side(run: Run, searcher: Searcher) -> bool:
-    """Says whether the prover's process lived as long as it was needed."""
-    in_step, is_busy, told = run.options.time_limit is None, False, None
-    terms = run.problem, run.options, run.control.workers, run.memory.cut_branches
-    with suppress(WorkerLost), closing(Worker(prove_in_worker, *terms)) as worker:
+def _side_by_side(run: Run, prover: Prover, searcher: Searcher) -> bool:
+    """Move the prover to a process of its own. Says whether that lived for as long as it was needed."""
+    in_step = prover.in_step = run.options.time_limit is None
+    is_busy, told = True, None
+    with suppress(WorkerLost), closing(Worker(prove_in_worker, prover)) as worker:
         while not (run.closed or searcher.proof_has_ended):
             if (news := searcher.news()) != told or in_step:
                 worker.send(told := news)
-            for heard in worker.received(run.control.check, wait=in_step or not is_busy, at_most_one=in_step):
-                searcher.hear(heard)
-            is_busy = searcher.step(persist=not in_step)
+            try:
+                for heard in worker.received(
+                    run.control.check, wait=in_step or not is_busy, at_most_one=in_step
+                ):
+                    searcher.hear(heard)
+                is_busy = searcher.step(persist=not in_step)
+            except Stopped:  # The bound may have risen during the last step.
+                for heard in worker.received(wait=False):
+                    searcher.hear(heard)
+                raise
         return True
     return False

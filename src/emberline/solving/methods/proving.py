@@ -10,15 +10,13 @@ import numpy as np
 
 from emberline.model.investments import Decisions, Investments
 from emberline.model.networks.meshed import has_big_m
-from emberline.model.problem import Problem
-from emberline.solving.backends.control import POLL_SECONDS, Control
+from emberline.solving.backends.control import POLL_SECONDS
 from emberline.solving.backends.worker import Channel
 from emberline.solving.bound.refinement import CHEAP_LEVELS, HIGHER_LEVELS, UNATTENDED_SIZE, Level
 from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.dispatch.column_generation import Prices
-from emberline.solving.dispatch.horizon import Dispatcher
 from emberline.solving.search.investments import complete
-from emberline.solving.state import Candidate, Options, Run, StudyMemory
+from emberline.solving.state import Candidate, Memory, Run
 from emberline.solving.tuning import TUNING
 from emberline.study import Mask
 
@@ -67,17 +65,14 @@ class _Refined(Exception):
     """Unwinds a proof whose relaxation has been replaced."""
 
 
-def prove_in_worker(
-    channel: Channel, problem: Problem, options: Options, workers: int, cut_branches: dict[int, Mask]
-) -> None:
-    in_step, control = options.time_limit is None, Control(workers, buses=len(problem.study.grid.buses))
-
+def prove_in_worker(channel: Channel, prover: Prover) -> None:
     def exchange(news: ProofNews, wait: bool) -> SearchNews | None:
         channel.send(news)
-        return [None, *channel.received(control.check, wait=wait or in_step, at_most_one=in_step)][-1]
+        return [None, *channel.received(wait=wait or prover.in_step, at_most_one=prover.in_step)][-1]
 
-    memory = StudyMemory(Dispatcher(problem.study), cut_branches)
-    Prover(problem, options, control, memory, exchange, in_step=in_step).prove()
+    prover.exchange = exchange
+    while prover.advance():
+        pass
 
 
 def is_tiny(run: Run) -> bool:
@@ -95,41 +90,38 @@ def _size(run: Run) -> int:
 
 
 class Prover:
-    """It has a `Run` of its own, and knows of the search only by `exchange`, wherever that runs."""
+    """It has a `Run` of its own, and knows of the search only by `exchange`. So it can move to a process."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        options: Options,
-        control: Control,
-        memory: StudyMemory,
-        exchange: Exchange,
-        *,
-        in_step: bool,
-    ) -> None:
-        self._run = Run(problem, options, control, StudyMemory(memory.dispatcher, dict(memory.cut_branches)))
-        self._exchange, self._in_step = exchange, in_step
+    exchange: Exchange
+
+    def __init__(self, run: Run) -> None:
+        memory = Memory(dict(run.memory.cut_branches))
+        self._run = Run(run.problem, run.options, run.control, memory, run.dispatcher)
+        self.in_step = True
         self.subproblems: list[Subproblem] = []
         self._search: SearchNews | None = None
         self._proposal: Proposal | None = None
         self._completions: dict[bytes, Investments | None] = {}
-        self._floor, self._told_bound, self._told_at, self._began = np.inf, 0.0, 0.0, 0.0
-        self._gap_share = TUNING.coarse
+        self._floor, self._gap_share = np.inf, TUNING.coarse
+        self._told_bound = self._told_at = 0.0
+        self._refines_until = time.monotonic() + TUNING.coarse * (run.options.time_limit or np.inf)
 
-    def prove(self) -> None:
+    def advance(self) -> bool:
+        """Make one round, and say whether another could raise the bound."""
         run, problem = self._run, self._run.problem
-        self._wait_until(lambda search: search.planned >= 0)
-        has_investments = problem.choices.any() or problem.most_units.any()
-        independent = run.goal.is_separable and not has_investments and problem.risk_ceiling == np.inf
-        sets = [[day] for day in run.days] if independent else [list(run.days)]
-        self.subproblems = [Subproblem(run, days, self._on_bound, self._on_solution) for days in sets]
-        while self._guess_and_refine() or self._branch_and_refine():
-            self._tell()
-        self._tell(has_ended=True)
+        if not self.subproblems:
+            self._wait_until(lambda search: search.planned >= 0)
+            has_investments = problem.choices.any() or problem.most_units.any()
+            independent = run.goal.is_separable and not has_investments and problem.risk_ceiling == np.inf
+            sets = [[day] for day in run.days] if independent else [list(run.days)]
+            self.subproblems = [Subproblem(run, days, self._on_bound, self._on_solution) for days in sets]
+            return True
+        goes_on = self._guess_and_refine() or self._branch_and_refine()
+        self._tell(has_ended=not goes_on)
+        return goes_on
 
     def _guess_and_refine(self) -> bool:
         """Tighten the relaxation round quick solutions, so that the costly proof is made only once."""
-        run = self._run
         if not any(self._each("choosing lines", Subproblem.guess)):
             return False
         if self._restore_line_integrality():
@@ -137,19 +129,13 @@ class Prover:
         if self.subproblems[0].needs_shortlist and self._refine(split=False):
             return True
         self._propose(wait=True)
-        if not self._falls_short:
-            return False
-        if self._refine():
-            return True
-        # Raise the level first only where the relaxation lacks more than branching could supply.
-        return run.enough - self._value > self._value - self._bound and self._raise_level(CHEAP_LEVELS)
+        return self._falls_short and self._refine()
 
     def _branch_and_refine(self) -> bool:
         """Says whether there is now a tighter relaxation, or a tighter tolerance, to branch on again."""
         run, lacked = self._run, self._run.enough - self._bound
         gap = self._gap_share * run.working_gap
         try:
-            self._began = time.monotonic()
             self._each("proving the bound", lambda each: each.prove(gap))
         except _Refined:
             return True
@@ -160,7 +146,7 @@ class Prover:
             return False
         if self._restore_line_integrality() or self._refine() or self._raise_level(CHEAP_LEVELS):
             return True
-        if self._in_step:  # The higher levels are dear, and a better plan may make them needless.
+        if self.in_step:  # The higher levels are dear, and a better plan may make them needless.
             self._wait_until(lambda search: search.spent <= self._floor)
         if self._gap_share > TUNING.slight and self._value - self._bound > (run.enough - self._bound) / 2:
             self._gap_share *= TUNING.fine
@@ -219,7 +205,7 @@ class Prover:
             self._proposal = Proposal(last.number + 1 if last else 1, decisions, self._value, exact)
         self._tell()
         if wait and self._proposal:
-            number = self._proposal.number if self._in_step else 1
+            number = self._proposal.number if self.in_step else 1
             self._wait_until(lambda search: search.planned >= number)
         if (best := run.incumbent) and best.value and wait:
             # Refinements worth much less than the distance to the incumbent can wait.
@@ -227,17 +213,16 @@ class Prover:
             run.working_gap = max(run.gap, 2 * TUNING.fine * distance)
 
     def _on_solution(self) -> None:
-        """A proof that cannot close the gap starts again on a finer relaxation, unless it has taken long."""
+        """A proof that cannot close the gap starts again on a finer relaxation, unless time is short."""
         if len(self.subproblems) == 1:
-            is_young = time.monotonic() - self._began < TUNING.fine * (self._run.options.time_limit or np.inf)
-            may_refine = is_young and self.subproblems[0].is_network_flow
+            may_refine = time.monotonic() < self._refines_until and self.subproblems[0].is_network_flow
             self._propose(wait=may_refine)
             if may_refine and self._falls_short and self._refine():
                 raise _Refined
 
     def _on_bound(self) -> None:
         """In step, the time of an exchange may depend neither on the clock nor on the order of threads."""
-        if self._in_step:
+        if self.in_step:
             lacked = self._run.enough - self._told_bound
             is_due = len(self.subproblems) == 1 and self._bound - self._told_bound > TUNING.fine * abs(lacked)
         else:
@@ -253,7 +238,7 @@ class Prover:
         run, self._told_bound, self._told_at = self._run, self._bound, time.monotonic()
         cuts = dict(run.memory.cut_branches)
         news = ProofNews(run.stage, self._told_bound, self._proposal, self._floor, cuts, has_ended)
-        if search := self._exchange(news, wait):
+        if search := self.exchange(news, wait):
             self._search, run.incumbent, run.prices = search, search.incumbent, search.prices
             run.working_gap *= search.gap / run.gap
             run.gap, run.allowed_gap, run.to_beat = search.gap, search.allowed_gap, search.to_beat

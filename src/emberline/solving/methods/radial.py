@@ -9,14 +9,12 @@ from emberline.solving.bound.decomposition import Decomposition
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.search.investments import complete
 from emberline.solving.state import Run
+from emberline.solving.tuning import TUNING
 from emberline.study import Floats, Mask
 
 _MANY_CHOICES = 2000  # With fewer choices of measures and switching, the whole MILP takes seconds.
-_LP_GAP_SHARE = 1 / 20  # The LP is solved to this share of the requested gap.
-_SHORTLIST_GAP_SHARE = 1 / 4  # The restricted MILP is solved to this share of the requested gap.
 _TARGET_GAP_SHARE = 0.8  # It also stops within this share of the gap of the bound, leaving room for tangents.
 _SHORTLISTS = (30, 150, 600)  # Successive restricted MILPs leave this many more segments free.
-_SHORTLIST_NODES = 200  # A restricted MILP stops after this many nodes, since it proves nothing.
 _LINKING = ("budget", "live_risk", "most_switched", "objective", "risk_c", "shed_")  # the rows' first letters
 
 
@@ -43,7 +41,7 @@ def _solve_by_decomposition(run: Run, whole: Formulation, strict: bool) -> MilpR
         bound, is_solved = max(bound, proven), True
         run.raise_bound(bound / whole.unit, "decomposition")
         # With no integers the LP's solution is the plan, and its last digits cost little.
-        if program.integer.any() and (run.closed or value - bound <= run.gap * _LP_GAP_SHARE * bound):
+        if program.integer.any() and (run.closed or value - bound <= run.gap * TUNING.slight * bound):
             break
     if not is_solved:
         return MilpResult(Ending.CUT_SHORT, None, 0.0)
@@ -79,7 +77,7 @@ def _best_nearby(run: Run, program: Program, lp: Decomposition, listed: Mask, bo
     free = is_open & (listed | ~program.integer)
     part = program.settled(~free, x).part(np.flatnonzero(abs(program.matrix) @ free), np.flatnonzero(free))
     target = bound * (1 + min(run.gap, run.allowed_gap) * _TARGET_GAP_SHARE)
-    request = Request(run.gap * _SHORTLIST_GAP_SHARE, nodes=_SHORTLIST_NODES, target=target, strict=True)
+    request = Request(run.gap * TUNING.coarse, nodes=TUNING.quick_nodes, target=target, strict=True)
     if (found := run.solve_milp(part, request).x) is None:
         return None
     x[free] = found

@@ -1,5 +1,6 @@
 """The searcher: it makes plans of the prover's proposals, and improves the incumbent in between."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +21,7 @@ _MOST_FAILED_ROUNDS = 12  # After this many rounds in a row gain little, even a 
 class Searcher:
     def __init__(self, run: Run) -> None:
         self._run, self._improvements = run, self._improve()
-        self.proof_has_ended = False
+        self.proof_has_ended, self.seconds = False, 0.0
         self._proposal: Proposal | None = None
         self._plan: Decisions | None = None
         self._planned, self._floor, self._spent, self._failed_rounds = -1, np.inf, np.inf, 0
@@ -61,24 +62,26 @@ class Searcher:
         elif run.plan_to_report is None:
             raise infeasible(run.problem)
 
+    @property
+    def may_improve(self) -> bool:
+        """Whether branching alone cannot close the gap, so that a better plan is worth looking for."""
+        return self._run.incumbent is not None and self._run.enough > self._floor
+
     def step(self, *, persist: bool) -> bool:
-        """Do a little, and say whether there was anything to do. Failure ends it sooner unless `persist`."""
-        run, proposal = self._run, self._proposal
-        if run.closed:
+        """Do a little, and say whether there was anything to do. Failure ends it later with `persist`."""
+        proposal, began = self._proposal, time.monotonic()
+        if self._run.closed:
             return False
         if self._planned < 0:
             self._first_plan()
         elif proposal is not None and proposal.number != self._planned:
             self._plan_shutoffs(proposal)
-        elif (
-            run.incumbent
-            and run.enough > self._floor
-            and self._failed_rounds < (persist * _MOST_FAILED_ROUNDS or 1)
-        ):
+        elif self.may_improve and self._failed_rounds < (_MOST_FAILED_ROUNDS if persist else 1):
             next(self._improvements)
         else:
             self._spent = self._floor
             return False
+        self.seconds += time.monotonic() - began
         return True
 
     def _first_plan(self) -> None:

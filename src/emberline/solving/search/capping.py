@@ -8,6 +8,7 @@ from emberline.model.program import Builder, Program
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import Lp
 from emberline.solving.dispatch.day import Day
+from emberline.solving.tuning import TOLERANCE
 from emberline.study import Floats, Ints, Mask
 from emberline.study.classes import Classes
 
@@ -17,11 +18,9 @@ _ROUNDS_EACH = 4  # The flows have mostly settled after this many rounds of slop
 _FIRST_PRICE = 1e-3  # All the risk is first priced at this share of the peak load, too low to cause shed.
 _PRICE_RISE = 1.6  # The price of risk is multiplied by this until the cap holds.
 _ROUNDS_OF_RISING_PRICE = 24  # This many rises end well above the price at which shedding is cheaper.
-_COST_UNITS = 1e3  # Costs are scaled up by this, so that small prices stay above the solver's tolerance.
 _CROWDING_COST = 0.1  # Using headroom costs this share of a MW of shed, so it is used only to serve load.
 _BASE_LOAD = 0.5  # This share of each bus's peak is base load.
 _BASE_LOAD_COST = 4.0  # Shedding base load costs this many times as much, since it lasts longer.
-_IDLE_MW = 1e-6  # A flow this small is within the solver's tolerance of 0.
 
 
 def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Control) -> Iterator[Mask]:
@@ -46,12 +45,14 @@ def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Contro
         lp.set_bounds(program.lower, upper)
         for _ in range(rounds):
             control.check()
-            cost[arcs] = program.cost[arcs] + _COST_UNITS * (price * risk * optional / carried)[lines]
+            cost[arcs] = (
+                program.cost[arcs] + TOLERANCE.cost_units * (price * risk * optional / carried)[lines]
+            )
             lp.set_costs(cost)
             if (found := lp.solve()) is not None:
                 flow[lines] = found.x[arcs].sum(axis=(0, 1))
-                carried = np.where(flow > _IDLE_MW, flow, carried)
-        off = high | (optional & (flow <= _IDLE_MW))
+                carried = np.where(flow > TOLERANCE.noise, flow, carried)
+        off = high | (optional & (flow <= TOLERANCE.noise))
         fits = classes.within_cap(off)
         if fits or headroom == 1:
             yield filled(classes, trim_to_cap(classes, off, flow / risk), natural**2 / risk)
@@ -106,13 +107,13 @@ def _transport(today: Day, lines: Ints, weights: Floats) -> tuple[Program, Ints]
     start, end, bus = grid.branches.from_bus[lines], grid.branches.to_bus[lines], np.arange(len(grid.buses))
     least, most = (limit[lines] for limit in grid.branches.flow_limits)
     limit = np.concatenate([most, -least]).clip(min=0)
-    costs = _COST_UNITS * np.array([0.0, _CROWDING_COST])
+    costs = TOLERANCE.cost_units * np.array([0.0, _CROWDING_COST])
     tiers = [builder.variables("arc", len(limit), 0, limit, cost=cost) for cost in costs]
     arcs = np.array(tiers).reshape(2, 2, -1)
     forward, backward = arcs[:, 0], arcs[:, 1]
     layers = (_BASE_LOAD, _BASE_LOAD_COST), (1 - _BASE_LOAD, 1.0)
     shed = [
-        builder.variables("shed", len(bus), 0, part * now.demand, cost=_COST_UNITS * cost * weights)
+        builder.variables("shed", len(bus), 0, part * now.demand, cost=TOLERANCE.cost_units * cost * weights)
         for part, cost in layers
     ]
     link = builder.variables("dc_link", len(grid.links.minimum), grid.links.minimum, grid.links.maximum)

@@ -21,16 +21,15 @@ from emberline.model.purchases import add_budget_policies, add_investments
 from emberline.model.sites import add_units
 from emberline.model.verify import decision_faults, investment_faults, switching_faults
 from emberline.solving.backends.milp import Ending, MilpResult, Request
+from emberline.solving.dispatch.ptdf import largest
 from emberline.solving.search.capping import trim_to_cap
-from emberline.solving.search.redispatch import largest
-from emberline.solving.search.switching import STEADY, DaySearch, Trial, cheapest, daily_caps
+from emberline.solving.search.switching import DaySearch, Trial, cheapest, daily_caps
 from emberline.solving.state import Run
 from emberline.solving.tuning import TUNING
 from emberline.study import Floats, Ints, Mask
 
 # Any lines that meet a budget policy will do, so their cost is minimised only to this gap.
 _COMPLETION_GAP = 2e-3
-_COMPLETION_NODES = 200  # That knapsack stops after this many nodes, unless it must prove infeasibility.
 _EXACT_SHARE = 1e-5  # This gap is small because the highest share is shown to a hundredth of a percent.
 _CANDIDATES = 50  # This many untreated lines are tried, those with the highest estimated gain per dollar.
 _NEW_LINES_PER_EXCHANGE = 2  # Few lines are added at once, since values measured one by one seldom add up.
@@ -91,7 +90,7 @@ def complete(run: Run, investments: Investments, *, prove: bool = False) -> Inve
     removed, lines = risk_removed(problem.study), (investments.taken & problem.choices).any(axis=0)
     as_strong = np.where(removed[:, np.newaxis] >= removed @ investments.taken, purchases.lines, ABSENT)
     builder.each("kept", *((measure[lines], 1) for measure in as_strong), lower=1)
-    request = Request(gap=_COMPLETION_GAP, nodes=None if prove else _COMPLETION_NODES, strict=True)
+    request = Request(gap=_COMPLETION_GAP, nodes=None if prove else TUNING.quick_nodes, strict=True)
     result = _knapsack(run, builder, *purchases.spending(), request)
     if prove and result.ending is Ending.INFEASIBLE:
         raise InfeasibleError(" ".join(_shortfalls(run)))
@@ -182,13 +181,17 @@ def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | Non
         search = searches[day]
         if (trial := search.trial(plan.off[day])) is None:
             return None
-        return search.with_priced_risk(trial, STEADY) if search.cap_binds else search.improved(trial, STEADY)
+        return (
+            search.with_priced_risk(trial, TUNING.patience)
+            if search.cap_binds
+            else search.improved(trial, TUNING.patience)
+        )
 
     def afresh(day: int) -> Trial:
         search, trial = searches[day], trials[day]
         if is_unchanged(day) or search.cap_binds or search.is_settled(trial):
             return trial
-        return cheapest(trial, search.perturbed(trial, STEADY, 0)) or trial
+        return cheapest(trial, search.perturbed(trial, TUNING.patience, 0)) or trial
 
     trials = [trial for trial in run.control.map(resumed, run.days) if trial is not None]
     if len(trials) < len(run.days):

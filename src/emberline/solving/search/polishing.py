@@ -16,15 +16,13 @@ from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import filled
-from emberline.solving.search.switching import STEADY, DaySearch, daily_caps, plan_shutoffs
+from emberline.solving.search.switching import DaySearch, daily_caps, plan_shutoffs
 from emberline.solving.state import Run
+from emberline.solving.tuning import TUNING
 from emberline.study import Ints, Mask
 from emberline.study.power_flow import islands
 
-_FEW_LINES = 30  # Up to this many choices, a MILP finds the cheaper sets of lines at once.
-_SUBSTITUTES = 3  # This many cheaper substitutes are tried for each line.
 _CHEAPER_TRIES = 12  # This many cheaper sets of lines are tried.
-_CHEAPER_NODES = 200  # The MILP that proposes each set stops after this many nodes.
 _CHEAPER_PATIENCE = 8  # The switching search for each set ends after this many failed moves in a row.
 _RESTORING_TRIES = 40  # Each day gets this many dispatches to test switching branches back on.
 
@@ -35,11 +33,11 @@ _Screen = Callable[[Run, Decisions], bool]
 def polish_with_power_flow(run: Run) -> None:
     if run.is_small:
         # A solver's switching may ignore total shed, which is the secondary objective.
-        plan_shutoffs(run, _plan(run), STEADY)
+        plan_shutoffs(run, _plan(run), TUNING.patience)
     _cut_spending(run, _may_be_as_good)
     if run.problem.counts_risk:
         return
-    if run.problem.choices.sum() <= _FEW_LINES:
+    if run.problem.choices.sum() <= TUNING.few_choices:
         _find_cheaper_lines(run)
     else:
         _swap_for_cheaper_lines(run)
@@ -155,7 +153,7 @@ def _swap_for_cheaper_lines(run: Run) -> None:
     for line in _dearest_first(run):
         without = with_measure(run.problem, _plan(run), line)
         cost = _plan(run).investments.costs(run.study)[line]
-        for measure, other in _substitutes(run.problem, without, line, cost)[:_SUBSTITUTES]:
+        for measure, other in _substitutes(run.problem, without, line, cost)[: TUNING.short_patience]:
             swapped = with_measure(run.problem, without, other, measure)
             if _may_be_as_good(run, swapped) and run.offer(swapped, if_equal=True):
                 break
@@ -207,7 +205,9 @@ def _find_cheaper_lines(run: Run) -> None:
     problem, incumbent = run.problem, run.incumbent
     if incumbent is None or not (incumbent.decisions.investments.taken & problem.choices).any():
         return
-    apart = problem.study.grid.branches.in_service & (len(problem.study.grid.branches) <= 10 * _FEW_LINES)
+    apart = problem.study.grid.branches.in_service & (
+        len(problem.study.grid.branches) <= 10 * TUNING.few_choices
+    )
     resolutions = {day: Resolution.coarsest(problem, day, apart) for day in run.days}
     model = build_relaxed_milp(problem, run.goal, run.goal.first_pieces(), resolutions, False)
     builder, invest = model.builder, model.invest
@@ -217,7 +217,7 @@ def _find_cheaper_lines(run: Run) -> None:
     builder.rows("cheaper", 1, (0, *model.purchases.spending()), upper=spent - 1e-4)
     for _ in range(_CHEAPER_TRIES):
         program = builder.build().priced(*model.purchases.spending())
-        request = Request(gap=1e-6, nodes=_CHEAPER_NODES, cutoff=spent + 1, lean=True)
+        request = Request(gap=1e-6, nodes=TUNING.quick_nodes, cutoff=spent + 1, lean=True)
         x = run.solve_milp(program, request).x
         if x is None:
             return

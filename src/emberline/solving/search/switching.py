@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from hashlib import sha256
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from emberline.model.outages import all_risk
 from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
+from emberline.solving.dispatch.ptdf import Ptdfs, largest
 from emberline.solving.search.capping import fit_under_cap, trim_to_cap
-from emberline.solving.search.redispatch import Point, PtdfCache, Redispatch, largest
+from emberline.solving.search.redispatch import FRICTION, Point, Redispatch
 from emberline.solving.state import Run, SearchedDay
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Ints, Mask
-from emberline.study.power_flow import SingularNetworkError
+from emberline.study.power_flow import SingularNetworkError, network_without
 
 # The day is split at these shares of its periods by load, most finely at the peak.
 _LOAD_BANDS = (1 / 24, 4 / 24, 10 / 24)
@@ -30,15 +33,7 @@ _CAP_SHARES = (0.5, 0.7, 0.85, 0.93)  # A lowered cap keeps this share of the ri
 _MOST_TOGGLES = 10  # Refactorise after this many toggles, since each adds a dense row to every LP.
 # The period with the best estimate must give this share of the required gain alone.
 _FIRST_PERIOD_SHARE = 0.2
-_REDISPATCH_TOLERANCE = 1e-5  # A redispatch is solved to this share of the period's cost.
-_SHORTLIST = 150  # This many branches get a close estimate, each of which needs a PTDF row.
-# A branch is a bridge if less than this share of a transfer across it takes other paths.
-_BRIDGE_TOLERANCE = 1e-6
 _DETOUR_COST = 0.01  # A MW of rerouted flow costs this, for the overloads that prices do not predict.
-_MIN_PRICE_DIFFERENCE = 1e-3  # A smaller difference comes only from the redispatch's friction.
-# A move must gain this share of the requested gap. It is small because many moves add up.
-_MIN_GAIN_SHARE = 1 / 200
-_MAX_REQUIRED_GAIN = 1e-4  # No move need gain more than this share of the day's cost.
 _PRICE_STEP = 1.5  # The price of risk is multiplied by this until the cap holds.
 _PRICE_STEPS = 12  # The search gives up after raising that price this many times.
 _FIRST_PRICE = 0.2  # The whole cap is first priced at this share of the day's shed.
@@ -47,9 +42,6 @@ _RESTORED_SHARES = 0.08, 0.2  # A perturbation restores a share of the off branc
 _NEAR_SHED = 0.02  # A bus whose price is this share of a MW of shed is behind a bottleneck.
 # Tries are limited to this multiple of the patience, so that a run of small gains ends.
 _TRIES_PER_PATIENCE = 12
-# Patience is how many moves in a row may fail. The least settles the easy days.
-QUICK, STEADY, THOROUGH = 4, 25, 60
-_MIN_CAP_COST_SHARE = 1 / 20  # Slope scaling is skipped if the cap costs less than this share of the gap.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +52,7 @@ class Trial:
     """
 
     off: Mask
-    grid: PtdfCache
+    grid: Ptdfs
     periods: list[Redispatch]
     hours: Floats
     charge: Floats
@@ -76,7 +68,7 @@ class Trial:
                 means = (day.conditions[band].mean(day.hours[band]) for band in bands)
                 points = [Point.of(grid, now, weights, lp.solve(now, weights, prove=False)) for now in means]
                 hours = np.array([day.hours[band].sum() for band in bands])
-                return _factorised(PtdfCache(grid, off), points, hours, charge, np.zeros_like(off))
+                return _factorised(lp.ptdfs, points, hours, charge, np.zeros_like(off))
         return None
 
     @property
@@ -114,13 +106,14 @@ class Trial:
             return self
         points = [period.point for period in self.periods]
         with suppress(SingularNetworkError, SolverFailure):
-            return _factorised(PtdfCache(self.grid.grid, self.off), points, self.hours, self.charge, changed)
+            ptdfs = Ptdfs(network_without(self.grid.grid, self.off), self.off)
+            return _factorised(ptdfs, points, self.hours, self.charge, changed)
         return None
 
 
-def _factorised(grid: PtdfCache, points: list[Point], hours: Floats, charge: Floats, changed: Mask) -> Trial:
+def _factorised(grid: Ptdfs, points: list[Point], hours: Floats, charge: Floats, changed: Mask) -> Trial:
     lines = np.flatnonzero(changed)
-    periods = [Redispatch(grid, point, lines, _REDISPATCH_TOLERANCE * point.cost + 1e-6) for point in points]
+    periods = [Redispatch(grid, point, lines) for point in points]
     return Trial(grid.off, grid, periods, hours, charge)
 
 
@@ -152,22 +145,22 @@ class GainEstimator:
         # Switching off pays where a branch carries power downhill in price, or is itself the bottleneck.
         rough = (hours * (2 * np.abs(held * flow) - flow * rise)).sum(axis=0) + reward
         rough -= _DETOUR_COST * (hours * np.abs(flow)).sum(axis=0) * (reward > 0)
-        top = largest(rough * ~off, _SHORTLIST)
+        top = largest(rough * ~off, TUNING.shortlist)
         bypass, carried = 1 - self._shares(trial, lines[top]), np.abs(flow[:, top])
         relief = flow[:, top] * (-rise[:, top] - held[:, top] * (1 - bypass))
         relief -= _DETOUR_COST * carried * (reward[top] > 0)
         cut_off = carried * (self._weights[start[lines[top]]] - price[:, start[lines[top]]]).clip(min=0)
-        is_bridge = np.abs(bypass) < _BRIDGE_TOLERANCE
+        is_bridge = np.abs(bypass) < TOLERANCE.noise
         rerouted = np.maximum(relief / (bypass + is_bridge), -carried)
         gain[:, lines[top]] = np.where(is_bridge, -cut_off, rerouted)
 
         # Switching on pays where it would carry power uphill in price, or join two islands.
         rating = self._branches.rating[lines]
         typical = reward.sum() / max(len(reward), 1) + 1e-9
-        price_difference = np.abs(rise).max(axis=0) - _MIN_PRICE_DIFFERENCE
-        top = largest(price_difference * off / (reward + typical), _SHORTLIST)
+        price_difference = np.abs(rise).max(axis=0) - 5 * FRICTION  # Less comes only from friction.
+        top = largest(price_difference * off / (reward + typical), TUNING.shortlist)
         ends, uphill = trial.grid.islands_of(lines[top]), rise[:, top]
-        drawn = flow[:, top] / (1 + self._shares(trial, lines[top])).clip(min=_BRIDGE_TOLERANCE)
+        drawn = flow[:, top] / (1 + self._shares(trial, lines[top])).clip(min=TOLERANCE.noise)
         # A weak branch across a wide angle would overload at once, and throttle its neighbours.
         drawn *= np.minimum(1, rating[top] / np.abs(drawn).clip(min=1e-9)) ** 2
         short = np.array([self._shortage(trial, place) for place in range(len(points))])
@@ -179,9 +172,8 @@ class GainEstimator:
     def _shortage(self, trial: Trial, place: int) -> Floats:
         """Each island's shed, plus the penalty on any violated limits."""
         point, island = trial.periods[place].point, trial.grid.network.island
-        controls = point.controls
-        missed = max(point.cost - float(controls.cost @ point.setting), 0.0)
-        shed = np.bincount(island[controls.into], point.setting * (controls.cost > 0), island.max() + 1)
+        missed = max(point.cost - float(point.terms[0] @ point.setting), 0.0)
+        shed = np.bincount(island[point.ends[0]], point.setting * (point.terms[0] > 0), island.max() + 1)
         return np.asarray(shed + missed)
 
     def _shares(self, trial: Trial, lines: Ints) -> Floats:
@@ -189,7 +181,7 @@ class GainEstimator:
         new = np.isnan(self._own_share[state, lines])
         share = trial.grid.own_share(lines[new])
         # Correct the PTDF of a branch that has been toggled since the factorisation.
-        other = share / np.where(was[new], 1 + share, (1 - share).clip(min=_BRIDGE_TOLERANCE))
+        other = share / np.where(was[new], 1 + share, (1 - share).clip(min=TOLERANCE.noise))
         self._own_share[state[new], lines[new]] = np.where(state[new] == was[new], share, other)
         return np.asarray(self._own_share[state, lines])
 
@@ -215,7 +207,7 @@ class DaySearch:
         self._units = investments.units_key
         price = 0.0 if shed_only else run.problem.risk_price
         self._charge = price / np.abs(weights).max() * self.classes.exposure
-        self._precision = min(run.gap * _MIN_GAIN_SHARE, _MAX_REQUIRED_GAIN)
+        self._precision = min(run.gap * TUNING.minute, TOLERANCE.rough)  # It is small, as moves add up.
         self.gain_estimates, self.risk_price = GainEstimator(self._day, self._weights), 0.0
 
     @property
@@ -389,7 +381,7 @@ def lower_the_caps(run: Run) -> None:
         cap = least + share * (now - least)
         search = DaySearch(run, day, plan.investments, run.goal.weights[0], cap, shed_only=True)
         trial = search.fitted_under_cap()
-        return plan.off[day] if trial is None else search.improved(trial, QUICK).off
+        return plan.off[day] if trial is None else search.improved(trial, TUNING.short_patience).off
 
     for share in _CAP_SHARES:
         while run.incumbent is not None and not run.closed:
@@ -407,7 +399,10 @@ def _search_day(
     run: Run, day: int, proposal: Decisions, search: DaySearch, patience: int, perturb: bool
 ) -> SearchedDay:
     """Go on from where the day's last search ended, so that only the hard days are searched again."""
-    earlier, search_key = run.memory.searched.get(day), hash((run.gap, search.search_key))
+    earlier, search_key = (
+        run.memory.searched.get(day),
+        sha256(repr(run.gap).encode() + search.search_key).digest(),
+    )
     starts = [search.high, proposal.off[day]]
     if run.incumbent is not None:
         starts.append(search.adapted(run.incumbent.decisions.off[day]))
@@ -420,7 +415,7 @@ def _search_day(
 
     incumbent = search.best_of([*starts, last.off])
     if not last.fitted:
-        incumbent = incumbent and search.improved(incumbent, min(patience, QUICK))
+        incumbent = incumbent and search.improved(incumbent, min(patience, TUNING.short_patience))
         if _cap_may_cost(run, search, incumbent):
             last, incumbent = replace(last, fitted=True), cheapest(incumbent, search.fitted_under_cap())
     if incumbent is None:
@@ -430,7 +425,7 @@ def _search_day(
     if search.is_settled(better):
         exhausted, perturb = np.inf, False
     if perturb:
-        better = cheapest(better, search.perturbed(better, STEADY, last.perturbations)) or better
+        better = cheapest(better, search.perturbed(better, TUNING.patience, last.perturbations)) or better
     judged = last.judged | {np.packbits(off).tobytes() for off in (*starts, better.off)}
     return SearchedDay(search_key, better.off, judged, last.fitted, exhausted, last.perturbations + perturb)
 
@@ -445,4 +440,4 @@ def _cap_may_cost(run: Run, search: DaySearch, incumbent: Trial | None) -> bool:
         return False
     if incumbent is None or (uncapped := search.trial(search.high)) is None:
         return True
-    return incumbent.cost > uncapped.cost * (1 + run.gap * _MIN_CAP_COST_SHARE)
+    return incumbent.cost > uncapped.cost * (1 + run.gap * TUNING.slight)
