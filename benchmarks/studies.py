@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import tomllib
 from datetime import date
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from emberline.inputs.grid.network import build_grid, read_coordinates
 from emberline.inputs.grid.reader import GridSection, read_case
 from emberline.inputs.sources import Sources
 
-GENERATED_START = date(2030, 6, 1)
+JUNE, GENERATED_START = date(2020, 6, 1), date(2030, 6, 1)
 _INTERPOLATED = 'note = "The fire data are interpolated from samples of USGS rasters."\n'
 _STUDY = """\
 name = "{name}, with generated risk and people"
@@ -112,4 +113,25 @@ def generated(case: Path, coordinates: Path, days: int, folder: Path) -> Path:
     path.write_text(
         _STUDY.format(name=case.stem, start=GENERATED_START, days=days, cap=cap, high=high, **places)
     )
+    return path
+
+
+def drawn_from_june(study: Path, days: int, folder: Path) -> Path:
+    """Each day is one of June's with noise on every line, and the danger peaks at mid-season."""
+    path = on_other_days(study, JUNE, days, folder)
+    text, rng = path.read_text(), np.random.default_rng(0)
+    tables = tomllib.loads(text)
+    risk, load = (pd.read_csv(tables[name]["table"]) for name in ("risk", "load"))
+    risks, loads = [], []
+    for at, day in enumerate(pd.date_range(JUNE, periods=days).strftime("%Y-%m-%d")):
+        source, level = f"2020-06-{rng.integers(1, 31):02}", 0.7 + 0.3 * np.sin(np.pi * at / days)
+        rows, hours = risk[risk["date"] == source], load[load["time"].str.startswith(source)]
+        risks.append(
+            rows.assign(date=day, risk=(rows["risk"] * level * rng.lognormal(0, 0.1, len(rows))).round())
+        )
+        loads.append(hours.assign(time=hours["time"].str.replace(source, day)))
+    for name, parts in (("risk", risks), ("load", loads)):
+        pd.concat(parts).to_csv(folder / f"{name}.csv", index=False)
+        text = text.replace(tables[name]["table"], f"{name}.csv")
+    path.write_text(text.replace('note = "', 'note = "The season is generated from the days of June 2020. '))
     return path

@@ -99,6 +99,13 @@ def generated_utility(segments: int, events: int, folder: Path) -> Path:
     return folder / "study.toml"
 
 
+def as_a_chain(study: Path) -> Path:
+    """Each segment hangs from the one before, and keeps its own outages."""
+    table = pd.read_csv(study.parent / "segments.csv")
+    table.assign(parent=table["segment"].shift()).to_csv(study.parent / "segments.csv", index=False)
+    return study
+
+
 def with_a_filing(study: Path, *, parts: bool) -> tuple[Path, Path]:
     """A generated utility with fire risk, fast trip and values, and a made-up list of its riskiest tenth."""
     folder, rng = study.parent, np.random.default_rng(1)

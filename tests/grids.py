@@ -252,3 +252,34 @@ def random_study(seed, *, odd=False):
     )
     names = ("already_buried", "must_bury", "never_bury", "never_off")
     return with_rules(study, **{name: [k] for name, k in zip(names, risky, strict=False) if sometimes(0.25)})
+
+
+def ladder_study(seed, *, buses=14, periods=2, medium=1, **rest):
+    """A mesh of weak lines, with a few to buy or switch, shifts, a link and a unit that must run."""
+    rng = np.random.default_rng([seed, 3])
+    pairs = [(int(rng.integers(max(0, bus - 3), bus)), bus) for bus in range(1, buses)]
+    pairs += [(bus - int(rng.integers(2, 5)), bus) for bus in rng.integers(4, buses, 2 * buses // 3)]
+    risks = np.zeros(len(pairs))
+    risks[rng.choice(len(pairs), 4 + medium, replace=False)] = [HIGH] * 4 + [10] * medium
+    lines = [
+        line(
+            *ends,
+            x=rng.uniform(0.02, 0.4),
+            rating=rng.integers(15, 90),
+            risk=risk,
+            cost=rng.integers(4, 12),
+            shift=0.02 * (rng.random() < 0.1),
+        )
+        for ends, risk in zip(pairs, risks, strict=True)
+    ]
+    supply, small = dict.fromkeys(range(0, buses, 7), 150), rng.integers(1, 60, buses)
+    return tiny_study(
+        rng.integers(5, 30, buses),
+        supply,
+        lines,
+        counts={"small": small, "large": 100 - small},
+        factors=[rng.uniform(0.6, 1.2, periods)],
+        minimum={0: 3} if seed % 4 == 1 else None,
+        links=[(0, buses - 1, -5, 5)] * (seed % 3 == 0),
+        **rest,
+    )

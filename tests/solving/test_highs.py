@@ -11,6 +11,7 @@ from emberline.solving.backends import highs, tree
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import pass_program
 from emberline.solving.backends.milp import Ending, Request, solve_milp
+from emberline.solving.tuning import TUNING
 from tests.solving.enumeration import minimiser
 
 LINES, TOWNS = 8, 14
@@ -144,3 +145,14 @@ def test_every_way_of_ending_gives_a_true_bound(seed):
 def test_a_search_that_is_stopped_claims_nothing():
     found = tree.branch_and_bound(towns_behind_lines(0), Request(gap=1e-9), Control(deadline=0))
     assert (found.ending, found.x, found.bound) == (Ending.CUT_SHORT, None, -np.inf)
+
+
+def test_the_lanes_give_the_same_search_in_threads(monkeypatch):
+    monkeypatch.setattr(tree, "_PIVOTS", 1)
+    monkeypatch.setattr(TUNING, "few_switches", 0)
+    searches = [[], []]
+    for workers, bounds in zip((1, 3), searches, strict=True):
+        tree.branch_and_bound(covering_program(0), Request(gap=0, on_bound=bounds.append), Control(workers))
+    assert searches[0] == searches[1]
+    assert len(searches[0]) > 10
+    assert max(searches[0]) <= solve_milp(covering_program(0), Request(gap=0), "highs", Control()).bound + 1e-6

@@ -5,8 +5,8 @@ import logging
 import os
 import sys
 import traceback
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from typing import NoReturn
 
 from emberline.cli import process
@@ -31,9 +31,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         from emberline.cli.app import app
 
-        if "--debug" in arguments:
-            _show_the_solvers_log()
-        app([argument for argument in arguments if argument != "--debug"], prog_name="emberline")
+        with _solvers_log() if "--debug" in arguments else nullcontext():
+            app([argument for argument in arguments if argument != "--debug"], prog_name="emberline")
     except SystemExit as ending:
         code = int(ending.code or 0)
     except KeyboardInterrupt:
@@ -45,10 +44,16 @@ def run(arguments: Sequence[str]) -> int:
     return process.INTERRUPTED if process.stop.is_set() else code
 
 
-def _show_the_solvers_log() -> None:
-    log = logging.getLogger("emberline.solving")
+@contextmanager
+def _solvers_log() -> Iterator[None]:
+    log, handler = logging.getLogger("emberline.solving"), logging.StreamHandler()
     log.setLevel(logging.DEBUG)
-    log.handlers = [logging.StreamHandler()]
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
 
 
 def _explain(error: Exception, *, debug: bool) -> int:

@@ -38,7 +38,7 @@ def _show_version(asked: bool) -> None:
 def main(
     version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False,
     debug: Annotated[
-        bool, Option("--debug", help="Show an error's traceback; goes with any command.")
+        bool, Option("--debug", help="Log the solver's steps, and show an error's traceback.")
     ] = False,
 ) -> None:
     """Plan what to bury, treat or build, and which lines to switch off on fire days, with a proven gap."""

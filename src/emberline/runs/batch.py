@@ -1,5 +1,6 @@
 """The runs of one command: what they share, their parts of the time, and keeping every better plan."""
 
+import logging
 import math
 import time
 from collections import deque
@@ -22,6 +23,7 @@ from emberline.runs.monitor import Clock, Monitor
 from emberline.solving import Memory, Options, Progress
 from emberline.study import Study
 
+_log = logging.getLogger("emberline.solving")
 _SHORTEST_ATTEMPT = 2.0  # In seconds. A shorter solve would be mostly set-up.
 _GRACE = 2.0  # The seconds past its deadline that a solve has to hand in its plan.
 _PASSES = 3  # The most attempts at a run that keeps running out of time.
@@ -76,6 +78,7 @@ class _Attempt:
     seconds: float = math.inf
     started: float = 0.0
     seconds_before: float = 0.0
+    figures: tuple[float, ...] = ()
 
 
 class _NoticesOnly(Monitor):
@@ -215,6 +218,9 @@ class Batch:
         if message.memory is not None:
             self._memories[attempt.problem.study, self._lanes[attempt.name]] = message.memory
         if isinstance(news, Progress):
+            if (figures := (news.objective or math.nan, news.bound)) != attempt.figures:
+                _log.debug("%s at %.1f s: plan %.6g, bound %.6g", attempt.name, news.seconds, *figures)
+            attempt.figures = figures
             self.invocation.monitor.on_progress(attempt.name, news)
         elif isinstance(news, Exception):
             self._failed(attempt, news)

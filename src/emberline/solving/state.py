@@ -19,6 +19,7 @@ from emberline.model.networks.base import Dispatch
 from emberline.model.problem import Problem
 from emberline.model.program import Program
 from emberline.model.verify import decision_faults, verify
+from emberline.results.runs import run_name
 from emberline.results.solution import (
     SMALLEST_GAP,
     RuleOfThumb,
@@ -137,6 +138,7 @@ class Run:
         self.prices = Prices(self.goal.pieces.mean(axis=0), np.zeros(len(self.goal.rows)))
         self.stage = "starting"
         self.dispatch_seconds = 0.0
+        self.lost_its_prover = False
         self.to_beat = np.inf  # A bound that reaches this ends the run.
         self.tightened: set[object] = set()  # Cuts have been sought for these days and investments.
         self.on_better: Callable[[], object] = bool  # It does nothing, and unlike a lambda it can be pickled.
@@ -202,7 +204,8 @@ class Run:
             yield
         finally:
             what, seconds = "bound" if bound else "plan", time.monotonic() - began
-            _log.debug("%s: %.2f s, %s from %.6g to %.6g", stage, seconds, what, before, figure())
+            name = run_name(self.problem.model.name, self.problem.budget)
+            _log.debug("%s, %s: %.2f s, %s from %.6g to %.6g", name, stage, seconds, what, before, figure())
 
     def steps(self, stage: str, items: Iterator[Item]) -> Iterator[Item]:
         """Make each item in a step of its own."""

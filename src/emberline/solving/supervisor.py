@@ -120,6 +120,7 @@ class _Solve:
             raise self._failure
         if on_progress is not None:
             on_progress(self._progress())
+        interrupted |= self.run.lost_its_prover and not self.run.closed
         return self._plan("interrupted" if interrupted else "stalled" if self._stalled else "time_limit")
 
     def _work(self, starts: Sequence[Decisions], done: threading.Event) -> None:

@@ -87,8 +87,8 @@ class Subproblem:
     def needs_shortlist(self) -> bool:
         return self.is_network_flow and self.relaxation.program.integer.sum() > TUNING.few_choices
 
-    def guess(self) -> bool:
-        """Find a solution quickly, where the solver would be slow to. Says whether that is so."""
+    def guess(self, *, widely: bool) -> bool:
+        """Find a solution quickly, where the solver would be slow to. Says whether it did."""
         run, relaxation, before, x = self._run, self.relaxation, self.value, None
         if self._has_solved(relaxation):
             return False
@@ -102,7 +102,7 @@ class Subproblem:
                 # With the solver's own search, a second guess is no quicker than the proof.
                 if before < np.inf and not relaxation.suits_plain_branching:
                     return True
-            for length in (0, TUNING.shortlist) if before == np.inf else (0,):
+            for length in (0, TUNING.shortlist) if widely else (0,):
                 below = np.inf if x is None else self.value * (1 - run.working_gap * TUNING.fine)
                 if (found := relaxation.shortlist_solution(plans, below, length)) is not None:
                     self._solved = relaxation, (x := found)

@@ -15,7 +15,7 @@ from emberline.solving.methods.searching import Searcher
 from emberline.solving.state import Run
 
 _SECONDS_WORTH_A_PROCESS = 2.0  # One takes most of a second to start, and an easy solve is over by then.
-_LOST = "The process that proves the bound died twice, perhaps for want of memory. The gap may be wider."
+_LOST = "The process that proves the bound died twice, perhaps for want of memory. Run it again to go on."
 
 
 class _Closed(Exception):
@@ -28,6 +28,7 @@ def solve_fast(run: Run) -> None:
     if run.closed or searcher.proves_the_only_plan():
         return
     if _interleave(run, prover, searcher) and not any(_side_by_side(run, prover, searcher) for _ in range(2)):
+        run.lost_its_prover = True
         warnings.warn(_LOST, RuntimeWarning, stacklevel=1)
     if ends_whole(run):
         solve_directly(run)

@@ -17,7 +17,7 @@ from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.dispatch.column_generation import Prices
 from emberline.solving.search.investments import complete
 from emberline.solving.state import Candidate, Memory, Run
-from emberline.solving.tuning import TUNING
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Mask
 
 
@@ -122,7 +122,7 @@ class Prover:
 
     def _guess_and_refine(self) -> bool:
         """Tighten the relaxation round quick solutions, so that the costly proof is made only once."""
-        if not any(self._each("choosing lines", Subproblem.guess)):
+        if not any(self._each("choosing lines", lambda each: each.guess(widely=self._proposal is None))):
             return False
         if self._restore_line_integrality():
             return True
@@ -192,7 +192,9 @@ class Prover:
 
     @property
     def _value(self) -> float:
-        return sum(each.value for each in self.subproblems)
+        """The latest solution's. One that the bound has passed means that none is below the cutoff."""
+        value = sum(each.value for each in self.subproblems)
+        return value if value >= self._bound * (1 - TOLERANCE.noise) else self._run.enough
 
     def _propose(self, *, wait: bool) -> None:
         """What to refine depends on the plan made of it. Out of step, only the first is waited for."""

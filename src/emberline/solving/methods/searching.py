@@ -97,10 +97,10 @@ class Searcher:
     def _plan_shutoffs(self, proposal: Proposal) -> None:
         run, decisions, before = self._run, proposal.decisions, self._run.incumbent
         key = np.packbits(decisions.off).tobytes() + decisions.investments.key
-        if key not in self._plans:
-            with run.step("planning the shutoffs"):
-                if proposal.exact:
-                    run.offer(decisions)
+        with run.step("planning the shutoffs"):
+            if proposal.exact:
+                run.offer(decisions)
+            if key not in self._plans:
                 if run.incumbent and proposal.value < (1 - TUNING.coarse) * run.incumbent.value:
                     plan_shutoffs(run, decisions, TUNING.short_patience)  # Save most of the gain at once.
                 self._plans[key] = decisions if run.closed else plan_shutoffs(run, decisions, TUNING.patience)

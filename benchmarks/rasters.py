@@ -1,4 +1,4 @@
-"""Peak memory and time of tracing a season of full-size rasters: python -m benchmarks.raster_season
+"""Peak memory and time of tracing a season of full-size rasters.
 
 The rasters are generated in the size and projection of USGS WFPI, and the lines are spread over all
 of it, so that no window is small. A process of its own does the tracing, with an empty cache.
@@ -6,12 +6,12 @@ of it, so that no window is small. A process of its own does the tracing, with a
 
 from __future__ import annotations
 
-import argparse
 import os
 import resource
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from multiprocessing import get_context
@@ -22,6 +22,7 @@ import rasterio
 from affine import Affine
 from pyproj import Transformer
 
+from benchmarks.measuring import Bench, Row
 from emberline.inputs.fire.reader import read_season
 from emberline.inputs.fire.section import RiskSection
 from emberline.inputs.horizon import days_from
@@ -32,7 +33,7 @@ HEIGHT, WIDTH = 2890, 4588
 CRS = "+proj=laea +lat_0=45 +lon_0=-100 +R=6370997 +units=m"
 WEST, NORTH = -2_051_000, 753_000
 LINES = 12_706  # as many as ACTIVSg10k has branches
-TARGET_MB = 1000
+DAYS = 153
 
 
 def write_season(folder: Path, days: int) -> None:
@@ -59,31 +60,25 @@ def scattered_grid() -> Grid:
     return Grid(buses, branches, Generators(*np.zeros((3, 0))), DcLinks(*np.zeros((4, 0))))
 
 
-def measure(folder: Path) -> float:
-    """Print the time of a cold and a cached reading, and return this process's peak memory in MB."""
+def measure(folder: Path) -> Row:
     os.environ["EMBERLINE_CACHE"] = str(folder / "cache")
-    grid = scattered_grid()
-    for label in ("cold", "cached"):
+    grid, row = scattered_grid(), {}
+    for label in ("CPU time, empty cache", "CPU time, cached"):
         started = time.process_time()
-        risk = read_season(RiskSection(rasters="*.tif"), grid, Sources(folder / "study.toml"))
-        seconds, risky = time.process_time() - started, risk.values.any(axis=0).sum()
-        print(f"{label}: {len(risk.days)} days, {risky:,} of {LINES:,} lines at risk, {seconds:.1f} s of CPU")
+        read_season(RiskSection(rasters="*.tif"), grid, Sources(folder / "study.toml"))
+        row[label] = f"{time.process_time() - started:.1f} s"
     unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    return row | {"memory": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.1f} GB"}
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=153)
-    days = parser.parse_args().days
-    # A child inherits its parent's peak, so the rasters are written in another process too.
-    workers = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
-    with tempfile.TemporaryDirectory() as scratch, workers:
-        workers.submit(write_season, Path(scratch), days).result()
-        peak = workers.submit(measure, Path(scratch)).result()
-    print(f"peak memory: {peak:.0f} MB (target {TARGET_MB:,} MB)")
-    return int(peak > TARGET_MB)
+def rasters(bench: Bench) -> Iterator[Row]:
+    """Tracing lines over a season of generated rasters."""
 
+    def measured() -> Row:
+        # A child inherits its parent's peak, so the rasters are written in another process too.
+        workers = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
+        with tempfile.TemporaryDirectory() as scratch, workers:
+            workers.submit(write_season, Path(scratch), DAYS).result()
+            return workers.submit(measure, Path(scratch)).result()
 
-if __name__ == "__main__":
-    sys.exit(main())
+    yield bench.row(f"{LINES:,} lines on {DAYS} rasters of {HEIGHT:,} x {WIDTH:,}", measured)
