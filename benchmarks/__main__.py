@@ -1,4 +1,4 @@
-"""Run suites one after another. Each resumes where it stopped, and writes its table in docs/performance.md."""
+"""Run suites in turn. Each resumes where it stopped, and writes its table in docs/performance.md."""
 
 from __future__ import annotations
 
@@ -31,11 +31,16 @@ def completed(suite: Callable[[Bench], Iterator[Row]], bench: Bench, commit: str
 def main() -> None:
     listing = "\n".join(f"  {name:13} {suite.__doc__}" for name, suite in SUITES.items())
     parser = argparse.ArgumentParser(
-        "python -m benchmarks", description=__doc__, epilog=listing, formatter_class=argparse.RawTextHelpFormatter
+        "python -m benchmarks",
+        description=__doc__,
+        epilog=listing,
+        formatter_class=argparse.RawTextHelpFormatter,
     )
     parser.add_argument("suites", nargs="*", default=["texas7k"], help="default: texas7k")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the shared data")
-    parser.add_argument("--out", type=Path, default=ROOT / "benchmarks/results", help="for plans, logs and rows")
+    parser.add_argument(
+        "--out", type=Path, default=ROOT / "benchmarks/results", help="for plans, logs and rows"
+    )
     parser.add_argument("--audit-every", type=int, default=60, help="audit every Nth period; 0 for no audit")
     parser.add_argument("--at", metavar="COMMIT", help="measure another commit, and leave the page alone")
     options = parser.parse_args()

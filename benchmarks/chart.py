@@ -14,7 +14,7 @@ _COLOURS = {"fast": "#0072b2", "whole MILP": "#d55e00"}
 
 
 def trace(log: Path) -> str:
-    """The main run's progress in a --debug log, as `seconds:plan:bound`, at most once a second after the first."""
+    """The main run's progress in a --debug log, as `seconds:plan:bound`, thinned after 10 s."""
     found = re.findall(r"(?m)^(?!BL-M0)\S+ at ([\d.]+) s: plan (\S+), bound (\S+)$", log.read_text())
     thinned = {seconds if float(seconds) < 10 else int(float(seconds)): rest for seconds, *rest in found}
     return " ".join(":".join([str(seconds), *rest]) for seconds, rest in thinned.items())
@@ -35,12 +35,16 @@ def draw(rows: list[Row], path: Path) -> None:
             seconds, plan, bound = np.array(points, dtype=float).T
             for values, name, style in ((plan, "plan", "-"), (bound, "bound", "--")):
                 label = f"{method}: {name}"
-                axes.step(seconds.clip(0.1), 100 * values, style, where="post", color=_COLOURS[method], label=label)
+                axes.step(
+                    seconds.clip(0.1), 100 * values, style, where="post", color=_COLOURS[method], label=label
+                )
         axes.set(title=title, xscale="log", xlim=(0.1, 150), xlabel="seconds")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("shed, % of demand")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+    )
     figure.supxlabel("The fire data of Texas7k and California are interpolated.", fontsize="small")
     with rc_context({"svg.hashsalt": "progress"}):
         figure.savefig(path, metadata={"Date": None, "Creator": None, "Format": None, "Type": None})

@@ -71,7 +71,11 @@ class Bench:
         seconds, cpu = time.monotonic() - began, sum(os.times()[2:4]) - sum(before[2:4])
         if process.returncode not in (0, 4):  # With 4, no plan was found in time.
             raise SystemExit(f"The command failed. See {log}.")
-        return {"in all": _seconds(seconds), "cores busy": f"{cpu / seconds:.1f}", "memory": f"{peak / 1e9:.1f} GB"}
+        return {
+            "in all": _seconds(seconds),
+            "cores busy": f"{cpu / seconds:.1f}",
+            "memory": f"{peak / 1e9:.1f} GB",
+        }
 
     def run(self, label: str, *arguments: object, audit_as: Path | None = None, plans: str = "") -> Row:
         """`arguments` are the command, its study and the rest. `audit_as` is that study in table form.
@@ -115,10 +119,16 @@ def _figures(plans: list[dict[str, Any]]) -> Row:
         return {"plan": "none", "bound": "", "gap": "", "to gap": "not reached"}
     in_dollars = plans[0]["model"] == "best-value"
     shown = "${:,.0f}M" if in_dollars else "{:.4%}"
-    row = {name: shown.format(plans[0][key]) * (len(plans) == 1) for name, key in (("plan", "objective"), ("bound", "bound"))}
+    row = {
+        name: shown.format(plans[0][key]) * (len(plans) == 1)
+        for name, key in (("plan", "objective"), ("bound", "bound"))
+    }
     is_closed = all(plan["status"] == "within_gap" for plan in plans)
     seconds = _seconds(sum(plan["provenance"]["search_seconds"] for plan in plans))
-    return row | {"gap": f"{max(plan['gap'] for plan in plans):.2%}", "to gap": seconds if is_closed else "not reached"}
+    return row | {
+        "gap": f"{max(plan['gap'] for plan in plans):.2%}",
+        "to gap": seconds if is_closed else "not reached",
+    }
 
 
 def _seconds(seconds: float) -> str:

@@ -53,7 +53,10 @@ def save(path: Path, rows: list[Row]) -> None:
 
 def table(suite: str, rows: list[Row]) -> str:
     shown = [name for name in _columns(rows) if name not in _NOT_SHOWN and any(row.get(name) for row in rows)]
-    lines = [f"| {' | '.join(cells)} |" for cells in (shown, *([row.get(name, "") for name in shown] for row in rows))]
+    lines = [
+        f"| {' | '.join(cells)} |"
+        for cells in (shown, *([row.get(name, "") for name in shown] for row in rows))
+    ]
     origin = f"Suite `{suite}` at commit {rows[0]['commit']}, on {rows[0]['machine']}."
     return "\n".join([lines[0], "|---" * len(shown) + "|", *lines[1:], "", origin])
 

@@ -12,7 +12,7 @@ from benchmarks.measuring import PAPERS_RUNS, Bench, Row
 from benchmarks.rasters import rasters
 from benchmarks.report import report
 from benchmarks.studies import JUNE, drawn_from_june, on_other_days, with_keys, with_outlines
-from benchmarks.utility import as_a_chain, generated_utility, with_a_filing, with_daily_risk
+from benchmarks.utility import generated_utility, with_a_filing, with_daily_risk
 
 _VALUES = "[economics]\nhorizon_years = 1\ndiscount_rate = 0.06\nlife_years = 40\nvalue_of_lost_load = 9000"
 _LEAST_SHED = ("--model", "BL-M1", "--budget", 1000)
@@ -20,7 +20,11 @@ _LEAST_SHED = ("--model", "BL-M1", "--budget", 1000)
 
 def methods(bench: Bench) -> Iterator[Row]:
     """The fast method beside the whole MILP on HiGHS, for two minutes each."""
-    for title, name, budget in (("RTS", "rts-tight", 500), ("Texas7k", "texas7k", 1000), ("California", "california", 1000)):
+    for title, name, budget in (
+        ("RTS", "rts-tight", 500),
+        ("Texas7k", "texas7k", 1000),
+        ("California", "california", 1000),
+    ):
         for way, method in (("fast", "auto"), ("whole MILP", "direct")):
             label = f"{title}, {way}"
             row = bench.solve(label, name, "BL-M1", "--method", method, "--time-limit", 120, budget=budget)
@@ -36,13 +40,19 @@ def texas7k(bench: Bench) -> Iterator[Row]:
         yield bench.solve(f"severe week, {model}", "texas7k-severe", model, "--time-limit", 300)
     raw = with_outlines(bench.shared / "studies" / "texas7k-raw.toml", bench.work)
     yield bench.run(PAPERS_RUNS, "sweep", raw, audit_as=bench.study("texas7k"))
-    yield bench.run("a frontier of seven plans", "frontier", bench.study("texas7k"), "--budget", 1000, "--points", 7)
+    yield bench.run(
+        "a frontier of seven plans", "frontier", bench.study("texas7k"), "--budget", 1000, "--points", 7
+    )
     yield replace(bench, audit_every=0).run("the fictional demo, with its report", "demo")
 
 
 def california(bench: Bench) -> Iterator[Row]:
     """California's grid, for five or ten minutes."""
-    for label, name in (("BL-M1", ""), ("BL-M1, no switching", "-unswitched"), ("BL-M1, severe week", "-severe")):
+    for label, name in (
+        ("BL-M1", ""),
+        ("BL-M1, no switching", "-unswitched"),
+        ("BL-M1, severe week", "-severe"),
+    ):
         yield bench.solve(label, f"california{name}", "BL-M1", "--time-limit", 300)
     other = on_other_days(bench.study("california"), JUNE.replace(day=24), 5, bench.work)
     options = ("--model", "BL-M1", "--budget", 750, "--time-limit", 300)
@@ -53,8 +63,14 @@ def california(bench: Bench) -> Iterator[Row]:
 
 def grids(bench: Bench) -> Iterator[Row]:
     """Three other grids, with generated risk and people, for two minutes."""
-    for title, name, days in (("WECC 240", "wecc240", 50), ("Texas2k", "texas2k", 50), ("ACTIVSg10k", "activsg10k", 2)):
-        yield bench.run(f"{title}, {days} days", "solve", bench.generated(name, days), *_LEAST_SHED, "--time-limit", 120)
+    for title, name, days in (
+        ("WECC 240", "wecc240", 50),
+        ("Texas2k", "texas2k", 50),
+        ("ACTIVSg10k", "activsg10k", 2),
+    ):
+        yield bench.run(
+            f"{title}, {days} days", "solve", bench.generated(name, days), *_LEAST_SHED, "--time-limit", 120
+        )
 
 
 def measures(bench: Bench) -> Iterator[Row]:
@@ -78,7 +94,10 @@ def seasons(bench: Bench) -> Iterator[Row]:
     """Texas7k through June 2020, and through a generated season."""
     june = on_other_days(bench.study("texas7k"), JUNE, 30, bench.work)
     yield bench.run("June, planned on all 30 days", "solve", june, *_LEAST_SHED)
-    for title, study in (("June", june), ("153 days", drawn_from_june(bench.study("texas7k"), 153, bench.work / "drawn"))):
+    for title, study in (
+        ("June", june),
+        ("153 days", drawn_from_june(bench.study("texas7k"), 153, bench.work / "drawn")),
+    ):
         few = study.with_stem(f"{study.stem}-from-6")
         few.write_text(study.read_text().replace("[horizon]", "[horizon]\nrepresentative = 6"))
         label = f"{title}, planned on 6"
@@ -91,14 +110,16 @@ def seasons(bench: Bench) -> Iterator[Row]:
 def distribution(bench: Bench) -> Iterator[Row]:
     """PG&E's seven models, the feeders, and generated utilities."""
     options = ("--budgets", 3690, "--gap", 0.0001)
-    yield bench.run("PG&E, $3.69 billion, seven models to 0.01%, with the report", "sweep", bench.study("pge"), *options)
+    yield bench.run(
+        "PG&E, $3.69 billion, seven models to 0.01%, with the report", "sweep", bench.study("pge"), *options
+    )
     bench = replace(bench, audit_every=0)  # The audit reads neither feeders nor parents.
     yield bench.solve("SMART-DS feeders, $30 million, BL-M1", "feeder", "BL-M1", budget=30)
     utility = generated_utility(20_000, 100, bench.work / "utility")
     for model in ("BL-M1", "E-M6"):
         label = f"20,000 segments over 100 days, $5 billion, {model}"
         yield bench.run(label, "solve", utility, "--model", model, "--budget", 5000)
-    chain = as_a_chain(generated_utility(10_000, 100, bench.work / "chain"))
+    chain = generated_utility(10_000, 10, bench.work / "chain", chain=True)
     yield bench.run("10,000 segments in one chain, BL-M1", "solve", chain, *_LEAST_SHED, "--time-limit", 120)
 
 

@@ -67,13 +67,15 @@ low = 1
 _RECORD = '[outages]\ntable = "outages.csv"\n'
 
 
-def generated_utility(segments: int, events: int, folder: Path) -> Path:
-    """Circuits of about 40 segments. In each event a storm opens switches, and all below them go dark."""
+def generated_utility(segments: int, events: int, folder: Path, *, chain: bool = False) -> Path:
+    """Circuits of about 40 segments, or one chain. A storm opens switches, and all below them go dark."""
     folder.mkdir(parents=True, exist_ok=True)
     rng, number = np.random.default_rng(0), np.arange(segments)
     is_root = (rng.random(segments) < 1 / 40) | (number == 0)
     root = np.maximum.accumulate(number * is_root)
     parent = np.where(is_root, -1, np.maximum(root, number - rng.geometric(0.35, segments)))
+    if chain:
+        is_root, parent = number == 0, number - 1
     place = rng.uniform(0, 4, (segments, 2))[root] + rng.normal(0, 0.02, (segments, 2))
     customers, names = np.ceil(rng.lognormal(3, 1.2, segments)), np.char.add("S", number.astype(str))
     table = {"segment": names, "parent": np.where(is_root, "", names[parent]), "customers": customers}
@@ -97,13 +99,6 @@ def generated_utility(segments: int, events: int, folder: Path) -> Path:
     pd.concat(records).to_csv(folder / "outages.csv", index=False)
     (folder / "study.toml").write_text(_STUDY.format(segments=segments))
     return folder / "study.toml"
-
-
-def as_a_chain(study: Path) -> Path:
-    """Each segment hangs from the one before, and keeps its own outages."""
-    table = pd.read_csv(study.parent / "segments.csv")
-    table.assign(parent=table["segment"].shift()).to_csv(study.parent / "segments.csv", index=False)
-    return study
 
 
 def with_a_filing(study: Path, *, parts: bool) -> tuple[Path, Path]:

@@ -268,7 +268,7 @@ def ladder_study(seed, *, buses=14, periods=2, medium=1, **rest):
             rating=rng.integers(15, 90),
             risk=risk,
             cost=rng.integers(4, 12),
-            shift=0.02 * (rng.random() < 0.1),
+            shift=0.003 * (rng.random() < 0.1),
         )
         for ends, risk in zip(pairs, risks, strict=True)
     ]

@@ -31,13 +31,25 @@ def test_a_suite_resumes_where_it_stopped_but_only_on_the_same_commit(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         completed(suite, bench, "one")
-    assert [(row["gap"], row["commit"]) for row in completed(suite, bench, "one")] == [("a", "one"), ("b", "one")]
+    assert [(row["gap"], row["commit"]) for row in completed(suite, bench, "one")] == [
+        ("a", "one"),
+        ("b", "one"),
+    ]
     completed(suite, bench, "two")
     assert measured == ["a", "b", "b", "a", "b"]
 
 
 def test_the_log_has_each_steps_gain_and_the_charts_figures(study_file, tmp_path, capsys):
-    arguments = ["solve", str(study_file), "--model", "BL-M1", "--budget", "100", "--out", str(tmp_path / "out")]
+    arguments = [
+        "solve",
+        str(study_file),
+        "--model",
+        "BL-M1",
+        "--budget",
+        "100",
+        "--out",
+        str(tmp_path / "out"),
+    ]
     assert run([*arguments, "--debug"]) == 0
     (tmp_path / "log").write_text(log := capsys.readouterr().err)
     assert "s, bound from 0 to" in log

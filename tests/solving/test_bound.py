@@ -13,7 +13,7 @@ from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Request, solve_milp
 from emberline.solving.bound.formulation import build_relaxed_milp
-from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles
+from emberline.solving.bound.kvl import costly_cycles, kvl_regions
 from emberline.solving.bound.relaxation import rounded
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
@@ -72,16 +72,16 @@ def congested_study(seed):
 
 def suggested_rows(problem, rng):
     """The rows that three random choices of lines suggest, paying or not, with some buses merged."""
-    study, cycles, rows = problem.study, [], []
+    study, cycles = problem.study, []
     day, branches = Day.of(study, 0), study.grid.branches
+    regions = [np.zeros(len(branches), dtype=bool)]
     for _ in range(3):
         on = ~Investments(problem.choices & (rng.random(len(branches)) < 0.6)).classes(study, 0).high
         weights = rng.uniform(0.2, 1, len(study.grid.buses))
         cycles += costly_cycles(study.grid, on, day.at_peak(~on, weights), problem.space.switchable(0), 4)
-        for under_kvl in (problem.space.always_on(0), on & ~problem.space.switchable(0)):
-            rows.append(benders_cut(problem, 0, on, under_kvl, day.peak, weights))
+        regions += kvl_regions(study.grid, on, problem.space.switchable(0), day.peak, weights)
     flows = Resolution.coarsest(problem, 0, rng.random(len(branches)) < 0.8)
-    return flows, {"cycles": tuple(cycles), "benders_cuts": tuple(filter(None, rows))}
+    return flows, {"cycles": tuple(cycles), "region": np.any(regions, axis=0)}
 
 
 def relaxed(problem, resolution):
@@ -93,7 +93,7 @@ def relaxed(problem, resolution):
 @pytest.mark.slow
 @pytest.mark.parametrize("has_sites", [False, True])
 def test_rows_for_kvl_lift_the_bound_but_never_past_the_optimum(has_sites):
-    lifted = {"cycles": 0, "benders_cuts": 0}
+    lifted = {"cycles": 0, "region": 0}
     for seed in range(12):
         study = with_random_sites(congested_study(seed), seed) if has_sites else congested_study(seed)
         problem = Problem(study, PRESETS["E-M6" if seed % 5 == 0 else "BL-M1"], 20 if seed % 3 else 10)

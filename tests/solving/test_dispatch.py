@@ -12,6 +12,7 @@ from emberline.solving import Options, explaining, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch import ties
 from emberline.solving.dispatch.horizon import Dispatcher
+from emberline.solving.tuning import TUNING
 from emberline.study import Profile
 from tests.grids import line, random_study, switching, tiny_study
 from tests.solving.enumeration import Enumeration
@@ -114,7 +115,8 @@ def test_a_tie_range_whose_search_is_cut_short_says_so(monkeypatch):
     study = tiny_study([0, 20, 30, 25, 25], {0: 60}, [line(0, bus) for bus in range(1, 5)], counts=counts)
     problem = Problem(study, PRESETS["E-M6"], 0)
     assert solve_problem(problem, Options()).explanation.tie_range["svi"] == pytest.approx((0, 0.8), abs=1e-5)
-    monkeypatch.setattr(explaining, "_PASSES_WHEN_SMALL", 1)
+    monkeypatch.setattr(explaining, "_PASSES", 1)
+    monkeypatch.setattr(TUNING, "few_bus_periods", 0)
     with pytest.warns(RuntimeWarning, match="wider than shown for: .*svi"):
         solve_problem(problem, Options())
 

@@ -155,4 +155,6 @@ def test_the_lanes_give_the_same_search_in_threads(monkeypatch):
         tree.branch_and_bound(covering_program(0), Request(gap=0, on_bound=bounds.append), Control(workers))
     assert searches[0] == searches[1]
     assert len(searches[0]) > 10
-    assert max(searches[0]) <= solve_milp(covering_program(0), Request(gap=0), "highs", Control()).bound + 1e-6
+    assert (
+        max(searches[0]) <= solve_milp(covering_program(0), Request(gap=0), "highs", Control()).bound + 1e-6
+    )

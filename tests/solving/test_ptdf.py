@@ -22,8 +22,8 @@ def lazily(monkeypatch):
 
 
 def least_shed_mw(study, off):
-    truth = Enumeration(study)
-    return truth.solve([(0, frozenset(np.flatnonzero(off).tolist()))], [np.ones(len(study.grid.buses))])[0] / 24
+    share = Enumeration(study).least(0, frozenset(np.flatnonzero(off).tolist()), None)
+    return share * study.demand_mwh.sum() / 24
 
 
 def case(seed):
@@ -51,7 +51,9 @@ def test_a_price_is_what_one_more_megawatt_would_shed():
 def test_toggles_cost_what_a_fresh_dispatch_of_their_topology_does(seed):
     study, day, off, weights = case(seed)
     lp = day.lp(off)
-    start = Redispatch(lp.ptdfs, Point.of(study.grid, day.peak, weights, lp.solve(day.peak, weights)), np.arange(0))
+    start = Redispatch(
+        lp.ptdfs, Point.of(study.grid, day.peak, weights, lp.solve(day.peak, weights)), np.arange(0)
+    )
     for first in range(len(off)):
         now, state = start, off.copy()
         for toggle in (first, (first + 7) % len(off)):
@@ -66,7 +68,9 @@ def test_a_toggle_that_cannot_pay_is_given_up():
     study = tiny_study([0, 100], {0: 200}, [line(0, 1, rating=20), line(0, 1, rating=90)])
     day, weights = Day.of(study, 0), np.ones(2)
     lp = day.lp(np.zeros(2, dtype=bool))
-    start = Redispatch(lp.ptdfs, Point.of(study.grid, day.peak, weights, lp.solve(day.peak, weights)), np.arange(0))
+    start = Redispatch(
+        lp.ptdfs, Point.of(study.grid, day.peak, weights, lp.solve(day.peak, weights)), np.arange(0)
+    )
     assert start.toggled(1, below=60) is None
     assert start.toggled(0, below=60).point.cost == pytest.approx(10)
     assert start.point.cost == pytest.approx(60)

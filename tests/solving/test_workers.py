@@ -87,7 +87,7 @@ def test_out_of_step_they_reach_the_same_optimum(started):
 
 def test_a_small_study_starts_no_process(started, monkeypatch):
     monkeypatch.setattr(TUNING, "few_bus_periods", 20_000)
-    emberline.sweep(PROBLEM.study, ["BL-M1"], [7, 14], workers=2)
+    emberline.sweep(PROBLEM.study, models=["BL-M1"], budgets=[7, 14], workers=2)
     assert not started
 
 
@@ -129,7 +129,9 @@ emberline.solve(PROBLEM.study, "E-M6", 14, out=sys.argv[1], workers=2)
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_signal_leaves_the_best_plan_and_no_process(tmp_path, name):
     """The script has no `__main__` guard, as users' scripts need none."""
-    with psutil.Popen([sys.executable, "-c", _COMMAND, str(tmp_path)], cwd=ROOT, stderr=subprocess.PIPE) as command:
+    with psutil.Popen(
+        [sys.executable, "-c", _COMMAND, str(tmp_path)], cwd=ROOT, stderr=subprocess.PIPE
+    ) as command:
         while not (command.children() and (tmp_path / "plan.json").exists()):
             assert command.poll() is None, command.stderr.read()
             time.sleep(0.05)
@@ -140,7 +142,7 @@ def test_a_signal_leaves_the_best_plan_and_no_process(tmp_path, name):
 
 
 def sweep(workers):
-    results = emberline.sweep(PROBLEM.study, ["BL-M1", "E-M6"], [7, 14, 21], workers=workers)
+    results = emberline.sweep(PROBLEM.study, models=["BL-M1", "E-M6"], budgets=[7, 14, 21], workers=workers)
     return {(plan.model, plan.budget): figures(plan) for plan in results.plans}
 
 
@@ -158,6 +160,6 @@ def test_a_sweeps_budgets_go_side_by_side_to_the_same_plans_even_if_a_worker_is_
 
 def test_a_run_whose_workers_keep_dying_says_so_and_holds_no_other_up(started, monkeypatch):
     monkeypatch.setattr(local, "_serve", dies)
-    results = emberline.sweep(PROBLEM.study, ["BL-M1"], [7, 14], workers=2)
+    results = emberline.sweep(PROBLEM.study, models=["BL-M1"], budgets=[7, 14], workers=2)
     assert [plan.budget for plan in results.plans] == [0, 7]
     assert "died" in results.missing[0].reason

@@ -122,10 +122,14 @@ class Problem(Frozen):
         """The least that meets the line rules."""
         return self.kept or Investments.least(self.eligible & self.owed, measure_costs(self.study))
 
+    @property
+    def _spare(self) -> float:
+        return self.budget * (1 + ROUNDING) - self.required.cost(self.study)
+
     @cached_property
     def choices(self) -> Mask:
         """Measures x branches: what is left to the optimisation."""
-        spare = self.budget * (1 + ROUNDING) - self.required.cost(self.study)
+        spare = self._spare
         is_open = self.eligible & ~self.required.treated & (self.kept is None)
         return np.asarray(
             is_open & ((measure_costs(self.study) <= spare) | (self.study.divisible and spare > 0))
@@ -221,7 +225,9 @@ class Problem(Frozen):
             if site.kind == "battery"
         )
         risk_share = self.counts_risk and 1 / all_risk(self.study)
-        return SearchSpace(self.study, self.required, self.choices, self.utmost, most_charge, risk_share)
+        return SearchSpace(
+            self.study, self.required, self.choices, self.utmost, most_charge, risk_share, self._spare
+        )
 
     def costs_for(self, index: str) -> Floats:
         """Measures x branches: the part of each cost that counts as spent on an index's people (8)."""

@@ -19,9 +19,9 @@ _CAP_UNITS, RISK_UNITS = 1e3, 1e4
 class SearchSpace:
     """What the constraints on switching and flows need to know of a problem.
 
-    Every plan buys what is `required`, and may add any of the `choices` (measures x branches). No plan leaves
-    a branch less risk than `utmost` does, or charges batteries with more than `most_charge` MW at once.
-    `risk_share` is what a unit of live risk adds to the risk left, or 0 where that does not count.
+    Every plan buys what is `required`, and may spend `spare` on any of the `choices` (measures x branches).
+    No plan leaves a branch less risk than `utmost` does, or charges batteries with more than `most_charge` MW
+    at once. `risk_share` is what a unit of live risk adds to the risk left, or 0 where that does not count.
     """
 
     study: Study
@@ -30,6 +30,7 @@ class SearchSpace:
     utmost: Investments
     most_charge: float
     risk_share: float
+    spare: float
 
     def switchable(self, day: int) -> Mask:
         """The branches that some plan may either leave on or switch off on this day."""

@@ -22,7 +22,7 @@ from emberline.solving.dispatch.ptdf import largest
 from emberline.solving.search.investments import is_allowed, least_shed, rule_of_thumb
 from emberline.solving.search.polishing import with_measure
 from emberline.solving.state import Candidate, Run
-from emberline.solving.tuning import TOLERANCE
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Study
 from emberline.study.classes import ROUNDING
 
@@ -32,11 +32,8 @@ ReturningShed = dict[str, float] | None
 # These weights on a group break ties. The second is tried if the first adds total shed.
 _TIE_WEIGHTS = (1e-6, 1e-8)
 _PASSES = 15  # Each end of a range gets this many pricing passes, which dispatch the whole horizon.
-_PASSES_WHEN_SMALL = 60  # A small study gets this many.
 _BUS_PERIODS_KEPT_IN_MEMORY = 6_000_000  # Above this size, the days' LPs are rebuilt to save memory.
 _NAMED_LINES = 5  # Gap attribution names at most this many lines on a day.
-_MIN_ATTRIBUTED_SHARE = 0.02  # A day is named only if it holds more than this share of the gap.
-_LOAD_BANDS = 4  # Gap attribution splits a day into this many bands by load, each taken at its mean.
 
 
 def explain(
@@ -164,7 +161,7 @@ def tie_ranges(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
     solve_pricing, secondary = _warm_pricing(run, plan), column_generation.secondary_objective(goal)
     master = DantzigWolfeMaster(goal, solve_pricing)
     reported = master.include(run.dispatcher.shed_mwh(plan.dispatch))
-    passes = _PASSES_WHEN_SMALL if run.is_small else _PASSES
+    passes = 4 * _PASSES if run.is_small else _PASSES
     settled = master.solve(prices, secondary, tolerance=1e-10, passes=3 * passes)
     most_total = settled.fractions[0] * (1 + TOLERANCE.rough)
     sheds_by_choice = (bus_weights(goal, settled.prices.on_fractions(goal, secondary)) < 1e-15).any()
@@ -235,13 +232,13 @@ def attribute_gap(run: Run, plan: Candidate) -> tuple[GapShare, ...]:
         day, high = Day.of(study, number, local, local), decisions.investments.classes(study, number).high
         on, shed = study.grid.branches.in_service & ~high, plan.dispatch.shed[day.periods].sum(axis=1)
         excess = 0.0
-        for band in filter(len, np.array_split(day.by_load, _LOAD_BANDS)):
+        for band in filter(len, np.array_split(day.by_load, TUNING.bands)):
             run.control.check()
             now = day.conditions[band].mean(day.hours[band])
             demand = now.demand - now.most_supply.clip(max=0)
             short, _ = bottleneck(study.grid, on.astype(float), now.most_supply, demand)
             excess += float(day.counted_hours[band] @ (shed[band] - short))
-        if excess <= _MIN_ATTRIBUTED_SHARE * at_stake:
+        if excess <= TUNING.slight * at_stake:
             return GapShare(number, 0.0, ())
         off = decisions.off[number]
         peak = day.at_peak(off, normalised(run.search_weights))

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
@@ -41,7 +41,6 @@ _log = logging.getLogger("emberline.solving")
 _TIES_UNBROKEN = "The tie-break did not converge in some periods, so their shed is any of the equal choices."
 
 BoundSource = Literal["earlier run", "relaxation", "whole MILP", "decomposition", "dispatch"]
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -206,15 +205,6 @@ class Run:
             what, seconds = "bound" if bound else "plan", time.monotonic() - began
             name = run_name(self.problem.model.name, self.problem.budget)
             _log.debug("%s, %s: %.2f s, %s from %.6g to %.6g", name, stage, seconds, what, before, figure())
-
-    def steps(self, stage: str, items: Iterator[Item]) -> Iterator[Item]:
-        """Make each item in a step of its own."""
-        while True:
-            with self.step(stage):
-                item = next(items, None)
-            if item is None:
-                return
-            yield item
 
     def solve_milp(self, program: Program, request: Request) -> MilpResult:
         return solve_milp(program, request, self.options.solver, self.control)

@@ -11,7 +11,8 @@ class Tolerances:
     tie: float = 1e-8  # Prices or values this close are equal: it is above the noise in the duals.
     feasible: float = 1e-7  # HiGHS lets a row be missed by this, a tenth of what verification allows.
     noise: float = 1e-6  # An overload, a flow or a distance from an integer this small is rounding.
-    rough: float = 1e-4  # This is close enough for what only steers the search, or breaks a tie.
+    rough: float = 1e-4  # This is close enough for a dispatch that only steers the search.
+    loose: float = 1e-3  # This is close enough for a knapsack that proposes lines, or for choosing cuts.
     cost_units: float = 1e3  # Costs are scaled up by this, to keep small ones above the solver's tolerance.
 
 
@@ -38,6 +39,8 @@ class Tuning:
     unattended_node_rows: int = 50_000_000  # With no time limit, a proof stops at this many nodes times rows.
     patience: int = 25  # Toggles that may fail in a row.
     short_patience: int = 4  # Exchanges that may, or toggles where a quick answer will do.
+    tries: int = 12  # Rounds, prices or sets of lines that are tried before a heuristic gives up.
+    bands: int = 4  # A few clusters of periods, which stand for a day well enough.
     cached: int = 8  # Factorisations or schedules that are kept: a week's, and one more.
     cache_bytes: float = 200e6  # The memory for dispatched days, and for the bases of waiting nodes.
 

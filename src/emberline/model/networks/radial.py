@@ -48,11 +48,11 @@ class Chains:
         order = np.argsort(depth, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(depth[order])) + 1)
 
-    def downwards(self, values: Floats | Mask) -> Floats:
-        """For each link, the largest of its own value and those above it."""
+    def downwards(self, values: Floats | Mask, combine: np.ufunc = np.maximum) -> Floats:
+        """For each link, its own value combined with all those above it."""
         found = values.astype(float)
         for links in self.tiers[1:]:
-            found[links] = np.maximum(found[links], found[self.above[links]])
+            found[links] = combine(found[links], found[self.above[links]])
         return found
 
     def upwards(self, values: Floats, combine: np.ufunc = np.add) -> Floats:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
-from emberline.model.investments import Decisions, Investments, outages_removed, risk_removed
+from emberline.model.investments import Decisions, Investments, measure_costs, outages_removed, risk_removed
 from emberline.model.networks.base import Dispatch, ShedTerm, Solvers, Variables
 from emberline.model.networks.radial import TOP, Chains, Constants, add_chains
 from emberline.model.outages.base import OutageSource
@@ -91,16 +91,19 @@ class RecordedOutages(OutageSource):
         terms = [ShedTerm(np.full(len(counted), fixed.always), chains.segment, (1 - least) * counted)]
         whole = not self.study.divisible and variables.space.required.parts is None
         for step, gate in self._steps(variables, fixed) if whole else [self._slope(variables, least)]:
-            clear = add_chains(
-                builder, chains, gate[chains.segment], fixed, exact=variables.exact, binary=whole
-            )
+            clear = add_chains(builder, chains, gate, fixed, exact=variables.exact, binary=whole)
             terms.append(ShedTerm(clear, chains.segment, -step * counted))
         self._add_live_risk(variables)
         return terms
 
     def _steps(self, variables: Variables, fixed: Constants) -> Iterator[tuple[float, Ints]]:
-        """The step up to each level of effect, and whether each segment reaches it. No measure is level 0."""
-        builder, invest, removed = variables.builder, variables.invest, self.effects()
+        """The step up to each level of effect, and whether each link reaches it. No measure is level 0.
+
+        A link is shut out where the budget cannot bring its whole chain to the level. Otherwise the LP
+        would spread a little over all of a long chain, and bound it poorly.
+        """
+        builder, invest, removed, chains = variables.builder, variables.invest, self.effects(), self._chains
+        costs = np.where(invest == ABSENT, np.inf, measure_costs(self.study))
         given = self._left(variables.space.required)
         for below, level in pairwise(np.unique([0.0, *removed])):
             if level > 0:
@@ -110,7 +113,12 @@ class RecordedOutages(OutageSource):
                 exposed = (worse != ABSENT).any(axis=0)
                 gate = spread(builder.variables("no_worse", int(exposed.sum()), 0, 1), exposed)
                 builder.each("no_worse", (gate[exposed], 1), *over_measures(worse, exposed), lower=1, upper=1)
-            yield level - below, np.where(gate == ABSENT, fixed.where(given <= 1 - level), gate)
+            least = np.where(
+                (gate != ABSENT) & (level > 0), costs[removed >= level].min(axis=0, initial=np.inf), 0
+            )
+            too_dear = chains.downwards(least[chains.segment], np.add) > variables.space.spare
+            gate = np.where(gate == ABSENT, fixed.where(given <= 1 - level), gate)[chains.segment]
+            yield level - below, np.where(too_dear, fixed.never, gate)
 
     def _slope(self, variables: Variables, least: float) -> tuple[float, Ints]:
         """With parts, an effect may be anything from `least` to 1, and a gate says how far up that it is."""
@@ -122,7 +130,7 @@ class RecordedOutages(OutageSource):
         bought = zip(variables.invest[:, was_off], -self.effects(), strict=True)
         given = (1 - self._left(variables.space.required) - least)[was_off]
         builder.each("effect", (gate[was_off], 1 - least), *bought, lower=given, upper=given)
-        return 1 - least, gate
+        return 1 - least, gate[self._chains.segment]
 
     def _add_live_risk(self, variables: Variables) -> None:
         """No switching is chosen, so only the measures change the risk. The first record speaks for all."""

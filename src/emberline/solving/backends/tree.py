@@ -207,7 +207,7 @@ class _Lane:
                 _Node(node.bound, taken, allowed & ~chosen, step=(0, choice, x[choice])),
                 _Node(node.bound, taken | chosen, allowed, step=(1, choice, 1 - x[choice])),
             ]
-            if not self.history[1, :, choice].all() and not self._control.should_stop():
+            if not self._is_reliable(choice) and not self._control.should_stop():
                 for way, child in enumerate(pair):
                     pair[way] = self._solved(child)[0]
                     self._lp.start_from(basis)
@@ -218,6 +218,9 @@ class _Lane:
                 break
         _, children = max(options, key=lambda option: option[0])
         return [replace(child, basis=basis if self.keeps_bases else None) for child in children]
+
+    def _is_reliable(self, choice: int) -> bool:
+        return bool(self.history[1, :, choice].all())
 
     def _expected_rises(self) -> Floats:
         """Pseudo-costs. A choice that has not been tried is judged by its share of the budget."""

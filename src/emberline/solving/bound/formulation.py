@@ -9,13 +9,12 @@ from emberline.model.goal import Goal, add_goal
 from emberline.model.investments import classes_by_measure, measure_costs
 from emberline.model.milp import Formulation, add_live_risk
 from emberline.model.networks.base import ShedTerm
-from emberline.model.networks.meshed import BigM, add_branch_flows, add_cycle, add_kvl, big_m
+from emberline.model.networks.meshed import add_branch_flows, add_cycle, add_kvl, big_m
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT, Builder, Term, spread
 from emberline.model.purchases import add_budget_policies, add_investments
 from emberline.model.sites import Output, add_output, add_units
 from emberline.model.switching import add_switching
-from emberline.solving.bound.kvl_cuts import BendersCut
 from emberline.solving.bound.snapshot import SOURCE, Arcs, Resolution, Snapshot, snapshot_of
 from emberline.study import Floats, Ints, Mask
 
@@ -66,7 +65,7 @@ def build_relaxed_milp(
         physical = resolution.physical(problem, day)
         switched[day] = (resolution.switched | physical) & problem.space.switchable(day)
         on[day] = add_switching(builder, problem.space, day, purchases.lines, switched[day], live[day])
-        if physical.any() or resolution.benders_cuts:
+        if physical.any():
             limits[day] = big_m(problem.space, day, physical & (on[day] != ABSENT) & resolution.region)
         for periods in resolution.clusters:
             snapshots.append(snapshot_of(problem, day, resolution, periods, bus_class, limits.get(day)))
@@ -89,8 +88,6 @@ def build_relaxed_milp(
             for cycle in resolutions[day].cycles:
                 add_cycle(builder, study.grid, cycle, flow, on[day], limits[day])
         blocks.append(Block(snapshot, lost, gate, flow, local, own))
-        for each in resolutions[day].benders_cuts:
-            _add_benders_cut(builder, problem, blocks[-1], each, on[day], limits[day], units.bus)
 
     terms = [ShedTerm(block.shed, block.snapshot.loads.bus, block.snapshot.hours) for block in blocks]
     if goal.may_reward_shed:
@@ -149,37 +146,6 @@ def _add_transport(builder: Builder, snapshot: Snapshot, on: Ints, *local: Term)
         upper=(demand - snapshot.least_supply)[1:],
     )
     return lost, gate, flow
-
-
-def _add_benders_cut(
-    builder: Builder, problem: Problem, block: Block, row: BendersCut, on: Ints, limits: BigM, zones: Ints
-) -> None:
-    """Each term with no variable takes its most favourable value. `zones` holds one bus of each zone."""
-    snapshot, links, price = block.snapshot, problem.study.grid.links, row.price
-    now, loads, node = snapshot.conditions, snapshot.loads, snapshot.node
-    along = price[links.to_bus] - price[links.from_bus]
-    short = (price - (price - row.weight).clip(min=0)) @ now.demand + row.floor - row.relief.sum()
-    short -= np.maximum(price * now.least_supply, price * now.most_supply).sum()
-    short -= np.maximum(along * links.minimum, along * links.maximum).sum()
-    best_flow = np.maximum(row.rise * limits.least_flow, row.rise * limits.most_flow).clip(min=0)
-    if_on = best_flow * (block.flow == ABSENT) - row.relief
-    short -= if_on @ ((on == ABSENT) & problem.space.possibly_on(snapshot.day))
-
-    def most(values: Floats, among: Ints, count: int) -> Floats:
-        largest = np.zeros(count + 1)
-        np.maximum.at(largest, among, values)
-        return largest[:count]
-
-    builder.rows(
-        "benders_cut",
-        1,
-        (0, block.shed, most(row.weight, loads.of_bus, len(block.shed))),
-        (0, block.local, most(price, node, len(block.local))),
-        (0, block.output.taken, most(-price, node, len(block.local))[node[zones]]),
-        (0, block.flow, row.rise),
-        (0, on, if_on),
-        lower=short,
-    )
 
 
 def _tie_to_arcs(builder: Builder, arcs: Arcs, arc_flow: Ints, flow: Ints) -> None:

@@ -23,7 +23,7 @@ from emberline.model.program import ABSENT
 from emberline.model.verify import breaks_risk_ceiling
 from emberline.solving.backends.milp import Request
 from emberline.solving.bound.formulation import Block, RelaxedMilp, build_relaxed_milp
-from emberline.solving.bound.kvl_cuts import benders_cut, costly_cycles, kvl_regions
+from emberline.solving.bound.kvl import costly_cycles, kvl_regions
 from emberline.solving.bound.snapshot import SOURCE, Resolution, by_load
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
@@ -35,15 +35,11 @@ from emberline.study.study import conditions_of
 
 # SciPy's maximum flow is in 32-bit integers, and a residual capacity is the sum of two.
 _CAPACITY_SCALE = 5e8
-_FEW_CLUSTERS = 4  # Up to this many clusters a day, halving them costs less than any other level.
 # This limits the relaxation's size, which is branches with status variables or angles times snapshots.
 UNATTENDED_SIZE = 5_000  # With a time limit it may be three times as large.
 # With more switchable branches on a day's cycles, or half as many on one, opening a branch evades them.
 _SWITCHES_ON_CYCLES = 13
 
-import os
-
-X = os.environ.get("X", "RBC")
 Level = Callable[[Run, int, Resolution, Decisions, Decisions], Resolution]
 """Refines a day's resolution, given the relaxation's decisions and the plan that was made from them."""
 
@@ -168,8 +164,8 @@ def _shed_by_bus(block: Block, x: Floats) -> Floats:
     return np.asarray(part[loads.of_bus] * block.snapshot.conditions.demand)
 
 
-def _cuts(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
-    """Add the Benders cuts, cycles and cluster splits that lift the day's bound under the plan's lines."""
+def _local_kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
+    """Add the region, cycles and cluster splits that lift the day's bound under the plan's lines."""
     if len(old.cut) <= TUNING.few_buses or old.exact or old.switched.any() or run.incumbent is None:
         return old
     search_key = (day, plan.investments.key, run.working_gap > 2 * run.gap)
@@ -179,11 +175,8 @@ def _cuts(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisi
     bound = _DayBound(run, day, old, plan, TUNING.slight * run.working_gap * run.incumbent.value)
     if has_big_m(run.problem.space, day):
         today = Day.with_approximate_sites(run.study, day, plan.investments)
-        if "R" in X:
-            _add_region(run, day, today, bound, plan)
-        if "B" in X:
-            _add_benders_cuts(run, day, today, bound, plan)
-        if run.problem.space.switchable(day).any() and "C" in X:
+        _add_region(run, day, today, bound, plan)
+        if run.problem.space.switchable(day).any():
             _add_cycles(run, day, today, bound, plan)
     waiting = list(old.clusters)
     while waiting:
@@ -201,13 +194,13 @@ def _chronology(run: Run, day: int, old: Resolution, proposal: Decisions, plan: 
     if not proposal.investments.units_in(run.study)[varies].any():
         return old
     periods = run.study.load.periods_of(day)
-    spans = np.array_split(periods, min(max(2 * len(old.clusters), _FEW_CLUSTERS), len(periods)))
+    spans = np.array_split(periods, min(max(2 * len(old.clusters), TUNING.bands), len(periods)))
     return replace(old, clusters=tuple(by_load(run.study, span) for span in spans))
 
 
 def _groups(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
     """Averaging also hides who is shed, which the flow check cannot see."""
-    return _halved(old) if len(run.goal.names) > 1 and len(old.clusters) < _FEW_CLUSTERS else old
+    return _halved(old) if len(run.goal.names) > 1 and len(old.clusters) < TUNING.bands else old
 
 
 def _risk_cap(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
@@ -221,10 +214,10 @@ def _kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisio
     switched = run.problem.space.switchable(day)
     if old.exact or not has_big_m(run.problem.space, day):
         return replace(_halved(old), switched=switched)
-    return replace(old, switched=switched, cycles=(), benders_cuts=(), region=np.ones_like(switched))
+    return replace(old, switched=switched, cycles=(), region=np.ones_like(switched))
 
 
-CHEAP_LEVELS: Sequence[Level] = (_cuts, _chronology)
+CHEAP_LEVELS: Sequence[Level] = (_local_kvl, _chronology)
 """These add only what is likely to lift the bound, so the relaxation stays small."""
 
 HIGHER_LEVELS: Sequence[Level] = (_chronology, _groups, _risk_cap, _kvl)
@@ -278,7 +271,7 @@ def _size(resolutions: dict[int, Resolution]) -> float:
     size = 0.0
     for day in resolutions.values():
         branches = day.switched.sum() + day.region.sum()
-        size += len(day.clusters) * (1 + len(day.cycles) + len(day.benders_cuts) + branches / 2)
+        size += len(day.clusters) * (1 + len(day.cycles) + branches / 2)
     return size
 
 
@@ -287,32 +280,13 @@ def _halved(old: Resolution) -> Resolution:
     return replace(old, clusters=tuple(halves))
 
 
-def _add_benders_cuts(run: Run, day: int, today: Day, bound: _DayBound, plan: Decisions) -> None:
-    """Add cuts from the peak down. One with the chosen lines outside KVL is stronger for other choices."""
-    problem, weights = run.problem, normalised(run.search_weights)
-    on = problem.study.grid.branches.in_service & ~plan.investments.classes(problem.study, day).high
-    clusters = [np.searchsorted(today.periods, periods) for periods in bound.resolution.clusters]
-    means = [today.conditions[periods].mean(today.hours[periods]) for periods in clusters]
-    for now in sorted(means, key=lambda now: -now.demand.sum()):
-        rose = False
-        for under_kvl in (problem.space.always_on(day), on & ~problem.space.switchable(day)):
-            run.control.check()
-            if (found := benders_cut(problem, day, on, under_kvl, now, weights)) is not None:
-                old = bound.resolution
-                rose |= bound.rises_with(replace(old, benders_cuts=(*old.benders_cuts, found)))
-        if not rose:
-            return
-
-
 def _add_region(run: Run, day: int, today: Day, bound: _DayBound, plan: Decisions) -> None:
     """Restore KVL round the lines where it binds at the peak, as far out as that pays."""
-    problem, fixed = run.problem, ~run.problem.space.switchable(day)
-    on = problem.study.grid.branches.in_service & ~plan.investments.classes(problem.study, day).high
-    found = benders_cut(problem, day, on, on & fixed, today.peak, normalised(run.search_weights))
-    for region in kvl_regions(run.study.grid, found.circulation) if found else ():
+    grid, switches = run.study.grid, run.problem.space.switchable(day)
+    on = grid.branches.in_service & ~plan.investments.classes(run.study, day).high
+    for region in kvl_regions(grid, on, switches, today.peak, normalised(run.search_weights)):
         old = bound.resolution
-        region = old.region | (region & fixed)
-        bound.rises_with(replace(old, region=region, cut=old.cut | _beside(run.study.grid, region)))
+        bound.rises_with(replace(old, region=old.region | region, cut=old.cut | _beside(grid, region)))
 
 
 def _beside(grid: Grid, lines: Mask | list[int]) -> Mask:

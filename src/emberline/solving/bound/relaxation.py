@@ -29,7 +29,6 @@ from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Ints, Mask
 
 _SETS_PER_ROUND = 2500  # Separation grows about this many sets, so that it takes no longer than the LP.
-_MIN_VIOLATION = 2e-3  # An inequality violated by less than this share of its shortage only slows the LP.
 _TAILING_OFF_ROUNDS = 3  # Separation stops when this many rounds gain only a slight share of the gap.
 
 
@@ -162,7 +161,7 @@ class Separator:
             for step in (0.0, *(step for step in steps if TOLERANCE.noise < step < short)):
                 needed = rounded(short, short, step)
                 excess = needed - shed - sum(rounded(mw, short, step) * part for mw, part in partial)
-                if excess > _MIN_VIOLATION * short:
+                if excess > 2 * TOLERANCE.loose * short:
                     yield excess, _Choice(nodes, frozenset(loads[:number]), taken, step)
 
     def _row(self, choice: _Choice) -> Iterator[CutSet]:
@@ -294,7 +293,7 @@ class Relaxation:
         return self.program.integer & np.isin(np.arange(len(self.program.cost)), self.milp.invest)
 
 
-def relax(run: Run, milp: RelaxedMilp, earlier: Sequence[Separator] = ()) -> Relaxation:
+def relax(run: Run, milp: RelaxedMilp, earlier: Sequence[Separator], rounds: int) -> Relaxation:
     """`earlier` are the separators of a coarser relaxation, most of whose rows are needed again."""
 
     def most_like(block: Block) -> Separator | None:
@@ -312,7 +311,7 @@ def relax(run: Run, milp: RelaxedMilp, earlier: Sequence[Separator] = ()) -> Rel
         run.control.check()
         values.append(root.objective)
         rise = values[-1] - values[-1 - _TAILING_OFF_ROUNDS] if len(values) > _TAILING_OFF_ROUNDS else np.inf
-        goes_on = rise > run.working_gap * TUNING.slight * abs(values[-1]) and len(values) < TUNING.rounds
+        goes_on = rise > run.working_gap * TUNING.slight * abs(values[-1]) and len(values) < rounds
         new = [cut for separator in separators for cut in separator.violated(root.x)] if goes_on else []
         if not new:
             # The slack rows slow every node down, and seldom come to bind.

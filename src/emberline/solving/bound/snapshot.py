@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 from emberline.model.networks.meshed import BigM, Cycle
 from emberline.model.problem import Problem
 from emberline.model.program import ABSENT
-from emberline.solving.bound.kvl_cuts import BendersCut
 from emberline.study import Floats, Ints, Mask, Study
 from emberline.study.power_flow import islands
 from emberline.study.study import Conditions, conditions_of
@@ -26,7 +25,7 @@ class Resolution:
 
     The ends of a `cut` branch are not merged, so its rating counts. A `switched` one has its own
     on-off variable and counts against the cap. Kirchhoff's voltage law (KVL) holds on the branches of the
-    `region`, and round the `cycles`. Each of the `benders_cuts` is added to every snapshot.
+    `region`, and round the `cycles`.
     """
 
     clusters: tuple[Ints, ...]
@@ -34,7 +33,6 @@ class Resolution:
     switched: Mask
     region: Mask
     cycles: tuple[Cycle, ...] = ()
-    benders_cuts: tuple[BendersCut, ...] = ()
 
     @classmethod
     def coarsest(cls, problem: Problem, day: int, cut: Mask | None = None) -> Resolution:
@@ -52,8 +50,7 @@ class Resolution:
     def physical(self, problem: Problem, day: int) -> Mask:
         """The branches whose flows KVL binds."""
         on_cycles = np.isin(np.arange(len(self.cut)), [line for cycle in self.cycles for line, _ in cycle])
-        bound = np.any([self.region, on_cycles, *(each.flows for each in self.benders_cuts)], axis=0)
-        return np.asarray(bound & _usable(problem, day))
+        return np.asarray((self.region | on_cycles) & _usable(problem, day))
 
     def apart(self, problem: Problem, day: int) -> Mask:
         """The branches whose ends are not merged: these, and those that are on only if treated."""
@@ -121,8 +118,7 @@ def snapshot_of(
 
     # KVL needs the balance of every bus that it reaches.
     physical, branches = resolution.physical(problem, day), study.grid.branches
-    priced = (np.flatnonzero(each.price) for each in resolution.benders_cuts)
-    reached = np.concatenate([branches.from_bus[physical], branches.to_bus[physical], *priced])
+    reached = np.concatenate([branches.from_bus[physical], branches.to_bus[physical]])
     plenty = _has_ample_supply(merged, now, arcs)
     plenty[merged[reached]] = False
     node = np.where(plenty, SOURCE, np.cumsum(~plenty))[merged]

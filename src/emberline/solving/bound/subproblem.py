@@ -45,12 +45,11 @@ class Subproblem:
             terms = self._pieces, self.resolutions, self._divisible, offered
             whole_units = not self._has_fractional_units
             milp = build_relaxed_milp(run.problem, run.goal, *terms, whole_units=whole_units)
-            found = self._relaxation = relax(run, milp, self._separators)
+            rounds = 1 if self._has_region else TUNING.rounds
+            found = self._relaxation = relax(run, milp, self._separators, rounds)
             self._separators = found.separators
-            if found.root is None:
-                self._raise_bound(np.inf)
-            else:
-                self._raise_bound(found.root.objective / milp.unit)
+            self._raise_bound(found.root.objective / milp.unit if found.root else np.inf)
+            if found.root and not self._has_region:
                 self._refine(found, found.root.x, split=False)
         return self._relaxation
 
@@ -73,9 +72,15 @@ class Subproblem:
         return not any(day.switched.any() or day.exact for day in self.resolutions.values())
 
     @property
+    def _has_region(self) -> bool:
+        """Each LP is then ten times as slow, so only what a proof needs is worth solving."""
+        return self.is_network_flow and any(day.region.any() for day in self.resolutions.values())
+
+    @property
     def _ignores_switching(self) -> bool:
-        has_kvl = any(day.cycles or day.benders_cuts or day.region.any() for day in self.resolutions.values())
-        return self.is_network_flow and not has_kvl
+        return self.is_network_flow and not any(
+            day.cycles or day.region.any() for day in self.resolutions.values()
+        )
 
     @property
     def is_slow(self) -> bool:
@@ -99,8 +104,8 @@ class Subproblem:
             plans = [plan for plan in (self.proposal, run.incumbent and run.incumbent.decisions) if plan]
             if plans and (x := relaxation.same_lines_solution(plans[0])) is not None:
                 self._solved = relaxation, x
-                # With the solver's own search, a second guess is no quicker than the proof.
-                if before < np.inf and not relaxation.suits_plain_branching:
+                # With a region or the solver's own search, a second guess is no quicker than the proof.
+                if before < np.inf and (self._has_region or not relaxation.suits_plain_branching):
                     return True
             for length in (0, TUNING.shortlist) if widely else (0,):
                 below = np.inf if x is None else self.value * (1 - run.working_gap * TUNING.fine)

@@ -26,9 +26,7 @@ TOTAL_SHED_WEIGHT = 1e-4
 
 _ABOVE_ANY_OBJECTIVE = 2.0  # A shed fraction is at most 1, so a dual bound above this proves infeasibility.
 _PENALTY_RISE = 4  # The penalty on a missed policy is multiplied by this whenever its dual reaches it.
-_MAX_PENALTY = 1e8  # Beyond this penalty, the master's duals are numerical noise.
 _SMOOTHING = 0.9  # Dual smoothing gives this weight to the duals of the best bound so far.
-_SMOOTHING_STEP = 0.3  # The smoothing falls by this after each pass that leaves the master's duals unchanged.
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,12 +129,12 @@ class DantzigWolfeMaster:
             settled = _same(suggested.on_fractions(goal, extra), row)
             if allowed and (settled or value - dual_bound <= tolerance * abs(value) + 1e-13):
                 return MasterSolution(parts, fractions, centre, converged=True)
-            if not allowed and penalty.max() > _MAX_PENALTY:
+            if not allowed and penalty.max() > 1 / TOLERANCE.tie:  # The duals are noise beyond that.
                 break
             penalty = np.where(suggested.policies >= penalty * (1 - 1e-9), _PENALTY_RISE * penalty, penalty)
             # The master's duals oscillate, so smooth them for as long as that yields useful columns.
             if _same(suggested.on_fractions(goal, extra), before.on_fractions(goal, extra)):
-                smoothing = max(smoothing - _SMOOTHING_STEP, 0.0)
+                smoothing = max(smoothing - _SMOOTHING / 3, 0.0)
             prices = suggested.smoothed_towards(centre, smoothing)
             smoothing = most_smoothing if bound < dual_bound else smoothing
         return MasterSolution(parts if allowed else None, fractions, centre)

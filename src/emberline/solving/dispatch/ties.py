@@ -22,7 +22,6 @@ from emberline.study.power_flow import regions
 from emberline.study.study import Conditions
 
 _EXACT_GAP = 1e-13  # If Wolfe's method reaches this relative gap, the interior-point method is skipped.
-_RANK_TOLERANCE = 1e-5  # A smaller singular value may be rounding error.
 _FEW_LOADS = 25  # With more, the interior point is quicker than Wolfe's method, unless the set is thin.
 
 
@@ -142,7 +141,7 @@ def _is_pinned(step: Step) -> bool:
         return False
     effects, absorbed = step.held[:, curved], orth(step.held[:, ~curved])
     left = effects - absorbed @ (absorbed.T @ effects)
-    return bool(np.linalg.svd(left, compute_uv=False).min() > _RANK_TOLERANCE)
+    return bool(np.linalg.svd(left, compute_uv=False).min() > TOLERANCE.rough)
 
 
 def _limits(step: Step) -> Program:

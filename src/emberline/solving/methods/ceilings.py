@@ -10,9 +10,9 @@ from emberline.model.objectives import Objective, Policy, RiskCeiling, RiskTrade
 from emberline.model.problem import OVERALL
 from emberline.solving.backends.control import Stopped
 from emberline.solving.state import Run
+from emberline.solving.tuning import TOLERANCE
 
 _MOST_SECONDS = 30.0  # Each ceiling gets this long, as the answer only guides the next attempt.
-_GAP = 1e-3
 
 
 def what_can_be_met(run: Run, solve: Callable[[Run], None]) -> list[str]:
@@ -46,7 +46,11 @@ def _least(run: Run, solve: Callable[[Run], None], objective: Objective, policie
     problem = replace(run.problem, model=model, no_budget_objective=None)
     control = run.control.part(0.4, _MOST_SECONDS)
     trial = Run(
-        problem, replace(run.options, gap=_GAP, absolute_gap=0.0), control, run.memory, run.dispatcher
+        problem,
+        replace(run.options, gap=TOLERANCE.loose, absolute_gap=0.0),
+        control,
+        run.memory,
+        run.dispatcher,
     )
     with suppress(InfeasibleError, Stopped):
         solve(trial)

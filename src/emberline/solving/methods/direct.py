@@ -25,7 +25,6 @@ from emberline.solving.state import Run
 from emberline.solving.tuning import TUNING
 
 _BYTES_TO_SOLVE = 4600  # HiGHS peaks at this many bytes per bus or branch in a period on Texas-scale grids.
-_STRICT_GAP_SHARE = 0.5  # It gets this share to leave room for big-M leaks or a norm's missing tangents.
 _BYTES_TO_BUILD = 1200  # Building alone takes this many bytes per bus or branch in a period.
 
 
@@ -60,8 +59,9 @@ def solve_directly(run: Run, solve: Callable[[Run, Formulation, bool], MilpResul
 def _solve(run: Run, whole: Formulation, strict: bool) -> MilpResult:
     # The gap that a net benefit needs is known only from the plan, so there `enough` stops the solver.
     gap = run.gap if run.problem.no_budget_objective is None else SMALLEST_GAP
+    # A strict solve leaves room for what leaks through a big-M, or for a norm's missing tangents.
     request = Request(
-        gap=gap * (_STRICT_GAP_SHARE if strict or run.goal.power else 1 - TUNING.minute),
+        gap=gap * (TUNING.coarse if strict or run.goal.power else 1 - TUNING.minute),
         enough=lambda: run.enough * whole.unit,
         start=None if run.plan_to_report is None else whole.start(run.plan_to_report.decisions),
         strict=strict,

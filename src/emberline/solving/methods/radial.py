@@ -13,7 +13,6 @@ from emberline.solving.tuning import TUNING
 from emberline.study import Floats, Mask
 
 _MANY_CHOICES = 2000  # With fewer choices of measures and switching, the whole MILP takes seconds.
-_TARGET_GAP_SHARE = 0.8  # It also stops within this share of the gap of the bound, leaving room for tangents.
 _SHORTLISTS = (30, 150, 600)  # Successive restricted MILPs leave this many more segments free.
 _LINKING = ("budget", "live_risk", "most_switched", "objective", "risk_c", "shed_")  # the rows' first letters
 
@@ -76,7 +75,8 @@ def _best_nearby(run: Run, program: Program, lp: Decomposition, listed: Mask, bo
     is_open = (lp.block < 0) | np.isin(lp.block, lp.block[listed])
     free = is_open & (listed | ~program.integer)
     part = program.settled(~free, x).part(np.flatnonzero(abs(program.matrix) @ free), np.flatnonzero(free))
-    target = bound * (1 + min(run.gap, run.allowed_gap) * _TARGET_GAP_SHARE)
+    # Stopping a little inside the gap leaves room for a norm's missing tangents.
+    target = bound * (1 + min(run.gap, run.allowed_gap) * (1 - 2 * TUNING.fine))
     request = Request(run.gap * TUNING.coarse, nodes=TUNING.quick_nodes, target=target, strict=True)
     if (found := run.solve_milp(part, request).x) is None:
         return None

@@ -14,13 +14,10 @@ from emberline.solving.search.switching import lower_the_caps, plan_shutoffs
 from emberline.solving.state import Run
 from emberline.solving.tuning import TUNING
 
-_PERTURBATIONS = 3  # A round has this many. Each costs a search of the hard days.
-_MOST_FAILED_ROUNDS = 12  # After this many rounds in a row gain little, even a run with time to spare ends.
-
 
 class Searcher:
     def __init__(self, run: Run) -> None:
-        self._run, self._improvements = run, self._improve()
+        self._run, self._improvements, self._next = run, self._improve(), ""
         self.proof_has_ended, self.seconds = False, 0.0
         self._proposal: Proposal | None = None
         self._plan: Decisions | None = None
@@ -76,8 +73,9 @@ class Searcher:
             self._first_plan()
         elif proposal is not None and proposal.number != self._planned:
             self._plan_shutoffs(proposal)
-        elif self.may_improve and self._failed_rounds < (_MOST_FAILED_ROUNDS if persist else 1):
-            next(self._improvements)
+        elif self.may_improve and self._failed_rounds < (TUNING.tries if persist else 1):
+            with self._run.step(self._next or next(self._improvements)):
+                self._next = next(self._improvements)
         else:
             self._spent = self._floor
             return False
@@ -106,10 +104,10 @@ class Searcher:
                 self._plans[key] = decisions if run.closed else plan_shutoffs(run, decisions, TUNING.patience)
         self._plan, self._planned, self._spent = self._plans[key], proposal.number, np.inf
         if run.incumbent is not before:
-            self._improvements, self._failed_rounds = self._improve(), 0
+            self._improvements, self._next, self._failed_rounds = self._improve(), "", 0
 
-    def _improve(self) -> Iterator[None]:
-        """Round after round: exchange lines, whose worth the relaxation sees only in part, and perturb."""
+    def _improve(self) -> Iterator[str]:
+        """Rounds of exchanging lines and perturbing the switching. It pauses before each step, to name it."""
         run = self._run
         while run.incumbent:
             before = run.incumbent.value
@@ -117,13 +115,12 @@ class Searcher:
             start = next((plan for plan in starts if plan.investments.key not in self._explored), starts[0])
             if run.problem.choices.sum() > TUNING.few_choices:
                 self._explored.add(start.investments.key)
-                for reached in run.steps("exchanging lines", exchange_lines(run, start, self._tried)):
+                yield "exchanging lines"
+                for reached in exchange_lines(run, start, self._tried):
                     self._explored.add(reached.key)
-                    yield
-            for _ in range(_PERTURBATIONS):
-                with run.step("searching the shutoffs"):
-                    plan_shutoffs(run, run.incumbent.decisions, 2 * TUNING.patience, perturb=True)
-                yield
+                    yield "exchanging lines"
+            for _ in range(TUNING.short_patience):
+                yield "searching the shutoffs"
+                plan_shutoffs(run, run.incumbent.decisions, 2 * TUNING.patience, perturb=True)
             has_gained = run.incumbent.value < before * (1 - run.gap * TUNING.fine)
             self._failed_rounds = 0 if has_gained else self._failed_rounds + 1
-            yield

@@ -8,7 +8,7 @@ from emberline.model.program import Builder, Program
 from emberline.solving.backends.control import Control
 from emberline.solving.backends.lp import Lp
 from emberline.solving.dispatch.day import Day
-from emberline.solving.tuning import TOLERANCE
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Ints, Mask
 from emberline.study.classes import Classes
 
@@ -16,11 +16,9 @@ from emberline.study.classes import Classes
 _HEADROOMS = (0.6, 0.68, 0.76, 0.85, 1.0)
 _ROUNDS_EACH = 4  # The flows have mostly settled after this many rounds of slope scaling at a headroom.
 _FIRST_PRICE = 1e-3  # All the risk is first priced at this share of the peak load, too low to cause shed.
-_PRICE_RISE = 1.6  # The price of risk is multiplied by this until the cap holds.
-_ROUNDS_OF_RISING_PRICE = 24  # This many rises end well above the price at which shedding is cheaper.
+PRICE_STEP = 1.5  # The price of risk is multiplied by this until the cap holds.
 _CROWDING_COST = 0.1  # Using headroom costs this share of a MW of shed, so it is used only to serve load.
-_BASE_LOAD = 0.5  # This share of each bus's peak is base load.
-_BASE_LOAD_COST = 4.0  # Shedding base load costs this many times as much, since it lasts longer.
+_BASE_LOAD_COST = 4.0  # Shedding the lower half of a bus's load costs this much more, since it lasts longer.
 
 
 def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Control) -> Iterator[Mask]:
@@ -38,7 +36,7 @@ def fit_under_cap(today: Day, classes: Classes, weights: Floats, control: Contro
     carried, flow = natural + natural.mean() / 10 + 1e-3, np.zeros(len(risk))
     price = _FIRST_PRICE * (today.peak.demand.sum() + 1) / risk[optional].sum()
     steps = [(headroom, _ROUNDS_EACH, price) for headroom in _HEADROOMS]
-    steps += [(1.0, 1, price * _PRICE_RISE**k) for k in range(1, _ROUNDS_OF_RISING_PRICE)]
+    steps += [(1.0, 1, price * PRICE_STEP**k) for k in range(1, 2 * TUNING.tries)]
     for headroom, rounds, price in steps:
         upper[arcs[0]] = program.upper[arcs[0]] * headroom
         upper[arcs[1]] = program.upper[arcs[1]] * (1 - headroom) if headroom < 1 else 0.0
@@ -111,10 +109,9 @@ def _transport(today: Day, lines: Ints, weights: Floats) -> tuple[Program, Ints]
     tiers = [builder.variables("arc", len(limit), 0, limit, cost=cost) for cost in costs]
     arcs = np.array(tiers).reshape(2, 2, -1)
     forward, backward = arcs[:, 0], arcs[:, 1]
-    layers = (_BASE_LOAD, _BASE_LOAD_COST), (1 - _BASE_LOAD, 1.0)
     shed = [
-        builder.variables("shed", len(bus), 0, part * now.demand, cost=TOLERANCE.cost_units * cost * weights)
-        for part, cost in layers
+        builder.variables("shed", len(bus), 0, now.demand / 2, cost=TOLERANCE.cost_units * cost * weights)
+        for cost in (_BASE_LOAD_COST, 1.0)
     ]
     link = builder.variables("dc_link", len(grid.links.minimum), grid.links.minimum, grid.links.maximum)
     builder.rows(

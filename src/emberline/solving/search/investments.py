@@ -25,16 +25,11 @@ from emberline.solving.dispatch.ptdf import largest
 from emberline.solving.search.capping import trim_to_cap
 from emberline.solving.search.switching import DaySearch, Trial, cheapest, daily_caps
 from emberline.solving.state import Run
-from emberline.solving.tuning import TUNING
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Ints, Mask
 
-# Any lines that meet a budget policy will do, so their cost is minimised only to this gap.
-_COMPLETION_GAP = 2e-3
-_EXACT_SHARE = 1e-5  # This gap is small because the highest share is shown to a hundredth of a percent.
-_CANDIDATES = 50  # This many untreated lines are tried, those with the highest estimated gain per dollar.
 _NEW_LINES_PER_EXCHANGE = 2  # Few lines are added at once, since values measured one by one seldom add up.
 _RECOVERABLE_LOSS = 0.02  # New switching may still make good a loss of this share of the shed.
-_KNAPSACK = Request(gap=1e-3, nodes=500, strict=True)
 
 
 def rule_of_thumb(problem: Problem) -> Decisions:
@@ -90,7 +85,7 @@ def complete(run: Run, investments: Investments, *, prove: bool = False) -> Inve
     removed, lines = risk_removed(problem.study), (investments.taken & problem.choices).any(axis=0)
     as_strong = np.where(removed[:, np.newaxis] >= removed @ investments.taken, purchases.lines, ABSENT)
     builder.each("kept", *((measure[lines], 1) for measure in as_strong), lower=1)
-    request = Request(gap=_COMPLETION_GAP, nodes=None if prove else TUNING.quick_nodes, strict=True)
+    request = Request(gap=2 * TOLERANCE.loose, nodes=None if prove else TUNING.quick_nodes, strict=True)
     result = _knapsack(run, builder, *purchases.spending(), request)
     if prove and result.ending is Ending.INFEASIBLE:
         raise InfeasibleError(" ".join(_shortfalls(run)))
@@ -105,7 +100,8 @@ def _shortfalls(run: Run) -> list[str]:
         builder = Builder()
         purchases = add_investments(builder, problem)
         invest, theirs = purchases.spending(policy.index)
-        x = _knapsack(run, builder, invest, -theirs, Request(gap=_EXACT_SHARE, strict=True)).x
+        # The highest share is shown to a hundredth of a percent.
+        x = _knapsack(run, builder, invest, -theirs, Request(gap=TOLERANCE.rough / 10, strict=True)).x
         best = problem.required if x is None else purchases.chosen(x)
         most = problem.spent_on(policy.index, best) / problem.budget
         messages.append(
@@ -220,7 +216,9 @@ def _exchanges(run: Run, current: _Searched, reach: int) -> Iterator[Investments
         program = builder.build().priced(invest, -worth / (np.abs(worth).max() or 1.0))
         if not program.integer.any():
             return
-        if (x := run.solve_milp(program, _KNAPSACK).x) is None:
+        if (
+            x := run.solve_milp(program, Request(TOLERANCE.loose, nodes=TUNING.quick_nodes, strict=True)).x
+        ) is None:
             return
         found = purchases.chosen(x)
         if worth[found.taken].sum() < worth[taken].sum() - _RECOVERABLE_LOSS * current.cost:
@@ -262,7 +260,7 @@ def _measure_values(run: Run, current: _Searched) -> tuple[Floats, Mask]:
 
     estimate = np.sum(run.control.map(estimated, days), axis=0)
     per_cost = (estimate * problem.choices / measure_costs(study).clip(min=1e-9)).max(axis=0)
-    lines[largest(per_cost * untreated, _CANDIDATES)] = True
+    lines[largest(per_cost * untreated, TUNING.shortlist // 2)] = True
     return np.sum(run.control.map(measured, days), axis=0), lines
 
 

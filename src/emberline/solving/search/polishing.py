@@ -22,10 +22,6 @@ from emberline.solving.tuning import TUNING
 from emberline.study import Ints, Mask
 from emberline.study.power_flow import islands
 
-_CHEAPER_TRIES = 12  # This many cheaper sets of lines are tried.
-_CHEAPER_PATIENCE = 8  # The switching search for each set ends after this many failed moves in a row.
-_RESTORING_TRIES = 40  # Each day gets this many dispatches to test switching branches back on.
-
 _Screen = Callable[[Run, Decisions], bool]
 """A quick test of whether other decisions could be as good as the plan, and so deserve a dispatch."""
 
@@ -215,7 +211,7 @@ def _find_cheaper_lines(run: Run) -> None:
     builder.each("as_good", (np.array([model.level, model.fractions[0]]), 1), upper=as_good)
     spent = incumbent.decisions.investments.cost(problem.study) - problem.required.cost(problem.study)
     builder.rows("cheaper", 1, (0, *model.purchases.spending()), upper=spent - 1e-4)
-    for _ in range(_CHEAPER_TRIES):
+    for _ in range(TUNING.tries):
         program = builder.build().priced(*model.purchases.spending())
         request = Request(gap=1e-6, nodes=TUNING.quick_nodes, cutoff=spent + 1, lean=True)
         x = run.solve_milp(program, request).x
@@ -233,7 +229,7 @@ def _searched(run: Run, investments: Investments) -> Decisions:
     for day, before in enumerate(_plan(run).off):
         search = DaySearch(run, day, investments, run.search_weights)
         start = search.best_of([search.adapted(before), search.high, search.most_off])
-        found = start and search.improved(start, _CHEAPER_PATIENCE)
+        found = start and search.improved(start, 2 * TUNING.short_patience)
         off.append(found.off if found else search.high)
     return Decisions(investments, np.array(off))
 
@@ -273,7 +269,7 @@ def _restored_day(run: Run, plan: Decisions, day: int) -> Mask:
 
     current, before, tries = np.asarray(plan.off[day]), cost(plan.off[day]), 0
     batches: list[Ints] = [lines[np.argsort(risk[lines], kind="stable")]]
-    while batches and tries < _RESTORING_TRIES:
+    while batches and tries < 3 * TUNING.tries:
         whole = batches.pop()
         batch = whole[np.cumsum(risk[whole]) <= today.room(current)]
         if not len(batch):

@@ -20,7 +20,7 @@ from emberline.solving.backends.lp import SolverFailure
 from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.dispatch.ptdf import Ptdfs, largest
-from emberline.solving.search.capping import fit_under_cap, trim_to_cap
+from emberline.solving.search.capping import PRICE_STEP, fit_under_cap, trim_to_cap
 from emberline.solving.search.redispatch import FRICTION, Point, Redispatch
 from emberline.solving.state import Run, SearchedDay
 from emberline.solving.tuning import TOLERANCE, TUNING
@@ -34,14 +34,10 @@ _MOST_TOGGLES = 10  # Refactorise after this many toggles, since each adds a den
 # The period with the best estimate must give this share of the required gain alone.
 _FIRST_PERIOD_SHARE = 0.2
 _DETOUR_COST = 0.01  # A MW of rerouted flow costs this, for the overloads that prices do not predict.
-_PRICE_STEP = 1.5  # The price of risk is multiplied by this until the cap holds.
-_PRICE_STEPS = 12  # The search gives up after raising that price this many times.
 _FIRST_PRICE = 0.2  # The whole cap is first priced at this share of the day's shed.
 _PERTURBED_PRICE = 0.05  # The share is lower after a perturbation, so that the restored branches can stay on.
 _RESTORED_SHARES = 0.08, 0.2  # A perturbation restores a share of the off branches in this range.
 _NEAR_SHED = 0.02  # A bus whose price is this share of a MW of shed is behind a bottleneck.
-# Tries are limited to this multiple of the patience, so that a run of small gains ends.
-_TRIES_PER_PATIENCE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,11 +248,11 @@ class DaySearch:
         price = price or self.risk_price or _FIRST_PRICE * current.cost / max(classes.cap, 1e-9)
         if classes.within_cap(current.off):
             current = self._local_search(current, patience, self.optional, price)
-        self.risk_price = price / _PRICE_STEP**0.5
-        for _ in range(_PRICE_STEPS):
+        self.risk_price = price / PRICE_STEP**0.5
+        for _ in range(TUNING.tries):
             if classes.within_cap(current.off):
                 return self.improved(current, patience)
-            self.risk_price, price = price, price * _PRICE_STEP
+            self.risk_price, price = price, price * PRICE_STEP
             current = self._local_search(current, patience, self.optional & ~current.off, price, to_fit=True)
         return None
 
@@ -310,7 +306,7 @@ class DaySearch:
         classes, allowed, misses, tries = self.classes, allowed.copy(), 0, 0
         reward, least = price * classes.exposure, self._least_gain(current)
         self.gain_estimates.forget()
-        while misses < patience and tries < _TRIES_PER_PATIENCE * patience:
+        while misses < patience and tries < TUNING.tries * patience:
             if to_fit and classes.within_cap(current.off):
                 break
             may_close = price > 0 or classes.exposure <= classes.room(current.off)

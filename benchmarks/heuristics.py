@@ -1,0 +1,50 @@
+"""What each heuristic is worth: a study where it matters, solved by a copy of the source without it."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+
+from benchmarks.measuring import Bench, Row
+
+# Each is switched off by a line that is added to the end of a module of `solving`.
+_OFF = {
+    "the tree, so that HiGHS branches": ("backends/highs", "branch_and_bound = lambda *_: None"),
+    "strong branching": ("backends/tree", "_Lane._is_reliable = lambda *_: True"),
+    "rounding down in the tree": ("backends/tree", "_Lane._round_down = lambda *_: True"),
+    "cut-set inequalities": ("bound/relaxation", "Separator._row = lambda *_: iter(())"),
+    "keeping them through a refinement": (
+        "bound/relaxation",
+        "compress = lambda *_: (); Separator.binding = []",
+    ),
+    "quick solutions": ("bound/subproblem", "Subproblem.guess = lambda *_, **__: False"),
+    "fractions of lines that free nothing": ("bound/subproblem", "Subproblem._divisible = np.False_"),
+    "dropping arcs that serve no load": ("bound/snapshot", "_can_serve_load = lambda *_: True"),
+    "dropping dominated measures": ("bound/subproblem", "undominated = lambda problem: problem.choices"),
+    "regional KVL": ("bound/refinement", "_add_region = lambda *_: None"),
+    "cycle inequalities": ("bound/refinement", "_add_cycles = lambda *_: None"),
+    "exchanging lines": ("methods/searching", "exchange_lines = lambda *_: iter(())"),
+    "perturbation": ("search/switching", "DaySearch.perturbed = lambda *_: None"),
+    "the flow LP that meets the cap": ("search/switching", "fit_under_cap = lambda *_: ()"),
+}
+_CASES = (
+    ("Texas7k, E-M7", "texas7k", "E-M7", 60, list(_OFF)[:8]),
+    ("Texas7k with covered conductor", "texas7k-measures", "BL-M1", 120, ["dropping dominated measures"]),
+    ("California", "california", "BL-M1", 120, [next(iter(_OFF)), "cycle inequalities", "exchanging lines"]),
+    ("California, no switching", "california-unswitched", "BL-M1", 180, ["regional KVL"]),
+    ("California, severe week", "california-severe", "BL-M1", 180, list(_OFF)[-2:]),
+)
+
+
+def heuristics(bench: Bench) -> Iterator[Row]:
+    """Each heuristic switched off in turn, below the same run with all of them."""
+    for title, name, model, seconds, parts in _CASES:
+        yield bench.solve(f"**{title}, for {seconds} s**", name, model, "--time-limit", seconds)
+        for part in parts:
+            (module, line), source = _OFF[part], bench.work / "without"
+            shutil.copytree(bench.source, source, dirs_exist_ok=True)
+            with (source / "emberline" / "solving" / f"{module}.py").open("a") as stream:
+                stream.write(f"{line}\n")
+            label = f"{title}, without {part}"
+            yield replace(bench, source=source).solve(label, name, model, "--time-limit", seconds)
