@@ -1,12 +1,6 @@
 import pytest
 
-from emberline.solving.methods import choosing, proving
-
-
-@pytest.fixture(autouse=True)
-def all_levels(monkeypatch):
-    """A tiny grid is handed to the direct method, which would leave the relaxation levels untested."""
-    monkeypatch.setattr(proving, "is_tiny", lambda run: False)
+from emberline.solving.methods import choosing
 
 
 @pytest.fixture

@@ -14,7 +14,6 @@ from emberline.solving.backends.control import Control
 from emberline.solving.backends.milp import Request, solve_milp
 from emberline.solving.bound.formulation import build_relaxed_milp
 from emberline.solving.bound.kvl import costly_cycles, kvl_regions
-from emberline.solving.bound.relaxation import rounded
 from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.dispatch.day import Day
 from emberline.solving.tuning import TUNING
@@ -38,13 +37,6 @@ def as_if_large(monkeypatch):
 def test_a_shortlist_never_makes_the_bound_false(as_if_large, seed):
     study = random_study(seed, odd=seed % 2)
     check_against_enumeration(study, models_for(seed), budget=14, methods=["auto"])
-
-
-def test_rounding_asks_for_whole_lines():
-    # Three 100 MW lines are needed for 250 MW, and two leave 50 MW short.
-    assert rounded(250, 250, 100) == 150
-    assert rounded(250, 250, 100) - 2 * rounded(100, 250, 100) == 50
-    assert rounded(900, 250, 100) == 150
 
 
 def congested_study(seed):

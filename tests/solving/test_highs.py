@@ -149,7 +149,7 @@ def test_a_search_that_is_stopped_claims_nothing():
 
 def test_the_lanes_give_the_same_search_in_threads(monkeypatch):
     monkeypatch.setattr(tree, "_PIVOTS", 1)
-    monkeypatch.setattr(TUNING, "few_switches", 0)
+    monkeypatch.setattr(TUNING, "few_buses", 0)
     searches = [[], []]
     for workers, bounds in zip((1, 3), searches, strict=True):
         tree.branch_and_bound(covering_program(0), Request(gap=0, on_bound=bounds.append), Control(workers))

@@ -15,7 +15,6 @@ from emberline.model.verify import investment_faults, switching_faults
 from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem, write_mps
 from emberline.solving.backends.control import Stopped
-from emberline.solving.bound.formulation import undominated
 from emberline.solving.methods import direct
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.tuning import TUNING
@@ -118,16 +117,6 @@ def test_a_line_that_must_stay_on_takes_a_measure_that_is_strong_enough(method):
 def test_a_branch_takes_one_measure():
     problem = Problem(one_line(150), PRESETS["BL-M1"], 99)
     assert "more than one measure" in investment_faults(problem, Investments(np.ones((3, 1), bool)))[0]
-
-
-def test_a_measure_is_left_out_of_the_relaxation_only_where_that_is_harmless():
-    def offered(study, model="BL-M1"):
-        return undominated(Problem(study, PRESETS[model], 99))[:, 0].tolist()
-
-    assert offered(one_line(150)) == [False, True, False]
-    assert offered(one_line(150, 300)) == [True, True, False]
-    assert offered(one_line(150, counts={"cejst": [50, 50]}), "M2") == [True] * 3
-    assert offered(with_rules(one_line(50, cap=40), never_off=[0])) == [True] * 3
 
 
 def test_the_exported_program_has_the_same_optimum(tmp_path):

@@ -115,7 +115,7 @@ def test_the_eleven_models_agree_with_the_direct_method(all_options_at_once, see
 def test_the_paths_of_a_large_grid_keep_the_bound_true(all_options_at_once, monkeypatch, seed):
     monkeypatch.setattr(TUNING, "few_choices", 0)
     monkeypatch.setattr(TUNING, "shortlist", 1)
-    monkeypatch.setattr(fast, "ends_whole", lambda run: False)
+    monkeypatch.setattr(fast, "UNATTENDED_SIZE", 0)
     monkeypatch.setattr(TUNING, "few_buses", 2)
     monkeypatch.setattr(Run, "is_small", False)
     monkeypatch.setattr("emberline.solving.supervisor.cores", lambda: 1)

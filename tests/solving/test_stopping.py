@@ -10,13 +10,10 @@ from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Stopped
-from emberline.solving.methods import choosing, fast, proving
-from emberline.solving.methods.proving import is_tiny
+from emberline.solving.methods import choosing, proving
 from emberline.solving.search.investments import rule_of_thumb
 from emberline.solving.strategies import STRATEGIES
 from tests.grids import HIGH, MEDIUM, line, tiny_study
-from tests.solving.enumeration import Enumeration
-from tests.solving.test_bound import congested_study
 
 
 @pytest.fixture
@@ -45,18 +42,6 @@ def test_the_gap_lies_on_the_day_and_the_line_where_kvl_sheds(no_search):
     plan = solve_problem(Problem(study, PRESETS["BL-M1"], 0), Options())
     assert plan.status == "stalled"
     assert [(each.day, each.mwh, each.lines) for each in plan.doubts] == [(1, pytest.approx(60 * 24), (0,))]
-
-
-def test_a_small_grid_that_one_round_leaves_open_goes_to_the_direct_method(monkeypatch):
-    handed, solve_directly = [], choosing.solve_directly
-    monkeypatch.setattr(proving, "is_tiny", is_tiny)
-    monkeypatch.setattr(fast, "solve_directly", lambda run: (handed.append(run), solve_directly(run)))
-    for seed in range(6):
-        problem = Problem(congested_study(seed), PRESETS["BL-M1"], 10)
-        plan = solve_problem(problem, Options(gap=0, explain=False))
-        assert plan.status == "within_gap"
-        assert plan.objective == pytest.approx(Enumeration(problem.study).optimum(problem), abs=1e-6)
-    assert handed
 
 
 def test_an_open_plan_keeps_its_investment_values_when_time_runs_out_on_the_tie_ranges(monkeypatch):

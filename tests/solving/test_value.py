@@ -25,7 +25,7 @@ from emberline.results.plan import baseline_from
 from emberline.solving import Options, solve_problem
 from emberline.solving.backends.control import Control
 from emberline.solving.dispatch.horizon import Dispatcher
-from emberline.solving.methods import proving, radial
+from emberline.solving.methods import radial
 from emberline.solving.search.switching import lower_the_caps
 from emberline.solving.state import Memory, Run
 from emberline.study import Economics, Measure
@@ -365,11 +365,9 @@ def test_feeders_with_daily_risk(monkeypatch, seed):
         assert_optimal(problem, objectives_of(problem, found).min(), "direct" if seed % 3 == 2 else "auto")
 
 
-@pytest.mark.parametrize("method", ["auto", "relaxation alone", "direct"])
+@pytest.mark.parametrize("method", ["auto", "direct"])
 @pytest.mark.parametrize("seed", range(600, 604))
-def test_meshed_grids(monkeypatch, seed, method):
-    if method == "relaxation alone":
-        monkeypatch.setattr(proving, "is_tiny", lambda run: False)
+def test_meshed_grids(seed, method):
     study = short_lived(widened_study(seed))
     truth, known = Enumeration(study), {}
 
@@ -380,9 +378,7 @@ def test_meshed_grids(monkeypatch, seed, method):
 
     found = daily_outcomes(study, shed_of)
     for problem in problems_for(valued(study, found, seed), found, seed, by_group=False):
-        assert_optimal(
-            problem, objectives_of(problem, found).min(), method.replace("relaxation alone", "auto")
-        )
+        assert_optimal(problem, objectives_of(problem, found).min(), method)
 
 
 # By hand

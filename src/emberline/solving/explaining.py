@@ -15,7 +15,7 @@ from emberline.results.solution import Explanation, GapShare, RuleOfThumb, deman
 from emberline.solving.backends.control import Stopped
 from emberline.solving.bound.refinement import bottleneck
 from emberline.solving.dispatch import column_generation
-from emberline.solving.dispatch.column_generation import DantzigWolfeMaster, Prices, bus_weights
+from emberline.solving.dispatch.column_generation import DantzigWolfeMaster, Prices
 from emberline.solving.dispatch.day import Day, Topology
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.dispatch.ptdf import largest
@@ -164,8 +164,6 @@ def tie_ranges(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
     passes = 4 * _PASSES if run.is_small else _PASSES
     settled = master.solve(prices, secondary, tolerance=1e-10, passes=3 * passes)
     most_total = settled.fractions[0] * (1 + TOLERANCE.rough)
-    sheds_by_choice = (bus_weights(goal, settled.prices.on_fractions(goal, secondary)) < 1e-15).any()
-    needed = solve_pricing(bus_weights(goal, settled.prices.objective + secondary))
     unsure: set[str] = set()
 
     def extreme(position: int, sign: int) -> float:
@@ -173,10 +171,10 @@ def tie_ranges(run: Run, plan: Candidate) -> dict[str, tuple[float, float]]:
             return float(reported[position])
         furthest, converged = reported[position], False
         for tie_weight in _TIE_WEIGHTS:
-            extra, start = secondary + sign * tie_weight * np.eye(len(reported))[position], settled.prices
-            if sheds_by_choice:
-                start = column_generation.estimate_prices(goal, needed, run.study.demand_mwh, start, extra)
-            found = master.solve(start, extra, tolerance=tie_weight / 1e4, passes=passes, nearby=True)
+            extra = secondary + sign * tie_weight * np.eye(len(reported))[position]
+            found = master.solve(
+                settled.prices, extra, tolerance=tie_weight / 1e4, passes=passes, nearby=True
+            )
             if found.parts is not None and found.fractions[0] <= most_total:
                 furthest, converged = found.fractions[position], found.converged
                 break

@@ -306,12 +306,6 @@ class Run:
 
         master = DantzigWolfeMaster(goal, solve_pricing)
         prices, extra = self.prices, column_generation.secondary_objective(goal)
-        if goal.may_reward_shed and tolerance < 1:
-            needed = solve_pricing(column_generation.bus_weights(goal, prices.objective + extra))
-            if needed is None:
-                return None
-            master.include(needed)
-            prices = column_generation.estimate_prices(goal, needed, self.study.demand_mwh, prices, extra)
         solution = master.solve(prices, extra, tolerance=tolerance, cutoff=cutoff)
         if solution.parts is None:
             self.prices = self.prices if self.incumbent else solution.prices

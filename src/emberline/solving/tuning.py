@@ -29,7 +29,7 @@ class Tuning:
     # Up to these sizes, taking a thing whole is quicker than being clever about it.
     few_choices: int = 40
     few_buses: int = 150  # or branches
-    few_switches: int = 300  # on a day, or branch-periods in the whole MILP
+    few_switches: int = 300  # on a day
     few_bus_periods: int = 20_000
 
     batch: int = 32  # Rows or columns that a lazy LP gains in a round.

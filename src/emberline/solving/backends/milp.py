@@ -11,6 +11,7 @@ from importlib.metadata import version
 
 from emberline.model.program import Program
 from emberline.solving.backends.control import Control
+from emberline.solving.tuning import TUNING
 from emberline.study import Floats, Ints
 
 
@@ -40,6 +41,10 @@ class Request:
     lean: bool = False
     on_solution: Callable[[Floats], object] = lambda x: None
     on_bound: Callable[[float], None] = lambda bound: None
+
+    @classmethod
+    def quick(cls, gap: float, cutoff: float = float("inf")) -> Request:
+        return cls(gap, nodes=TUNING.quick_nodes, cutoff=cutoff, lean=True)
 
     def nothing_found(self) -> MilpResult:
         """The result of a search that ended with no solution below the cutoff."""

@@ -117,7 +117,7 @@ def _search(reduced: Presolved, request: Request, control: Control) -> MilpResul
             lane.waiting, lane.history = waiting[place :: len(lanes)], history.copy()
             lane.cutoff, lane.keeps_bases = cutoff, has_room
             lane.deepest = bound + lane.depth * (cutoff - bound) if nodes else np.inf
-        found = control.map(_Lane.work, lanes, heavy=len(reduced.program.cost) > TUNING.few_switches)
+        found = control.map(_Lane.work, lanes, heavy=len(reduced.program.cost) > TUNING.few_buses)
         waiting = [node for lane in lanes for node in lane.waiting]
         history = history + sum(lane.history - history for lane in lanes)
         best = min(range(len(lanes)), key=lambda place: lanes[place].cutoff)

@@ -1,4 +1,4 @@
-"""The relaxation as a MILP, and the dominated measures that it can leave out."""
+"""The relaxation as a MILP."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emberline.model.goal import Goal, add_goal
-from emberline.model.investments import classes_by_measure, measure_costs
+from emberline.model.investments import classes_by_measure
 from emberline.model.milp import Formulation, add_live_risk
 from emberline.model.networks.base import ShedTerm
 from emberline.model.networks.meshed import add_branch_flows, add_cycle, add_kvl, big_m
@@ -46,16 +46,15 @@ def build_relaxed_milp(
     pieces: Floats,
     resolutions: Mapping[int, Resolution],
     divisible: Mask | bool,
-    offered: Mask | bool = True,
     *,
     whole_units: bool = True,
 ) -> RelaxedMilp:
-    """The relaxation over the days of `resolutions`, with the `offered` choices."""
+    """The relaxation over the days of `resolutions`."""
     study, builder = problem.study, Builder()
     bus_class = np.unique(goal.weights, axis=1, return_inverse=True)[1].ravel()
     zones = _zones(problem, resolutions)
     units = add_units(builder, problem.least_units, problem.most_units, zones, whole=whole_units)
-    purchases = add_investments(builder, problem, divisible, offered, units)
+    purchases = add_investments(builder, problem, divisible, units=units)
     add_budget_policies(builder, purchases)
     live = add_live_risk(builder, problem)
 
@@ -168,27 +167,3 @@ def _add_shed_in_source(builder: Builder, blocks: list[Block], bus_class: Ints, 
 def freed_days(problem: Problem) -> Mask:
     """Measures x days x branches: whether the measure takes the branch out of the high class."""
     return np.array([problem.classes.high & ~under.high for under in classes_by_measure(problem.study)])
-
-
-def undominated(problem: Problem) -> Mask:
-    """The choices, less each that frees no more days than a cheaper one on its line, or than none.
-
-    A measure with a longer life may cost more at first and less each year, so both prices must be no higher.
-    """
-    if not problem.study.measures or problem.budget_policies or problem.counts_risk or _cap_can_bind(problem):
-        return problem.choices
-    freed, costs = freed_days(problem), measure_costs(problem.study)
-    kept, prices = problem.choices & freed.any(axis=1), np.broadcast_to(problem.pricing.lines, costs.shape)
-    for measure in range(len(kept)):
-        no_dearer = (costs <= costs[measure]) & (prices <= prices[measure])
-        as_good = kept & no_dearer & (freed >= freed[measure]).all(axis=1)
-        kept[measure] &= ~np.delete(as_good, measure, axis=0).any(axis=0)
-    return np.asarray(kept)
-
-
-def _cap_can_bind(problem: Problem) -> bool:
-    """Whether some choice of measures puts the branches that must stay on above the cap."""
-    options = [problem.required.classes(problem.study), *classes_by_measure(problem.study)]
-    possible = [True, *problem.choices]
-    risks = [each.exposure * (each.stays_on & where) for each, where in zip(options, possible, strict=True)]
-    return bool((np.max(risks, axis=0).sum(axis=1) > problem.study.risk.cap).any())

@@ -185,7 +185,7 @@ def _local_kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: D
         others = (other for other in bound.resolution.clusters if other is not periods)
         if len(periods) > 1 and bound.rises_with(replace(bound.resolution, clusters=(*others, *halves))):
             waiting += halves
-    return bound.resolution if bound.has_risen else old
+    return old if bound.resolution is bound.start else bound.resolution
 
 
 def _chronology(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
@@ -221,7 +221,7 @@ CHEAP_LEVELS: Sequence[Level] = (_local_kvl, _chronology)
 """These add only what is likely to lift the bound, so the relaxation stays small."""
 
 HIGHER_LEVELS: Sequence[Level] = (_chronology, _groups, _risk_cap, _kvl)
-"""The levels that are tried once the heuristics have run, cheapest first."""
+"""The levels that lead up to the whole MILP, cheapest first."""
 
 
 def raise_level(
@@ -309,9 +309,7 @@ def _add_cycles(run: Run, day: int, today: Day, bound: _DayBound, plan: Decision
         return int(may_switch[list({line for cycle in cycles for line, _ in cycle})].sum())
 
     new = [cycle for cycle in found_cycles if cycle not in bound.resolution.cycles]
-    for cycle in [cycle for cycle in new if 0 < switches(cycle) <= _SWITCHES_ON_CYCLES / 2][
-        : TUNING.batch // 3
-    ]:
+    for cycle in [each for each in new if 0 < switches(each) <= _SWITCHES_ON_CYCLES / 2][: TUNING.tries]:
         old = bound.resolution
         if switches(*old.cycles, cycle) <= _SWITCHES_ON_CYCLES:
             beside = _beside(grid, [line for line, _ in cycle])
@@ -327,26 +325,23 @@ class _DayBound:
         weights, no_policies = run.search_weights[np.newaxis], np.zeros((0, 1))
         self._goal = Goal((OVERALL,), weights, np.ones((1, 1)), None, no_policies, np.zeros(0))
         self._value, self.resolution = self._solved(start)
-        self.has_risen = False
+        self.start = self.resolution
 
     def rises_with(self, finer: Resolution) -> bool:
         """Keep it if it lifts the bound by enough for what it adds to the relaxation's size."""
         added = _size({0: finer}) - _size({0: self.resolution})
         value, finer = self._solved(finer)
         if pays := self._value + self._least_rise * (1 + added / TUNING.few_buses) < value < np.inf:
-            self._value, self.resolution, self.has_risen = value, finer, True
+            self._value, self.resolution = value, finer
         return pays
 
     def _solved(self, resolution: Resolution) -> tuple[float, Resolution]:
         run, problem, goal = self._run, self._problem, self._goal
         while True:
             milp = build_relaxed_milp(problem, goal, goal.pieces, {self._day: resolution}, False)
-            request = Request(TOLERANCE.rough, nodes=TUNING.quick_nodes, lean=True)
-            found = run.solve_milp(milp.builder.build(), request)
-            if found.x is None:
-                return found.bound / milp.unit, resolution
-            slack_mw = self._least_rise * milp.unit / 2 + 1e-6
-            finer = unmerge(problem, milp, found.x, self._day, resolution, slack_mw)
+            found = run.solve_milp(milp.builder.build(), Request.quick(TOLERANCE.rough))
+            slack_mw, x = self._least_rise * milp.unit / 2 + TOLERANCE.noise, found.x
+            finer = resolution if x is None else unmerge(problem, milp, x, self._day, resolution, slack_mw)
             if finer is resolution:
                 return found.bound / milp.unit, resolution
             resolution = finer

@@ -3,13 +3,12 @@
 Cut-set inequalities stop the LP from serving a town through a small fraction of a large line.
 Take a set of nodes, and some of its loads that exceed all its supply and fixed imports by `D`. Then
 `shed of those loads + what its sites give + sum of min(capacity, D) * (arc in use) into it >= D`.
-Where one line is not enough for `D`, mixed-integer rounding of that row says more.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush, nlargest
 from itertools import compress, count
@@ -18,7 +17,7 @@ from operator import itemgetter
 import numpy as np
 from scipy import sparse
 
-from emberline.model.investments import BURIAL, Decisions
+from emberline.model.investments import Decisions
 from emberline.model.program import ABSENT, Program
 from emberline.solving.backends.lp import Lp, LpSolution, Vectors
 from emberline.solving.backends.milp import Ending, MilpResult, Request
@@ -43,21 +42,11 @@ class CutSet:
 
 @dataclass(frozen=True)
 class _Choice:
-    """Which row: the arcs of `taken` count as fixed imports, and `step` is the capacity to round by, or 0."""
+    """Which row: the arcs of `taken` count as fixed imports."""
 
     nodes: frozenset[int]
     loads: frozenset[int]
     taken: frozenset[int] = frozenset()
-    step: float = 0.0
-
-
-def rounded(mw: float, short: float, step: float) -> float:
-    """What a capacity counts for against a shortage, in a row rounded by `step`."""
-    mw = min(mw, short)
-    if not step:
-        return mw
-    last = short % step
-    return last * (mw // step) + min(last, mw % step)
 
 
 class Separator:
@@ -71,8 +60,7 @@ class Separator:
         self._most: list[float] = arcs.most.tolist()
         self._gate: list[int] = block.gate.tolist()
         self._demand: list[float] = loads.demand.tolist()
-        self._arcs_into = _members(arcs.head.tolist(), len(self._supply))
-        self._loads_at = _members(loads.node.tolist(), len(self._supply))
+        self._arcs_into, self._loads_at = _members(arcs.head, count()), _members(loads.node, count())
         self.binding: list[_Choice] = []
         self._made: set[_Choice] = set()
         self._use: list[float] = []
@@ -87,15 +75,14 @@ class Separator:
         if earlier is None:
             return
         old, new = earlier.block.snapshot, self.block.snapshot
-        nodes, loads = _successors(old.node, new.node), _successors(old.loads.of_bus, new.loads.of_bus)
+        nodes = _members(old.node, new.node.tolist())
+        loads = _members(old.loads.of_bus, new.loads.of_bus.tolist())
         arcs = {key: arc for arc, key in enumerate((new.arcs.sign * (new.arcs.branch + 1)).tolist())}
         same_arc = [arcs.get(key, ABSENT) for key in (old.arcs.sign * (old.arcs.branch + 1)).tolist()]
         for choice in earlier.binding:
             inside = frozenset().union(*(nodes[node] for node in choice.nodes)) - {SOURCE}
             served = frozenset().union(*(loads[load] for load in choice.loads)) - {ABSENT}
-            yield from self._row(
-                _Choice(inside, served, frozenset(same_arc[k] for k in choice.taken), choice.step)
-            )
+            yield from self._row(_Choice(inside, served, frozenset(same_arc[k] for k in choice.taken)))
 
     def violated(self, x: Floats) -> Iterator[CutSet]:
         block, loads = self.block, self.block.snapshot.loads
@@ -150,7 +137,6 @@ class Separator:
         use, most, share = self._use, self._most, self._served_share
         taken = frozenset(arc for arc in inward if use[arc] >= 1 - TOLERANCE.noise)
         partial = [(most[arc], use[arc]) for arc in inward if arc not in taken]
-        steps = {mw for mw, _ in partial}
         short = -sum(self._supply[node] for node in nodes) - sum(most[arc] for arc in taken)
         shed = sum(self._local[node] for node in nodes)
         for number, load in enumerate(loads, 1):
@@ -158,11 +144,9 @@ class Separator:
             next_is_alike = number < len(loads) and abs(share[load] - share[loads[number]]) < TOLERANCE.noise
             if short <= TOLERANCE.noise or next_is_alike:
                 continue
-            for step in (0.0, *(step for step in steps if TOLERANCE.noise < step < short)):
-                needed = rounded(short, short, step)
-                excess = needed - shed - sum(rounded(mw, short, step) * part for mw, part in partial)
-                if excess > 2 * TOLERANCE.loose * short:
-                    yield excess, _Choice(nodes, frozenset(loads[:number]), taken, step)
+            excess = short - shed - sum(min(mw, short) * part for mw, part in partial)
+            if excess > 2 * TOLERANCE.loose * short:
+                yield excess, _Choice(nodes, frozenset(loads[:number]), taken)
 
     def _row(self, choice: _Choice) -> Iterator[CutSet]:
         if choice in self._made:
@@ -174,30 +158,23 @@ class Separator:
         gated = [arc for arc in inward if self._gate[arc] != ABSENT and arc not in choice.taken]
         short = sum(self._demand[load] for load in loads) - sum(self._supply[node] for node in nodes)
         short -= sum(self._most[arc] for arc in inward if arc not in gated)
-        if short > TOLERANCE.noise and (choice.step or any(self._most[arc] > short for arc in gated)):
+        if short > TOLERANCE.noise and any(self._most[arc] > short for arc in gated):
             local = self.block.local[nodes]
             instead = [*self.block.shed[loads].tolist(), *local[local != ABSENT].tolist()]
             yield CutSet(
                 (*instead, *(self._gate[arc] for arc in gated)),
-                (*[1.0] * len(instead), *(rounded(self._most[arc], short, choice.step) for arc in gated)),
-                rounded(short, short, choice.step),
+                (*[1.0] * len(instead), *(min(self._most[arc], short) for arc in gated)),
+                short,
                 self,
                 choice,
             )
 
 
-def _successors(old: Ints, new: Ints) -> dict[int, set[int]]:
-    """For each old number of some buses, their new ones."""
-    found = defaultdict(set)
-    for before, after in set(zip(old.tolist(), new.tolist(), strict=True)):
-        found[before].add(after)
-    return found
-
-
-def _members(owner: list[int], owners: int) -> list[list[int]]:
-    members: list[list[int]] = [[] for _ in range(owners)]
-    for item, node in enumerate(owner):
-        members[node].append(item)
+def _members(owner: Ints, items: Iterable[int]) -> dict[int, list[int]]:
+    """Each owner's distinct items, in order."""
+    members = defaultdict(list)
+    for key, item in sorted(set(zip(owner.tolist(), items, strict=False))):
+        members[key].append(item)
     return members
 
 
@@ -210,13 +187,6 @@ class Relaxation:
     program: Program
     root: LpSolution | None
     separators: list[Separator]
-
-    @property
-    def suits_plain_branching(self) -> bool:
-        """Cheap measures buy long chains of lines, which need the solver's own cuts and heuristics."""
-        purchases = self.milp.purchases
-        others = np.r_[purchases.lines[BURIAL + 1 :].ravel(), purchases.units.count.ravel()]
-        return not self.program.integer[others[others != ABSENT]].any()
 
     def decisions(self, x: Floats) -> Decisions:
         """A solution's decisions, less the lines that it may have treated only in part."""
@@ -236,9 +206,8 @@ class Relaxation:
         for plan in plans:
             listed[milp.invest[plan.investments.treated & (milp.invest != ABSENT)]] = True
         restricted = replace(program, upper=np.where(self._choices & ~listed, 0.0, program.upper))
-        gap, lean = 2 * TUNING.coarse * min(self.run.gap, 0.01), self.suits_plain_branching
-        request = Request(gap, nodes=TUNING.quick_nodes, cutoff=below * milp.unit, lean=lean)
-        return self.run.solve_milp(restricted, request).x
+        gap = 2 * TUNING.coarse * min(self.run.gap, 0.01)
+        return self.run.solve_milp(restricted, Request.quick(gap, below * milp.unit)).x
 
     def rounded_solution(self) -> Floats | None:
         """Round the LP by diving on the lines, then switch on each branch that it uses at all."""
@@ -266,12 +235,7 @@ class Relaxation:
         chosen = np.isin(np.arange(len(choices)), self.milp.invest[earlier.investments.taken])
         lower, upper = np.where(choices, chosen, [program.lower, program.upper])
         program = replace(program, lower=lower, upper=upper, integer=program.integer & ~choices)
-        if program.integer.any():
-            gap, lean = self.run.gap * TUNING.slight, self.suits_plain_branching
-            request = Request(gap, nodes=TUNING.quick_nodes, lean=lean)
-            return self.run.solve_milp(program, request).x
-        found = Lp(program).solve()
-        return None if found is None else found.x
+        return self.run.solve_milp(program, Request.quick(self.run.gap * TUNING.slight)).x
 
     def prove(self, request: Request) -> MilpResult:
         """Solve the relaxation, or show that nothing in it is below the request's cutoff."""
@@ -284,7 +248,7 @@ class Relaxation:
             return MilpResult(Ending.REACHED_GAP, root.x, root.objective)
         # A line whose reduced cost alone lifts the LP above the cutoff is in no solution below it.
         hopeless = program.integer & (root.objective + root.reduced_costs > request.cutoff * (1 + 1e-7))
-        program = replace(program, upper=np.where(hopeless, 0.0, program.upper))
+        program = replace(program, upper=np.where(hopeless, program.lower, program.upper))
         result = self.run.solve_milp(program, request)
         return replace(result, bound=max(result.bound, root.objective))
 
@@ -296,12 +260,12 @@ class Relaxation:
 def relax(run: Run, milp: RelaxedMilp, earlier: Sequence[Separator], rounds: int) -> Relaxation:
     """`earlier` are the separators of a coarser relaxation, most of whose rows are needed again."""
 
+    def load(block: Block) -> float:
+        return float(block.snapshot.conditions.demand.sum())
+
     def most_like(block: Block) -> Separator | None:
         today = (each for each in earlier if each.block.snapshot.day == block.snapshot.day)
-        load = block.snapshot.conditions.demand.sum()
-        return min(
-            today, key=lambda each: abs(each.block.snapshot.conditions.demand.sum() - load), default=None
-        )
+        return min(today, key=lambda each: abs(load(each.block) - load(block)), default=None)
 
     separators, built = [Separator(block) for block in milp.blocks], milp.builder.build()
     cuts = [cut for separator in separators for cut in separator.first_rows(most_like(separator.block))]

@@ -7,7 +7,7 @@ import numpy as np
 from emberline.model.investments import Decisions
 from emberline.model.objectives import NetBenefit, RiskTradeOff
 from emberline.solving.backends.milp import Ending, Request
-from emberline.solving.bound.formulation import build_relaxed_milp, freed_days, undominated
+from emberline.solving.bound.formulation import build_relaxed_milp, freed_days
 from emberline.solving.bound.refinement import HIGHER_LEVELS, Level, raise_level, split_clusters, unmerge
 from emberline.solving.bound.relaxation import Relaxation, Separator, relax
 from emberline.solving.bound.snapshot import Resolution
@@ -28,7 +28,7 @@ class Subproblem:
         cuts = run.memory.cut_branches
         self.resolutions = {day: Resolution.coarsest(run.problem, day, cuts.get(day)) for day in days}
         self.bound = 0.0
-        self._pieces = self._first_pieces()
+        self._pieces = run.goal.first_pieces()
         self._relaxation: Relaxation | None = None
         self._solved: tuple[Relaxation, Floats] | None = None
         self._proven: tuple[Relaxation, float] | None = None
@@ -41,10 +41,10 @@ class Subproblem:
         """Rebuilt when the resolution has changed, and refined until its LP meets no hidden bottleneck."""
         while self._relaxation is None:
             run = self._run
-            offered = undominated(run.problem) if self._ignores_switching else run.problem.choices
-            terms = self._pieces, self.resolutions, self._divisible, offered
-            whole_units = not self._has_fractional_units
-            milp = build_relaxed_milp(run.problem, run.goal, *terms, whole_units=whole_units)
+            terms = self._pieces, self.resolutions, self._divisible
+            milp = build_relaxed_milp(
+                run.problem, run.goal, *terms, whole_units=not self._has_fractional_units
+            )
             rounds = 1 if self._has_region else TUNING.rounds
             found = self._relaxation = relax(run, milp, self._separators, rounds)
             self._separators = found.separators
@@ -77,12 +77,6 @@ class Subproblem:
         return self.is_network_flow and any(day.region.any() for day in self.resolutions.values())
 
     @property
-    def _ignores_switching(self) -> bool:
-        return self.is_network_flow and not any(
-            day.cycles or day.region.any() for day in self.resolutions.values()
-        )
-
-    @property
     def is_slow(self) -> bool:
         """Whether the latest solution took a large MILP with switching in it."""
         rows = 0 if self._solved is None else len(self._solved[0].program.row_lower)
@@ -94,7 +88,7 @@ class Subproblem:
 
     def guess(self, *, widely: bool) -> bool:
         """Find a solution quickly, where the solver would be slow to. Says whether it did."""
-        run, relaxation, before, x = self._run, self.relaxation, self.value, None
+        run, relaxation, x = self._run, self.relaxation, None
         if self._has_solved(relaxation):
             return False
         if max(day.switched.sum() for day in self.resolutions.values()) > TUNING.few_switches:
@@ -104,8 +98,7 @@ class Subproblem:
             plans = [plan for plan in (self.proposal, run.incumbent and run.incumbent.decisions) if plan]
             if plans and (x := relaxation.same_lines_solution(plans[0])) is not None:
                 self._solved = relaxation, x
-                # With a region or the solver's own search, a second guess is no quicker than the proof.
-                if before < np.inf and (self._has_region or not relaxation.suits_plain_branching):
+                if self._has_region:
                     return True
             for length in (0, TUNING.shortlist) if widely else (0,):
                 below = np.inf if x is None else self.value * (1 - run.working_gap * TUNING.fine)
@@ -122,7 +115,7 @@ class Subproblem:
         if self._proven is not None and self._proven[0] is relaxation and self._proven[1] <= gap:
             return
         milp, is_whole = relaxation.milp, len(self.resolutions) == len(run.days)
-        lean = self.is_network_flow and relaxation.suits_plain_branching
+        lean = self.is_network_flow
 
         def enough() -> float:
             return run.enough * milp.unit * (1 + TOLERANCE.zero) if is_whole else np.inf
@@ -189,13 +182,6 @@ class Subproblem:
         is_small_knapsack = problem.budget_policies and problem.choices.sum() <= TUNING.few_choices
         exact = problem.risk_price or not self.is_network_flow or is_small_knapsack
         return problem.choices & ~freed_days(problem).any(axis=1) & (not exact and not self._integral)
-
-    def _first_pieces(self) -> Floats:
-        """A large relaxation gains a group's row only once that group is the worst off."""
-        run = self._run
-        if run.incumbent is None or run.problem.choices.sum() <= TUNING.few_choices:
-            return run.goal.first_pieces()
-        return run.goal.tangent(run.incumbent.fractions)[np.newaxis]
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

@@ -64,18 +64,6 @@ def bus_weights(goal: Goal, row: Floats) -> Floats:
     return np.asarray(row @ goal.weights if row[1:].any() or row[0] < 0 else goal.weights[0])
 
 
-def estimate_prices(
-    goal: Goal, needed_mwh: Floats, demand_mwh: Floats, prices: Prices, extra: Floats
-) -> Prices:
-    """Estimate the duals where a policy rewards shed, without any power flow.
-
-    They are exact if the unavoidable shed stays at the same buses, and any bus can shed the rest of its load.
-    """
-    master = DantzigWolfeMaster(goal, lambda weights: np.where(weights < 0, demand_mwh, needed_mwh))
-    found = master.solve(prices, extra, tolerance=1e-10, passes=TUNING.rounds)
-    return prices if found.parts is None else found.prices
-
-
 def _same(one: Floats, other: Floats) -> bool:
     return bool(np.allclose(one, other, rtol=1e-10, atol=1e-13))
 

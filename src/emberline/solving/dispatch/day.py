@@ -267,20 +267,17 @@ class Topology:
         return failed
 
     def _solve_in_turn(self, draft: _Draft, buses: Mask, short: Mask, weights: Floats) -> None:
-        """Dispatch a large region from the peak down. A supply with headroom often scales to lower loads."""
+        """Dispatch a large region from the peak down. A supply that sheds nothing often scales to lower loads."""
         piece, order = self._piece(buses[np.newaxis]), self.day.by_load
         lp, left, ours = self._lp(draft, piece), order[short[order]], weights[piece.buses]
         while len(left):
             period, left = int(left[0]), left[1:]
             found = self._optimise(draft, piece, lp, period, weights)
             if len(left) and not found.shed[ours >= -TOLERANCE.zero].any():
-                now = _at(self.day.conditions, period, piece.buses)
-                like = lp.supply_with_headroom(now, ours)[np.newaxis]
+                like = found.supply[np.newaxis]
                 # The next period is tried alone first, as the rest are seldom served where it is not.
-                if not self._serve(draft, piece, left[:1], weights, like).any():
-                    left = left[1:]
-                    if len(left):
-                        left = left[self._serve(draft, piece, left, weights, like).any(axis=1)]
+                if not self._serve(draft, piece, left[:1], weights, like).any() and len(left := left[1:]):
+                    left = left[self._serve(draft, piece, left, weights, like).any(axis=1)]
 
     def _optimise(self, draft: _Draft, piece: Piece, lp: PeriodLp, period: int, weights: Floats) -> Operation:
         self._control.check()

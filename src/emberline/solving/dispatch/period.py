@@ -12,7 +12,6 @@ from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Floats, Grid, Ints, Mask
 from emberline.study.study import Conditions
 
-_HEADROOM = 0.1  # A trial supply keeps this share of each limit spare, so that it also suits the next period.
 _NEARLY_FULL = 0.98  # A line loaded to this share of its limit is likely to bind in the next LP.
 
 
@@ -95,21 +94,16 @@ class PeriodLp(PtdfLp):
             raise SolverFailure("A period's dispatch is too ill-conditioned. Check the case's reactances.")
         return operation
 
-    def supply_with_headroom(self, now: Conditions, weights: Floats) -> Floats:
-        """A supply that keeps clear of the limits where it can. It is only a trial, and may break them."""
-        signs = np.where(weights < -TOLERANCE.zero, -1.0, 1.0)
-        return self._operation(now, signs, 1 / PENALTY, _HEADROOM).supply
-
     def nearly_full(self, flow: Floats) -> Ints:
         """Those of the LP's lines that are at their limits, or close."""
         lines = self.line[self.line != NONE]
         flow, (least, most) = flow[lines] / _NEARLY_FULL, self.ptdfs.limits[:, lines]
         return np.asarray(lines[(flow >= most) | (flow <= least)])
 
-    def _operation(self, now: Conditions, weights: Floats, penalty: float, spare: float = 0.0) -> Operation:
+    def _operation(self, now: Conditions, weights: Floats, penalty: float) -> Operation:
         self._terms = self._controls.terms(now, weights)
         self._start_from(-now.demand * self.live)
-        found = self.optimum(penalty=penalty, spare=spare)
+        found = self.optimum(penalty=penalty)
         assert found is not None
         supply, shed, links = self._controls.split(found.mw)
         shed = np.where(self.live, shed.clip(0, now.demand), now.demand)

@@ -126,9 +126,9 @@ class PtdfRows:
         self._injection, self._flow = injection, self.ptdfs.flows(injection)
         self.surplus = np.bincount(self.ptdfs.network.island, injection)
 
-    def _row_limits(self, line: Ints, island: Ints, spare: float = 0.0) -> Floats:
+    def _row_limits(self, line: Ints, island: Ints) -> Floats:
         limits, is_line = np.tile(-self.surplus[island], (2, 1)), line != NONE
-        limits[:, is_line] = (1 - spare) * self._limits[:, line[is_line]] - self._flow[line[is_line]]
+        limits[:, is_line] = self._limits[:, line[is_line]] - self._flow[line[is_line]]
         return np.asarray(limits)
 
     def _add_rows(self, line: Ints, island: Ints) -> None:
@@ -187,14 +187,11 @@ class PtdfLp(PtdfRows):
         self._lp.add_columns(Vectors.of(self._entries(self.line, self._island, new).T))
 
     def optimum(
-        self, *, penalty: float = PENALTY, spare: float = 0.0, precision: float = 0.0, below: float = np.inf
+        self, *, penalty: float = PENALTY, precision: float = 0.0, below: float = np.inf
     ) -> Optimum | None:
-        """The least cost to within `precision`, or None once it is clear that it is not `below` this.
-
-        A `spare` share of each limit that has a row is kept free.
-        """
+        """The least cost to within `precision`, or None once it is clear that it is not `below` this."""
         batch, tolerance = TUNING.batch, TOLERANCE.rough if precision else TOLERANCE.noise
-        self._lp.set_row_limits(*self._row_limits(self.line, self._island, spare))
+        self._lp.set_row_limits(*self._row_limits(self.line, self._island))
         while True:
             is_slack = self._transfer == NONE
             cost, least, most = np.where(
@@ -223,9 +220,7 @@ class PtdfLp(PtdfRows):
                 batch *= 2
             elif not len(lines):
                 break
-            if len(lines):
-                self.add_lines(lines)
-                self._lp.set_row_limits(*self._row_limits(self.line, self._island, spare))
+            self.add_lines(lines)
         mw, reduced_cost = np.zeros(self._terms.shape[1]), np.full(self._terms.shape[1], np.inf)
         mw[self._transfer[~is_slack]] = found.x[~is_slack]
         reduced_cost[self._transfer[~is_slack]] = found.reduced_costs[~is_slack] / TOLERANCE.cost_units

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import piqp
 from scipy import sparse
-from scipy.linalg import orth
 
 from emberline.model.program import Program
 from emberline.solving.backends.lp import Lp, SolverFailure
@@ -121,8 +120,6 @@ class Step:
 
 def best_step(step: Step) -> Floats | None:
     """None where no method converges."""
-    if _is_pinned(step):
-        return np.zeros(len(step.start))
     program = _limits(step)
     loads = int(np.count_nonzero(step.curvature))
     iterations = 3 + (2 * loads if loads <= _FEW_LOADS else 0)  # It takes about one for each load.
@@ -132,16 +129,6 @@ def best_step(step: Step) -> Floats | None:
     if found is None:
         found = _by_wolfe(step, program, tolerance=TOLERANCE.noise, iterations=10 * TUNING.rounds)
     return found
-
-
-def _is_pinned(step: Step) -> bool:
-    """Whether the held rows fix every curved variable, however the others move."""
-    curved = step.curvature > 0
-    if curved.sum() > len(step.held):
-        return False
-    effects, absorbed = step.held[:, curved], orth(step.held[:, ~curved])
-    left = effects - absorbed @ (absorbed.T @ effects)
-    return bool(np.linalg.svd(left, compute_uv=False).min() > TOLERANCE.rough)
 
 
 def _limits(step: Step) -> Program:

@@ -9,8 +9,9 @@ from contextlib import closing, suppress
 
 from emberline.solving.backends.control import Stopped
 from emberline.solving.backends.worker import Worker, WorkerLost
+from emberline.solving.bound.refinement import UNATTENDED_SIZE
 from emberline.solving.methods.direct import solve_directly
-from emberline.solving.methods.proving import ProofNews, Prover, SearchNews, ends_whole, prove_in_worker
+from emberline.solving.methods.proving import ProofNews, Prover, SearchNews, prove_in_worker
 from emberline.solving.methods.searching import Searcher
 from emberline.solving.state import Run
 
@@ -30,7 +31,10 @@ def solve_fast(run: Run) -> None:
     if _interleave(run, prover, searcher) and not any(_side_by_side(run, prover, searcher) for _ in range(2)):
         run.lost_its_prover = True
         warnings.warn(_LOST, RuntimeWarning, stacklevel=1)
-    if ends_whole(run):
+    size = len(run.study.grid.branches) * len(run.study.load.hours)
+    if (
+        size <= UNATTENDED_SIZE and run.problem.most_units.any()
+    ):  # Even the highest level lets a battery spill.
         solve_directly(run)
     while searcher.step(persist=run.options.time_limit is not None):
         pass

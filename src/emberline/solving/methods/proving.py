@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from emberline.model.investments import Decisions, Investments
-from emberline.model.networks.meshed import has_big_m
 from emberline.solving.backends.control import POLL_SECONDS
 from emberline.solving.backends.worker import Channel
-from emberline.solving.bound.refinement import CHEAP_LEVELS, HIGHER_LEVELS, UNATTENDED_SIZE, Level
+from emberline.solving.bound.refinement import CHEAP_LEVELS, HIGHER_LEVELS, Level
 from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.dispatch.column_generation import Prices
 from emberline.solving.search.investments import complete
@@ -75,20 +74,6 @@ def prove_in_worker(channel: Channel, prover: Prover) -> None:
         pass
 
 
-def is_tiny(run: Run) -> bool:
-    """Whether the whole MILP is quicker than a second round."""
-    return _size(run) <= TUNING.few_switches and all(has_big_m(run.problem.space, day) for day in run.days)
-
-
-def ends_whole(run: Run) -> bool:
-    """Whether the whole MILP is to close the gap. Even the highest level lets a battery spill energy."""
-    return is_tiny(run) or (_size(run) <= UNATTENDED_SIZE and bool(run.problem.most_units.any()))
-
-
-def _size(run: Run) -> int:
-    return len(run.study.grid.branches) * len(run.study.load.hours)
-
-
 class Prover:
     """It has a `Run` of its own, and knows of the search only by `exchange`. So it can move to a process."""
 
@@ -142,7 +127,7 @@ class Prover:
         self._propose(wait=True)
         is_slow = run.options.time_limit is None and any(each.is_slow for each in self.subproblems)
         has_stalled = is_slow and run.incumbent and run.enough - self._bound > (1 - TUNING.fine) * lacked
-        if has_stalled or is_tiny(run) or self._bound == np.inf:
+        if has_stalled or self._bound == np.inf:
             return False
         if self._restore_line_integrality() or self._refine() or self._raise_level(CHEAP_LEVELS):
             return True

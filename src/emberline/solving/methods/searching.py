@@ -48,12 +48,8 @@ class Searcher:
 
     def hear(self, news: ProofNews) -> None:
         run = self._run
-        run.stage, run.memory.cut_branches, self.proof_has_ended = (
-            news.stage,
-            news.cut_branches,
-            news.has_ended,
-        )
-        self._proposal, self._floor = news.proposal, 0.0 if news.has_ended else news.floor
+        run.stage, run.memory.cut_branches, self._proposal = news.stage, news.cut_branches, news.proposal
+        self.proof_has_ended, self._floor = news.has_ended, 0.0 if news.has_ended else news.floor
         if news.bound < np.inf:
             run.raise_bound(news.bound)
         elif run.plan_to_report is None:

@@ -18,7 +18,7 @@ from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import filled
 from emberline.solving.search.switching import DaySearch, daily_caps, plan_shutoffs
 from emberline.solving.state import Run
-from emberline.solving.tuning import TUNING
+from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Ints, Mask
 from emberline.study.power_flow import islands
 
@@ -213,9 +213,7 @@ def _find_cheaper_lines(run: Run) -> None:
     builder.rows("cheaper", 1, (0, *model.purchases.spending()), upper=spent - 1e-4)
     for _ in range(TUNING.tries):
         program = builder.build().priced(*model.purchases.spending())
-        request = Request(gap=1e-6, nodes=TUNING.quick_nodes, cutoff=spent + 1, lean=True)
-        x = run.solve_milp(program, request).x
-        if x is None:
+        if (x := run.solve_milp(program, Request.quick(TOLERANCE.noise, spent + 1)).x) is None:
             return
         investments = model.decisions(x).investments
         if run.offer(_searched(run, investments), if_equal=True):
