@@ -88,7 +88,7 @@ class Subproblem:
 
     def guess(self, *, widely: bool) -> bool:
         """Find a solution quickly, where the solver would be slow to. Says whether it did."""
-        run, relaxation, x = self._run, self.relaxation, None
+        run, relaxation, before, x = self._run, self.relaxation, self.value, None
         if self._has_solved(relaxation):
             return False
         if max(day.switched.sum() for day in self.resolutions.values()) > TUNING.few_switches:
@@ -98,7 +98,8 @@ class Subproblem:
             plans = [plan for plan in (self.proposal, run.incumbent and run.incumbent.decisions) if plan]
             if plans and (x := relaxation.same_lines_solution(plans[0])) is not None:
                 self._solved = relaxation, x
-                if self._has_region:
+                # The last choice stays, unless refinement has made it much worse.
+                if before < np.inf and (self._has_region or self.value < before * (1 + run.gap / 2)):
                     return True
             for length in (0, TUNING.shortlist) if widely else (0,):
                 below = np.inf if x is None else self.value * (1 - run.working_gap * TUNING.fine)

@@ -267,7 +267,7 @@ class Topology:
         return failed
 
     def _solve_in_turn(self, draft: _Draft, buses: Mask, short: Mask, weights: Floats) -> None:
-        """Dispatch a large region from the peak down. A supply that sheds nothing often scales to lower loads."""
+        """Dispatch a large region from the peak down. A supply often scales to lower loads."""
         piece, order = self._piece(buses[np.newaxis]), self.day.by_load
         lp, left, ours = self._lp(draft, piece), order[short[order]], weights[piece.buses]
         while len(left):

@@ -114,7 +114,11 @@ class Prover:
         if self.subproblems[0].needs_shortlist and self._refine(split=False):
             return True
         self._propose(wait=True)
-        return self._falls_short and self._refine()
+        if self._falls_short and self._refine():
+            return True
+        # Near the gap, the proof's own solutions are likely to do more for the plan than a search would.
+        self._floor = self._value * (1 + 2 * self._run.gap) if self._proposal else np.inf
+        return False
 
     def _branch_and_refine(self) -> bool:
         """Says whether there is now a tighter relaxation, or a tighter tolerance, to branch on again."""
@@ -129,7 +133,11 @@ class Prover:
         has_stalled = is_slow and run.incumbent and run.enough - self._bound > (1 - TUNING.fine) * lacked
         if has_stalled or self._bound == np.inf:
             return False
-        if self._restore_line_integrality() or self._refine() or self._raise_level(CHEAP_LEVELS):
+        if self._restore_line_integrality() or self._refine():
+            return True
+        self._floor = self._value
+        self._tell()
+        if self._raise_level(CHEAP_LEVELS):
             return True
         if self.in_step:  # The higher levels are dear, and a better plan may make them needless.
             self._wait_until(lambda search: search.spent <= self._floor)
@@ -141,11 +149,7 @@ class Prover:
         return (has_units and first.restore_integrality()) or self._raise_level(HIGHER_LEVELS)
 
     def _refine(self, *, split: bool = True) -> bool:
-        is_refined = any(self._each("refining the bound", lambda each: each.refine(split=split)))
-        if split and not is_refined:
-            self._floor = self._value
-            self._tell()
-        return is_refined
+        return any(self._each("refining the bound", lambda each: each.refine(split=split)))
 
     def _raise_level(self, levels: Sequence[Level]) -> bool:
         plan = self._search.plan if self._search else None

@@ -17,7 +17,7 @@ from emberline.solving.dispatch.day import Day
 from emberline.solving.dispatch.horizon import normalised
 from emberline.solving.search.capping import filled
 from emberline.solving.search.switching import DaySearch, daily_caps, plan_shutoffs
-from emberline.solving.state import Run
+from emberline.solving.state import Candidate, Run
 from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Ints, Mask
 from emberline.study.power_flow import islands
@@ -69,9 +69,13 @@ def with_measure(problem: Problem, decisions: Decisions, line: int, measure: int
     return Decisions(investments, off)
 
 
-def _plan(run: Run) -> Decisions:
+def _best(run: Run) -> Candidate:
     assert run.incumbent is not None
-    return run.incumbent.decisions
+    return run.incumbent
+
+
+def _plan(run: Run) -> Decisions:
+    return _best(run).decisions
 
 
 def _dearest_first(run: Run) -> list[int]:
@@ -105,8 +109,7 @@ def _take_only_what_is_needed(run: Run, sufficient: Mask) -> None:
 
 def _drop_idle_units(run: Run) -> None:
     """First all that the schedule leaves unused, and then one unit at a time."""
-    assert run.incumbent is not None
-    study, plan, output = run.study, _plan(run), run.incumbent.dispatch.sites
+    study, plan, output = run.study, _plan(run), _best(run).dispatch.sites
     if output is None or run.problem.kept is not None:
         return
     units, rated = plan.investments.units.copy(), ratings(study, plan.investments)
@@ -185,21 +188,24 @@ def _may_be_as_good(run: Run, decisions: Decisions) -> bool:
 def _sheds_more(run: Run, decisions: Decisions) -> bool:
     """A quick test at each day's peak, which spares most lines a dispatch of the whole horizon."""
     weights, before, off = normalised(run.search_weights), _plan(run).off, decisions.off
-    for day in np.flatnonzero((off != before).any(axis=1)):
+    for day in np.flatnonzero((off != before).any(axis=1) & (run.study.load.weights > 0)).tolist():
         run.control.check()
-        if not run.study.load.weight_of(int(day)):
-            continue
-        today = Day.with_approximate_sites(run.study, int(day), decisions.investments)
-        old, new = (today.at_peak(topology[day], weights) for topology in (before, off))
-        if old is None or new is None or new.cost > old.cost * 1.0001 + 1e-6:
+        today = Day.with_approximate_sites(run.study, day, decisions.investments)
+        if decisions.investments.units.any():  # Their output is approximate, so it must be so on both sides.
+            most = old.cost if (old := today.at_peak(before[day], weights)) else -np.inf
+        else:
+            most = (_best(run).dispatch.shed[today.periods[today.by_load[:1]]] @ weights).item()
+        if (new := today.at_peak(off[day], weights)) is None or new.cost > most * (
+            1 + TOLERANCE.rough
+        ) + 1e-6:
             return True
     return False
 
 
 def _find_cheaper_lines(run: Run) -> None:
     """Try the sets of lines that the flow relaxation finds as good for less, cheapest first."""
-    problem, incumbent = run.problem, run.incumbent
-    if incumbent is None or not (incumbent.decisions.investments.taken & problem.choices).any():
+    problem, incumbent = run.problem, _best(run)
+    if not (incumbent.decisions.investments.taken & problem.choices).any():
         return
     apart = problem.study.grid.branches.in_service & (
         len(problem.study.grid.branches) <= 10 * TUNING.few_choices
@@ -258,8 +264,7 @@ def _restored_day(run: Run, plan: Decisions, day: int) -> Mask:
     if not len(lines):
         return np.asarray(plan.off[day])
     weights, hours = normalised(run.search_weights), run.study.load.hours[run.study.load.periods_of(day)]
-    sites = run.incumbent.dispatch.sites if run.incumbent else None
-    local = run.dispatcher.local(day, plan.investments, sites)
+    local = run.dispatcher.local(day, plan.investments, _best(run).dispatch.sites)
 
     def cost(off: Mask) -> float:
         found = run.dispatcher.day(day, off, run.control, weights, local)
