@@ -28,7 +28,9 @@ class Subproblem:
         cuts = run.memory.cut_branches
         self.resolutions = {day: Resolution.coarsest(run.problem, day, cuts.get(day)) for day in days}
         self.bound = 0.0
-        self._pieces = run.goal.first_pieces()
+        # A group's row is dense, so it is added only once that group is the worst off.
+        goal, best = run.goal, run.incumbent
+        self._pieces = goal.tangent(best.fractions)[np.newaxis] if best else goal.first_pieces()
         self._relaxation: Relaxation | None = None
         self._solved: tuple[Relaxation, Floats] | None = None
         self._proven: tuple[Relaxation, float] | None = None
@@ -127,8 +129,8 @@ class Subproblem:
                 self._on_solution()
 
         cutoff = enough()
-        if self._has_solved(relaxation):
-            cutoff = min(cutoff, self.value * (1 - gap) * milp.unit)
+        if self._has_solved(relaxation) and self.value * milp.unit < cutoff:
+            cutoff = self.value * (1 - gap) * milp.unit
         nodes = 1 + TUNING.unattended_node_rows // len(relaxation.program.row_lower)
         request = Request(
             gap=gap,
