@@ -118,12 +118,7 @@ class Memory:
 
 class Run:
     def __init__(
-        self,
-        problem: Problem,
-        options: Options,
-        control: Control,
-        memory: Memory,
-        dispatcher: Dispatcher,
+        self, problem: Problem, options: Options, control: Control, memory: Memory, dispatcher: Dispatcher
     ) -> None:
         self.problem, self.options, self.control, self.memory = problem, options, control, memory
         self.study, self.dispatcher = problem.study, dispatcher
@@ -139,7 +134,7 @@ class Run:
         self.dispatch_seconds = 0.0
         self.lost_its_prover = False
         self.to_beat = np.inf  # A bound that reaches this ends the run.
-        self.tightened: set[object] = set()  # Cuts have been sought for these days and investments.
+        self.tightened: set[object] = set()  # Local KVL has been tried for these days and investments.
         self.on_better: Callable[[], object] = bool  # It does nothing, and unlike a lambda it can be pickled.
         self._bounds: dict[BoundSource, float] = {}
         self._warned_of: set[BoundSource] = set()

@@ -41,19 +41,21 @@ class Channel:
     put_nowait = send  # A channel is also the queue for the child's log.
 
     def received(
-        self, check: Callable[[], object] = bool, *, wait: bool, at_most_one: bool = False
+        self, check: Callable[[], object] = bool, *, wait: bool, in_step: bool = False
     ) -> Iterator[Any]:
-        """The messages that have come. An exception among them is raised. `check` is called while waiting."""
-        while wait or not self._inbox.empty():
-            with suppress(Empty):
-                if isinstance(message := self._inbox.get(timeout=POLL_SECONDS), Exception):
-                    raise message
-                yield message
-                if at_most_one:
-                    return
-                wait = False
-            if wait:
+        """The messages that have come, or `in_step` the next alone. An exception among them is raised."""
+        while wait or in_step or not self._inbox.empty():
+            try:
+                message = self._inbox.get(timeout=POLL_SECONDS)
+            except Empty:
                 check()
+                continue
+            if isinstance(message, Exception):
+                raise message
+            yield message
+            if in_step:
+                return
+            wait = False
 
     def _read(self, reader: IO[bytes], on_lost: Callable[[], object]) -> None:
         with suppress(EOFError, OSError, pickle.UnpicklingError), reader:

@@ -31,10 +31,9 @@ def solve_fast(run: Run) -> None:
     if _interleave(run, prover, searcher) and not any(_side_by_side(run, prover, searcher) for _ in range(2)):
         run.lost_its_prover = True
         warnings.warn(_LOST, RuntimeWarning, stacklevel=1)
+    # Even the highest level lets a battery spill energy, so a small grid with sites ends with the whole MILP.
     size = len(run.study.grid.branches) * len(run.study.load.hours)
-    if (
-        size <= UNATTENDED_SIZE and run.problem.most_units.any()
-    ):  # Even the highest level lets a battery spill.
+    if size <= UNATTENDED_SIZE and run.problem.most_units.any():
         solve_directly(run)
     while searcher.step(persist=run.options.time_limit is not None):
         pass
@@ -70,9 +69,7 @@ def _side_by_side(run: Run, prover: Prover, searcher: Searcher) -> bool:
             if (news := searcher.news()) != told or in_step:
                 worker.send(told := news)
             try:
-                for heard in worker.received(
-                    run.control.check, wait=in_step or not is_busy, at_most_one=in_step
-                ):
+                for heard in worker.received(run.control.check, wait=not is_busy, in_step=in_step):
                     searcher.hear(heard)
                 is_busy = searcher.step(persist=not in_step)
             except Stopped:  # The bound may have risen during the last step.

@@ -67,7 +67,7 @@ class _Refined(Exception):
 def prove_in_worker(channel: Channel, prover: Prover) -> None:
     def exchange(news: ProofNews, wait: bool) -> SearchNews | None:
         channel.send(news)
-        return [None, *channel.received(wait=wait or prover.in_step, at_most_one=prover.in_step)][-1]
+        return [None, *channel.received(wait=wait, in_step=prover.in_step)][-1]
 
     prover.exchange = exchange
     while prover.advance():
