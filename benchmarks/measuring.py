@@ -88,7 +88,12 @@ class Bench:
             usage = self.command(*arguments, "--out", out, "--overwrite", "--debug", log=self.log(label))
             files = [*(out / plans).glob("plan.json")] or sorted(out.glob("*/plan.json"))
             found = [json.loads(file.read_text()) for file in files]
-            return {**_figures(found), **usage, "audit": self._audit(audit_as or arguments[1], files)}
+            return {
+                **_figures(found),
+                **({"to gap": ""} if plans else {}),
+                **usage,
+                "audit": self._audit(audit_as or arguments[1], files),
+            }
 
         return self.row(label, measure)
 
