@@ -129,7 +129,9 @@ class Run:
         self.working_gap = self.gap  # This sets how finely to refine. It is wider while the bound is far off.
         self.incumbent: Candidate | None = None
         self._in_reserve: Candidate | None = None
-        self.prices = Prices(self.goal.pieces.mean(axis=0), np.zeros(len(self.goal.rows)))
+        self.prices = self.latest_prices = Prices(
+            self.goal.pieces.mean(axis=0), np.zeros(len(self.goal.rows))
+        )
         self.stage = "starting"
         self.dispatch_seconds = 0.0
         self.lost_its_prover = False
@@ -302,6 +304,7 @@ class Run:
         master = DantzigWolfeMaster(goal, solve_pricing)
         prices, extra = self.prices, column_generation.secondary_objective(goal)
         solution = master.solve(prices, extra, tolerance=tolerance, cutoff=cutoff)
+        self.latest_prices = solution.prices
         if solution.parts is None:
             self.prices = self.prices if self.incumbent else solution.prices
             return None

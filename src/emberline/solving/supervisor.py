@@ -140,7 +140,7 @@ class _Solve:
             left = max(self._deadline - time.monotonic(), 0)
             part = _POLISHING_SHARE if run.closed else _POLISHING_SHARE_WHEN_OPEN
             control.deadline = time.monotonic() + (left * part if run.options.explain else left)
-            run.stage = "tidying the plan"
+            run.stage, run.prices = "tidying the plan", run.incumbent.prices
             with suppress(Stopped):
                 strategy.polish(run)
             run.finish()

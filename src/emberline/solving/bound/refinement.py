@@ -168,7 +168,12 @@ def _local_kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: D
     """Add the region, cycles and cluster splits that lift the day's bound under the plan's lines."""
     if len(old.cut) <= TUNING.few_buses or old.exact or old.switched.any() or run.incumbent is None:
         return old
-    search_key = (day, plan.investments.key, run.working_gap > 2 * run.gap)
+    search_key = (
+        day,
+        plan.investments.key,
+        run.working_gap > 2 * run.gap,
+        normalised(run.search_weights).round(1).tobytes(),
+    )
     if search_key in run.tightened:
         return old
     run.tightened.add(search_key)
