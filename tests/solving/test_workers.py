@@ -15,9 +15,9 @@ from emberline.model.objectives import PRESETS
 from emberline.model.problem import Problem
 from emberline.runs import local
 from emberline.solving import Options, solve_problem
-from emberline.solving.backends.worker import Worker
 from emberline.solving.methods import fast, proving
 from emberline.solving.tuning import TUNING
+from emberline.worker import Worker
 from tests.commands import ROOT
 from tests.grids import ladder_study
 

@@ -13,9 +13,9 @@ from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.runs.jobs import WORKERS_DIED, Job, Message, ThreadSlot, gathered, solver_warnings
 from emberline.solving import is_small
-from emberline.solving.backends.control import POLL_SECONDS, cores
-from emberline.solving.backends.worker import Channel, Worker, WorkerLost
+from emberline.solving.backends.control import cores
 from emberline.study import Study
+from emberline.worker import POLL_SECONDS, Channel, Worker, WorkerLost
 
 
 class LocalExecutor:

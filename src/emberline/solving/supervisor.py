@@ -15,7 +15,7 @@ from emberline.model.investments import Decisions
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.results.solution import Explanation, GapShare, Status, relative_gap
-from emberline.solving.backends.control import POLL_SECONDS, Control, Stopped, cores
+from emberline.solving.backends.control import Control, Stopped, cores
 from emberline.solving.backends.milp import solver_version
 from emberline.solving.checks import check_options, check_problem, require_consistent_rules
 from emberline.solving.dispatch.horizon import Dispatcher
@@ -24,6 +24,7 @@ from emberline.solving.methods import choosing
 from emberline.solving.methods.ordering import in_standard_order
 from emberline.solving.state import Memory, Options, Progress, Run
 from emberline.solving.strategies import STRATEGIES
+from emberline.worker import POLL_SECONDS
 
 _GRACE_SECONDS = 0.5  # A cancelled solver has this long to stop, before the plan is returned without it.
 _MAX_EXPLAINING_SHARE = 0.12  # At most this share of the time limit is held back for explaining the plan.

@@ -12,7 +12,6 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-POLL_SECONDS = 0.1  # Progress is passed on, and an interrupt looked for, this often.
 _BUSES_WORTH_THREADS = 1000  # With fewer buses, threads wait longer for Python's lock than they save.
 
 

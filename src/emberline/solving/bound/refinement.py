@@ -203,11 +203,6 @@ def _chronology(run: Run, day: int, old: Resolution, proposal: Decisions, plan: 
     return replace(old, clusters=tuple(by_load(run.study, span) for span in spans))
 
 
-def _groups(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
-    """Averaging also hides who is shed, which the flow check cannot see."""
-    return _halved(old) if len(run.goal.names) > 1 and len(old.clusters) < TUNING.bands else old
-
-
 def _risk_cap(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisions) -> Resolution:
     fits = proposal.investments.classes(run.study, day).within_cap(proposal.off[day])
     fits = fits and not breaks_risk_ceiling(run.problem, proposal)
@@ -218,14 +213,15 @@ def _kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisio
     """Restore KVL on the whole grid. Once it holds there, the clusters are halved instead."""
     switched = run.problem.space.switchable(day)
     if old.exact or not has_big_m(run.problem.space, day):
-        return replace(_halved(old), switched=switched)
+        halves = (half for periods in old.clusters for half in np.array_split(periods, 2) if len(half))
+        return replace(old, clusters=tuple(halves), switched=switched)
     return replace(old, switched=switched, cycles=(), region=np.ones_like(switched))
 
 
 CHEAP_LEVELS: Sequence[Level] = (_local_kvl, _chronology)
 """These add only what is likely to lift the bound, so the relaxation stays small."""
 
-HIGHER_LEVELS: Sequence[Level] = (_chronology, _groups, _risk_cap, _kvl)
+HIGHER_LEVELS: Sequence[Level] = (_chronology, _risk_cap, _kvl)
 """The levels that lead up to the whole MILP, cheapest first."""
 
 
@@ -278,11 +274,6 @@ def _size(resolutions: dict[int, Resolution]) -> float:
         branches = day.switched.sum() + day.region.sum()
         size += len(day.clusters) * (1 + len(day.cycles) + branches / 2)
     return size
-
-
-def _halved(old: Resolution) -> Resolution:
-    halves = (half for periods in old.clusters for half in np.array_split(periods, 2) if len(half))
-    return replace(old, clusters=tuple(halves))
 
 
 def _add_region(run: Run, day: int, today: Day, bound: _DayBound, plan: Decisions) -> None:

@@ -8,12 +8,12 @@ import warnings
 from contextlib import closing, suppress
 
 from emberline.solving.backends.control import Stopped
-from emberline.solving.backends.worker import Worker, WorkerLost
 from emberline.solving.bound.refinement import UNATTENDED_SIZE
 from emberline.solving.methods.direct import solve_directly
 from emberline.solving.methods.proving import ProofNews, Prover, SearchNews, prove_in_worker
 from emberline.solving.methods.searching import Searcher
 from emberline.solving.state import Run
+from emberline.worker import Worker, WorkerLost
 
 _SECONDS_WORTH_A_PROCESS = 2.0  # One takes most of a second to start, and an easy solve is over by then.
 _LOST = "The process that proves the bound died twice, perhaps for want of memory. Run it again to go on."

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from emberline.model.investments import Decisions, Investments
-from emberline.solving.backends.control import POLL_SECONDS
-from emberline.solving.backends.worker import Channel
 from emberline.solving.bound.refinement import CHEAP_LEVELS, HIGHER_LEVELS, Level
 from emberline.solving.bound.subproblem import Subproblem
 from emberline.solving.dispatch.column_generation import Prices
@@ -18,6 +16,7 @@ from emberline.solving.search.investments import complete
 from emberline.solving.state import Candidate, Memory, Run
 from emberline.solving.tuning import TOLERANCE, TUNING
 from emberline.study import Mask
+from emberline.worker import POLL_SECONDS, Channel
 
 
 @dataclass(frozen=True, eq=False)

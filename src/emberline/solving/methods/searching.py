@@ -98,13 +98,9 @@ class Searcher:
                 if run.incumbent and proposal.value < (1 - TUNING.coarse) * run.incumbent.value:
                     plan_shutoffs(run, decisions, TUNING.short_patience)  # Save most of the gain at once.
                 self._plans[key] = decisions if run.closed else plan_shutoffs(run, decisions, TUNING.patience)
-                if (
-                    run.incumbent
-                    and run.incumbent is before
-                    and proposal.value < run.enough * (1 - 2 * run.gap)
-                ):
+                if before and run.incumbent is before and proposal.value < run.enough * (1 - 2 * run.gap):
                     # These lines may fail on a group or a rule that the incumbent's prices ignore.
-                    run.prices = run.latest_prices.smoothed_towards(run.incumbent.prices, 0.5)
+                    run.prices = run.latest_prices.smoothed_towards(before.prices, 0.5)
                     self._plans[key] = plan_shutoffs(run, self._plans[key], TUNING.patience)
         self._plan, self._planned, self._spent = self._plans[key], proposal.number, np.inf
         if run.incumbent is not before:

@@ -177,11 +177,7 @@ def _searched(run: Run, plan: Decisions, weights: Floats, rival: _Searched | Non
         search = searches[day]
         if (trial := search.trial(plan.off[day])) is None:
             return None
-        return (
-            search.with_priced_risk(trial, TUNING.patience)
-            if search.cap_binds
-            else search.improved(trial, TUNING.patience)
-        )
+        return (search.with_priced_risk if search.cap_binds else search.improved)(trial, TUNING.patience)
 
     def afresh(day: int) -> Trial:
         search, trial = searches[day], trials[day]
@@ -210,15 +206,13 @@ def _exchanges(run: Run, current: _Searched, reach: int) -> Iterator[Investments
     units = add_units(builder, built, built)
     purchases = add_investments(builder, problem, offered=lines & (taken | (worth > 0)), units=units)
     add_budget_policies(builder, purchases)
-    invest = purchases.lines
+    invest, request = purchases.lines, Request(TOLERANCE.loose, nodes=TUNING.quick_nodes, strict=True)
     builder.rows("reach", 1, (0, invest[~taken], 1), lower=1, upper=reach)
     while True:
         program = builder.build().priced(invest, -worth / (np.abs(worth).max() or 1.0))
         if not program.integer.any():
             return
-        if (
-            x := run.solve_milp(program, Request(TOLERANCE.loose, nodes=TUNING.quick_nodes, strict=True)).x
-        ) is None:
+        if (x := run.solve_milp(program, request).x) is None:
             return
         found = purchases.chosen(x)
         if worth[found.taken].sum() < worth[taken].sum() - _RECOVERABLE_LOSS * current.cost:

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 from threadpoolctl import threadpool_limits
 
-from emberline.solving.backends.control import POLL_SECONDS
+POLL_SECONDS = 0.1  # Progress is passed on, and an interrupt looked for, this often.
 
 
 class WorkerLost(Exception):
