@@ -210,7 +210,8 @@ class DaySearch:
     def search_key(self) -> bytes:
         """What the answer depends on: the lines that may be on, their risk, and the weights."""
         terms = self.high, self.optional, self.classes.exposure, self._weights.round(2), self._charge
-        return b"".join(term.tobytes() for term in terms) + self._units + repr(self.classes.cap).encode()
+        rest = self._units + repr((self.classes.cap, self._precision)).encode()
+        return sha256(b"".join(term.tobytes() for term in terms) + rest).digest()
 
     @property
     def most_off(self) -> Mask:
@@ -395,10 +396,7 @@ def _search_day(
     run: Run, day: int, proposal: Decisions, search: DaySearch, patience: int, perturb: bool
 ) -> SearchedDay:
     """Go on from where the day's last search ended, so that only the hard days are searched again."""
-    earlier, search_key = (
-        run.memory.searched.get(day),
-        sha256(repr(run.gap).encode() + search.search_key).digest(),
-    )
+    earlier, search_key = run.memory.searched.get(day), search.search_key
     starts = [search.high, proposal.off[day]]
     if run.incumbent is not None:
         starts.append(search.adapted(run.incumbent.decisions.off[day]))
