@@ -13,7 +13,7 @@ from emberline.solving.bound.snapshot import Resolution
 from emberline.solving.tuning import TUNING
 from tests.grids import ladder_study, line, tiny_study
 from tests.solving.enumeration import Enumeration
-from tests.solving.test_bound import relaxed
+from tests.solving.test_bound import congested_study, relaxed
 from tests.solving.test_effort import new_run, resolutions_after_solving
 from tests.solving.test_enumeration import check_against_enumeration
 
@@ -50,6 +50,14 @@ def test_regions_from_the_duals_lead_to_the_optimum(monkeypatch, seed):
     monkeypatch.setattr(kvl, "_REGION_SIZES", (4, 12))
     study = ladder_study(seed, buses=24, most_switched=(0, None)[seed % 2])
     check_against_enumeration(study, [PRESETS["BL-M1"], PRESETS["E-M6"]], budget=14, methods=["auto"])
+
+
+@pytest.mark.parametrize(("seed", "model", "gap"), [(1030, "BL-M1", 0.05), (5158, "E-M6", 1e-5)])
+def test_a_region_that_is_nearly_the_whole_grid_still_gives_way_to_it(monkeypatch, seed, model, gap):
+    monkeypatch.setattr(TUNING, "few_choices", 0)
+    monkeypatch.setattr(TUNING, "few_buses", 2)
+    monkeypatch.setattr(kvl, "_REGION_SIZES", (3, 8, 20))
+    check_against_enumeration(congested_study(seed), [PRESETS[model]], budget=14, gap=gap, methods=["auto"])
 
 
 def test_only_the_congested_loop_gets_kvl_and_only_on_its_day():

@@ -215,7 +215,7 @@ def _kvl(run: Run, day: int, old: Resolution, proposal: Decisions, plan: Decisio
     if old.exact or not has_big_m(run.problem.space, day):
         halves = (half for periods in old.clusters for half in np.array_split(periods, 2) if len(half))
         return replace(old, clusters=tuple(halves), switched=switched)
-    return replace(old, switched=switched, cycles=(), region=np.ones_like(switched))
+    return replace(old, switched=switched, region=np.ones_like(switched))
 
 
 CHEAP_LEVELS: Sequence[Level] = (_local_kvl, _chronology)
