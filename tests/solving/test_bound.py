@@ -62,6 +62,14 @@ def congested_study(seed):
     return replace(study, most_switched=0 if seed % 4 == 0 else None)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_levels_close_the_gap_on_a_small_congested_grid(seed):
+    problem = Problem(congested_study(seed), PRESETS["BL-M1"], 10)
+    plan = solve_problem(problem, Options(gap=0, explain=False))
+    assert plan.status == "within_gap"
+    assert plan.objective == pytest.approx(Enumeration(problem.study).optimum(problem), abs=1e-6)
+
+
 def suggested_rows(problem, rng):
     """The rows that three random choices of lines suggest, paying or not, with some buses merged."""
     study, cycles = problem.study, []
