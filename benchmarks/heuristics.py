@@ -12,7 +12,7 @@ from benchmarks.measuring import Bench, Row
 _OFF = {
     "the tree, so that HiGHS branches": ("backends/highs", "branch_and_bound = lambda *_: None"),
     "strong branching": ("backends/tree", "_Lane._is_reliable = lambda *_: True"),
-    "rounding down in the tree": ("backends/tree", "_Lane._round_down = lambda *_: True"),
+    "rounding down in the tree": ("backends/tree", "_Lane._round_down = lambda *_: None"),
     "cut-set inequalities": ("bound/relaxation", "Separator._row = lambda *_: iter(())"),
     "keeping them through a refinement": (
         "bound/relaxation",

@@ -116,7 +116,7 @@ class RecordedOutages(OutageSource):
             least = np.where(
                 (gate != ABSENT) & (level > 0), costs[removed >= level].min(axis=0, initial=np.inf), 0
             )
-            too_dear = chains.downwards(least[chains.segment], np.add) > variables.space.spare
+            too_dear = chains.downwards(least[chains.segment], np.add) > max(variables.space.spare, 0)
             gate = np.where(gate == ABSENT, fixed.where(given <= 1 - level), gate)[chains.segment]
             yield level - below, np.where(too_dear, fixed.never, gate)
 

@@ -155,7 +155,8 @@ class _Lane:
                 continue
             x, basis = found.x[self._choices], self._lp.basis()
             if not has_rounded and _undecided(x).sum() <= _CANDIDATES:
-                has_rounded = self._round_down(node, x)
+                has_rounded = True
+                self._round_down(node, x)
                 self._lp.start_from(basis)
             for child in self._children(node, x, found.reduced_costs[self._choices], basis):
                 if self.dive is None and child.bound <= self.deepest:
@@ -164,13 +165,13 @@ class _Lane:
                     heappush(self.waiting, child)
         return self._best
 
-    def _round_down(self, node: _Node, x: Floats) -> bool:
+    def _round_down(self, node: _Node, x: Floats) -> None:
         """Branching is slow to settle what the last of the budget buys: one small line replaces another."""
         while True:
             taken = node.taken | (x > 1 - TOLERANCE.noise)
             node, found = self._solved(_Node(node.bound, taken, node.allowed & ~_undecided(x)))
             if found is None:
-                return True
+                return
             x = found.x[self._choices]
 
     def _solved(self, node: _Node) -> tuple[_Node, LpSolution | None]:

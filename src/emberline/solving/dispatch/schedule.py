@@ -136,10 +136,10 @@ def _add_changes(
     for variables, ends in ((output.given, into), (output.taken, into[::-1])):
         period, site, bus = np.nonzero((variables != ABSENT) & covered[:, np.newaxis])
         transfers.append([period, variables[period, site, bus], *ends[:, bus]])
-    table = np.hstack(transfers)
+    table, net = np.hstack(transfers), supply + shed - now.demand
 
     def rows_of(lp: Lp, period: int) -> PtdfRows:
-        injection = (supply + shed - now.demand)[period] + injected(by_link, carried[period], len(region))
+        injection = net[period] + injected(by_link, carried[period], len(region))
         own = table[1:, table[0] == period]
         rows = PtdfRows(ptdfs, lp, injection, own[0], own[1:])
         rows.surplus = rows.surplus * (bare is None)  # A dispatch balances already, but for rounding.
