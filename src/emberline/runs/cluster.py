@@ -18,7 +18,7 @@ from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.runs.jobs import WORKERS_DIED, Job, Message, ThreadSlot, gathered, solver_warnings
 from emberline.runs.monitor import Clock
-from emberline.solving import Memory, Progress
+from emberline.solving import Dispatcher, Memory, Progress
 from emberline.store.formats import parse_json
 from emberline.store.plan_json import parse_plan, plan_json
 from emberline.store.series import parse_series, series_of
@@ -155,7 +155,7 @@ class StudyPlugin(WorkerPlugin):  # type: ignore[misc]
     def setup(self, worker: Any) -> None:
         self._lock = threading.Lock()
         self._study: Study | None = None
-        self.memories: list[Memory] = []
+        self.idle: list[tuple[Dispatcher, Memory]] = []  # What finished jobs leave for the next ones.
 
     def study(self) -> Study:
         with self._lock:
@@ -172,11 +172,12 @@ def solve_on_worker(channel: str, job: Job, other_days: bytes | None = None) -> 
     plugin, key = worker.plugins[channel], worker.get_current_task()
     outbox = Queue(channel, client=get_client())
     study = restore(other_days, "The study of this run") if other_days else plugin.study()
-    memory, messages = Memory(), SimpleQueue[Message]()
-    with suppress(IndexError):
-        memory = memory if other_days else plugin.memories.pop()
+    dispatcher, memory, messages = Dispatcher(study), Memory(), SimpleQueue[Message]()
+    if not other_days:
+        with suppress(IndexError):
+            dispatcher, memory = plugin.idle.pop()
     with solver_warnings() as warned:
-        executor = ThreadSlot(study, warned, messages.put)
+        executor = ThreadSlot(dispatcher, warned, messages.put)
         executor.start(replace(job, memory=memory))
         try:
             while True:
@@ -186,7 +187,7 @@ def solve_on_worker(channel: str, job: Job, other_days: bytes | None = None) -> 
                     executor.interrupt()
                 news = gathered(messages, 0.25)
                 if news and news[-1].is_last:
-                    plugin.memories += [] if other_days else [memory]
+                    plugin.idle += [] if other_days else [(dispatcher, memory)]
                     return _pack(news[-1])
                 for message in () if cancelled else news:
                     outbox.put(_pack(message))

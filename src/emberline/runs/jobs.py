@@ -99,8 +99,8 @@ def perform(
 class ThreadSlot:
     """One job at a time, in a thread, which leaves the caller free to save plans and to take Ctrl-C."""
 
-    def __init__(self, study: Study, warned: list[str], send: Callable[[Message], None]) -> None:
-        self._study, self._dispatcher, self._warned, self._send = study, Dispatcher(study), warned, send
+    def __init__(self, dispatcher: Dispatcher, warned: list[str], send: Callable[[Message], None]) -> None:
+        self._study, self._dispatcher, self._warned, self._send = dispatcher.study, dispatcher, warned, send
         self._interrupt = threading.Event()
 
     def start(self, job: Job) -> None:

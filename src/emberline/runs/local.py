@@ -12,7 +12,7 @@ from emberline.errors import NoPlanError
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan
 from emberline.runs.jobs import WORKERS_DIED, Job, Message, ThreadSlot, gathered, solver_warnings
-from emberline.solving import is_small
+from emberline.solving import Dispatcher, is_small
 from emberline.solving.backends.control import cores
 from emberline.study import Study
 from emberline.worker import POLL_SECONDS, Channel, Worker, WorkerLost
@@ -25,8 +25,8 @@ class LocalExecutor:
         self._study, self._workers = study, workers or cores()
         self._messages: SimpleQueue[Message] = SimpleQueue()
         self._processes = [_ProcessSlot(study, self._messages.put) for _ in range(self.slots() - 1)]
-        self._slots: list[ThreadSlot | _ProcessSlot] = [ThreadSlot(study, warned, self._messages.put)]
-        self._slots += self._processes
+        here = ThreadSlot(Dispatcher(study), warned, self._messages.put)
+        self._slots: list[ThreadSlot | _ProcessSlot] = [here, *self._processes]
         self._busy: dict[str, ThreadSlot | _ProcessSlot] = {}
 
     def slots(self) -> int:
@@ -116,7 +116,7 @@ def _serve(channel: Channel, study: Study) -> None:
         channel.send(message)
 
     with solver_warnings() as warned:
-        slot = ThreadSlot(study, warned, send)
+        slot = ThreadSlot(Dispatcher(study), warned, send)
         while True:
             for job in channel.received(wait=True):
                 if job is None:

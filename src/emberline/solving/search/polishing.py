@@ -195,9 +195,8 @@ def _sheds_more(run: Run, decisions: Decisions) -> bool:
             most = old.cost if (old := today.at_peak(before[day], weights)) else -np.inf
         else:
             most = (_best(run).dispatch.shed[today.periods[today.by_load[:1]]] @ weights).item()
-        if (new := today.at_peak(off[day], weights)) is None or new.cost > most * (
-            1 + TOLERANCE.rough
-        ) + 1e-6:
+        new = today.at_peak(off[day], weights)
+        if new is None or new.cost > most * (1 + TOLERANCE.rough) + TOLERANCE.noise:
             return True
     return False
 
