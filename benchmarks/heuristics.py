@@ -20,7 +20,6 @@ _OFF = {
     ),
     "quick solutions": ("bound/subproblem", "Subproblem.guess = lambda *_, **__: False"),
     "fractions of lines that free nothing": ("bound/subproblem", "Subproblem._divisible = np.False_"),
-    "dropping arcs that serve no load": ("bound/snapshot", "_can_serve_load = lambda *_: True"),
     "regional KVL": ("bound/refinement", "_add_region = lambda *_: None"),
     "cycle inequalities": ("bound/refinement", "_add_cycles = lambda *_: None"),
     "exchanging lines": ("methods/searching", "exchange_lines = lambda *_: iter(())"),
@@ -28,8 +27,9 @@ _OFF = {
     "the flow LP that meets the cap": ("search/switching", "fit_under_cap = lambda *_: ()"),
 }
 _CASES = (
-    ("Texas7k, E-M7", "texas7k", "E-M7", 60, list(_OFF)[:8]),
-    ("Texas7k with covered conductor", "texas7k-measures", "BL-M1", 60, list(_OFF)[:1]),
+    ("Texas7k, E-M7", "texas7k", "E-M7", 60, list(_OFF)[:7]),
+    ("Texas7k, E-M8", "texas7k", "E-M8", 60, list(_OFF)[:3]),
+    ("Texas7k with covered conductor", "texas7k-measures", "BL-M1", 60, list(_OFF)[:3]),
     ("California", "california", "BL-M1", 120, [next(iter(_OFF)), "cycle inequalities", "exchanging lines"]),
     ("California, no switching", "california-unswitched", "BL-M1", 180, ["regional KVL"]),
     ("California, severe week", "california-severe", "BL-M1", 180, list(_OFF)[-2:]),

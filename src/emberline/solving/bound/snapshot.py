@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from emberline.model.networks.meshed import BigM, Cycle
 from emberline.model.problem import Problem
@@ -123,17 +121,10 @@ def snapshot_of(
     plenty[merged[reached]] = False
     node = np.where(plenty, SOURCE, np.cumsum(~plenty))[merged]
     nodes = int(node.max()) + 1
-    by_bus = now.least_supply, now.most_supply, now.demand
-    least, most, demand = (np.bincount(node, mw, nodes).astype(float) for mw in by_bus)
+    least, most = (np.bincount(node, mw, nodes).astype(float) for mw in (now.least_supply, now.most_supply))
 
     tail, head = node[arcs.tail], node[arcs.head]
-    useful = tail != head
-    if not (least[1:] > 0).any() and not (arcs.least > 0).any():
-        stores = problem.most_units[[site.kind == "battery" for site in study.sites]].any(axis=0)
-        gives = (most > 0) | (np.bincount(node, problem.most_units.any(axis=0), nodes) > 0)
-        takes = (demand - most.clip(max=0) > 0) | (np.bincount(node, stores, nodes) > 0)
-        useful &= _can_serve_load(tail, head, gives, takes, node[reached])
-    kept = Arcs(*(part[useful] for part in (tail, head, arcs.least, arcs.most, arcs.branch, arcs.sign)))
+    kept = Arcs(*(part[tail != head] for part in (tail, head, arcs.least, arcs.most, arcs.branch, arcs.sign)))
     counted = float(study.load.counted_hours[periods].sum())
     return Snapshot(day, node, counted, now, least, most, kept, _loads(node, now.demand, bus_class))
 
@@ -168,30 +159,6 @@ def _has_ample_supply(merged: Ints, now: Conditions, arcs: Arcs) -> Mask:
     exports = np.bincount(merged[arcs.tail], arcs.most * leaving, len(surplus))
     absorbs_its_minimum = np.bincount(merged, now.demand - now.least_supply) >= 0
     return np.asarray((surplus >= np.minimum(exports, -surplus.clip(max=0).sum())) & absorbs_its_minimum)
-
-
-def _can_serve_load(tail: Ints, head: Ints, gives: Mask, takes: Mask, forced: Ints) -> Mask:
-    """Where no output is forced, flow need not enter the source, leave a dead end or enter an empty one.
-
-    KVL may push flow out of the `forced` nodes, and on to the source.
-    """
-    nodes = len(gives)
-    avoids_source = (tail != SOURCE) & (head != SOURCE)
-    graph = sparse.coo_array((avoids_source, (tail, head)), shape=(nodes, nodes)).tocsr()
-    graph.eliminate_zeros()
-    part = connected_components(graph, directed=False)[1]
-    is_forced, is_source = np.isin(np.arange(nodes), forced), np.arange(nodes) == SOURCE
-    useful = ((head != SOURCE) | np.isin(part[tail], part[forced])) & (tail != head)
-    gives, takes = gives | is_forced | is_source, takes | is_forced | is_source
-    while True:
-        pair = np.unique(tail[useful] * nodes + head[useful])
-        has_reverse = np.isin(head * nodes + tail, pair)
-        fed = np.bincount(pair % nodes, minlength=nodes)[tail] > has_reverse
-        drained = np.bincount(pair // nodes, minlength=nodes)[head] > has_reverse
-        still = useful & (gives[tail] | fed) & (takes[head] | drained)
-        if still.sum() == useful.sum():
-            return np.asarray(useful)
-        useful = still
 
 
 def _loads(node: Ints, demand: Floats, bus_class: Ints) -> Loads:
