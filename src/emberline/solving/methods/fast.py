@@ -13,6 +13,7 @@ from emberline.solving.methods.direct import solve_directly
 from emberline.solving.methods.proving import ProofNews, Prover, SearchNews, prove_in_worker
 from emberline.solving.methods.searching import Searcher
 from emberline.solving.state import Run
+from emberline.solving.tuning import TUNING
 from emberline.worker import Worker, WorkerLost
 
 _SECONDS_WORTH_A_PROCESS = 2.0  # One takes most of a second to start, and an easy solve is over by then.
@@ -35,7 +36,7 @@ def solve_fast(run: Run) -> None:
     size = len(run.study.grid.branches) * len(run.study.load.hours)
     if size <= UNATTENDED_SIZE and run.problem.most_units.any():
         solve_directly(run)
-    while searcher.step(persist=run.options.time_limit is not None):
+    while searcher.step(TUNING.short_patience if run.options.time_limit is None else TUNING.tries):
         pass
 
 
@@ -45,7 +46,7 @@ def _interleave(run: Run, prover: Prover, searcher: Searcher) -> bool:
     def exchange(news: ProofNews, wait: bool) -> SearchNews:
         answer = searcher.news()
         searcher.hear(news)
-        searcher.step(persist=False)
+        searcher.step()
         if run.closed:
             raise _Closed
         return answer
@@ -71,7 +72,7 @@ def _side_by_side(run: Run, prover: Prover, searcher: Searcher) -> bool:
             try:
                 for heard in worker.received(run.control.check, wait=not is_busy, in_step=in_step):
                     searcher.hear(heard)
-                is_busy = searcher.step(persist=not in_step)
+                is_busy = searcher.step(1 if in_step else TUNING.tries)
             except Stopped:  # The bound may have risen during the last step.
                 for heard in worker.received(wait=False):
                     searcher.hear(heard)

@@ -60,8 +60,8 @@ class Searcher:
         """Whether branching alone cannot close the gap, so that a better plan is worth looking for."""
         return self._run.incumbent is not None and self._run.enough > self._floor
 
-    def step(self, *, persist: bool) -> bool:
-        """Do a little, and say whether there was anything to do. Failure ends it later with `persist`."""
+    def step(self, rounds: int = 1) -> bool:
+        """Do a little, and say whether there was anything to do. It gives up once `rounds` in a row fail."""
         proposal, began = self._proposal, time.monotonic()
         if self._run.closed:
             return False
@@ -69,7 +69,7 @@ class Searcher:
             self._first_plan()
         elif proposal is not None and proposal.number != self._planned:
             self._plan_shutoffs(proposal)
-        elif self.may_improve and self._failed_rounds < (TUNING.tries if persist else 1):
+        elif self.may_improve and self._failed_rounds < rounds:
             with self._run.step(self._next or next(self._improvements)):
                 self._next = next(self._improvements)
         else:
