@@ -26,24 +26,27 @@ _OFF = {
     "perturbation": ("search/switching", "DaySearch.perturbed = lambda *_: None"),
     "the flow LP that meets the cap": ("search/switching", "fit_under_cap = lambda *_: ()"),
 }
+_TREE = list(_OFF)[:3]
+# Each case is a title, the study, its model and any flags, the seconds, and what to switch off.
 _CASES = (
-    ("Texas7k, E-M7", "texas7k", "E-M7", 60, list(_OFF)[:7]),
-    ("Texas7k, E-M8", "texas7k", "E-M8", 60, list(_OFF)[:3]),
-    ("Texas7k with covered conductor", "texas7k-measures", "BL-M1", 60, list(_OFF)[:3]),
-    ("California", "california", "BL-M1", 120, [next(iter(_OFF)), "cycle inequalities", "exchanging lines"]),
-    ("California, no switching", "california-unswitched", "BL-M1", 180, ["regional KVL"]),
-    ("California, severe week", "california-severe", "BL-M1", 180, list(_OFF)[-2:]),
+    ("Texas7k, E-M7", "texas7k E-M7", 60, list(_OFF)[:7]),
+    ("Texas7k, E-M8", "texas7k E-M8", 60, _TREE),
+    ("Texas7k with covered conductor", "texas7k-measures BL-M1", 60, _TREE),
+    ("Texas7k to 0.1%", "texas7k BL-M1 --gap 0.001", 60, ["perturbation"]),
+    ("California", "california BL-M1", 120, [_TREE[0], "cycle inequalities", "exchanging lines"]),
+    ("California, no switching", "california-unswitched BL-M1", 180, ["regional KVL", "exchanging lines"]),
+    ("California, severe week", "california-severe BL-M1", 120, ["the flow LP that meets the cap"]),
 )
 
 
 def heuristics(bench: Bench) -> Iterator[Row]:
     """Each heuristic switched off in turn, below the same run with all of them."""
-    for title, name, model, seconds, parts in _CASES:
-        yield bench.solve(f"**{title}, for {seconds} s**", name, model, "--time-limit", seconds)
+    for title, run, seconds, parts in _CASES:
+        arguments = *run.split(), "--time-limit", str(seconds)
+        yield bench.solve(f"**{title}, for {seconds} s**", *arguments)
         for part in parts:
             (module, line), source = _OFF[part], bench.work / "without"
             shutil.copytree(bench.source, source, dirs_exist_ok=True)
             with (source / "emberline" / "solving" / f"{module}.py").open("a") as stream:
                 stream.write(f"{line}\n")
-            label = f"{title}, without {part}"
-            yield replace(bench, source=source).solve(label, name, model, "--time-limit", seconds)
+            yield replace(bench, source=source).solve(f"{title}, without {part}", *arguments)

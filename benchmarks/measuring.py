@@ -92,7 +92,7 @@ class Bench:
                 **_figures(found),
                 **({"to gap": ""} if plans else {}),
                 **usage,
-                "audit": self._audit(audit_as or arguments[1], files),
+                "audit": self._audit(audit_as or arguments[1], files) if self.audit_every and files else "",
             }
 
         return self.row(label, measure)
@@ -110,8 +110,6 @@ class Bench:
         return self.folder(label)
 
     def _audit(self, study: object, files: list[Path]) -> str:
-        if not (self.audit_every and files):
-            return ""
         auditor = [sys.executable, str(self.shared / "tools" / "audit.py"), str(study)]
         commands = ([*auditor, str(file.parent), "--every", str(self.audit_every)] for file in files)
         faults = sum(subprocess.run(command, capture_output=True).returncode != 0 for command in commands)

@@ -34,8 +34,8 @@ def methods(bench: Bench) -> Iterator[Row]:
 def texas7k(bench: Bench) -> Iterator[Row]:
     """The paper's study, and the demo."""
     for model in ("BL-M1", "E-M7"):
-        yield bench.solve(model, "texas7k", model)
-    yield bench.solve("BL-M1, to 0.1%", "texas7k", "BL-M1", "--gap", 0.001)
+        yield bench.solve(f"the paper's week, {model}", "texas7k", model)
+    yield bench.solve("the paper's week, BL-M1 to 0.1%", "texas7k", "BL-M1", "--gap", 0.001)
     for model in ("BL-M1", "E-M6"):
         yield bench.solve(f"severe week, {model}", "texas7k-severe", model, "--time-limit", 300)
     raw = with_outlines(bench.shared / "studies" / "texas7k-raw.toml", bench.work)
