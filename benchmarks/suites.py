@@ -34,8 +34,8 @@ def methods(bench: Bench) -> Iterator[Row]:
 def texas7k(bench: Bench) -> Iterator[Row]:
     """The paper's study, and the demo."""
     for model in ("BL-M1", "E-M7"):
-        yield bench.solve(f"the paper's week, {model}", "texas7k", model)
-    yield bench.solve("the paper's week, BL-M1 to 0.1%", "texas7k", "BL-M1", "--gap", 0.001)
+        yield bench.solve(f"15-19 June, {model}", "texas7k", model)
+    yield bench.solve("15-19 June, BL-M1 to 0.1%", "texas7k", "BL-M1", "--gap", 0.001)
     for model in ("BL-M1", "E-M6"):
         yield bench.solve(f"severe week, {model}", "texas7k-severe", model, "--time-limit", 300)
     raw = with_outlines(bench.shared / "studies" / "texas7k-raw.toml", bench.work)
@@ -103,7 +103,7 @@ def seasons(bench: Bench) -> Iterator[Row]:
         label = f"{title}, planned on 6"
         yield bench.run(label, "solve", few, *_LEAST_SHED, audit_as=study, plans="BL-M1-1000-every-day")
     for model in ("BL-M1", "E-M6"):
-        label = f"June, with the lines of the paper's week for {model}"
+        label = f"June, with the lines of 15-19 June for {model}"
         yield bench.saved.get(label) or bench.run(label, "evaluate", june, bench.plan("texas7k", model))
 
 
