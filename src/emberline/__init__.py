@@ -37,7 +37,17 @@ if TYPE_CHECKING:
     from emberline.store.loading import load_plan, load_results
     from emberline.study import Study
     from emberline.workflows.inspection import ac_check, check, export_mps, report
-    from emberline.workflows.runs import backtest, challenge, compare, demo, evaluate, frontier, solve, sweep
+    from emberline.workflows.runs import (
+        backtest,
+        challenge,
+        compare,
+        demo,
+        evaluate,
+        frontier,
+        schedule,
+        solve,
+        sweep,
+    )
 
     __version__: str
 
@@ -66,7 +76,10 @@ _HOMES = {
     "store.loading": ("load_plan", "load_results"),
     "study": ("Study",),
     "workflows.inspection": ("ac_check", "check", "export_mps", "report"),
-    "workflows.runs": ("backtest", "challenge", "compare", "demo", "evaluate", "frontier", "solve", "sweep"),
+    "workflows.runs": (
+        *("backtest", "challenge", "compare", "demo", "evaluate"),
+        *("frontier", "schedule", "solve", "sweep"),
+    ),
 }
 
 __all__ = [
@@ -75,7 +88,7 @@ __all__ = [
     "RiskTradeOff", "ShedCeiling", "Study", "TotalShed", "VerificationError", "WeightedGroups", "WorstGroup",
     "ac_check", "backtest", "challenge", "check", "compare", "demo", "download_texas", "download_wfpi",
     "evaluate", "export_mps", "frontier", "load_plan", "load_results", "load_study", "prepare", "report",
-    "report_tables", "solve", "sweep", "write_example", "write_geojson",
+    "report_tables", "schedule", "solve", "sweep", "write_example", "write_geojson",
 ]  # fmt: skip
 
 hooks.html_of = lambda record: import_module(".reporting.page", __name__).html_of(record)

@@ -83,10 +83,21 @@ def report(
     tables: Annotated[bool, Option("--tables", help="Also write each table to DIR/tables.")] = False,
     figures: Annotated[FigureFormat | None, Option(help="Also write each figure to DIR/figures.")] = None,
     geojson: Annotated[bool, Option("--geojson", help="Also write each plan to DIR/geojson.")] = False,
+    workbook: Annotated[
+        bool, Option("--workbook", help="Also write DIR/exhibit.xlsx, with costs and benefits as formulas.")
+    ] = False,
 ) -> None:
     """Write DIR/report.html, which opens in any browser with no network."""
-    say(f"Wrote {emberline.report(folder, note=note, tables=tables, figures=figures, geojson=geojson)}")
-    for name, asked in (("tables", tables), ("figures", figures), ("geojson", geojson)):
+    page = emberline.report(
+        folder, note=note, tables=tables, figures=figures, geojson=geojson, workbook=workbook
+    )
+    say(f"Wrote {page}")
+    for name, asked in (
+        ("tables", tables),
+        ("figures", figures),
+        ("geojson", geojson),
+        ("exhibit.xlsx", workbook),
+    ):
         if asked:
             say(f"Wrote {folder / name}")
 
@@ -158,7 +169,7 @@ def _show_download(done: Download) -> None:
 
 _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with the fictional example": (solving.demo, example),
-    "Make plans": (solving.solve, solving.sweep, solving.frontier),
+    "Make plans": (solving.solve, solving.sweep, solving.frontier, solving.schedule),
     "Test a plan": (solving.challenge, solving.compare, solving.evaluate, solving.backtest, solving.ac_check),
     "Pass results on": (report, solving.export),
     "Prepare your own study": (check, prepare),

@@ -82,6 +82,12 @@ def energy(text: str) -> float:
     raise InputError(f"--absolute-gap: {text!r} is not an amount of shed. Write it as 50, 1,000 or 50MWh.")
 
 
+def miles(text: str) -> float:
+    if found := re.fullmatch(rf"({_NUMBER})\s*(mi|miles?)?", text.strip().lower()):
+        return float(found[1].replace(",", ""))
+    raise InputError(f"--yearly-miles: {text!r} is not a number of miles. Write it as 140 or 1,200.")
+
+
 def seconds(text: str) -> float:
     span = text.strip().lower()
     with suppress(ValueError):
@@ -122,6 +128,17 @@ MODELS = (
 ModelName = Annotated[str, Option(metavar="NAME", help=MODELS)]
 _BUDGET = Option(metavar="MILLIONS", parser=millions, help="In millions of dollars, or as 1.5B or '$500M'.")
 BudgetIfAny = Annotated[float | None, _BUDGET]
+YearlyBudget = Annotated[
+    float | None,
+    Option(
+        metavar="MILLIONS",
+        parser=partial(millions, flag="--yearly-budget"),
+        help="The most to spend in a year. With neither limit, a list's own years are scored.",
+    ),
+]
+YearlyMiles = Annotated[
+    float | None, Option(metavar="MILES", parser=miles, help="The most to treat in a year.")
+]
 Baseline = Annotated[
     Path | None, Option(metavar="PLAN_DIR", help="Use this plan as the baseline, in place of a new BL-M0.")
 ]

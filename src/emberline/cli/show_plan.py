@@ -36,7 +36,11 @@ def show_plan(plan: Plan, out: Path) -> None:
     _say_each(plan.study.note and f"Note: {plan.study.note}", findings.what_to_build(plan), outcome)
     _show_groups(season, baseline)
     say()
-    worth = fmt.sentences(findings.what_it_is_worth(season, baseline), findings.unpaid_projects(season))
+    worth = fmt.sentences(
+        findings.what_it_is_worth(season, baseline),
+        findings.unpaid_projects(season),
+        findings.what_bills_rise_by(plan),
+    )
     _say_each(worth, findings.what_is_avoidable(plan))
     _show_certainty(plan)
     _show_each_measure(plan)

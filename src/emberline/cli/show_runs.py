@@ -1,4 +1,4 @@
-"""What the terminal shows of a sweep, a frontier, a comparison or a backtest."""
+"""What the terminal shows of a sweep, a frontier, a comparison, a schedule or a backtest."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,9 @@ from emberline.reporting.sections.columns import cost_column, risk_columns
 from emberline.reporting.sections.comparison import mix_verdict, trade_of_risk
 from emberline.reporting.sections.rivals import figures_table
 from emberline.reporting.sections.summary import best_budget
+from emberline.reporting.sections.timeline import year_table
 from emberline.reporting.sections.validation import block_table, verdicts
+from emberline.reporting.timing import timeline
 from emberline.reporting.verdict import verdict
 from emberline.results.comparisons import net_benefit, objective_unit
 from emberline.results.metrics.groups import NO_SHED
@@ -40,9 +42,7 @@ def show_sweep(results: Results, out: Path) -> None:
 
 
 def show_comparison(results: Results, out: Path) -> None:
-    say(results.study.name, "bold")
-    for heading, text in Facts(verdict(results).items()).items:
-        say(f"{heading}{':' * (heading[-1] != '?')} {text}")
+    _show_answer(results, verdict(results))
     if results.plans:
         table = figures_table(results)
         columns = [Column.text("Plan", "plan"), *table.columns[1:]]
@@ -51,6 +51,23 @@ def show_comparison(results: Results, out: Path) -> None:
     _show_what_is_left(results, results.plans)
     say(f"Saved in {out}, with a row for each plan in comparison.csv.")
     point_to_report(out)
+
+
+def show_schedule(results: Results, out: Path) -> None:
+    assert results.schedule
+    _show_answer(results, timeline(results.schedule))
+    show_blocks(year_table(results.schedule), omit=("hours_of_",))
+    say()
+    _show_what_is_left(results, list(results.schedule.plans.values()))
+    bills = " The bills are in bills.csv." * bool(results.schedule.financing)
+    say(f"Saved in {out}, with the work in schedule.csv and each year's outcome in years.csv.{bills}")
+    point_to_report(out)
+
+
+def _show_answer(results: Results, said: dict[str, str]) -> None:
+    say(results.study.name, "bold")
+    for heading, text in Facts(said.items()).items:
+        say(f"{heading}{':' * (heading[-1] != '?')} {text}")
 
 
 def show_backtest(results: Results, out: Path) -> None:

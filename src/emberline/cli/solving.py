@@ -152,6 +152,35 @@ def challenge(
     show_comparison(results, out)
 
 
+def schedule(
+    study: flags.StudyFile,
+    plan: Annotated[Path, Argument(metavar="PLAN", help="A plan's folder, or a list as CSV or Excel.")],
+    out: flags.Out,
+    years: Annotated[int, Option(metavar="N", help="All the work is finished within this many years.")],
+    yearly_budget: flags.YearlyBudget = None,
+    yearly_miles: flags.YearlyMiles = None,
+    model: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="Serve its objective, not the plan's: least-outage, fairest or best-value."
+        ),
+    ] = None,
+    report: flags.Report = True,
+    *,
+    run: flags.SolvingFlags,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Order the work over the years, and show who waits and what it does to bills."""
+    from emberline.cli.show_runs import show_schedule
+
+    options = run.options(yearly_budget=yearly_budget, yearly_miles=yearly_miles, scheduler=scheduler)
+    with watching() as display:
+        results = emberline.schedule(
+            study, plan, years, model=model, out=out, report=report, monitor=display, **options
+        )
+    show_schedule(results, out)
+
+
 def compare(
     plans: Annotated[
         list[Path],

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from math import prod
 from pathlib import Path
 from typing import Annotated
 
@@ -33,6 +32,7 @@ from emberline.inputs.text import did_you_mean, listing, nearest, quoted
 from emberline.study import Floats, Grid, Ints, LineRules, Mask, Measure, Study
 from emberline.study.classes import classes_under, classify
 from emberline.study.grid import KM_PER_MILE, haversine_km
+from emberline.study.measures import combined_effects
 
 RULES = tuple(rule.name for rule in fields(LineRules))
 _BRANCH_COLUMNS = (*BRANCH_COLUMNS, "line")
@@ -259,9 +259,7 @@ def _combination(
 ) -> Measure:
     names, cost = tuple(part.name for part in parts), np.sum([part.cost for part in parts], axis=0)
     allowed = np.all([given[section.columns.never] != 1, *(part.allowed for part in parts)], axis=0)
-    risk = 1 - prod(1 - part.risk_removed for part in parts)
-    left = np.prod(np.broadcast_arrays(*(1 - np.array(part.outages_removed) for part in parts)), axis=0)
-    outages = tuple((1 - left).tolist()) if left.ndim else float(1 - left)
+    risk, outages = combined_effects(parts)
     sources.assumptions[f"Measure: {section.name}"] = (
         f"This is {' and '.join(map(repr, names))} at once. Their costs add, each over its own life, and "
         "what they leave is assumed to multiply."

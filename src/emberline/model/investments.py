@@ -59,6 +59,9 @@ class Investments(Frozen):
 
     `parts` is None unless some measure covers only a part of a segment's miles, and then several may share
     one. It holds no study, so it is light to send to a worker.
+
+    A *project* is one measure on one line, or all the units of one site at one bus. Arrays of projects go by
+    line and then measure, and after those by site and then bus.
     """
 
     taken: Mask
@@ -100,6 +103,17 @@ class Investments(Frozen):
     def on_lines(self, lines: Mask) -> Investments:
         """Without the measures on all other lines."""
         return Investments.covering(self.extent * lines).with_units(self.units)
+
+    def of_lines(self, values: Floats) -> Floats:
+        """From an array that starts measures x branches, the entry of each project on a line."""
+        return np.asarray(values.swapaxes(0, 1)[self.taken.T])
+
+    def scaled(self, done: Floats) -> Investments:
+        """With this part of each project. A site's part must be 0 or 1."""
+        extent, units, lines = self.extent.copy(), self.units.copy(), self.taken.sum()
+        extent.T[self.taken.T] *= done[:lines]
+        units[units > 0] *= done[lines:] > 0
+        return Investments.covering(extent).with_units(units)
 
     def units_in(self, study: Study) -> Ints:
         """Sites x buses, even where none are built."""

@@ -1,11 +1,11 @@
 """What a purchase costs each year, and the prices at which an objective counts shed, risk and spending."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emberline.model.investments import Investments, measure_costs, unit_costs
+from emberline.model.investments import Investments, choice_names, measure_costs, measure_names, unit_costs
 from emberline.model.objectives import LeastCost, NetBenefit, Objective, RiskTradeOff
 from emberline.model.outages import OutageSources, all_risk
 from emberline.study import Economics, Floats, Measure, Site, Study
@@ -18,30 +18,50 @@ def recovery_factor(rate: float, years: float) -> float:
     return rate / -math.expm1(-years * math.log1p(rate)) if rate > 0 else 1 / years
 
 
-def yearly_line_shares(study: Study, terms: Economics) -> Floats:
-    """Measures x branches: the part of the cost that is paid each year.
+def lives_and_upkeep(study: Study, terms: Economics) -> Floats:
+    """The years of life, and the yearly upkeep as a part of the cost, for each of `choice_names`."""
+    bought: list[Measure | Site] = [*study.measures, *study.sites]
+    lives = [terms.life_years, *(each.life_years or terms.life_years for each in bought)]
+    upkeep = [terms.upkeep, *(terms.upkeep if each.upkeep is None else each.upkeep for each in bought)]
+    return np.array([lives, upkeep], dtype=float)
 
-    Each part of a combined measure is repaid over its own life, so their shares are weighted by their costs.
+
+def yearly_shares(study: Study, terms: Economics) -> Floats:
+    """For each of `choice_names`, the part of its capital that is paid each year."""
+    lives, upkeep = lives_and_upkeep(study, terms)
+    return np.asarray([recovery_factor(terms.discount_rate, life) for life in lives] + upkeep)
+
+
+def capital_split(study: Study) -> Floats:
+    """Measures x branches x `choice_names`: how a cost is split among things with lives of their own.
+
+    A combined measure's goes to its parts, by their costs. Any other's is all its own.
     """
-    by_name, count = {measure.name: measure for measure in study.measures}, len(study.grid.branches)
-    shares = [np.full(count, _yearly_share(terms, None))]
-    for measure in study.measures:
-        parts = [by_name[name] for name in measure.combines] or [measure]
-        costs = np.array([part.cost for part in parts])
-        weights = np.where(costs.any(axis=0), costs, 1.0)
-        shares.append([_yearly_share(terms, part) for part in parts] @ (weights / weights.sum(axis=0)))
-    return np.array(shares)
+    names, costs = choice_names(study), measure_costs(replace(study, listed_costs=None))
+    split = np.zeros((*costs.shape, len(names)))
+    for measure, combines in enumerate([(), *(each.combines for each in study.measures)]):
+        parts = [names.index(name) for name in combines] or [measure]
+        weights = np.where(costs[parts].any(axis=0), costs[parts], 1.0)
+        split[measure, :, parts] = weights / weights.sum(axis=0)
+    return split
+
+
+def project_capital(study: Study, bought: Investments) -> Floats:
+    """Projects x `choice_names`, in millions of dollars."""
+    on_lines = bought.of_lines((measure_costs(study) * bought.extent)[..., np.newaxis] * capital_split(study))
+    site, bus = np.nonzero(bought.units)
+    own = np.eye(on_lines.shape[1])[len(bought.taken) + site]
+    return np.vstack([on_lines, own * bought.site_costs(study)[site, bus, np.newaxis]])
+
+
+def yearly_line_shares(study: Study, terms: Economics) -> Floats:
+    """Measures x branches: the part of the cost that is paid each year."""
+    return capital_split(study) @ yearly_shares(study, terms)
 
 
 def yearly_site_shares(study: Study, terms: Economics) -> Floats:
     """Sites x 1."""
-    return np.array([_yearly_share(terms, site) for site in study.sites]).reshape(-1, 1)
-
-
-def _yearly_share(terms: Economics, measure: Measure | Site | None) -> float:
-    life, upkeep = (measure.life_years, measure.upkeep) if measure else (None, None)
-    repaid = recovery_factor(terms.discount_rate, life or terms.life_years)
-    return repaid + (terms.upkeep if upkeep is None else upkeep)
+    return yearly_shares(study, terms)[len(measure_names(study)) :, np.newaxis]
 
 
 @dataclass(frozen=True, eq=False)

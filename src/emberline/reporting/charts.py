@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ _RIGHT = _WIDTH - 22
 _TOP, _BOTTOM = 30, 230
 _POINTS_BOTTOM = 340  # Labelled points need a taller plot.
 _WIDEST_LABEL = 170
+_MOST_MARKERS = 30  # on one line
 
 # Okabe and Ito's colours can be told apart by colour-blind readers. Series differ in marker too. The second
 # five repeat the colours, dashed and hollow, so that the two presets of each policy share a colour.
@@ -161,17 +162,33 @@ def dots(labels: Sequence[str], series: Sequence[Series], unit: str, limit: floa
 
 def against_budget(series: Sequence[Series], unit: str, percent: bool) -> Picture:
     """A line per series, with a tick at each budget if the budgets are few and well apart."""
+    ticks = np.unique(np.concatenate([np.asarray(each.at, dtype=float) for each in series]))
+    if not (1 < len(ticks) <= 6 and (np.diff(ticks) > 0.12 * np.ptp(ticks)).all()):
+        ticks = Axis.over(ticks, 0, 1, percent=False).ticks
+    return _curves(series, ticks, ("Budget, $ million", unit), percent)
+
+
+def by_year(series: Sequence[Series], units: tuple[str, str], percent: bool) -> Picture:
+    """A line per series, with a value for each year from year 1."""
+    last = max(np.size(each.values) for each in series)
+    step = next(step for step in (1, 2, 5, 10, 20, 50, 100, 200) if last <= 12 * step)
+    ticks = np.unique(np.arange(0.0, max(last, 2) + step, step).clip(min=1))
+    return _curves(
+        [replace(each, at=1 + np.arange(np.size(each.values))) for each in series], ticks, units, percent
+    )
+
+
+def _curves(series: Sequence[Series], ticks: Floats, units: tuple[str, str], percent: bool) -> Picture:
     values = np.concatenate([np.asarray(each.values, dtype=float) for each in series])
-    budgets = np.unique(np.concatenate([np.asarray(each.at, dtype=float) for each in series]))
-    picture, left, y_axis = _picture_with_y_axis(values, unit, percent=percent)
-    x_axis = Axis.over(budgets, left, _RIGHT, percent=False)
-    if 1 < len(budgets) <= 6 and (np.diff(budgets) > 0.12 * np.ptp(budgets)).all():
-        x_axis = Axis(budgets, left, _RIGHT, percent=False)
-    _add_x_axis(picture, x_axis, "Budget, $ million", grid_from=None)
+    picture, left, y_axis = _picture_with_y_axis(values, units[1], percent=percent)
+    x_axis = Axis(ticks, left, _RIGHT, percent=False)
+    _add_x_axis(picture, x_axis, units[0], grid_from=None)
     for each in reversed(series):
         if points := _finite_points(x_axis.pixels(each.at), y_axis.pixels(each.values)):
-            picture.add(each.line(points), *(moved(each.marker, point) for point in points))
-    picture.add_legend([Key(each.label, [each.line([(-9, 0), (9, 0)]), each.marker]) for each in series])
+            marked = points if len(points) <= _MOST_MARKERS else []
+            picture.add(each.line(points), *(moved(each.marker, point) for point in marked))
+    keys = (Key(each.label, [each.line([(-9, 0), (9, 0)]), each.marker]) for each in series if each.label)
+    picture.add_legend(list(keys))
     return picture
 
 

@@ -11,13 +11,15 @@ from emberline.study import Study
 # The units of the columns whose names do not say them. `{unit}` is the study's unit of shed.
 _UNITS = {
     r"yearly_cost|yearly_benefit|net_benefit": "$ million a year",
+    r"revenue_requirement|depreciation|return_on_capital|upkeep": "$ million",
+    r"(peak_)?monthly_bill": "$ a ratepayer",
     r"budget|((unpaid|useless|reference|change_in)_)?(cost|spending)": "$ million",
     r"break_even|value_of_shed": "$ a {one_unit}",
     r"absolute_gap": "{unit}",
     r"yearly_shed_removed": "{unit} a year",
     r"cap|(\w+_)?(live|total|remaining|returning)_risk|risk_reduction(_per_person)?": "risk units",
     r"yearly_risk_removed": "risk units a year",
-    r"gap|part|risk_left|discount_rate|relative_\w+|saved_on_\w+|\w+_covered": "fraction",
+    r"gap|part|progress|change|risk_left|discount_rate|relative_\w+|saved_on_\w+|\w+_covered": "fraction",
     r"(planned|hindsight|no_budget|rule_of_thumb)(_worst_group)?": "fraction",
 }
 

@@ -3,6 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,7 +18,7 @@ from emberline.reporting import words
 from emberline.reporting.blocks import Block, Chart, Table, Tags, leaves
 from emberline.reporting.downloads import file_stem, tagged
 from emberline.reporting.drawing import ImageFormat, Picture, image_bytes
-from emberline.reporting.maps import line_shape, plan_map, study_maps
+from emberline.reporting.maps import draw_years, line_shape, plan_map, study_maps
 from emberline.reporting.page import dates_of, page_html
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import sections_of
@@ -75,6 +76,15 @@ def write_figures(results: Results, folder: StrPath, *, format: ImageFormat = "p
         raise InputError(f"Figures cannot be saved as {format!r}. Choose png, svg or pdf.")
     scope, paths, stem_counts = Scope(results), [], Counter[str]()
     maps: list[Block] = [*study_maps(scope.study), scope.by_plan(lambda plan: [plan_map(plan)])]
+    if results.schedule:
+        maps.append(
+            Chart(
+                "map_years",
+                "The year in which the work is finished",
+                "",
+                partial(draw_years, results.schedule),
+            )
+        )
     for block, tags in (*_blocks(scope), *leaves(maps if network_wording(scope.study).is_placed else [])):
         if isinstance(block, Chart):
             stem = file_stem(block.name, tags)

@@ -17,6 +17,7 @@ from emberline.reporting.wording import network_wording, source_wording
 from emberline.results import comparisons
 from emberline.results.comparisons import clearly_less, shed_span, worst_off
 from emberline.results.metrics.aggregation import index_coverage
+from emberline.results.metrics.bills import peak_bill
 from emberline.results.metrics.days import off_by_day
 from emberline.results.metrics.economics import Appraisal, appraise, has_values, terms_of
 from emberline.results.metrics.groups import LONG_OUTAGES, NO_SHED, people_above, worst_hit
@@ -203,6 +204,12 @@ def what_it_is_worth(plan: Plan, baseline: Plan | None) -> str:
         f"ratio of {fmt.ratio(figures.ratio)}.{unvalued}"
     )
     return fmt.sentences(verdict, basis)
+
+
+def what_bills_rise_by(plan: Plan) -> str:
+    if not (peak := peak_bill(plan)) > 0:
+        return ""
+    return f"Built all at once, it would add up to {fmt.bill(peak)} a month to the average bill."
 
 
 def unpaid_projects(plan: Plan) -> str:

@@ -134,6 +134,11 @@ def dollars(amount: float) -> str:
     return MINUS + dollars(-amount) if amount < 0 else f"${fixed(amount, 0 if amount >= 100 else 2)}"
 
 
+def bill(amount: float) -> str:
+    """A small rise must not pass for none."""
+    return f"${compact(float(f'{amount:.2g}'))}" if 0 < amount < 0.01 else dollars(amount)
+
+
 def hours(amount: float) -> str:
     """`3.2 hours`, or `40 minutes` where it is less than one."""
     if 0 < amount < 0.5 / 60:

@@ -19,6 +19,7 @@ from emberline.results.differences import line_changes
 from emberline.results.metrics.aggregation import INCOME, population_groups, tract_risk, tract_share
 from emberline.results.metrics.days import off_by_day
 from emberline.results.plan import Plan
+from emberline.results.schedule import Schedule
 from emberline.study import Floats, Ints, Study
 
 SHED_COLOUR = "#6a2c91"
@@ -29,6 +30,20 @@ UNDERGROUND, ON, UNFED, OFF, TREATED = range(5)
 _MEASURES = ("#009e73", "#cc79a7", "#1d2733", "#56b4e9", "#b8a100")
 _QUIET, _CABLE = "#8f98a3", "#62b5b0"
 _HEAT = ("#f2c14e", "#ea8f33", "#c9502a", "#6e1423")
+# These are steps of the viridis scale, which keeps its order for colour-blind readers and in grey.
+_YEARS = (
+    "#440154",
+    "#472878",
+    "#3e4a89",
+    "#31688e",
+    "#26828e",
+    "#1f9e89",
+    "#35b779",
+    "#6dcd59",
+    "#b4de2c",
+    "#eed91c",
+)
+_IDLE = "#b4bbc4"
 _SHADES = (LAND, "#dce4d8", "#c0d5ca", "#a0c2ba", "#7caaa7")
 _SIDE, _MARGIN = 640, 20
 _DOT = polygon(8, 1.0)[[*range(8), 0]]
@@ -63,16 +78,46 @@ CHANGE_SCALE = Scale(
     "The second plan",
     (1, 2, 3, 4),
     ("Treated in neither", "The same in both", "Dropped", "Added", "Other work"),
-    ("#b4bbc4", "#6f7a86", drawing.VERMILION, drawing.BLUE, _MEASURES[0]),
+    (_IDLE, "#6f7a86", drawing.VERMILION, drawing.BLUE, _MEASURES[0]),
     (0.6, 1.6, 3.4, 3.4, 3.4),
 )
 
 
-def colourings(study: Study) -> dict[str, str]:
-    """The ways to colour the lines, each with its name in the page's menu."""
+def colourings(study: Study, schedule: Schedule | None) -> dict[str, str]:
+    """The ways to colour the lines, each with its name in the page's menu. The page opens on the first."""
     state = f"{'Measure' if study.measures else 'Buried'}, off or on"
     risk = {"risk": "Fire risk"} if source_wording(study).maps_risk else {}
-    return {"state": state, **risk, "cost": "Cost to bury"}
+    return {**({"year": "Year finished"} if schedule else {}), "state": state, **risk, "cost": "Cost to bury"}
+
+
+def year_scale(schedule: Schedule) -> Scale:
+    """The first class is for lines with no work. A long programme has several years to a class."""
+    last = int(schedule.spans.max())
+    step = -(-last // len(_YEARS))
+    firsts = range(1, last + 1, step)
+    labels = ["No work", *(words.years(schedule, first, min(first + step - 1, last)) for first in firsts)]
+    colours = [_IDLE, *_spread(_YEARS, len(firsts))]
+    return Scale(
+        "Work is finished in",
+        list(firsts),
+        list(map(fmt.capitalised, labels)),
+        colours,
+        (0.6, *[3.4] * len(firsts)),
+    )
+
+
+def years_of_work(schedule: Schedule) -> tuple[Ints, Ints]:
+    """The year in which work starts and that in which it ends, or 0: for each branch, and for each bus."""
+    bought, grid = schedule.programme.investments, schedule.programme.study.grid
+    line, lines = np.nonzero(bought.taken.T)[0], len(grid.branches)
+    place, last = (
+        np.r_[line, lines + np.nonzero(bought.units)[1]],
+        np.zeros(lines + len(grid.buses), dtype=np.int64),
+    )
+    np.maximum.at(last, place, schedule.spans[1])
+    first = last.copy()
+    np.minimum.at(first, place, schedule.spans[0])
+    return np.array([first[:lines], last[:lines]]), np.array([first[lines:], last[lines:]])
 
 
 def state_scale(study: Study, plans: Sequence[Plan]) -> Scale:
@@ -311,6 +356,19 @@ def draw_changes(reference: Plan, plan: Plan) -> Picture:
     centres = sheet.place(np.column_stack([buses.longitude, buses.latitude])[differs])
     sheet.add(*shapes, *(moved(_SITE, centre) for centre in centres))
     return sheet.finished(keys + [Key("Other local supply", [_SITE])] * bool(differs.any()))
+
+
+def draw_years(schedule: Schedule) -> Picture:
+    study, scale = schedule.programme.study, year_scale(schedule)
+    sheet, buses, (on_lines, at_buses) = _Sheet(study), study.grid.buses, years_of_work(schedule)
+    shapes, keys = _line_layers(sheet, study, scale, on_lines[1].astype(float))
+    built = np.flatnonzero(at_buses[1])
+    centres = sheet.place(np.column_stack([buses.longitude, buses.latitude])[built])
+    fills = (scale.colours[at] for at in scale.classes(at_buses[1, built]))
+    sheet.add(
+        *shapes, *(moved(replace(_SITE, fill=fill), at) for fill, at in zip(fills, centres, strict=True))
+    )
+    return sheet.finished(keys + [Key("Local supply", [replace(_SITE, fill="#ffffff")])] * bool(len(built)))
 
 
 def _bubble(largest: float, part: float) -> Shape:

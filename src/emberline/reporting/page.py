@@ -46,7 +46,7 @@ def page_html(scope: Scope, note: str) -> str:
         is_placed=network.is_placed,
         map_note=network.map_note,
         has_basemap=bool(is_explored and network.is_placed and basemap_of(study)),
-        colourings=colourings(study),
+        colourings=colourings(study, scope.results.schedule),
         notes=list(dict.fromkeys(text for text in notes if text)),
         sections=sections,
         chosen=_opening_choice(scope),

@@ -28,6 +28,7 @@ from emberline.results.differences import CHANGES, work_codes
 from emberline.results.metrics.groups import bus_hours, group_hours, group_kinds
 from emberline.results.metrics.purchases import built_sites, treated_lines
 from emberline.results.plan import Plan
+from emberline.results.schedule import Schedule
 from emberline.study import Floats, Ints, Mask, Study
 
 Json = dict[str, Any]
@@ -43,6 +44,7 @@ def study_payload(scope: Scope) -> str:
         "risk": maps.risk_scale(study),
         "cost": maps.cost_scale(study),
         "change": maps.CHANGE_SCALE,
+        **({"year": maps.year_scale(scope.results.schedule)} if scope.results.schedule else {}),
     }
     live = np.flatnonzero(branches.in_service)
     risk, cost = source.mapped_risk()[:, live], measure_costs(study)[BURIAL, live]
@@ -118,6 +120,9 @@ def plan_payloads(scope: Scope) -> Iterator[tuple[str, str]]:
             "groupHours": _rounded(group_hours(season), 9),
             "treated": _treated(plan, codes),
             "sites": _sites(plan),
+            "years": _years(schedule)
+            if (schedule := scope.results.schedule) and plan is schedule.finished
+            else None,
             **_by_day(plan),
         }
         yield plan_key(plan), _packed(payload)
@@ -166,6 +171,22 @@ def _treated(plan: Plan, codes: Ints) -> list[Json]:
         for at, own in rows.items()
         if live[at]
     ]
+
+
+def _years(schedule: Schedule) -> Json:
+    """For each `line` and `bus` with work: its position, its class on the map, and its years in words."""
+    scale, live = maps.year_scale(schedule), schedule.programme.study.grid.branches.in_service
+    on_lines, at_buses = maps.years_of_work(schedule)
+
+    def described(spans: Ints) -> list[tuple[int, Json]]:
+        rows = enumerate(zip(*spans.tolist(), scale.classes(spans[1]).tolist(), strict=True))
+        return [
+            (at, {"shade": shade, "said": words.years(schedule, first, last)})
+            for at, (first, last, shade) in rows
+            if last
+        ]
+
+    return {"line": described(on_lines[:, live]), "bus": described(at_buses)}
 
 
 def _work(row: Mapping[str, Any]) -> str:

@@ -12,6 +12,7 @@ from emberline.reporting import findings, words
 from emberline.reporting import formats as fmt
 from emberline.results.comparisons import minimises_total_shed, net_benefit, worst_group_shed
 from emberline.results.differences import CHANGES, changed_sites, line_changes
+from emberline.results.metrics.bills import peak_bill
 from emberline.results.metrics.groups import NO_SHED
 from emberline.results.plan import Plan
 from emberline.results.runs import FILING, Results
@@ -36,6 +37,7 @@ def verdict(results: Results) -> dict[str, str]:
         "More for the same money": _for_the_same_money(filing, plans, results.baseline),
         "Who gains": _who_gains(filing, plans),
         "Does the filing repay its cost?": _repayment(filing, plans.get("best-value")),
+        "Bills": _bills(filing, plans.get("least-cost")),
         "The filing": f"{filing.list_name or 'It'} {_outcome(filing, results.baseline)}.",
         "How sure this is": _how_sure(filing, results),
     }
@@ -174,6 +176,15 @@ def _repayment(filing: Plan, best: Plan | None) -> str:
             f"The best-value plan costs {fmt.money(best.cost)} and nets {fmt.money(most)} a year."
         )
     return fmt.sentences(*sentences)
+
+
+def _bills(filing: Plan, cheapest: Plan | None) -> str:
+    if not (peak := peak_bill(filing)) > 0:
+        return ""
+    other = f", and the least-cost plan {fmt.bill(peak_bill(cheapest))}" if cheapest else ""
+    return (
+        f"Built all at once, the filing would add up to {fmt.bill(peak)} a month to the average bill{other}."
+    )
 
 
 def _unfinished(plans: Sequence[Plan]) -> str:

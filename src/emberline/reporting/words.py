@@ -31,6 +31,7 @@ from emberline.results.comparisons import A_LIST, LIST_MODEL, MILLIONS_A_YEAR, m
 from emberline.results.metrics.groups import NO_SHED, UNATTRIBUTED
 from emberline.results.plan import Plan
 from emberline.results.runs import Entry
+from emberline.results.schedule import Schedule
 from emberline.study import Floats, Study
 
 _SPECIAL = {OVERALL: "Everyone", UNATTRIBUTED: "Unattributed", "medical": "Medical needs"}
@@ -187,6 +188,13 @@ def days(study: Study) -> str:
     dates, weights = horizon_of(study)
     own = fmt.counted(len(dates), "day")
     return own if (weights == 1).all() else f"{own}, weighted to stand for {fmt.compact(weights.sum())}"
+
+
+def years(schedule: Schedule, first: int, last: int | None = None) -> str:
+    """`year 3` or `years 3 to 4`, or as in the calendar where a list says which year is the first."""
+    start, end = (year + (schedule.first_year or 1) - 1 for year in (first, last or first))
+    noun = "" if schedule.first_year else "year " if start == end else "years "
+    return noun + fmt.between(str(start), str(end))
 
 
 def buried_or_treated(study: Study) -> str:

@@ -84,6 +84,12 @@ def worst_group_shed(plan: Plan) -> float:
     return max((plan.shed_fraction[name] for name in plan.study.people.groups), default=np.nan)
 
 
+def hours_columns(plan: Plan) -> dict[str, float]:
+    hours = plan.hours_without_power
+    by_group = {f"hours_{name}": hours[name] for name in plan.study.people.counts}
+    return {"hours_without_power": hours[OVERALL], **by_group}
+
+
 def least_shed_plan(plans: Sequence[Plan], budget: float | None) -> Plan | None:
     """The plan of this budget that has no aim or rule but the least total shed."""
     plain = (plan for plan in plans if minimises_total_shed(plan) and not plan.problem.model.policies)

@@ -16,22 +16,30 @@ from emberline.model.objectives import PRESETS, RiskTradeOff
 from emberline.model.outages import horizon_of
 from emberline.model.problem import OVERALL, Problem
 from emberline.results.ac_check import AcCheck
-from emberline.results.comparisons import best_budgets, risk_left, worst_group_shed
+from emberline.results.comparisons import best_budgets, hours_columns, risk_left, worst_group_shed
+from emberline.results.metrics.bills import has_bills, peak_bill
 from emberline.results.metrics.purchases import count_projects, named_branches
 from emberline.results.plan import Plan
+from emberline.results.schedule import Schedule
 from emberline.results.solution import stated_budget
 from emberline.study import Mask, Study
 
-SUMMARY_FILE, FRONTIER_FILE = "summary.csv", "frontier.csv"
-BACKTEST_FILE, COMPARISON_FILE = "backtest.csv", "comparison.csv"
-TABLES = {"sweep": SUMMARY_FILE, "frontier": FRONTIER_FILE, "backtest": BACKTEST_FILE}
-TABLES |= {"comparison": COMPARISON_FILE, "challenge": COMPARISON_FILE}
+ORDER_FILE, WORK_FILE, YEARS_FILE, BILLS_FILE = "schedule.json", "schedule.csv", "years.csv", "bills.csv"
+RESULT_FILES = {
+    "sweep": ["summary.csv"],
+    "frontier": ["frontier.csv"],
+    "backtest": ["backtest.csv"],
+    "comparison": ["comparison.csv"],
+    "challenge": ["comparison.csv"],
+    "schedule": [ORDER_FILE, WORK_FILE, YEARS_FILE, BILLS_FILE],
+}
+"""What each kind of results has beside its plans' folders."""
 FILING = "filing"
 
 EVERY_DAY, ONLY = "-every-day", "-only-"
 # A run's name is a folder's name on every system, and can never point outside the results.
 NAME_PATTERN = r"^\w[\w.+-]*$"
-Kind = Literal["plan", "sweep", "frontier", "evaluation", "backtest", "comparison", "challenge"]
+Kind = Literal["plan", "sweep", "frontier", "evaluation", "backtest", "comparison", "challenge", "schedule"]
 Absence = Literal["infeasible", "no_plan", "not_run"]
 SUMMARY_COLUMNS = (
     *("folder", "model", "budget", "status", "objective", "bound", "gap", "seconds", "cost", "lines_buried"),
@@ -156,13 +164,12 @@ def comparison_table(plans: Sequence[Plan], missing: Sequence[Entry]) -> pd.Data
 
 
 def _compared(plan: Plan) -> dict[str, Any]:
-    study, hours, money = plan.study, plan.hours_without_power, plan.economics or {}
+    study, money = plan.study, plan.economics or {}
     figures = plan.model, plan.cost, plan.shed_fraction[OVERALL], worst_group_shed(plan), plan.risk_left
     row = dict(zip(COMPARISON_COLUMNS, (*figures, money.get("net_benefit")), strict=True))
     row |= {key: money.get(key) for key in ("yearly_cost", "yearly_benefit", "ratio") if key in money}
-    row |= {"hours_without_power": hours[OVERALL]} | {
-        f"hours_{name}": hours[name] for name in study.people.counts
-    }
+    row |= {"peak_monthly_bill": peak_bill(plan)} if has_bills(study) else {}
+    row |= hours_columns(plan)
     row |= {f"{study.terms.unit_key}_{name}": shed for name, shed in plan.shed_by_record.items()}
     row |= {"miles": plan.investments.miles(study).sum(), **asdict(count_projects(plan))}
     row |= {"status": plan.status, "objective": plan.objective, "bound": plan.bound, "gap": plan.gap}
@@ -275,7 +282,8 @@ class Results:
 
     `missing` holds the runs that gave no plan, `baseline` the study's no-budget plan, and `planning`
     the plan whose lines an evaluation keeps, on its own days. `further_missing` holds the runs for one
-    measure alone, or for every day, that gave no plan. A backtest has its plans in `folds`.
+    measure alone, or for every day, that gave no plan. A backtest has its plans in `folds`. A schedule's one
+    plan is the finished work, and `schedule` has its years.
     """
 
     kind: Kind
@@ -287,6 +295,7 @@ class Results:
     ac_checks: tuple[AcCheck, ...] = ()
     further_missing: tuple[Entry, ...] = ()
     folds: tuple[Fold, ...] = ()
+    schedule: Schedule | None = None
 
     @property
     def is_comparison(self) -> bool:
@@ -310,7 +319,9 @@ class Results:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each run, as in the command's own CSV file, or for each block of a backtest."""
+        """A row for each run, as in the command's own CSV file, or for each block or year."""
+        if self.schedule is not None:
+            return self.schedule.years
         if self.is_comparison:
             return comparison_table(self.plans, self.missing)
         if self.kind == "backtest":
@@ -325,6 +336,11 @@ class Results:
 
     def _repr_html_(self) -> str:
         return str(self.table.to_html(index=False))
+
+
+def scheduled(schedule: Schedule, missing: tuple[Entry, ...], baseline: Plan | None) -> Results:
+    plans = (schedule.finished,) if schedule.finished else ()
+    return Results("schedule", schedule.programme.study, plans, missing, baseline, schedule=schedule)
 
 
 def results_of(plan: Plan) -> Results:

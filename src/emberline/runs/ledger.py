@@ -6,15 +6,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
 from emberline.errors import FileInUseError, InputError
 from emberline.results.plan import Plan, linked
-from emberline.results.runs import TABLES, Entry, Results
-from emberline.storage import keep_if_edited, write_csv
+from emberline.results.runs import Entry, Results
+from emberline.storage import keep_if_edited, write_bytes
 from emberline.store.files import PlanFiles
 from emberline.store.formats import MANIFEST_FILE, STUDY_FILE, Manifest
 from emberline.store.older_plans import misjudged_thresholds
+from emberline.store.output import result_files
 from emberline.store.snapshot import snapshot_of
 from emberline.study import Study
 
@@ -104,17 +103,16 @@ class Ledger:
                 self._notify(f"{error} The run carries on, and keeps trying that file.")
 
     def save_runs(self, manifest: Manifest, results: Results) -> None:
-        """Write the manifest, and the table of runs if results of this kind have one."""
+        """Write the manifest, and any tables that results of this kind have."""
         assert self._out is not None
         self._save(self._out / MANIFEST_FILE, partial(manifest.write, self._out))
-        if results.kind in TABLES:
-            path = self._out / TABLES[results.kind]
-            self._save(path, partial(self._write_table, path, results.table))
+        for name, data in result_files(results).items():
+            self._save(self._out / name, partial(self._write_table, self._out / name, data))
 
-    def _write_table(self, path: Path, table: pd.DataFrame) -> None:
+    def _write_table(self, path: Path, data: bytes) -> None:
         if kept := keep_if_edited(path):
             self._notify(f"{path} was changed after Emberline wrote it. That version is now {kept.name}.")
-        write_csv(table, path)
+        write_bytes(path, data)
 
     def as_they_stand(self, entries: Mapping[str, Entry]) -> tuple[Entry, ...]:
         """The entries, each with the reason for its failure if it has one."""

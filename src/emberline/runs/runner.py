@@ -13,7 +13,7 @@ from typing import Any
 from emberline.errors import InputError
 from emberline.model.problem import Problem
 from emberline.results.plan import Plan
-from emberline.results.runs import TABLES, Entry, Kind, Results
+from emberline.results.runs import RESULT_FILES, Entry, Kind, Results
 from emberline.runs import baseline
 from emberline.runs.auxiliary import Auxiliary
 from emberline.runs.batch import Batch, Invocation
@@ -108,8 +108,10 @@ class Runner:
         self.batch, self.ledger, self.auxiliary = batch, batch.ledger, auxiliary
         self._clock, self._share = batch.invocation.clock, auxiliary.own_share
 
-    def run(self, problems: Mapping[str, Problem], share: float = 1.0) -> None:
-        self.batch.run(problems, share=share * self._share, clock=self._clock)
+    def run(self, problems: Mapping[str, Problem], share: float = 1.0, *, explain: bool = True) -> None:
+        options = self.batch.invocation.options
+        options = replace(options, explain=explain and options.explain)
+        self.batch.run(problems, share=share * self._share, clock=self._clock, options=options)
 
     def fix_deadline(self) -> None:
         """For a question that cannot tell how many rounds it will pose: its share ends at a set time."""
@@ -165,8 +167,8 @@ def _output_folder(
     if out is None:
         yield None
         return
-    table = [TABLES[question.kind]] if question.kind in TABLES else []
-    names = [MANIFEST_FILE, STUDY_FILE, *table, *file_names(study, *question.prefixes.values())]
+    tables = RESULT_FILES.get(question.kind, ())
+    names = [MANIFEST_FILE, STUDY_FILE, *tables, *file_names(study, *question.prefixes.values())]
     paths = [out / name for name in (*names, *invocation.later)]
     folders = [name for name in (*question.problems, *auxiliary.entries) if name not in question.prefixes]
     run_files = RunFiles(paths, folders, study.inputs, invocation.given, bool(study.sites))

@@ -17,7 +17,8 @@ from emberline.storage import json_bytes, keep_if_edited, write_bytes
 from emberline.study import Study
 
 FORMAT = 3
-FIRST_FORMATS = {"backtest": 2, "comparison": 3, "challenge": 3}  # for the kinds of results that came later
+# These kinds of results came later than the first format.
+FIRST_FORMATS = {"backtest": 2, "comparison": 3, "challenge": 3, "schedule": 3}
 PLAN_FILE, STUDY_FILE, MANIFEST_FILE, REPORT_FILE = "plan.json", "study.npz", "run.json", "report.html"
 
 

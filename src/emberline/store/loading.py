@@ -11,11 +11,22 @@ from pathlib import Path
 from emberline.errors import InputError
 from emberline.model.objectives import BASELINE_MODEL
 from emberline.results.plan import Plan, linked
-from emberline.results.runs import EVERY_DAY, ONLY, TABLES, Entry, Results, folds_of, results_of, run_name
+from emberline.results.runs import (
+    EVERY_DAY,
+    ONLY,
+    RESULT_FILES,
+    Entry,
+    Results,
+    folds_of,
+    results_of,
+    run_name,
+    scheduled,
+)
 from emberline.storage import StrPath
 from emberline.store.ac_check import checks_in
 from emberline.store.files import NO_BUDGET, PLANNING, PlanFiles, Studies
 from emberline.store.formats import PLAN_FILE, STUDY_FILE, Manifest, read_file, read_manifest
+from emberline.store.schedule import read_schedule
 from emberline.store.snapshot import restore, snapshot_of
 
 _left_out = partial(logging.getLogger("emberline").warning, "A further plan is left out. %s")
@@ -78,7 +89,7 @@ def _load(folder: Path) -> Results:
             results = replace(results, further_missing=_auxiliary_missing(folder, read_manifest(folder)))
         return results
     manifest = read_manifest(folder)
-    if manifest is None or manifest.kind not in TABLES:
+    if manifest is None or manifest.kind not in RESULT_FILES:
         raise InputError(f"{folder}: there are no results here. Give the folder that a run wrote with --out.")
     return _load_runs(folder, manifest)
 
@@ -108,6 +119,8 @@ def _load_runs(folder: Path, manifest: Manifest) -> Results:
         return Results("backtest", study, (), tuple(missing), folds=folds_of(manifest.runs, plans))
     baseline = next((plan for plan in plans.values() if plan.is_baseline), None)
     baseline = baseline or next((plan.no_budget for plan in plans.values()), None)
+    if manifest.kind == "schedule":
+        return scheduled(replace(read_schedule(folder, study), plans=plans), tuple(missing), baseline)
     results = Results(manifest.kind, study, tuple(plans.values()), tuple(missing), baseline)
     return replace(results, further_missing=_auxiliary_missing(folder, manifest))
 

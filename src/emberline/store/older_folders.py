@@ -15,7 +15,7 @@ from pathlib import Path
 
 from emberline import storage
 from emberline.errors import InputError
-from emberline.results.runs import SUMMARY_COLUMNS, TABLES
+from emberline.results.runs import RESULT_FILES, SUMMARY_COLUMNS
 from emberline.storage import is_recorded, recorded_in
 from emberline.store.files import PlanFiles, plans_in
 from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, REPORT_FILE, STUDY_FILE, Manifest, read_manifest
@@ -43,8 +43,8 @@ def unrecorded_results(folder: Path, names: Iterable[str]) -> Evidence:
         found |= _plan_files(folder, expected=manifest is not None and not manifest.runs)
         if manifest is not None:
             found[folder / MANIFEST_FILE] = True
-            table = TABLES.get(manifest.kind)
-            found |= {folder / table: _is_as_written(_content(folder / table))} if table else {}
+            tables = (folder / name for name in RESULT_FILES.get(manifest.kind, ()))
+            found |= {path: _is_as_written(_content(path)) for path in tables}
     for name in {*names, *runs}:
         if not _has_record(folder / name):
             found |= _plan_files(folder / name, expected=name in runs)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -11,10 +12,11 @@ from filelock import FileLock, Timeout
 from emberline import storage
 from emberline.errors import InputError
 from emberline.results.plan import Plan
-from emberline.results.runs import EVERY_DAY, TABLES, name_of
+from emberline.results.runs import EVERY_DAY, RESULT_FILES, Results, name_of
 from emberline.store.files import AC_FILES, NO_BUDGET, PLANNING, PlanFiles, plans_in
 from emberline.store.formats import MANIFEST_FILE, PLAN_FILE, REPORT_FILE, STUDY_FILE, Manifest, read_manifest
 from emberline.store.older_folders import Evidence, unrecorded_results
+from emberline.store.schedule import schedule_files
 
 _LOCKS, _SET_ASIDE = (".lock", ".emberline.lock"), ".replaced."
 
@@ -133,7 +135,7 @@ class OutputFolder:
             plans = {path for files in plans_in(place) for path in files.paths()}
             plans |= {place / name for name in (MANIFEST_FILE, *AC_FILES)}
             for path in storage.recorded_in(place):
-                is_digest = path.name in (*TABLES.values(), REPORT_FILE)
+                is_digest = path.name in chain(*RESULT_FILES.values(), [REPORT_FILE])
                 if path in plans or (is_digest and (path in self._writes or storage.is_own(path))):
                     found.append(path)
         return sorted(found, key=_plans_first)
@@ -175,6 +177,13 @@ def open_output(
             yield output
         finally:
             output.end()
+
+
+def result_files(results: Results) -> dict[str, bytes]:
+    """The contents of those of `RESULT_FILES` that these results can fill."""
+    if results.schedule is not None:
+        return schedule_files(results.schedule)
+    return {name: storage.csv_bytes(results.table) for name in RESULT_FILES.get(results.kind, ())}
 
 
 def save_plan(plan: Plan, folder: Path, overwrite: bool) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Literal
 
 import numpy as np
@@ -35,6 +37,13 @@ class Measure(Frozen):
     upkeep: float | None = None
     outages_removed: ByRecord = 0.0
     combines: tuple[str, ...] = ()
+
+
+def combined_effects(parts: Sequence[Measure]) -> tuple[float, ByRecord]:
+    """The `risk_removed` and `outages_removed` of these measures at once: what they leave multiplies."""
+    left = np.prod(np.broadcast_arrays(*(1 - np.array(part.outages_removed) for part in parts)), axis=0)
+    outages = tuple((1 - left).tolist()) if left.ndim else float(1 - left)
+    return 1 - prod(1 - part.risk_removed for part in parts), outages
 
 
 @dataclass(frozen=True, eq=False)

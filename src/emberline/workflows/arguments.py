@@ -25,6 +25,7 @@ from emberline.model.objectives import (
     definition_of,
     model_from,
 )
+from emberline.model.programme import MOST_YEARS
 from emberline.questions.frontier import at_weight
 from emberline.questions.representative import representative_study
 from emberline.results.plan import Plan
@@ -70,8 +71,12 @@ def open_invocation(
     *,
     load: Callable[[StrPath], Study] = load_study,
     pick_days: bool = True,
+    every_day: bool = False,
 ) -> Invocation:
-    """Start the clock, then load the study within it, and pick any representative days that it asks for."""
+    """Start the clock, then load the study within it, and pick any representative days that it asks for.
+
+    Work that is given is scored on `every_day`, so there the study's request for such days is dropped.
+    """
     options, monitor = _options(given), given.get("monitor") or Monitor()
     limit = math.inf if options.time_limit is None else options.time_limit
     clock = Clock(time.monotonic() + limit - monitor.seconds_used(), monitor.stop)
@@ -82,7 +87,12 @@ def open_invocation(
     study = as_posed(study, models)
     monitor.on_study(study)
     folder, overwrite, season = None if out is None else Path(out), given.get("overwrite", False), None
-    if pick_days and study.representative is not None and study.representative < len(study.risk.days):
+    if (
+        pick_days
+        and not every_day
+        and study.representative is not None
+        and study.representative < len(study.risk.days)
+    ):
         monitor.on_stage(f"Picking {study.representative} representative days")
         too_late = "The time ran out while the days were being picked. Raise --time-limit."
         season, asked = replace(study, representative=None), study.representative
@@ -96,6 +106,8 @@ def open_invocation(
             assumptions = dict(season.assumptions)
             assumptions.pop("Representative days", None)
             study, season = replace(season, assumptions=assumptions), None
+    elif every_day and study.representative is not None:
+        study = replace(study, representative=None)
     _note_vast_budget(max((each for each in budgets if each < math.inf), default=0.0), study, monitor)
     invocation = Invocation(study, options, clock, monitor, folder, overwrite, scheduler, season=season)
     return with_baseline(invocation, given.get("baseline"))
@@ -176,6 +188,20 @@ def checked_budget(budget: object) -> float:
     if not isinstance(budget, Real) or not 0 <= float(budget) < math.inf:
         raise InputError(f"The budget is {budget!r}. Give 0 or more, in millions of dollars.")
     return abs(float(budget))
+
+
+def checked_years(years: object) -> int:
+    if isinstance(years, bool) or not isinstance(years, Real) or years not in range(1, MOST_YEARS + 1):
+        raise InputError(
+            f"--years is {years!r}. Give the number of years, from 1 to {MOST_YEARS}, such as 10."
+        )
+    return int(float(years))
+
+
+def checked_limit(limit: object, flag: str) -> float:
+    if limit is not None and not (isinstance(limit, Real) and float(limit) > 0):
+        raise InputError(f"{flag} is {limit!r}. Give a number above 0, or leave it out for no limit.")
+    return float(limit) if isinstance(limit, Real) else math.inf
 
 
 def _options(given: RunOptions) -> Options:

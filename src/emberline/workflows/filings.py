@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from emberline.errors import InputError
-from emberline.inputs.lists.reader import TO_KEEP_SITES, read_list
+from emberline.inputs.lists.reader import TO_KEEP_SITES, Timetable, read_list
 from emberline.model.investments import BURIAL_NAME, Investments
 from emberline.model.objectives import BASELINE_MODEL, PRESETS, Model, changed_name, model_from
 from emberline.questions.comparison import ceilings_at, is_of_study
@@ -33,8 +33,17 @@ Listed = Iterable[int] | Mapping[str, Iterable[int] | Mapping[int, int]]
 Given = Plan | StrPath | Listed
 
 
-def read_given(given: Given, invocation: Invocation) -> tuple[Invocation, Plan | Investments, Model]:
+class Filing(NamedTuple):
     """The invocation at any costs of a list, the plan or its investments, and the model that it serves."""
+
+    invocation: Invocation
+    work: Plan | Investments
+    model: Model
+    timetable: Timetable | None = None
+
+
+def read_given(given: Given, invocation: Invocation, years: int | None = None) -> Filing:
+    """A list's years are read only for a programme of some `years`."""
     study, invocation = invocation.study, replace(invocation, given=(*invocation.given, *files_of(given)))
     if isinstance(given, Plan):
         return _with_plan(invocation, given)
@@ -46,14 +55,14 @@ def read_given(given: Given, invocation: Invocation) -> tuple[Invocation, Plan |
             raise InputError(
                 f"The list of lines: {error}. Give 1-based rows of the case's branches{sites}."
             ) from error
-        return invocation, _noting_sites(listed, invocation), _FOR_A_LIST
+        return Filing(invocation, _noting_sites(listed, invocation), _FOR_A_LIST)
     path = Path(given)
     if path.is_file() and path.name != PLAN_FILE:
-        work = read_list(path, study)
+        work = read_list(path, study, years)
         for warning in work.warnings:
             invocation.monitor.on_notice(warning)
         invocation = _at_costs(invocation, work.costs, {"name": work.name, "sha256": work.sha256})
-        return invocation, _noting_sites(work.investments, invocation), _FOR_A_LIST
+        return Filing(invocation, _noting_sites(work.investments, invocation), _FOR_A_LIST, work.timetable)
     if not path.exists():
         raise InputError(f"There is no {path}. Give a plan's folder, or a list of the {study.terms.line}s.")
     files = PlanFiles(plan_folder(path))
@@ -62,11 +71,11 @@ def read_given(given: Given, invocation: Invocation) -> tuple[Invocation, Plan |
             f"--out is {invocation.out}, the plan that is being evaluated. Choose another folder."
         )
     if not files.path(STUDY_FILE).exists():
-        return invocation, *_read_bare_plan(files.path(), invocation)
+        return Filing(invocation, *_read_bare_plan(files.path(), invocation))
     return _with_plan(invocation, load_plan(files.folder))
 
 
-def _with_plan(invocation: Invocation, plan: Plan) -> tuple[Invocation, Plan, Model]:
+def _with_plan(invocation: Invocation, plan: Plan) -> Filing:
     """A plan that was made at a list's costs keeps them on its own study."""
     costs = plan.study.listed_costs
     if costs is not None and not is_of_study(plan, invocation.study):
@@ -75,7 +84,7 @@ def _with_plan(invocation: Invocation, plan: Plan) -> tuple[Invocation, Plan, Mo
             "The plan was costed by a list, for another study or other days. Here it takes this study's "
             "costs. To keep the list's, give the list itself."
         )
-    return _at_costs(invocation, costs, plan.provenance.get("list")), plan, plan.problem.model
+    return Filing(_at_costs(invocation, costs, plan.provenance.get("list")), plan, plan.problem.model)
 
 
 def _at_costs(invocation: Invocation, costs: Floats | None, listed: Mapping[str, str] | None) -> Invocation:
@@ -98,7 +107,7 @@ def no_worse_than(
         return invocation, list(models)
     if all(model.is_baseline for model in models):
         raise InputError(f"{BASELINE_MODEL} is the fixed baseline. Give --no-worse-than with another model.")
-    invocation, plan, model = read_given(given, invocation)
+    invocation, plan, model, _ = read_given(given, invocation)
     if not isinstance(plan, Plan) or not is_of_study(plan, invocation.study):
         options, clock = replace(invocation.options, explain=False), invocation.clock.part(_SCORING_SHARE)
         scoring = Invocation(invocation.study, options, clock, invocation.monitor)

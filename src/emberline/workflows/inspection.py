@@ -164,8 +164,10 @@ def report(
     tables: bool = False,
     figures: Literal["png", "svg", "pdf"] | None = None,
     geojson: bool = False,
+    workbook: bool = False,
 ) -> Path:
-    """Write `folder`/report.html, and as asked the folders tables/, figures/ and geojson/ beside it."""
+    """Write `folder`/report.html, and beside it as asked tables/, figures/, geojson/ and exhibit.xlsx."""
+    from emberline.reporting.exhibit import write_exhibit
     from emberline.reporting.exports import write_figures, write_geojson, write_report, write_tables
 
     folder = Path(folder)
@@ -174,7 +176,8 @@ def report(
         raise InputError(f"{folder} holds no plan yet, so there is nothing to report.")
     with TemporaryDirectory() as scratch:  # so that nothing is replaced unless all can be
         drafts = Path(scratch)
-        written = [write_report(results, drafts, note=_legible(note))]
+        written = [write_exhibit(results, drafts, note=_legible(note))] if workbook else []
+        written.append(write_report(results, drafts, note=_legible(note)))
         if tables:
             written += write_tables(results, drafts / "tables")
         if figures is not None:

@@ -22,10 +22,12 @@ from emberline.model.objectives import (
     WorstGroup,
 )
 from emberline.model.problem import OVERALL
+from emberline.model.programme import Programme
 from emberline.questions.backtest import Backtest
 from emberline.questions.comparison import Challenge, Comparison, common_study, is_of_study
 from emberline.questions.frontier import FairnessFrontier, RiskFrontier
 from emberline.questions.one_plan import OnePlan, evaluating, evaluation
+from emberline.questions.scheduling import Scheduling
 from emberline.questions.sweep import Sweep
 from emberline.results.plan import Plan
 from emberline.results.runs import Results
@@ -42,7 +44,9 @@ from emberline.workflows.arguments import (
     as_posed,
     budget_for,
     checked_budget,
+    checked_limit,
     checked_model,
+    checked_years,
     files_of,
     open_invocation,
     with_baseline,
@@ -230,15 +234,13 @@ def evaluate(
     load = partial(load_study, start=start, days=days)
     baseline = options.pop("baseline", None)  # It is read below, once the study's limits are settled.
     models = [chosen] if chosen else []
-    invocation = open_invocation(study, out, options, models, [], scheduler, load=load, pick_days=False)
-    if invocation.study.representative is not None:
-        invocation = replace(invocation, study=replace(invocation.study, representative=None))
+    invocation = open_invocation(study, out, options, models, [], scheduler, load=load, every_day=True)
     if (terms := invocation.study.economics) and (start is not None or days is not None):
         invocation.monitor.on_notice(
             f"economics.horizon_years = {terms.horizon_years:g} was given for the study's own days. The "
             "yearly benefit and the break-even value hold only if these days stand for as long."
         )
-    invocation, lines, own_model = filings.read_given(plan, invocation)
+    invocation, lines, own_model, _ = filings.read_given(plan, invocation)
     chosen = chosen or own_model
     invocation = replace(invocation, study=as_posed(invocation.study, [chosen]))
     return answer(evaluation(with_baseline(invocation, baseline), lines, chosen)).plans[0]
@@ -260,16 +262,53 @@ def challenge(
     """
     if options.get("baseline") is not None:
         raise InputError("A challenge counts benefits from the study's own baseline. Leave --baseline out.")
-    invocation = open_invocation(study, out, options, [], [], scheduler, pick_days=False)
-    if invocation.study.representative is not None:
-        invocation = replace(invocation, study=replace(invocation.study, representative=None))
-    invocation, filing, model = filings.read_given(plan, invocation)
+    invocation = open_invocation(study, out, options, [], [], scheduler, every_day=True)
+    invocation, filing, model, _ = filings.read_given(plan, invocation)
     if (filing.investments if isinstance(filing, Plan) else filing).parts is not None:
         invocation = replace(invocation, study=replace(invocation.study, divisible=True))
     invocation = replace(invocation, study=as_posed(invocation.study, [model]))
     is_scored = isinstance(filing, Plan) and is_of_study(filing, invocation.study)
     scored = filing if isinstance(filing, Plan) and is_scored else evaluating(invocation, filing, model)
     return _reported(invocation, partial(Challenge, filing=scored, each_measure=each_measure), report)
+
+
+def schedule(
+    study: Study | StrPath,
+    plan: filings.Given,
+    years: int,
+    *,
+    yearly_budget: float | None = None,
+    yearly_miles: float | None = None,
+    model: str | Model | None = None,
+    out: StrPath | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    **options: Unpack[RunOptions],
+) -> Results:
+    """Order the investments of `plan`, given as for `evaluate`, so that all are built within `years`.
+
+    The order serves the objective of `model`, by default the plan's own. With no yearly limit, a list's own
+    years are scored. The results have a `schedule`, and the finished work as their one plan.
+    """
+    if options.get("baseline") is not None:
+        raise InputError("A schedule counts benefits from the study's own baseline. Leave --baseline out.")
+    years, chosen = checked_years(years), None if model is None else checked_model(model)
+    limits = checked_limit(yearly_budget, "--yearly-budget"), checked_limit(yearly_miles, "--yearly-miles")
+    invocation = open_invocation(
+        study, out, options, [chosen] if chosen else [], [], scheduler, every_day=True
+    )
+    invocation, work, own_model, timetable = filings.read_given(plan, invocation, years)
+    aim = chosen or own_model
+    invocation = replace(invocation, study=as_posed(invocation.study, [aim]))
+    programme = Programme(evaluating(invocation, work, aim), years, *limits)
+    if aim.policies and (chosen or not programme.helps_in_parts):
+        invocation.monitor.on_notice(
+            f"Only the objective of {aim.name} counts here. Its policies and ceilings bind neither the order "
+            "of the work nor any year's shutoffs."
+        )
+    own = work if isinstance(work, Plan) and is_of_study(work, invocation.study) else None
+    question = partial(Scheduling, programme=programme, timetable=timetable, plan=own)
+    return _reported(replace(invocation, starts=(own.decisions,) if own else ()), question, report)
 
 
 def compare(

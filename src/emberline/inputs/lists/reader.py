@@ -17,6 +17,7 @@ from emberline.inputs.table import FLAGS, Table, column_key, read_sheets, read_t
 from emberline.inputs.table.columns import readings
 from emberline.inputs.text import listing, nearest, quoted
 from emberline.model.investments import BURIAL, Investments, measure_costs
+from emberline.model.programme import MOST_YEARS
 from emberline.storage import file_sha256
 from emberline.study import Floats, Ints, Mask, Study
 
@@ -24,6 +25,7 @@ TO_KEEP_SITES = "To keep a plan's sites too, give its folder or its plan.json."
 
 _ROUNDING = 0.005 + 1e-9  # the most that a figure moves when it is rounded to two decimals
 _TINY_JOB = 0.1  # miles, below which fixed costs swamp the cost a mile
+_SHORT_YEARS_FROM = 20  # as in FY20
 _WRONG_UNIT = 100  # a cost this many times above or below the study's; units are 1,000 apart
 _MONEY = {"dollars": 1e-6, "thousands of dollars": 1e-3, "millions of dollars": 1.0}
 
@@ -44,6 +46,19 @@ _DROPPED = re.compile(r"\b(cancel|defer|withdraw|reject|de-?scope|abandon|on hol
 
 
 @dataclass(frozen=True, eq=False)
+class Timetable:
+    """`done` is years x measures x branches: the part of each project that is done by the end of each year.
+
+    `first_year` is the calendar's name for year 1, if the list uses those. `fault` is empty unless some rows
+    have no year or too late a one, and so are never done.
+    """
+
+    done: Floats
+    first_year: int | None
+    fault: str
+
+
+@dataclass(frozen=True, eq=False)
 class WorkList:
     """`costs` is measures x branches: millions for the whole branch, at the list's own cost a mile.
 
@@ -54,15 +69,17 @@ class WorkList:
     sha256: str
     investments: Investments
     costs: Floats | None
+    timetable: Timetable | None
     warnings: tuple[str, ...]
 
 
-def read_list(path: Path, study: Study) -> WorkList:
-    """Read a table of segments or branches, with any measures, miles, costs and years."""
+def read_list(path: Path, study: Study, years: int | None = None) -> WorkList:
+    """Read a table of segments or branches, with any measures, miles, costs and timetable of `years`."""
     reader = _Reader(path, study)
     extent, costs = reader.read()
-    own = None if np.isnan(costs).all() else costs
-    return WorkList(path.name, file_sha256(path), Investments.covering(extent), own, tuple(reader.warnings))
+    own, timetable = None if np.isnan(costs).all() else costs, reader.timetable(years, extent)
+    bought = Investments.covering(extent)
+    return WorkList(path.name, file_sha256(path), bought, own, timetable, tuple(reader.warnings))
 
 
 class _Reader:
@@ -85,18 +102,18 @@ class _Reader:
         self._drop_totals()
         problems = Problems()
         branch, measure = problems.attempt(self._branches), problems.attempt(self._measures)
-        problems.attempt(self._check_years)
+        year = problems.attempt(self._years)
         problems.attempt(self._check_bury_column)
         figures = [each for each in self.headings if each.role in {"miles", "part", "cost", "rate"}]
         amounts = {
             each: found for each in figures if (found := problems.attempt(amounts_in, self.table, each))
         }
         problems.raise_any()
-        assert branch is not None and measure is not None
-        self.branch, self.measure, self.amounts = branch, measure, amounts
+        assert branch is not None and measure is not None and year is not None
+        self.branch, self.measure, self.year, self.amounts = branch, measure, year, amounts
         self.length = self.study.grid.branches.miles[branch]
 
-        share = self._shares()
+        self.share = share = self._shares()
         extent, spent = both(lambda: self._fitted(share), lambda: self._spending(share))
         self._note_unused()
         self._note_rules(extent)
@@ -104,6 +121,28 @@ class _Reader:
         if not extent.any():
             self._warn("the list has no work to do.")
         return extent, self._whole_costs(share, spent, extent)
+
+    def timetable(self, years: int | None, extent: Floats) -> Timetable | None:
+        counted = (self.share > 0) & (extent[self.measure, self.branch] > 0)
+        if np.isnan(self.year[counted]).all():
+            return None
+        if years is None:
+            self._warn("all the work is counted as done, whatever its year.")
+            return None
+        earliest, latest = (int(each(self.year[counted])) for each in (np.nanmin, np.nanmax))
+        first, name = earliest if earliest > MOST_YEARS else 1, self._of("year")[0].name
+        late = (
+            f"outside the {years} years from {first} to {first + years - 1}. "
+            f"The list's own order needs --years {latest - first + 1}, unless a year is wrong."
+        )
+        problems = Problems()
+        problems.attempt(self.table.refuse, counted & (self.year >= first + years), name, late)
+        problems.attempt(
+            self.table.refuse, counted & np.isnan(self.year), name, "the year is missing. Add it."
+        )
+        done = np.array([self._summed(self.share * (self.year <= first + k)) for k in range(years)])
+        done /= np.where(extent > 0, self._summed(self.share), np.inf)
+        return Timetable(done, first if first > 1 else None, " ".join(problems.found))
 
     # The table and its columns
 
@@ -252,15 +291,17 @@ class _Reader:
         problems.raise_any()
         return np.array([found[cell][0] for cell in cells], dtype=float)
 
-    def _check_years(self) -> None:
+    def _years(self) -> Floats:
+        """Years of the calendar, or counted from 1. Those that start as late as 27 could be either."""
         columns = {}
         for name in (each.name for each in self._of("year")):
             cells = [re.sub(r"(?i)^FY ?", "", cell) for cell in self.table.text(name)]
             columns[name] = years = with_cells(self.table, name, cells).numbers(name, blank=np.nan)
-            wrong = (years < 1900) | (years > 2200) | (years % 1 > 0)
-            self.table.refuse(wrong, name, "not a year. Write it in full, such as 2027.")
-        if np.isfinite(self._agreed(columns)).any():
-            self._warn("all the work is counted as done, whatever its year.")
+            are_counted = (years < _SHORT_YEARS_FROM).any() and not (years >= 1900).any()
+            least, most = (1, MOST_YEARS) if are_counted else (1900, 2200)
+            wrong = (years < least) | (years > most) | (years % 1 > 0)
+            self.table.refuse(wrong, name, "not a year. Write it in full, such as 2027, or count all from 1.")
+        return self._agreed(columns)
 
     def _check_bury_column(self) -> None:
         if name := self.table.find(*_BURY_COLUMNS):

@@ -95,7 +95,7 @@ def add_chains(
         own, above = gate[links], clear[chains.above[links]]
         is_dark = (own == fixed.never) | (above == fixed.never)
         clear[links] = np.where(is_dark, fixed.never, np.where(own == fixed.always, above, own))
-        both = ~is_dark & (own != fixed.always) & (above != fixed.always)
+        both = ~is_dark & (own != fixed.always) & (above != fixed.always) & (own != above)
         pairs, place = np.unique(own[both] * builder.variable_count + above[both], return_inverse=True)
         own, above = np.divmod(pairs, builder.variable_count)
         fed = builder.variables("fed", len(pairs), 0, 1)

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from emberline.model.investments import Decisions
+from emberline.model.investments import Decisions, Investments
 from emberline.model.networks import network_of
 from emberline.model.networks.base import Dispatch, ShedTerm, Solvers, Variables
 from emberline.model.outages.base import OutageSource
@@ -27,12 +27,11 @@ class OutageSources:
 
     def __init__(self, study: Study) -> None:
         self.study, self.network = study, network_of(study)
-        self.each: list[OutageSource] = []
+        self.records: list[RecordedOutages] = []
         if study.segments is not None and study.outages is not None:
             records = range(len(study.outages.by_record))
-            self.each += [RecordedOutages(study, study.segments, study.outages, k) for k in records]
-        else:
-            self.each.append(DailyRisk(study, self.network))
+            self.records = [RecordedOutages(study, study.segments, study.outages, k) for k in records]
+        self.each: Sequence[OutageSource] = self.records or [DailyRisk(study, self.network)]
         self.first = self.each[0]
 
     def at_risk(self, classes: RiskClasses) -> Mask:
@@ -65,10 +64,13 @@ class OutageSources:
     def returning_shed(self, plan: Decisions, shares: Floats, measure: int | None = None) -> Floats | None:
         return _total([source.returning_shed(plan, shares, measure) for source in self.each], operator.add)
 
+    def recorded_shed(self, investments: Investments) -> Floats:
+        """Each bus's shed from all the records, which needs no dispatch."""
+        return np.asarray(sum(each.bus_shed(investments) for each in self.records))
+
     def shed_by_record(self, plan: Decisions) -> dict[str, Floats]:
         """Each bus's shed from each record that has a name."""
-        named = (each for each in self.each if isinstance(each, RecordedOutages) and each.name)
-        return {each.name: each.bus_shed(plan) for each in named}
+        return {each.name: each.bus_shed(plan.investments) for each in self.records if each.name}
 
     def sufficient_measures(self, plan: Decisions) -> Mask | None:
         return _total([source.sufficient_measures(plan) for source in self.each], operator.and_)

@@ -41,15 +41,20 @@ class RecordedOutages(OutageSource):
     def _chains(self) -> Chains:
         return _chains_of(self._outages, self._segments)
 
+    @property
+    def is_additive(self) -> bool:
+        """Whether each project saves the same whatever the others do, as no outage is below another."""
+        return bool((self._chains.above == TOP).all())
+
     def _left(self, investments: Investments) -> Floats:
         """The part of its own recorded customer-hours that each segment keeps."""
         return np.asarray(
             (1 - self.effects() @ investments.extent).clip(min=0) * ~self.study.rules.already_buried
         )
 
-    def _dark(self, plan: Decisions) -> Floats:
+    def _dark(self, investments: Investments) -> Floats:
         """The part of each shutoff that remains."""
-        return self._chains.downwards(self._left(plan.investments)[self._chains.segment])
+        return self._chains.downwards(self._left(investments)[self._chains.segment])
 
     def _shed(self, remains: Floats) -> sparse.csr_array:
         outages, hours = self._outages, self.study.load.hours
@@ -57,8 +62,8 @@ class RecordedOutages(OutageSource):
         shape = len(hours), len(self.study.grid.buses)
         return sparse.csr_array((mw, (outages.day, outages.segment)), shape)
 
-    def bus_shed(self, plan: Decisions) -> Floats:
-        lost = self._dark(plan) * self._chains.counted(self.study)
+    def bus_shed(self, investments: Investments) -> Floats:
+        lost = self._dark(investments) * self._chains.counted(self.study)
         return np.asarray(np.bincount(self._outages.segment, lost, len(self.study.grid.buses)), dtype=float)
 
     def horizon(self) -> tuple[tuple[date, ...], Floats]:
@@ -90,7 +95,7 @@ class RecordedOutages(OutageSource):
         fixed, counted = Constants.added_to(builder), chains.counted(self.study)
         terms = [ShedTerm(np.full(len(counted), fixed.always), chains.segment, (1 - least) * counted)]
         whole = not self.study.divisible and variables.space.required.parts is None
-        for step, gate in self._steps(variables, fixed) if whole else [self._slope(variables, least)]:
+        for step, gate in self._steps(variables, fixed) if whole else [self._slope(variables, fixed, least)]:
             clear = add_chains(builder, chains, gate, fixed, exact=variables.exact, binary=whole)
             terms.append(ShedTerm(clear, chains.segment, -step * counted))
         self._add_live_risk(variables)
@@ -120,16 +125,18 @@ class RecordedOutages(OutageSource):
             gate = np.where(gate == ABSENT, fixed.where(given <= 1 - level), gate)[chains.segment]
             yield level - below, np.where(too_dear, fixed.never, gate)
 
-    def _slope(self, variables: Variables, least: float) -> tuple[float, Ints]:
+    def _slope(self, variables: Variables, fixed: Constants, least: float) -> tuple[float, Ints]:
         """With parts, an effect may be anything from `least` to 1, and a gate says how far up that it is."""
-        builder, was_off = (
-            variables.builder,
-            np.bincount(self._outages.segment, minlength=len(self._segments)) > 0,
-        )
-        gate = spread(builder.variables("effect", int(was_off.sum()), 0, 1), was_off)
-        bought = zip(variables.invest[:, was_off], -self.effects(), strict=True)
-        given = (1 - self._left(variables.space.required) - least)[was_off]
-        builder.each("effect", (gate[was_off], 1 - least), *bought, lower=given, upper=given)
+        builder, given = variables.builder, 1 - self._left(variables.space.required) - least
+        was_off = np.bincount(self._outages.segment, minlength=len(self._segments)) > 0
+        is_open = was_off & (variables.invest != ABSENT).any(axis=0)
+        # Segments with nothing to choose share a constant for each effect, which lets their chains merge.
+        levels, level = np.unique(given / (1 - least), return_inverse=True)
+        constants = builder.variables("given_effect", len(levels), levels, levels)
+        gate = np.where(levels > 0, constants, fixed.never)[level]
+        gate[is_open] = builder.variables("effect", int(is_open.sum()), 0, 1)
+        bought, given = zip(variables.invest[:, is_open], -self.effects(), strict=True), given[is_open]
+        builder.each("effect", (gate[is_open], 1 - least), *bought, lower=given, upper=given)
         return 1 - least, gate[self._chains.segment]
 
     def _add_live_risk(self, variables: Variables) -> None:
@@ -146,7 +153,7 @@ class RecordedOutages(OutageSource):
 
     def dispatch(self, decisions: Decisions, solvers: Solvers) -> Dispatch:
         solvers.check_time()
-        return Dispatch.of_shed(self._shed(self._dark(decisions)))
+        return Dispatch.of_shed(self._shed(self._dark(decisions.investments)))
 
     def verify(self, decisions: Decisions, dispatch: Dispatch) -> tuple[list[str], sparse.csr_array]:
         """The shed is worked out again without the chains, so as to share no mistake with the dispatch."""
@@ -198,13 +205,13 @@ class RecordedOutages(OutageSource):
     def sufficient_measures(self, plan: Decisions) -> Mask:
         """A measure gains nothing by removing more of a shutoff than the measures above it do."""
         chains, needed = self._chains, np.zeros(len(self._segments))
-        saved = np.where(chains.counted(self.study) > 0, 1 - self._dark(plan), 0.0)
+        saved = np.where(chains.counted(self.study) > 0, 1 - self._dark(plan.investments), 0.0)
         np.maximum.at(needed, chains.segment, chains.upwards(saved, np.maximum))
         return np.vstack([self.effects()[:, np.newaxis] >= needed - 1e-12, needed == 0])
 
     def off_by_day(self, plan: Decisions) -> Mask:
         off = np.zeros_like(plan.off)
-        off[self._outages.day, self._outages.segment] = self._dark(plan) > 0
+        off[self._outages.day, self._outages.segment] = self._dark(plan.investments) > 0
         return off
 
     def risk_by_day(self) -> Floats:

@@ -13,6 +13,7 @@ from emberline.reporting.sections import (
     rivals,
     spending,
     summary,
+    timeline,
     validation,
 )
 from emberline.reporting.wording import network_wording
@@ -35,6 +36,8 @@ def _differences(scope: Scope) -> Section:
 
 
 _FOR_EVERYONE = (
+    timeline.year_by_year,
+    timeline.waiting,
     _search,
     rivals.side_by_side,
     comparison.frontier,
@@ -45,6 +48,7 @@ _FOR_EVERYONE = (
 )
 _FOR_ANALYSTS = (
     summary.value,
+    timeline.bills,
     validation.season,
     losses.losses,
     spending.spending,
@@ -65,9 +69,9 @@ def sections_of(scope: Scope) -> list[Section]:
         found = [*validation.backtest(scope), detail]
     else:
         opening, chosen = summary.summary(scope), []
-        if scope.results.is_comparison:
+        if scope.results.is_comparison or scope.results.schedule:
             chosen = [Section("plan", "The plan chosen at the top, in brief", opening.blocks)]
-            opening = rivals.answer(scope)
+            opening = timeline.answer(scope) if scope.results.schedule else rivals.answer(scope)
         caution = validation.on_these_days(
             scope.study, "Unless they say otherwise, and apart from value for money, they are"
         )

@@ -212,7 +212,7 @@ def assumptions(scope: Scope) -> Section:
         Facts([*own, source_wording(study).meaning, *indices, ("Source", _METHOD)], "Terms"),
     ]
     blocks: list[Block] = [Text(_CAUTION, "caution"), *(each for each in lists if each.items)]
-    return Section("assumptions", "Assumptions and provenance", [*blocks, _provenance(scope)])
+    return Section("assumptions", "Assumptions and provenance", [*blocks, provenance(scope)])
 
 
 def study_facts(study: Study) -> list[tuple[str, str]]:
@@ -235,7 +235,7 @@ def study_facts(study: Study) -> list[tuple[str, str]]:
     return [(heading, text) for heading, text in facts.items() if text]
 
 
-def _provenance(scope: Scope) -> Table:
+def provenance(scope: Scope) -> Table:
     rows = [("Input file (SHA-256)", name, digest) for name, digest in scope.study.inputs.items()]
     rows += [
         ("List (SHA-256)", plan.list_name, plan.provenance["list"]["sha256"])

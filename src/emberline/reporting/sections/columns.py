@@ -110,6 +110,13 @@ def line_name(study: Study, row: Row, remark: str = "") -> Cell:
     return Cell(name, ", ".join(filter(None, [*details, remark])))
 
 
+def place_of(study: Study, row: Row) -> Cell:
+    """The line or the bus of a row of `named_projects`."""
+    if pd.isna(row["branch"]):
+        return bus_column(study).cell(row)
+    return line_name(study, row)
+
+
 def against_budget(
     name: str, title: str, caption: str, series: list[charts.Series], unit: str, percent: bool = True
 ) -> Chart:

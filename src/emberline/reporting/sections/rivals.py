@@ -27,6 +27,7 @@ from emberline.reporting.verdict import verdict
 from emberline.reporting.wording import network_wording
 from emberline.results import differences
 from emberline.results.comparisons import objective_unit, proof_of
+from emberline.results.metrics.bills import has_bills
 from emberline.results.plan import Plan
 from emberline.results.runs import FILING, ONLY, Results
 
@@ -104,6 +105,7 @@ def figures_table(results: Results) -> Table:
         Column.of(words.lost(study), "shed_fraction", partial(fmt.percent, extra=1)),
         Column.of("Worst-off group", "worst_group_shed_fraction", partial(fmt.percent, extra=1)),
         Column.of("Net benefit", "net_benefit", fmt.tenths, "$M a year"),
+        Column.of("Peak bill", "peak_monthly_bill", fmt.bill, "a month"),
         Column("Projects that do not repay", unpaid, key="unpaid_projects"),
         Column("Gap", gap, key="gap"),
     ]
@@ -115,7 +117,11 @@ def figures_table(results: Results) -> Table:
         caption += " No plan costs more than the filing."
     if rows["unpaid_projects"].notna().any():
         caption += " A project does not repay its cost if its own benefit-cost ratio is below 1."
-    columns = [each for each in columns if rows[each.key].notna().any()]
+    if has_bills(study):
+        caption += (
+            " The peak bill is the most that a plan adds for the average ratepayer, if built all at once."
+        )
+    columns = [each for each in columns if each.key in rows and rows[each.key].notna().any()]
     return Table("comparison", "What each plan costs and leaves", caption, frame, columns, rows)
 
 

@@ -25,6 +25,7 @@ from emberline.reporting.blocks import (
     grouped,
 )
 from emberline.reporting.scope import Scope, plan_key
+from emberline.reporting.sections import flips
 from emberline.reporting.sections.columns import GROUP, against_budget, shed_column
 from emberline.reporting.wording import source_wording
 from emberline.results.comparisons import (
@@ -66,7 +67,9 @@ def first_screen(scope: Scope, plan: Plan) -> list[Block]:
             findings.what_risk_is_left(season, baseline),
             findings.how_the_ceiling_is_met(plan, scope.baseline),
         ),
-        "Is it worth it?": findings.what_it_is_worth(season, baseline),
+        "Is it worth it?": fmt.sentences(
+            findings.what_it_is_worth(season, baseline), findings.what_bills_rise_by(plan)
+        ),
         "How sure this is": fmt.sentences(
             findings.how_sure_in_brief(plan), findings.what_is_unmatched(plan.study)
         ),
@@ -186,7 +189,7 @@ def _value_blocks(plan: Plan, baseline: Plan | None) -> list[Block]:
         more = fmt.compact(-figures.yearly_risk_removed)
         cap = ", within the cap" * math.isfinite(plan.study.risk.cap)
         blocks.append(Text(f"The plan leaves {more} more units of fire risk live each year{cap}. {counted}"))
-    return [*blocks, _sensitivity(plan, baseline)]
+    return [*blocks, *flips.blocks(plan, baseline), _sensitivity(plan, baseline)]
 
 
 def _sensitivity(plan: Plan, baseline: Plan) -> Table:

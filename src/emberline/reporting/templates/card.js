@@ -40,7 +40,9 @@ function factsOf(grid, plan, place) {
     ...("bus" in place ? Object.keys(grid.buses.counts).map((heading) => [heading, figures(value[heading.toLowerCase()])]) : []),
     ["Hours without power", value.hours_after != null && change("hours")],
     ["Measure", value.measure],
+    ["Work in", value.work_in],
     ["Local supply", value.local_supply],
+    ["Built in", value.built_in],
     ["Fire risk", value.risk_after != null && change("risk")],
   ].filter(([, text]) => text);
 }

@@ -71,7 +71,8 @@ async function loadPlan(grid, key) {
   const sitesAt = new Map();
   for (const site of plan.sites) sitesAt.set(site.bus, [...(sitesAt.get(site.bus) ?? []), site]);
   const horizon = grid.horizons[plan.horizon];
-  return { ...plan, key, treated, sitesAt, horizon, before: outcomeOf(horizon), after: outcomeOf(plan) };
+  const years = { line: new Map(plan.years?.line), bus: new Map(plan.years?.bus) };
+  return { ...plan, key, treated, sitesAt, years, horizon, before: outcomeOf(horizon), after: outcomeOf(plan) };
 }
 
 // The state of every line and the shed of every bus, on one day or (with day null) over all of them.
@@ -94,8 +95,9 @@ function situation(grid, plan, day) {
   for (let line = 0; line < count; line++) if (state[line] === ON && lines.alreadyBuried[line] === "1") state[line] = UNDERGROUND;
   // A measure need not keep its line on. On such a day, that is what the map shows.
   for (const [line, each] of plan?.treated ?? []) if (day === null || state[line] === ON) state[line] = each.state;
-  const classes = { state, risk: riskClass, cost: lines.costClass };
-  const sites = [...(plan?.sitesAt ?? [])].map(([bus, own]) => ({ bus, said: own.map((site) => site.size) }));
+  const year = Uint8Array.from(state, (_, line) => plan?.years.line.get(line)?.shade ?? 0);
+  const classes = { state, year, risk: riskClass, cost: lines.costClass };
+  const sites = [...(plan?.sitesAt ?? [])].map(([bus, own]) => ({ bus, said: own.map((site) => site.size), shade: plan.years.bus.get(bus)?.shade }));
   return { day, days, risk, classes, sites, shed, bubbles: bubblesOf(grid, shed) };
 }
 

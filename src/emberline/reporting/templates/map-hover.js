@@ -66,6 +66,7 @@ function lineUnder({ grid, now, when }, plan, line) {
   const period = grid.recorded ? "a year" : now.days.length > 1 ? "on its worst day, if it is on" : when;
   return [
     measureOn(grid, plan, line),
+    plan.years.line.has(line) && `Work in ${plan.years.line.get(line).said}`,
     stateOn(grid, plan, line, now.days),
     grid.radial && `${figures(now.shed.get(grid.lines.to[line]) ?? 0)} ${grid.terms.unit} lost ${when}`,
     grid.hasRisk && (risk ? `Fire risk left: about ${figures(risk)} ${period}` : "No fire risk is left"),

@@ -7,7 +7,7 @@ const PIXELS_A_NAME = 7000;
 const INK = "#1d2733";
 
 // For each colouring, the first class that is about a plan's work. From there on, lines are drawn on top.
-const FIRST_WORK = { state: TREATED, change: 2 };
+const FIRST_WORK = { state: TREATED, change: 2, year: 1 };
 
 const circle = (x, y, r) => `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0Z`;
 const bubbleLook = ({ colours }) => ({ fill: colours.shed, stroke: colours.shed, width: 0.8, opacity: 0.3 });
@@ -159,7 +159,8 @@ function sceneOf(map) {
   const lines = lineMarks(map);
   const work = lines.splice(FIRST_WORK[map.colouring] ?? lines.length).flat();
   const bubbles = now.bubbles.map(({ x, y, mwh }) => ({ path: circle(...onScreen([x, y], view), bubbleRadius(map, mwh)), ...bubbleLook(grid) }));
-  const sites = now.sites.map(({ bus, fill }) => siteMark(fill ?? grid.colours.site, ...onScreen(pointOf(grid.buses.at, bus), view)));
+  const fillOf = (shade) => (map.colouring === "year" ? grid.scales.year.colours[shade] : grid.colours.site);
+  const sites = now.sites.map(({ bus, fill, shade }) => siteMark(fill ?? fillOf(shade), ...onScreen(pointOf(grid.buses.at, bus), view)));
   // On a radial network each bubble lies on its own segment, and would hide it.
   const middle = grid.radial ? [bubbles, ...lines] : [...lines, bubbles];
   const [[land, borders], [glow, ring]] = [basemapMarks(map), selectionMarks(map)];
@@ -186,7 +187,7 @@ function legendOf(map) {
   const labels = scale.labels.map((label, at) => label && label + anyDay(at));
   const title = colouring !== "risk" ? scale.title : `${scale.title} before any work${isOverDays && !grid.recorded ? ", on the worst day" : ""}`;
   const rows = [{ title, keys: keys(labels, grid.lines.isPoint.every(Boolean) ? dot : stroke) }];
-  if (now.sites.length) rows[0].keys.push({ label: "Local supply", size: 18, ...siteMark(colouring === "change" ? "#ffffff" : grid.colours.site, 0, 0) });
+  if (now.sites.length) rows[0].keys.push({ label: "Local supply", size: 18, ...siteMark(["change", "year"].includes(colouring) ? "#ffffff" : grid.colours.site, 0, 0) });
   if (now.bubbles.length) {
     const round = Number(now.bubbles[0].mwh.toPrecision(1));
     const bubbles = [round / 10, round / 2].map((mwh) => {

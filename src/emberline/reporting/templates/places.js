@@ -53,6 +53,9 @@ function figuresOf(grid, plan) {
       of: "bus", key: "local_supply", heading: "Local supply", isText: true,
       value: ({ bus }) => plan.sitesAt.get(bus)?.map((site) => site.size).join(" + ") ?? null,
     },
+    ...[["line", "Work in"], ["bus", "Built in"]].map(([of, heading]) => plan.years[of].size && {
+      of, key: heading.toLowerCase().replace(" ", "_"), heading, isText: true, value: (place) => plan.years[of].get(place[of])?.said ?? null,
+    }),
     { of: "line", key: "miles", heading: "Length", unit: "miles", value: ({ line }) => lines.miles[line] },
     { of: "line", key: "spent", heading: "Spent", unit: "$ million", value: ({ line }) => plan.treated.get(line)?.cost ?? 0 },
     risk("before"),

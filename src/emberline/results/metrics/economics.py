@@ -43,7 +43,7 @@ def appraise(plan: Solution, baseline: Solution | None, terms: Economics | None 
         risk /= plan.problem.sources.first.years_of_risk(terms)
     removes_shed = shed * terms.horizon_years > NO_SHED * plan.study.demand_mwh.sum()
     to_repay = MILLION * cost - risk * (terms.value_of_risk or 0.0)
-    benefit = float(_value_of(terms, shed, risk))
+    benefit = float(value_of(terms, shed, risk))
     break_even = to_repay / shed if removes_shed else math.nan
     return Appraisal(cost, shed, risk, break_even, benefit, float(ratio(benefit, cost)), benefit - cost)
 
@@ -80,21 +80,24 @@ def line_ratios(plan: Solution, returning_shed: Floats, returning_risk: Floats) 
     """For each measure on each line, its yearly cost against the shed and the live risk that return."""
     terms = terms_of(plan.study)
     risk = returning_risk / plan.problem.sources.first.years_of_risk(terms)
-    return _ratios(terms, yearly_costs(plan, terms).T[plan.investments.taken.T], returning_shed, risk)
+    return project_ratios(terms, plan.investments.of_lines(yearly_costs(plan, terms)), returning_shed, risk)
 
 
 def site_ratios(plan: Solution, returning_shed: Floats) -> pd.DataFrame:
     """The same for each installation. With the switching as it is, none changes the live risk."""
     terms, built = terms_of(plan.study), plan.investments.units_in(plan.study) > 0
-    return _ratios(terms, yearly_site_costs(plan, terms)[built], returning_shed, 0.0)
+    return project_ratios(terms, yearly_site_costs(plan, terms)[built], returning_shed, 0.0)
 
 
-def _ratios(terms: Economics, cost: Floats, returning_shed: Floats, risk: Floats | float) -> pd.DataFrame:
+def project_ratios(
+    terms: Economics, cost: Floats, returning_shed: Floats, risk: Floats | float
+) -> pd.DataFrame:
+    """The cost and the risk are a year's, and the shed is the horizon's."""
     shed = returning_shed / terms.horizon_years
     table = pd.DataFrame({"yearly_cost": cost})
     table["break_even"] = ratio(MILLION * cost - risk * (terms.value_of_risk or 0.0), shed)
     if has_values(terms):
-        table["yearly_benefit"] = _value_of(terms, shed, risk)
+        table["yearly_benefit"] = value_of(terms, shed, risk)
         table["ratio"] = ratio(table["yearly_benefit"], cost)
     return table
 
@@ -113,6 +116,6 @@ def sensitivity(plan: Solution, baseline: Solution) -> pd.DataFrame:
     return pd.DataFrame(rows, dtype=float)
 
 
-def _value_of(terms: Economics, shed: Floats | float, risk: Floats | float) -> Floats:
+def value_of(terms: Economics, shed: Floats | float, risk: Floats | float) -> Floats:
     dollars = shed * (terms.value_of_shed or 0.0) + risk * (terms.value_of_risk or 0.0)
     return np.asarray(dollars / MILLION if has_values(terms) else dollars * math.nan)

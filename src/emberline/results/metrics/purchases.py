@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from emberline.model.investments import BURIAL_NAME, measure_costs, measure_names, risk_removed
+from emberline.model.investments import BURIAL_NAME, Investments, measure_costs, measure_names, risk_removed
 from emberline.model.outages import risk_by_day
 from emberline.model.problem import OVERALL, bus_shares
 from emberline.model.sites import drawn_mwh
@@ -108,9 +108,6 @@ def built_sites(plan: Solution) -> pd.DataFrame:
     study, units = plan.study, plan.investments.units_in(plan.study)
     (rows, at), buses = np.nonzero(units), study.grid.buses
     sites, built = [study.sites[row] for row in rows], units[rows, at]
-    known = plan.explanation.site_shed_mwh if plan.explanation else {}
-    places = zip(sites, buses.id[at].tolist(), strict=True)
-    worths = [known.get(site.name, {}).get(bus) or {} for site, bus in places]
     table = pd.DataFrame(
         {
             "bus": buses.id[at],
@@ -125,10 +122,41 @@ def built_sites(plan: Solution) -> pd.DataFrame:
     )
     for name in (OVERALL, *study.people.groups):
         key = "returning_shed_mwh" + ("" if name == OVERALL else f"_{name}")
-        table[key] = np.array([worth.get(name, np.nan) for worth in worths], dtype=float)
+        table[key] = _returning_at_sites(plan, name)
     if study.economics is None:
         return table
     return table.join(site_ratios(plan, table["returning_shed_mwh"].to_numpy()))
+
+
+def _returning_at_sites(plan: Solution, group: str) -> Floats:
+    study, known = plan.study, plan.explanation.site_shed_mwh if plan.explanation else {}
+    places = (
+        (study.sites[k].name, int(study.grid.buses.id[at])) for k, at in np.argwhere(plan.investments.units)
+    )
+    return np.array([(known.get(site, {}).get(bus) or {}).get(group, np.nan) for site, bus in places], float)
+
+
+def project_worths(plan: Solution, names: Sequence[str]) -> tuple[Floats, Floats]:
+    """What comes back without each project: the shed, as groups x projects, and the live risk."""
+    on_lines = returning_by_group(plan, names)
+    shed = np.array([np.r_[on_lines[name], _returning_at_sites(plan, name)] for name in names])
+    risk = plan.problem.sources.first.returning_risk(plan.decisions, plan.problem.classes)
+    risk = plan.investments.of_lines(risk)
+    return shed, np.pad(risk, (0, shed.shape[1] - len(risk)))
+
+
+def named_projects(study: Study, bought: Investments) -> pd.DataFrame:
+    """Where each project is, with its measure and its miles. A site has its `bus`, `name` and `units`."""
+    line, measure = np.nonzero(bought.taken.T)
+    table = named_branches(study, line).assign(measure=np.array(measure_names(study))[measure])
+    table["miles"] *= bought.extent[measure, line]
+    if not bought.units.any():
+        return table
+    (site, bus), buses = np.nonzero(bought.units), study.grid.buses
+    sites = {"bus": buses.id[bus], "name": [buses.name[at] for at in bus], "units": bought.units[site, bus]}
+    table = pd.concat([table, pd.DataFrame(sites).assign(measure=[study.sites[at].name for at in site])])
+    whole = dict.fromkeys(("branch", "from_bus", "to_bus", "bus", "units"), "Int64")
+    return table.astype(whole).reset_index(drop=True)
 
 
 @dataclass(frozen=True)
