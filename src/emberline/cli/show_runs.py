@@ -56,7 +56,8 @@ def show_comparison(results: Results, out: Path) -> None:
 def show_schedule(results: Results, out: Path) -> None:
     assert results.schedule
     _show_answer(results, timeline(results.schedule))
-    show_blocks(year_table(results.schedule), omit=("hours_of_",))
+    has_hours = bool(results.study.people.population.any())
+    show_blocks(year_table(results.schedule), omit=("hours_of_", *["shed_fraction"] * has_hours))
     say()
     _show_what_is_left(results, list(results.schedule.plans.values()))
     bills = " The bills are in bills.csv." * bool(results.schedule.financing)

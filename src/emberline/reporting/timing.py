@@ -42,7 +42,7 @@ def _work(schedule: Schedule) -> str:
     )
     cost, miles = programme.needs.sum(axis=1)
     size = fmt.money(cost) + f" and {fmt.number(miles)} miles" * bool(miles)
-    pace = f", within limits of {_pace(programme.limits)}" * programme.is_limited
+    pace = f", at up to {_pace(programme.limits)}" * programme.is_limited
     own = ", as the list has it" * (schedule.basis == "list")
     return f"{fmt.counted(len(programme.capital), 'project')}, of {size} in all, in {span}{pace}{own}."
 
@@ -119,13 +119,11 @@ def _places(schedule: Schedule, relief: Relief) -> str:
     last, year = places[places["halfway_year"] == worst["halfway_year"]], int(worst["halfway_year"])
     name = words.numbered(study, worst["name"], study.terms.bus, int(worst["bus"]))
     count = round(last["people"].sum())
-    who = f"{count:,} {study.terms.people if count > 1 else study.terms.person}"
-    where = (
-        f"in {words.buses(study, len(last))}. The hardest hit is {name}" if len(last) > 1 else f"in {name}"
-    )
+    who = f"{count:,} {study.terms.people} wait" if count > 1 else f"One {study.terms.person} waits"
+    where = f"{words.buses(study, len(last))}, and the hardest hit is {name}" if len(last) > 1 else name
     return (
-        f"Most of their relief does not come until {words.years(schedule, year)} for {who} {where}, "
-        f"with {fmt.hours(worst['hours_at_first'])} without power."
+        f"{who} until {words.years(schedule, year)} for most of their relief. They are in {where}, with "
+        f"{fmt.hours(worst['hours_at_first'])} without power."
     )
 
 

@@ -21,41 +21,44 @@ _LEAST_RELIEF = 1 / 60  # in hours
 
 @dataclass(frozen=True, eq=False)
 class Relief:
-    """`plans` has each year's, from the first to the one after the last. `finished` has all the work."""
+    """`plans` has each year's, from the first, with nothing built, to the one with all the work."""
 
     plans: list[Plan]
-    finished: Plan
 
     @classmethod
     def of(cls, schedule: Schedule | None) -> "Relief | None":
         """None unless every year has been evaluated."""
-        if schedule is None or schedule.finished is None or not all(schedule.yearly_plans):
+        if schedule is None or not all(schedule.yearly_plans):
             return None
-        return cls(list(filter(None, schedule.yearly_plans)), schedule.finished)
+        return cls(list(filter(None, schedule.yearly_plans)))
+
+    @property
+    def finished(self) -> Plan:
+        return self.plans[-1]
 
     def wait(self, group: str) -> float:
         """NaN for a group that does not clearly gain."""
         if not clearly_less(self.finished, self.plans[0], group):
             return math.nan
-        return float(self._to_come([plan.shed_fraction[group] for plan in self._all]).sum())
+        return float((1 - self.arrived(group)).sum())
+
+    def arrived(self, group: str) -> Floats:
+        """The part of a group's relief that it has in each year."""
+        return 1 - self._to_come([plan.shed_fraction[group] for plan in self.plans])
 
     @property
     def wait_for_safety(self) -> float:
         """The same for the fire risk that the work removes. Shutoffs are left out, as they vary by year."""
         study = self.finished.study
         risk = self.finished.problem.sources.first.risk_by_day().sum(axis=0)
-        left = [risk @ plan.investments.risk_left(study) for plan in self._all]
+        left = [risk @ plan.investments.risk_left(study) for plan in self.plans]
         return float(self._to_come(left).sum()) if left[0] > left[-1] else math.nan
-
-    @property
-    def _all(self) -> list[Plan]:
-        return [*self.plans[:-1], self.finished]
 
     @staticmethod
     def _to_come(losses: ArrayLike) -> Floats:
-        """From the losses under `_all`, the part of the relief that each year of the work still lacks."""
+        """From each year's loss, the part of the relief that it still lacks."""
         losses = np.asarray(losses, dtype=float)
-        return np.asarray((losses[:-1] - losses[-1]) / (losses[0] - losses[-1]))
+        return np.asarray((losses - losses[-1]) / (losses[0] - losses[-1]))
 
     def _halfway(self, losses: ArrayLike) -> Ints:
         """The year from which at least half of the relief has come to stay."""
@@ -66,7 +69,9 @@ class Relief:
         study, kinds = self.finished.study, group_kinds(self.finished.study)
         waits = [self.wait(name) for name in kinds]
         half = [
-            None if math.isnan(wait) else int(self._halfway([plan.shed_fraction[name] for plan in self._all]))
+            None
+            if math.isnan(wait)
+            else int(self._halfway([plan.shed_fraction[name] for plan in self.plans]))
             for name, wait in zip(kinds, waits, strict=True)
         ]
         table = pd.DataFrame(
@@ -81,7 +86,7 @@ class Relief:
 
     def by_bus(self) -> pd.DataFrame:
         """The places with people that gain, from those that wait longest, and of those the hardest hit."""
-        study, hours = self.finished.study, np.array([bus_hours(plan) for plan in self._all])
+        study, hours = self.finished.study, np.array([bus_hours(plan) for plan in self.plans])
         at = np.flatnonzero((study.people.population >= 0.5) & (hours[0] - hours[-1] >= _LEAST_RELIEF))
         table = {"bus": study.grid.buses.id[at], "name": [study.grid.buses.name[bus] for bus in at]}
         table = pd.DataFrame(table).assign(

@@ -1,17 +1,17 @@
 """The sections on time: a schedule's answer, its years, who waits, and what any plan does to bills."""
 
-from collections.abc import Callable
+import math
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from emberline.model.investments import choice_names
 from emberline.model.outages import all_risk
 from emberline.model.problem import OVERALL
 from emberline.reporting import charts, findings, words
 from emberline.reporting import formats as fmt
 from emberline.reporting.blocks import Block, Chart, Column, Facts, Row, Section, Table, Text
-from emberline.reporting.drawing import Picture
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
 from emberline.reporting.timing import timeline
@@ -28,9 +28,17 @@ def answer(scope: Scope) -> Section:
     schedule = scope.results.schedule
     assert schedule
     blocks: list[Block] = [Facts(timeline(schedule).items(), style="opening")]
-    title, caption = "The loss, as the years pass", _each_year(schedule)
-    chart = _beside_the_list(schedule, "shed_fraction", words.share_lost(scope.study))
-    return Section("summary", "In brief", [*blocks, Chart("loss_by_year", title, caption, chart)], "In brief")
+    orders = {_OURS: Relief.of(schedule), _THEIRS: Relief.of(schedule.listed)}
+    series = [
+        charts.Series(name * bool(schedule.listed), relief.arrived(OVERALL), slot)
+        for (name, relief), slot in zip(orders.items(), (0, None), strict=True)
+        if relief and not math.isnan(relief.wait(OVERALL))
+    ]
+    if series:
+        draw = partial(charts.by_year, series, (_axis(schedule), "Share of the relief"), percent=True)
+        caption = "The relief is all the lost power that the finished work saves. Higher is sooner."
+        blocks.append(Chart("relief_by_year", "How soon the relief arrives", caption, draw))
+    return Section("summary", "In brief", blocks, "In brief")
 
 
 def _each_year(schedule: Schedule) -> str:
@@ -42,19 +50,18 @@ def _axis(schedule: Schedule | None) -> str:
     return f"Year, where 1 is {schedule.first_year}" if schedule and schedule.first_year else "Year"
 
 
-def _beside_the_list(schedule: Schedule, key: str, unit: str) -> Callable[[], Picture]:
-    series = [charts.Series(_OURS * bool(schedule.listed), schedule.years[key])]
-    series += [charts.Series(_THEIRS, schedule.listed.years[key], None)] if schedule.listed else []
-    return partial(charts.by_year, series, (_axis(schedule), unit), percent=True)
+def _risk_chart(schedule: Schedule) -> Chart:
+    series = [charts.Series(_OURS * bool(schedule.listed), schedule.years["risk_left"])]
+    series += [charts.Series(_THEIRS, schedule.listed.years["risk_left"], None)] if schedule.listed else []
+    draw = partial(charts.by_year, series, (_axis(schedule), "Share of all fire risk"), percent=True)
+    return Chart("risk_by_year", "The fire risk that is left", "Lower is safer.", draw)
 
 
 def year_by_year(scope: Scope) -> Section:
     schedule, blocks = scope.results.schedule, list[Block]()
     if schedule is not None:
         blocks += [_spending_chart(schedule), *_hours_chart(schedule)]
-        if all_risk(scope.study) > 0:
-            draw = _beside_the_list(schedule, "risk_left", "Share of all fire risk")
-            blocks.append(Chart("risk_by_year", "The fire risk that is left", "Lower is safer.", draw))
+        blocks += [_risk_chart(schedule)] if all_risk(scope.study) > 0 else []
         blocks += [_bill_chart(schedule.financing, schedule)] if schedule.financing else []
         blocks += [year_table(schedule), _work_table(schedule)]
         if schedule.listed:
@@ -68,7 +75,8 @@ def year_by_year(scope: Scope) -> Section:
 def _spending_chart(schedule: Schedule) -> Chart:
     years = range(1, schedule.programme.years + 1)
     spent = schedule.work.pivot_table("cost", "year", "measure", "sum").reindex(years).fillna(0)
-    series = [charts.Series(words.measure(name), spent[name], slot) for slot, name in enumerate(spent)]
+    names = enumerate(choice_names(schedule.programme.study))
+    series = [charts.Series(words.measure(name), spent[name], slot) for slot, name in names if name in spent]
     labels = [fmt.capitalised(words.years(schedule, year)) for year in years]
     draw = partial(charts.bars, labels, series, "$ million", percent=False)
     return Chart("work_by_year", "The work of each year", "What is spent on each measure.", draw)
