@@ -9,6 +9,7 @@ import numpy as np
 
 from emberline.errors import InfeasibleError, InputError, NewerFormatError
 from emberline.inputs.lists.reader import Timetable
+from emberline.inputs.text import listing
 from emberline.model.goal import goal_of
 from emberline.model.investments import Investments
 from emberline.model.problem import Problem, bus_shares
@@ -16,7 +17,7 @@ from emberline.model.programme import Programme
 from emberline.results.metrics.purchases import project_worths
 from emberline.results.plan import Plan
 from emberline.results.runs import ORDER_FILE, Entry, Results, scheduled
-from emberline.results.schedule import FINISHED, Schedule, year_name
+from emberline.results.schedule import FINISHED, Basis, Schedule, year_name
 from emberline.runs.baseline import BASELINE_RUN
 from emberline.runs.batch import Invocation
 from emberline.runs.ledger import Ledger
@@ -46,6 +47,7 @@ class Scheduling(Question):
             invocation.monitor.on_notice(notice)
         self._programme, self._plan, self._evaluated = programme, plan, {FINISHED}
         self._schedule: Schedule | None = None
+        self._unexplained: list[str] = []
         self._first_year, self._listed = timetable.first_year if timetable else None, None
         if timetable and not timetable.fault:
             self._listed = np.array([programme.investments.of_lines(done) for done in timetable.done])
@@ -80,6 +82,12 @@ class Scheduling(Question):
         while self._schedule.unsettled > 1 and not self.invocation.clock.is_over:
             self._schedule = self._reordered(self._schedule, runner)
             runner.ledger.on_change()
+        if self._unexplained:
+            self.invocation.monitor.on_notice(
+                f"There was no time to find what each project is worth in "
+                f"{listing(dict.fromkeys(self._unexplained))}, so the order is rougher. For a better one, "
+                f"raise --time-limit and add --overwrite."
+            )
         runs = self._runs()
         self.invocation.monitor.on_runs(len(runs) + 1)
         runner.run({name: runs[name] for name in runs if name not in self._evaluated}, explain=False)
@@ -121,10 +129,11 @@ class Scheduling(Question):
             np.pad(worth, (0, len(programme.capital) - len(worth))),
             np.ones(len(programme.capital)),
         )
+        basis: Basis = "rule_of_thumb"
         if self._plan and self._plan.explanation:
-            worth = _worth(programme, self._plan, self._plan.no_budget)
+            basis, worth = "worth", _worth(programme, self._plan, self._plan.no_budget)
         progress = self._in_time(partial(order_by_worth, programme, worth, whole, programme.years))
-        return ordered(progress, "worth", unsettled=programme.years)
+        return ordered(progress, basis, unsettled=programme.years)
 
     def _reordered(self, schedule: Schedule, runner: Runner) -> Schedule:
         """Settle the latest open year, by what each project is worth when only the earlier ones are there.
@@ -143,11 +152,9 @@ class Scheduling(Question):
             last, worth = progress[years - 1], np.zeros(progress.shape[1])
             worth[last == 1] = _worth(programme, plan, runner.ledger.plans.get(BASELINE_RUN))
             progress[:years] = self._in_time(partial(order_by_worth, programme, worth, last, years))
+            schedule = replace(schedule, basis="worth") if name == FINISHED else schedule
         elif plan:
-            self.invocation.monitor.on_notice(
-                f"There was no time to work out what each project of {name} is worth, so the years before it "
-                "keep a rougher order. For a better one, raise --time-limit and add --overwrite."
-            )
+            self._unexplained.append(name)
         return replace(schedule, progress=progress, unsettled=years - 1)
 
     def _in_time(self, order: Callable[[Control], _Order]) -> _Order:

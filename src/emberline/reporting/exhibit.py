@@ -34,8 +34,8 @@ from emberline.results.plan import Plan
 from emberline.results.runs import Results
 from emberline.storage import StrPath
 
-_AMOUNT, _DOLLARS, _RISK = "#,##0.0", "$#,##0.00", "#,##0.0000"
-_NUMBER = Field("Plan no.", "0", 8)
+_AMOUNT, _DOLLARS, _BILL, _RISK = "#,##0.0", "$#,##0.00", "$#,##0.000", "#,##0.0000"
+_NUMBER = Field("Plan no.", "0", 9)
 _VALUE = {
     "cost": Field("Cost ($ million)", MONEY),
     "yearly_cost": Field("Yearly cost ($ million)", MONEY),
@@ -122,19 +122,19 @@ class _Exhibit:
             totals.add(named | self._totals(plan, table))
         self.rows.add_filter()
         about = fmt.sentences(f"{study.name}: {dates_of(scope)}.", study.note)
-        totals.add_notes(note, about, _ADDS_UP if self.adds_up else _DOES_NOT_ADD_UP, _HOW_TO_USE, across=8)
-        fields = {"topic": Field("Topic", width=34), "text": Field("Details", width=120)}
+        totals.add_notes(note, about, _ADDS_UP if self.adds_up else _DOES_NOT_ADD_UP, _HOW_TO_USE, across=6)
+        fields = {"topic": Field("Topic", width=34), "text": Field("Details", width=100)}
         sources = Sheet(self.book, "Sources and limits", fields)
         for topic, text in Facts([("Note", note), ("Study", about), *self._sources(plans)]).items:
             sources.add({"topic": topic, "text": text})
 
     def _for_each_choice(self, key: str, heading: str) -> dict[str, Field]:
         names = [words.measure(name) for name in choice_names(self.study)]
-        return {f"{key}_{k}": Field(f"{names[k]}: {heading} ($ million)", MONEY, 16) for k in self.choices}
+        return {f"{key}_{k}": Field(f"{names[k]}: {heading} ($ million)", MONEY, 20) for k in self.choices}
 
     def _removed_fields(self) -> dict[str, Field]:
-        shed = Field(f"Loss removed ({self.study.terms.unit} over the study's days)", _AMOUNT, 18)
-        return {"shed": shed, "risk": Field(f"Fire risk removed ({self._risk_unit})", _RISK, 16)}
+        shed = Field(f"Loss removed ({self.study.terms.unit} over the study's days)", _AMOUNT, 28)
+        return {"shed": shed, "risk": Field(f"Fire risk removed ({self._risk_unit})", _RISK, 20)}
 
     @property
     def _risk_unit(self) -> str:
@@ -143,23 +143,23 @@ class _Exhibit:
     def _plan_fields(self) -> dict[str, Field]:
         fields = {"number": _NUMBER, "plan": Field("Plan", width=38), **_VALUE}
         fields["net"] = Field("Net benefit ($ million a year)", MONEY)
-        fields["break_even"] = Field(f"Break-even value ($ a {self.study.terms.one_unit})", _DOLLARS, 16)
+        fields["break_even"] = Field(f"Break-even value ($ a {self.study.terms.one_unit})", _DOLLARS, 20)
         if has_bills(self.study):
-            fields["bill"] = Field("Peak monthly bill ($ a ratepayer)", "$#,##0.00##")
+            fields["bill"] = Field("Peak monthly bill ($ a ratepayer)", _BILL)
         fields["unpaid"] = Field("Investments with a ratio below 1", "#,##0")
         if not self.adds_up:
-            fields["summed"] = Field("Sum of its rows' yearly benefits, not used ($ million)", MONEY, 18)
+            fields["summed"] = Field("Sum of its rows' yearly benefits, not used ($ million)", MONEY, 22)
         return (
             fields
             | self._removed_fields()
-            | {"own_ratio": Field("Ratio at the study's own assumptions", RATIO, 14)}
+            | {"own_ratio": Field("Ratio at the study's own assumptions", RATIO)}
         )
 
     def _investment_fields(self) -> dict[str, Field]:
         fields = {"number": _NUMBER, "plan": Field("Plan", width=38), "place": Field("Where", width=36)}
-        fields |= {"measure": Field("Measure", width=20), "miles": Field("Length (miles)", "#,##0.00", 10)}
-        fields |= {"units": Field("Units", "#,##0", 9)} if self.study.sites else {}
-        fields |= {"year": Field("Year finished", "0", 11)} if self.schedule else {}
+        fields |= {"measure": Field("Measure", width=28), "miles": Field("Length (miles)", "#,##0.00", 12)}
+        fields |= {"units": Field("Units", "#,##0", 10)} if self.study.sites else {}
+        fields |= {"year": Field("Year finished", "0", 13)} if self.schedule else {}
         fields |= _VALUE | self._removed_fields() | self._for_each_choice("capital", "planned cost")
         if self.adds_up:
             for k, record in enumerate(self.records):
@@ -167,11 +167,11 @@ class _Exhibit:
                     f"Recorded on these miles: {words.spaced(record.name) or 'outages'} "
                     f"({self.study.terms.unit})"
                 )
-                fields[f"recorded_{k}"] = Field(heading, _AMOUNT, 20)
-            fields["at_risk"] = Field(f"Fire risk on these miles ({self._risk_unit})", _RISK, 16)
+                fields[f"recorded_{k}"] = Field(heading, _AMOUNT, 22)
+            fields["at_risk"] = Field(f"Fire risk on these miles ({self._risk_unit})", _RISK, 20)
         if has_bills(self.study):
-            fields["revenue"] = Field("Revenue requirement in its first year ($ million)", MONEY, 16)
-        return fields | {"remark": Field("Remark", width=46)}
+            fields["revenue"] = Field("Revenue requirement in its first year ($ million)", MONEY, 20)
+        return fields if self.adds_up else fields | {"remark": Field("Remark", width=56)}
 
     def _figures(self, plan: Plan) -> pd.DataFrame:
         """A row for each project. `recorded_` and `at_risk` are for its miles, before any work."""
@@ -220,7 +220,7 @@ class _Exhibit:
         if math.isnan(row["shed"]):
             return cells | {"ratio": None, "remark": "Not worked out, or the grid cannot run without it."}
         cells |= self._worth(row.get("yearly_benefit", math.nan), row.get("ratio", math.nan))
-        return cells | {"remark": None if self.adds_up else "With all the others in place. Do not add up."}
+        return cells | {"remark": "With all the others in place. Do not add up."}
 
     def _worth(self, benefit: float, ratio: float) -> dict[str, Content]:
         inputs = self.inputs
@@ -277,7 +277,7 @@ class _Exhibit:
 
     def _add_bills(self, bills: Bills) -> Formula:
         """Returns the peak."""
-        fields = {"year": Field("Year", "0", 8), "bill": Field("Monthly bill ($ a ratepayer)", "$#,##0.00##")}
+        fields = {"year": Field("Year", "0", 9), "bill": Field("Monthly bill ($ a ratepayer)", _BILL)}
         fields["revenue"] = Field("Revenue requirement ($ million)", MONEY)
         fields |= self._for_each_choice("spent", "planned spending") | self._for_each_choice(
             "serving", "in service"

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,18 +12,20 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 
-_HEADING = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#e4e8ec", "bottom": 1}
+_HEADING = {"bold": True, "bg_color": "#e4e8ec", "bottom": 1}
+_TEXT = {"quote_prefix": True, "text_wrap": True, "align": "left", "indent": 1}
 _INPUT = {"font_color": "#0000c0", "bg_color": "#fff8d6", "border": 1, "border_color": "#c3c9d0"}
 _POINTS_A_LINE = 15
+_MARGIN, _BOLD = 3, 1.1  # Widths are in digits, and letters in bold are wider.
 
 
 @dataclass(frozen=True)
 class Field:
-    """A column. `form` is its number format, or empty for text."""
+    """A column. `form` is its number format, or empty for text, which takes only the width that it needs."""
 
     heading: str
     form: str = ""
-    width: float = 13
+    width: float = 16
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,11 @@ class Sheet:
         self._book, self._name, self._fields, self.rows = book, name, fields, 1
         self._sheet = sheet = book.workbook.add_worksheet(name)
         self._columns = {key: at for at, key in enumerate(fields)}
-        for at, field in enumerate(fields.values()):
-            sheet.set_column(at, at, field.width)
-            self._write_text(0, at, field.heading, align="right" if field.form else "left", **_HEADING)
-        lines = max(math.ceil(1.3 * len(field.heading) / field.width) for field in fields.values())
+        self._widths, lines = {key: field.width * bool(field.form) for key, field in fields.items()}, 1
+        for at, (key, field) in enumerate(fields.items()):
+            heading = field.heading.replace(" (", "\n(")
+            self._write_text(0, at, heading, align="right" if field.form else "left", **_HEADING)
+            lines = max(lines, self._fit(key, heading, scale=_BOLD))
         sheet.set_row(0, _POINTS_A_LINE * lines + 3)
         sheet.freeze_panes(1, frozen)
         sheet.repeat_rows(0)
@@ -93,10 +97,16 @@ class Sheet:
         """Content for a column that the sheet lacks is left out."""
         row, self.rows = self.rows, self.rows + 1
         here = {key: self.cell(key, self.rows) for key in self._fields}
+        lines = max(
+            (self._fit(key, text) for key in self._fields if isinstance(text := cells.get(key), str)),
+            default=1,
+        )
+        if lines > 1:  # LibreOffice does not fit a row to its text on opening
+            self._sheet.set_row(row, _POINTS_A_LINE * lines)
         for key, field in self._fields.items():
             content, place, style = cells.get(key), (row, self._columns[key]), self._book.style
             if isinstance(content, str):
-                self._write_text(*place, content, text_wrap=True)
+                self._write_text(*place, content)
             elif isinstance(content, Formula):
                 value = float(content.value) if math.isfinite(content.value) else ""
                 looks = style(num_format=content.form or field.form)
@@ -113,13 +123,25 @@ class Sheet:
 
     def add_notes(self, *notes: str, across: int) -> None:
         """Paragraphs under the table, each `across` that many columns."""
-        width = sum(field.width for field in list(self._fields.values())[:across])
+        width = sum(list(self._widths.values())[:across]) - _MARGIN
         for row, note in enumerate(filter(None, notes), self.rows + 1):
             self._sheet.merge_range(row, 0, row, across - 1, "", self._book.style())
-            self._write_text(row, 0, note, text_wrap=True)
-            self._sheet.set_row(row, _POINTS_A_LINE * math.ceil(len(note) / width) + 4)
+            self._write_text(row, 0, note)
+            self._sheet.set_row(row, _POINTS_A_LINE * _lines(note, width) + 4)
+
+    def _fit(self, key: str, text: str, scale: float = 1.0) -> int:
+        """Widen the column for this text, as far as it may be, and return the lines that the text takes."""
+        width = min(max(self._widths[key], scale * len(text) + _MARGIN), self._fields[key].width)
+        if width > self._widths[key] or self.rows == 1:
+            self._widths[key] = width
+            self._sheet.set_column(self._columns[key], self._columns[key], width)
+        return _lines(text, (self._fields[key].width - _MARGIN) / scale)
 
     def _write_text(self, row: int, column: int, text: str, **looks: Any) -> None:
         # XlsxWriter would take text between these tags for its own markup.
         text += " " * (text.startswith("<r>") and text.endswith("</r>"))
-        self._sheet.write_string(row, column, text, self._book.style(quote_prefix=True, **looks))
+        self._sheet.write_string(row, column, text, self._book.style(**_TEXT | looks))
+
+
+def _lines(text: str, width: float) -> int:
+    return sum(max(len(textwrap.wrap(line, int(width))), 1) for line in text.split("\n"))

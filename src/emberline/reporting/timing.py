@@ -160,8 +160,9 @@ def _proof(schedule: Schedule) -> str:
         )
     if schedule.basis == "list":
         return f"The order is the list's own, so none is claimed to be the best. {parts}"
-    if schedule.basis == "worth":
-        start = "The order is by worth for the money, and is not proven: another could do better."
+    if schedule.basis != "proven":
+        by = "worth for the money" if schedule.basis == "worth" else "a rule of thumb, for want of time"
+        start = f"The order is by {by}, and is not proven: another could do better."
         return f"{start} Its aim is {aim(schedule)}. {parts}"
     if gap is None:
         return f"The order is not proven. Its aim is {aim(schedule)}. {parts}"

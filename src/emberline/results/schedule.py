@@ -22,7 +22,8 @@ from emberline.results.solution import disproves, relative_gap
 from emberline.study import Floats, Ints
 
 FINISHED = "plan"
-Basis = Literal["proven", "worth", "list"]
+_DECIMALS = 10  # Beyond these, a cost or a length has only the solver's round-off.
+Basis = Literal["proven", "worth", "rule_of_thumb", "list"]
 
 
 def year_name(year: int, *, listed: bool = False) -> str:
@@ -33,6 +34,7 @@ def year_name(year: int, *, listed: bool = False) -> str:
 class Schedule:
     """The `basis` of the order is a `proven` optimum, `worth` for the money, or the `list` itself.
 
+    It is the `rule_of_thumb` where there has been no time to find the worth of all the projects.
     `progress` is the programme's, and `listed_progress` that of a list whose own order is set beside it.
     `first_year` is the calendar's name for year 1. The order of the first `unsettled` years may still change.
     `plans` holds the evaluations by the names of their runs.
@@ -119,7 +121,7 @@ class Schedule:
     def work_by_branch(self) -> pd.DataFrame:
         programme, done = self.programme, np.diff(self.progress, axis=0, prepend=0)
         year, project = np.nonzero(done)
-        cost, miles = programme.needs[:, project] * done[year, project]
+        cost, miles = (programme.needs[:, project] * done[year, project]).round(_DECIMALS)
         table = named_projects(programme.study, programme.investments).iloc[project].reset_index(drop=True)
         table = table.assign(year=year + 1, miles=miles, cost=cost, progress=self.progress[year, project])
         first = ["year", "measure", "miles", "cost"]
@@ -129,7 +131,7 @@ class Schedule:
     def years(self) -> pd.DataFrame:
         """The rows of years.csv: each year's work, and the outcome of what was done before it."""
         programme, year = self.programme, np.arange(1, len(self.in_service) + 1)
-        cost, miles = np.pad(programme.work(self.progress), ((0, 0), (0, 1)))
+        cost, miles = np.pad(programme.work(self.progress).round(_DECIMALS), ((0, 0), (0, 1)))
         hours = ["hours_without_power", *(f"hours_{name}" for name in programme.study.people.counts)]
         columns = ["shed_fraction", "risk_left", *hours, "worst_group_shed_fraction", "status", "gap"]
         outcomes = pd.DataFrame(
