@@ -6,7 +6,7 @@ TESTS ?= tests
 # The workers fill the cores, so BLAS's own threads would only spin. They share the compiled tests.
 PYTEST = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --dist worksteal
 
-.PHONY: demo test quick all-tests fast-tests meanwhile compiled lint browser pandapower oldest benchmark installing
+.PHONY: demo test quick all-tests fast-tests meanwhile compiled lint browser spreadsheet pandapower oldest benchmark installing
 
 demo: $(VENV)/.product
 	$(BIN)/emberline demo --out demo
@@ -21,7 +21,7 @@ meanwhile:
 quick: $(VENV)/.tests
 	$(MAKE) -j2 lint fast-tests
 
-all-tests: compiled browser
+all-tests: compiled spreadsheet
 	$(PYTEST) -n 2
 
 fast-tests: compiled
@@ -43,6 +43,12 @@ browser: $(VENV)/.tests
 		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium; } \
 		|| $(BIN)/playwright install chromium \
 		|| echo "Chromium could not be installed."
+
+# The workbook's test needs LibreOffice in the same way. It waits for Chromium, as only one apt can run.
+spreadsheet: browser
+	@command -v soffice libreoffice >/dev/null \
+		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq --no-install-recommends libreoffice-calc; } \
+		|| echo "LibreOffice could not be installed."
 
 # pandapower needs pandas 2, so it has a folder of its own and the other tests keep the newest pandas.
 # If it cannot be imported, pytest finds no test and fails.

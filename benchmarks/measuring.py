@@ -89,7 +89,7 @@ class Bench:
             files = [*(out / plans).glob("plan.json")] or sorted(out.glob("*/plan.json"))
             found = [json.loads(file.read_text()) for file in files]
             return {
-                **_figures(found),
+                **(_order(out) if arguments[0] == "schedule" else _figures(found)),
                 **({"to gap": ""} if plans else {}),
                 **usage,
                 "audit": self._audit(audit_as or arguments[1], files) if self.audit_every and files else "",
@@ -132,6 +132,12 @@ def _figures(plans: list[dict[str, Any]]) -> Row:
         "gap": f"{max(plan['gap'] for plan in plans):.2%}",
         "to gap": seconds if is_closed else "not reached",
     }
+
+
+def _order(folder: Path) -> Row:
+    saved = json.loads((folder / "schedule.json").read_text())
+    gap = "not proven" if saved["gap"] is None else f"{saved['gap']:.4%}"
+    return {"projects": f"{len(saved['progress'][0]):,}", "gap": gap}
 
 
 def _seconds(seconds: float) -> str:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from benchmarks.ac_check import ac
 from benchmarks.chart import trace
@@ -12,7 +14,7 @@ from benchmarks.measuring import PAPERS_RUNS, Bench, Row
 from benchmarks.rasters import rasters
 from benchmarks.report import report
 from benchmarks.studies import JUNE, drawn_from_june, on_other_days, with_keys, with_outlines
-from benchmarks.utility import generated_utility, with_a_filing, with_daily_risk
+from benchmarks.utility import generated_utility, with_a_filing, with_daily_risk, with_years
 
 _VALUES = "[economics]\nhorizon_years = 1\ndiscount_rate = 0.06\nlife_years = 40\nvalue_of_lost_load = 9000"
 _LEAST_SHED = ("--model", "BL-M1", "--budget", 1000)
@@ -146,10 +148,54 @@ def filings(bench: Bench) -> Iterator[Row]:
     )
 
 
+def schedules(bench: Bench) -> Iterator[Row]:
+    """Ten years of work, each with its report."""
+    utility, unaudited = generated_utility(20_000, 100, bench.work / "utility"), replace(bench, audit_every=0)
+
+    def ordered(on: Bench, label: str, study: Path, plan: Callable[[], Path], *options: object) -> Row:
+        return on.saved.get(label) or on.run(label, "schedule", study, plan(), "--years", 10, *options)
+
+    def solved(model: str) -> Path:
+        unaudited.run(
+            label := f"20,000 segments {model} to start from",
+            "solve",
+            utility,
+            "--model",
+            model,
+            "--budget",
+            5000,
+        )
+        return bench.folder(label)
+
+    filing = bench.shared / "data" / "filings" / "made_up_filing.xlsx"
+    limits = ("--yearly-budget", 400, "--yearly-miles", 140)
+    yield ordered(
+        unaudited,
+        "PG&E with fast trip, the made-up filing",
+        bench.study("pge-today"),
+        lambda: filing,
+        *limits,
+    )
+    for model in ("BL-M1", "E-M6"):
+        label, plan = f"Texas7k, the {model} plan for $1 billion", partial(bench.plan, "texas7k", model)
+        yield ordered(bench, label, bench.study("texas7k"), plan, "--yearly-budget", 100)
+    for model in ("BL-M1", "E-M6"):
+        label, limits = (
+            f"20,000 segments, the {model} plan for $5 billion",
+            ("--yearly-budget", 500, "--yearly-miles", 250),
+        )
+        yield ordered(unaudited, label, utility, partial(solved, model), *limits)
+    study, filing = with_a_filing(utility, parts=True)
+    label = "20,000 segments, a made-up list of 2,000 parts with years, by value"
+    yield ordered(
+        unaudited, label, study, partial(with_years, filing), "--yearly-budget", 400, "--model", "best-value"
+    )
+
+
 SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     suite.__name__: suite
     for suite in (
         *(methods, texas7k, california, grids, measures, trade_off, seasons, distribution, filings),
-        *(heuristics, rasters, ac, report),
+        *(schedules, heuristics, rasters, ac, report),
     )
 }

@@ -138,6 +138,13 @@ def with_a_filing(study: Path, *, parts: bool) -> tuple[Path, Path]:
     return folder / "filed.toml", path
 
 
+def with_years(filing: Path) -> Path:
+    """The same list, with a tenth of its rows in each of ten years."""
+    table, path = pd.read_csv(filing), filing.with_stem(f"{filing.stem}_by_year")
+    table.assign(Year=2033 + 10 * table.index // len(table)).to_csv(path, index=False)
+    return path
+
+
 def with_daily_risk(study: Path, days: int) -> Path:
     """A generated utility with a storm of fire risk each day, and a cap that binds on the worst of them."""
     folder, rng = study.parent, np.random.default_rng(2)

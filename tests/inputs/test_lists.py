@@ -263,6 +263,23 @@ def test_refusals(refusal, text, fault):
     assert fault in refusal(text)
 
 
+@pytest.mark.parametrize("years", [(27, 28), (0, 1), (1, 2027), (2027.5, 2028)])
+def test_years_are_all_in_full_or_all_counted_from_1(refusal, years):
+    assert "not a year" in refusal("Circuit,Year\nOak 1101,{}\nElm 1102,{}".format(*years))
+
+
+def test_a_timetable_follows_the_miles_of_each_year(tmp_path):
+    rows = ["Oak 1101,UG,2,2028", "Oak 1101,UG,6,2030", "Oak 1101,CC,1,2029", "Elm 1102,UG,0,1999"]
+    (path := tmp_path / "list.csv").write_text("\n".join(["Circuit,Measure,Miles,Year", *rows]))
+    listed = read_list(path, RECORDED, 3)
+    assert (listed.timetable.first_year, listed.timetable.fault, listed.warnings) == (2028, "", ())
+    assert listed.timetable.done[:, :, 0].tolist() == [
+        [pytest.approx(0.25), 0],
+        [pytest.approx(0.25), 1],
+        [1, 1],
+    ]
+
+
 def test_faults_come_together_in_the_users_own_terms(refusal):
     faults = refusal("Circuit Name,Mitigation,Miles,Year\nOak 1110,UG,1,2027\nElm 1102,Poles,-2,27\n").split(
         "\n"

@@ -183,11 +183,14 @@ def test_geojson_opens_in_a_gis_with_longitude_first(tmp_path):
         "format_2/measures",
         "format_2/sites",
         "format_3/challenge",
+        "format_3/schedule",
     ],
 )
 def test_every_amount_in_a_downloaded_table_has_a_unit(folder):
     results = load_results(ROOT / "tests/results" / folder)
-    in_the_name = r"_?(mwh?|kwh|hours|miles|days|seconds|dollars|fraction|share|percentile|ratio|people)(_|$)"
+    in_the_name = (
+        r"_?(mwh?|kwh|hours|miles|days|years?|seconds|dollars|fraction|share|percentile|ratio|people)(_|$)"
+    )
     counts = r"branch|row|(from_|to_)?bus|lines(_off)?|units|folds|(unpaid_)?projects|correlation|reason"
     for name, table in report_tables(results).items():
         columns = with_units(table, results.study)
@@ -196,4 +199,5 @@ def test_every_amount_in_a_downloaded_table_has_a_unit(folder):
             for each in table.select_dtypes("number")
             if not (re.search(in_the_name, each) or re.fullmatch(counts, each) or f"{each}_unit" in columns)
         ]
-        assert set(bare) <= ({"objective", "bound"} if "objective_unit" in table else set()), (name, bare)
+        by_row = {"objective_unit": ["objective", "bound"], "unit": ["study_value", "flip_value"]}
+        assert set(bare) <= {each for key in by_row if key in table for each in by_row[key]}, (name, bare)

@@ -13,6 +13,9 @@ SAVED = Path(__file__).parent / "format_3"
 COMMANDS = {
     "challenge": lambda **more: emberline.challenge("study/study.toml", "study/filing.csv", **more),
     "comparison": lambda **more: emberline.compare("challenge/filing", "least-cost", **more),
+    "schedule": lambda **more: emberline.schedule(
+        "study/study.toml", "study/years.csv", 2, yearly_budget=4, **more
+    ),
     "least-cost": lambda **more: emberline.solve(
         "study/study.toml", Model(LeastCost(), [RiskCeiling(0.5)], "least-cost"), **more
     ),
@@ -36,6 +39,15 @@ def test_compared_plans_open_with_the_figures_of_their_table(folder):
     saved = pd.read_csv(SAVED / folder / "comparison.csv").select_dtypes("number").dropna(axis=1)
     table = emberline.load_results(SAVED / folder).table
     pd.testing.assert_frame_equal(table[saved.columns], saved, check_dtype=False)
+
+
+def test_a_schedule_opens_with_its_order_its_proof_and_the_lists_own_years():
+    schedule = emberline.load_results(SAVED / "schedule").schedule
+    for table, name in ((schedule.work, "schedule.csv"), (schedule.years, "years.csv")):
+        saved = pd.read_csv(SAVED / "schedule" / name).select_dtypes("number")
+        pd.testing.assert_frame_equal(table[saved.columns], saved, check_dtype=False)
+    assert (schedule.basis, schedule.first_year, schedule.gap < 1e-6) == ("proven", 2031, True)
+    assert schedule.listed.objective > schedule.objective
 
 
 @pytest.mark.parametrize("folder", COMMANDS)

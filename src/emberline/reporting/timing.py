@@ -41,7 +41,7 @@ def _work(schedule: Schedule) -> str:
         words.years(schedule, int(schedule.spans.min()), int(schedule.spans.max())),
     )
     cost, miles = programme.needs.sum(axis=1)
-    size = fmt.money(cost) + f" and {fmt.number(miles)} miles" * bool(miles)
+    size = fmt.money(cost) + f" and {fmt.compact(miles)} miles" * bool(miles)
     pace = f", at up to {_pace(programme.limits)}" * programme.is_limited
     own = ", as the list has it" * (schedule.basis == "list")
     return f"{fmt.counted(len(programme.capital), 'project')}, of {size} in all, in {span}{pace}{own}."
@@ -98,14 +98,14 @@ def _groups(relief: Relief) -> str:
     waits = {name: relief.wait(name) for name in findings.groups_shown(study)}
     gainers = sorted((name for name in waits if not math.isnan(waits[name])), key=waits.__getitem__)
     sentences = [f"Relief comes after {fmt.tenths(everyone)} years on average."] * (not math.isnan(everyone))
-    if len(gainers) > 1 and waits[gainers[-1]] - waits[gainers[0]] <= _A_WHILE:
+    said = [(words.members(study, name), f"{fmt.tenths(waits[name])} years") for name in gainers]
+    if len(gainers) == 1:
+        sentences.append(f"{fmt.capitalised(said[0][0])} wait {said[0][1]}.")
+    elif gainers and waits[gainers[-1]] - waits[gainers[0]] <= _A_WHILE:
         sentences.append("The groups that gain wait about equally long.")
     elif gainers:
-        longest, least = (f"{fmt.tenths(waits[name])} years" for name in (gainers[-1], gainers[0]))
-        other = f", against {least} for {words.members(study, gainers[0])}" * (len(gainers) > 1)
-        sentences.append(
-            f"Of the groups shown, {words.members(study, gainers[-1])} wait longest: {longest}{other}."
-        )
+        (first, least), (last, longest) = said[0], said[-1]
+        sentences.append(f"Of the groups shown, {last} wait longest: {longest}, against {least} for {first}.")
     if others := [words.members(study, name) for name in waits if name not in gainers]:
         sentences.append(f"There is no clear relief at all for {fmt.listed(others)}.")
     return fmt.sentences(*sentences)

@@ -50,8 +50,18 @@ def flip_values(plan: Solution, baseline: Solution) -> pd.DataFrame:
     if not math.isnan(figures.yearly_benefit):
         flips += [*_costs(plan, figures), *_effects(plan, baseline, figures)]
     flips.sort(key=lambda flip: math.inf if math.isnan(flip.change) else abs(flip.change))
-    rows = [(flip.assumption, key, *pair, flip.change) for flip in flips for key, pair in flip.values.items()]
-    return pd.DataFrame(rows, columns=["assumption", "key", "study_value", "flip_value", "change"])
+    units = {
+        COSTS: "$ million",
+        LIVES: "years",
+        SHED: f"$ a {plan.study.terms.one_unit}",
+        RISK: "$ a risk unit",
+    }
+    rows = [
+        (flip.assumption, key, *pair, units.get(flip.assumption, "fraction"), flip.change)
+        for flip in flips
+        for key, pair in flip.values.items()
+    ]
+    return pd.DataFrame(rows, columns=["assumption", "key", "study_value", "flip_value", "unit", "change"])
 
 
 def _moved(assumption: str, key: str, own: float | None, flip: float) -> _Flip:

@@ -102,6 +102,7 @@ def _solved(
     builder: Builder, programme: Programme, progress: Ints, control: Control, totals: Ints
 ) -> tuple[Floats, float]:
     """Only the limits, the objective and the rows of the `totals` link the circuits, so it decomposes."""
+    builder.variables("never_empty", 1, 0, 1)  # In a single year nothing else is free.
     program, (names, counts) = builder.build(), zip(*builder.row_blocks, strict=True)
     linking = np.repeat([name in ("yearly_limit", "objective", "waiting") for name in names], counts)
     lp = Decomposition(program, linking | (abs(program.matrix[:, totals]).sum(axis=1) > 0), control)
