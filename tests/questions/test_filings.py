@@ -1,12 +1,4 @@
-"""Challenges, comparisons and the objectives in money, through each question.
-
-Three circuits stand alone. A project costs a tenth of its price a year. A customer-hour is worth $1,500.
-
-    circuit  cost  customer-hours  risk  people
-    S0         10           1,000     1  town
-    S1         20             100     2  town
-    S2         10             200     7  hills
-"""
+"""Challenges, comparisons and the objectives in money, through each question."""
 
 import html
 import re
@@ -45,6 +37,7 @@ from tests.grids import (
     with_measures,
     with_rules,
 )
+from tests.questions.circuits import three_circuits
 from tests.seasons import season
 
 RIVALS = ["least-outage", "least-risk", "least-cost", "fairest", "best-value"]
@@ -53,15 +46,7 @@ PER_MWH = Economics(1, 0, 10, value_of_lost_load=3000, value_of_risk=2000)
 
 @pytest.fixture(scope="module")
 def circuits():
-    study = tree_study(
-        [-1] * 3,
-        [100, 50, 10],
-        cost=np.array([10.0, 20, 10]),
-        records=[(0, 0, 10), (0, 1, 2), (0, 2, 20)],
-        yearly_risk=np.array([1.0, 2, 7]),
-        counts={"town": [100, 100, 0, 0], "hills": [0, 0, 100, 0]},
-    )
-    return replace(study, economics=Economics(1, 0, 10, value_of_customer_hour=1500))
+    return three_circuits()
 
 
 def listing(folder, *lines):

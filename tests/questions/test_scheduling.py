@@ -1,12 +1,4 @@
-"""Schedules, from the call to the saved folder.
-
-Three circuits stand alone. Each has 1 mile for every $7 million of its cost.
-
-    circuit  cost  customer-hours  risk  people
-    S0         10           1,000     1  town
-    S1         20             100     2  town
-    S2         10             200     7  hills
-"""
+"""Schedules, from the call to the saved folder."""
 
 import json
 import shutil
@@ -20,9 +12,9 @@ import emberline
 from emberline import InfeasibleError, InputError, Monitor
 from emberline.cli import run
 from emberline.reporting.timing import timeline
-from emberline.study import Economics
 from tests.commands import audited, contents, edit, rows
 from tests.grids import HIGH, line, site, tiny_study, tree_study, widened_study, with_rules
+from tests.questions.circuits import three_circuits
 from tests.seasons import season
 
 ALL = [1, 2, 3]
@@ -30,17 +22,7 @@ ALL = [1, 2, 3]
 
 @pytest.fixture(scope="module")
 def circuits():
-    study = tree_study(
-        [-1] * 3,
-        [100, 50, 10],
-        cost=np.array([10.0, 20, 10]),
-        records=[(0, 0, 10), (0, 1, 2), (0, 2, 20)],
-        yearly_risk=np.array([1.0, 2, 7]),
-        counts={"town": [100, 100, 0, 0], "hills": [0, 0, 100, 0]},
-    )
-    terms = Economics(1, 0, 10, value_of_customer_hour=1500, cost_of_capital=0.1, ratepayers=1e5)
-    buses = replace(study.grid.buses, name=(*study.segments.name, "Source"))
-    return replace(study, economics=terms, grid=replace(study.grid, buses=buses))
+    return three_circuits(cost_of_capital=0.1, ratepayers=1e5)
 
 
 @pytest.fixture
@@ -126,6 +108,11 @@ def test_with_limits_the_lists_order_is_set_beside_the_new_one(circuits, listing
     assert (
         "a faster pace, since spending runs up to $20 million ahead" in faster["Against the list's own order"]
     )
+
+
+def test_those_whom_no_year_reaches_are_named(circuits):
+    said = timeline(emberline.schedule(circuits, [1], 2, yearly_budget=5).schedule)["Who waits longest"]
+    assert said.endswith("“Hills” group. There is no relief for 200 of the people who lose power.")
 
 
 def test_a_saved_schedule_is_a_list_too(circuits, tmp_path):

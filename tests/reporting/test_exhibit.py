@@ -193,7 +193,7 @@ def test_the_same_results_give_the_same_file_and_an_edited_one_is_never_replaced
 
 @pytest.mark.parametrize(
     ("study", "model", "fault"),
-    [(season(), "BL-M1", r"no \[economics\]"), (series_study(), "BL-M0", "no plan here has any cost")],
+    [(season(), "BL-M1", r"no \[economics\]"), (series_study(), "BL-M0", "no plan here to value")],
 )
 def test_results_with_nothing_to_value_are_refused(tmp_path, study, model, fault):
     emberline.solve(study, model, 10, out=tmp_path)

@@ -59,7 +59,7 @@ def test_a_long_programme_shares_colours_and_a_site_has_its_year(open_report, tm
 def test_the_page_ranks_the_assumptions_by_how_little_they_must_move(tmp_path):
     plan = emberline.evaluate(money_study(), WORK, out=tmp_path)
     page, less = emberline.report(tmp_path, figures="svg").read_text(), 1 - plan.economics["ratio"]
-    assert f"the plan would repay its cost is \N{MINUS SIGN}{less:.1%}, in the costs." in page
+    assert f"most on the costs: beyond a change of \N{MINUS SIGN}{less:.1%}, the plan would repay" in page
     chart = next(tmp_path.glob("figures/flip_values*.svg")).read_text()
     assert chart.index(">Costs<") < chart.index(">Value of lost power<") < chart.index(">Discount rate<")
     assert "Effect of burial" in page and "Effect of burial" not in chart

@@ -92,12 +92,8 @@ def report(
         folder, note=note, tables=tables, figures=figures, geojson=geojson, workbook=workbook
     )
     say(f"Wrote {page}")
-    for name, asked in (
-        ("tables", tables),
-        ("figures", figures),
-        ("geojson", geojson),
-        ("exhibit.xlsx", workbook),
-    ):
+    exports = {"tables": tables, "figures": figures, "geojson": geojson, "exhibit.xlsx": workbook}
+    for name, asked in exports.items():
         if asked:
             say(f"Wrote {folder / name}")
 

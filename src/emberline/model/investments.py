@@ -108,6 +108,10 @@ class Investments(Frozen):
         """From an array that starts measures x branches, the entry of each project on a line."""
         return np.asarray(values.swapaxes(0, 1)[self.taken.T])
 
+    def of_projects(self, values: Floats) -> Floats:
+        """The same from measures x branches, with 0 for each site."""
+        return np.pad(self.of_lines(values), (0, int(np.count_nonzero(self.units))))
+
     def scaled(self, done: Floats) -> Investments:
         """With this part of each project. A site's part must be 0 or 1."""
         extent, units, lines = self.extent.copy(), self.units.copy(), self.taken.sum()

@@ -59,8 +59,8 @@ class Programme:
     @cached_property
     def needs(self) -> Floats:
         """The cost and the miles of each project, in two rows."""
-        miles = self.investments.of_lines(self.investments.extent * self.study.grid.branches.miles)
-        return np.array([self.capital.sum(axis=1), np.pad(miles, (0, len(self.capital) - len(miles)))])
+        miles = self.investments.of_projects(self.investments.extent * self.study.grid.branches.miles)
+        return np.array([self.capital.sum(axis=1), miles])
 
     @property
     def limits(self) -> Floats:
@@ -101,8 +101,7 @@ class Programme:
         """The part of all the fire risk that each project removes, if its line is always on."""
         study, bought = self.study, self.investments
         removed = np.outer(risk_removed(study), risk_by_day(study).sum(axis=0)) * bought.extent
-        shares = bought.of_lines(removed) / (all_risk(study) or math.inf)
-        return np.pad(shares, (0, len(self.capital) - len(shares)))
+        return bought.of_projects(removed) / (all_risk(study) or math.inf)
 
 
 def add_progress(builder: Builder, programme: Programme, last: Floats, years: int) -> Ints:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from emberline.errors import InfeasibleError, InputError, NewerFormatError
+from emberline.errors import InfeasibleError, InputError, NewerFormatError, NoPlanError
 from emberline.inputs.lists.reader import Timetable
 from emberline.inputs.text import listing
 from emberline.model.goal import goal_of
@@ -79,14 +79,16 @@ class Scheduling(Question):
         runner.solve_baseline(1 / (len(runs) + 2), explain=False)
         runner.run({FINISHED: self._programme.finished}, 2 / (len(runs) + 1))
         runner.batch.require(FINISHED)
-        while self._schedule.unsettled > 1 and not self.invocation.clock.is_over:
-            self._schedule = self._reordered(self._schedule, runner)
+        while self._schedule.unsettled > 1:
+            if (reordered := self._reordered(self._schedule, runner)) is None:
+                return
+            self._schedule = reordered
             runner.ledger.on_change()
         if self._unexplained:
             self.invocation.monitor.on_notice(
-                f"There was no time to find what each project is worth in "
+                "There was no time to find what each project is worth in "
                 f"{listing(dict.fromkeys(self._unexplained))}, so the order is rougher. For a better one, "
-                f"raise --time-limit and add --overwrite."
+                "raise --time-limit and add --overwrite."
             )
         runs = self._runs()
         self.invocation.monitor.on_runs(len(runs) + 1)
@@ -124,21 +126,20 @@ class Scheduling(Question):
             return ordered(progress, "proven", bound)
         # Until an evaluation says what each project is worth, the rule of thumb's measure stands for it.
         harm = np.nan_to_num(programme.finished.sources.harm(programme.finished.classes))
-        worth = programme.investments.of_lines(programme.investments.extent * harm)
-        worth, whole = (
-            np.pad(worth, (0, len(programme.capital) - len(worth))),
-            np.ones(len(programme.capital)),
-        )
+        worth = programme.investments.of_projects(programme.investments.extent * harm)
         basis: Basis = "rule_of_thumb"
         if self._plan and self._plan.explanation:
             basis, worth = "worth", _worth(programme, self._plan, self._plan.no_budget)
-        progress = self._in_time(partial(order_by_worth, programme, worth, whole, programme.years))
+        progress = self._in_time(
+            partial(order_by_worth, programme, worth, np.ones(len(worth)), programme.years)
+        )
         return ordered(progress, basis, unsettled=programme.years)
 
-    def _reordered(self, schedule: Schedule, runner: Runner) -> Schedule:
+    def _reordered(self, schedule: Schedule, runner: Runner) -> Schedule | None:
         """Settle the latest open year, by what each project is worth when only the earlier ones are there.
 
         Going backwards, a line that is of no use without a later one is then worth nothing, and waits too.
+        It gives None if the time runs out or the run is stopped.
         """
         programme, years = self._programme, schedule.unsettled
         name, bought = schedule.runs[schedule.in_service[years].key]
@@ -146,12 +147,15 @@ class Scheduling(Question):
             runner.run({name: self._keeping(name, bought)}, 1 / (len(schedule.runs) - len(self._evaluated)))
             self._evaluated.add(name)
         if self.invocation.clock.is_over:
-            return schedule
+            return None
         plan, progress = runner.batch.incumbent(name, self._keeping(name, bought)), schedule.progress.copy()
         if plan and plan.explanation:
             last, worth = progress[years - 1], np.zeros(progress.shape[1])
             worth[last == 1] = _worth(programme, plan, runner.ledger.plans.get(BASELINE_RUN))
-            progress[:years] = self._in_time(partial(order_by_worth, programme, worth, last, years))
+            try:
+                progress[:years] = self._in_time(partial(order_by_worth, programme, worth, last, years))
+            except (KeyboardInterrupt, NoPlanError):
+                return None
             schedule = replace(schedule, basis="worth") if name == FINISHED else schedule
         elif plan:
             self._unexplained.append(name)
@@ -160,10 +164,15 @@ class Scheduling(Question):
     def _in_time(self, order: Callable[[Control], _Order]) -> _Order:
         clock = self.invocation.clock
         control = Control(self.invocation.options.workers or cores(), clock.part(_ORDERING_SHARE).deadline)
-        control.cancelled = clock.stop
-        return clock.wait_for(
-            partial(order, control), "The time ran out before the work was ordered. Raise --time-limit."
-        )
+        try:
+            return clock.wait_for(
+                partial(order, control), "The time ran out while ordering. Raise --time-limit."
+            )
+        except KeyboardInterrupt:
+            clock.stop.set()
+            raise
+        finally:
+            control.cancelled.set()
 
 
 def _worth(programme: Programme, plan: Plan, nothing: Plan | None) -> Floats:

@@ -32,16 +32,8 @@ _QUIET, _CABLE = "#8f98a3", "#62b5b0"
 _HEAT = ("#f2c14e", "#ea8f33", "#c9502a", "#6e1423")
 # These are steps of the viridis scale, which keeps its order for colour-blind readers and in grey.
 _YEARS = (
-    "#440154",
-    "#472878",
-    "#3e4a89",
-    "#31688e",
-    "#26828e",
-    "#1f9e89",
-    "#35b779",
-    "#6dcd59",
-    "#b4de2c",
-    "#eed91c",
+    *("#440154", "#472878", "#3e4a89", "#31688e", "#26828e"),
+    *("#1f9e89", "#35b779", "#6dcd59", "#b4de2c", "#eed91c"),
 )
 _IDLE = "#b4bbc4"
 _SHADES = (LAND, "#dce4d8", "#c0d5ca", "#a0c2ba", "#7caaa7")
@@ -96,24 +88,16 @@ def year_scale(schedule: Schedule) -> Scale:
     step = -(-last // len(_YEARS))
     firsts = range(1, last + 1, step)
     labels = ["No work", *(words.years(schedule, first, min(first + step - 1, last)) for first in firsts)]
-    colours = [_IDLE, *_spread(_YEARS, len(firsts))]
-    return Scale(
-        "Work is finished in",
-        list(firsts),
-        list(map(fmt.capitalised, labels)),
-        colours,
-        (0.6, *[3.4] * len(firsts)),
-    )
+    colours, widths = [_IDLE, *_spread(_YEARS, len(firsts))], (0.6, *[3.4] * len(firsts))
+    return Scale("Work is finished in", list(firsts), list(map(fmt.capitalised, labels)), colours, widths)
 
 
 def years_of_work(schedule: Schedule) -> tuple[Ints, Ints]:
     """The year in which work starts and that in which it ends, or 0: for each branch, and for each bus."""
     bought, grid = schedule.programme.investments, schedule.programme.study.grid
     line, lines = np.nonzero(bought.taken.T)[0], len(grid.branches)
-    place, last = (
-        np.r_[line, lines + np.nonzero(bought.units)[1]],
-        np.zeros(lines + len(grid.buses), dtype=np.int64),
-    )
+    place = np.r_[line, lines + np.nonzero(bought.units)[1]]
+    last = np.zeros(lines + len(grid.buses), dtype=np.int64)
     np.maximum.at(last, place, schedule.spans[1])
     first = last.copy()
     np.minimum.at(first, place, schedule.spans[0])

@@ -108,6 +108,7 @@ def _horizon_key(plan: Plan) -> str:
 
 
 def plan_payloads(scope: Scope) -> Iterator[tuple[str, str]]:
+    schedule = scope.results.schedule
     for plan, codes in zip(scope.plans, work_codes(scope.plans), strict=True):
         season = plan.every_day or plan
         payload = {
@@ -120,9 +121,7 @@ def plan_payloads(scope: Scope) -> Iterator[tuple[str, str]]:
             "groupHours": _rounded(group_hours(season), 9),
             "treated": _treated(plan, codes),
             "sites": _sites(plan),
-            "years": _years(schedule)
-            if (schedule := scope.results.schedule) and plan is schedule.finished
-            else None,
+            "years": _years(schedule) if schedule and plan is schedule.finished else None,
             **_by_day(plan),
         }
         yield plan_key(plan), _packed(payload)

@@ -23,7 +23,7 @@ def timeline(schedule: Schedule) -> dict[str, str]:
     return {
         "The work": fmt.sentences(_work(schedule), _outcome(schedule)),
         "Against the list's own order": _sooner(schedule, relief),
-        "Who waits longest": fmt.sentences(_groups(relief), _places(schedule, relief)) if relief else "",
+        "Who waits longest": _waits(schedule, relief) if relief else "",
         "Bills": _bills(schedule),
         "How sure this is": fmt.sentences(_proof(schedule), _unevaluated(schedule)),
     }
@@ -36,10 +36,8 @@ def _pace(work: Floats) -> str:
 
 
 def _work(schedule: Schedule) -> str:
-    programme, span = (
-        schedule.programme,
-        words.years(schedule, int(schedule.spans.min()), int(schedule.spans.max())),
-    )
+    programme = schedule.programme
+    span = words.years(schedule, int(schedule.spans.min()), int(schedule.spans.max()))
     cost, miles = programme.needs.sum(axis=1)
     size = fmt.money(cost) + f" and {fmt.compact(miles)} miles" * bool(miles)
     pace = f", at up to {_pace(programme.limits)}" * programme.is_limited
@@ -88,9 +86,15 @@ def _sooner(schedule: Schedule, ours: Relief | None) -> str:
     if (ahead := (spent[0] - spent[1]).max()) > _SAME_PACE * spent[0][-1]:
         sentences.append(
             f"A part of any gain is a faster pace, since spending runs up to {fmt.money(ahead)} ahead of the "
-            f"list's."
+            "list's."
         )
     return fmt.sentences(*sentences)
+
+
+def _waits(schedule: Schedule, relief: Relief) -> str:
+    terms, left_out = relief.finished.study.terms, round(relief.people_left_out)
+    never = f"There is no relief for {left_out:,} of the {terms.people} who lose power." * bool(left_out)
+    return fmt.sentences(_groups(relief), _places(schedule, relief), never)
 
 
 def _groups(relief: Relief) -> str:
@@ -123,7 +127,7 @@ def _places(schedule: Schedule, relief: Relief) -> str:
     where = f"{words.buses(study, len(last))}, and the hardest hit is {name}" if len(last) > 1 else name
     return (
         f"{who} until {words.years(schedule, year)} for most of their relief. They are in {where}, with "
-        f"{fmt.hours(worst['hours_at_first'])} without power."
+        f"{fmt.hours(worst['hours_before'])} without power."
     )
 
 
@@ -138,7 +142,7 @@ def _bills(schedule: Schedule) -> str:
     )
 
 
-def aim(schedule: Schedule) -> str:
+def _aim(schedule: Schedule) -> str:
     problem = schedule.programme.finished
     is_valued = isinstance(problem.model.objective, NetBenefit)
     loss = "the value of the lost power and of the live risk" if is_valued else words.aim(problem)
@@ -149,13 +153,11 @@ def aim(schedule: Schedule) -> str:
 
 def _proof(schedule: Schedule) -> str:
     programme, gap = schedule.programme, schedule.gap
-    parts = "Work helps from the year after it is done" + (
-        ", and is assumed to help in proportion to its miles." if programme.helps_in_parts else "."
-    )
+    parts = "Work helps from the year after it is done, and is assumed to help in proportion to its miles."
     if not programme.helps_in_parts:
         widest = np.nanmax([0.0, *schedule.years["gap"]])
         parts = (
-            f"A project helps from the year after it is finished. Each year's shutoffs are within "
+            "A project helps from the year after it is finished. Each year's shutoffs are within "
             f"{fmt.gap(widest)} of the best."
         )
     if schedule.basis == "list":
@@ -163,12 +165,13 @@ def _proof(schedule: Schedule) -> str:
     if schedule.basis != "proven":
         by = "worth for the money" if schedule.basis == "worth" else "a rule of thumb, for want of time"
         start = f"The order is by {by}, and is not proven: another could do better."
-        return f"{start} Its aim is {aim(schedule)}. {parts}"
+        return f"{start} Its aim is {_aim(schedule)}. {parts}"
     if gap is None:
-        return f"The order is not proven. Its aim is {aim(schedule)}. {parts}"
+        return f"The order is not proven. Its aim is {_aim(schedule)}. {parts}"
     further = "any further" if gap <= SMALLEST_GAP else f"by more than {fmt.gap(gap)}"
     return (
-        f"It is proven that no other order of this work can cut the aim {further}: {aim(schedule)}. {parts}"
+        f"It is proven that no order of this work within these limits can cut the aim {further}: "
+        f"{_aim(schedule)}. {parts}"
     )
 
 

@@ -9,20 +9,22 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, StringConstraints
 
-from emberline.model.investments import measure_costs, measure_names, unit_costs
+from emberline.model.investments import Investments
 from emberline.model.objectives import PRESETS, RiskTradeOff
 from emberline.model.outages import horizon_of
+from emberline.model.pricing import project_capital
 from emberline.model.problem import OVERALL, Problem
 from emberline.results.ac_check import AcCheck
 from emberline.results.comparisons import best_budgets, hours_columns, risk_left, worst_group_shed
 from emberline.results.metrics.bills import has_bills, peak_bill
-from emberline.results.metrics.purchases import count_projects, named_branches
+from emberline.results.metrics.purchases import count_projects, named_projects
 from emberline.results.plan import Plan
 from emberline.results.schedule import Schedule
 from emberline.results.solution import stated_budget
-from emberline.study import Mask, Study
+from emberline.study import Study
 
 ORDER_FILE, WORK_FILE, YEARS_FILE, BILLS_FILE = "schedule.json", "schedule.csv", "years.csv", "bills.csv"
 RESULT_FILES = {
@@ -238,42 +240,24 @@ def agreement(study: Study, folds: Sequence[Fold]) -> pd.DataFrame:
     branch, with the fewest `units` of any fold that builds it there.
     """
     chosen = {fold.block: fold.plans[TRAINING].investments for fold in folds if TRAINING in fold.plans}
-
-    def votes(made: Mask) -> dict[str, Any]:
-        """`made` is folds x investments."""
-        blocks = np.array(list(chosen), dtype=str)
-        return {
-            "folds": made.sum(axis=0),
-            "in_every_fold": made.sum(axis=0) == len(folds),
-            "not_chosen_without": [" ".join(blocks[~each]) for each in made.T],
-        }
-
-    costs = measure_costs(study)
-    extent = np.array([each.extent for each in chosen.values()], dtype=float).reshape(-1, *costs.shape)
-    taken = extent > 0
-    line, measure = np.nonzero(taken.any(axis=0).T)
-    part = np.where(taken, extent, 1.0).min(axis=0, initial=1.0)[measure, line]
-    table = named_branches(study, line).assign(
-        miles=study.grid.branches.miles[line] * part,
-        measure=np.array(measure_names(study))[measure],
-        cost=costs[measure, line] * part,
-        **votes(taken[:, measure, line]),
+    none = Investments.burying(study, False)
+    extent = np.stack([each.extent for each in (none, *chosen.values())], axis=-1)
+    units = np.stack([each.units_in(study) for each in (none, *chosen.values())], axis=-1)
+    least = Investments.covering(_least_above_0(extent)).with_units(_least_above_0(units))
+    made = np.vstack([least.of_lines(extent), units[units.any(axis=-1)]])[:, 1:] > 0
+    blocks = np.array(list(chosen), dtype=str)
+    table = named_projects(study, least).assign(
+        cost=project_capital(study, least).sum(axis=1),
+        folds=made.sum(axis=1),
+        in_every_fold=made.sum(axis=1) == len(folds),
+        not_chosen_without=[" ".join(blocks[~each]) for each in made],
     )
-    if any(each.units.any() for each in chosen.values()):
-        units, buses = np.array([each.units_in(study) for each in chosen.values()]), study.grid.buses
-        site, bus = np.nonzero(units.any(axis=0))
-        built = units[:, site, bus]
-        fewest = np.where(built > 0, built, built.max()).min(axis=0)
-        sites = {
-            "bus": buses.id[bus],
-            "name": [buses.name[at] for at in bus],
-            "measure": [study.sites[at].name for at in site],
-            "units": fewest,
-            "cost": fewest * unit_costs(study)[site, 0],
-        }
-        table = pd.concat([table, pd.DataFrame(sites | votes(built > 0))])
-        table = table.astype(dict.fromkeys(("branch", "from_bus", "to_bus", "bus", "units"), "Int64"))
     return table.sort_values("folds", ascending=False, kind="stable", ignore_index=True)
+
+
+def _least_above_0(amounts: NDArray[Any]) -> NDArray[Any]:
+    """Along the last axis, or 0 where there is none."""
+    return np.asarray(np.where(amounts > 0, amounts, amounts.max(axis=-1, keepdims=True)).min(axis=-1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

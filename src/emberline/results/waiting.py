@@ -78,11 +78,18 @@ class Relief:
             {"group": list(kinds), "kind": list(kinds.values()), "people": head_counts(study)}
         )
         return table.assign(
-            hours_at_first=group_hours(self.plans[0]),
-            hours_at_last=group_hours(self.finished),
+            hours_before=group_hours(self.plans[0]),
+            hours_after=group_hours(self.finished),
             years_of_waiting=waits,
             halfway_year=pd.array(half, dtype="Int64"),
         )
+
+    @property
+    def people_left_out(self) -> float:
+        """Those who lose power at first, and gain nothing."""
+        before, after = bus_hours(self.plans[0]), bus_hours(self.finished)
+        is_left_out = (before >= _LEAST_RELIEF) & (before - after < _LEAST_RELIEF)
+        return float(self.finished.study.people.population @ is_left_out)
 
     def by_bus(self) -> pd.DataFrame:
         """The places with people that gain, from those that wait longest, and of those the hardest hit."""
@@ -91,8 +98,8 @@ class Relief:
         table = {"bus": study.grid.buses.id[at], "name": [study.grid.buses.name[bus] for bus in at]}
         table = pd.DataFrame(table).assign(
             people=study.people.population[at],
-            hours_at_first=hours[0, at],
-            hours_at_last=hours[-1, at],
+            hours_before=hours[0, at],
+            hours_after=hours[-1, at],
             halfway_year=self._halfway(hours[:, at]),
         )
-        return table.sort_values(["halfway_year", "hours_at_first"], ascending=False, ignore_index=True)
+        return table.sort_values(["halfway_year", "hours_before"], ascending=False, ignore_index=True)

@@ -70,12 +70,11 @@ def open_invocation(
     scheduler: str | None = None,
     *,
     load: Callable[[StrPath], Study] = load_study,
-    pick_days: bool = True,
-    every_day: bool = False,
+    picking: Literal["now", "later", "never"] = "now",
 ) -> Invocation:
     """Start the clock, then load the study within it, and pick any representative days that it asks for.
 
-    Work that is given is scored on `every_day`, so there the study's request for such days is dropped.
+    A question may do its own `picking` later. Work that is given is scored on every day, so never needs any.
     """
     options, monitor = _options(given), given.get("monitor") or Monitor()
     limit = math.inf if options.time_limit is None else options.time_limit
@@ -87,12 +86,7 @@ def open_invocation(
     study = as_posed(study, models)
     monitor.on_study(study)
     folder, overwrite, season = None if out is None else Path(out), given.get("overwrite", False), None
-    if (
-        pick_days
-        and not every_day
-        and study.representative is not None
-        and study.representative < len(study.risk.days)
-    ):
+    if picking == "now" and study.representative is not None and study.representative < len(study.risk.days):
         monitor.on_stage(f"Picking {study.representative} representative days")
         too_late = "The time ran out while the days were being picked. Raise --time-limit."
         season, asked = replace(study, representative=None), study.representative
@@ -106,7 +100,7 @@ def open_invocation(
             assumptions = dict(season.assumptions)
             assumptions.pop("Representative days", None)
             study, season = replace(season, assumptions=assumptions), None
-    elif every_day and study.representative is not None:
+    elif picking == "never" and study.representative is not None:
         study = replace(study, representative=None)
     _note_vast_budget(max((each for each in budgets if each < math.inf), default=0.0), study, monitor)
     invocation = Invocation(study, options, clock, monitor, folder, overwrite, scheduler, season=season)

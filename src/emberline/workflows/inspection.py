@@ -167,8 +167,8 @@ def report(
     workbook: bool = False,
 ) -> Path:
     """Write `folder`/report.html, and beside it as asked tables/, figures/, geojson/ and exhibit.xlsx."""
-    from emberline.reporting.exhibit import write_exhibit
     from emberline.reporting.exports import write_figures, write_geojson, write_report, write_tables
+    from emberline.reporting.workbook.exhibit import write_exhibit
 
     folder = Path(folder)
     results = load_results(folder)

@@ -150,7 +150,7 @@ def backtest(
     budget = budget_for(model, budget)
     if options.get("baseline") is not None:
         raise InputError("A backtest solves a baseline for each block's own days. Leave --baseline out.")
-    invocation = open_invocation(study, out, options, [model], [budget], scheduler, pick_days=False)
+    invocation = open_invocation(study, out, options, [model], [budget], scheduler, picking="later")
     invocation, (model,) = filings.no_worse_than(no_worse_than, invocation, [model])
     unexplained = replace(invocation, options=replace(invocation.options, explain=False))
     return _reported(unexplained, partial(Backtest, model=model, budget=budget, by=by), report)
@@ -194,7 +194,7 @@ def frontier(
     policies, weighing = checked_model(model or "BL-M1"), Model(RiskTradeOff(0.5))
     if policies.is_baseline or not isinstance(policies.objective, TotalShed | RiskTradeOff):
         raise InputError(
-            f"A frontier with --risk weighs total shed, and takes only a model's policies, so "
+            "A frontier with --risk weighs total shed, and takes only a model's policies, so "
             f"{policies.name} does not suit it. Use BL-M1 or M2 to M5, and limit groups with --max-shed."
         )
     budget, weights = budget_for(weighing, budget), None if risk is True else _weights(risk)
@@ -234,7 +234,7 @@ def evaluate(
     load = partial(load_study, start=start, days=days)
     baseline = options.pop("baseline", None)  # It is read below, once the study's limits are settled.
     models = [chosen] if chosen else []
-    invocation = open_invocation(study, out, options, models, [], scheduler, load=load, every_day=True)
+    invocation = open_invocation(study, out, options, models, [], scheduler, load=load, picking="never")
     if (terms := invocation.study.economics) and (start is not None or days is not None):
         invocation.monitor.on_notice(
             f"economics.horizon_years = {terms.horizon_years:g} was given for the study's own days. The "
@@ -262,7 +262,7 @@ def challenge(
     """
     if options.get("baseline") is not None:
         raise InputError("A challenge counts benefits from the study's own baseline. Leave --baseline out.")
-    invocation = open_invocation(study, out, options, [], [], scheduler, every_day=True)
+    invocation = open_invocation(study, out, options, [], [], scheduler, picking="never")
     invocation, filing, model, _ = filings.read_given(plan, invocation)
     if (filing.investments if isinstance(filing, Plan) else filing).parts is not None:
         invocation = replace(invocation, study=replace(invocation.study, divisible=True))
@@ -295,7 +295,7 @@ def schedule(
     years, chosen = checked_years(years), None if model is None else checked_model(model)
     limits = checked_limit(yearly_budget, "--yearly-budget"), checked_limit(yearly_miles, "--yearly-miles")
     invocation = open_invocation(
-        study, out, options, [chosen] if chosen else [], [], scheduler, every_day=True
+        study, out, options, [chosen] if chosen else [], [], scheduler, picking="never"
     )
     invocation, work, own_model, timetable = filings.read_given(plan, invocation, years)
     aim = chosen or own_model
@@ -322,7 +322,7 @@ def compare(
     named = filings.saved_plans(plans)
     study, notices = common_study(named)
     options = RunOptions(overwrite=overwrite, monitor=monitor)
-    invocation = open_invocation(study, out, options, [], [], pick_days=False)
+    invocation = open_invocation(study, out, options, [], [], picking="later")
     for notice in notices:
         invocation.monitor.on_notice(notice)
     invocation = replace(invocation, given=tuple(path for plan in plans for path in files_of(plan)))

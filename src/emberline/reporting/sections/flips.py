@@ -44,7 +44,7 @@ def blocks(plan: Plan, baseline: Plan) -> list[Block]:
         return [listed]
     verdict = "would no longer repay" if ratio >= 1 else "would repay"
     first, amount = _title(ranked[0]).lower(), _change(ranked[0]["change"])
-    said = f"The least change at which the plan {verdict} its cost is {amount}, in the {first}."
+    said = f"The verdict turns most on the {first}: beyond a change of {amount}, the plan {verdict} its cost."
     series = [charts.Series("", [row["change"] for row in ranked])]
     draw = partial(charts.bars, list(map(_title, ranked)), series, "Change from the study's value")
     reading = "The shorter the bar, the more the verdict rests on that assumption."

@@ -162,7 +162,7 @@ def waiting(scope: Scope) -> Section:
 
 
 def _hours_columns() -> list[Column]:
-    return [Column.of(f"Hours at {when}", f"hours_at_{when}", fmt.number) for when in ("first", "last")]
+    return [Column.of(f"Hours {when}", f"hours_{when}", fmt.number) for when in ("before", "after")]
 
 
 def _group_waits(schedule: Schedule, relief: Relief) -> Table:
@@ -191,7 +191,7 @@ def _place_waits(schedule: Schedule, relief: Relief) -> list[Block]:
     draw = partial(charts.bars, labels, [charts.Series("", people)], terms.people.capitalize(), percent=False)
     caption = (
         f"By the year from which half of their {terms.bus}'s relief has come. Those who gain nothing are "
-        f"left out."
+        "left out."
     )
     columns = [
         cols.bus_column(study),
@@ -226,7 +226,7 @@ def _bill_blocks(scope: Scope, plan: Plan) -> list[Block]:
         "From the year after it is spent, money is repaid evenly over its measure's life, with upkeep and a "
         f"return of {fmt.setting(terms.cost_of_capital or 0)} before tax on what is left. That is shared "
         f"equally among {fmt.compact(terms.ratepayers or 0)} ratepayers. Prices do not rise, and no savings "
-        f"are counted.",
+        "are counted.",
     )
     table = Table("bills", "The revenue requirement of each year", caption, own.table, columns)
     return [table] if schedule else [_bill_chart(own, None), table]

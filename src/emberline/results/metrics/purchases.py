@@ -141,8 +141,7 @@ def project_worths(plan: Solution, names: Sequence[str]) -> tuple[Floats, Floats
     on_lines = returning_by_group(plan, names)
     shed = np.array([np.r_[on_lines[name], _returning_at_sites(plan, name)] for name in names])
     risk = plan.problem.sources.first.returning_risk(plan.decisions, plan.problem.classes)
-    risk = plan.investments.of_lines(risk)
-    return shed, np.pad(risk, (0, shed.shape[1] - len(risk)))
+    return shed, plan.investments.of_projects(risk)
 
 
 def named_projects(study: Study, bought: Investments) -> pd.DataFrame:

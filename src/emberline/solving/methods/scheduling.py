@@ -6,7 +6,7 @@ import numpy as np
 
 from emberline.errors import NoPlanError, VerificationError
 from emberline.model.goal import add_objective, goal_of
-from emberline.model.investments import outages_removed
+from emberline.model.investments import Investments, outages_removed
 from emberline.model.program import Builder
 from emberline.model.programme import Programme, add_progress, add_yearly_shed
 from emberline.results.solution import SMALLEST_GAP
@@ -48,24 +48,21 @@ def _least_loss(programme: Programme, pieces: Floats, control: Control) -> tuple
     """Ties go to the order with the least total shed and risk, so that no relief waits for nothing."""
     problem, builder, weights = programme.finished, Builder(), programme.discounts
     goal, pricing, later = goal_of(problem), problem.pricing, programme.discounts[1:, np.newaxis]
-    start = goal.weights @ problem.sources.recorded_shed(programme.investments.scaled(0 * programme.needs[0]))
+    start = goal.weights @ problem.sources.recorded_shed(Investments.burying(problem.study, False))
     first_loss = goal.value(start) + pricing.risk
     unit = _UNITS / (first_loss or start[0] or 1.0)
     progress = add_progress(builder, programme, np.ones(len(programme.capital)), programme.years)
     yearly = add_yearly_shed(builder, programme, goal, progress[:-1], unit)
 
-    name, sums = np.arange(len(start)), builder.variables("sums", len(start))
-    builder.rows(
-        "sums", len(sums), (name, sums, 1), (name, yearly, -later), lower=unit * start, upper=unit * start
-    )
+    row, sums, first_year = np.arange(len(start)), builder.variables("sums", len(start)), unit * start
+    builder.rows("sums", len(row), (row, sums, 1), (row, yearly, -later), lower=first_year, upper=first_year)
     removed = (progress[:-1].ravel(), (-unit * pricing.risk * later * programme.risk_shares).ravel())
     add_objective(builder, sums, pieces, removed, unit * pricing.risk * weights.sum())
 
     # Each term of the tie-break is at most 1 in a year, so it is known how far it can move the optimum.
     most_shed = unit * start[0] * (1 - min(outages_removed(programme.study).min(), 0.0)) or 1.0
     weight = _TIE_BREAK * _UNITS / 2 / weights.sum()
-    waiting = _with_ties(programme, programme.risk_shares)
-    _add_waiting(builder, progress, later * waiting * weight, (sums[0], weight / most_shed))
+    _add_waiting(builder, progress, later * _tie_break(programme) * weight, (sums[0], weight / most_shed))
     found, bound = _solved(builder, programme, progress, control, np.r_[sums, yearly.ravel()])
     return found, max(bound - _TIE_BREAK * _UNITS, 0.0) / unit * pricing.scale
 
@@ -76,17 +73,16 @@ def order_by_worth(programme: Programme, worth: Floats, last: Floats, years: int
     Under one limit, that is the order of worth for the money, or for the miles. NaN marks an urgent one.
     """
     builder, worth = Builder(), worth.clip(min=0)
-    shares = worth / (np.nansum(worth) or 1.0) + TOLERANCE.loose * _with_ties(
-        programme, programme.risk_shares
-    )
+    shares = worth / (np.nansum(worth) or 1.0) + TOLERANCE.loose * _tie_break(programme)
     progress = add_progress(builder, programme, last, years)
     later = programme.discounts[1:years, np.newaxis]
     _add_waiting(builder, progress, later * np.nan_to_num(shares, nan=_URGENT) * _UNITS)
     return _solved(builder, programme, progress, control, np.zeros(0, dtype=np.int64))[0]
 
 
-def _with_ties(programme: Programme, shares: Floats) -> Floats:
-    """Shares that add up to 1, with a little for every project, so that none is put off for nothing."""
+def _tie_break(programme: Programme) -> Floats:
+    """Shares of 1 by the risk removed, with a little for every project, so that none waits for nothing."""
+    shares = programme.risk_shares
     shares = shares / (shares.sum() or 1.0) + 10 * TOLERANCE.loose / len(shares)
     return np.asarray(shares / shares.sum())
 
@@ -112,10 +108,10 @@ def _solved(
             bounds.append(bound)
     if not bounds or np.inf in bounds:
         raise NoPlanError("No order of the work was found. If --time-limit was given, raise it.")
-    found = lp.x[progress]
-    for year, before in enumerate([0.0, *found[:-2]][: len(found) - 1]):
-        found[year] = np.where(found[year] - before < TOLERANCE.tie, before, found[year])
-        found[year] = np.where(found[-1] - found[year] < TOLERANCE.tie, found[-1], found[year])
+    found, before = lp.x[progress], np.zeros(progress.shape[1])
+    for done in found[:-1]:  # Round-off must leave no sliver of work, nor a project all but finished.
+        done[:] = np.where(done - before < TOLERANCE.tie, before, done)
+        done[:] = before = np.where(found[-1] - done < TOLERANCE.tie, found[-1], done)
     if not programme.allows(found):
         raise VerificationError("An order of the work broke a yearly limit, and was not kept.")
     return found, max(bounds)

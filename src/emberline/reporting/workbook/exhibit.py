@@ -4,7 +4,7 @@ Every formula is saved with Emberline's own figure, so a viewer that does not ca
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +17,13 @@ from emberline.model.outages import OutageSources, risk_by_day
 from emberline.model.pricing import project_capital, yearly_shares
 from emberline.model.problem import OVERALL
 from emberline.reporting import findings, words
-from emberline.reporting import formats as fmt
-from emberline.reporting.blocks import Facts, Row, rows_of
-from emberline.reporting.exhibit_inputs import MONEY, RATIO, Assumptions
-from emberline.reporting.page import dates_of
+from emberline.reporting.blocks import Row, rows_of
 from emberline.reporting.scope import Scope
 from emberline.reporting.sections import columns as cols
-from emberline.reporting.sections.assumptions import provenance, study_facts
-from emberline.reporting.spreadsheet import Book, Content, Field, Formula, Sheet
-from emberline.reporting.timing import timeline
 from emberline.reporting.wording import source_wording
+from emberline.reporting.workbook.assumptions import MONEY, RATIO, Assumptions
+from emberline.reporting.workbook.sheets import Book, Content, Field, Formula, Sheet
+from emberline.reporting.workbook.sources import add_sources, notes_for
 from emberline.results.metrics.bills import Bills, first_year_shares, has_bills, peak_bill
 from emberline.results.metrics.economics import appraise, has_values, project_ratios, terms_of
 from emberline.results.metrics.purchases import named_projects, project_worths
@@ -42,43 +39,6 @@ _VALUE = {
     "benefit": Field("Yearly benefit ($ million)", MONEY),
     "ratio": Field("Benefit-cost ratio", RATIO),
 }
-_ADDS_UP = "The benefits add up: a plan's is the sum of its rows on the sheet Investments."
-_DOES_NOT_ADD_UP = (
-    "The benefits of the investments do not add up, because they depend on each other. A row's benefit is "
-    "what is lost without that one investment, with all the others in place. So each plan's total is taken "
-    "from the plan as a whole, and not from its rows. Costs do add up."
-)
-_HOW_TO_USE = (
-    "Change any shaded cell on the sheet Assumptions, and these figures follow. The plans themselves stay as "
-    "they are: other assumptions might have led to other plans."
-)
-_LIMITS = {
-    "Yearly cost": "Each cost is repaid in equal yearly amounts over its life, at the discount rate, with "
-    "upkeep.",
-    "Yearly benefit": "The lost power and the fire risk that a plan removes in a year, against building "
-    "nothing, times their values. It is for the finished work, and counts no other saving.",
-    "What is not a formula": "The planned costs, and the figures for lost power and fire risk that the "
-    "formulas start from. They come from the study's files and from Emberline's solver.",
-    "What is not proven": "A gap says how much better any plan could do on its own aim, with the study's "
-    "data. It says nothing of errors in the data, the costs, the effects or the values, which can be far "
-    "larger.",
-}
-_FIXED_EFFECTS = (
-    "What each measure removes cannot be changed here. Change it in the study, and run Emberline again."
-)
-_REPRESENTATIVE = (
-    "The rows' benefits are estimated on the representative days. A plan's is for every day, once it has "
-    "been evaluated on them."
-)
-_LONGER_LIVES = (
-    "The sheet Bills ends with the study's lives, so a longer life needs more rows. The peak is not affected."
-)
-_NO_BASELINE = "These results lack the plan with nothing built, so no plan's own benefit is known."
-_BILLS = (
-    "From the year after it is spent, capital is depreciated evenly over its life, and earns the cost of "
-    "capital on what is left. Ratepayers share that and the upkeep equally. A plan with no schedule is built "
-    "in year 1."
-)
 
 
 def write_exhibit(results: Results, folder: StrPath, *, note: str = "") -> Path:
@@ -91,7 +51,7 @@ def write_exhibit(results: Results, folder: StrPath, *, note: str = "") -> Path:
     plans = [plan for plan in scope.funded if plan.cost > 0]
     if not plans:
         raise InputError(
-            "--workbook: no plan here has any cost. Give the folder of a plan, a sweep or a challenge."
+            "--workbook: there is no plan here to value. Give the folder of a plan that has a cost."
         )
     storage.write_bytes(path, _Exhibit(scope, plans, note).book.finished())
     return path
@@ -101,12 +61,9 @@ class _Exhibit:
     """`choices` are the positions in `choice_names` that hold any capital."""
 
     def __init__(self, scope: Scope, plans: list[Plan], note: str) -> None:
-        self.scope, self.book, self.study = scope, Book(), (study := scope.study)
-        self.terms, self.schedule, self.records = (
-            terms_of(study),
-            scope.results.schedule,
-            OutageSources(study).records,
-        )
+        self.scope, self.book, self.schedule = scope, Book(), scope.results.schedule
+        self.study = study = scope.study
+        self.terms, self.records = terms_of(study), OutageSources(study).records
         self.adds_up = bool(self.records) and all(record.is_additive for record in self.records)
         capital = np.vstack([project_capital(study, plan.investments) for plan in plans])
         self.choices, self.projects = np.flatnonzero(capital.any(axis=0)).tolist(), len(capital)
@@ -121,12 +78,8 @@ class _Exhibit:
                 self.rows.add(named | self._investment(row))
             totals.add(named | self._totals(plan, table))
         self.rows.add_filter()
-        about = fmt.sentences(f"{study.name}: {dates_of(scope)}.", study.note)
-        totals.add_notes(note, about, _ADDS_UP if self.adds_up else _DOES_NOT_ADD_UP, _HOW_TO_USE, across=6)
-        fields = {"topic": Field("Topic", width=34), "text": Field("Details", width=100)}
-        sources = Sheet(self.book, "Sources and limits", fields)
-        for topic, text in Facts([("Note", note), ("Study", about), *self._sources(plans)]).items:
-            sources.add({"topic": topic, "text": text})
+        totals.add_notes(*notes_for(scope, note, adds_up=self.adds_up).values(), across=6)
+        add_sources(self.book, scope, plans, note, adds_up=self.adds_up)
 
     def _for_each_choice(self, key: str, heading: str) -> dict[str, Field]:
         names = [words.measure(name) for name in choice_names(self.study)]
@@ -149,11 +102,8 @@ class _Exhibit:
         fields["unpaid"] = Field("Investments with a ratio below 1", "#,##0")
         if not self.adds_up:
             fields["summed"] = Field("Sum of its rows' yearly benefits, not used ($ million)", MONEY, 22)
-        return (
-            fields
-            | self._removed_fields()
-            | {"own_ratio": Field("Ratio at the study's own assumptions", RATIO)}
-        )
+        fields |= self._removed_fields()
+        return fields | {"own_ratio": Field("Ratio at the study's own assumptions", RATIO)}
 
     def _investment_fields(self) -> dict[str, Field]:
         fields = {"number": _NUMBER, "plan": Field("Plan", width=38), "place": Field("Where", width=36)}
@@ -163,11 +113,8 @@ class _Exhibit:
         fields |= _VALUE | self._removed_fields() | self._for_each_choice("capital", "planned cost")
         if self.adds_up:
             for k, record in enumerate(self.records):
-                heading = (
-                    f"Recorded on these miles: {words.spaced(record.name) or 'outages'} "
-                    f"({self.study.terms.unit})"
-                )
-                fields[f"recorded_{k}"] = Field(heading, _AMOUNT, 22)
+                heading = f"Recorded on these miles: {words.spaced(record.name) or 'outages'}"
+                fields[f"recorded_{k}"] = Field(f"{heading} ({self.study.terms.unit})", _AMOUNT, 22)
             fields["at_risk"] = Field(f"Fire risk on these miles ({self._risk_unit})", _RISK, 20)
         if has_bills(self.study):
             fields["revenue"] = Field("Revenue requirement in its first year ($ million)", MONEY, 20)
@@ -191,7 +138,9 @@ class _Exhibit:
             table["year"] = self.schedule.spans[1] + (self.schedule.first_year or 1) - 1
         yearly_risk = risk / plan.problem.sources.first.years_of_risk(terms)
         valued = project_ratios(terms, capital @ yearly_shares(study, terms), shed, yearly_risk)
-        return table.assign(shed=shed, risk=risk).join(valued)
+        return table.assign(shed=shed, risk=risk).join(
+            valued.reindex(columns=["yearly_cost", "yearly_benefit", "ratio"])
+        )
 
     def _investment(self, row: Row) -> dict[str, Content]:
         inputs, place = self.inputs, cols.place_of(self.study, row)
@@ -219,7 +168,7 @@ class _Exhibit:
             cells["risk"] = Formula(f"{{at_risk}}*{risk}", row["risk"])
         if math.isnan(row["shed"]):
             return cells | {"ratio": None, "remark": "Not worked out, or the grid cannot run without it."}
-        cells |= self._worth(row.get("yearly_benefit", math.nan), row.get("ratio", math.nan))
+        cells |= self._worth(row["yearly_benefit"], row["ratio"])
         return cells | {"remark": "With all the others in place. Do not add up."}
 
     def _worth(self, benefit: float, ratio: float) -> dict[str, Content]:
@@ -252,9 +201,7 @@ class _Exhibit:
         elif has_bills(self.study):
             cells["bill"] = Formula(inputs.monthly(summed("revenue", 0).text), peak_bill(plan))
         if table["shed"].notna().any():
-            ratios, benefits = (
-                table.get(key, table["shed"] * math.nan) for key in ("ratio", "yearly_benefit")
-            )
+            ratios, benefits = table["ratio"], table["yearly_benefit"]
             unpaid = f'COUNTIFS({of_plan},{self.rows.column("ratio", self.projects)},"<1")'
             cells["unpaid"] = Formula(
                 inputs.if_valued(unpaid), (ratios < 1).sum() if has_values(self.terms) else math.nan
@@ -302,20 +249,3 @@ class _Exhibit:
             cells["revenue"] = Formula("+".join(needs), row["revenue_requirement"])
             sheet.add(cells | {"bill": Formula(inputs.monthly("{revenue}"), row["monthly_bill"])})
         return Formula(f"MAX({sheet.column('bill', count)})", bills.table["monthly_bill"].max())
-
-    def _sources(self, plans: list[Plan]) -> Iterator[tuple[str, str]]:
-        study = self.study
-        yield "Adding up", _ADDS_UP if self.adds_up else _DOES_NOT_ADD_UP
-        yield from _LIMITS.items()
-        yield "Effects", _FIXED_EFFECTS * (not self.adds_up)
-        yield "Parts", words.worded(study, findings.PARTS_ASSUMED) * any(plan.parts for plan in plans)
-        yield "Days", _REPRESENTATIVE * bool(study.representative)
-        yield "Bills", fmt.sentences(_BILLS, _LONGER_LIVES * bool(self.schedule)) * has_bills(study)
-        yield "No benefit", _NO_BASELINE * (self.scope.baseline is None)
-        yield from ((words.run_title(plan), findings.how_sure_in_brief(plan)) for plan in plans)
-        yield "The order of the work", timeline(self.schedule)["How sure this is"] if self.schedule else ""
-        yield from study_facts(study)
-        yield from ((words.label(name), text) for name, text in study.assumptions.items())
-        yield from (("Warning about the data", text) for text in study.warnings)
-        for row in rows_of(provenance(self.scope).frame):
-            yield row["record"], f"{row['name']}: {row['value']}"

@@ -1,0 +1,1 @@
+"""The workbook that another party can check and change with no Emberline."""
