@@ -224,7 +224,11 @@ class _Exhibit:
 
     def _add_bills(self, bills: Bills) -> Formula:
         """Returns the peak."""
-        fields = {"year": Field("Year", "0", 9), "bill": Field("Monthly bill ($ a ratepayer)", _BILL)}
+        first = self.schedule and self.schedule.first_year
+        fields = {
+            "year": Field("Year" + f" (1 is {first})" * bool(first), "0", 14),
+            "bill": Field("Monthly bill ($ a ratepayer)", _BILL),
+        }
         fields["revenue"] = Field("Revenue requirement ($ million)", MONEY)
         fields |= self._for_each_choice("spent", "planned spending") | self._for_each_choice(
             "serving", "in service"
